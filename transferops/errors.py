@@ -1,0 +1,55 @@
+"""Errors, warnings, and the checks of arguments that raise them."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import sys
+import warnings
+from typing import Any
+
+
+class TransferOpsError(Exception):
+    """The base of every error that this library raises."""
+
+
+class InputError(TransferOpsError, ValueError):
+    """Data or an argument that cannot be used. The message names the cause and the remedy."""
+
+
+class SpaceError(InputError):
+    """Operators or functions were combined across spaces that do not match."""
+
+
+class LimitError(InputError):
+    """A request is past one of the stated limits on size."""
+
+
+class FormatError(InputError):
+    """A file is ambiguous, damaged, foreign or from a newer release."""
+
+
+class UnavailableError(InputError):
+    """What was asked for does not follow from this process or result."""
+
+
+class TransferOpsWarning(UserWarning):
+    """An answer was given, but something was cut off, guessed or did not converge."""
+
+
+def warn(message: str) -> None:
+    """Issue a `TransferOpsWarning` that points at the user's line, however deep we are."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back and (
+        frame.f_code.co_filename.startswith(package) or frame.f_code.co_name == "__get__"
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TransferOpsWarning, stacklevel=level)
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """Return `value` as an int, or say why it cannot count anything."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
