@@ -1,0 +1,131 @@
+"""The names of a text table's columns, from the lines above its data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from transferops.errors import FormatError
+from transferops.io.dates import is_clock
+from transferops.io.dialect import DATE, MISSING, NUMBER, SPACES, TEXT, Dialect, is_comment
+from transferops.io.table import quote
+from transferops.io.timeline import names_time
+
+
+def is_rule(line: str) -> bool:
+    """Say whether a line is only drawn, as under a header."""
+    return bool(re.fullmatch(r"[-=_+|:*#\s]*", line) and re.search(r"[-=_*]{3}", line))
+
+
+def read_headers(
+    above: Sequence[str], dialect: Dialect, data: list[list[str]]
+) -> tuple[list[list[str]], int]:
+    """Return what each column is called, and how many lines above `data` say nothing of that."""
+    text = [line for line in above if line.strip(' \t,;"') and not is_rule(line)]
+    plain = [line for line in text if not is_comment(line)]
+    if declared := _declared(above, len(dialect.kinds)):
+        return [[name] if name else [] for name in declared], len(plain)
+
+    rows = _block([line for line in above if not is_comment(line)], dialect, data)
+    skipped = len(plain) - len(rows)
+    if not rows:
+        comments = [line.lstrip(" \t#%!/") for line in text if is_comment(line)]
+        spaced = Dialect(SPACES, dialect.missing, dialect.kinds)
+        for way in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
+            rows = rows or _block(comments, way, data, strict=True)
+    if not rows:
+        return [[] for _ in dialect.kinds], skipped
+
+    def merit(row: list[str]) -> tuple[int, bool]:
+        names = {c for c in row if c and c[0] not in "([" and dialect.kind(c) not in (DATE, NUMBER)}
+        return len(names) - row[0].endswith(":"), any(map(names_time, row))
+
+    main = rows.index(max(rows, key=merit))
+    others = [*rows[main + 1 :], *rows[:main][::-1]]
+    names = rows[main]
+    for row in others:
+        # Other header rows tell apart the columns that share a name or have none.
+        names = [
+            f"{name} {cell}".strip() if not name or _differ(name, names, row) else name
+            for name, cell in zip(names, row)
+        ]
+    return [list(dict.fromkeys(filter(None, c))) for c in zip(names, *rows)], skipped
+
+
+def _differ(name: str, names: list[str], row: list[str]) -> bool:
+    return len({cell for other, cell in zip(names, row) if other == name}) > 1
+
+
+def _declared(above: Sequence[str], width: int) -> list[str] | None:
+    """Return the names that a PLUMED or GROMACS file declares."""
+    text = "\n".join(above)
+    if fields := re.search(r"^#! *FIELDS +(.*)", text, re.MULTILINE):
+        if len(names := fields[1].split()) != width:
+            raise FormatError(f"FIELDS names {len(names)} columns, but the rows have {width}.")
+        return names
+    axes = dict(re.findall(r'^@ *([xy])axis +label +"(.*)"', text, re.MULTILINE))
+    legends = dict(re.findall(r'^@ *(?:s|legend string )(\d+) +(?:legend +)?"(.*)"', text, re.M))
+    if not axes and not legends:
+        return None
+    legends.setdefault("0", axes.get("y", ""))
+    return [axes.get("x", ""), *(legends.get(str(j), "") for j in range(width - 1))]
+
+
+def _block(
+    lines: Sequence[str], dialect: Dialect, data: list[list[str]], strict: bool = False
+) -> list[list[str]]:
+    """Return the run of header rows nearest to the data, all of one width."""
+    rows: list[list[str]] = []
+    width, misses = len(dialect.kinds), 0
+    for line in reversed(lines):
+        if is_rule(line) or not any(dialect.split(line)):
+            if any(all(dialect.typed(row)) for row in rows) and not is_rule(line):
+                break
+            continue
+        row = _fit(line, dialect, data, strict or bool(rows or misses))
+        if row is None or (strict and dialect.values(row)):
+            misses += 1
+            if rows or misses > 3:
+                break
+        else:
+            width = width if rows else len(row)
+            rows.insert(0, (row + [""] * width)[:width])
+            if len(rows) == (1 if width == 1 and strict else 5):
+                break
+    # One column has no shape to tell a title from its name, so the nearest word is the name.
+    return [row for row in rows if row[0][:1] not in "(["][-1:] or rows if width == 1 else rows
+
+
+def _fit(line: str, dialect: Dialect, data: list[list[str]], strict: bool) -> list[str] | None:
+    """Return a line as one name per column, or None if it has another shape."""
+    kinds, row = dialect.kinds, dialect.split(line)
+    width = len(kinds)
+    if dialect.separator == SPACES and len(row) != width:
+        # Names with spaces in them: set apart by wider gaps, or followed by a unit.
+        for cells in re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip()):
+            if len(cells) == width:
+                return cells
+    if len(row) == width:
+        return row
+    if len(row) > width:
+        wider = dialect.separator != SPACES and (not strict or not any(row[width:]))
+        return row if wider else None
+    if dialect.separator != SPACES and set(kinds[len(row) :]) == {MISSING}:
+        return row + [""] * (width - len(row))
+    if strict:
+        return None
+    if len(row) == width - 1:
+        clocks = [j for j, cell in enumerate(data[0]) if j and is_clock(cell)]
+        if dialect.separator == SPACES and clocks:
+            return [*row[: clocks[0]], "", *row[clocks[0] :]]
+        # R and pandas leave the column of row labels without a name.
+        labels = [cells[0] for cells in data]
+        counted = any(labels == [str(k + i) for i in range(len(labels))] for k in (0, 1))
+        if counted or (dialect.separator == SPACES and kinds[0] in (DATE, TEXT)):
+            return None if names_time(row[0]) else ["", *row]
+    if dialect.separator == "," and len(row) > 1 and all(r[-1].isdecimal() for r in data):
+        raise FormatError(
+            f"the rows have {width} fields, but the header {quote(line)} has {len(row)}. If "
+            "commas are also the decimal mark, save the file with semicolons between the fields."
+        )
+    return None

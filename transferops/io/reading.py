@@ -1,0 +1,248 @@
+"""Read a signal from a file as it was downloaded or saved."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transferops.errors import FormatError, InputError
+from transferops.io import formats
+from transferops.io.arranging import arrange, refuse_interleaving
+from transferops.io.dates import month_number
+from transferops.io.numerals import blank_sentinels, is_number, sentinels, to_numbers
+from transferops.io.table import Table, count, fold
+from transferops.io.timeline import Clock, Timeline, is_bookkeeping, mostly
+from transferops.processes.signal import Signal
+
+
+@dataclass(frozen=True)
+class _Request:
+    columns: list[Any]
+    missing: frozenset[str]
+    reverse: bool
+    time: list[Any]
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+
+
+def read_signal(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    column: str | int | Sequence[str | int] | None = None,
+    *,
+    missing: str | float | Iterable[str | float] = (),
+    reverse: bool = False,
+    time: str | int | Sequence[str | int] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Signal:
+    """Read a signal from a text table, or an xlsx, npy, Parquet, xvg or COLVAR file.
+
+    The layout, the encoding and the time column are worked out from the content. Each guess is
+    recorded in the result's ``notes``; where a file is ambiguous, the error names the option that
+    settles it (``--date-order`` there is ``date_order=`` here).
+
+    Parameters
+    ----------
+    path : str, path, or list of these
+        The file, or ``"-"`` for standard input. Several files are several trajectories.
+    column : str, int, or list of these, optional
+        A name, in any case, or a number from 1. Needed if several columns could be the signal.
+    missing : str, float, or list of these, optional
+        Placeholders for a missing value, beyond the usual ones.
+    reverse : bool, default False
+        Run against the time column, as for an age, or against the file if it has none.
+    time : str, int, or list of these, optional
+        The column or columns that tell the time, or ``"none"`` to take the rows as they stand.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read a date such as 01/02/03.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1250"``.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by number from 1.
+
+    Returns
+    -------
+    Signal
+        The values in time order, of shape ``(n,)`` for one column and ``(n, d)`` for several, with
+        NaN where one is missing. Those of a large npy file are a read-only memory map.
+
+    Raises
+    ------
+    InputError
+        If a file or a column cannot be found, or the column holds no values.
+    FormatError
+        If a file is ambiguous, damaged, or not a table.
+
+    Warns
+    -----
+    TransferOpsWarning
+        If timestamps repeat or jump back, or the rows seem to run backwards in time.
+    """
+    paths = _listed(path)
+    if not paths or not all(isinstance(p, str | os.PathLike) for p in paths):
+        raise InputError(f"path must name a file or a list of files, not {type(path).__name__}.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
+    if date_order not in (None, "dmy", "mdy", "ymd"):
+        raise InputError(f"--date-order must be dmy, mdy or ymd, not {date_order!r}.")
+    words = frozenset(str(word).strip().casefold() for word in _listed(missing))
+    request = _Request(
+        _listed(column), words, reverse, _listed(time), date_order, decimal, encoding, sheet
+    )
+    signals = []
+    for file in map(os.fspath, paths):
+        source = "standard input" if file == "-" else " ".join(file.splitlines())
+        try:
+            signals.append(_read_one(file, os.path.basename(source), request))
+        except InputError as error:
+            raise type(error)(f"{source}: {error}") from error.__cause__
+    return signals[0] if len(signals) == 1 else _join(signals)
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _read_one(file: str, source: str, request: _Request) -> Signal:
+    content = formats.load(file)
+    if not isinstance(content, bytes) and (mapped := _mapped(content, source, request)) is not None:
+        return mapped
+    expected = [key for key in request.columns if isinstance(key, str) and not key.isdecimal()]
+    table = formats.to_table(
+        content, expected, request.missing, request.encoding, request.decimal, request.sheet
+    )
+    if not request.columns and not request.time:
+        table = _unfolded(table)
+    chosen = [table.find(key) for key in request.columns]
+    timeline = _timeline(table, chosen, request)
+    chosen = chosen or [_only_candidate(table, timeline, request)]
+
+    names, columns = tuple(table.name(j) for j in chosen), []
+    for j, name in zip(chosen, names):
+        columns.append(to_numbers(table, j, request.decimal, request.missing, table.notes))
+        blank_sentinels(columns[-1], name, request.missing, table.notes)
+        if np.isnan(columns[-1]).all():
+            raise InputError(f"{name!r} has no values: all {len(table.lines)} rows are missing.")
+    values = np.column_stack(columns)
+    filled = np.isfinite(values).sum(axis=1) > 0
+    rows, cuts = arrange(table, timeline, filled, request.reverse, source)
+    values, breaks = values[rows], tuple((np.flatnonzero(cuts) + 1).tolist())
+    summary = (
+        f"Read {', '.join(names)} from {source}: {count(len(rows), 'row')}, "
+        f"{np.isnan(values).any(axis=1).sum()} missing, {count(len(breaks), 'break')}."
+    )
+    return Signal(
+        values[:, 0] if len(names) == 1 else values,
+        names,
+        timeline.times[rows] if timeline else None,
+        breaks,
+        (summary, *table.notes),
+    )
+
+
+def _timeline(table: Table, chosen: list[int], request: _Request) -> Timeline | None:
+    if [fold(str(key)) for key in request.time] == ["none"]:
+        return None
+    columns = [table.find(key) for key in request.time]
+    if not columns and len(table.columns) > 1:
+        columns = [j for j in range(len(table.columns)) if j not in chosen]
+    found = Clock(table, columns, bool(request.time), request.decimal, request.date_order).read()
+    if found is None:
+        refuse_interleaving(table)
+    return found
+
+
+def _only_candidate(table: Table, timeline: Timeline | None, request: _Request) -> int:
+    others = [j for j in range(len(table.columns)) if not timeline or j not in timeline.columns]
+    numeric = [j for j in others if mostly(is_number, table.samples[j], request.missing)]
+    found = [j for j in numeric if len(table.columns) == 1 or not is_bookkeeping(table, j)]
+    # A station's number or latitude is the same on every row.
+    found = [j for j in found if table.varies(j)] or found
+    if len(found) > 1:
+        raise InputError(
+            f"several columns could be the signal: {table.listing(found)}. "
+            "Choose one with --column."
+        )
+    if not found and (timeline is None or len(others) != 1):
+        raise FormatError(
+            "found no column of values beside the time. The columns are "
+            f"{table.listing(range(len(table.columns)))}; choose one with --column."
+        )
+    return (found or others)[0]
+
+
+def _unfolded(table: Table) -> Table:
+    """Lay a single row, or a row of twelve months for each year, out as one column."""
+    cells = [column for column in table.columns if isinstance(column, str)]
+    if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
+        notes = [*table.notes, "The file has one row, which was read from left to right."]
+        return Table([[]], ["\n".join(cells)], [table.lines[0]] * len(cells), notes=notes)
+    months = [month_number(fold(table.name(j))) for j in range(len(cells))]
+    if months[1:13] != list(range(1, 13)):
+        return table
+    years = [f"{year}-{month:02}" for year in table.cells(0) for month in range(1, 13)]
+    values = [cell for row in zip(*map(table.cells, range(1, 13))) for cell in row]
+    return Table(
+        [[table.name(0)], ["monthly value"]],
+        ["\n".join(years), "\n".join(values)],
+        [line for line in table.lines for _ in range(12)],
+        notes=[*table.notes, "The twelve months of each row were read as one monthly series."],
+        separator=table.separator,
+    )
+
+
+def _mapped(array: NDArray[Any], source: str, request: _Request) -> Signal | None:
+    """Return a view of a memory map, or None if its values have to be copied and changed."""
+    timed = request.time and fold(str(request.time[0])) != "none"
+    if array.dtype.kind not in "iuf" or request.missing or timed or request.sheet is not None:
+        return None
+    array = formats.as_columns(array)
+    table = formats.to_table(array, (), (), None, None, None)
+    chosen = [table.find(key) for key in request.columns] or [_only_candidate(table, None, request)]
+    stride = chosen[1] - chosen[0] if len(chosen) > 1 else 1
+    if not stride or (np.diff(chosen) != stride).any():
+        return None
+    values = array[:, chosen[0] :: stride][:, : len(chosen)]
+    # A few runs of rows, since even a thin stride would touch every page of the file.
+    starts = np.linspace(0, len(values) - 1, 64).astype(int)
+    sample = np.concatenate([values[start : start + 1024] for start in starts]).astype(float)
+    if any(sentinels(c, (), []) or np.isnan(c).all() for c in sample.T):
+        return None
+    names = tuple(table.name(j) for j in chosen)
+    values = values[:: -1 if request.reverse else 1]
+    order = "reverse order" if request.reverse else "the order of the file"
+    notes = (
+        f"Read {', '.join(names)} from {source}: {count(len(values), 'row')}, in {order}.",
+        "The file is mapped into memory, and only a sample was searched for sentinels.",
+    )
+    return Signal(values[:, 0] if len(names) == 1 else values, names, notes=notes)
+
+
+def _join(signals: list[Signal]) -> Signal:
+    starts = np.cumsum([0, *map(len, signals[:-1])]).tolist()
+    breaks = [start + row for start, s in zip(starts, signals) for row in (0, *s.breaks)]
+    times = [s.times for s in signals if s.times is not None]
+    alike = len(times) == len(signals) and len({t.dtype.kind for t in times}) == 1
+    notes = [f"Joined {len(signals)} files, with a break between one and the next."]
+    if len({tuple(map(fold, s.names)) for s in signals}) > 1:
+        notes.append("The files name the signal differently; the first file's name is used.")
+    return Signal(
+        np.concatenate([s.values for s in signals]),
+        signals[0].names,
+        np.concatenate(times) if alike else None,
+        tuple(breaks[1:]),
+        (*notes, *(note for s in signals for note in s.notes)),
+    )
