@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from transferops.errors import FormatError, warn
 from transferops.io.spacing import holes, steps_of, time_order
 from transferops.io.table import Table, count
 from transferops.io.timeline import Timeline
+
+# These take turns within a year or a day, but along one series.
+_SUBDIVISION = re.compile("seas|week|period|pentad|dekad", re.IGNORECASE)
 
 
 def arrange(
@@ -110,7 +114,7 @@ def refuse_interleaving(table: Table, same: NDArray[np.bool_] | None = None) -> 
             # Without times, only the residue labels of a GROMACS file are evidence enough.
             if table.separator != " " or not all(c[:3].isupper() and "-" in c[3:] for c in sample):
                 continue
-        elif len(set(sample)) == len(sample) > 20:
+        elif len(set(sample)) == len(sample) > 20 or _SUBDIVISION.match(table.name(j)):
             continue
         labels = np.array(table.cells(j)[:2000])
         period = len(np.unique(labels))

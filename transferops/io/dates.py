@@ -40,6 +40,7 @@ _CLOCK = re.compile(
     r"(?:z|utc|gmt|[a-z]{1,3}[sd]t|[cew]et)?\s*(?:([-+])(\d\d):?(\d\d)?)?(?![\d:])",
     re.IGNORECASE,
 )
+_BARE_CLOCK = re.compile(r"(?<=\d)T(\d\d)(\d\d)?(\d\d)?(?![\d:])")
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?\n)*+")
 # How three numbers may be read: as given, day or month first, or in any of the three orders.
 _FIXED, _YEAR_LAST, _DOTTED, _OPEN = range(4)
@@ -57,7 +58,7 @@ def month_number(word: str) -> int | None:
 
 def _fields(text: str) -> tuple[int, int, int, int] | None:
     """Return the three numbers of a date, and how far their order is known."""
-    text = _FILLER.sub(" ", unicodedata.normalize("NFKC", text).lower()).strip()
+    text = _FILLER.sub(" ", unicodedata.normalize("NFKC", text).lower()).strip(" ,")
     if match := re.fullmatch(r"(\d{4})[-/ :]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text):
         return int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1, _FIXED
     if match := re.fullmatch(r"(\d{4})-?w(\d\d)", text):
@@ -95,12 +96,16 @@ def is_date(cell: str) -> bool:
     """Say whether a cell is spelled like a date, with or without a time of day."""
     if len(cell) > 50 or re.fullmatch(r"[\d ]*", cell):
         return False
-    return _fields(_CLOCK.sub("", cell, 1)) is not None
+    return _fields(_CLOCK.sub("", _with_colons(cell), 1)) is not None
 
 
 def is_clock(cell: str) -> bool:
-    """Say whether a cell is a time of day alone."""
-    return bool(_CLOCK.fullmatch(cell))
+    """Say whether a cell is a time of day alone, or a duration as pandas writes it."""
+    return bool(_CLOCK.fullmatch(cell.rpartition("days ")[2]))
+
+
+def _with_colons(cell: str) -> str:
+    return _BARE_CLOCK.sub(lambda match: " " + ":".join(match.groups("00")), cell)
 
 
 def _seconds(match: re.Match[str] | None) -> tuple[float, int]:
@@ -117,9 +122,11 @@ def to_seconds(cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64
     """Convert times of day to seconds since midnight."""
     known = {}
     for cell in dict.fromkeys(cells):
-        if not (match := _CLOCK.fullmatch(cell)):
+        days, _, clock = cell.rpartition(" days ")
+        match = _CLOCK.fullmatch(clock if ":" in clock else clock.replace(".", ":"))
+        if not match or not (days or "0").isdecimal():
             raise unreadable(cell, lines[cells.index(cell)])
-        known[cell] = _seconds(match)[0]
+        known[cell] = 86400 * int(days or 0) + _seconds(match)[0]
     return np.array([known[cell] for cell in cells])
 
 
@@ -190,18 +197,23 @@ def to_dates(
         with suppress(ValueError):
             return np.array(cells, dtype="datetime64")
 
-    # Each distinct day is parsed once, which is what makes a million rows quick.
+    # Each distinct day and time of day is parsed once, which makes a million rows quick.
     days: dict[str, int] = {}
-    clocks: dict[str, tuple[float, int]] = {"": (0.0, 0)}
+    clocks: dict[str, tuple[str, tuple[float, int]]] = {}
     which, times = [], []
-    for cell in cells:
-        match = _CLOCK.search(cell) if ":" in cell else None
-        day = cell[: match.start()] + cell[match.end() :] if match else cell
-        clock = match[0] if match else ""
-        if clock not in clocks:
-            clocks[clock] = _seconds(match)
-        which.append(days.setdefault(day, len(days)))
-        times.append(clocks[clock])
+    for cell in map(_with_colons, cells) if _BARE_CLOCK.search(cells[0]) else cells:
+        cut = max(cell.find(":") - 2, 0) if ":" in cell else len(cell)
+        if (clock := cell[cut:]) not in clocks:
+            clocks[clock] = _CLOCK.sub("", clock, 1), _seconds(_CLOCK.search(clock))
+        rest, time = clocks[clock]
+        which.append(days.setdefault(cell[:cut] + rest, len(days)))
+        times.append(time)
+    quarters = [bool(re.search("[Qq][1-4]", day)) for day in days]
+    if len(set(quarters)) > 1:
+        raise FormatError(
+            f"line {lines[which.index(quarters.index(not quarters[0]))]}: the rows mix quarters "
+            "with other periods. Keep the rows of one frequency."
+        )
     fields = np.array([_fields(day) or (1, 0, 0, _FIXED) for day in days])
 
     readings = _readings(fields, order)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from transferops.errors import FormatError, InputError
+from transferops.io.table import count
 
 # UTF-32 comes first because its mark begins with that of UTF-16.
 _MARKS = {
@@ -17,7 +18,6 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = [
     *("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251"),
@@ -41,12 +41,18 @@ def decode(raw: bytes, encoding: str | None, names: Sequence[str], notes: list[s
     """Return the text of a file. `names` are expected in it, which helps to tell its code page."""
     encoding = encoding or _declared(raw)
     if encoding is None:
-        if re.search(rb"[\x00-\x08\x0e-\x19]", raw[:4096]):
+        if len(re.findall(rb"[\x00-\x08\x0e-\x19]", raw[:4096])) > min(len(raw), 4096) / 50:
             raise FormatError(
                 "this is not a text table, xlsx, npy or Parquet file. Export it as one of these."
             )
         with suppress(UnicodeDecodeError):
             return raw.decode()
+        text = raw.decode(errors="replace")
+        damaged = text.count("\ufffd")
+        sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+        if raw.startswith(codecs.BOM_UTF8) or sound > 3 * damaged:
+            notes.append(f"Replaced {count(damaged, 'stray byte')} in UTF-8 text.")
+            return text
         encoding = _code_page(raw, names)
         notes.append(f"The encoding was guessed to be {encoding}; --encoding names another.")
     try:

@@ -122,8 +122,10 @@ def detect(
     for candidate in [separator] if separator else [*present, SPACES]:
         dialect = Dialect(candidate, missing, _known=known)
         score = float(dialect.learn(sample))
-        if len(dialect.heading(head)) == len(dialect.kinds):
-            score *= 1.5
+        # A header that fits all but settles it, though a title may have as many words by chance.
+        trusted = candidate != SPACES or best.separator == "\t"
+        if trusted and len(dialect.heading(head)) == len(dialect.kinds):
+            score *= 100
         if score > top and (separator or len(dialect.kinds) > 1):
             best, top = dialect, score
 
@@ -149,7 +151,9 @@ def _one_column(rival: Dialect, sample: list[str], head: list[str], decimal: str
         return len(heading) != len(rival.kinds)
     if any(len(row) == 1 and rival.values(row) for row in rows):
         return True
-    if rival.separator == "," and decimal is None:
+    firsts = [row[0] for row in map(rival.split, head) if row[0].isdecimal()]
+    counts = len(firsts) > 2 and all(int(b) == int(a) + 1 for a, b in pairwise(firsts))
+    if rival.separator == "," and decimal is None and not counts:
         raise FormatError(
             f"{split[0].strip()!r} may be one number or two. Pass --decimal ',' for one column "
             "with decimal commas, or --decimal '.' for two columns."

@@ -19,12 +19,12 @@ def is_rule(line: str) -> bool:
 
 def read_headers(
     above: Sequence[str], dialect: Dialect, data: list[list[str]]
-) -> tuple[list[list[str]], int]:
-    """Return what each column is called, and how many lines above `data` say nothing of that."""
+) -> tuple[list[list[str]], int, int]:
+    """Return what each column is called, and how many lines were skipped and used."""
     text = [line for line in above if line.strip(' \t,;"') and not is_rule(line)]
     plain = [line for line in text if not is_comment(line)]
     if declared := _declared(above, len(dialect.kinds)):
-        return [[name] if name else [] for name in declared], len(plain)
+        return [[name] if name else [] for name in declared], len(plain), 0
 
     rows = _block([line for line in above if not is_comment(line)], dialect, data)
     skipped = len(plain) - len(rows)
@@ -34,11 +34,13 @@ def read_headers(
         for way in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
             rows = rows or _block(comments, way, data, strict=True)
     if not rows:
-        return [[] for _ in dialect.kinds], skipped
+        return [[] for _ in dialect.kinds], skipped, 0
+
+    key = dialect.kinds.index(DATE) if DATE in dialect.kinds else 0
 
     def merit(row: list[str]) -> tuple[int, bool]:
         names = {c for c in row if c and c[0] not in "([" and dialect.kind(c) not in (DATE, NUMBER)}
-        return len(names) - row[0].endswith(":"), any(map(names_time, row))
+        return len(names) - row[0].endswith(":"), names_time(row[key])
 
     main = rows.index(max(rows, key=merit))
     others = [*rows[main + 1 :], *rows[:main][::-1]]
@@ -49,7 +51,7 @@ def read_headers(
             f"{name} {cell}".strip() if not name or _differ(name, names, row) else name
             for name, cell in zip(names, row)
         ]
-    return [list(dict.fromkeys(filter(None, c))) for c in zip(names, *rows)], skipped
+    return [list(dict.fromkeys(filter(None, c))) for c in zip(names, *rows)], skipped, len(rows)
 
 
 def _differ(name: str, names: list[str], row: list[str]) -> bool:

@@ -35,11 +35,13 @@ def read_table(
     start = _start(lines, dialect)
     end = _end(lines, start, dialect)
     first = [dialect.split(line) for line in lines[start : min(end, start + 5)] if line.strip()]
-    headers, skipped = read_headers(lines[:start], dialect, first)
+    headers, skipped, depth = read_headers(lines[:start], dialect, first)
 
     table = Table(headers, [], [], separator=dialect.separator)
     if skipped:
         table.notes.append(f"Skipped {count(skipped, 'line')} above the table.")
+    if depth > 1:
+        table.notes.append(f"The header has {depth} lines; the data begin on line {start + 1}.")
     footer = [line for line in lines[end:] if line.strip(' \t,;"') and not is_comment(line)]
     if footer:
         table.notes.append(
@@ -89,10 +91,9 @@ def _start(lines: Sequence[str], dialect: Dialect) -> int:
                 below = [
                     k for k in range(i, min(i + 30, len(lines))) if _is_data(lines[k], dialect)
                 ]
-                labelled = i == start + 1 or not any(
-                    map(is_header, lines[max(start - 1, 0) : start])
-                )
-                if len(below) > fitting and (labelled or not lines[i - 1].strip(" ,;\t")):
+                worded = TEXT in map(dialect.kind, dialect.typed(dialect.split(lines[start])))
+                unheaded = worded or not start or not is_header(lines[start - 1])
+                if len(below) > fitting and (unheaded or not lines[i - 1].strip(" ,;\t")):
                     return below[0]
             if (fitting := fitting + _is_data(lines[i], dialect)) > 5:
                 break
@@ -109,6 +110,8 @@ def _start(lines: Sequence[str], dialect: Dialect) -> int:
     top = start
     while top and _is_gap(lines[top - 1], dialect):
         top -= 1
+    if top < start and len(row) > 1 and set(dialect.split(lines[top])) == {"-"}:
+        top += 1  # a row of units, for quantities that have none
     if top > 1 and DATE not in dialect.kinds and is_header(lines[top - 2]):
         cells = dialect.typed(dialect.split(lines[top - 1]))
         slipped = any(re.fullmatch(r"([^\W\d]+\.? |[<>~≈] ?)?[-+]?[\d.,]*\d", c) for c in cells)
@@ -135,12 +138,12 @@ def _body(table: Table, lines: Sequence[str], start: int, end: int) -> list[int]
     above = {line for line in lines[:start] if line.strip(' \t,;"') and not is_comment(line)}
     fields = {tuple(line.split()) for line in lines[:start] if line.startswith("#! FIELDS")}
     # In a single column an empty line is how a spreadsheet writes an empty cell.
-    keep_empty = table.separator == WHOLE and any(lines[start + 1 : end : 2])
+    keep_empty = table.separator == WHOLE and (end - start < 5 or any(lines[start + 1 : end : 2]))
     rows: list[int] = []
     blank = repeats = 0
     for i in range(start, end):
         line = lines[i]
-        if line[:1].isdigit() and line not in above:
+        if line.lstrip(' "-')[:1].isdigit() and line not in above:
             rows.append(i)
         elif not line.strip(" ") and not (keep_empty and not line):
             blank += 1

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ _SURELY_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
+_MISPLACED_GROUP = re.compile(r"\.\d*,|,(?:(?<=\d{4},)|(?<=\b0,))")
 _SENTINELS = [-999, -999.9, -999.99, -999.999, -999.25, -9999, -9999.9, -9999.99, -99999, -999999]
 _SENTINELS += [-32768, 1e20, -1e20, 1e30, -1e30, 1e36, -1e34, 9.96921e36, -9.96921e36]
 # These are also plausible measurements, so they must lie far from the rest.
@@ -61,25 +63,26 @@ def to_numbers(
     table: Table, j: int, decimal: str | None, missing: Collection[str], notes: list[str]
 ) -> NDArray[np.float64]:
     """Convert column `j`, with NaN for placeholders. Any other text is an error."""
-    cells, name = table.cells(j), table.name(j)
-    if not isinstance(cells, list):
-        if cells.dtype.kind not in "biuf":
-            raise FormatError(f"{name!r} holds {cells.dtype}, not real numbers.")
-        return np.array(cells, dtype=np.float64)
-    text = str(table.columns[j])
+    text, name = table.columns[j], table.name(j)
+    if not isinstance(text, str):
+        if text.dtype.kind not in "biuf":
+            raise FormatError(f"{name!r} holds {text.dtype}, not real numbers.")
+        return np.array(text, dtype=np.float64)
     mark = decimal or _decimal_mark(table, j, notes)
-    if mark == "," and "." not in text:
-        spelled = text.replace(",", ".").split("\n")
-    else:
-        # float() would take 1_000, and 1.234 where the point groups thousands.
-        spelled = cells if mark == "." else [""] * len(cells)
-    if "_" in text:
-        spelled = [cell.replace("_", "?") for cell in spelled]
+    # Most cells can be put in a form for float(), all at once. It must not take 1_000.
+    plain = text.replace("_", "?")
+    if mark == ",":
+        plain = plain.translate(str.maketrans(",.", ".,"))
+    if "," in plain and not _MISPLACED_GROUP.search(plain):
+        plain = re.sub(r",(?<=\d,)(?=\d{3}(?!\d))", "", plain)
+    spelled = plain.split("\n")
+    with suppress(ValueError):
+        return np.fromiter(map(float, spelled), np.float64, len(spelled))
 
     values: list[float] = []
     placeholders: Counter[str] = Counter()
     flagged = 0
-    for cell, plain in zip(cells, spelled):
+    for cell, plain in zip(table.cells(j), spelled):
         try:
             values.append(float(plain))
         except ValueError:
@@ -112,7 +115,8 @@ def _decorated(cell: str, mark: str) -> float | None:
         return None
     group = "," if mark == "." else "."
     whole, _, fraction = match["digits"].partition(mark)
-    if not (fraction or "0").isdecimal() or (group in whole and whole[-4:-3] != group):
+    grouped = whole[-4:-3] == group and whole[0] != "0" and whole.index(group) <= 3
+    if not (fraction or "0").isdecimal() or (group in whole and not grouped):
         return None
     whole = whole.replace(group, "").replace(" ", "").replace("'", "").replace("’", "")
     value = float(f"{whole}.{fraction}e{match['power'] or 0}")
@@ -125,12 +129,12 @@ def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
     commas = "," in text
     if not commas and (table.separator not in (";", "\t") or "." not in text):
         return "."
-    marks = [m for m in ".," if m in text and _SURELY_DECIMAL[m].search(text)]
-    if not marks:
-        others = "\n".join(cell for sample in table.samples for cell in sample if is_number(cell))
-        marks = [m for m in ".," if _SURELY_DECIMAL[m].search(text + "\n" + others)]
+    others = "\n".join(cell for sample in table.samples for cell in sample if is_number(cell))
+    for evidence in (text[: text.find("\n", 20_000) + 1], text, others):
+        if marks := [m for m in ".," if _SURELY_DECIMAL[m].search(evidence)]:
+            break
     if marks == [","]:
-        notes.append(f"{name} has decimal commas.")
+        notes.append(f"The decimal mark in {name} is the comma.")
         return ","
     if not commas or marks == ["."]:
         return "."

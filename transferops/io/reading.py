@@ -98,7 +98,14 @@ def read_signal(
         raise InputError(f"--date-order must be dmy, mdy or ymd, not {date_order!r}.")
     words = frozenset(str(word).strip().casefold() for word in _listed(missing))
     request = _Request(
-        _listed(column), words, reverse, _listed(time), date_order, decimal, encoding, sheet
+        list(map(_typed, _listed(column))),
+        words,
+        reverse,
+        _listed(time),
+        date_order,
+        decimal,
+        encoding,
+        sheet,
     )
     signals = []
     for file in map(os.fspath, paths):
@@ -114,6 +121,13 @@ def _listed(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _typed(key: Any) -> Any:
+    """Restore a name typed in a terminal whose locale is plain ASCII."""
+    if not isinstance(key, str):
+        return key
+    return key.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _read_one(file: str, source: str, request: _Request) -> Signal:

@@ -63,7 +63,11 @@ def holes(times: NDArray[Any]) -> tuple[NDArray[np.bool_], str]:
             months = np.diff(times.astype("datetime64[M]")).astype(float)
             if months[forward].all() and (step := usual_step(months)):
                 return forward & (months != step), f"The step is {_span(step, 'month')}."
-        if days[forward].min() > 0.8 and np.quantile(days[forward], 0.3) < 1.2 and _trading(times):
+        if (
+            days[forward].min() > 0.8
+            and np.quantile(days[forward], 0.3) < 1.2
+            and skips_weekends(times)
+        ):
             return np.round(days) > _LONGEST_HOLIDAY, (
                 "Weekends have no rows, so trading days count as consecutive steps, across "
                 f"closures of up to {_LONGEST_HOLIDAY} days."
@@ -82,7 +86,7 @@ def _span(size: float, unit: str) -> str:
     return f"{size:g} {unit}{'' if size == 1 else 's'}"
 
 
-def _trading(times: NDArray[Any]) -> bool:
+def skips_weekends(times: NDArray[Any]) -> bool:
     """Say whether daily rows skip the weekend, be it Saturday and Sunday or another."""
     days = np.unique(times.astype("datetime64[D]").astype(np.int64))
     # Day 0 was a Thursday; here 0 is Monday.

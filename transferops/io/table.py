@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from transferops.errors import InputError
 
+_FILLED = re.compile(r"^[^\S\n]*(\S.*)", re.MULTILINE)
+
 
 def count(n: int, noun: str) -> str:
     """Return "1 row" or "2 rows"."""
@@ -39,6 +41,20 @@ def without_unit(name: str) -> str:
 
 def _letters(name: str) -> str:
     return re.sub(r"[\s_.()\[\]°-]", "", fold(name))
+
+
+def _sample(column: str | NDArray[Any], size: int = 60) -> list[str]:
+    if not isinstance(column, str):
+        rows = np.linspace(0, len(column) - 1, min(len(column), size)).astype(int)
+        return [str(cell) for cell in column[rows]]
+    cells, end = [], 0
+    for k in range(size):
+        match = _FILLED.search(column, max(end, k * len(column) // size))
+        if not match:
+            break
+        cells.append(match[1].strip())
+        end = match.end()
+    return cells
 
 
 @dataclass
@@ -80,14 +96,7 @@ class Table:
     @cached_property
     def samples(self) -> list[list[str]]:
         """A few filled cells from all over each column, enough to tell what it holds."""
-        samples = []
-        for column in self.columns:
-            cells = column.split("\n") if isinstance(column, str) else column
-            if isinstance(cells, list):
-                cells = list(filter(str.strip, cells))
-            rows = np.linspace(0, len(cells) - 1, min(len(cells), 60)).astype(int)
-            samples.append([str(cells[i]).strip() for i in rows])
-        return samples
+        return [_sample(column) for column in self.columns]
 
     def varies(self, j: int) -> bool:
         """Say whether column `j` holds more than one value."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from transferops.errors import FormatError
 from transferops.io import dates
 from transferops.io.numerals import is_missing, is_number, to_numbers
-from transferops.io.spacing import usual_step
+from transferops.io.spacing import skips_weekends, usual_step
 from transferops.io.table import Table, fold, without_unit
 
 _PARTS = {
@@ -98,9 +98,12 @@ class Clock:
         try:
             return to_numbers(self.table, j, self.decimal, (), [])
         except FormatError:
-            if self.named or names_time(_name(self.table, j)):
-                raise
-            return None
+            if not self.named and not names_time(_name(self.table, j)):
+                return None
+            for cell, line in zip(self.table.cells(j), self.table.lines):
+                if not is_number(cell) and not is_missing(cell):
+                    raise dates.unreadable(cell, line) from None
+            raise
 
     def _filled(self, j: int, convert: Callable[..., NDArray[Any]], *options: Any) -> NDArray[Any]:
         """Convert the cells of a column that hold something, and leave the rest undefined."""
@@ -120,8 +123,10 @@ class Clock:
         if not found:
             return None
         # A date of issue or revision repeats; the date of the observation does not.
+        # And 10.30.00 under "time" only looks like a date.
+        found = [j for j in found if _name(self.table, j) not in ("time", "zeit")] or found
         j = max(found, key=lambda j: len(set(samples[j])))
-        if len(set(samples[j])) == 1 and self._clock_column() is None and not self.named:
+        if len(set(samples[j])) == 1 and not self.named and not self._time_of_day([j]):
             return None
         return Timeline(self._filled(j, dates.to_dates, self.date_order, self.table.notes), [j])
 
@@ -204,13 +209,20 @@ class Clock:
             moves = steps[steps != 0]
             one_way = len(moves) and max(np.mean(moves > 0), np.mean(moves < 0)) >= 0.75
             found = dates.from_numbers(numbers[rows], name)
+            if found is None and j == 0 and not (numbers[rows] % 1).any():
+                # Whatever its name, a count that skips the weekends is a spreadsheet's date.
+                serial = dates.from_numbers(numbers[rows], "date")
+                if serial is not None and len(rows) > 20 and np.median(spread) == 1:
+                    found = serial if skips_weekends(serial) else None
             if found is not None and (one_way or (rank(j) == 0 and len(moves))):
                 return Timeline(_scatter(found, rows, len(numbers)), [j])
             if rank(j) == 0:
                 plausible = self.named or one_way or (spread.all() and _even(spread, 0.9))
             else:
                 # Nothing but its steady step says that this column is no signal.
-                plausible = (j == 0 or rank(j) == 1) and len(steps) > 1 and _even(steps, 0.6)
+                falls = (rank(j) == 1 or not name) and _even(-steps, 0.6)
+                steady = len(steps) > 1 and (falls or _even(steps, 0.6))
+                plausible = steady and (j == 0 or rank(j) == 1)
             if plausible:
                 return Timeline(numbers, [j], bool(re.search(_AGE, fold(table.name(j)))))
         return None
@@ -236,36 +248,39 @@ class Clock:
         return None
 
     def _with_time_of_day(self, found: Timeline) -> Timeline:
-        days, columns = found.times, found.columns
+        days = found.times
         # One row a day needs no hour, and a column of times may then be the time of a peak.
         known = days[~np.isnat(days)]
-        if len(np.unique(known)) == len(known) or (known != known.astype("datetime64[D]")).any():
+        if (known != known.astype("datetime64[D]")).any() or len(np.unique(known)) == len(known):
             return found
-        seconds = np.zeros(len(days))
-        if (j := self._clock_column()) is not None:
-            seconds, columns = self._filled(j, dates.to_seconds), [*columns, j]
-        else:
-            for part, size in (("hour", 3600), ("minute", 60), ("second", 1)):
-                if not (numbers := self._part(part, columns)):
-                    break
-                seconds, columns = seconds + size * numbers[1], [*columns, numbers[0]]
-            if columns == found.columns and (packed := self._packed_clock(columns)):
-                seconds, columns = packed[1], [*columns, packed[0]]
+        if not (parts := self._time_of_day(found.columns)):
+            return found
+        seconds = np.sum(list(parts.values()), axis=0)
         rows = np.flatnonzero(~np.isnan(seconds))
-        return Timeline(
-            _scatter(dates.add_seconds(days[rows], seconds[rows]), rows, len(days)), columns
-        )
+        times = dates.add_seconds(days[rows], seconds[rows])
+        return Timeline(_scatter(times, rows, len(days)), [*found.columns, *parts])
 
-    def _packed_clock(self, taken: Collection[int]) -> tuple[int, NDArray[Any]] | None:
-        """Read a time of day written as HH, HHMM or HHMMSS."""
-        for j in self.columns:
+    def _time_of_day(self, taken: list[int]) -> dict[int, NDArray[Any]]:
+        """Return the seconds since midnight that each further column adds."""
+        if (j := self._clock_column()) is not None:
+            return {j: self._filled(j, dates.to_seconds)}
+        parts: dict[int, NDArray[Any]] = {}
+        for part, size in (("hour", 3600), ("minute", 60), ("second", 1)):
+            if not (found := self._part(part, [*taken, *parts])):
+                break
+            parts[found[0]] = size * found[1]
+        for j in () if parts else self.columns:
             name = _name(self.table, j)
             if j in taken or not re.fullmatch(rf"<?(time|zeit|hhmm\w*|{_PARTS['hour']})>?", name):
                 continue
+            if mostly(lambda cell: cell.count(".") == 2, self.table.samples[j]):
+                return {j: self._filled(j, dates.to_seconds)}
             if (n := self._numbers(j)) is not None and np.nanmax(n) <= 240000:
-                n = n * (10000 if np.nanmax(n) <= 24 else 100 if np.nanmax(n) <= 2400 else 1)
-                return j, n // 10000 * 3600 + n // 100 % 100 * 60 + n % 100
-        return None
+                if np.nanmax(n) <= 24:
+                    return {j: 3600 * n}
+                n = n * (100 if np.nanmax(n) <= 2400 else 1)
+                return {j: n // 10000 * 3600 + n // 100 % 100 * 60 + n % 100}
+        return parts
 
 
 def _even(steps: NDArray[np.float64], share: float) -> bool:
