@@ -59,6 +59,10 @@ LAYOUTS = {
     "metadata table": ("lat,lon\n52.5,13.4\n\na,x\n4,1.5\n1,-2.25\n7,3\n2,0.5\n", "x"),
     "aligned by tabs": ("a\tx\n4\t\t1.5\n1\t-2.25\n7\t\t3\n2\t\t0.5\n", "x"),
     "spaces in cells": ("site\tx\nPier 1\t1.5\nPier 1\t-2.25\nPier 1\t3\nPier 1\t0.5\n", "x"),
+    "spaces in dates": (
+        "1 May 2000\t1.5\n2 May 2000\t-2.25\n3 May 2000\t3\n4 May 2000\t0.5\nFrom our survey, 2020",
+        None,
+    ),
     "units after names": ("time (s) x (m)\n0 1.5\n1 -2.25\n2 3 # odd\n3 0.5\n", "x"),
     "typography": ("x\n１.５\n−2.25\n+3\n.5\n", None),
     "accounts": ("x\n$1.50\n($2.25)\n$3\n$0.50\n", None),

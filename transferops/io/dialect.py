@@ -121,7 +121,8 @@ def detect(
     best, top = Dialect(separator or WHOLE, missing, _known=known), 0.0
     for candidate in [separator] if separator else [*present, SPACES]:
         dialect = Dialect(candidate, missing, _known=known)
-        score = float(dialect.learn(sample))
+        # Spaces also stand inside cells, so they have to win clearly.
+        score = dialect.learn(sample) * (0.8 if candidate == SPACES else 1.0)
         # A header that fits all but settles it, though a title may have as many words by chance.
         trusted = candidate != SPACES or best.separator == "\t"
         if trusted and len(dialect.heading(head)) == len(dialect.kinds):

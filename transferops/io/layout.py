@@ -110,7 +110,7 @@ def _start(lines: Sequence[str], dialect: Dialect) -> int:
     top = start
     while top and _is_gap(lines[top - 1], dialect):
         top -= 1
-    if top < start and len(row) > 1 and set(dialect.split(lines[top])) == {"-"}:
+    if top < start and set(dialect.split(lines[top])) == {"-"}:
         top += 1  # a row of units, for quantities that have none
     if top > 1 and DATE not in dialect.kinds and is_header(lines[top - 2]):
         cells = dialect.typed(dialect.split(lines[top - 1]))

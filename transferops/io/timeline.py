@@ -96,7 +96,8 @@ class Clock:
         if not mostly(is_number, self.table.samples[j]):
             return None
         try:
-            return to_numbers(self.table, j, self.decimal, (), [])
+            numbers = to_numbers(self.table, j, self.decimal, (), [])
+            return np.where(np.isinf(numbers), np.nan, numbers)
         except FormatError:
             if not self.named and not names_time(_name(self.table, j)):
                 return None
