@@ -1,0 +1,1 @@
+"""Domains, functions, weighted L2 spaces and quadrature."""

@@ -1,0 +1,233 @@
+"""The sets on which a process lives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError, SpaceError
+
+Array = NDArray[Any]
+
+
+class Domain:
+    """An `Interval`, a `Circle`, or a `Box` of them.
+
+    Inside the library, m points are an array of shape ``(m,)`` on an interval or a circle, and
+    ``(m, d)`` on a box.
+    """
+
+    @property
+    def factors(self) -> tuple[Axis, ...]:
+        """The interval or circle along each axis."""
+        raise NotImplementedError
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes."""
+        return len(self.factors)
+
+    @property
+    def volume(self) -> float:
+        """The length, area or volume."""
+        return math.prod(axis.length for axis in self.factors)
+
+    def __mul__(self, other: Domain) -> Box:
+        if not isinstance(other, Domain):
+            return NotImplemented
+        return Box(*self.factors, *other.factors)
+
+    def contains(self, x: ArrayLike) -> Array:
+        """Say of each point whether it lies in the domain. A circle holds every finite angle."""
+        points, shape = flatten(self, x)
+        inside = [
+            (axis.a <= column) & (column <= axis.b)
+            for axis, column in zip(self.factors, columns(points))
+        ]
+        return np.all(inside, axis=0).reshape(shape)[()]
+
+
+@dataclass(frozen=True, repr=False)
+class Axis(Domain):
+    """What intervals and circles share: two ends."""
+
+    a: float
+    b: float
+    periodic: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        try:
+            a, b = float(self.a), float(self.b)
+        except (TypeError, ValueError):
+            a = b = math.nan
+        if not (a < b and math.isfinite(b - a)):
+            raise InputError(
+                f"{type(self).__name__}(a, b) needs finite numbers with a < b, "
+                f"not a={self.a!r} and b={self.b!r}."
+            )
+        object.__setattr__(self, "a", a)
+        object.__setattr__(self, "b", b)
+
+    @property
+    def factors(self) -> tuple[Axis, ...]:
+        """The interval or circle along each axis."""
+        return (self,)
+
+    @property
+    def length(self) -> float:
+        """The distance from a to b."""
+        return self.b - self.a
+
+    def wrap(self, x: Array) -> Array:
+        """Bring angles into [a, b). On an interval nothing changes."""
+        if not self.periodic:
+            return x
+        outside = (x < self.a) | (x >= self.b)
+        if not outside.any():
+            return x
+        with np.errstate(invalid="ignore"):
+            wrapped = self.a + (x - self.a) % self.length
+        return np.where(outside, np.where(wrapped >= self.b, self.a, wrapped), x)
+
+    def difference(self, x: Array, y: Array | float) -> Array:
+        """Return x - y, on a circle by the shorter way round."""
+        step = x - y
+        return step - self.length * np.round(step / self.length) if self.periodic else step
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.a:.12g}, {self.b:.12g})"
+
+
+class Interval(Axis):
+    """The closed interval [a, b].
+
+    Examples
+    --------
+    >>> to.Interval(0, 1) * to.Circle(0, 360)
+    Interval(0, 1) * Circle(0, 360)
+    """
+
+
+class Circle(Axis):
+    """The interval [a, b) with its ends joined. Angles outside it are wrapped into it."""
+
+    periodic = True
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Box(Domain):
+    """A product of intervals and circles. Its points have shape ``(..., d)``."""
+
+    _factors: tuple[Axis, ...]
+
+    def __init__(self, *factors: Axis) -> None:
+        if len(factors) < 2 or not all(isinstance(axis, Axis) for axis in factors):
+            raise InputError("A Box is a product of two or more intervals and circles.")
+        object.__setattr__(self, "_factors", factors)
+
+    @property
+    def factors(self) -> tuple[Axis, ...]:
+        """The interval or circle along each axis."""
+        return self._factors
+
+    def __repr__(self) -> str:
+        return " * ".join(map(repr, self.factors))
+
+
+UNIT_INTERVAL = Interval(0, 1)
+
+
+def product(factors: tuple[Axis, ...] | list[Axis]) -> Domain:
+    """Return the domain with these axes."""
+    return factors[0] if len(factors) == 1 else Box(*factors)
+
+
+def as_domain(domain: Any) -> Domain:
+    """Accept a domain, or a pair of numbers for an interval."""
+    if isinstance(domain, Domain):
+        return domain
+    if isinstance(domain, (tuple, list)) and len(domain) == 2:
+        return Interval(*domain)
+    raise InputError(f"domain must be an Interval, a Circle or a product of them, not {domain!r}.")
+
+
+def same_domain(first: Domain, second: Domain) -> Domain:
+    """Return the common domain, or name both."""
+    if first != second:
+        raise SpaceError(f"The domains differ: {first!r} and {second!r}. Use one domain for both.")
+    return first
+
+
+def columns(points: Array) -> Array:
+    """Return the coordinates of m points as an array of shape ``(d, m)``."""
+    return points[None] if points.ndim == 1 else points.T
+
+
+def from_columns(coordinates: list[Array] | Array) -> Array:
+    """Undo `columns`."""
+    return coordinates[0] if len(coordinates) == 1 else np.stack(list(coordinates), axis=-1)
+
+
+def wrap(domain: Domain, points: Array) -> Array:
+    """Bring every angle among the points into its circle's range."""
+    if not any(axis.periodic for axis in domain.factors):
+        return points
+    return from_columns([axis.wrap(x) for axis, x in zip(domain.factors, columns(points))])
+
+
+def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+    """Turn a user's points into a wrapped list of points, and the shape of the answer."""
+    try:
+        if isinstance(x, np.ma.MaskedArray):
+            x = x.astype(float).filled(np.nan)
+        points = np.asarray(x, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Points must be real numbers: {error}.") from None
+    d = domain.dimension
+    if d == 1:
+        return wrap(domain, points.ravel()), points.shape
+    if points.shape[-1:] != (d,):
+        raise InputError(f"Points on {domain!r} have shape (..., {d}), not {points.shape}.")
+    return wrap(domain, points.reshape(-1, d)), points.shape[:-1]
+
+
+def is_missing(points: Array) -> Array:
+    """Say of each point whether any of its coordinates is NaN."""
+    return np.isnan(points) if points.ndim == 1 else np.isnan(points).any(axis=1)
+
+
+def tensor(axes: list[Array]) -> Array:
+    """Return every combination of the coordinates, the last axis running fastest."""
+    return from_columns([x.ravel() for x in np.meshgrid(*axes, indexing="ij")])
+
+
+def probes(domain: Domain, count: int) -> Array:
+    """Return well-spread points that avoid every round number."""
+    strides = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
+    index = np.arange(1, count + 1)
+    return from_columns(
+        [
+            axis.a + axis.length * (index * strides[i % 12] ** (1 + i // 12 / 7) % 1)
+            for i, axis in enumerate(domain.factors)
+        ]
+    )
+
+
+def embed(domain: Domain, points: Array) -> Array:
+    """Return Euclidean coordinates, in which a circle is a circle of its own length."""
+    parts = []
+    for axis, x in zip(domain.factors, columns(points)):
+        radius = axis.length / (2 * np.pi)
+        angle = (x - axis.a) / radius
+        parts += [radius * np.cos(angle), radius * np.sin(angle)] if axis.periodic else [x - axis.a]
+    return np.stack(parts, axis=-1)
+
+
+def describe(point: Array | float) -> str:
+    """Write one point for a message."""
+    text = ", ".join(f"{x:.6g}" for x in np.ravel(point))
+    return f"({text})" if np.ndim(point) else text

@@ -1,0 +1,378 @@
+"""Functions as values: one at a time, and in families."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .callables import find_jumps, grade, sections, vectorized
+from .domains import (
+    UNIT_INTERVAL,
+    Array,
+    Domain,
+    as_domain,
+    describe,
+    flatten,
+    is_missing,
+    same_domain,
+)
+from .mesh import Mesh, refine, union
+from .quadrature import Grid
+
+_ENTRIES = 1 << 18  # values computed at once: enough to hide Python, few enough to stay in cache
+
+
+def in_chunks(evaluate: Callable[[Array], Array], points: Array, width: int) -> Array:
+    """Evaluate piece by piece, where each point needs `width` numbers on the way."""
+    rows = max(16, _ENTRIES // width)
+    if len(points) <= rows:
+        return evaluate(points)
+    return np.concatenate([evaluate(points[i : i + rows]) for i in range(0, len(points), rows)])
+
+
+def _answer(evaluate: Callable[[Array], Array], domain: Domain, x: ArrayLike) -> Any:
+    points, shape = flatten(domain, x)
+    missing = is_missing(points)
+    if missing.any():
+        known = evaluate(points[~missing])
+        values = np.full((len(points), *known.shape[1:]), np.nan, dtype=known.dtype)
+        values[~missing] = known
+    else:
+        values = evaluate(points)
+    return values.reshape(shape + values.shape[1:])[()]
+
+
+def _arithmetic(operation: Callable[..., Any], swap: bool = False) -> Callable[..., Function]:
+    def method(self: Function, other: Any) -> Function:
+        if not isinstance(other, (Function, numbers.Number)):
+            return NotImplemented
+        return combine(operation, *((other, self) if swap else (self, other)))
+
+    return method
+
+
+class Function:
+    """A function on a domain: callable, with arithmetic and an integral.
+
+    Parameters
+    ----------
+    f : callable or number
+        It may take arrays or only single points.
+    domain : Domain
+    breakpoints : sequence of float
+        Where f is not smooth. Jumps, and on a line kinks too, are also found unaided.
+
+    Examples
+    --------
+    >>> f = to.Function(lambda x: x, to.Interval(0, 2))
+    >>> round((3 * f**2 + 1).integral(), 12)
+    10.0
+    """
+
+    def __init__(self, f: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
+        self._domain = as_domain(domain)
+        self._evaluate = vectorized(f, self._domain)
+        self._declared = Mesh.of(self._domain, breakpoints, None if callable(f) else 0)
+
+    @property
+    def domain(self) -> Domain:
+        """Where the function is defined."""
+        return self._domain
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """Evaluate at a point or an array of points."""
+        return _answer(self._evaluate, self.domain, x)
+
+    def integral(self) -> Any:
+        """Return the integral over the domain, by quadrature refined until it converges."""
+
+        def both(grid: Grid) -> Array:
+            values = self._on(grid)  # the integral of |f| is the scale that errors are judged on
+            return np.array([grid.weights @ values, grid.weights @ np.abs(values)])
+
+        def change(new: Array, old: Array) -> float:
+            return float(abs(new[0] - old[0]) / (abs(new[1]) or 1))
+
+        return refine(self._mesh, both, change).checked("The integral")[0].item()
+
+    def _on(self, grid: Grid) -> Array:
+        return self._finite(grid.points)
+
+    def _finite(self, points: Array) -> Array:
+        values = self._evaluate(points)
+        bad = np.flatnonzero(~np.isfinite(values))
+        if len(bad):
+            raise InputError(
+                f"The function is {values[bad[0]]} at x = {describe(points[bad[0]])}. "
+                f"It must be finite inside {self.domain!r}."
+            )
+        return values
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        if self._declared.degree == 0:
+            return self._declared
+        mesh = self._declared | find_mesh(self._finite, self.domain)
+        if self.domain.dimension > 1:
+            return mesh
+        axis, cuts = self.domain.factors[0], mesh.breakpoints[0]
+        return mesh | Mesh.of(axis, grade(self._finite, axis, cuts))
+
+    __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
+    __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
+    __mul__, __rmul__ = _arithmetic(operator.mul), _arithmetic(operator.mul, True)
+    __truediv__, __rtruediv__ = _arithmetic(operator.truediv), _arithmetic(operator.truediv, True)
+    __pow__, __rpow__ = _arithmetic(operator.pow), _arithmetic(operator.pow, True)
+
+    def __neg__(self) -> Function:
+        return combine(operator.neg, self)
+
+    def __abs__(self) -> Function:
+        return self.__array_ufunc__(np.abs, "__call__", self)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Function:
+        plain = all(isinstance(each, (Function, numbers.Number)) for each in inputs)
+        if method != "__call__" or options or not plain:
+            return NotImplemented
+        result = combine(ufunc, *inputs)
+        if ufunc in (np.add, np.subtract, np.multiply, np.true_divide, np.conjugate):
+            return result
+        # abs, maximum and their like bring kinks of their own, which must be looked for.
+        cuts = result._mesh.breakpoints
+        return Function(result._evaluate, self.domain, cuts if len(cuts) > 1 else cuts[0])
+
+    def __repr__(self) -> str:
+        return f"<Function on {self.domain!r}>"
+
+
+class Derived(Function):
+    """A function that the library built, and whose mesh it therefore knows.
+
+    `nodal` gives the values on a grid. A density uses it to be exactly invariant there.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[Array], Array],
+        domain: Domain,
+        mesh: Callable[[], Mesh],
+        nodal: Callable[[Grid], Array] | None = None,
+    ) -> None:
+        self._evaluate, self._domain, self._find_mesh, self._nodal = evaluate, domain, mesh, nodal
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        return self._find_mesh()
+
+    def _on(self, grid: Grid) -> Array:
+        return self._nodal(grid) if self._nodal else super()._on(grid)
+
+
+def combine(operation: Callable[..., Any], *operands: Any) -> Function:
+    """Apply an operation point by point to functions and numbers."""
+    functions = [f for f in operands if isinstance(f, Function)]
+    for f in functions:
+        same_domain(functions[0].domain, f.domain)
+    return Derived(
+        lambda x: operation(*(f._evaluate(x) if isinstance(f, Function) else f for f in operands)),
+        functions[0].domain,
+        lambda: union(f._mesh for f in functions).curved(),
+        lambda grid: operation(*(f._on(grid) if isinstance(f, Function) else f for f in operands)),
+    )
+
+
+def as_function(f: Any, domain: Domain) -> Function:
+    """Accept a `Function` on this domain, any callable, or a number."""
+    if isinstance(f, Function):
+        same_domain(f.domain, domain)
+        return f
+    return Function(f, domain)
+
+
+def find_mesh(evaluate: Callable[[Array], Array], domain: Domain, witnesses: int = 1) -> Mesh:
+    """Look along each axis for the jumps of one function, or of a family."""
+    count = 1 if domain.dimension == 1 else 16
+
+    def jumps(i: int) -> Array:
+        def along(t: Array) -> Array:
+            return evaluate(sections(domain, i, t, count)).reshape(len(t), -1)
+
+        return find_jumps(along, domain.factors[i], max(witnesses, min(count, 2)))
+
+    found = [jumps(i) for i in range(domain.dimension)]
+    return Mesh.of(domain, found if len(found) > 1 else found[0])
+
+
+class Functions:
+    """A family of k functions on one domain, such as eigenfunctions.
+
+    Calling it on m points gives an array of shape ``(m, k)``. ``family[i]`` is one `Function`,
+    and a slice or a list of indices is a smaller family.
+    """
+
+    domain: Domain
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def _evaluate(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    @property
+    def _mesh(self) -> Mesh:
+        return Mesh.of(self.domain)
+
+    @property
+    def _scales(self) -> Array:
+        """The rough size of each function, so that a cut-off treats all alike."""
+        return np.ones(len(self))
+
+    def _on(self, grid: Grid) -> Array:
+        return self._evaluate(grid.points)
+
+    def _mixed(self, coefficients: Array) -> Functions:
+        """Return the linear combinations that the columns of `coefficients` describe."""
+        return Span(self, coefficients)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate every function; they run along the last axis."""
+        return _answer(self._evaluate, self.domain, x)
+
+    @overload
+    def __getitem__(self, index: int) -> Function: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | Array) -> Functions: ...
+    def __getitem__(self, index: Any) -> Function | Functions:
+        chosen = np.arange(len(self))[index]
+        part = self._mixed(np.equal.outer(np.arange(len(self)), np.ravel(chosen)) * 1.0)
+        return part if np.ndim(chosen) else Member(part)
+
+    def __iter__(self) -> Iterator[Function]:
+        return (self[i] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} functions on {self.domain!r}>"
+
+
+class Member(Derived):
+    """The one function of a family of one."""
+
+    def __init__(self, family: Functions) -> None:
+        self.family = family
+        super().__init__(
+            lambda x: family._evaluate(x)[:, 0],
+            family.domain,
+            lambda: family._mesh,
+            lambda grid: family._on(grid)[:, 0],
+        )
+
+
+class Dependent(Functions):
+    """A family that is built on another, its `basis`."""
+
+    basis: Functions
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.basis.domain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Span(Dependent):
+    """Linear combinations of a family: function j is ``sum_i coefficients[i, j] * basis[i]``."""
+
+    basis: Functions
+    coefficients: Array
+
+    def __len__(self) -> int:
+        return self.coefficients.shape[1]
+
+    def _evaluate(self, points: Array) -> Array:
+        return in_chunks(
+            lambda x: self.basis._evaluate(x) @ self.coefficients, points, len(self.basis)
+        )
+
+    @property
+    def _mesh(self) -> Mesh:
+        return self.basis._mesh
+
+    def _mixed(self, coefficients: Array) -> Functions:
+        return Span(self.basis, self.coefficients @ coefficients)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Weighted(Dependent):
+    """Every function of a family times one `weight`."""
+
+    basis: Functions
+    weight: Function
+
+    def __len__(self) -> int:
+        return len(self.basis)
+
+    def _evaluate(self, points: Array) -> Array:
+        return self.basis._evaluate(points) * self.weight._evaluate(points)[:, None]
+
+    def _on(self, grid: Grid) -> Array:
+        return self.basis._on(grid) * self.weight._on(grid)[:, None]
+
+    @property
+    def _mesh(self) -> Mesh:
+        return (self.basis._mesh | self.weight._mesh).curved()
+
+    def _mixed(self, coefficients: Array) -> Functions:
+        return Weighted(self.basis._mixed(coefficients), self.weight)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parts(Dependent):
+    """The real parts of a family, then its imaginary parts."""
+
+    basis: Functions
+
+    def __len__(self) -> int:
+        return 2 * len(self.basis)
+
+    def _evaluate(self, points: Array) -> Array:
+        values = self.basis._evaluate(points)
+        return np.hstack([values.real, values.imag])
+
+    @property
+    def _mesh(self) -> Mesh:
+        return self.basis._mesh
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Joined(Functions):
+    """Families and single functions, one after the other."""
+
+    parts: tuple[Functions | Function, ...]
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.parts[0].domain
+
+    def __len__(self) -> int:
+        return len(self._scales)
+
+    def _evaluate(self, points: Array) -> Array:
+        return np.column_stack([part._evaluate(points) for part in self.parts])
+
+    def _on(self, grid: Grid) -> Array:
+        return np.column_stack([part._on(grid) for part in self.parts])
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        return union(part._mesh for part in self.parts)
+
+    @cached_property
+    def _scales(self) -> Array:
+        return np.hstack([p._scales if isinstance(p, Functions) else 1.0 for p in self.parts])

@@ -1,0 +1,149 @@
+"""Weighted L2 spaces."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .domains import UNIT_INTERVAL, Array, Domain, describe, probes
+from .functions import Function, Functions, Joined, Weighted, as_function, combine
+from .mesh import refine
+from .quadrature import Grid
+
+
+def reciprocal(values: Array) -> Array:
+    """Return 1 / values, and 0 where a density vanishes: nothing there counts."""
+    return np.divide(1, values, out=np.zeros_like(values), where=values > 1e-300)
+
+
+class L2:
+    r"""The space of functions with the inner product :math:`\int \bar f g \rho \, dx`.
+
+    Two spaces are equal if their domains and their weights are.
+
+    Parameters
+    ----------
+    density : Function, callable, number or Domain
+        The weight :math:`\rho`. A domain stands for the weight 1 on it.
+    domain : Domain, optional
+        Needed if `density` is no `Function`; the default is [0, 1].
+    name : str, optional
+        What to call the weight in formulas and messages.
+
+    Examples
+    --------
+    >>> space = to.L2(lambda x: 2 * x)
+    >>> round(space.inner(lambda x: x, 1), 12)
+    0.666666666667
+    """
+
+    # On a space of densities, L2(1/mu), this is L2(mu).
+    _predual: L2 | None = None
+
+    def __init__(self, density: Any, domain: Domain | None = None, name: str | None = None) -> None:
+        if isinstance(density, Domain):
+            density, domain = 1, density
+        domain = domain or getattr(density, "domain", UNIT_INTERVAL)
+        self._density = as_function(density, domain)
+        self._name = name or ("ρ" if callable(density) else f"{density:g}")
+        if name is None:
+            points = probes(self.domain, 256)
+            values = self._density._finite(points)
+            if np.iscomplexobj(values) or values.min() < 0 or values.max() == 0:
+                worst = values.argmin()
+                raise InputError(
+                    f"A density must be positive, but this one is {values[worst]:.6g} at "
+                    f"x = {describe(points[worst])}."
+                )
+
+    @property
+    def density(self) -> Function:
+        """The weight."""
+        return self._density
+
+    @property
+    def domain(self) -> Domain:
+        """Where the functions are defined."""
+        return self._density.domain
+
+    @cached_property
+    def dual(self) -> L2:
+        r"""The space with weight :math:`1/\rho`, dual to this one in the unweighted pairing."""
+        if self._predual is not None:
+            return self._predual
+        if self._name == "1":
+            return self
+        space = L2(combine(reciprocal, self._density), name=f"1/{self._name}")
+        space._predual = self
+        return space
+
+    def inner(self, f: Any, g: Any) -> Any:
+        """Return the inner product of two callables. It is linear in the second."""
+        f, g = (Joined((as_function(each, self.domain),)) for each in (f, g))
+        return self._gram(f, g).item()
+
+    def norm(self, f: Any) -> float:
+        """Return the norm of a callable."""
+        f = as_function(f, self.domain)
+        return float(np.sqrt(np.real(self.inner(f, f))))
+
+    def _weights(self, grid: Grid) -> Array:
+        return grid.weights * self._density._on(grid)
+
+    def _gram(self, left: Functions, right: Functions) -> Array:
+        if self._predual is not None:
+            return self._predual._gram(self._lower(left), self._lower(right))
+
+        def compute(grid: Grid) -> tuple[Array, Array]:
+            weights, f, g = self._weights(grid), left._on(grid), right._on(grid)
+            sizes = np.sqrt(np.outer(weights @ np.abs(f) ** 2, weights @ np.abs(g) ** 2))
+            return (f.conj().T * weights) @ g, sizes
+
+        def change(new: tuple[Array, Array], old: tuple[Array, Array]) -> float:
+            return float(np.max(np.abs(new[0] - old[0]) * reciprocal(new[1])))
+
+        mesh = self._density._mesh | left._mesh | right._mesh
+        return refine(mesh, compute, change).checked("The inner product")[0]
+
+    def _lift(self, functions: Functions) -> Functions:
+        """Bring a dictionary into this space: a space of densities multiplies it by mu."""
+        return functions if self._predual is None else Weighted(functions, self._predual.density)
+
+    def _lower(self, functions: Functions) -> Functions:
+        """Undo `_lift`."""
+        if self._predual is None:
+            return functions
+        if isinstance(functions, Weighted) and functions.weight is self._predual.density:
+            return functions.basis
+        return Weighted(functions, self.density)
+
+    @property
+    def _plain(self) -> L2:
+        """The space that `_lower` leads to."""
+        return self._predual or self
+
+    @cached_property
+    def _fingerprint(self) -> Array:
+        return self._density._evaluate(probes(self.domain, 257))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, L2):
+            return NotImplemented
+        if self._density is other._density:
+            return True
+        if self.domain != other.domain:
+            return False
+        if self._predual is not None and other._predual is not None:
+            return self._predual == other._predual
+        mine, theirs = self._fingerprint, other._fingerprint
+        return bool(np.allclose(mine, theirs, rtol=1e-9, atol=1e-12 * np.median(mine)))
+
+    def __hash__(self) -> int:
+        return hash(self.domain)
+
+    def __repr__(self) -> str:
+        weight = "" if self._name == "1" else f"({self._name})"
+        return f"L2{weight} on {self.domain!r}"

@@ -1,0 +1,141 @@
+"""Partitions of a domain into boxes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .domains import Array, Axis, Domain, columns, from_columns, product, tensor
+
+
+class Partition:
+    """Disjoint boxes, numbered from 0, that cover a domain."""
+
+    domain: Domain
+
+    @property
+    def corners(self) -> tuple[Array, Array]:
+        """The lower and the upper corner of each box, as two lists of points."""
+        raise NotImplementedError
+
+    def locate(self, points: Array) -> Array:
+        """Return the box of each point. A point outside the domain gets the nearest."""
+        raise NotImplementedError
+
+    def __len__(self) -> int:
+        return len(self.corners[0])
+
+    @property
+    def centers(self) -> Array:
+        """The middle of each box."""
+        lower, upper = self.corners
+        return (lower + upper) / 2
+
+    @property
+    def volumes(self) -> Array:
+        """The volume of each box."""
+        lower, upper = self.corners
+        return columns(upper - lower).prod(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells(Partition):
+    """The intervals [edges[i], edges[i + 1]) of one axis. Equal ones are found by arithmetic."""
+
+    domain: Axis
+    edges: Array
+    equal: bool = False
+
+    @classmethod
+    def regular(cls, axis: Axis, count: int) -> Cells:
+        """Cut an axis into equal cells."""
+        return cls(axis, np.linspace(axis.a, axis.b, count + 1), equal=True)
+
+    @classmethod
+    def cut(cls, axis: Axis, breakpoints: Array, count: int = 1) -> Cells:
+        """Cut an axis at the breakpoints, and further until no cell exceeds 1 / count of it."""
+        if not len(breakpoints):
+            return cls.regular(axis, count)
+        ends = np.concatenate([[axis.a], breakpoints, [axis.b]])
+        pieces = np.maximum(1, np.ceil(np.diff(ends) / axis.length * count - 1e-6))
+        position = np.concatenate([[0], np.cumsum(pieces)])
+        return cls(axis, np.interp(np.arange(position[-1] + 1), position, ends))
+
+    @property
+    def corners(self) -> tuple[Array, Array]:
+        return self.edges[:-1], self.edges[1:]
+
+    def locate(self, points: Array) -> Array:
+        if not self.equal:
+            return np.searchsorted(self.edges[1:-1], points, side="right")
+        position = (points - self.domain.a) * (len(self) / self.domain.length)
+        return np.fmin(np.fmax(position, 0), len(self) - 1).astype(np.intp)
+
+    def spread(self, reference: Array) -> Array:
+        """Copy points of [0, 1] into every cell, cell by cell."""
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * reference).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice(Partition):
+    """The product of cells along several axes, the last running fastest."""
+
+    axes: tuple[Cells, ...]
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return product([cells.domain for cells in self.axes])
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    @cached_property
+    def corners(self) -> tuple[Array, Array]:
+        return (
+            tensor([cells.edges[:-1] for cells in self.axes]),
+            tensor([cells.edges[1:] for cells in self.axes]),
+        )
+
+    def locate(self, points: Array) -> Array:
+        index = [cells.locate(x) for cells, x in zip(self.axes, columns(points))]
+        return np.ravel_multi_index(index, [len(cells) for cells in self.axes])
+
+
+@dataclass(frozen=True, eq=False)
+class Tree(Partition):
+    """Boxes made by cutting one box in two, again and again.
+
+    Cut i divides box ``parents[i]`` along ``axes[i]`` at ``positions[i]``. The lower part keeps
+    its number and the upper part becomes box i + 1.
+    """
+
+    domain: Domain
+    parents: Array
+    axes: Array
+    positions: Array
+
+    @cached_property
+    def corners(self) -> tuple[Array, Array]:
+        size = len(self.parents) + 1
+        lower = np.tile([axis.a for axis in self.domain.factors], (size, 1))
+        upper = np.tile([axis.b for axis in self.domain.factors], (size, 1))
+        for child, (parent, axis, at) in enumerate(zip(self.parents, self.axes, self.positions), 1):
+            lower[child], upper[child] = lower[parent], upper[parent]
+            lower[child, axis] = upper[parent, axis] = at
+        return from_columns(lower.T), from_columns(upper.T)
+
+    def locate(self, points: Array) -> Array:
+        coordinates = columns(points)
+        members = [np.arange(len(points))]
+        for parent, axis, at in zip(self.parents, self.axes, self.positions):
+            inside = members[parent]
+            above = coordinates[axis][inside] >= at
+            members[parent] = inside[~above]
+            members.append(inside[above])
+        index = np.empty(len(points), dtype=np.intp)
+        for box, inside in enumerate(members):
+            index[inside] = box
+        return index

@@ -1,0 +1,136 @@
+"""Piecewise polynomials: how values on a grid become functions again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from .domains import Array, Domain, columns, product
+from .functions import Functions, in_chunks
+from .mesh import Mesh, refine
+from .partitions import Cells, Lattice, Partition
+from .quadrature import Grid, gauss_rule
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Steps(Functions):
+    """Functions that are constant on the boxes of a partition: its indicators, or given rows."""
+
+    partition: Partition
+    values: Array | None = None
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.partition.domain
+
+    def __len__(self) -> int:
+        return len(self.partition) if self.values is None else self.values.shape[1]
+
+    def _evaluate(self, points: Array) -> Array:
+        index = self.partition.locate(points)
+        if self.values is None:
+            return np.equal.outer(index, np.arange(len(self))) * 1.0
+        return self.values[index]
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        return partition_mesh(self.partition)
+
+    def _mixed(self, coefficients: Array) -> Functions:
+        values = coefficients if self.values is None else self.values @ coefficients
+        return Steps(self.partition, values)
+
+
+def partition_mesh(partition: Partition) -> Mesh:
+    """Return the mesh of functions that are constant on each box."""
+    if isinstance(partition, Cells):
+        return Mesh.of(partition.domain, partition.edges[1:-1], degree=0)
+    if isinstance(partition, Lattice):
+        return Mesh.of(partition.domain, [cells.edges[1:-1] for cells in partition.axes], degree=0)
+    return replace(Mesh.of(partition.domain, degree=0), partition=partition)
+
+
+@cache
+def _to_legendre(order: int) -> Array:
+    nodes, weights = gauss_rule(order)
+    return (2 * np.arange(order) + 1)[:, None] * legvander(2 * nodes - 1, order - 1).T * weights
+
+
+def lagrange(t: Array, order: int) -> Array:
+    """Return the weights that interpolate from the Gauss nodes of [0, 1] to the points t."""
+    return legvander(2 * t - 1, order - 1) @ _to_legendre(order)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Piecewise(Functions):
+    """The polynomials that take given values at the nodes of a composite Gauss grid."""
+
+    panels: tuple[Cells, ...]
+    orders: tuple[int, ...]
+    values: Array
+    known_mesh: Mesh | None = None
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return product([cells.domain for cells in self.panels])
+
+    def __len__(self) -> int:
+        return self.values.shape[1]
+
+    def _evaluate(self, points: Array) -> Array:
+        return in_chunks(self._interpolate, points, len(self.values) // self.orders[0] + 64)
+
+    def _interpolate(self, points: Array) -> Array:
+        rows = []
+        for cells, order, x in zip(self.panels, self.orders, columns(points)):
+            index = cells.locate(x)
+            t = np.clip((x - cells.edges[index]) / cells.volumes[index], 0, 1)
+            rows.append((index, lagrange(t, order)))
+        shape = [n for cells, order in zip(self.panels, self.orders) for n in (len(cells), order)]
+        table = self.values.reshape(*shape, len(self))
+        if len(rows) == 1:
+            return np.einsum("mq,mqk->mk", rows[0][1], table[rows[0][0]])
+        result = np.empty((len(points), len(self)), dtype=table.dtype)
+        boxes = np.ravel_multi_index([index for index, _ in rows], shape[::2])
+        for box in np.unique(boxes):
+            inside = np.flatnonzero(boxes == box)
+            local = table[tuple(s for i, _ in rows for s in (i[inside[0]], slice(None)))]
+            part = np.tensordot(rows[0][1][inside], local, 1)
+            for _, weights in rows[1:]:
+                part = np.einsum("mq,mq...->m...", weights[inside], part)
+            result[inside] = part
+        return result
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        if self.known_mesh is not None:
+            return self.known_mesh
+        return replace(partition_mesh(Lattice(self.panels)), degree=max(self.orders) - 1)
+
+    def _mixed(self, coefficients: Array) -> Functions:
+        return replace(self, values=self.values @ coefficients)
+
+
+def interpolate(grid: Grid, values: Array, mesh: Mesh | None = None) -> Functions:
+    """Return the functions with these columns of values; `mesh` is that of what they stand for."""
+    if grid.partition is not None:
+        return Steps(grid.partition, values)
+    return Piecewise(grid.panels, grid.orders, values, mesh)
+
+
+def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: float = 0) -> Functions:
+    """Refine until the columns that ``compute(grid)`` gives describe the same functions.
+
+    Changes are judged against the largest value, or `scale` if that is more.
+    """
+
+    def change(new: tuple[Grid, Array], old: tuple[Grid, Array]) -> float:
+        difference = interpolate(*new)._evaluate(old[0].points) - old[1]
+        return float(np.abs(difference).max() / (max(np.abs(new[1]).max(), scale) or 1))
+
+    found = refine(mesh, lambda grid: (grid, compute(grid)), change)
+    return interpolate(*found.checked(what), found.mesh)

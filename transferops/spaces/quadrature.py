@@ -1,0 +1,168 @@
+"""Quadrature rules, and the grids of nodes and weights that they lay on a domain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigh_tridiagonal
+
+from .. import limits
+from ..errors import InputError, whole_number
+from .domains import Array, Domain, as_domain, product, tensor
+from .partitions import Cells, Lattice, Partition
+
+
+@cache
+def gauss_rule(order: int) -> tuple[Array, Array]:
+    """Return the Gauss-Legendre nodes and weights of [0, 1]."""
+    if order <= 100:
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        return (nodes + 1) / 2, weights / 2
+    k = np.arange(1.0, order)  # NumPy's routine is untested past 100; this is Golub and Welsch's
+    nodes, vectors = eigh_tridiagonal(np.zeros(order), k / np.sqrt(4 * k * k - 1))
+    return (nodes + 1) / 2, vectors[0] ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes and weights on a domain. Values at the nodes stand for a function.
+
+    A Gauss grid also records its `panels` and `orders` along each axis, and a grid with one node
+    in each box its `partition`, so that those values can be interpolated.
+    """
+
+    domain: Domain
+    points: Array
+    weights: Array
+    panels: tuple[Cells, ...] = ()
+    orders: tuple[int, ...] = ()
+    partition: Partition | None = None
+
+    @classmethod
+    def composite(cls, panels: Sequence[Cells], rules: Sequence[tuple[Array, Array]]) -> Grid:
+        """Repeat a rule of [0, 1] in every panel of each axis, and take the tensor product."""
+        nodes = [cells.spread(rule[0]) for cells, rule in zip(panels, rules)]
+        weights = [np.outer(cells.volumes, rule[1]).ravel() for cells, rule in zip(panels, rules)]
+        return cls(
+            product([cells.domain for cells in panels]),
+            tensor(nodes),
+            reduce(np.multiply.outer, weights).ravel(),
+            tuple(panels),
+            tuple(len(rule[0]) for rule in rules),
+        )
+
+    @classmethod
+    def gauss(cls, panels: Sequence[Cells], orders: Sequence[int]) -> Grid:
+        """Lay composite Gauss-Legendre rules."""
+        return cls.composite(panels, [gauss_rule(order) for order in orders])
+
+    @classmethod
+    def midpoints(cls, partition: Partition) -> Grid:
+        """Put one node in the middle of each box."""
+        return cls(partition.domain, partition.centers, partition.volumes, partition=partition)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def key(self) -> bytes:
+        """Equal for equal grids, for caches."""
+        return self.points.tobytes() + self.weights.tobytes()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quadrature:
+    """A composite quadrature rule that adapts to the domain it is used on.
+
+    Build one with `gauss_legendre` or `from_quadpy`. On a domain, the rule is repeated in at least
+    `panels` panels per axis, whose edges include the breakpoints of the graphon and the dictionary.
+
+    Examples
+    --------
+    >>> rule = to.Quadrature.gauss_legendre(8, panels=2)
+    >>> round(rule.integrate(np.sin, to.Interval(0, np.pi)), 12)
+    2.0
+    """
+
+    _nodes: Array
+    _weights: Array
+    panels: int
+    _name: str
+
+    def __post_init__(self) -> None:
+        limits.check_nodes(len(self._weights) * whole_number(self.panels, "panels"))
+
+    @classmethod
+    def gauss_legendre(cls, nodes: int = 16, panels: int = 16) -> Quadrature:
+        """Return the composite Gauss-Legendre rule with `nodes` nodes in each of `panels` panels.
+
+        It is exact for polynomials of degree ``2 * nodes - 1`` on each panel.
+        """
+        limits.check_nodes(whole_number(nodes, "nodes") * whole_number(panels, "panels"))
+        return cls(*gauss_rule(nodes), panels, f"Gauss-Legendre, {nodes} nodes")
+
+    @classmethod
+    def from_quadpy(cls, scheme: Any, panels: int = 1) -> Quadrature:
+        """Return the rule of a quadpy scheme, repeated in `panels` panels per axis.
+
+        Parameters
+        ----------
+        scheme
+            A scheme for the line segment (``quadpy.c1``) or the square (``quadpy.c2``), of either
+            quadpy or legacy-quadpy. Its weights must be positive.
+        panels : int
+        """
+        try:
+            nodes = np.asarray(scheme.points, dtype=float).T
+            weights = np.asarray(scheme.weights, dtype=float)
+        except (AttributeError, TypeError, ValueError):
+            raise InputError(
+                f"from_quadpy takes a scheme such as quadpy.c1.gauss_patterson(4), not {scheme!r}."
+            ) from None
+        name = str(getattr(scheme, "name", "scheme"))
+        shape = str(getattr(scheme, "domain", "C1"))
+        if shape not in ("C1", "C2") or np.abs(nodes).max() > 1 + 1e-12:
+            raise InputError(
+                f"{name} does not have its nodes in a line segment or a square. "
+                "Use a scheme of quadpy.c1 or quadpy.c2."
+            )
+        if weights.min() <= 0:
+            raise InputError(
+                f"{name} has weights that are not positive, so it defines no inner product. "
+                "Use a Gauss or Clenshaw-Curtis scheme."
+            )
+        # A node on a panel's edge must see its own side of a jump.
+        nodes = np.clip((nodes + 1) / 2, 1e-12, 1 - 1e-12)
+        return cls(nodes, weights / weights.sum(), panels, f"{name}, {len(weights)} nodes")
+
+    def integrate(self, f: Any, domain: Domain) -> float:
+        """Return this rule's value for the integral over `domain` of `f`, which takes arrays."""
+        domain = as_domain(domain)
+        grid = self._grid(domain, [()] * domain.dimension)
+        return np.sum(grid.weights * f(grid.points)).item()
+
+    def _grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
+        panels = [
+            Cells.cut(axis, np.asarray(cuts), self.panels)
+            for axis, cuts in zip(domain.factors, breakpoints)
+        ]
+        boxes = math.prod(map(len, panels))
+        if self._nodes.ndim == 1:
+            limits.check_nodes(boxes * len(self._weights) ** len(panels))
+            return Grid.composite(panels, [(self._nodes, self._weights)] * len(panels))
+        if domain.dimension != 2:
+            raise InputError(f"{self!r} is for two dimensions, not for {domain!r}.")
+        limits.check_nodes(boxes * len(self._weights))
+        lattice = Lattice(tuple(panels))
+        lower, upper = lattice.corners
+        points = lower[:, None] + (upper - lower)[:, None] * self._nodes
+        return Grid(domain, points.reshape(-1, 2), np.outer(lattice.volumes, self._weights).ravel())
+
+    def __repr__(self) -> str:
+        return f"Quadrature({self._name}, panels={self.panels})"

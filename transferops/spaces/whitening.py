@@ -1,0 +1,24 @@
+"""Orthonormal coordinates for a family of functions that may be nearly dependent."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from .domains import Array
+
+# Rounding in a Gram matrix is about 1e-16 of its norm, so what is kept has six good digits.
+CUTOFF = 1e-10
+
+
+def whiten(gram: Array, scales: Array | float = 1.0) -> Array:
+    """Return W with ``W.T @ gram @ W = I``, leaving out directions of negligible norm."""
+    scales = np.broadcast_to(scales, len(gram))
+    values, vectors = np.linalg.eigh(gram / np.outer(scales, scales))
+    if not values[-1] > 0:
+        raise InputError(
+            "Every function of the dictionary is zero where the process lives. "
+            "Use wider functions, or a domain that fits the data."
+        )
+    kept = values > CUTOFF * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept]) / scales[:, None]

@@ -1,0 +1,54 @@
+"""Small tables that print in a terminal, a notebook and a page alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+
+def cell(value: Any, digits: int = 6) -> str:
+    """Write a number, or pass text through."""
+    if isinstance(value, complex):
+        imaginary = f"{value.imag:+.{digits}g}i" if value.imag else ""
+        return f"{value.real:.{digits}g}{imaginary}"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A title, and rows under headings."""
+
+    title: str
+    headings: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+
+    def __str__(self) -> str:
+        lines = [list(map(cell, row)) for row in (self.headings, *self.rows) if row]
+        widths = [max(map(len, column)) for column in zip(*lines)]
+        body = ["  " + "  ".join(map(str.rjust, line, widths)) for line in lines]
+        return "\n".join([self.title, *body])
+
+    def html(self) -> str:
+        """Return the table as HTML, with all text escaped."""
+
+        def row(tag: str, values: Sequence[Any]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell(v))}</{tag}>" for v in values) + "</tr>"
+
+        head, body = row("th", self.headings), "".join(row("td", each) for each in self.rows)
+        caption = f"<caption>{escape(self.title)}</caption>"
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+class Tabular:
+    """A result that shows itself as its table."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
