@@ -1,0 +1,1 @@
+"""Processes: known graphons and kernels, and observed trajectories."""

@@ -1,0 +1,95 @@
+"""Knots and boxes that follow the data. They move with its units, and ignore how far outliers lie."""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+from ..spaces.domains import Array, Axis, Domain
+from ..spaces.partitions import Cells, Partition, Tree
+
+# Marks get a density like the data's to this power: between equal widths (0) and equal counts (1).
+_FOLLOW = 0.35
+
+
+class Ruler:
+    """Spaces marks along a line of samples, more closely where the samples are dense."""
+
+    def __init__(self, samples: Array) -> None:
+        self.values, counts = np.unique(samples, return_counts=True)
+        self._gaps = np.diff(self.values)
+        self._sizes = self._gaps ** (1 - _FOLLOW) * (counts[1:] + counts[:-1]) ** _FOLLOW
+
+    @property
+    def quantum(self) -> float:
+        """The usual distance between distinct values: the resolution of rounded data."""
+        return float(np.median(self._gaps)) if len(self._gaps) else 0.0
+
+    def _measure(self, share: float) -> Array:
+        """Measure along the values, so that no one gap takes much more than `share` of the whole."""
+        sizes = self._sizes
+        if len(sizes) * share > 2:
+            for _ in range(60):
+                if sizes.max() <= 1.01 * share * sizes.sum():
+                    break
+                sizes = np.minimum(sizes, share * sizes.sum())
+        return np.concatenate([[0], np.cumsum(sizes / sizes.sum())])
+
+    def knots(self, intervals: int) -> Array:
+        """Return knots from the first value to the last. A wide gap holds enough for a step."""
+        return np.interp(
+            np.linspace(0, 1, intervals + 1), self._measure(4 / intervals), self.values
+        )
+
+    def cuts(self, count: int) -> Array:
+        """Return under `count` cuts, each midway between two values, so that none is in doubt."""
+        marks = (np.arange(1, count) + np.pi / 100) / count
+        after = np.unique(np.searchsorted(self._measure(1 / count), marks))
+        after = after[after < len(self.values)]
+        return (self.values[after - 1] + self.values[after]) / 2
+
+
+def partition(domain: Domain, samples: Array, size: int) -> Partition:
+    """Cut the domain into about `size` boxes. On a line, wide gaps get empty cells as well."""
+    if not isinstance(domain, Axis):
+        return _tree(domain, samples, size)
+    ruler = Ruler(samples)
+    # Cells finer than the rounding of the data would be empty for no reason.
+    finest = int(min(size // 2, domain.length / (1.01 * ruler.quantum or domain.length)))
+    return Cells.cut(domain, ruler.cuts(size), max(finest, 1))
+
+
+def _tree(domain: Domain, samples: Array, size: int) -> Tree:
+    """Keep splitting the box that holds the most variance, at the mean of its widest axis."""
+    # The slight tilt breaks the tie between standardised axes the same way in any units.
+    scales = np.maximum(samples.std(axis=0), 1e-300) * (1 + 1e-6 * np.arange(domain.dimension))
+    boxes: list[tuple[float, int, int, Array]] = []
+    cuts: list[tuple[int, int, float]] = []
+
+    def offer(number: int, inside: Array) -> None:
+        spread = inside.std(axis=0) / scales
+        if len(inside) >= 8 and spread.max() > 1e-9:
+            heapq.heappush(
+                boxes, (-len(inside) * spread.max(), number, int(spread.argmax()), inside)
+            )
+
+    offer(0, samples)
+    while boxes and len(cuts) + 1 < size:
+        _, number, axis, inside = heapq.heappop(boxes)
+        x = inside[:, axis]
+        above = x > x.mean() + 1e-7 * x.std()
+        if above.any() and not above.all():
+            cuts.append((number, axis, (x[~above].max() + x[above].min()) / 2))
+            offer(number, inside[~above])
+            offer(len(cuts), inside[above])
+    parents, axes, positions = np.reshape(cuts, (-1, 3)).T
+    return Tree(domain, parents.astype(int), axes.astype(int), positions)
+
+
+def representatives(boxes: Partition, samples: Array) -> Array:
+    """Return the mean of the samples in each box, or its centre if it has none."""
+    index = boxes.locate(samples)
+    offsets = np.zeros_like(boxes.centers)
+    np.add.at(offsets, index, samples - boxes.centers[index])
+    return boxes.centers + (offsets.T / np.maximum(np.bincount(index, minlength=len(boxes)), 1)).T

@@ -1,0 +1,315 @@
+"""Transition kernels: known or learned laws of a random walk."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..errors import InputError, UnavailableError, whole_number
+from ..spaces.domains import (
+    UNIT_INTERVAL,
+    Array,
+    Domain,
+    as_domain,
+    describe,
+    embed,
+    flatten,
+    probes,
+)
+from ..spaces.functions import Derived, Function, as_function, in_chunks
+from ..spaces.mesh import Mesh, Refined, refine
+from ..spaces.quadrature import Grid
+from .chain import Chain, check_degrees
+from .forecast import Forecast
+from .kinetics import first_passage
+from .sampler import Sampler
+from .surfaces import Formula, Surface
+from .survey import survey_tracks
+from .sweeps import Stretches, sweep
+from .tracks import Track, as_trajectories, pairs_of
+from .trajectories import Trajectories
+
+_CACHED_ENTRIES = 2**26  # of the chains that a kernel remembers: 500 MB at the very most
+
+
+class TransitionKernel(Surface):
+    r"""A transition density: :math:`p(x, \cdot)` is the law of the next state, given x.
+
+    Parameters
+    ----------
+    p : callable
+        Not negative, with integral 1 over y for every x. It may take arrays or only single points.
+        To have it normalised, use ``Graphon(p).kernel``.
+    domain : Domain
+    breakpoints : sequence of float
+        As for `Graphon`.
+
+    Examples
+    --------
+    >>> p = to.TransitionKernel(lambda x, y: 1 + np.cos(2 * np.pi * (x - y)), to.Circle(0, 1))
+    >>> p.is_reversible, p.walk(100, rng=0).shape
+    (True, (101,))
+    >>> round(float(p.forecast(0.25, steps=2)(0.25)), 10)
+    1.5
+    """
+
+    def __init__(self, p: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
+        self._adopt(Formula(p, as_domain(domain), breakpoints))
+        self._normalized = True
+        chain = self._chain(self._resolved.grid)
+        worst = np.abs(chain.degrees - 1).argmax()
+        # Where quadrature does not converge, single rows are far less exact than their mean.
+        if abs(chain.degrees[worst] - 1) > (1e-5 if self._resolved.converged else 0.05):
+            raise InputError(
+                f"p(x, y) integrates to {chain.degrees[worst]:.6g} over y at x = "
+                f"{describe(chain.grid.points[worst])}, not to 1. "
+                "Use Graphon(p, domain).kernel to have it normalised."
+            )
+
+    def _adopt(self, weight: Surface, lag: int = 1, nodes: Any = None) -> TransitionKernel:
+        self._weight, self._normalized, self._lag, self._nodes = weight, False, lag, nodes
+        self._chains: dict[bytes, Chain] = {}
+        return self
+
+    @classmethod
+    def _of(cls, weight: Surface, lag: int = 1, nodes: Any = None) -> TransitionKernel:
+        """Return the kernel whose rows are those of `weight`, normalised."""
+        return cls.__new__(cls)._adopt(weight, lag, nodes)
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        """Where the walk lives."""
+        return self._weight.domain
+
+    @property
+    def lag(self) -> int:
+        """For a learned kernel, the number of samples that one step spans; otherwise 1."""
+        return self._lag
+
+    def _chain(self, grid: Grid) -> Chain:
+        chain = self._chains.pop(grid.key, None) or Chain(self._weight, grid)
+        room = _CACHED_ENTRIES - chain.matrix.size
+        while self._chains and (
+            len(self._chains) > 7 or sum(c.matrix.size for c in self._chains.values()) > room
+        ):
+            del self._chains[next(iter(self._chains))]
+        self._chains[grid.key] = chain
+        return chain
+
+    @cached_property
+    def _resolved(self) -> Refined[Array]:
+        """The grid on which some integrals of the kernel have settled."""
+
+        def integrals(grid: Grid) -> Array:
+            chain, x = self._chain(grid), embed(self.domain, grid.points)
+            weights = grid.weights / self.domain.volume
+            x = x / embed(self.domain, probes(self.domain, 16)).std(axis=0)
+            tests = np.cos(np.hstack([x / 3, x + 1]))
+            flow = (tests.T * weights) @ chain.matrix @ tests
+            top = chain.degrees.max()
+            return np.append(flow, np.log(top * np.sqrt(weights @ (chain.degrees / top) ** 2)))
+
+        return refine(self._weight._mesh, integrals, lambda new, old: np.abs(new - old).max())
+
+    @property
+    def _mesh(self) -> Mesh:
+        return self._resolved.mesh
+
+    def _degrees(self, x: Array) -> Array:
+        exact = self._weight._row_integrals(x)
+        if exact is not None:
+            return exact
+        grid = self._resolved.grid
+        x, index = np.unique(x, return_inverse=True, axis=0)
+        rows = partial(self._weight._matrix, y=grid.points)
+        return in_chunks(lambda part: rows(part) @ grid.weights, x, len(grid))[index]
+
+    def _normalizers(self, x: Array) -> Array:
+        self._check_inside(x)
+        return np.ones(len(x)) if self._normalized else check_degrees(self._degrees(x), x)
+
+    def _check_inside(self, x: Array) -> None:
+        outside = np.flatnonzero(~self.domain.contains(x))
+        if len(outside):
+            raise InputError(
+                f"The state {describe(x[outside[0]])} is outside the kernel's domain, "
+                f"{self.domain!r}. Start inside it, or learn the kernel with a wider domain=."
+            )
+
+    def _pairs(self, x: Array, y: Array) -> Array:
+        normalizers, inside = self._normalizers(x), self.domain.contains(y)
+        values = np.zeros(len(x))
+        values[inside] = self._weight._pairs(x[inside], y[inside])
+        return values / normalizers
+
+    def _matrix(self, x: Array, y: Array) -> Array:
+        normalizers, inside = self._normalizers(x), self.domain.contains(y)
+        values = np.zeros((len(x), len(y)))
+        if inside.any():
+            values[:, inside] = self._weight._matrix(x, y[inside])
+        return values / normalizers[:, None]
+
+    def _landing(self, x: Array, masses: Array) -> Any:
+        """Return the density one step after a start at the points x with these masses."""
+        shares = masses / self._normalizers(x)
+        return partial(in_chunks, lambda y: shares @ self._weight._matrix(x, y), width=len(x))
+
+    @cached_property
+    def invariant_density(self) -> Function:
+        r"""The density :math:`\pi` that a step leaves unchanged, if there is just one."""
+        chain = self._chain(self._resolved.grid)
+        if len(chain.closed_classes) > 1:
+            raise UnavailableError(
+                f"The walk has {len(chain.closed_classes)} parts that it never leaves, so its "
+                "invariant density is not unique. Study each part on a domain of its own."
+            )
+        total = chain.degrees @ chain.grid.weights
+        landing = self._landing(chain.grid.points, chain.stationary)
+        return Derived(
+            (lambda x: self._degrees(x) / total) if self._weight._symmetric else landing,
+            self.domain,
+            lambda: self._mesh,
+            lambda grid: self._chain(grid).stationary / grid.weights,
+        )
+
+    @cached_property
+    def is_reversible(self) -> bool:
+        r"""Whether :math:`\pi(x) p(x, y) = \pi(y) p(y, x)` for some positive density."""
+        if self._weight._symmetric:
+            return True
+        chain = self._chain(self._resolved.grid)
+        return bool(chain.stationary.min() > 0) and chain.balances(chain.stationary)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self._weight, self._mesh)
+
+    def walk(
+        self,
+        steps: int,
+        start: ArrayLike | None = None,
+        rng: int | np.random.Generator | None = None,
+        walkers: int | None = None,
+    ) -> Array:
+        """Draw a random walk.
+
+        Parameters
+        ----------
+        steps : int
+        start : point, optional
+            The first state, or one for each walker. By default it is drawn from an invariant
+            density, so that the walk is stationary.
+        rng : int or numpy.random.Generator, optional
+        walkers : int, optional
+            The number of independent walks.
+
+        Returns
+        -------
+        ndarray
+            The ``steps + 1`` states. With `walkers`, one row of them for each.
+        """
+        steps = whole_number(steps, "steps", least=0)
+        count = 1 if walkers is None else whole_number(walkers, "walkers")
+        limits.check(count * (steps + 1), limits.WALK_STATES, "states", "Walk in several pieces.")
+        rng, boxes = generator(rng), self._sampler.boxes
+        if start is None:
+            chain = self._chain(self._resolved.grid)
+            masses = (
+                self._landing(chain.grid.points, chain.stationary)(boxes.centers) * boxes.volumes
+            )
+            starts = self._sampler.scatter(
+                rng.choice(len(boxes), count, p=masses / masses.sum()), rng
+            )
+        else:
+            starts = flatten(self.domain, start)[0]
+            if len(starts) not in (1, count):
+                raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
+            self._check_inside(starts)
+            starts = np.repeat(starts, count // len(starts), axis=0)
+        paths = self._sampler.walk(starts, steps, rng)
+        return paths[0] if walkers is None else paths
+
+    def forecast(self, x: Any, steps: int = 1) -> Forecast:
+        """Return the density of the state `steps` steps after x, a point or a density."""
+        steps, mesh, grid = whole_number(steps, "steps"), self._mesh, self._resolved.grid
+        self._resolved.checked("The quadrature of the kernel")
+        if callable(x):
+            density = as_function(x, self.domain)
+            grid = refine(mesh | density._mesh, lambda g: g.weights @ np.abs(density._on(g))).grid
+            points, masses = grid.points, density._on(grid) * grid.weights
+            if masses.min() < -1e-9 * masses.max() or masses.max() <= 0:
+                raise InputError("A forecast starts from a point, or a density that is positive.")
+            masses = masses / masses.sum()
+        else:
+            points, masses = flatten(self.domain, x)[0], np.ones(1)
+            if len(points) != 1:
+                raise InputError(f"A forecast starts from one point, not from {len(points)}.")
+        if steps > 1:
+            masses = self._landing(points, masses)(grid.points) * grid.weights
+            points, masses = (
+                grid.points,
+                self._chain(grid).advance(masses / masses.sum(), steps - 2),
+            )
+        return Forecast(self._landing(points, masses), mesh, grid)
+
+    def log_likelihood(self, trajectory: Any) -> float:
+        """Return the mean of log p(x, y) over the pairs of a trajectory, in nats.
+
+        Parameters
+        ----------
+        trajectory : array_like, list of array_like, Signal or Trajectories
+            Samples are paired at the kernel's own `lag`; `Trajectories` bring theirs.
+        """
+        if isinstance(trajectory, Trajectories):
+            tracks, lag = trajectory._tracks, trajectory.lag
+        else:
+            tracks, lag = list(map(Track, as_trajectories(trajectory, self.domain)[0])), self.lag
+        survey_tracks(tracks).check_inside(self.domain)
+
+        def add_up(stretches: Stretches) -> Array:
+            sums = np.zeros(2)
+            for start, track in stretches:
+                pairs = pairs_of(track, start, lag, self.domain, gaps=True)
+                pairs = pairs[pairs.masses > 0]
+                with np.errstate(divide="ignore"):
+                    sums += pairs.masses @ np.log(self(pairs.x, pairs.y)), pairs.masses.sum()
+            return sums
+
+        total, weight = sweep(tracks, lag, add_up)[0]
+        if not weight:
+            raise InputError(f"The trajectory is too short: it has no valid pair at lag {lag}.")
+        return float(total / weight)
+
+    def committor(self, A: Any, B: Any) -> Function:
+        """Return the probability of reaching B before A, as a function of the start.
+
+        It solves q = K q outside the sets, with q = 0 on A and q = 1 on B.
+
+        Parameters
+        ----------
+        A, B : Interval, Box, predicate, or list of these
+            Two disjoint sets.
+        """
+        return first_passage(self._chain, self._mesh, [(A, 0), (B, 1)], cost=0)
+
+    def mean_first_passage_time(self, B: Any) -> Function:
+        """Return the expected number of steps to reach the set B, as a function of the start.
+
+        It solves t = 1 + K t outside B, with t = 0 on B. Sets are given as for `committor`.
+        """
+        return first_passage(self._chain, self._mesh, [(B, 0)], cost=1)
+
+    def __repr__(self) -> str:
+        return f"<TransitionKernel on {self.domain!r}>"
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Accept a seed, a generator or None."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}.") from None

@@ -1,0 +1,42 @@
+"""A process together with its reference density."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ..spaces.domains import Array
+from ..spaces.l2 import L2
+from .moments import Labelling
+
+
+class Setting:
+    """What a known kernel and observed trajectories both deliver to their operators.
+
+    Attributes
+    ----------
+    before, after : L2
+        The spaces L2(mu) and L2(nu), of a step's start and of its end.
+    reversible : bool
+        Whether a step is as likely forwards as backwards, which implies that mu is nu.
+    """
+
+    process: Any
+    before: L2
+    after: L2
+    reversible: bool
+
+    def flows(self, sets: Labelling) -> Array:
+        """Return, up to a factor, the probability of a step from each set to each set."""
+        raise NotImplementedError
+
+    def labels(self, predict: Callable[[Array], Array]) -> Any:
+        """Return the label of every sample or node, or None if there are none."""
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, Setting) and self.process is other.process
+        return same and self.before == other.before  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return id(self.process)

@@ -1,0 +1,86 @@
+"""The first look at the samples: their range, their number, and whether they can be used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..spaces.domains import Domain, Interval, columns, is_missing, product
+from .sweeps import sweep
+from .tracks import Track, floats
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The extremes along each axis, and the numbers of valid and of missing samples."""
+
+    low: Any = np.inf
+    high: Any = -np.inf
+    valid: int = 0
+    missing: int = 0
+
+    def __add__(self, other: Survey) -> Survey:
+        return Survey(
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            self.valid + other.valid,
+            self.missing + other.missing,
+        )
+
+    @staticmethod
+    def of(stretches: Iterable[tuple[int, Track]]) -> Survey:
+        """Survey the states of some stretches."""
+        survey = Survey()
+        for start, track in stretches:
+            states = floats(track.states)
+            low = columns(states).min(axis=1)
+            valid = states
+            if np.isnan(low).any():
+                valid = states[~is_missing(states)]
+                low = columns(valid).min(axis=1, initial=np.inf)
+            high = columns(valid).max(axis=1, initial=-np.inf)
+            if (low == -np.inf).any() or (high == np.inf).any():
+                where = start + np.isinf(columns(states)).any(axis=0).argmax()
+                raise InputError(
+                    f"The signal is infinite at sample {where}. "
+                    "Replace infinite values by NaN to have them treated as missing."
+                )
+            survey += Survey(low, high, len(valid), len(states) - len(valid))
+        return survey
+
+    def check_inside(self, domain: Domain) -> None:
+        """Refuse values outside an interval. On a circle they are wrapped."""
+        for axis, low, high in zip(domain.factors, np.ravel(self.low), np.ravel(self.high)):
+            if not axis.periodic and (low < axis.a or high > axis.b):
+                raise InputError(
+                    f"The signal runs from {low:.12g} to {high:.12g}, which is outside the domain "
+                    f"{axis!r}. Give a wider domain, or replace the values outside by NaN."
+                )
+
+    def domain(self, given: Domain | None) -> Domain:
+        """Check the signal against the given domain, or return the smallest that holds it."""
+        if not self.valid:
+            cause = f"all its {self.missing} values are missing" if self.missing else "no values"
+            raise InputError(f"The signal is empty: {cause}. Pass a series of numbers.")
+        if self.valid == 1:
+            raise InputError("The signal is too short: one value makes no pair. Pass more samples.")
+        for i in np.flatnonzero(self.low == self.high):
+            which = "The signal" if len(self.low) == 1 else f"Column {i + 1} of the signal"
+            raise InputError(
+                f"{which} is constant, always {self.low[i]:g}, so it has no dynamics. "
+                "Pass a signal that varies."
+            )
+        if given is None:
+            return product([Interval(*ends) for ends in zip(self.low, self.high)])
+        self.check_inside(given)
+        return given
+
+
+def survey_tracks(tracks: Iterable[Track]) -> Survey:
+    """Survey every sample, also those that belong to no pair."""
+    samples = [Track(a) for t in tracks for a in (t.states, t.successors) if a is not None]
+    return sweep(samples, 0, Survey.of)[0]

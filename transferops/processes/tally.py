@@ -1,0 +1,150 @@
+"""The fast way to the moments on a line, which never evaluates the dictionary on the data.
+
+The line is cut into cells. One compiled pass adds, for each pair of cells, the powers of the two
+local coordinates. On each cell a smooth dictionary is a polynomial to high accuracy, so its moments
+follow by a change of basis. They are the exact moments of that piecewise polynomial, which keeps
+the result a Galerkin projection.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..spaces.domains import Array
+from ..spaces.functions import Functions
+from ..spaces.partitions import Cells
+from ..spaces.quadrature import gauss_rule
+from ..spaces.whitening import whiten
+from .moments import Moments
+from .tracks import Pairs
+
+_MOST_ENTRIES = 2560**2  # 50 MB for each thread
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The sums of powers for each pair of cells; see `tuned.compiled.tally` for the layout."""
+
+    cells: Cells
+    joint: Array
+    high: Array
+
+    @classmethod
+    def of(cls, cells: Cells, order: int, chunks: Iterable[Pairs] = ()) -> Tally:
+        """Tally the powers under `order`, which is 1, 4 or 8."""
+        n = len(cells)
+        # A pair of cells should begin on a cache line.
+        memory = np.zeros((n * order) ** 2 + 8)
+        skip = -memory.ctypes.data % 64 // 8
+        joint = memory[skip : skip + (n * order) ** 2].reshape(n, n, order, order)
+        tally = cls(cells, joint, np.zeros((2, n, order)))
+        for pairs in chunks:
+            tally.add(pairs)
+        return tally
+
+    @property
+    def order(self) -> int:
+        """The number of powers."""
+        return self.joint.shape[-1]
+
+    @cached_property
+    def _guide(self) -> Array:
+        from ..tuned.compiled import guide_table
+
+        return np.empty(0, np.uint16) if self.cells.equal else guide_table(self.cells.edges)
+
+    def add(self, pairs: Pairs) -> None:
+        """Take in more pairs."""
+        from ..tuned.compiled import tally
+
+        # Read-only views, so that memory maps need no second compilation.
+        weights = np.empty(0) if pairs.weights is None else pairs.weights
+        x, y, weights = (np.ascontiguousarray(a).view() for a in (pairs.x, pairs.y, weights))
+        x.flags.writeable = y.flags.writeable = weights.flags.writeable = False
+        sums = self.joint.reshape(-1), self.high.reshape(-1)
+        tally(x, y, weights, self.cells.edges, self._guide, self.order, *sums)
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(self.cells, self.joint + other.joint, self.high + other.high)
+
+    @cached_property
+    def powers(self) -> Array:
+        """For x and for y, and for each cell, the sums of the first ``2 * order`` powers."""
+        low = [self.joint[:, :, :, 0].sum(axis=1), self.joint[:, :, 0, :].sum(axis=0)]
+        return np.concatenate([low, self.high], axis=-1)
+
+    def truncated(self, order: int) -> Tally:
+        """Return the smaller tally that a lower order would have given."""
+        joint = self.joint[:, :, :order, :order].copy()
+        return Tally(self.cells, joint, self.powers[:, :, order : 2 * order].copy())
+
+    def moments(self, coefficients: Array) -> Moments:
+        """Return the moments of polynomials with coefficients of shape (cell, power, function)."""
+        flat = coefficients.reshape(-1, coefficients.shape[-1])
+        exponents = np.add.outer(np.arange(self.order), np.arange(self.order))
+        xx, yy = (
+            flat.T @ (p[:, exponents] @ coefficients).reshape(flat.shape) for p in self.powers
+        )
+        xy = flat.T @ self.joint.transpose(0, 2, 1, 3).reshape(len(flat), -1) @ flat
+        return Moments((xx + xx.T) / 2, xy, (yy + yy.T) / 2, self.powers[0, :, 0].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """A dictionary as a polynomial on each cell, with its values and errors at test points."""
+
+    cells: Cells
+    coefficients: Array
+    values: Array
+    errors: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, functions: Functions, cells: Cells, order: int) -> Expansion:
+        """Interpolate at each cell's Gauss nodes, and test between and beyond them."""
+
+        def sample(t: Array) -> tuple[Array, Array]:
+            values = functions._evaluate(cells.spread(t)).reshape(len(cells), len(t), -1)
+            return np.vander(2 * t - 1, order, increasing=True), values
+
+        coefficients = np.linalg.solve(*sample(gauss_rule(order)[0]))
+        powers, values = sample(gauss_rule(order + 3)[0])
+        return cls(cells, coefficients, values, powers @ coefficients - values, functions._scales)
+
+    @property
+    def order(self) -> int:
+        """The number of powers."""
+        return self.coefficients.shape[1]
+
+    @property
+    def error(self) -> float:
+        """The largest error, relative to the size of the function."""
+        return float(np.abs(self.errors / self.scales).max())
+
+    def effect(self, moments: Moments, masses: Array, n_pairs: int) -> float:
+        """Estimate, generously, how far the errors move the values.
+
+        Whitening magnifies them where data is sparse or functions are nearly dependent. Within a
+        cell they change sign, and so average out like noise.
+        """
+        basis = whiten((moments.xx + moments.yy) / (2 * moments.weight), self.scales)
+        size, error = (((a @ basis) ** 2).sum(-1).mean(-1) for a in (self.values, self.errors))
+        return float(np.sqrt(masses / masses.sum() @ (size * error) / n_pairs))
+
+
+def expansions(functions: Functions) -> Iterator[Expansion]:
+    """Yield expansions that follow the dictionary closely, the cheapest to tally first."""
+    mesh = functions._mesh
+    options = [(4, 64), (4, 128), (8, 64), (8, 128), (8, 256)]
+    if mesh.degree is not None and mesh.degree < 8:
+        options = [(4 if mesh.degree < 4 else 8, 1)]
+    for order, count in options:
+        cells = mesh.cells(count)[0]
+        if (len(cells) * order) ** 2 <= _MOST_ENTRIES:
+            expansion = Expansion.of(functions, cells, order)
+            if expansion.error < 1e-6:
+                yield expansion

@@ -1,0 +1,1 @@
+"""The hot loops and their scheduling. There is no mathematics of operators here."""

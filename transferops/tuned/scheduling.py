@@ -1,0 +1,84 @@
+"""Threads, Ctrl-C and the progress bar."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from threading import Event
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Advance = Callable[[int], None]
+
+
+def thread_count() -> int:
+    """Return the number of usable processors, or less if a usual setting asks for less."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    settings = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+    asked = [int(first) for text in settings if (first := text.split(",")[0].strip()).isdecimal()]
+    return max(1, min([usable or 1, *asked]))
+
+
+class Progress:
+    """A bar on standard error, if that is a terminal and the work lasts more than a second."""
+
+    def __init__(self, label: str, total: int | None) -> None:
+        self._label, self._total = label, total
+        self._began = time.monotonic()
+        self._bar: Any = None
+
+    def show(self, done: int) -> None:
+        """Say how much is done."""
+        if self._bar is None:
+            if time.monotonic() - self._began < 1 or not (sys.stderr and sys.stderr.isatty()):
+                return
+            from rich.console import Console
+            from rich.progress import Progress as Bar
+
+            self._bar = Bar(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._task = self._bar.add_task(self._label, total=self._total)
+            self._bar.start()
+        self._bar.update(self._task, completed=done)
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+def run(jobs: Sequence[Callable[[Advance], T]], threads: int, label: str, total: int) -> list[T]:
+    """Run jobs and return their results in order.
+
+    A job calls its argument after each small step, with the amount done. That moves the bar, and
+    ends the job if the user pressed Ctrl-C or another job failed.
+    """
+    stop, done = Event(), [0] * len(jobs)
+
+    def work(i: int) -> T:
+        def advance(amount: int) -> None:
+            if stop.is_set():
+                raise CancelledError
+            done[i] += amount
+            if threads == 1:
+                progress.show(sum(done))
+
+        return jobs[i](advance)
+
+    with Progress(label, total) as progress:
+        if threads == 1:
+            return [work(i) for i in range(len(jobs))]
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                futures = [pool.submit(work, i) for i in range(len(jobs))]
+                while (state := wait(futures, 0.1, FIRST_EXCEPTION)).not_done:
+                    for future in state.done:
+                        future.result()
+                    progress.show(sum(done))
+                return [future.result() for future in futures]
+            finally:
+                stop.set()
