@@ -1,0 +1,1 @@
+"""Decompositions, and the clusters and kernels that follow from them."""

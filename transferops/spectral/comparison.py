@@ -1,0 +1,100 @@
+"""Two decompositions side by side."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, SpaceError
+from ..spaces.domains import Array
+from ..spaces.functions import Functions
+from ..spaces.mesh import Mesh
+from ..spaces.quadrature import Grid
+from ..tables import Table, Tabular
+from .decompositions import Decomposition, EigenDecomposition
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Tabular):
+    r"""How far one decomposition is from another. It prints as a table.
+
+    Attributes
+    ----------
+    values : ndarray, shape (k, 2)
+        The values of both.
+    value_errors : ndarray
+        The moduli of their differences.
+    angles : ndarray
+        Entry j is the largest principal angle, in radians, between the spans of the first j + 1
+        functions of each. Inside a group of equal values, only the last entry has a meaning.
+    distance : float or None
+        The total variation :math:`\frac12 \int\!\!\int |p_a - p_b| \, dy \, \mu(x) dx` between the
+        two series of rank k, if both have one.
+    """
+
+    values: Array
+    value_errors: Array
+    angles: Array
+    distance: float | None
+
+    def _table(self) -> Table:
+        title = "Comparison"
+        if self.distance is not None:
+            title += f": the transition densities differ by {self.distance:.3g} in total variation"
+        rows = [
+            [i + 1, *self.values[i].tolist(), f"{error:.2e}", f"{angle:.2e}"]
+            for i, (error, angle) in enumerate(zip(self.value_errors, self.angles))
+        ]
+        return Table(title, ["", "first", "second", "error", "subspace angle"], rows)
+
+
+def compare(a: Any, b: Any) -> Comparison:
+    """Set two decompositions, or those of two analyses, side by side.
+
+    As many values are compared as both have. Angles and the distance are taken with the first
+    one's reference density, where the two domains overlap.
+
+    Examples
+    --------
+    >>> K = to.Koopman(to.examples.triple_peak())
+    >>> found = to.compare(K.eig(3), K.galerkin(to.Gaussians(20)).eig(3))
+    >>> bool(found.value_errors.max() < 1e-3 and found.distance < 0.01)
+    True
+    """
+    a, b = (getattr(each, "decomposition", each) for each in (a, b))
+    if not (isinstance(a, Decomposition) and type(a) is type(b)):
+        raise InputError(
+            f"compare takes two results of eig, or two of svd, not {type(a).__name__} and "
+            f"{type(b).__name__}."
+        )
+    points, weights = a._origin.support
+    if a.domain.dimension != b.domain.dimension or not b.domain.contains(points).any():
+        raise SpaceError(f"{a.domain!r} and {b.domain!r} do not overlap, so nothing compares.")
+    inside = b.domain.contains(points)
+    points, weights = points[inside], weights[inside] / weights[inside].sum()
+    k = min(len(a), len(b))
+    first, second = (np.sqrt(weights)[:, None] * _functions(each)(points) for each in (a, b))
+    values = np.column_stack([a.values[:k], b.values[:k]])
+    angles = np.array([_angle(first[:, :j], second[:, :j]) for j in range(1, k + 1)])
+    distance = None
+    if {a._origin.role, b._origin.role} <= {"forward", "backward"}:
+        d = a.domain.dimension
+        grid = Grid.gauss(Mesh.of(a.domain).cells(round(1500 ** (1 / d))), [1] * d)
+        p, q = (each.transition_density(k)._matrix(points, grid.points) for each in (a, b))
+        difference = np.abs(p - q * b.domain.contains(grid.points))
+        distance = float(weights @ difference @ grid.weights / 2)
+    return Comparison(values, np.abs(values[:, 0] - values[:, 1]), angles, distance)
+
+
+def _functions(decomposition: Decomposition) -> Functions:
+    if isinstance(decomposition, EigenDecomposition):
+        return decomposition._outputs
+    return decomposition._embedding(np.arange(len(decomposition)))
+
+
+def _angle(first: Array, second: Array) -> float:
+    # By the sine, which keeps small angles exact.
+    p, q = np.linalg.qr(first)[0], np.linalg.qr(second)[0]
+    return float(np.arcsin(min(1, np.linalg.norm(q - p @ (p.conj().T @ q), 2))))

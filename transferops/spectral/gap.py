@@ -1,0 +1,58 @@
+"""The number of clusters, from the gaps of a spectrum against its noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..spaces.domains import Array
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How many values stand before the clearest gap, and how many above the noise at all."""
+
+    count: int
+    clear: bool
+    supported: int
+
+
+def noise_level(dimension: int, n_pairs: float | None) -> float:
+    """Return the largest value that noise alone would give: the edge of a random spectrum."""
+    return 1e-8 if n_pairs is None else 2.3 * float(np.sqrt(dimension / n_pairs))
+
+
+def find_gap(values: Array, noise: float, errors: Array | float = 0.0, most: int = 30) -> Gap:
+    r"""Find the gap that best separates slow values from fast ones.
+
+    A gap after the k-th value is measured by the ratio of timescales,
+    :math:`\log s_{k+1} / \log s_k`. Diffusion with no barriers gives up to :math:`(k/(k-1))^2`, so
+    a clear gap must beat that, even with both values moved inwards by their `errors`. A drop to
+    the noise is clear sooner, since the true next value may be far smaller. Of the clear gaps, the
+    one with the greatest product of width and log ratio wins.
+
+    Parameters
+    ----------
+    values : ndarray
+        Real, from the top, beginning with the value 1 of the constants.
+    """
+    supported = max(1, int(np.sum(values > noise)))
+    if supported == 1:
+        return Gap(1, True, 1)
+    values, errors = np.append(values, 0), np.append(np.broadcast_to(errors, len(values)), 0)
+    count = np.arange(2, min(supported, most, len(values) - 1) + 1)
+    if not len(count):
+        return Gap(1, False, supported)
+    drop = count == supported
+    above, below = values[count - 1], np.where(drop, max(noise / 2, 1e-3), values[count])
+
+    def ratio(above: Array, below: Array) -> Array:
+        return np.log(np.clip(below, 1e-9, 1 - 1e-9)) / np.log(np.clip(above, 1e-9, 1 - 1e-9))
+
+    assured = ratio(above - errors[count - 1], np.where(drop, below, below + errors[count]))
+    needed = np.maximum(2, 1.25 * (count / (count - 1)) ** 2)
+    clear = assured > np.where(drop, 3.5, needed)
+    scores = (above - below) * np.log(ratio(above, below))
+    best = np.argmax(np.where(clear, scores, -np.inf) if clear.any() else scores)
+    return Gap(int(count[best]), bool(clear.any()), supported)

@@ -1,0 +1,53 @@
+"""Weighted k-means on a few thousand points.
+
+It is written here because importing scikit-learn takes longer than a whole analysis.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..spaces.domains import Array
+
+
+def nearest(points: Array, centers: Array) -> Array:
+    """Return the index of the centre that is nearest to each point."""
+    return np.argmax(points @ centers.T - (centers**2).sum(axis=1) / 2, axis=1)
+
+
+def lloyd(points: Array, weights: Array, centers: Array) -> Array:
+    """Move the centres until each is the mean of the points nearest to it."""
+    labels = None
+    for _ in range(300):
+        labels, previous = nearest(points, centers), labels
+        if np.array_equal(labels, previous):  # type: ignore[arg-type]
+            break
+        shares = np.equal.outer(np.arange(len(centers)), labels) * weights
+        masses = shares.sum(axis=1, keepdims=True)
+        centers = np.divide(shares @ points, masses, out=centers.copy(), where=masses > 0)
+    return centers
+
+
+def kmeans(points: Array, weights: Array, n: int, restarts: int = 16) -> Array:
+    """Return the best centres of several runs, each seeded by k-means++."""
+    rng = np.random.default_rng(0)
+
+    def seeds() -> Array:
+        chosen, distances = [], np.ones(len(points))
+        for count in range(n):
+            chances = np.cumsum(weights * (distances > 1e-18) * distances)
+            if not chances[-1]:
+                raise InputError(
+                    f"The functions tell only {count} kinds of state apart, not {n}. "
+                    "Ask for fewer clusters."
+                )
+            chosen.append(points[np.searchsorted(chances, rng.random() * chances[-1], "right")])
+            new = ((points - chosen[-1]) ** 2).sum(axis=1)
+            distances = np.minimum(distances, new) if count else new
+        return np.array(chosen)
+
+    def spread(centers: Array) -> float:
+        return float(weights @ ((points - centers[nearest(points, centers)]) ** 2).sum(axis=1))
+
+    return min((lloyd(points, weights, seeds()) for _ in range(restarts)), key=spread)
