@@ -1,0 +1,51 @@
+"""Transfer operators of graphons and noisy signals.
+
+The method is that of Klus and Bramburger, *Learning graphons from data: Random walks, transfer
+operators, and spectral clustering*.
+"""
+
+from . import examples
+from ._version import __version__
+from .bases.dictionaries import (
+    BSplines,
+    Dictionary,
+    Fourier,
+    Gaussians,
+    Indicators,
+    Legendre,
+    Monomials,
+)
+from .errors import (
+    FormatError,
+    InputError,
+    LimitError,
+    SpaceError,
+    TransferOpsError,
+    TransferOpsWarning,
+    UnavailableError,
+)
+from .operators.base import Operator
+from .operators.elementary import LowRank, Multiplication, RankOne
+from .operators.expressions import Identity
+from .operators.galerkin import GalerkinOperator
+from .operators.transfer import (
+    Adjacency,
+    BackwardForward,
+    ForwardBackward,
+    Koopman,
+    Laplacian,
+    PerronFrobenius,
+    Reweighted,
+)
+from .processes.forecast import Forecast
+from .processes.graphon import Graphon
+from .processes.kernel import TransitionKernel
+from .processes.signal import Signal
+from .processes.trajectories import Trajectories
+from .spaces.domains import Box, Circle, Domain, Interval
+from .spaces.functions import Function, Functions
+from .spaces.l2 import L2
+from .spaces.quadrature import Quadrature
+from .spectral.clustering import Clustering
+from .spectral.comparison import Comparison, compare
+from .spectral.decompositions import EigenDecomposition, SingularValueDecomposition
