@@ -127,7 +127,7 @@ def _read(
         for start, track in stretches:
             waiting.append(pairs_of(track, start, lag, domain, gaps))
             size += len(waiting[-1])
-            if size >= CHUNK // 8:
+            if size >= CHUNK // 32:
                 yield Pairs.join(waiting)
                 waiting, size = [], 0
         if size:

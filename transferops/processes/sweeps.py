@@ -17,7 +17,7 @@ from .tracks import Track, is_dask
 T = TypeVar("T")
 Stretches = Iterator[tuple[int, Track]]
 
-CHUNK = 1 << 17
+CHUNK = 1 << 19
 _THREADED = 1 << 19
 
 

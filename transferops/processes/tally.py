@@ -25,6 +25,12 @@ from .tracks import Pairs
 _MOST_ENTRIES = 2560**2  # 50 MB for each thread
 
 
+def _aligned(*shape: int) -> Array:
+    """Return zeros that begin on a cache line, so that no vector straddles two."""
+    memory = np.zeros(np.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: np.prod(shape)].reshape(shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """The sums of powers for each pair of cells; see `tuned.compiled.tally` for the layout."""
@@ -37,11 +43,7 @@ class Tally:
     def of(cls, cells: Cells, order: int, chunks: Iterable[Pairs] = ()) -> Tally:
         """Tally the powers under `order`, which is 1, 4 or 8."""
         n = len(cells)
-        # A pair of cells should begin on a cache line.
-        memory = np.zeros((n * order) ** 2 + 8)
-        skip = -memory.ctypes.data % 64 // 8
-        joint = memory[skip : skip + (n * order) ** 2].reshape(n, n, order, order)
-        tally = cls(cells, joint, np.zeros((2, n, order)))
+        tally = cls(cells, _aligned(n, n, order, order), np.zeros((2, n, order)))
         for pairs in chunks:
             tally.add(pairs)
         return tally
@@ -59,14 +61,31 @@ class Tally:
 
     def add(self, pairs: Pairs) -> None:
         """Take in more pairs."""
+        x, y = np.ascontiguousarray(pairs.x), np.ascontiguousarray(pairs.y)
+        shift = (y.ctypes.data - x.ctypes.data) // 8  # the lag, if both are views of one path
+        if pairs.weights is not None or not 0 < shift <= min(512, len(x)):
+            self.high[...] += self._run(x, y, pairs.weights, 0)
+            return
+        # The second points are the first points, but for the path's two ends.
+        high = self._run(x, y, None, shift)
+        self.high[...] += high[0]
+        for end, sign in ((y[-shift:], 1), (x[:shift], -1)):
+            cell = self.cells.locate(end)
+            local = 2 * (end - self.cells.edges[cell]) / self.cells.volumes[cell] - 1
+            powers = np.vander(local, 2 * self.order, increasing=True)[:, self.order :]
+            np.add.at(self.high[1], cell, sign * powers)
+
+    def _run(self, x: Array, y: Array, weights: Array | None, shift: int) -> Array:
         from ..tuned.compiled import tally
 
         # Read-only views, so that memory maps need no second compilation.
-        weights = np.empty(0) if pairs.weights is None else pairs.weights
-        x, y, weights = (np.ascontiguousarray(a).view() for a in (pairs.x, pairs.y, weights))
+        weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
+        x, y, weights = x.view(), y.view(), weights.view()
         x.flags.writeable = y.flags.writeable = weights.flags.writeable = False
-        sums = self.joint.reshape(-1), self.high.reshape(-1)
-        tally(x, y, weights, self.cells.edges, self._guide, self.order, *sums)
+        high = _aligned(*self.high.shape)
+        edges, sums = self.cells.edges, (self.joint.reshape(-1), high.reshape(-1))
+        tally(x, y, weights, edges, self._guide, self.order, shift, *sums)
+        return high
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(self.cells, self.joint + other.joint, self.high + other.high)

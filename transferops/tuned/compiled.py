@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 _BATCH = 1024  # points located at once; they stay in the first-level cache
+_AHEAD = 12  # how many pairs ahead the tally's memory is asked for
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -25,40 +26,50 @@ def _compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
-@intrinsic(prefer_literal=True)
-def _add_powers(  # type: ignore[no-untyped-def]
-    typing_context, table, start, weight, u, v, rows, columns
-):
-    """``table[start + i * columns + j] += weight * u**i * v**j``, a row at a time.
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.gep(table.data, [arguments[1]])
 
-    numba does not vectorise loops this short, so each row is written as one LLVM vector, which
-    LLVM then fits to whatever processor it finds.
+
+@intrinsic
+def _add_products(typing: Any, table: Any, start: Any, weight: Any, factors: Any) -> Any:
+    """Add to ``table[start + j]`` the weight times the factors that the bits of j select.
+
+    With factors (v, v**2) that adds the powers of v under 4. numba does not vectorise loops this
+    short, so it is written as one LLVM vector, which LLVM fits to whatever processor it finds.
     """
-    if not (isinstance(rows, types.IntegerLiteral) and isinstance(columns, types.IntegerLiteral)):
-        return None
-    width = columns.literal_value
+    width, integer = 2 ** len(factors), ir.IntType(32)
     vector = ir.VectorType(ir.DoubleType(), width)
-    lanes = ir.VectorType(ir.IntType(32), width)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def repeated(number: Any) -> Any:
-            first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, lanes([0] * width))
+            first = builder.insert_element(vector(None), number, integer(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(integer, width)(None))
 
-        data = context.make_array(table)(context, builder, arguments[0]).data
-        row, step, square = (repeated(number) for number in arguments[2:5])
-        for bit in range(width.bit_length() - 1):  # lane j takes v**(2**bit) if j has that bit
-            mask = ir.VectorType(ir.IntType(1), width)([j >> bit & 1 for j in range(width)])
-            row = builder.fmul(row, builder.select(mask, square, vector([1.0] * width)))
-            square = builder.fmul(square, square)
-        target = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        for i in range(rows.literal_value):
-            address = builder.gep(target, [ir.IntType(64)(i)])
-            builder.store(builder.fadd(builder.load(address, align=8), row), address, align=8)
-            row = builder.fmul(row, step)
+        terms = repeated(arguments[2])
+        for bit in range(len(factors)):
+            chosen = ir.VectorType(ir.IntType(1), width)([j >> bit & 1 for j in range(width)])
+            factor = repeated(builder.extract_value(arguments[3], bit))
+            terms = builder.select(chosen, builder.fmul(terms, factor), terms)
+        target = builder.bitcast(
+            _address(context, builder, signature, arguments), vector.as_pointer()
+        )
+        builder.store(builder.fadd(builder.load(target, align=8), terms), target, align=8)
 
-    number = types.float64
-    return types.void(table, types.uint64, number, number, number, rows, columns), generate
+    return types.void(table, types.uint64, types.float64, factors), generate
+
+
+@intrinsic
+def _prefetch(typing: Any, table: Any, start: Any) -> Any:
+    """Hint that ``table[start]`` will soon be written."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, integer = _address(context, builder, signature, arguments), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, integer, integer, integer])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, integer(1), integer(3), integer(1)])
+
+    return types.void(table, types.uint64), generate
 
 
 @_compiled
@@ -105,6 +116,7 @@ def tally(
     edges: Array,
     guide: Array,
     order: int,
+    shift: int,
     joint: Array,
     high: Array,
 ) -> None:
@@ -112,31 +124,48 @@ def tally(
 
     `joint` is laid out as (cell of x, cell of y, order, order) and gets u**i * v**j. `high` is laid
     out as (2, cell, order) and gets u**(order + j) and v**(order + j). No weights means ones.
+
+    A positive `shift` promises that y is x, that many places later. Each point is then located
+    once, and the powers of v in `high` are left to the caller, who has them from those of u.
     """
-    n = uint64(len(edges) - 1)
-    rows, columns = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.uint32)
-    us, vs, ones = np.empty(_BATCH), np.empty(_BATCH), np.ones(_BATCH)
+    n, offset = uint64(len(edges) - 1), shift or _BATCH
+    room = offset + _BATCH + _AHEAD
+    rows, us, ws = np.zeros(room, np.uint32), np.empty(room), np.ones(room)
+    columns, vs = rows[offset:], us[offset:]
     for start in range(0, len(x), _BATCH):
         size = min(_BATCH, len(x) - start)
         _locate(x[start : start + size], edges, guide, rows, us)
-        _locate(y[start : start + size], edges, guide, columns, vs)
-        if len(weights):
-            ones[:size] = weights[start : start + size]
+        known = max(size - offset, 0)
+        _locate(y[start + known : start + size], edges, guide, columns[known:], vs[known:])
+        for k in range(size if len(weights) else 0):
+            ws[k] = weights[start + k]
         if order == 1:
             for k in range(size):
-                joint[rows[k] * n + columns[k]] += ones[k]
-        elif order == 4:
-            for k in range(size):
-                i, j, u, v, w = uint64(rows[k]), uint64(columns[k]), us[k], vs[k], ones[k]
-                _add_powers(joint, (i * n + j) * uint64(16), w, u, v, 4, 4)
-                _add_powers(high, i * uint64(4), w * u**4, u, u, 1, 4)
-                _add_powers(high, (n + j) * uint64(4), w * v**4, v, v, 1, 4)
-        else:
-            for k in range(size):
-                i, j, u, v, w = uint64(rows[k]), uint64(columns[k]), us[k], vs[k], ones[k]
-                _add_powers(joint, (i * n + j) * uint64(64), w, u, v, 8, 8)
-                _add_powers(high, i * uint64(8), w * u**8, u, u, 1, 8)
-                _add_powers(high, (n + j) * uint64(8), w * v**8, v, v, 1, 8)
+                joint[rows[k] * n + columns[k]] += ws[k]
+            continue
+        # Each pair is read one turn early, so that the read need not wait for the writes.
+        upcoming = uint64(rows[0]), uint64(columns[0]), us[0], vs[0], ws[0]
+        for k in range(size):
+            i, j, u, v, w = upcoming
+            soon, later = uint64(k + 1), uint64(k + _AHEAD)
+            upcoming = uint64(rows[soon]), uint64(columns[soon]), us[soon], vs[soon], ws[soon]
+            here, there = i * n + j, rows[later] * n + columns[later]
+            u2, v2 = u * u, v * v
+            u4, v4 = u2 * u2, v2 * v2
+            if order == 4:
+                for line in range(2):
+                    _prefetch(joint, there * uint64(16) + uint64(8 * line))
+                _add_products(joint, here * uint64(16), w, (v, v2, u, u2))
+                _add_products(high, i * uint64(4), w * u4, (u, u2))
+                if not shift:
+                    _add_products(high, (n + j) * uint64(4), w * v4, (v, v2))
+            else:
+                for line in range(8):
+                    _prefetch(joint, there * uint64(64) + uint64(8 * line))
+                _add_products(joint, here * uint64(64), w, (v, v2, v4, u, u2, u4))
+                _add_products(high, i * uint64(8), w * u4 * u4, (u, u2, u4))
+                if not shift:
+                    _add_products(high, (n + j) * uint64(8), w * v4 * v4, (v, v2, v4))
 
 
 @_compiled
