@@ -6,6 +6,9 @@ operators, and spectral clustering*.
 
 from . import examples
 from ._version import __version__
+from .analysis.pipeline import analyze
+from .analysis.result import Analysis, ConfidenceIntervals
+from .analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from .bases.dictionaries import (
     BSplines,
     Dictionary,
@@ -24,6 +27,7 @@ from .errors import (
     TransferOpsWarning,
     UnavailableError,
 )
+from .io.reading import read_signal
 from .operators.base import Operator
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity

@@ -40,6 +40,11 @@ def histogram(boxes: Partition, counts: Array) -> Function:
     return Member(Steps(boxes, (masses / masses.sum() / boxes.volumes)[:, None]))
 
 
+def estimate_density(boxes: Partition, counts: Array) -> Function:
+    """Return a smooth density on a line, and otherwise the histogram."""
+    return log_spline(boxes, counts) if isinstance(boxes, Cells) else histogram(boxes, counts)
+
+
 def log_spline(cells: Cells, counts: Array) -> Function:
     """Return the smooth density that best explains the counts in fine cells.
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -68,6 +68,12 @@ class Decomposition(Tabular):
 
     def _embedding(self, chosen: Array) -> Functions:
         raise NotImplementedError
+
+    def _part(self, index: Array) -> Self:
+        """Return the decomposition of just these values."""
+        families = (f.name for f in fields(self) if isinstance(getattr(self, f.name), Functions))
+        chosen = {name: getattr(self, name)[index] for name in families}
+        return replace(self, values=self.values[index], **chosen)
 
     def _count(self, count: int | None, name: str) -> int:
         if count is not None and whole_number(count, name) > len(self):

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..processes.kernel import TransitionKernel
 from ..processes.sampler import fine_boxes
 from ..processes.surfaces import Bilinear, Blocks, Clipped, Series, Surface
-from ..spaces.domains import Array, columns, tensor
+from ..spaces.domains import Array, columns, tensor, wrap
 from ..spaces.functions import Weighted
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps
@@ -29,36 +28,57 @@ def kernel_from(ratio: Series, origin: Origin) -> TransitionKernel:
         return TransitionKernel._of(
             replace(weight, scale=_maximum(weight)), origin.lag, origin.nodes
         )
-    floor = 1 / origin.n_pairs  # as if one pair had been drawn at random: no row is empty
-
-    def density(x: Array) -> Array:
-        both = np.outer(origin.mu._evaluate(x), origin.nu._evaluate(x))
-        return (np.maximum(ratio._matrix(x, x), 0) + floor) * both
-
+    layout = Layout.of(origin.boxes)
     if isinstance(ratio.left, Steps):
-        boxes = ratio.left.partition
-        weight_table: Surface = Blocks(boxes, _finish(density(boxes.centers), origin.reversible))
-    else:
-        weight_table = tabulate(density, origin.boxes, origin.reversible)
-    return TransitionKernel._of(weight_table, origin.lag)
+        layout = Layout(ratio.left.partition)
+    x = layout.points
+    floor = 1 / origin.n_pairs  # as if one pair had been drawn at random: no row is empty
+    both = np.outer(origin.mu._evaluate(x), origin.nu._evaluate(x))
+    joint = (np.maximum(ratio._matrix(x, x), 0) + floor) * both
+    return layout.kernel(joint, origin.reversible, origin.lag)
 
 
-def tabulate(
-    density: Callable[[Array], Array], boxes: Partition, symmetric: bool, least: int = 192
-) -> Surface:
-    """Tabulate a learned joint density, whose rows a table lets us normalise exactly.
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where a learned joint density is tabulated. A table's rows can be normalised exactly.
 
-    On a line the table is continuous and has `least` intervals or more; on a box it has blocks.
+    It is interpolated between the edges of `boxes` if `continuous`, and else constant on each box.
     """
-    if not isinstance(boxes, Cells):
-        return Blocks(boxes, _finish(density(boxes.centers), symmetric))
-    nodes = Cells.cut(boxes.domain, boxes.edges[4:-1:4], least).edges
-    return Bilinear(boxes.domain, nodes, _finish(density(boxes.domain.wrap(nodes)), symmetric))
 
+    boxes: Partition
+    continuous: bool = False
 
-def _finish(values: Array, symmetric: bool) -> Array:
-    values = values + values.T if symmetric else values
-    return np.maximum(values / values.max(), 1e-200)
+    @classmethod
+    def of(cls, boxes: Partition, least: int = 192) -> Layout:
+        """Lay out a table over the data's fine boxes; on a line, of `least` intervals or more."""
+        if not isinstance(boxes, Cells):
+            return cls(boxes)
+        return cls(Cells.cut(boxes.domain, boxes.edges[4:-1:4], least), continuous=True)
+
+    @property
+    def _nodes(self) -> Array:
+        return np.union1d(*self.boxes.corners)
+
+    @property
+    def points(self) -> Array:
+        """The points of the table's rows and columns."""
+        return wrap(self.boxes.domain, self._nodes) if self.continuous else self.boxes.centers
+
+    @property
+    def volumes(self) -> Array:
+        """The weights that integrate a row."""
+        return np.convolve(self.boxes.volumes, [0.5, 0.5] if self.continuous else [1])
+
+    def surface(self, table: Array) -> Bilinear | Blocks:
+        """Return the function of two points that a table stands for."""
+        if self.continuous:
+            return Bilinear(self.boxes.domain.factors[0], self._nodes, table)
+        return Blocks(self.boxes, table)
+
+    def kernel(self, joint: Array, symmetric: bool, lag: int) -> TransitionKernel:
+        """Return the kernel whose weight is this table, scaled to a maximum of 1."""
+        joint = joint + joint.T if symmetric else joint
+        return TransitionKernel._of(self.surface(np.maximum(joint / joint.max(), 1e-200)), lag)
 
 
 def _maximum(surface: Surface) -> float:

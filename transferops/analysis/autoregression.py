@@ -1,0 +1,93 @@
+"""The AR(1) model: a yardstick for the learned kernel, and its fallback where data is scarce."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..processes.adaptive import Ruler
+from ..processes.tracks import Pairs
+from ..spaces.domains import Array, Axis, Domain, columns
+
+
+@dataclass(frozen=True)
+class Line:
+    """Along one axis, y = intercept + slope * x + noise. On a circle the slope is 1.
+
+    The noise is Gaussian with deviation `sigma`, or, as a better fit, Student's t with `scale` and
+    `freedom`.
+    """
+
+    axis: Axis
+    intercept: float
+    slope: float
+    sigma: float
+    scale: float
+    freedom: float
+
+    @classmethod
+    def fit(cls, axis: Axis, x: Array, y: Array, weights: Array) -> Line:
+        """Fit the line by least squares, and the noise by maximum likelihood."""
+        weights = weights / weights.sum()
+        if axis.periodic:
+            turn = np.angle(weights @ np.exp(2j * np.pi * (y - x) / axis.length))
+            slope, intercept = 1.0, turn * axis.length / (2 * np.pi)
+        else:
+            centred = x - weights @ x
+            variance = weights @ centred**2
+            slope = weights @ (centred * (y - weights @ y)) / variance if variance else 0.0
+            intercept = weights @ y - slope * (weights @ x)
+        squares = axis.difference(y, intercept + slope * x) ** 2
+        # Noise finer than the rounding of the data is an artefact.
+        least = max(Ruler(y).quantum / 2, 1e-6 * axis.length)
+        sigma = max(math.sqrt(weights @ squares), least)
+        fits = []
+        for freedom in (3, 6, 15, 100):
+            scale = sigma
+            for _ in range(12):
+                trust = (freedom + 1) / (freedom + squares / scale**2)
+                scale = max(math.sqrt(weights @ (trust * squares) / (weights @ trust)), least)
+            fits.append((weights @ _log_student(squares, scale, freedom), scale, freedom))
+        return cls(axis, intercept, slope, sigma, *max(fits)[1:])
+
+    def squares(self, x: Array, y: Array) -> Array:
+        """Return the squared residuals."""
+        return self.axis.difference(y, self.intercept + self.slope * x) ** 2
+
+
+def _log_student(squares: Array, scale: float, freedom: float) -> Array:
+    constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
+    constant -= math.log(scale * math.sqrt(math.pi * freedom))
+    return constant - (freedom + 1) / 2 * np.log1p(squares / (freedom * scale**2))
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """One AR(1) for each axis."""
+
+    lines: tuple[Line, ...]
+
+    @classmethod
+    def fit(cls, domain: Domain, pairs: Pairs) -> Autoregression:
+        """Fit each axis by itself."""
+        axes = zip(domain.factors, columns(pairs.x), columns(pairs.y))
+        return cls(tuple(Line.fit(axis, x, y, pairs.masses) for axis, x, y in axes))
+
+    def gaussian_log_density(self, pairs: Pairs) -> Array:
+        """Return log p(x, y) of the textbook model, on a circle cut off at half a turn."""
+        total = np.zeros(len(pairs))
+        for line, x, y in zip(self.lines, columns(pairs.x), columns(pairs.y)):
+            reach = line.axis.length / (2 * line.sigma) if line.axis.periodic else math.inf
+            area = line.sigma * math.sqrt(2 * math.pi) * math.erf(reach / math.sqrt(2))
+            total -= line.squares(x, y) / (2 * line.sigma**2) + math.log(area)
+        return total
+
+    def table(self, points: Array, volumes: Array) -> Array:
+        """Return the heavy-tailed p between points, normalised with these quadrature weights."""
+        logs = np.zeros((len(points), len(points)))
+        for line, x in zip(self.lines, columns(points)):
+            logs += _log_student(line.squares(x[:, None], x), line.scale, line.freedom)
+        values = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -300))
+        return values / (values @ volumes)[:, None]

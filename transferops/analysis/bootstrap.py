@@ -1,0 +1,125 @@
+"""Error bars, from drawing blocks of time with replacement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..processes.moments import Moments
+from ..spaces.domains import Array, Axis
+from ..spaces.functions import Functions
+from ..spaces.whitening import whiten
+from ..spectral.clustering import Clustering, stochastic
+from ..spectral.kmeans import lloyd, nearest
+from .folds import Sketch
+
+
+def spectrum(
+    moments: Moments, reversible: bool, scales: Array | float = 1.0
+) -> tuple[Array, Array]:
+    """Return the eigenvalues, or else singular values, from the top, and their coefficients.
+
+    Both are padded with zeros to the size of the dictionary.
+    """
+    means, n = moments.means(), len(moments.xx)
+    before = whiten(means.xx, scales)
+    if reversible:
+        values, vectors = np.linalg.eigh(before.T @ means.xy @ before)
+    else:
+        core = before.T @ means.xy @ whiten(means.yy, scales)
+        values, vectors = np.linalg.eigh(core @ core.T)
+        values = np.sqrt(np.maximum(values, 0))
+    padded = np.zeros((n + 1, n))
+    padded[:, : len(values)] = np.vstack([values, before @ vectors])[:, ::-1]
+    return padded[0], padded[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """How often each replicate holds each block. Neighbouring blocks may be drawn as one group."""
+
+    multiplicities: Array
+    groups: int
+
+    @classmethod
+    def of(cls, weights: Array, timescale: float, replicates: int) -> Draws:
+        """Group blocks with these weights until each spans two timescales, given in blocks."""
+        occupied = np.flatnonzero(weights > 0)
+        groups = int(min(len(occupied), max(8, len(occupied) / max(2 * timescale, 1))))
+        drawn = np.random.default_rng(0).multinomial(
+            groups, np.full(groups, 1 / groups), replicates
+        )
+        multiplicities = np.zeros((replicates, len(weights)))
+        multiplicities[:, occupied] = drawn[:, np.arange(len(occupied)) * groups // len(occupied)]
+        return cls(multiplicities, groups)
+
+    def error(self, replicates: Array) -> Array:
+        """Return the standard error of what the replicates along the first axis estimate."""
+        return np.std(replicates, axis=0) * np.sqrt(self.groups / max(self.groups - 1, 1))
+
+
+def half_width(level: float, groups: int) -> float:
+    """Return how many standard errors an interval reaches to each side, by Student's t."""
+    from scipy.special import stdtrit
+
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, as in 0.95, not {level!r}.")
+    return float(stdtrit(max(groups - 1, 1), (1 + level) / 2))
+
+
+class Bootstrap:
+    """The spectrum of each replicate, and from it that replicate's own clusters."""
+
+    def __init__(
+        self, functions: Functions, blocks: Moments, reversible: bool, draws: Draws
+    ) -> None:
+        self._functions, self.draws = functions, draws
+        fits = [
+            spectrum(blocks.mixed(m), reversible, functions._scales) for m in draws.multiplicities
+        ]
+        self.value_errors = draws.error(np.array([values for values, _ in fits]))
+        self._coefficients = [coefficients for _, coefficients in fits]
+
+    def cluster_errors(self, clustering: Clustering, sketch: Sketch) -> tuple[Array, Array]:
+        """Return the standard errors of the boundaries and of the transition probabilities."""
+        n, (points, weights) = clustering.n_clusters, clustering._origin.support
+        if n == 1:
+            return np.empty(0), np.zeros((1, 1))
+        values, box = self._functions._evaluate(points), sketch.boxes.locate(points)
+        home, starts = np.eye(n)[clustering._support_labels].T * weights, sketch.counts.sum(axis=2)
+        unsupported = 1e-12 * np.eye(n)[clustering.predict(sketch.points)]
+        boundaries, transitions = [], []
+        for multiplicities, coefficients in zip(self.draws.multiplicities, self._coefficients):
+            embedded = values @ coefficients[:, :n]
+            drawn = weights * (multiplicities @ starts / np.maximum(starts.sum(axis=0), 1e-12))[box]
+            centers = lloyd(embedded, drawn, home @ embedded / home.sum(axis=1)[:, None])
+            member = unsupported.copy()
+            np.add.at(member, (box, nearest(embedded, centers)), weights)
+            member /= member.sum(axis=1, keepdims=True)
+            counts = np.tensordot(multiplicities, sketch.counts, 1)
+            transitions.append(stochastic(member.T @ counts @ member))
+            boundaries.append(_shifts(clustering, embedded, centers))
+        # A step that was never seen is still uncertain by about one count.
+        one_count = 1 / np.maximum(clustering.populations * sketch.n_pairs, 1)[:, None]
+        errors = np.maximum(self.draws.error(np.array(transitions)), one_count)
+        return self.draws.error(np.array(boundaries)), errors
+
+
+def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> list[float]:
+    """Return how far each boundary moves with a replicate's embedding of the support."""
+    axis, points = clustering.domain, clustering._origin.support[0]
+    if not isinstance(axis, Axis):
+        return []
+    boundaries, labels = clustering._changes
+    distances = (centers**2).sum(axis=1) - 2 * embedded @ centers.T
+    shifts = []
+    for boundary, left, right in zip(boundaries, labels, labels[1:]):
+        offsets = axis.difference(points, boundary)
+        order = np.argsort(offsets)
+        offsets, lead = offsets[order], (distances[:, left] - distances[:, right])[order]
+        at = np.flatnonzero((lead[:-1] <= 0) & (lead[1:] > 0))
+        roots = offsets[at] - lead[at] * np.diff(offsets)[at] / np.diff(lead)[at]
+        shifts.append(roots[np.abs(roots).argmin()] if len(at) else np.ptp(offsets) / 2)
+    return shifts

@@ -1,0 +1,93 @@
+"""The dictionaries that `analyze` chooses from.
+
+Each is non-negative and sums to 1, so it spans the constants. None has a function that rests on
+just a few samples, which is what lets outliers pose as slow processes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..bases.families import Scattered, Splines
+from ..processes import adaptive
+from ..spaces.domains import Array, Axis, embed
+from ..spaces.functions import Functions
+from .folds import Sketch
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A dictionary on the data's domain, and what to call it."""
+
+    functions: Functions
+    name: str
+
+
+class Candidates:
+    """Dictionaries of any size that follow the data."""
+
+    def __init__(self, sketch: Sketch) -> None:
+        self._sketch, self._domain, self._samples = sketch, sketch.data.domain, sketch.data._points
+
+    def from_size(self, least: int) -> Iterator[Candidate]:
+        """Yield ever larger dictionaries, as far as the data can support them."""
+        line = self._domain.dimension == 1
+        sizes = (6, 9, 12, 16, 21, 28, 37, 48, 64) if line else (8, 14, 24, 40, 64, 100, 150)
+        most = min(self._sketch.n_pairs / 10, np.count_nonzero(self._sketch.masses) * (0.5 + line))
+        allowed = [size for size in sizes if 1.5 * least <= size] or [min(2 * least, 200)]
+        return (self.of_size(size) for size in allowed if size <= max(most, allowed[0]))
+
+    def of_size(self, size: int) -> Candidate:
+        """Return a dictionary of up to this many functions."""
+        if isinstance(self._domain, Axis):
+            intervals = size if self._domain.periodic else size - 3
+            functions: Functions = Splines(self._domain, self._ruler.knots(intervals))
+            kind = "cubic B-splines on knots that follow the data"
+        else:
+            functions, kind = self._gaussians(size), "normalised Gaussians centred on the data"
+        functions = self._merge_weak(functions)
+        return Candidate(functions, f"{len(functions)} {kind}")
+
+    @cached_property
+    def _ruler(self) -> adaptive.Ruler:
+        axis, samples = self._domain.factors[0], np.sort(self._samples)
+        if axis.periodic:
+            return adaptive.Ruler(np.append(samples, [axis.a, axis.b]))
+        # The splines stay constant over the outermost samples, which then act as one state.
+        tail = int(0.4 * len(samples) / np.sqrt(self._sketch.n_pairs))
+        inner = samples[tail : len(samples) - tail]
+        if len(inner) and inner[0] < inner[-1]:
+            return adaptive.Ruler(inner)
+        return adaptive.Ruler(np.append(samples, [axis.a, axis.b]))
+
+    def _gaussians(self, size: int) -> Functions:
+        boxes = adaptive.partition(self._domain, self._samples, size)
+        centers = adaptive.representatives(boxes, self._samples)
+        coordinates, scales = embed(self._domain, self._samples), []
+        for axis in self._domain.factors:  # a circle's two coordinates share one scale
+            own, coordinates = np.split(coordinates, [1 + axis.periodic], axis=1)
+            scales += [np.sqrt(own.var(axis=0).sum()) or axis.length] * (1 + axis.periodic)
+        placed = embed(self._domain, centers) / scales
+        distances = np.sort(np.linalg.norm(placed[:, None] - placed, axis=-1), axis=1)
+        spacing = np.median(distances[:, 1]) if len(centers) > 1 else 1.0
+        return Scattered(self._domain, centers, 0.7 * spacing * np.array(scales))
+
+    def _merge_weak(self, functions: Functions) -> Functions:
+        """Add each function that covers too few samples to the one that it overlaps most."""
+        values, masses = functions._evaluate(self._sketch.points), self._sketch.masses
+        gram: Array = (values.T * masses) @ values
+        mix, least = np.eye(len(gram)), max(2.0, 0.15 * np.sqrt(self._sketch.n_pairs))
+        while len(gram) > 2 and gram.sum(axis=1).min() < least:
+            weak = gram.sum(axis=1).argmin()
+            # With no overlap at all, the next in order is the neighbour.
+            overlap = gram[weak] - 1e-12 * np.abs(np.arange(len(gram)) - weak - 0.25)
+            overlap[weak] = -np.inf
+            step = np.eye(len(gram))
+            step[weak, overlap.argmax()] = 1
+            step = np.delete(step, weak, axis=1)
+            gram, mix = step.T @ gram @ step, mix @ step
+        return functions if len(gram) == len(functions) else functions._mixed(mix)

@@ -1,0 +1,89 @@
+"""A coarse picture of the data, block by block in time, on which choices are cheap to try."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..processes import adaptive
+from ..processes.density import estimate_density
+from ..processes.tracks import Pairs
+from ..processes.trajectories import Trajectories
+from ..spaces.domains import Array
+from ..spaces.functions import Function
+from .autoregression import Autoregression
+
+FOLDS = 5
+
+
+class Sketch:
+    """The pairs, counted between a few hundred boxes in each block of time.
+
+    Attributes
+    ----------
+    boxes : Partition
+    points : ndarray
+        The mean of the samples in each box.
+    counts : ndarray, shape (blocks, boxes, boxes)
+        Scaled to add up to the effective number of pairs.
+    """
+
+    def __init__(self, data: Trajectories) -> None:
+        self.data, samples = data, data._points
+        size = 160 if data.domain.dimension == 1 else int(np.clip(len(samples) // 8, 4, 400))
+        self.boxes = adaptive.partition(data.domain, samples, size)
+        self.points = adaptive.representatives(self.boxes, samples)
+        counts = data._source.counts(self.boxes, blocked=True)
+        self.n_pairs = data._source.effective
+        self.counts = counts * (self.n_pairs / counts.sum())
+
+    @cached_property
+    def masses(self) -> Array:
+        """How many pairs begin or end in each box, each end counting half."""
+        total = self.counts.sum(axis=0)
+        return (total.sum(axis=0) + total.sum(axis=1)) / 2
+
+    @cached_property
+    def occupied(self) -> Array:
+        """The blocks that hold any pairs."""
+        return np.flatnonzero(self.counts.any(axis=(1, 2)))
+
+    @cached_property
+    def held_out(self) -> Array:
+        """For each fold, whether it holds each block out: two long stretches, far apart."""
+        place = np.arange(len(self.occupied)) * min(2 * FOLDS, len(self.occupied))
+        fold = np.full(len(self.counts), -1)
+        fold[self.occupied] = place // len(self.occupied) % FOLDS
+        return np.equal.outer(np.unique(fold[self.occupied]), fold)
+
+    def folds(self, reversible: bool) -> list[Fold]:
+        """Split the data for cross-validation."""
+        pairs = self.data._source.subsample
+        pairs = pairs[pairs.masses > 0]
+        pairs = pairs[:: -(-len(pairs) // 25_000)]
+        block = np.searchsorted(self.data._source.bounds, pairs.positions, side="right") - 1
+        found = []
+        for held in self.held_out:
+            train, test = (self.counts[chosen].sum(axis=0) for chosen in (~held, held))
+            train = (train + train.T) / 2 if reversible else train
+            nu = estimate_density(self.boxes, train.sum(axis=0))
+            separate = self.data._separate and not reversible
+            mu = estimate_density(self.boxes, train.sum(axis=1)) if separate else nu
+            line = Autoregression.fit(self.data.domain, pairs[~held[block]])
+            found.append(Fold(held, train, test, pairs[held[block]], mu, nu, line))
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """One split: the blocks and pairs held out, and what the rest teaches with no dictionary."""
+
+    held: Array
+    train: Array
+    test: Array
+    test_pairs: Pairs
+    mu: Function
+    nu: Function
+    autoregression: Autoregression

@@ -1,0 +1,102 @@
+"""Choosing the dictionary, its smoothing and the rank by how well they predict held-out time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..processes.moments import Moments
+from ..spaces.domains import Array
+from .candidates import Candidate
+from .folds import Fold, Sketch
+from .model import joint_density, singular_terms
+
+T = TypeVar("T")
+
+_SMOOTHINGS = (0.0, 0.01, 0.04, 0.15, 0.4, 1.0)
+_RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 31, 40, 52, 70, 100)
+_SHARES = (0.002, 0.03, 0.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A model, and its held-out log-likelihood on the sketch."""
+
+    score: float
+    candidate: Candidate
+    smoothing: float
+    rank: int
+
+
+def _climb(options: Iterable[T], judge: Callable[[T], Choice], patience: int) -> Choice:
+    """Return the best choice, giving up after `patience` options in a row that are no better."""
+    best, failures = None, 0
+    for option in options:
+        choice = judge(option)
+        # Rounding must not settle a tie: the earlier, simpler option keeps it.
+        if best is None or choice.score > best.score + 1e-7:
+            best, failures = choice, 0
+        elif (failures := failures + 1) >= patience:
+            break
+    assert best is not None
+    return best
+
+
+class Scorer:
+    """The log-likelihood of one fold's held-out counts."""
+
+    def __init__(self, sketch: Sketch, fold: Fold, reversible: bool) -> None:
+        self.fold, points, volumes = fold, sketch.points, sketch.boxes.volumes
+        self._volumes, self._rows, self._columns = volumes, *np.nonzero(fold.test)
+        self._held = fold.test[self._rows, self._columns] / sketch.n_pairs
+        self._mu, self._nu = fold.mu._evaluate(points), fold.nu._evaluate(points)
+        steps = fold.autoregression.table(points, volumes)
+        self._fallbacks = []
+        for share in _SHARES:
+            table = joint_density(0, self._mu, steps, share, volumes, fold.train.sum(), reversible)
+            self._fallbacks.append((table[self._rows, self._columns], table @ volumes))
+
+    def __call__(self, left: Array, right: Array) -> Array:
+        """Score the series with these terms at the boxes, for each share of the fallback."""
+        series = (left * self._mu[:, None]) @ (right.T * self._nu)
+        np.maximum(series, 0, out=series)
+        values, sums = series[self._rows, self._columns], series @ self._volumes
+        scores = []
+        for share, (fallback, fallback_sums) in zip(_SHARES, self._fallbacks):
+            rows = ((1 - share) * sums + fallback_sums)[self._rows]
+            scores.append(self._held @ np.log(((1 - share) * values + fallback) / rows + 1e-300))
+        return np.array(scores)
+
+
+def select(
+    sketch: Sketch,
+    folds: list[Fold],
+    reversible: bool,
+    candidates: Iterable[Candidate],
+    smooth: bool,
+    rank: int | None,
+) -> Choice:
+    """Cross-validate the candidates, their smoothing if `smooth`, and the rank unless given."""
+    scorers = [Scorer(sketch, fold, reversible) for fold in folds]
+
+    def best_smoothing(candidate: Candidate) -> Choice:
+        values, scales = candidate.functions._evaluate(sketch.points), candidate.functions._scales
+        moments = [Moments.of_counts(fold.train, values) for fold in folds]
+
+        def best_rank(smoothing: float) -> Choice:
+            terms = [[values @ t for t in singular_terms(m, smoothing, scales)] for m in moments]
+            full = max(left.shape[1] for left, _ in terms)
+
+            def judge(r: int) -> Choice:
+                scores = [score(a[:, :r], b[:, :r]) for score, (a, b) in zip(scorers, terms)]
+                return Choice(float(np.sum(scores, axis=0).max()), candidate, smoothing, r)
+
+            ranks = [min(rank, full)] if rank else [*(r for r in _RANKS if r < full), full]
+            return _climb(ranks, judge, patience=3)
+
+        return _climb(_SMOOTHINGS if smooth else [0.0], best_rank, patience=2)
+
+    return _climb(candidates, best_smoothing, patience=3)

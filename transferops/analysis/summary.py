@@ -1,0 +1,136 @@
+"""An analysis in words and tables, for a terminal, a notebook, a page or JSON."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from ..spaces.domains import Axis
+from ..spectral.decompositions import timescales
+from ..tables import Table
+
+if TYPE_CHECKING:
+    from .result import Analysis
+
+_SHOWN = 10
+
+
+def sections(result: Analysis) -> list[tuple[str, tuple[str, ...]] | Table]:
+    """Return the parts of the summary in order: titled lists of sentences, and tables."""
+    found = [
+        ("Signal", result.notes),
+        ("Choices", result.choices),
+        *_tables(result),
+        ("Forecasts", (_skill(result),)),
+        ("Warnings", result.warnings),
+    ]
+    return [part for part in found if isinstance(part, Table) or part[1]]
+
+
+def _skill(result: Analysis) -> str:
+    gain = result.log_likelihood - result.ar1_log_likelihood
+    verdict = f"{gain:.3f} better" if gain >= 0.01 else "so the model adds nothing to it"
+    return (
+        f"Held-out log-likelihood {result.log_likelihood:.3f} nats per step, against "
+        f"{result.ar1_log_likelihood:.3f} for an AR(1): {verdict}."
+    )
+
+
+def _tables(result: Analysis) -> list[Table]:
+    intervals, clustering = result.confidence_intervals(), result.clustering
+    values = result.decomposition.values[:_SHOWN]
+    rows = []
+    for i, (value, (low, high)) in enumerate(zip(values, intervals.values)):
+        time = f"{timescales(value, result.lag):.4g}" if i else ""
+        noise = abs(value) < result._errors.noise
+        rows.append([i + 1, f"{value:.6f}", f"{low:.4f} to {high:.4f}", "noise" if noise else time])
+    kind = "Koopman eigenvalues" if result.reversible else "Singular values"
+    tables = [Table(kind, ["", "value", "95% interval", "timescale"], rows)]
+    if clustering.n_clusters == 1:
+        return tables
+    table = clustering._table()
+    margins = (intervals.transition_matrix[..., 1] - intervals.transition_matrix[..., 0]) / 2
+    rows = [
+        [*row[: -len(ps)], *(f"{100 * p:.1f} ± {100 * m:.1f}" for p, m in zip(ps, ms))]
+        for row, ps, ms in zip(table.rows, clustering.transition_matrix, margins)
+    ]
+    title = f"{clustering.n_clusters} clusters, with the chance of each step in per cent"
+    tables.append(Table(title, table.headings, rows))
+    if len(intervals.boundaries):
+        # Enough digits to tell the ends of an interval apart, whatever the offset.
+        digits = max(0, 3 - math.floor(math.log10(result.domain.volume)))
+        ends = zip(clustering.boundaries, intervals.boundaries)
+        rows = [[f"{b:.{digits}f}", f"{lo:.{digits}f} to {hi:.{digits}f}"] for b, (lo, hi) in ends]
+        tables.append(Table("Boundaries", ["at", "95% interval"], rows))
+    return tables
+
+
+def as_text(result: Analysis) -> str:
+    """Return the summary for a terminal."""
+    parts = []
+    for part in sections(result):
+        if isinstance(part, Table):
+            parts.append(str(part))
+            continue
+        indents = {"initial_indent": "  ", "subsequent_indent": "    "}
+        lines = (textwrap.fill(s, 96, break_on_hyphens=False, **indents) for s in part[1])  # type: ignore[arg-type]
+        parts.append("\n".join([part[0], *lines]))
+    return "\n\n".join(parts)
+
+
+def as_html(result: Analysis) -> str:
+    """Return the summary for a notebook, with all text escaped."""
+    return "".join(map(section_html, sections(result)))
+
+
+def section_html(part: tuple[str, tuple[str, ...]] | Table) -> str:
+    """Return one part of the summary as HTML."""
+    if isinstance(part, Table):
+        return part.html()
+    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in part[1])
+    return f"<h3>{escape(part[0])}</h3><ul>{items}</ul>"
+
+
+def as_dict(result: Analysis) -> dict[str, Any]:
+    """Return the summary for JSON, in which an infinite time is None."""
+    clustering, intervals = result.clustering, result.confidence_intervals()
+    values, line = result.decomposition.values[:_SHOWN], isinstance(result.domain, Axis)
+    ends = [[axis.a, axis.b] for axis in result.domain.factors]
+    periodic = [axis.periodic for axis in result.domain.factors]
+
+    def times(array: Any) -> list[float | None]:
+        return [time if math.isfinite(time) else None for time in array.tolist()]
+
+    return {
+        "columns": list(result._trace.names),
+        "n_samples": result.n_samples,
+        "n_pairs": result.n_pairs,
+        "lag": result.lag,
+        "domain": ends[0] if line else ends,
+        "periodic": periodic[0] if line else periodic,
+        "reversible": result.reversible,
+        "balance_p_value": result.balance_p_value,
+        "values": values.tolist(),
+        "timescales": times(timescales(values, result.lag)),
+        "clear_gap": result.clear_gap,
+        "n_clusters": clustering.n_clusters,
+        "boundaries": clustering.boundaries.tolist() if line else [],
+        "transition_matrix": clustering.transition_matrix.tolist(),
+        "populations": clustering.populations.tolist(),
+        "representatives": clustering.representatives.tolist(),
+        "dwell_times": times(clustering.dwell_times),
+        "intervals": {
+            "level": intervals.level,
+            "values": intervals.values[:_SHOWN].tolist(),
+            "boundaries": intervals.boundaries.tolist(),
+            "transition_matrix": intervals.transition_matrix.tolist(),
+        },
+        "rank": result.rank,
+        "log_likelihood": result.log_likelihood,
+        "ar1_log_likelihood": result.ar1_log_likelihood,
+        "notes": list(result.notes),
+        "choices": list(result.choices),
+        "warnings": list(result.warnings),
+    }

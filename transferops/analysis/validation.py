@@ -1,0 +1,208 @@
+"""Checks of a Markov model: implied timescales, Chapman-Kolmogorov, and the VAMP-2 score."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, UnavailableError, whole_number
+from ..processes.moments import Moments
+from ..processes.trajectories import Trajectories
+from ..spaces.domains import Array
+from ..spaces.functions import Functions
+from ..spaces.whitening import whiten
+from ..spectral.clustering import Clustering
+from ..spectral.decompositions import timescales
+from ..tables import Table, Tabular
+from .bootstrap import Draws, half_width, spectrum
+from .model import singular_terms
+
+_REPLICATES = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImpliedTimescales(Tabular):
+    """The slowest timescales, in samples, estimated at several lags.
+
+    For a Markov process they do not depend on the lag. Where they still rise, a longer lag is
+    better. A timescale under its lag is not resolved. They come from eigenvalues for a reversible
+    process, and from singular values otherwise.
+
+    Attributes
+    ----------
+    lags : ndarray, shape (m,)
+    timescales, lower, upper : ndarray, shape (m, k)
+        The estimates, from the second value on, and their 95% intervals.
+    """
+
+    lags: Array
+    timescales: Array
+    lower: Array
+    upper: Array
+
+    def _table(self) -> Table:
+        rows = [
+            [lag, *(f"{t:.4g} ({low:.3g} to {high:.3g})" for t, low, high in zip(*row))]
+            for lag, *row in zip(self.lags, self.timescales, self.lower, self.upper)
+        ]
+        headings = ["lag", *(f"value {i + 2}" for i in range(self.timescales.shape[1]))]
+        return Table("Implied timescales in samples, with 95% intervals", headings, rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChapmanKolmogorov(Tabular):
+    """The model's prediction for several steps, beside what the data shows over as many.
+
+    The sets are the clusters, projected on the dictionary. With one cluster, it is cut in two.
+
+    Attributes
+    ----------
+    steps : ndarray, shape (m,)
+    predicted, observed : ndarray, shape (m, n, n)
+        The probability of being in set j that many steps after being in set i.
+    errors : ndarray, shape (m, n, n)
+        The standard error of their difference.
+    passed : bool
+        Whether every difference is under 0.01, or within noise at the level 0.01 over all of them.
+    """
+
+    steps: Array
+    predicted: Array
+    observed: Array
+    errors: Array
+    passed: bool
+
+    def _table(self) -> Table:
+        rows = [
+            [step, *(f"{p:.3f} / {o:.3f}" for p, o in zip(np.diag(predicted), np.diag(observed)))]
+            for step, predicted, observed in zip(self.steps, self.predicted, self.observed)
+        ]
+        verdict = "passed" if self.passed else "failed: the signal has memory; try a longer lag"
+        headings = ["steps", *(f"set {i}" for i in range(self.predicted.shape[1]))]
+        title = f"Chapman-Kolmogorov test {verdict}. Chance of the same set, predicted / observed"
+        return Table(title, headings, rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VampScore(Tabular):
+    """The sum of the k largest squared singular values, on time that the fit did not see.
+
+    It lies between 1 and k. Higher is better, at the same lag and k.
+
+    Attributes
+    ----------
+    k : int
+    scores : ndarray
+        One for each fold.
+    """
+
+    k: int
+    scores: Array
+
+    @property
+    def mean(self) -> float:
+        """The mean over the folds."""
+        return float(self.scores.mean())
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def _table(self) -> Table:
+        rows = [[self.k, f"{self.mean:.4f}", f"{self.scores.std():.4f}"]]
+        return Table("Cross-validated VAMP-2 score", ["values", "mean", "spread"], rows)
+
+
+class Validator:
+    """Runs the checks for one dictionary on one signal, with one pass for each lag."""
+
+    def __init__(
+        self, data: Trajectories, functions: Functions, held_out: Array, timescale: float
+    ) -> None:
+        self.data, self._functions, self._held_out = data, functions, held_out
+        self._timescale, self._blocks = timescale, {data.lag: data._moments(functions, True)}
+
+    def _at(self, lag: int) -> Moments:
+        if lag not in self._blocks:
+            data = self.data._changed(self.data.reversible, lag)
+            self._blocks[lag] = data._moments(self._functions, blocked=True)
+        return self._blocks[lag]
+
+    def _draws(self, blocks: Moments) -> Draws:
+        return Draws.of(blocks.weight, self._timescale, _REPLICATES)
+
+    def _multiples(self, given: Sequence[int] | None, unit: int) -> Array:
+        """Return the given counts, or multiples of `unit` for which enough pairs remain."""
+        if given is not None:
+            if not np.size(given):
+                raise InputError("Give at least one lag or number of steps.")
+            return np.array([whole_number(each, "A lag or step count") for each in np.ravel(given)])
+        found = [1]
+        for multiple in (2, 3, 5, 8, 12):
+            try:
+                remaining = self._at(multiple * self.data.lag).weight.sum()
+            except InputError as error:
+                if isinstance(error, UnavailableError):
+                    raise
+                break
+            if remaining < self._at(self.data.lag).weight.sum() / 3:
+                break
+            found.append(multiple)
+        return unit * np.array(found)
+
+    def implied_timescales(self, lags: Sequence[int] | None, k: int) -> ImpliedTimescales:
+        """Estimate k timescales at each lag."""
+        chosen, rows = self._multiples(lags, self.data.lag), []
+        for lag in chosen:
+            blocks, draws = self._at(lag), self._draws(self._at(lag))
+            fits = [blocks.total(), *map(blocks.mixed, draws.multiplicities)]
+            values = np.array(
+                [spectrum(m, self.data.reversible, self._functions._scales)[0] for m in fits]
+            )[:, 1 : k + 1]
+            reach = half_width(0.95, draws.groups) * draws.error(values[1:])
+            moduli = np.abs(values[0])
+            rows.append(timescales(np.maximum([moduli, moduli - reach, moduli + reach], 0), lag))
+        return ImpliedTimescales(chosen, *np.swapaxes(rows, 0, 1))
+
+    def chapman_kolmogorov(
+        self, steps: Sequence[int] | None, clustering: Clustering
+    ) -> ChapmanKolmogorov:
+        """Compare powers of the one-step operator with the operators of several steps."""
+        chosen, (points, weights) = self._multiples(steps, 1), clustering._origin.support
+        values, scales = self._functions._evaluate(points), self._functions._scales
+        basis = whiten((values.T * weights) @ values, scales)
+        member = np.eye(clustering.n_clusters)[clustering._support_labels]
+        sets = basis @ ((values @ basis).T * weights) @ member
+        one, several = self._at(self.data.lag), [self._at(k * self.data.lag) for k in chosen]
+        draws = self._draws(self._at(chosen.max() * self.data.lag))
+
+        def both(multiplicities: Array) -> Array:
+            moments = one.mixed(multiplicities)
+            basis = whiten(moments.xx, scales)
+            step, start = basis.T @ moments.xy @ basis, basis.T @ moments.xx @ sets
+            predicted = [start.T @ np.linalg.matrix_power(step, k) @ start for k in chosen]
+            flows = np.array(
+                [predicted, [sets.T @ m.mixed(multiplicities).xy @ sets for m in several]]
+            )
+            return flows / np.maximum(flows.sum(axis=-1, keepdims=True), 1e-300)
+
+        predicted, observed = both(np.ones(len(one.weight)))
+        errors = draws.error(np.array([np.subtract(*both(m)) for m in draws.multiplicities]))
+        reach = half_width(1 - 0.01 / errors.size, draws.groups) * errors
+        passed = bool(np.all(np.abs(predicted - observed) <= np.maximum(reach, 0.01)))
+        return ChapmanKolmogorov(chosen, predicted, observed, errors, passed)
+
+    def vamp_score(self, k: int) -> VampScore:
+        """Score the k leading singular functions of each fold on the time that it held out."""
+        blocks, scores = self._at(self.data.lag), []
+        for held in self._held_out:
+            terms = singular_terms(blocks.mixed(~held * 1.0), 0, self._functions._scales)
+            left, right = (each[:, :k] for each in terms)
+            test = blocks.mixed(held * 1.0)
+            left, right = (
+                left @ whiten(left.T @ test.xx @ left),
+                right @ whiten(right.T @ test.yy @ right),
+            )
+            scores.append(np.sum((left.T @ test.xy @ right) ** 2))
+        return VampScore(k, np.array(scores))

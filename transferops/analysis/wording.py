@@ -1,0 +1,96 @@
+"""What an analysis says of its signal, its choices and its doubts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..processes.trajectories import Trajectories
+from ..spectral.clustering import Clustering
+from ..spectral.gap import Gap
+from .balance import LEVEL
+from .model import Learned
+from .selection import Choice
+
+_VALIDATED = "chosen by cross-validation"
+
+
+def signal(data: Trajectories) -> tuple[str, ...]:
+    """Say what was read."""
+    survey = data._source.survey
+    missing = f" and {survey.missing:,} missing" if survey.missing else ""
+    notes = [
+        *(data._signal.notes if data._signal else ()),
+        f"{data.n_samples:,} values{missing} make {data.n_pairs:,} pairs at lag {data.lag}, "
+        f"on {data.domain!r}.",
+    ]
+    for axis, low, high in zip(data.domain.factors, survey.low, survey.high):
+        if low < axis.a or high > axis.b:
+            notes.append(f"Angles from {low:.6g} to {high:.6g} were wrapped into {axis!r}.")
+    return tuple(notes)
+
+
+def reversibility(reversible: bool, given: bool, p_value: float) -> str:
+    """Say whether the signal is taken as reversible, and why."""
+    choice = ("Reversible" if reversible else "Not reversible") + (", as given;" if given else ":")
+    found = "a" if p_value < LEVEL else "no"
+    return f"{choice} the test of detailed balance finds {found} direction in time (p = {p_value:.2g})."
+
+
+def model(choice: Choice, learned: Learned, named: bool, ranked: bool, kept: str) -> list[str]:
+    """Say which dictionary and which kernel were used."""
+    smoothing = "" if named else f", smoothing {choice.smoothing:g}"
+    rank = f"rank {choice.rank}{' (as given)' if ranked else ''}"
+    return [
+        f"Dictionary: {choice.candidate.name}, {'as given' if named else _VALIDATED}{kept}.",
+        f"Kernel: the series of {rank}{smoothing}, with a share of {learned.share:g} for a "
+        f"heavy-tailed AR(1); {'the rest ' if ranked else ''}{_VALIDATED}.",
+    ]
+
+
+def clusters(n: int, given: bool, gap: Gap) -> str:
+    """Say how the number of clusters came about."""
+    if gap.supported == 1:
+        reason = "no value after the first stands above the noise"
+    elif gap.clear:
+        reason = f"the spectrum has a clear gap after value {gap.count}"
+    else:
+        reason = f"the spectrum has no clear gap (the nearest to one is after value {gap.count})"
+    advice = "" if given or gap.clear else " Give a number of clusters to divide the signal anyway."
+    return f"Clusters: {n}{', as given;' if given else ', since'} {reason}.{advice}"
+
+
+def cautions(
+    data: Trajectories, clustering: Clustering, spectrum: np.ndarray, noise: float, p_value: float
+) -> list[str]:
+    """Say what limits the answer."""
+    found, pairs = [], data._source.effective
+    if data.reversible and p_value < LEVEL:
+        found.append(
+            "The signal has a direction in time, but was taken as reversible. Its cycles are lost."
+        )
+    if pairs < 500:
+        found.append(f"{pairs:.0f} pairs are few, so only coarse features can be told from noise.")
+    slowest = np.abs(np.sort(spectrum)[-2]) if len(spectrum) > 1 else 0
+    if slowest > 1 - 1e-9:
+        found.append(
+            "The second value is 1: the signal has parts between which it was never seen to pass, "
+            "or it moves without noise. Nothing can be said of the time that it takes to mix."
+        )
+    elif slowest > np.exp(-10 * data.lag / data.n_pairs):
+        found.append(
+            "The signal is under ten times as long as its slowest timescale. That may be a trend "
+            "rather than a stationary process, and the intervals are likely too narrow."
+        )
+    if spectrum.min() < -max(0.3, 2 * noise):
+        found.append(
+            f"There is an eigenvalue of {spectrum.min():.3f}: the signal alternates between sets. "
+            "Take it as not reversible to have those as its clusters."
+        )
+    exits = clustering.populations * pairs / clustering.dwell_times
+    rare = np.flatnonzero(exits < 5) if clustering.n_clusters > 1 else []
+    if len(rare):
+        found.append(
+            f"The signal left cluster {', '.join(map(str, rare))} fewer than five times, so the "
+            "dwell time there is barely known."
+        )
+    return found
