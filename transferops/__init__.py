@@ -4,7 +4,7 @@ The method is that of Klus and Bramburger, *Learning graphons from data: Random 
 operators, and spectral clustering*.
 """
 
-from . import examples
+from . import examples, plot
 from ._version import __version__
 from .analysis.pipeline import analyze
 from .analysis.result import Analysis, ConfidenceIntervals

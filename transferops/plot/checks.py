@@ -1,0 +1,71 @@
+"""Figures of the checks of a Markov model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..analysis.result import Analysis
+from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
+from . import style
+from .scene import refuse
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None = None) -> Axes:
+    """Draw the slowest timescales against the lag, with 95% intervals.
+
+    They are level for a Markov process. In the grey region they are under the lag, and unresolved.
+
+    Parameters
+    ----------
+    source : Analysis or ImpliedTimescales
+    ax : matplotlib.axes.Axes, optional
+    """
+    found = source.implied_timescales() if isinstance(source, Analysis) else source
+    if not isinstance(found, ImpliedTimescales):
+        raise refuse(source, "the result of analyze, or of its implied_timescales")
+    ax, order = style.axes(ax), np.argsort(found.lags)
+    lags, times = found.lags[order], found.timescales[order]
+    shown = np.append(times[np.isfinite(times) & (times > 0)], lags)
+    bottom, top = max(shown.min(), lags[0] / 20) / 2, shown.max() * 2
+    low, high = np.clip([found.lower[order], found.upper[order]], bottom, top)
+    for i, color in enumerate(style.colors(times.shape[1])):
+        ax.plot(lags, times[:, i], "o-", color=color, ms=4, lw=1.4, label=str(i + 2))
+        ax.fill_between(lags, low[:, i], high[:, i], color=color, alpha=0.2, lw=0)
+    dense = np.linspace(lags[0], lags[-1], 100)
+    ax.fill_between(dense, bottom, dense, color="#e2e2e2", lw=0, zorder=0)
+    ax.set(yscale="log", ylim=(bottom, top))
+    ax.margins(x=0.02)
+    style.label(ax, "lag (samples)", "implied timescale (samples)")
+    style.whole_ticks(ax.xaxis)
+    style.legend(ax, 6, "of value number")
+    return ax
+
+
+def chapman_kolmogorov(source: Analysis | ChapmanKolmogorov, *, ax: Axes | None = None) -> Axes:
+    """Draw the chance of being in the same set some steps later, as predicted and as observed.
+
+    The bars reach two standard errors of the difference.
+
+    Parameters
+    ----------
+    source : Analysis or ChapmanKolmogorov
+    ax : matplotlib.axes.Axes, optional
+    """
+    found = source.chapman_kolmogorov() if isinstance(source, Analysis) else source
+    if not isinstance(found, ChapmanKolmogorov):
+        raise refuse(source, "the result of analyze, or of its chapman_kolmogorov")
+    ax, order = style.axes(ax), np.argsort(found.steps)
+    for i, color in enumerate(style.colors(found.predicted.shape[1])):
+        steps, at = found.steps[order], (order, i, i)
+        ax.plot(steps, found.predicted[at], color=color, lw=1.4, label=str(i))
+        bars = 2 * found.errors[at]
+        ax.errorbar(steps, found.observed[at], bars, fmt="o", color=color, ms=4, lw=1, capsize=2)
+    style.label(ax, "steps", "chance of the same set")
+    style.whole_ticks(ax.xaxis)
+    style.legend(ax, 6, "set: predicted (line) and observed (dots)")
+    return ax

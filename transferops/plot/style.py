@@ -1,0 +1,130 @@
+"""Axes, colours and lettering that all figures share."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..spaces.domains import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GREY = "#6b6b6b"
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+_PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#f0e442")
+
+
+def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:
+    """Return `ax`, or the axes of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    if not hasattr(ax, "pcolormesh"):
+        raise InputError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}. Pick one.")
+    return ax
+
+
+def colors(n: int) -> list[Any]:
+    """Return n colours. Past the palette, neighbours alternate between dark and light."""
+    if n <= len(_PALETTE):
+        return list(_PALETTE[:n])
+    from matplotlib import colormaps
+
+    order = np.arange(n) // 2 + np.arange(n) % 2 * ((n + 1) // 2)
+    return list(colormaps["viridis"](order / (n - 1)))
+
+
+def categories(n: int) -> dict[str, Any]:
+    """Return the colour options that give each of n clusters its colour."""
+    from matplotlib.colors import ListedColormap
+
+    return {"cmap": ListedColormap(colors(n)), "vmin": -0.5, "vmax": n - 0.5}
+
+
+def intensities(values: Array) -> dict[str, Any]:
+    """Return the colour options of a density: white at zero, blue above and orange below."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap, Normalize, TwoSlopeNorm
+
+    # A spike where there is hardly any data would leave the rest blank.
+    low, bulk, high = np.quantile(values, [0, 0.998, 1])
+    high = bulk if 0 < 2 * bulk < high else high if high > 0 else 1
+    above = colormaps["Blues"](np.linspace(0, 1, 256))
+    above[0] = 1
+    if low >= -1e-4 * high:
+        return {"cmap": ListedColormap(above), "norm": Normalize(0, high)}
+    below = colormaps["Oranges"](np.linspace(min(1, 0.4 - low / high), 0, 256))
+    return {"cmap": ListedColormap(np.vstack([below, above])), "norm": TwoSlopeNorm(0, low, high)}
+
+
+def color_bar(ax: Axes, drawn: Any, title: str) -> Any:
+    """Put a colour bar beside the axes, with an arrow if values pass its end."""
+    extend = "max" if drawn.get_array().max() > drawn.norm.vmax else "neither"
+    bar = ax.figure.colorbar(drawn, ax=ax, label=title, extend=extend, pad=0.025, aspect=24)
+    bar.outline.set_linewidth(0.5)
+    if hasattr(drawn.norm, "vcenter"):  # the halves differ in scale, so each needs its own tick
+        low, high = drawn.norm.vmin, drawn.norm.vmax
+        ticks = [low, 0, *(tick for tick in bar.get_ticks() if 0.1 * high < tick <= high)]
+        labels = [f"{low:.2g}", *(f"{tick:g}" for tick in ticks[1:])]
+        bar.set_ticks(ticks, labels=[text.replace("-", "−") for text in labels])
+    return bar
+
+
+def cluster_bar(ax: Axes, drawn: Any, n: int) -> None:
+    """Put the key to the colours of n clusters beside the axes."""
+    if n > 1:
+        color_bar(ax, drawn, "cluster").set_ticks(range(0, n, -(-n // 10)))
+
+
+def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
+    """Put the legend above the axes, where it hides nothing."""
+    spacing = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0.1}
+    sizes = {"fontsize": "small", "title_fontsize": "small"}
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
+    ax.legend(ncols=columns, title=title, frameon=False, **sizes, **place, **spacing)
+
+
+def whole_ticks(axis: Any) -> None:
+    """Tick an axis at whole numbers only."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def label(ax: Axes, x: str, y: str) -> None:
+    """Name both axes. Names come from files, so they are never read as TeX."""
+    from matplotlib import rcParams
+
+    for write, name in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
+        text = "".join(c if c.isprintable() else " " for c in name)
+        text = text if len(text) <= 48 else f"{text[:32]}…{text[-15:]}"
+        family = [*rcParams["font.family"], *_fallbacks(text)]
+        write(text, parse_math=False, usetex=False, family=family)
+
+
+@lru_cache(maxsize=64)
+def _fallbacks(text: str) -> tuple[str, ...]:
+    """Return installed fonts for the letters that the default font lacks."""
+    from matplotlib.font_manager import findfont, fontManager, get_font
+
+    lacking = set(map(ord, text)) - get_font(findfont("DejaVu Sans")).get_charmap().keys()
+    found = []
+    # Last Resort has a placeholder for every letter. Named outright, it is used with no warning.
+    for font in sorted(fontManager.ttflist, key=lambda f: ("Last Resort" in f.name, f.name)):
+        if not lacking:
+            break
+        if font.style != "normal" or font.weight not in (400, "normal"):
+            continue
+        try:
+            face = get_font(font.fname)
+        except (OSError, RuntimeError):  # the font list outlives fonts that are removed
+            continue
+        if covered := set(filter(face.get_char_index, lacking)):
+            found.append(font.name)
+            lacking -= covered
+    return tuple(found)
