@@ -32,7 +32,8 @@ class Graphon(Surface):
     domain : Domain
     breakpoints : sequence of float
         Values of x or y at which w is not smooth; on a `Box`, one list for each axis. Quadrature
-        panels end there. Jumps that span a twentieth of the domain are also found unaided.
+        panels end there. Jumps, and on a line kinks and narrow peaks, are also found unaided
+        unless they are under a five-hundredth of the domain across.
 
     Examples
     --------

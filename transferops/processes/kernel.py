@@ -27,7 +27,7 @@ from .chain import Chain, check_degrees
 from .forecast import Forecast
 from .kinetics import first_passage
 from .sampler import Sampler
-from .surfaces import Formula, Surface
+from .surfaces import Formula, Surface, distinct
 from .survey import survey_tracks
 from .sweeps import Stretches, sweep
 from .tracks import Track, as_trajectories, pairs_of
@@ -124,7 +124,7 @@ class TransitionKernel(Surface):
         if exact is not None:
             return exact
         grid = self._resolved.grid
-        x, index = np.unique(x, return_inverse=True, axis=0)
+        x, index = distinct(x)
         rows = partial(self._weight._matrix, y=grid.points)
         return in_chunks(lambda part: rows(part) @ grid.weights, x, len(grid))[index]
 
@@ -182,7 +182,8 @@ class TransitionKernel(Surface):
         if self._weight._symmetric:
             return True
         chain = self._chain(self._resolved.grid)
-        return bool(chain.stationary.min() > 0) and chain.balances(chain.stationary)
+        recurrent = sum(map(len, chain.closed_classes)) == len(chain.grid)
+        return recurrent and chain.balances(chain.stationary)
 
     @cached_property
     def _sampler(self) -> Sampler:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.callables import vectorized
+from ..spaces.callables import best_cuts, grade, sections, tabulated, vectorized
 from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
 from ..spaces.functions import Functions, find_mesh, in_chunks
+from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import partition_mesh
@@ -33,12 +36,7 @@ class Surface:
 
     def _matrix(self, x: Array, y: Array) -> Array:
         """Return the values at (x[i], y[j])."""
-
-        def rows(part: Array) -> Array:
-            each, every = np.repeat(part, len(y), axis=0), np.concatenate([y] * len(part))
-            return self._pairs(each, every).reshape(len(part), len(y))
-
-        return in_chunks(rows, x, 4 * len(y)) if len(x) else np.empty((0, len(y)))
+        raise NotImplementedError
 
     def _row_integrals(self, x: Array) -> Array | None:
         """Return the integrals over y, if they are known without quadrature."""
@@ -55,27 +53,45 @@ class Surface:
         """Evaluate at points x and y, whose shapes are broadcast against each other."""
         (first, x_shape), (second, y_shape) = flatten(self.domain, x), flatten(self.domain, y)
         try:
-            i, j = np.broadcast_arrays(
-                np.arange(len(first)).reshape(x_shape), np.arange(len(second)).reshape(y_shape)
-            )
+            shape = np.broadcast_shapes(x_shape, y_shape)
         except ValueError:
             raise InputError(
                 f"x and y have shapes {x_shape} and {y_shape}, which do not broadcast. "
                 "For all combinations, pass x[:, None] and y."
             ) from None
-        values = np.full(i.shape, np.nan)
-        known = ~(is_missing(first)[i] | is_missing(second)[j])
-        if i.size == len(first) * len(second) > 0 and known.all():
-            return self._matrix(first, second)[i, j][()]
+        missing = is_missing(first).reshape(x_shape), is_missing(second).reshape(y_shape)
+        if math.prod(shape) == len(first) * len(second) > 0 and not any(map(np.any, missing)):
+            (first, i), (second, j) = distinct(first), distinct(second)
+            index = i.reshape(x_shape) * len(second) + j.reshape(y_shape)
+            return self._matrix(first, second).take(index)
+        values, known = np.full(shape, np.nan), ~(missing[0] | missing[1])
         if known.any():
-            x, y = first[i[known]], second[j[known]]
-            values[known] = in_chunks(lambda k: self._pairs(x[k], y[k]), np.arange(len(x)), 8)
+            starts, ends = (
+                points[np.broadcast_to(np.arange(len(points)).reshape(own), shape)[known]]
+                for points, own in ((first, x_shape), (second, y_shape))
+            )
+            values[known] = in_chunks(
+                lambda k: self._pairs(starts[k], ends[k]), np.arange(len(starts)), 8
+            )
         return values[()]
 
 
-def is_symmetric(matrix: Array, tolerance: float = 1e-12) -> bool:
-    """Say whether a matrix equals its conjugate transpose, relative to its largest entry."""
-    return bool(np.abs(matrix - matrix.conj().T).max() <= tolerance * np.abs(matrix).max())
+def distinct(points: Array) -> tuple[Array, Array]:
+    """Return the different points, and the place of each given point among them."""
+    return np.unique(points, return_inverse=True, axis=None if points.ndim == 1 else 0)
+
+
+def is_symmetric(matrix: Array, tolerance: float = 1e-11) -> bool:
+    """Say whether a matrix equals its transpose, in its small entries too: they set slow rates."""
+    sizes = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+    rounding = 2e-15 * sizes + 1e-200 * sizes.max()
+    for start in range(0, len(matrix), 128):
+        rows = slice(start, start + 128)
+        upper, lower = matrix[rows, start:], matrix[start:, rows].T
+        allowed = tolerance * np.abs(upper) + np.minimum.outer(rounding[rows], rounding[start:])
+        if np.any(np.abs(upper - lower) > allowed):
+            return False
+    return True
 
 
 def check_weights(values: Array, x: Array, y: Array) -> Array:
@@ -94,28 +110,82 @@ def check_weights(values: Array, x: Array, y: Array) -> Array:
 
 
 class Formula(Surface):
-    """A user's weight function. Jumps at fixed x or y are found and become breakpoints."""
+    """A user's weight function. Where it is rough at fixed x or y is found, for panels to end."""
 
     def __init__(self, w: Any, domain: Domain, breakpoints: Any) -> None:
         self.domain = domain
-        self._call = vectorized(w, domain, arguments=2)
+        self._call, self._table = vectorized(w, domain, arguments=2), tabulated(w, domain)
         self._declared = Mesh.of(domain, breakpoints, None if callable(w) else 0)
 
     def _pairs(self, x: Array, y: Array) -> Array:
         with np.errstate(all="ignore"):
             return check_weights(self._call(x, y), x, y)
 
+    def _matrix(self, x: Array, y: Array) -> Array:
+        values, rows = np.empty((len(x), len(y))), max(16, 2**16 // max(len(y), 1))
+        for start in range(0, len(x) if len(y) else 0, rows):
+            part = x[start : start + rows]
+            with np.errstate(all="ignore"):
+                values[start : start + rows] = check_weights(self._table(part, y), part, y)
+        return values
+
+    def _sections(self, ends: Array, starts: Array, x: Array) -> Array:
+        return np.hstack([self._matrix(x, ends), self._matrix(starts, x).T])
+
     @cached_property
     def _mesh(self) -> Mesh:
         if self._declared.degree == 0:
             return self._declared
-        others = probes(self.domain, 64 if self.domain.dimension == 1 else 3)
+        axis = self.domain
+        mesh = self._line_mesh(axis) if isinstance(axis, Axis) else self._box_mesh()
+        # A narrow band of edges can pass between the nodes of a coarse grid.
+        for level, grid in islice(mesh.grids(), 5 if isinstance(axis, Axis) else 3):
+            if self._matrix(grid.points, grid.points).any(axis=1).all():
+                return replace(mesh, level=level)
+        return mesh
 
-        def sections(x: Array) -> Array:
-            return np.hstack([self._matrix(x, others), self._matrix(others, x).T])
+    def _line_mesh(self, axis: Axis) -> Mesh:
+        scan = probes(axis, 512)
+        starts, ends = (scan[index] for index in _pivots(self._matrix(scan, scan)))
+        # A jump along a symmetric curve shows in one row and one column, so ask for three
+        # witnesses. A small block gets them from copies of the sections through it.
+        shifts = 1e-6 * axis.length * np.array([[0], [np.e], [-np.pi]])
+        ends, starts = (np.append(scan[-32:], each + shifts) for each in (ends, starts))
+        through = partial(self._sections, ends, starts)
+        mesh = self._declared | find_mesh(through, axis, witnesses=3)
+        cuts = grade(lambda x: through(x).sum(axis=1), axis, mesh.breakpoints[0], start=3)
+        return mesh | Mesh.of(axis, cuts)
 
-        # A jump along a symmetric curve shows in one row and one column, so ask for three.
-        return self._declared | find_mesh(sections, self.domain, witnesses=3)
+    def _box_mesh(self) -> Mesh:
+        few, others = probes(self.domain, 3), probes(self.domain, 96)
+        mesh = self._declared | find_mesh(partial(self._sections, few, few), self.domain, 3)
+
+        def two_steps(i: int, t: Array) -> Array:
+            # The flow through each point, which is what the nodes have to integrate.
+            x = sections(self.domain, i, t, 2)
+            into, out = self._matrix(others, x).T, self._matrix(x, others)
+            mix = np.cos(np.outer(np.arange(len(others)) ** 1.5, range(6)))
+            onward = out @ mix * reciprocal(out.sum(axis=1, keepdims=True))
+            return ((into @ mix)[:, :, None] * onward[:, None]).reshape(len(t), -1)
+
+        cuts = [
+            () if len(known) else best_cuts(partial(two_steps, i), axis)
+            for i, (axis, known) in enumerate(zip(self.domain.factors, mesh.breakpoints))
+        ]
+        return mesh | Mesh.of(self.domain, cuts)
+
+
+def _pivots(table: Array) -> tuple[list[int], list[int]]:
+    """Return some rows and columns that differ most, and so cross the table's small features."""
+    rows, columns, floor = [], [], 1e-9 * table.max()
+    for _ in range(8):
+        i, j = divmod(int(np.abs(table).argmax()), len(table))
+        if abs(table[i, j]) <= floor:
+            break
+        rows.append(i)
+        columns.append(j)
+        table = table - np.outer(table[:, j], table[i] / table[i, j])
+    return rows, columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,7 +268,7 @@ class Series(Surface):
 
     def _pairs(self, x: Array, y: Array) -> Array:
         # A mesh grid repeats its points, and densities can be dear to evaluate.
-        (x, i), (y, j) = (np.unique(each, return_inverse=True, axis=0) for each in (x, y))
+        (x, i), (y, j) = distinct(x), distinct(y)
         return np.einsum("ml,ml->m", self.left._evaluate(x)[i], self.right._evaluate(y)[j]).real
 
     def _matrix(self, x: Array, y: Array) -> Array:

@@ -183,7 +183,7 @@ def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     """Turn a user's points into a wrapped list of points, and the shape of the answer."""
     try:
         if isinstance(x, np.ma.MaskedArray):
-            x = x.astype(float).filled(np.nan)
+            x = np.ma.filled(x.astype(float), np.nan)
         points = np.asarray(x, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"Points must be real numbers: {error}.") from None
@@ -197,7 +197,7 @@ def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
 
 def is_missing(points: Array) -> Array:
     """Say of each point whether any of its coordinates is NaN."""
-    return np.isnan(points) if points.ndim == 1 else np.isnan(points).any(axis=1)
+    return np.logical_or.reduce(np.isnan(columns(points)))
 
 
 def tensor(axes: list[Array]) -> Array:

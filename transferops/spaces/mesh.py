@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, warn
-from .domains import Array, Axis, Domain, same_domain
+from .domains import Array, Axis, Domain, probes, same_domain
 from .partitions import Cells, Partition
 from .quadrature import Grid
 
@@ -21,6 +21,8 @@ T = TypeVar("T")
 # On a line: panels, nodes per panel, and the most nodes that many breakpoints may bring. The order
 # changes too, so that a short panel which is never split still takes part in the comparison.
 _LINE = [(4, 12, 256), (8, 14, 512), (16, 16, 1024), (28, 18, 2048), (52, 20, 3072), (96, 21, 4096)]
+# One more level is so dear that it is tried only when the changes are falling fast.
+_LINE += [(160, 22, 6144)]
 # In more dimensions: nodes in all. They are too dear for panels, so the order grows.
 _BOX = [12**2, 18**2, 26**2, 36**2, 48**2, 60**2, 72**2, 84**2]
 
@@ -88,6 +90,13 @@ class Mesh:
         """Cut each axis at its breakpoints, and into `count` cells at least."""
         return [Cells.cut(*pair, count) for pair in zip(self.domain.factors, self.breakpoints)]
 
+    def witnesses(self) -> Array:
+        """Return points at which to tell functions apart: on a line, also between breakpoints."""
+        points = probes(self.domain, 257)
+        if self.domain.dimension > 1:
+            return points
+        return np.append(points, self.cells(1)[0].spread(np.array([np.pi / 7])))
+
     def grids(self, least: int = 1) -> Iterator[tuple[int, Grid]]:
         """Yield ever finer grids of `least` nodes or more, with their levels."""
         d = self.domain.dimension
@@ -143,9 +152,9 @@ class Refined(Generic[T]):
         if not self.converged:
             warn(
                 f"{what} did not converge: with {len(self.grid)} quadrature nodes the error "
-                f"estimate is {self.error:.1e}. The usual cause is a jump or kink along a curve, "
-                "such as a diagonal, which panels cannot follow, or a very narrow peak. Kinks at "
-                "fixed x or y can be named with breakpoints=."
+                f"estimate is {self.error:.1e}. The usual causes are a very narrow peak, a pole, "
+                "or a jump or kink along a curve such as the diagonal, which panels cannot follow. "
+                "Rough places at fixed x or y can be named with breakpoints=."
             )
         return self.value
 
@@ -171,14 +180,17 @@ def refine(
     changes: list[float] = []
     previous = None
     for level, grid in mesh.grids(least):
+        dear = mesh.domain.dimension == 1 and level == len(_LINE) - 1
+        if dear and changes and changes[-1] > 1e-2 * (changes[-2] if changes[1:] else 1e-3):
+            break
         value = compute(grid)
         if levels:
             changes.append(change(value, previous))
             if changes[-1] <= tolerance:
                 return Refined(value, grid, changes[-1], True, replace(mesh, level=levels[-1]))
         levels.append(level)
-        previous = value
+        previous, last = value, grid
     if mesh.degree == 0 or mesh.partition is not None:
-        return Refined(value, grid, float(np.finfo(float).eps), True, mesh)
+        return Refined(value, last, float(np.finfo(float).eps), True, mesh)
     error = max(changes[-2:], default=math.inf)
-    return Refined(value, grid, error, False, replace(mesh, level=levels[-3:][0]))
+    return Refined(value, last, error, False, replace(mesh, level=levels[-3:][0]))
