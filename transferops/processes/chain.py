@@ -18,7 +18,8 @@ def check_degrees(degrees: Array, x: Array) -> Array:
     if len(stuck):
         raise InputError(
             f"The out-degree is zero at x = {describe(x[stuck[0]])}, so a walk cannot go on from "
-            "there. Give every point some weight, or shrink the domain."
+            "there. Give every point some weight, or shrink the domain. (Tails under 1e-308 are "
+            "zero in floating point.)"
         )
     return degrees
 
@@ -32,7 +33,8 @@ class Chain:
 
     def __init__(self, weight: Surface, grid: Grid) -> None:
         self.grid, self._symmetric = grid, weight._symmetric
-        self.matrix = weight._matrix(grid.points, grid.points) * grid.weights
+        self.matrix = weight._matrix(grid.points, grid.points)
+        self.matrix *= grid.weights
         self.degrees = check_degrees(self.matrix.sum(axis=1), grid.points)
         self.matrix /= self.degrees[:, None]
 
@@ -67,13 +69,10 @@ class Chain:
 
     def advance(self, masses: Array, steps: int) -> Array:
         """Return a distribution after some steps, however many."""
-        matrix = self.matrix
-        while steps > 2 * len(matrix):  # until then, squaring costs more than it saves
-            masses = masses @ matrix if steps % 2 else masses
-            matrix, steps = matrix @ matrix, steps // 2
-            matrix /= matrix.sum(axis=1, keepdims=True)
+        if steps > 2 * len(masses):  # until then, squaring costs more than it saves
+            return masses @ matrix_power(self.matrix, steps)
         for _ in range(steps):
-            masses = masses @ matrix
+            masses = masses @ self.matrix
         return masses
 
     def balances(self, masses: Array) -> bool:
@@ -81,20 +80,57 @@ class Chain:
         return is_symmetric(masses[:, None] * self.matrix, 1e-8)
 
 
+def matrix_power(matrix: Array, n: int) -> Array:
+    """Return a positive power. Rows that sum to 1 keep doing so, however large it is."""
+    stochastic = np.abs(matrix.sum(axis=1) - 1).max() < 1e-14
+    result = matrix
+    for bit in bin(n)[3:]:
+        result = result @ result @ matrix if bit == "1" else result @ result
+        if stochastic:
+            result /= result.sum(axis=1, keepdims=True)
+    return result
+
+
+def accumulate(steps: Array, exits: Array, gains: Array) -> Array:
+    """Solve u = gains + steps @ u, where each row of `steps` sums to 1 less its entry of `exits`.
+
+    This is Grassmann, Taksar and Heyman's elimination, in blocks. It never subtracts, so it is
+    exact to rounding however rare an exit is.
+    """
+    if len(steps) == 1:
+        return gains / (exits[0] + 1e-280)  # the floor keeps underflow from becoming overflow
+    h = len(steps) // 2
+    onward = np.column_stack([steps[:h, h:], exits[:h], gains[:h]])
+    first = accumulate(steps[:h, :h], exits[:h] + steps[:h, h:].sum(axis=1), onward)
+    rest = np.column_stack([steps[h:, h:], exits[h:], gains[h:]]) + steps[h:, :h] @ first
+    m = len(rest)
+    second = accumulate(rest[:, :m], rest[:, m], rest[:, m + 1 :])
+    return np.vstack([first[:, m + 1 :] + first[:, :m] @ second, second])
+
+
 def _stationary(matrix: Array) -> Array:
     n = len(matrix)
-    uniform, failed = np.full(n, 1 / n), True
-    if n > 1500:
+    if n > 2100:  # elimination would take many seconds
         from scipy.sparse.linalg import LinearOperator, gmres
 
         system = LinearOperator((n, n), lambda v: v - v @ matrix + v.mean(), dtype=float)
-        masses, failed = gmres(system, uniform, rtol=1e-14, restart=150, maxiter=2)
-    if failed:
-        masses = np.linalg.solve(np.eye(n) - matrix.T + 1 / n, uniform)
-    # The solution is exact only relative to its largest entry. Steps repair the tails.
-    masses = np.maximum(masses, 0)
-    for _ in range(200):
-        masses, previous = masses @ matrix, masses
-        if np.allclose(masses, previous, rtol=1e-9, atol=0):
-            break
+        masses, failed = gmres(system, np.full(n, 1 / n), rtol=1e-14, restart=150, maxiter=2)
+        # That is exact only relative to the largest entry. Steps repair the tails.
+        masses = np.maximum(masses, 0)
+        for _ in range(0 if failed else 200):
+            masses, previous = masses @ matrix, masses
+            if np.allclose(masses, previous, rtol=1e-9, atol=0):
+                return masses / masses.sum()
+    return _eliminated(matrix)
+
+
+def _eliminated(matrix: Array) -> Array:
+    """Return the invariant distribution from that of the chain watched on half of its nodes."""
+    h = len(matrix) // 2
+    if not h:
+        return np.ones(1)
+    visits = accumulate(matrix[:h, :h], matrix[:h, h:].sum(axis=1), np.eye(h))
+    visits = matrix[h:, :h] @ visits
+    watched = _eliminated(matrix[h:, h:] + visits @ matrix[:h, h:])
+    masses = np.concatenate([watched @ visits, watched])
     return masses / masses.sum()

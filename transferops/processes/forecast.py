@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, columns, from_columns
+from ..spaces.domains import Array, columns, describe, from_columns
 from ..spaces.functions import Derived
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells
@@ -29,7 +29,9 @@ class Forecast(Derived):
             return density(points) * mesh.domain.contains(points)
 
         super().__init__(inside, mesh.domain, lambda: mesh)
-        self._grid = grid
+        # One node in each block gives its mass, but not the spread within it.
+        blocks = mesh.degree == 0 and mesh.domain.dimension == 1
+        self._grid = Grid.gauss(mesh.cells(64), [2]) if blocks else grid
 
     @cached_property
     def _masses(self) -> Array:
@@ -87,4 +89,5 @@ class Forecast(Derived):
         return [(c.edges, np.append(0, s.cumsum() / s.sum())) for c, s in zip(cells, sums)]
 
     def __repr__(self) -> str:
-        return f"<Forecast on {self.domain!r}: mean {np.round(self.mean, 6)}, std {np.round(self.std, 6)}>"
+        mean, std = describe(self.mean), describe(self.std)
+        return f"<Forecast on {self.domain!r}: mean {mean}, std {std}>"

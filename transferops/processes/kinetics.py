@@ -14,7 +14,7 @@ from ..spaces.functions import Derived, Function
 from ..spaces.mesh import Mesh, union
 from ..spaces.piecewise import resolve
 from ..spaces.quadrature import Grid
-from .chain import Chain
+from .chain import Chain, accumulate
 
 
 def indicator(region: Any, domain: Domain) -> Function:
@@ -69,7 +69,7 @@ def first_passage(
         if member.sum(axis=0).max() > 1:
             where = describe(grid.points[member.sum(axis=0).argmax()])
             raise InputError(f"The two sets overlap, at x = {where}. They must be disjoint.")
-        free = ~member.any(axis=0)
+        free = member.sum(axis=0) == 0
         for nodes in chain.closed_classes:
             if free[nodes].all():
                 raise InputError(
@@ -77,8 +77,9 @@ def first_passage(
                     "there is no answer there. Add that part of the domain to a set."
                 )
         u = values @ member
-        system = np.eye(free.sum()) - chain.matrix[np.ix_(free, free)]
-        u[free] = np.linalg.solve(system, cost + (chain.matrix @ u)[free])
+        if free.any():
+            steps, exits = chain.matrix[np.ix_(free, free)], (chain.matrix @ ~free)[free]
+            u[free] = accumulate(steps, exits, cost + (chain.matrix @ u)[free, None])[:, 0]
         return (cost + chain.matrix @ u)[:, None]  # smooth across the sets' edges, unlike u
 
     mesh = union([mesh, *(each._mesh for each in sets)])

@@ -38,6 +38,8 @@ def setting_of(process: Any, reference: Any) -> Setting:
             f"A process is a Graphon, a TransitionKernel or Trajectories, not "
             f"{type(process).__name__}. Wrap samples as Trajectories(x), a formula as Graphon(w)."
         )
+    if kernel._resolved.error > 0.05:  # so coarse that wrong answers can agree from grid to grid
+        kernel._resolved.checked("The quadrature of the kernel")
     if reference is None:
         if kernel._chain(kernel._resolved.grid).is_irreducible:
             return KnownSetting(kernel, kernel.invariant_density)
