@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,4 +98,4 @@ def _functions(decomposition: Decomposition) -> Functions:
 def _angle(first: Array, second: Array) -> float:
     # By the sine, which keeps small angles exact.
     p, q = np.linalg.qr(first)[0], np.linalg.qr(second)[0]
-    return float(np.arcsin(min(1, np.linalg.norm(q - p @ (p.conj().T @ q), 2))))
+    return math.asin(min(1.0, float(np.linalg.norm(q - p @ (p.conj().T @ q), 2))))

@@ -7,12 +7,10 @@ import numpy as np
 from ..errors import InputError
 from ..spaces.domains import Array
 
-_ARPACK = {"modulus": "LM", "largest": "LR", "smallest": "SR"}
-
 
 def ordering(values: Array, which: str) -> Array:
     """Return the indices that sort values. Of a tie, the larger real, then imaginary part leads."""
-    if which not in _ARPACK:
+    if which not in ("modulus", "largest", "smallest"):
         raise InputError(f'which must be "modulus", "largest" or "smallest", not {which!r}.')
     scaled = values / (np.abs(values).max() or 1)
     key = {"modulus": -np.abs(scaled), "largest": -scaled.real, "smallest": scaled.real}[which]
@@ -22,37 +20,30 @@ def ordering(values: Array, which: str) -> Array:
     return np.lexsort((-scaled.imag, -scaled.real, rank))
 
 
-def _dense(n: int, k: int, hermitian: bool) -> bool:
-    # Krylov methods can miss copies of a repeated value, so they are used only where they must be.
-    return n <= (2500 if hermitian else 1100) or k > n // 8
-
-
-def _start(n: int) -> Array:
-    return np.random.default_rng(0).standard_normal(n)
-
-
 def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Array, Array, Array]:
     """Return k eigenvalues, their right and left vectors, and all the values that were found.
 
     Right vectors have norm 1, and ``left.conj().T @ right`` is the identity.
     """
+    basis = _range(matrix, k)
+    if basis is not None:
+        values, right, left, found = eigen(basis.conj().T @ matrix @ basis, k, which, hermitian)
+        return values, basis @ right, basis @ left, found
     if hermitian:
-        values, right = _hermitian_pairs((matrix + matrix.conj().T) / 2, k, which)
+        matrix = (matrix + matrix.conj().T) / 2
+        values, right = _some_pairs(matrix, k, which, hermitian) or np.linalg.eigh(matrix)
         order = ordering(values, which)
         return values[order[:k]], right[:, order[:k]], right[:, order[:k]], values[order]
-    if _dense(len(matrix), k, hermitian):
+    pairs = _some_pairs(matrix, k, which, hermitian)
+    partners = pairs and _some_pairs(matrix.conj().T, k, which, hermitian)
+    if pairs and partners:
+        (values, right), (conjugates, left) = pairs, partners
+        order, left_order = ordering(values, which), ordering(conjugates.conj(), which)
+    else:
         from scipy.linalg import eig
 
         values, left, right = eig(matrix, left=True)
         order = left_order = ordering(values, which)
-    else:
-        from scipy.sparse.linalg import eigs
-
-        options = {"k": k + 6, "which": _ARPACK[which], "v0": _start(len(matrix))}
-        (values, right), (conjugates, left) = (
-            eigs(m, **options) for m in (matrix, matrix.conj().T)
-        )
-        order, left_order = ordering(values, which), ordering(conjugates.conj(), which)
     values, right, left = values[order], right[:, order[:k]], left[:, left_order[:k]]
     noise = np.abs(values.imag) <= 1e-13 * np.abs(values).max()
     if np.isrealobj(matrix) and noise[:k].all():
@@ -64,25 +55,64 @@ def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Ar
     return values[:k].real if np.isrealobj(right) else values[:k], right, left, values
 
 
-def _hermitian_pairs(matrix: Array, k: int, which: str) -> tuple[Array, Array]:
-    if _dense(len(matrix), k, hermitian=True):
-        return np.linalg.eigh(matrix)
-    from scipy.sparse.linalg import eigsh
-
-    end = {"modulus": "LM", "largest": "LA", "smallest": "SA"}[which]
-    return eigsh(matrix, k + 6, which=end, v0=_start(len(matrix)))
-
-
 def singular(matrix: Array, k: int) -> tuple[Array, Array, Array, Array]:
-    """Return k singular values, their left and right vectors, and all the values that were found."""
-    if _dense(min(matrix.shape), k, hermitian=False):
-        left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    else:
-        from scipy.sparse.linalg import svds
+    """Return k singular values, their left and right vectors, and all the values found."""
+    basis = _range(matrix, k)
+    if basis is None and (pairs := _some_pairs(matrix, k, "largest", True, squared=True)):
+        basis = np.linalg.qr(pairs[1])[0]
+    left, values, right = np.linalg.svd(matrix if basis is None else matrix @ basis, False)
+    right = right[:k].conj().T
+    return values[:k], left[:, :k], right if basis is None else basis @ right, values
 
-        left, values, right = svds(matrix, k + 6, v0=_start(min(matrix.shape)))
-    order = np.argsort(-values, kind="stable")
-    return values[order[:k]], left[:, order[:k]], right[order[:k]].conj().T, values[order]
+
+def _noise(shape: tuple[int, ...], seed: int = 0) -> Array:
+    return np.random.default_rng(seed).standard_normal(shape)
+
+
+def _range(matrix: Array, k: int) -> Array | None:
+    """Return orthonormal columns that span a matrix of low rank, its adjoint, and k null vectors.
+
+    A smooth kernel has few values above rounding, so its problem shrinks with nothing lost.
+    """
+    n = len(matrix)
+    for width in (k + 24, k + 160):
+        if n < max(600, 8 * width) or matrix.shape != (n, n):
+            break
+        probe = _noise((n, width))
+        image = matrix @ probe
+        sizes = np.linalg.svd(image, compute_uv=False)
+        if sizes[-8] <= 1e-14 * sizes[0]:
+            both = [image, (probe.T @ matrix).conj().T, _noise((n, k), seed=1)]
+            return np.linalg.qr(np.hstack(both))[0]
+    return None
+
+
+def _some_pairs(
+    matrix: Array, k: int, which: str, hermitian: bool, squared: bool = False
+) -> tuple[Array, Array] | None:
+    """Return a few more than k eigenpairs of A, or of A* A, if ARPACK is quick and sure."""
+    n = matrix.shape[1]
+    if min(matrix.shape) <= max(1100, 8 * k):
+        return None
+    from scipy.sparse import csr_array, linalg
+
+    sparse = np.count_nonzero(matrix) < matrix.size // 20
+    A = linalg.aslinearoperator(csr_array(matrix) if sparse else matrix)
+    solve, end = (linalg.eigsh, "A") if hermitian else (linalg.eigs, "R")
+    # After about so many restarts, the dense solver would have been quicker.
+    options = {"maxiter": n // (8 if sparse else 150), "ncv": 2 * k + 40}
+    options["which"] = {"modulus": "LM", "largest": "L" + end, "smallest": "S" + end}[which]
+    try:
+        (values, vectors), (_, others) = (
+            solve(A.H @ A if squared else A, k + 6, v0=_noise((n,), seed), **options)
+            for seed in (0, 1)
+        )
+    except linalg.ArpackError:
+        return None
+    # If copies of a repeated value were missed, two starts found different vectors for it.
+    wanted, span = vectors[:, ordering(values, which)[:k]], np.linalg.qr(others)[0]
+    missed = np.linalg.norm(wanted - span @ (span.conj().T @ wanted)) > 1e-6
+    return None if missed else (values, vectors)
 
 
 def phases(vectors: Array, compass: Array) -> Array:
