@@ -110,10 +110,9 @@ class _Product(Dictionary):
                 f"{domain.dimension}. Give one factor for each axis."
             )
         families = tuple(part.on(axis) for part, axis in zip(self.parts, domain.factors))
-        boxes = [f.partition for f in families if isinstance(f, Steps)]
-        if len(boxes) == len(families):
-            return Steps(Lattice(tuple(boxes)))  # type: ignore[arg-type]
-        return Tensor(families)
+        partitions = (f.partition for f in families if isinstance(f, Steps))
+        cells = tuple(each for each in partitions if isinstance(each, Cells))
+        return Steps(Lattice(cells)) if len(cells) == len(families) else Tensor(families)
 
     def __repr__(self) -> str:
         return " * ".join(f"({p!r})" if isinstance(p, _Union) else repr(p) for p in self.parts)

@@ -77,7 +77,10 @@ class Operator:
 
     @property
     def dual(self) -> Operator:
-        r"""The operator with :math:`\int (A' g) f \, dx = \int g \, (A f) \, dx`. That of K is P."""
+        r"""The operator with :math:`\int (A' g) f \, dx = \int g \, (A f) \, dx`.
+
+        That of K is P.
+        """
         return expressions.Lifted(self.adjoint._conjugate)
 
     @cached_property
@@ -237,7 +240,7 @@ class Operator:
     @property
     def _key(self) -> Hashable:
         """Equal for operators that `_same` may find to be the same."""
-        return type(self)
+        return type(self).__name__
 
     def _same(self, other: Any) -> bool:
         """Compare with an operator of the same key, without rewriting."""

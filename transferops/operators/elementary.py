@@ -19,21 +19,40 @@ from .base import Operator
 from .coordinates import Coordinates
 from .expressions import as_space
 
-_PROBES = 257
-
 
 class Fingerprinted(Operator):
     """An operator that is told from others of its kind by some of its values."""
 
-    _fingerprint: Array
+    def _values(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    @property
+    def _own_mesh(self) -> Mesh:
+        """The mesh of its functions, apart from the spaces' densities."""
+        raise NotImplementedError
+
+    @property
+    def _mesh(self) -> Mesh:
+        return super()._mesh | self._own_mesh
+
+    @cached_property
+    def _is_real(self) -> bool:
+        return np.isrealobj(self._values(probes(self.domain, 16)))
+
+    @cached_property
+    def _rough_size(self) -> str:
+        return f"{np.abs(self._values(probes(self.domain, 16))).max():.3g}"
 
     @property
     def _key(self) -> Hashable:
-        return self._fingerprint.shape, f"{np.abs(self._fingerprint).max():.3g}"
+        return isinstance(self, Multiplication), self._rough_size
 
     def _same(self, other: Any) -> bool:
-        difference = np.abs(self._fingerprint - other._fingerprint).max()
-        return difference <= 1e-10 * np.abs(self._fingerprint).max() and super()._same(other)
+        if self is other:
+            return True
+        points = (self._own_mesh | other._own_mesh).witnesses()
+        mine, theirs = self._values(points), other._values(points)
+        return np.abs(mine - theirs).max() <= 1e-10 * np.abs(mine).max() and super()._same(other)
 
 
 class Multiplication(Fingerprinted):
@@ -51,14 +70,12 @@ class Multiplication(Fingerprinted):
         self._source = self._target = as_space(space)
         self._f = as_function(f, space.domain)
 
-    @cached_property
-    def _fingerprint(self) -> Array:  # type: ignore[override]
-        return self._f._evaluate(probes(self.domain, _PROBES))
+    def _values(self, points: Array) -> Array:
+        return self._f._evaluate(points)
 
     @cached_property
     def adjoint(self) -> Operator:
-        real = np.isrealobj(self._fingerprint)
-        return self if real else Multiplication(combine(np.conj, self._f), self.source)
+        return self if self._is_real else Multiplication(combine(np.conj, self._f), self.source)
 
     @property
     def dual(self) -> Operator:
@@ -73,8 +90,8 @@ class Multiplication(Fingerprinted):
         return coordinates.project(self.target, products) @ values
 
     @property
-    def _mesh(self) -> Mesh:
-        return super()._mesh | self._f._mesh
+    def _own_mesh(self) -> Mesh:
+        return self._f._mesh
 
     def __repr__(self) -> str:
         return f"Multiplication({self._f!r}, {self.source!r})"
@@ -86,23 +103,15 @@ class FiniteRank(Fingerprinted):
     _outputs: Functions
     _inputs: Functions
 
-    @cached_property
-    def _fingerprint(self) -> Array:  # type: ignore[override]
-        points, mix = (
-            probes(self.domain, _PROBES),
-            np.cos(np.outer(range(4), range(_PROBES)) ** 1.5),
-        )
+    def _values(self, points: Array) -> Array:
+        mix = np.cos(np.outer(range(4), range(len(points))) ** 1.5)
         outputs, inputs = (mix @ each._evaluate(points) for each in (self._outputs, self._inputs))
         return outputs @ inputs.conj().T
 
     def _with(self, outputs: Functions, inputs: Functions, source: L2, target: L2) -> FiniteRank:
         other = FiniteRank()
-        other._outputs, other._inputs, other._source, other._target = (
-            outputs,
-            inputs,
-            source,
-            target,
-        )
+        other._outputs, other._inputs = outputs, inputs
+        other._source, other._target = source, target
         return other
 
     @cached_property
@@ -113,8 +122,8 @@ class FiniteRank(Fingerprinted):
         return other
 
     @cached_property
-    def _conjugate(self) -> Operator:  # type: ignore[override]
-        if np.isrealobj(self._fingerprint):
+    def _conjugate(self) -> Operator:
+        if self._is_real:
             return self
         mix = np.kron([[1], [-1j]], np.eye(len(self._outputs)))
         outputs, inputs = (Parts(each)._mixed(mix) for each in (self._outputs, self._inputs))
@@ -130,8 +139,8 @@ class FiniteRank(Fingerprinted):
         return coordinates.project(self.target, products) @ shares
 
     @property
-    def _mesh(self) -> Mesh:
-        return super()._mesh | self._outputs._mesh | self._inputs._mesh
+    def _own_mesh(self) -> Mesh:
+        return self._outputs._mesh | self._inputs._mesh
 
     def __repr__(self) -> str:
         return f"<operator of rank {len(self._outputs)} from {self.source!r} to {self.target!r}>"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, SpaceError
+from ..processes.chain import matrix_power
 from ..spaces.domains import Array
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh
@@ -177,7 +178,7 @@ class Product(Operator):
         return values
 
     @cached_property
-    def _positive(self) -> bool:  # type: ignore[override]
+    def _positive(self) -> bool:
         # Of the form A* B A, where B is positive or absent.
         half, factors = len(self.factors) // 2, self.factors
         mirrored = all(a == b.adjoint for a, b in zip(factors[:half], reversed(factors)))
@@ -225,7 +226,7 @@ def _as_power(operator: Operator) -> tuple[Operator, int]:
 
 def _repeat(operator: Operator, times: int, values: Array, on: Grid | Coordinates) -> Array:
     if times * values.shape[1] > 2 * len(values) and times > 3:
-        return np.linalg.matrix_power(operator._apply(np.eye(len(values)), on), times) @ values
+        return matrix_power(operator._apply(np.eye(len(values)), on), times) @ values
     for _ in range(times):
         values = operator._apply(values, on)
     return values
@@ -257,9 +258,9 @@ def compose(left: Operator, right: Operator) -> Operator:
     """Return the flat product of two operators whose spaces chain."""
     if left.source != right.target:
         raise SpaceError(
-            f"Cannot compose: {_brief(left)} acts on {left.source!r}, but {_brief(right)} maps into "
-            f"{right.target!r}, and their weights or domains differ. For two processes in a row, "
-            "give the second the first one's nu as its reference."
+            f"Cannot compose: {_brief(left)} acts on {left.source!r}, but {_brief(right)} maps "
+            f"into {right.target!r}, and their weights or domains differ. For two processes in a "
+            "row, give the second the first one's nu as its reference."
         )
     scale: complex = 1
     factors: list[Operator] = []

@@ -104,8 +104,9 @@ class GalerkinOperator(FiniteRank):
 
     def solve(self, f: Any) -> Function:
         """Return the u in the dictionary's span whose image is the projection of f."""
-        u, *verdict = least_norm(self._core, self._after.coordinates(as_function(f, self.domain)))
-        check_solution(self, *verdict)  # type: ignore[arg-type]
+        image = self._after.coordinates(as_function(f, self.domain))
+        u, unique, residual = least_norm(self._core, image)
+        check_solution(self, unique, residual)
         return self.source._lift(self._before.span(u))[0]
 
     def _count(self, k: int | None, available: int) -> int:
@@ -201,7 +202,10 @@ def _by_quadrature(
 
     mesh = (mesh_of(operator) | functions._mesh).curved()
     if quadrature is None:
-        found = refine(mesh, integrals, change).checked("The projection")
+        # Fewer nodes than a spline's pieces have coefficients cannot give its Gram matrix.
+        pieces, degree = len(functions._mesh.breakpoints[0]) + 1, functions._mesh.degree
+        least = min(pieces * (degree + 1), 3000) if degree else 1
+        found = refine(mesh, integrals, change, least).checked("The projection")
     elif isinstance(quadrature, Quadrature):
         found = integrals(quadrature._grid(operator.domain, mesh.breakpoints))
     else:

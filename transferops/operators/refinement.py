@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from ..errors import warn
 from ..spaces.domains import Array
 from ..spaces.functions import Function, Functions
 from ..spaces.l2 import L2, reciprocal
@@ -16,15 +18,46 @@ from ..spectral import solvers
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from .base import Operator
 from .coordinates import compass
+from .expressions import Power, Product, Sum
 from .origin import OperatorOrigin, mesh_of
 from .solving import WALKS, check_solution, least_norm, tidy
+
+
+def _norm(values: Array, space: L2, grid: Grid) -> float:
+    return float(np.linalg.norm(np.sqrt(space._weights(grid))[:, None] * values))
+
+
+def _gain(operator: Operator, grid: Grid) -> float:
+    """Return the rough norm that an expression would have if its terms did not cancel."""
+    known: dict[int, float] = {}
+
+    def of(node: Operator) -> float:
+        if id(node) not in known:
+            known[id(node)] = measure(node)
+        return known[id(node)]
+
+    def measure(node: Operator) -> float:
+        if isinstance(node, Sum):
+            return max((abs(c) * of(term) for c, term in node.terms), default=0.0)
+        if isinstance(node, Power):  # too large a guess would let wrong answers pass
+            return of(node.base) ** (node.exponent if of(node.base) < 1 else 1)
+        if isinstance(node, Product):
+            gains = [of(factor) for factor in node.factors]
+            return min(math.prod(gains), max(gains))
+        tests = np.cos(np.outer(np.arange(len(grid)), [0, 1]))
+        if node.source._predual is not None:
+            tests = tests * node.source._predual.density._on(grid)[:, None]
+        return _norm(node._apply(tests, grid), node.target, grid) / _norm(tests, node.source, grid)
+
+    return of(operator)
 
 
 def apply(operator: Operator, f: Function) -> Function:
     """Return the image of a function."""
     mesh = (mesh_of(operator) | f._mesh).curved()
     # An image that is zero but for rounding has converged.
-    scale = 1e-3 * np.abs(f._on(next(mesh.grids())[1])).max()
+    coarse = next(mesh.grids())[1]
+    scale = 1e-3 * _gain(operator, coarse) * np.abs(f._on(coarse)).max()
     what = "The image of the function"
     return resolve(mesh, lambda grid: operator._apply(f._on(grid)[:, None], grid), what, scale)[0]
 
@@ -93,20 +126,26 @@ Solution = tuple[Nodal, Array, Array, Array, Array]
 
 
 def _converge(
-    operator: Operator, k: int, what: str, decompose: Callable[[Nodal], tuple[Array, ...]]
+    operator: Operator,
+    k: int,
+    what: str,
+    decompose: Callable[[Nodal], tuple[Array, Array, Array, Array]],
 ) -> tuple[Refined[Solution], float, Callable[[Array, L2], Functions]]:
+    mesh = mesh_of(operator)
+    floor = 1e-3 * _gain(operator, next(mesh.grids(k))[1])
+
     def compute(grid: Grid) -> Solution:
         view = Nodal(operator, grid)
-        return (view, *decompose(view))  # type: ignore[return-value]
+        return (view, *decompose(view))
 
     def scale(solution: Solution) -> float:
         # Not the values alone, which are all rounding if the terms of a sum cancel.
-        return max(float(np.abs(solution[4]).max()), 1e-3 * bool(operator._children)) or 1.0
+        return max(float(np.abs(solution[4]).max()), floor) or 1.0
 
     def change(new: Solution, old: Solution) -> float:
         return float(np.abs(new[1] - old[1]).max()) / scale(new)
 
-    found = refine(mesh_of(operator), compute, change, least=k)
+    found = refine(mesh, compute, change, least=k)
     found.checked(what)
 
     def functions(values: Array, space: L2) -> Functions:
@@ -128,6 +167,13 @@ def eig(operator: Operator, k: int, which: str) -> EigenDecomposition:
         lambda view: solvers.eigen(view.between(view.after), k, which, hermitian),
     )
     view, values, right, left, spectrum = found.value
+    unseen = view.after[:, 0] == 0
+    lost = source._plain._weights(view.grid)[unseen].sum()
+    if lost > 1e-10 and view.matrix[unseen].any():
+        warn(
+            "The reference density is zero where the walk goes, so these are the eigenvalues of a "
+            "walk that ends there. Use svd, or a reference density that is positive everywhere."
+        )
     signs = view.phases(right, target)
     right, left = (reciprocal(view.after) * vectors * signs for vectors in (right, left))
     right = view.repaired(right, view.matrix @ right, values)

@@ -14,7 +14,15 @@ from typing import Any
 
 from .base import Operator
 from .expressions import Identity, Lifted, Power, Product, Sum
-from .transfer import BackwardForward, Defined, ForwardBackward, Koopman, Laplacian, Reweighted
+from .transfer import (
+    BackwardForward,
+    Defined,
+    ForwardBackward,
+    Koopman,
+    Laplacian,
+    Reweighted,
+    Transfer,
+)
 
 Word = tuple[tuple[int, int], ...]  # runs of (letter, exponent)
 Polynomial = dict[Word, complex]
@@ -23,8 +31,8 @@ _MOST_TERMS = 2_000  # a product that would multiply out to more stays in bracke
 _LONGEST_WORD = 4_000
 
 
-def _reversible(operator: Any, kind: type) -> bool:
-    return type(operator) is kind and operator._setting.reversible
+def _reversible(operator: Operator, kind: type[Transfer]) -> bool:
+    return isinstance(operator, kind) and operator._setting.reversible
 
 
 DEFINITIONS: list[tuple[Callable[[Any], bool], Callable[[Any], Operator]]] = [

@@ -65,7 +65,7 @@ class Transfer(Operator):
 
     @property
     def _key(self) -> Hashable:
-        return type(self), self._setting
+        return type(self).__name__, self._setting
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._setting.process!r})"
@@ -187,9 +187,10 @@ class Defined(Transfer):
 
 
 class ForwardBackward(Defined):
-    r"""The forward-backward operator :math:`\mathcal{F} = \mathcal{K} \mathcal{T}` on :math:`L^2_\mu`.
+    r"""The forward-backward operator :math:`\mathcal{F} = \mathcal{K} \mathcal{T}`.
 
-    It takes the parameters of `Koopman`. Its eigenfunctions are T's right singular functions.
+    It acts on :math:`L^2_\mu`, and takes the parameters of `Koopman`. Its eigenfunctions are T's
+    right singular functions.
     """
 
     _symbol, _role, _positive = ("F", r"\mathcal{F}"), "mixed", True
@@ -199,9 +200,10 @@ class ForwardBackward(Defined):
 
 
 class BackwardForward(Defined):
-    r"""The backward-forward operator :math:`\mathcal{B} = \mathcal{T} \mathcal{K}` on :math:`L^2_\nu`.
+    r"""The backward-forward operator :math:`\mathcal{B} = \mathcal{T} \mathcal{K}`.
 
-    It takes the parameters of `Koopman`. Its eigenfunctions are T's left singular functions.
+    It acts on :math:`L^2_\nu`, and takes the parameters of `Koopman`. Its eigenfunctions are T's
+    left singular functions.
     """
 
     _symbol, _role, _positive = ("B", r"\mathcal{B}"), "mixed", True

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numbers
 import operator
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, overload
 
 import numpy as np
@@ -176,17 +177,51 @@ class Derived(Function):
         return self._nodal(grid) if self._nodal else super()._on(grid)
 
 
+class Combination(Derived):
+    """An operation applied point by point to functions and numbers."""
+
+    def __init__(self, operation: Callable[..., Any], operands: tuple[Any, ...]) -> None:
+        self._operation, self._operands = operation, operands
+        super().__init__(
+            lambda x: self._fold(lambda f: f._evaluate(x)),
+            reduce(same_domain, (f.domain for f in operands if isinstance(f, Function))),
+            lambda: union(f._mesh for f in self._steps if not isinstance(f, Combination)).curved(),
+            lambda grid: self._fold(lambda f: f._on(grid)),
+        )
+
+    @cached_property
+    def _steps(self) -> list[Function]:
+        """Every function involved, each after its operands. A long sum is too deep to recurse."""
+        done: dict[int, Function] = {}
+        waiting: list[Function] = [self]
+        while waiting:
+            operands = getattr(waiting[-1], "_operands", ())
+            unmet = [f for f in operands if isinstance(f, Function) and id(f) not in done]
+            waiting += unmet
+            if not unmet:
+                f = waiting.pop()
+                done[id(f)] = f
+        return list(done.values())
+
+    def _fold(self, evaluate: Callable[[Function], Array]) -> Array:
+        uses = Counter(id(each) for f in self._steps for each in getattr(f, "_operands", ()))
+        values: dict[int, Array] = {}
+
+        def take(operand: Any) -> Any:
+            uses[id(operand)] -= 1
+            return (values.get if uses[id(operand)] else values.pop)(id(operand), operand)
+
+        for f in self._steps:
+            if isinstance(f, Combination):
+                values[id(f)] = f._operation(*map(take, f._operands))
+            else:
+                values[id(f)] = evaluate(f)
+        return values[id(self)]
+
+
 def combine(operation: Callable[..., Any], *operands: Any) -> Function:
     """Apply an operation point by point to functions and numbers."""
-    functions = [f for f in operands if isinstance(f, Function)]
-    for f in functions:
-        same_domain(functions[0].domain, f.domain)
-    return Derived(
-        lambda x: operation(*(f._evaluate(x) if isinstance(f, Function) else f for f in operands)),
-        functions[0].domain,
-        lambda: union(f._mesh for f in functions).curved(),
-        lambda grid: operation(*(f._on(grid) if isinstance(f, Function) else f for f in operands)),
-    )
+    return Combination(operation, operands)
 
 
 def as_function(f: Any, domain: Domain) -> Function:

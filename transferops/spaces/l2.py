@@ -19,6 +19,10 @@ def reciprocal(values: Array) -> Array:
     return np.divide(1, values, out=np.zeros_like(values), where=values > 1e-300)
 
 
+def _close(first: Array, second: Array) -> bool:
+    return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12 * np.median(first)))
+
+
 class L2:
     r"""The space of functions with the inner product :math:`\int \bar f g \rho \, dx`.
 
@@ -138,8 +142,10 @@ class L2:
             return False
         if self._predual is not None and other._predual is not None:
             return self._predual == other._predual
-        mine, theirs = self._fingerprint, other._fingerprint
-        return bool(np.allclose(mine, theirs, rtol=1e-9, atol=1e-12 * np.median(mine)))
+        if not _close(self._fingerprint, other._fingerprint):
+            return False
+        points = (self._density._mesh | other._density._mesh).witnesses()
+        return _close(self._density._evaluate(points), other._density._evaluate(points))
 
     def __hash__(self) -> int:
         return hash(self.domain)
