@@ -28,10 +28,12 @@ class Line:
     freedom: float
 
     @classmethod
-    def fit(cls, axis: Axis, x: Array, y: Array, weights: Array) -> Line:
+    def fit(cls, axis: Axis, x: Array, y: Array, weights: Array, walk: bool) -> Line:
         """Fit the line by least squares, and the noise by maximum likelihood."""
         weights = weights / weights.sum()
-        if axis.periodic:
+        if walk:
+            slope, intercept = 1.0, 0.0
+        elif axis.periodic:
             turn = np.angle(weights @ np.exp(2j * np.pi * (y - x) / axis.length))
             slope, intercept = 1.0, turn * axis.length / (2 * np.pi)
         else:
@@ -70,10 +72,10 @@ class Autoregression:
     lines: tuple[Line, ...]
 
     @classmethod
-    def fit(cls, domain: Domain, pairs: Pairs) -> Autoregression:
-        """Fit each axis by itself."""
+    def fit(cls, domain: Domain, pairs: Pairs, walk: bool = False) -> Autoregression:
+        """Fit each axis by itself. A `walk` has slope 1 and no drift."""
         axes = zip(domain.factors, columns(pairs.x), columns(pairs.y))
-        return cls(tuple(Line.fit(axis, x, y, pairs.masses) for axis, x, y in axes))
+        return cls(tuple(Line.fit(axis, x, y, pairs.masses, walk) for axis, x, y in axes))
 
     def gaussian_log_density(self, pairs: Pairs) -> Array:
         """Return log p(x, y) of the textbook model, on a circle cut off at half a turn."""

@@ -58,11 +58,16 @@ class Sketch:
         fold[self.occupied] = place // len(self.occupied) % FOLDS
         return np.equal.outer(np.unique(fold[self.occupied]), fold)
 
-    def folds(self, reversible: bool) -> list[Fold]:
-        """Split the data for cross-validation."""
+    @cached_property
+    def pairs(self) -> Pairs:
+        """Up to 25,000 of the pairs themselves."""
         pairs = self.data._source.subsample
         pairs = pairs[pairs.masses > 0]
-        pairs = pairs[:: -(-len(pairs) // 25_000)]
+        return pairs[:: -(-len(pairs) // 25_000)]
+
+    def folds(self, reversible: bool) -> list[Fold]:
+        """Split the data for cross-validation."""
+        pairs = self.pairs
         block = np.searchsorted(self.data._source.bounds, pairs.positions, side="right") - 1
         found = []
         for held in self.held_out:

@@ -1,31 +1,37 @@
 r"""The kernel that `analyze` learns.
 
-Its weight is the joint density of a pair,
+Its weight is the joint density of a pair: a mixture of
 
-.. math:: (1 - s) \, \mu(x) \, k_+(x, y) \, \nu(y) + (s \mu(x) + c) \, q(x, y),
-
-where k is the truncated series, clipped at zero, and q is a heavy-tailed AR(1). Cross-validation
-sets the share s. The constant c is worth a few pairs, so q takes over where the data never went.
+- the series :math:`\mu(x) \, k_+(x, y) \, \nu(y)`, averaged over the best choices and clipped,
+- a kernel density estimate, which matters only with under a few thousand pairs,
+- a heavy-tailed AR(1), whose share is cross-validated,
+- and a random walk worth some pairs, which takes over where the data never went.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..processes.kernel import TransitionKernel
 from ..processes.moments import Moments
 from ..processes.trajectories import Trajectories
-from ..spaces.domains import Array
-from ..spaces.functions import Function, Functions
+from ..spaces.domains import Array, Interval
+from ..spaces.functions import Function
 from ..spaces.whitening import whiten
 from ..spectral.reconstruction import Layout
 from .autoregression import Autoregression
-from .folds import Fold
+from .candidates import Candidate
+from .folds import Fold, Sketch
+from .smoother import Smoother
 
-_PRIOR_PAIRS = 3
-_SHARES = (0.0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.95, 1.0)
+PRIOR_PAIRS = 3  # spread over the whole domain
+_TAIL_PAIRS = 300  # the same, but kept only beyond the bulk of a persistent signal
+_LITTLE_DATA = 600  # with this many pairs, the series and the density estimate count alike
+_SHARES = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.06, *np.linspace(0.1, 1, 10)])
 
 
 def singular_terms(moments: Moments, smoothing: float, scales: Array) -> tuple[Array, Array]:
@@ -44,78 +50,125 @@ def singular_terms(moments: Moments, smoothing: float, scales: Array) -> tuple[A
     return before @ left * values, after @ right.T
 
 
-def joint_density(
-    series: Array | float,
-    mu: Array,
-    steps: Array,
-    share: float,
-    volumes: Array,
-    n_pairs: float,
-    reversible: bool,
-) -> Array:
-    """Mix the clipped series with the AR(1) `steps`, on points with these quadrature weights."""
-    starts = share * mu + _PRIOR_PAIRS / (n_pairs * volumes.sum())
-    joint = (1 - share) * series + starts[:, None] * steps
+def balanced(joint: Array, reversible: bool) -> Array:
+    """Make a joint density symmetric, if the signal is reversible."""
     return (joint + joint.T) / 2 if reversible else joint
+
+
+def plausibility(shortfall: Any) -> Any:
+    """Weigh a model by how far its held-out log-likelihood, summed, falls short of the best.
+
+    The likelihood is tempered, since the best of many noisy scores is partly luck.
+    """
+    return np.exp(-shortfall / 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A series, and its held-out log-likelihood on the sketch, summed over the pairs."""
+
+    score: float
+    candidate: Candidate
+    smoothing: float
+    rank: int
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """The kernel, its share of AR(1), and both models' mean held-out log-likelihood in nats."""
+    """The kernel, the shares of its parts, and mean held-out log-likelihoods in nats."""
 
     kernel: TransitionKernel
-    share: float
+    smoother_share: float
+    autoregression_share: float
     log_likelihood: float
     baseline: float
 
 
+class Mixture:
+    """The parts of the joint density as tables, fitted on any of the blocks of time."""
+
+    def __init__(
+        self, data: Trajectories, sketch: Sketch, choices: list[Choice], folds: list[Fold]
+    ) -> None:
+        self._data, self._choices, self._n_pairs = data, choices, sketch.n_pairs
+        self.autoregression = Autoregression.fit(data.domain, sketch.pairs)
+        self._walk = Autoregression.fit(data.domain, sketch.pairs, walk=True)
+        # The table must resolve one step of the walk.
+        steps = data.domain.factors[0].length / self.autoregression.lines[0].scale
+        self.layout = Layout.of(data._setting.boxes, int(np.clip(2 * steps, 192, 768)))
+        self._points, self._volumes = self.layout.points, self.layout.volumes
+        families = dict.fromkeys(choice.candidate.functions for choice in choices)
+        self._known = {f: (f._evaluate(self._points), data._moments(f, True)) for f in families}
+        share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
+        self.smoother_share = share if share > 0.005 else 0.0
+        self._smoother = Smoother(sketch, folds) if self.smoother_share else None
+
+    def _ratio(self, used: Array) -> Array:
+        best = self._choices[0].score
+        weights = plausibility(np.array([best - choice.score for choice in self._choices]))
+        ratio = np.zeros((len(self._points),) * 2)
+        for choice, weight in zip(self._choices, weights / weights.sum()):
+            functions = choice.candidate.functions
+            values, blocks = self._known[functions]
+            terms = singular_terms(blocks.mixed(used), choice.smoothing, functions._scales)
+            left, right = (values @ each[:, : choice.rank] for each in terms)
+            ratio += weight * left @ right.T
+        return ratio
+
+    @cached_property
+    def _walk_steps(self) -> Array:
+        return self._walk.table(self._points, self._volumes)
+
+    def _prior(self, mu: Array, line: Autoregression) -> Array:
+        pairs = np.full(len(mu), float(PRIOR_PAIRS))
+        if isinstance(self._data.domain, Interval):
+            # A persistent signal that passes its old extremes is likelier to stay than to return.
+            below = np.cumsum(mu * self._volumes)
+            beyond = np.exp(-np.minimum(below, below[-1] - below) * np.sqrt(self._n_pairs))
+            persistence = np.clip(line.lines[0].slope, 0, 1) ** 2
+            pairs += min(_TAIL_PAIRS, self._n_pairs / 10) * persistence * beyond
+        return pairs[:, None] * self._walk_steps / (self._n_pairs * self._data.domain.volume)
+
+    def tables(self, used: Array, mu: Function, nu: Function, line: Autoregression) -> list[Array]:
+        """Return the joint density with no share for the AR(1), and with the whole share."""
+        before, after = mu._evaluate(self._points), nu._evaluate(self._points)
+        learned = np.maximum(self._ratio(used), 0) * np.outer(before, after)
+        if self._smoother is not None:
+            smooth = self._smoother.joint(used, self._points, self._volumes)
+            learned += self.smoother_share * (smooth - learned)
+        linear = before[:, None] * line.table(self._points, self._volumes)
+        prior = self._prior(before, line)
+        return [balanced(table + prior, self._data.reversible) for table in (learned, linear)]
+
+
 def learn_kernel(
-    data: Trajectories,
-    functions: Functions,
-    blocks: Moments,
-    smoothing: float,
-    rank: int,
-    folds: list[Fold],
+    data: Trajectories, sketch: Sketch, choices: list[Choice], folds: list[Fold]
 ) -> Learned:
-    """Choose the AR(1)'s share on the held-out pairs themselves, and fit on all the data."""
-    pairs = data._source.subsample
-    whole = Autoregression.fit(data.domain, pairs[pairs.masses > 0][:: -(-len(pairs) // 25_000)])
-    # The table must resolve one step of the walk.
-    least = int(np.clip(2 * data.domain.factors[0].length / whole.lines[0].scale, 192, 768))
-    layout = Layout.of(data._setting.boxes, least)
-    values, n_pairs = functions._evaluate(layout.points), data._source.effective
-
-    def parts(
-        moments: Moments, mu: Function, nu: Function, line: Autoregression
-    ) -> tuple[Array, ...]:
-        left, right = (
-            values @ t[:, :rank] for t in singular_terms(moments, smoothing, functions._scales)
-        )
-        before, after = mu._evaluate(layout.points), nu._evaluate(layout.points)
-        series = np.maximum(left @ right.T, 0) * np.outer(before, after)
-        return series, before, line.table(layout.points, layout.volumes)
-
-    scores, baseline, weight = np.zeros(len(_SHARES)), 0.0, 0.0
+    """Weigh the AR(1) on the held-out pairs themselves, and fit the mixture on all the data."""
+    mixture = Mixture(data, sketch, choices, folds)
+    densities, integrals, baseline = [], [], []
     for fold in folds:
-        series, mu, steps = parts(
-            blocks.mixed(~fold.held * 1.0), fold.mu, fold.nu, fold.autoregression
-        )
-        test, ends = fold.test_pairs, []
-        for share in (0, 1):  # the density and its row integrals are both linear in the share
-            table = joint_density(
-                series, mu, steps, share, layout.volumes, n_pairs, data.reversible
-            )
-            surface = layout.surface(table)
-            ends.append(np.array([surface._pairs(test.x, test.y), surface._row_integrals(test.x)]))
-        for i, share in enumerate(_SHARES):
-            density, integral = (1 - share) * ends[0] + share * ends[1]
-            scores[i] += test.masses @ np.log(density / integral + 1e-300)
-        baseline += test.masses @ fold.autoregression.gaussian_log_density(test)
-        weight += test.masses.sum()
-    best = int(np.argmax(scores / weight - 1e-7 * np.arange(len(scores))))
-    series, mu, steps = parts(blocks.total(), data.mu, data.nu, whole)
-    table = joint_density(
-        series, mu, steps, _SHARES[best], layout.volumes, n_pairs, data.reversible
+        test = fold.test_pairs
+        tables = mixture.tables(~fold.held * 1.0, fold.mu, fold.nu, fold.autoregression)
+        surfaces = [mixture.layout.surface(table) for table in tables]
+        densities.append([surface._pairs(test.x, test.y) for surface in surfaces])
+        integrals.append([surface._row_integrals(test.x) for surface in surfaces])
+        baseline.append(fold.autoregression.gaussian_log_density(test))
+    masses = np.concatenate([fold.test_pairs.masses for fold in folds])
+    density, integral = np.hstack(densities), np.hstack(integrals)
+
+    def score(share: float) -> float:
+        mix = np.array([1 - share, share])
+        return float(np.average(np.log(mix @ density / (mix @ integral) + 1e-300), weights=masses))
+
+    scores = np.array([score(share) for share in _SHARES]) * min(sketch.n_pairs, len(masses))
+    share = float(_SHARES[np.argmax(scores >= scores.max() - 2)])  # the least that does as well
+    everything = np.ones(len(sketch.counts))
+    learned, linear = mixture.tables(everything, data.mu, data.nu, mixture.autoregression)
+    return Learned(
+        mixture.layout.kernel(learned + share * (linear - learned), data.reversible, data.lag),
+        (1 - share) * mixture.smoother_share,
+        share,
+        score(share),
+        float(np.average(np.hstack(baseline), weights=masses)),
     )
-    kernel = layout.kernel(table, data.reversible, data.lag)
-    return Learned(kernel, _SHARES[best], scores[best] / weight, baseline / weight)

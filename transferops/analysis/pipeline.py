@@ -95,7 +95,8 @@ def analyze(
         options = candidates.from_size(max(clusters or 1, rank or 1))
     else:
         options = iter([Candidate(_leading(operator.galerkin(named), named), repr(basis))])
-    choice = select(sketch, folds, data.reversible, options, named is None, rank)
+    choices = select(sketch, folds, data.reversible, options, named is None, rank)
+    choice = choices[0]
     functions = choice.candidate.functions
     blocks = data._moments(functions, blocked=True)
     projected = operator.galerkin(functions if basis is None else basis)  # type: ignore[arg-type]
@@ -121,7 +122,7 @@ def analyze(
         warn(doubt)
     clustering = decomposition._clustering(n)
 
-    learned = learn_kernel(data, functions, blocks, choice.smoothing, choice.rank, folds)
+    learned = learn_kernel(data, sketch, choices, folds)
     size = len(functions if named is None else named)
     cut = f"; {projected.rank} of its functions are independent here" * (projected.rank < size)
     return Analysis(
@@ -139,7 +140,7 @@ def analyze(
         wording.signal(data),
         (
             wording.reversibility(data.reversible, decided, p_value),
-            *wording.model(choice, learned, named is not None, rank is not None, cut),
+            *wording.model(choices, learned, named is not None, rank is not None, cut),
             wording.clusters(n, clusters is not None, gap),
         ),
         (*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -12,23 +11,14 @@ from ..processes.moments import Moments
 from ..spaces.domains import Array
 from .candidates import Candidate
 from .folds import Fold, Sketch
-from .model import joint_density, singular_terms
+from .model import PRIOR_PAIRS, Choice, balanced, plausibility, singular_terms
 
 T = TypeVar("T")
 
 _SMOOTHINGS = (0.0, 0.01, 0.04, 0.15, 0.4, 1.0)
 _RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 31, 40, 52, 70, 100)
+_MOST = 12
 _SHARES = (0.002, 0.03, 0.3)
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A model, and its held-out log-likelihood on the sketch."""
-
-    score: float
-    candidate: Candidate
-    smoothing: float
-    rank: int
 
 
 def _climb(options: Iterable[T], judge: Callable[[T], Choice], patience: int) -> Choice:
@@ -37,7 +27,7 @@ def _climb(options: Iterable[T], judge: Callable[[T], Choice], patience: int) ->
     for option in options:
         choice = judge(option)
         # Rounding must not settle a tie: the earlier, simpler option keeps it.
-        if best is None or choice.score > best.score + 1e-7:
+        if best is None or choice.score > best.score + 1e-3:
             best, failures = choice, 0
         elif (failures := failures + 1) >= patience:
             break
@@ -51,12 +41,13 @@ class Scorer:
     def __init__(self, sketch: Sketch, fold: Fold, reversible: bool) -> None:
         self.fold, points, volumes = fold, sketch.points, sketch.boxes.volumes
         self._volumes, self._rows, self._columns = volumes, *np.nonzero(fold.test)
-        self._held = fold.test[self._rows, self._columns] / sketch.n_pairs
+        self._held = fold.test[self._rows, self._columns]
         self._mu, self._nu = fold.mu._evaluate(points), fold.nu._evaluate(points)
         steps = fold.autoregression.table(points, volumes)
         self._fallbacks = []
         for share in _SHARES:
-            table = joint_density(0, self._mu, steps, share, volumes, fold.train.sum(), reversible)
+            starts = share * self._mu + PRIOR_PAIRS / (sketch.n_pairs * volumes.sum())
+            table = balanced(starts[:, None] * steps, reversible)
             self._fallbacks.append((table[self._rows, self._columns], table @ volumes))
 
     def __call__(self, left: Array, right: Array) -> Array:
@@ -78,8 +69,12 @@ def select(
     candidates: Iterable[Candidate],
     smooth: bool,
     rank: int | None,
-) -> Choice:
-    """Cross-validate the candidates, their smoothing if `smooth`, and the rank unless given."""
+) -> list[Choice]:
+    """Cross-validate the candidates, their smoothing if `smooth`, and the rank unless given.
+
+    The best choice comes first, followed by those that the data can hardly tell from it.
+    """
+    tried: list[Choice] = []
     scorers = [Scorer(sketch, fold, reversible) for fold in folds]
 
     def best_smoothing(candidate: Candidate) -> Choice:
@@ -95,8 +90,11 @@ def select(
                 return Choice(float(np.sum(scores, axis=0).max()), candidate, smoothing, r)
 
             ranks = [min(rank, full)] if rank else [*(r for r in _RANKS if r < full), full]
-            return _climb(ranks, judge, patience=3)
+            tried.append(_climb(ranks, judge, patience=3))
+            return tried[-1]
 
         return _climb(_SMOOTHINGS if smooth else [0.0], best_rank, patience=2)
 
-    return _climb(candidates, best_smoothing, patience=3)
+    best = _climb(candidates, best_smoothing, patience=3)
+    others = sorted((c for c in tried if c is not best), key=lambda choice: -choice.score)
+    return [best, *(c for c in others[: _MOST - 1] if plausibility(best.score - c.score) > 0.05)]

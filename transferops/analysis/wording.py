@@ -8,8 +8,7 @@ from ..processes.trajectories import Trajectories
 from ..spectral.clustering import Clustering
 from ..spectral.gap import Gap
 from .balance import LEVEL
-from .model import Learned
-from .selection import Choice
+from .model import Choice, Learned
 
 _VALIDATED = "chosen by cross-validation"
 
@@ -36,14 +35,25 @@ def reversibility(reversible: bool, given: bool, p_value: float) -> str:
     return f"{choice} the test of detailed balance finds {found} direction in time (p = {p_value:.2g})."
 
 
-def model(choice: Choice, learned: Learned, named: bool, ranked: bool, kept: str) -> list[str]:
+def model(
+    choices: list[Choice], learned: Learned, named: bool, ranked: bool, kept: str
+) -> list[str]:
     """Say which dictionary and which kernel were used."""
-    smoothing = "" if named else f", smoothing {choice.smoothing:g}"
-    rank = f"rank {choice.rank}{' (as given)' if ranked else ''}"
+    choice = choices[0]
+    series = f"rank {choice.rank}, {'as given' if ranked else _VALIDATED}"
+    if not named:
+        series += f"; smoothing {choice.smoothing:g}, {_VALIDATED if ranked else 'likewise'}"
+    if len(choices) > 1:
+        series += f". It is averaged with {len(choices) - 1} that predict nearly as well"
+    shares = {
+        "a kernel density estimate": learned.smoother_share,
+        "a heavy-tailed AR(1)": learned.autoregression_share,
+    }
+    parts = [f"{share:.1%} of {name}" for name, share in shares.items() if share >= 0.0005]
     return [
         f"Dictionary: {choice.candidate.name}, {'as given' if named else _VALIDATED}{kept}.",
-        f"Kernel: the series of {rank}{smoothing}, with a share of {learned.share:g} for a "
-        f"heavy-tailed AR(1); {'the rest ' if ranked else ''}{_VALIDATED}.",
+        f"Series: {series}.",
+        f"Kernel: the series{', mixed with ' * bool(parts)}{' and '.join(parts)}.",
     ]
 
 
