@@ -28,6 +28,7 @@ from .errors import (
     UnavailableError,
 )
 from .io.reading import read_signal
+from .io.saving import load, save
 from .operators.base import Operator
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
