@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -15,13 +17,14 @@ from ..spaces.partitions import Cells
 from .moments import Labelling, Moments, count_directly, evaluate_directly
 from .survey import Survey, survey_tracks
 from .sweeps import CHUNK, Stretches, block_bounds, sweep
-from .tally import Expansion, Tally, expansions
-from .tracks import Pairs, Track, floats, is_dask, pairs_of
+from .tally import Tally, expansions
+from .tracks import Pairs, Track, floats, is_dask, paths_of
 
 T = TypeVar("T")
 
 BLOCKS = 40
 SUBSAMPLE = 100_000
+WITNESSES = 512  # samples at which an expansion is checked, for peaks between its test points
 # Loading numba takes as long as evaluating about this many function values, or counts.
 _COMPILED_VALUES = 10**7
 _COMPILED_COUNTS = 10**6
@@ -39,34 +42,44 @@ class Arrays:
         self.tracks, self.lag = tracks, whole_number(lag, "lag")
         self.survey = survey or survey_tracks(tracks)
         self.domain = self.survey.domain(domain)
-        self._slots = sum(track.slots(lag) for track in tracks)
-        self.n_pairs, self.effective = self._slots, float(self._slots)
-        if self._slots and (self.survey.missing or any(t.weights is not None for t in tracks)):
-            count, total, squares = self._fold(_weigh)[0]
-            if count and not total:
-                raise InputError("All weights are zero. Give some pairs a positive weight.")
-            self.n_pairs, self.effective = int(count), total**2 / (squares or 1)
+        slots = sum(track.slots(lag) for track in tracks)
+        self.n_pairs = slots
+        if slots and (self.survey.missing or any(len(track.breaks) for track in tracks)):
+            self.n_pairs = sweep(tracks, lag, partial(_count, lag, self.survey.missing > 0))[0]
         if not self.n_pairs:
             raise InputError(
                 f"The signal is too short: at lag {lag} it has no pair that is free of missing "
                 "values and breaks. Use a smaller lag or a longer signal."
             )
-        self.bounds = block_bounds(self._slots, int(np.clip(self.n_pairs // 4, 1, BLOCKS)))
+        self.bounds = block_bounds(slots, int(np.clip(self.n_pairs // 4, 1, BLOCKS)))
+        self._positive, self.effective = self.n_pairs, float(self.n_pairs)
+        if any(track.weights is not None for track in tracks):
+            counts, totals, norms = np.reshape(self._fold(_weigh)[0], (-1, 3)).T
+            if not counts.any():
+                raise InputError("All weights are zero. Give some pairs a positive weight.")
+            self._positive = int(counts.sum())
+            self.effective = float(totals.sum() / math.hypot(*norms)) ** 2
+        self.counted = self.effective  # how many pairs stand behind the counts on fine boxes
 
-    def _fold(self, task: Callable[[Iterator[Pairs]], T], blocked: bool = False) -> list[T]:
+    def _fold(
+        self, task: Callable[[Iterator[Pairs]], T], blocked: bool = False, cost: int = 1
+    ) -> list[T]:
         reader = partial(_read, task, self.lag, self.domain, self.survey.missing > 0)
-        return sweep(self.tracks, self.lag, reader, len(self.bounds) - 1 if blocked else 1)
+        return sweep(self.tracks, self.lag, reader, len(self.bounds) - 1 if blocked else 1, cost)
 
     def moments(self, functions: Functions, blocked: bool = False) -> Moments:
         """Return the moments of a family, by a tally where that is faster and as exact."""
         if self.domain.dimension == 1 and self.n_pairs * len(functions) >= _COMPILED_VALUES:
+            stride = -(-self.n_pairs // WITNESSES)
             for expansion in expansions(functions):
-                blocks = self._fold(partial(_tallied, expansion), blocked)
-                moments = Moments.stack([block.moments for block in blocks])
-                masses = np.sum([block.masses for block in blocks], axis=0)
-                if expansion.effect(moments.total(), masses, self.n_pairs) < 1e-7:
-                    return moments
-        return Moments.stack(self._fold(partial(evaluate_directly, functions), blocked))
+                task = partial(_tallied, expansion.cells, expansion.coefficients, stride)
+                blocks = self._fold(task, blocked)
+                whole = sum(blocks[1:], blocks[0])
+                effect = expansion.effect(whole.moments, whole.powers, self.effective)
+                if effect < 1e-7 and expansion.error_at(functions, whole.witnesses) < 1e-5:
+                    return Moments.stack([block.moments for block in blocks])
+        cost = 1 + len(functions) // 16
+        return Moments.stack(self._fold(partial(evaluate_directly, functions), blocked, cost))
 
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
         """Return the weight of the pairs that lead from each set to each set."""
@@ -77,16 +90,15 @@ class Arrays:
     @cached_property
     def subsample(self) -> Pairs:
         """All pairs, or about `SUBSAMPLE` of them spread over the whole time."""
-        stride = -(-self.n_pairs // SUBSAMPLE)
-        return Pairs.join(self._fold(lambda chunks: [thinned(c, stride) for c in chunks])[0])
+        return Pairs.join(self._fold(partial(_subsampled, -(-self._positive // SUBSAMPLE)))[0])
 
     def trace(self, count: int) -> tuple[Array, Array]:
         """Return the numbers and values of at most `count` evenly spaced samples."""
-        starts = np.cumsum([0, *(len(track.states) for track in self.tracks)])
-        stride = -(-int(starts[-1]) // count)
-        parts = [t.states[-int(first) % stride :: stride] for t, first in zip(self.tracks, starts)]
-        values = [floats(part.compute() if is_dask(part) else part) for part in parts if len(part)]
-        return np.arange(0, starts[-1], stride), np.concatenate(values)
+        total = sum(len(track.states) for track in self.tracks)
+        stride = -(-total // count)
+        samples = [Track(track.states) for track in self.tracks]
+        values = sweep(samples, 0, partial(_strided, stride))[0]
+        return np.arange(0, total, stride), np.concatenate(values)
 
     def labels(self, predict: Callable[[Array], Array]) -> list[Any]:
         """Return the label of every sample of each track; lazily for a Dask array."""
@@ -105,60 +117,71 @@ class Arrays:
 
 
 def thinned(pairs: Pairs, stride: int) -> Pairs:
-    """Keep one of every `stride` slots, at a shifting place so that no cycle is missed."""
-    if not len(pairs):
-        return pairs
-    first, last = pairs.index[0], pairs.index[-1]
+    """Copy one of every `stride` slots, at a shifting place so that no cycle is missed."""
+    first, last = (pairs.index[0], pairs.index[-1]) if len(pairs) else (0, -1)
     groups = np.arange(first // stride, last // stride + 1)
     wanted = groups * stride + (groups * 0.6180339887498949 % 1 * stride).astype(int)
     wanted = wanted[(wanted >= first) & (wanted <= last)]
-    if not isinstance(pairs.index, range):
-        return pairs[np.isin(pairs.index, wanted)]
-    weights = None if pairs.weights is None else pairs.weights[wanted - first]
-    return Pairs(pairs.x[wanted - first], pairs.y[wanted - first], weights, wanted)
+    if isinstance(pairs.index, range):
+        return pairs[wanted - first]
+    places = pairs.index.searchsorted(wanted)
+    return pairs[places[pairs.index[places] == wanted]]
 
 
 def _read(
     task: Callable[[Iterator[Pairs]], T], lag: int, domain: Domain, gaps: bool, stretches: Stretches
 ) -> T:
-    def chunks() -> Iterator[Pairs]:
-        waiting: list[Pairs] = []  # many short trajectories go through the task together
-        size = 0
-        for start, track in stretches:
-            waiting.append(pairs_of(track, start, lag, domain, gaps))
-            size += len(waiting[-1])
-            if size >= CHUNK // 32:
-                yield Pairs.join(waiting)
-                waiting, size = [], 0
-        if size:
-            yield Pairs.join(waiting)
-
-    return task(chunks())
+    paths = (paths_of(track, start, lag, domain, gaps) for start, track in stretches)
+    return task(pairs for each in paths for pairs in each if len(pairs))
 
 
-def _weigh(chunks: Iterator[Pairs]) -> Array:
-    sums = np.zeros(3)
+def _count(lag: int, gaps: bool, stretches: Stretches) -> int:
+    runs = (track.runs(lag, gaps) for _, track in stretches)
+    return sum(int((stops - starts).sum()) for starts, stops in runs)
+
+
+def _weigh(chunks: Iterator[Pairs]) -> list[float]:
+    """List the number of positive weights, their sum and their norm, chunk by chunk."""
+    found: list[Any] = []
     for pairs in chunks:
         weights = pairs.masses
-        if not (np.isfinite(weights).all() and weights.min() >= 0):
+        largest = weights.max()
+        if not (weights.min() >= 0 and largest < np.inf):
             raise InputError("weights must be finite and not negative. Use 0 to leave a pair out.")
-        sums += len(pairs), weights.sum(), np.square(weights).sum()
-    return sums
+        # The squares of Boltzmann weights would overflow.
+        norm = largest * np.linalg.norm(weights / (largest or 1))
+        found += [np.count_nonzero(weights), weights.sum(), norm]
+    return found
 
 
+def _subsampled(stride: int, chunks: Iterator[Pairs]) -> list[Pairs]:
+    parts = (thinned(pairs, stride) for pairs in chunks)
+    return [part if part.weights is None else part[part.weights > 0] for part in parts]
+
+
+def _strided(stride: int, stretches: Stretches) -> list[Array]:
+    return [floats(track.states[-start % stride :: stride]).copy() for start, track in stretches]
+
+
+@dataclass(frozen=True, eq=False)
 class _Tallied:
-    """The moments from a tally, and the weight in each cell for judging their accuracy."""
+    """The moments from a tally, with each cell's powers and a few samples to judge them by."""
 
-    def __init__(self, moments: Moments, masses: Array) -> None:
-        self.moments, self.masses = moments, masses
+    moments: Moments
+    powers: Array
+    witnesses: Array
 
     def __add__(self, other: _Tallied) -> _Tallied:
-        return _Tallied(self.moments + other.moments, self.masses + other.masses)
+        witnesses = np.concatenate([self.witnesses, other.witnesses])
+        return _Tallied(self.moments + other.moments, self.powers + other.powers, witnesses)
 
 
-def _tallied(expansion: Expansion, chunks: Iterator[Pairs]) -> _Tallied:
-    tally = Tally.of(expansion.cells, expansion.order, chunks)
-    return _Tallied(tally.moments(expansion.coefficients), tally.powers[:, :, 0].sum(axis=0))
+def _tallied(cells: Cells, coefficients: Array, stride: int, chunks: Iterator[Pairs]) -> _Tallied:
+    tally, witnesses = Tally.of(cells, coefficients.shape[1]), [np.empty(0)]
+    for pairs in chunks:
+        tally.add(pairs)
+        witnesses.append(thinned(pairs, stride).x)
+    return _Tallied(tally.moments(coefficients), tally.powers, np.concatenate(witnesses))
 
 
 def _counted(cells: Cells, chunks: Iterator[Pairs]) -> Array:

@@ -81,20 +81,31 @@ class Moments:
 def evaluate_directly(functions: Functions, chunks: Iterable[Pairs]) -> Moments:
     """Sum the moments by evaluating every function at every point, a few thousand at a time."""
     n = len(functions)
-    xx, xy, yy = np.zeros((3, n, n))
-    weight, rows = 0.0, max(512, 2**15 // n)
+    sums, weight = np.zeros((3, n, n)), 0.0
     for chunk in chunks:
+        rows = max(512, 2**15 // n, min(4 * chunk.shift, 2**20 // n))
         for start in range(0, len(chunk), rows):
-            pairs = chunk[start : start + rows]
-            before, after = functions._evaluate(pairs.x), functions._evaluate(pairs.y)
-            if pairs.weights is not None:
-                root = np.sqrt(pairs.weights)[:, None]
-                before, after = root * before, root * after
-            xx += before.T @ before
-            xy += before.T @ after
-            yy += after.T @ after
-            weight += pairs.masses.sum()
-    return Moments(xx, xy, yy, np.asarray(weight))
+            for total, product in zip(sums, _products(functions, chunk[start : start + rows])):
+                total += product
+        weight += len(chunk) if chunk.weights is None else chunk.weights.sum()
+    return Moments(sums[0], sums[1], sums[2], np.asarray(weight))
+
+
+def _products(functions: Functions, pairs: Pairs) -> tuple[Array, Array, Array]:
+    shift = pairs.shift
+    if 0 < shift < len(pairs):  # along a path, one pair's end begins a later pair
+        values = functions._evaluate(np.concatenate([pairs.x, pairs.y[-shift:]]))
+        before, after = values[:-shift], values[shift:]
+        if pairs.weights is None:
+            head, middle, tail = values[:shift], values[shift:-shift], values[-shift:]
+            shared = middle.T @ middle
+            return shared + head.T @ head, before.T @ after, shared + tail.T @ tail
+    else:
+        before, after = functions._evaluate(pairs.x), functions._evaluate(pairs.y)
+    if pairs.weights is not None:
+        root = np.sqrt(pairs.weights)[:, None]
+        before, after = root * before, root * after
+    return before.T @ before, before.T @ after, after.T @ after
 
 
 def count_directly(sets: Labelling, chunks: Iterable[Pairs]) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,16 +45,16 @@ class SampleSetting(Setting):
         flows = self.flows(self.boxes)
         flows = flows + flows.T if self.reversible else flows
         counts = np.array([flows.sum(axis=1), flows.sum(axis=0)])
-        return counts * (self.process._source.effective / flows.sum())
+        return counts * (self.process._source.counted / flows.sum())
 
     def flows(self, sets: Labelling) -> Array:
         return self.process._source.counts(sets)[0]
 
     def labels(self, predict: Callable[[Array], Array]) -> Any:
-        labels = self.process._source.labels(predict)
-        if self.process._several:
-            return labels
-        return labels[0] if len(labels) == 1 else np.concatenate(labels)
+        parts = self.process._source.labels(predict)
+        labels = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        ends = np.cumsum([0, *self.process._several]).tolist()
+        return [labels[start:stop] for start, stop in pairwise(ends)] or labels
 
 
 class SampleSpace(L2):
@@ -94,6 +95,5 @@ class SampleSpace(L2):
         if not np.iscomplexobj(both._evaluate(data._points[:1])):
             return self.side(data._moments(both))[: len(left), len(left) :]
         mix = np.kron([[1], [1j]], np.eye(len(both)))
-        return (mix.conj().T @ self.side(data._moments(Parts(both))) @ mix)[
-            : len(left), len(left) :
-        ]
+        gram = mix.conj().T @ self.side(data._moments(Parts(both))) @ mix
+        return gram[: len(left), len(left) :]

@@ -37,19 +37,20 @@ class Survey:
         survey = Survey()
         for start, track in stretches:
             states = floats(track.states)
-            low = columns(states).min(axis=1)
-            valid = states
+            rows = states if states.ndim == 1 else states[~is_missing(states)]
+            low = np.array([np.min(x, initial=np.inf) for x in columns(rows)])
+            valid = len(rows)
             if np.isnan(low).any():
-                valid = states[~is_missing(states)]
-                low = columns(valid).min(axis=1, initial=np.inf)
-            high = columns(valid).max(axis=1, initial=-np.inf)
+                low = np.fmin.reduce(rows, initial=np.inf, keepdims=True)
+                valid -= int(np.count_nonzero(np.isnan(rows)))
+            high = np.array([np.fmax.reduce(x, initial=-np.inf) for x in columns(rows)])
             if (low == -np.inf).any() or (high == np.inf).any():
                 where = start + np.isinf(columns(states)).any(axis=0).argmax()
                 raise InputError(
                     f"The signal is infinite at sample {where}. "
                     "Replace infinite values by NaN to have them treated as missing."
                 )
-            survey += Survey(low, high, len(valid), len(states) - len(valid))
+            survey += Survey(low, high, valid, len(states) - valid)
         return survey
 
     def check_inside(self, domain: Domain) -> None:

@@ -13,7 +13,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.polynomial.polynomial import polyvander
 
+from ..errors import InputError
 from ..spaces.domains import Array
 from ..spaces.functions import Functions
 from ..spaces.partitions import Cells
@@ -29,6 +32,13 @@ def _aligned(*shape: int) -> Array:
     """Return zeros that begin on a cache line, so that no vector straddles two."""
     memory = np.zeros(np.prod(shape) + 8)
     return memory[-memory.ctypes.data % 64 // 8 :][: np.prod(shape)].reshape(shape)
+
+
+def _local_powers(cells: Cells, points: Array, count: int) -> tuple[Array, Array]:
+    """Return each point's cell, and the powers of its coordinate in [-1, 1] there."""
+    cell = cells.locate(points)
+    local = 2 * (points - cells.edges[cell]) / cells.volumes[cell] - 1
+    return cell, np.vander(local, count, increasing=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +67,13 @@ class Tally:
     def _guide(self) -> Array:
         from ..tuned.compiled import guide_table
 
-        return np.empty(0, np.uint16) if self.cells.equal else guide_table(self.cells.edges)
+        equal = self.cells.equal or len(self.cells) == 1
+        return np.empty(0, np.uint16) if equal else guide_table(self.cells.edges)
 
     def add(self, pairs: Pairs) -> None:
         """Take in more pairs."""
         x, y = np.ascontiguousarray(pairs.x), np.ascontiguousarray(pairs.y)
-        shift = (y.ctypes.data - x.ctypes.data) // 8  # the lag, if both are views of one path
+        shift = pairs.shift
         if pairs.weights is not None or not 0 < shift <= min(512, len(x)):
             self.high[...] += self._run(x, y, pairs.weights, 0)
             return
@@ -70,10 +81,8 @@ class Tally:
         high = self._run(x, y, None, shift)
         self.high[...] += high[0]
         for end, sign in ((y[-shift:], 1), (x[:shift], -1)):
-            cell = self.cells.locate(end)
-            local = 2 * (end - self.cells.edges[cell]) / self.cells.volumes[cell] - 1
-            powers = np.vander(local, 2 * self.order, increasing=True)[:, self.order :]
-            np.add.at(self.high[1], cell, sign * powers)
+            cell, powers = _local_powers(self.cells, end, 2 * self.order)
+            np.add.at(self.high[1], cell, sign * powers[:, self.order :])
 
     def _run(self, x: Array, y: Array, weights: Array | None, shift: int) -> Array:
         from ..tuned.compiled import tally
@@ -144,15 +153,27 @@ class Expansion:
         """The largest error, relative to the size of the function."""
         return float(np.abs(self.errors / self.scales).max())
 
-    def effect(self, moments: Moments, masses: Array, n_pairs: int) -> float:
+    def error_at(self, functions: Functions, points: Array) -> float:
+        """Return the largest relative error at other points, such as samples."""
+        cell, powers = _local_powers(self.cells, points, self.order)
+        found = np.einsum("mq,mqk->mk", powers, self.coefficients[cell])
+        return float(np.abs((found - functions._evaluate(points)) / self.scales).max(initial=0))
+
+    def effect(self, moments: Moments, powers: Array, n_pairs: float) -> float:
         """Estimate, generously, how far the errors move the values.
 
         Whitening magnifies them where data is sparse or functions are nearly dependent. Within a
-        cell they change sign, and so average out like noise.
+        cell they swing like Legendre polynomials of degree `order` and more, and so average out
+        like noise, unless the samples crowd in places, as rounded ones do: `powers` tells.
         """
+        sums = powers.sum(axis=0) / powers[:, :, 0].sum()
+        t, top = np.linspace(-1, 1, 2 * self.order), 2 * self.order - 1
+        legendre = np.linalg.solve(polyvander(t, top), legvander(t, top)[:, self.order :])
+        legendre *= np.sqrt(2 * np.arange(self.order, top + 1) + 1)
+        remainder = np.maximum(sums[:, 0] / n_pairs, ((sums @ legendre) ** 2).mean(axis=1))
         basis = whiten((moments.xx + moments.yy) / (2 * moments.weight), self.scales)
         size, error = (((a @ basis) ** 2).sum(-1).mean(-1) for a in (self.values, self.errors))
-        return float(np.sqrt(masses / masses.sum() @ (size * error) / n_pairs))
+        return float(np.sqrt(remainder @ (size * error)))
 
 
 def expansions(functions: Functions) -> Iterator[Expansion]:
@@ -165,5 +186,17 @@ def expansions(functions: Functions) -> Iterator[Expansion]:
         cells = mesh.cells(count)[0]
         if (len(cells) * order) ** 2 <= _MOST_ENTRIES:
             expansion = Expansion.of(functions, cells, order)
-            if expansion.error < 1e-6:
+            if expansion.error < 1e-6 and _is_continuous(functions, expansion):
                 yield expansion
+
+
+def _is_continuous(functions: Functions, expansion: Expansion) -> bool:
+    """Check both ends of each cell. Rounded samples lie on jumps, and may fall to either side."""
+    try:
+        with np.errstate(all="ignore"):
+            values = functions._evaluate(expansion.cells.edges)
+    except InputError:  # not finite there, which matters only if a sample is
+        return False
+    ends = np.vander([-1.0, 1.0], expansion.order, increasing=True) @ expansion.coefficients
+    errors = ends - np.stack([values[:-1], values[1:]], axis=1)
+    return bool(np.abs(errors / expansion.scales).max() < 1e-5)

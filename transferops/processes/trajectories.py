@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..bases.dictionaries import Dictionary, bind
+from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import Array, Domain, as_domain
 from ..spaces.functions import Function, Functions, Span
@@ -18,7 +18,13 @@ from .moments import Moments
 from .sample import SampleSetting
 from .signal import Signal
 from .stream import Stream, read_stream
-from .tracks import Track, as_states, as_trajectories, as_weights
+from .tracks import Track, as_states, as_tracks, as_weights, own
+
+
+def _as_flag(reversible: Any) -> bool:
+    if not isinstance(reversible, (bool, np.bool_)):
+        raise InputError(f"reversible must be True or False, not {reversible!r}.")
+    return bool(reversible)
 
 
 class Trajectories:
@@ -30,8 +36,9 @@ class Trajectories:
     ----------
     x : array_like, Signal, or list of array_like
         Each trajectory has shape ``(n,)`` or ``(n, d)``, and may be a pandas or polars series, a
-        masked array, a memory map or a Dask array. NaN marks a missing value. An array of more than
-        a million numbers is not copied, so leave it unchanged while it is in use.
+        masked array, a memory map or a Dask array. NaN marks a missing value. A signal of more than
+        a million numbers may be used without a copy, so leave it unchanged while it is in use.
+        A list of lists is several trajectories, unless each row is one point of the given `domain`.
     lag : int
         The number of samples that one step spans.
     domain : Domain, optional
@@ -58,23 +65,21 @@ class Trajectories:
         weights: Any = None,
     ) -> None:
         domain = None if domain is None else as_domain(domain)
-        states, several = as_trajectories(x, domain)
         lag = whole_number(lag, "lag")
-        given = as_weights(weights, [len(each) for each in states], lag, several)
-        source = Arrays([Track(s, None, w) for s, w in zip(states, given)], lag, domain)
-        self._adopt(source, reversible, several, x if isinstance(x, Signal) else None)
+        tracks, several = as_tracks(x, weights, lag, domain)
+        signal = x if isinstance(x, Signal) else None
+        self._adopt(Arrays(tracks, lag, domain), reversible, several, signal)
 
     def _adopt(
         self,
         source: Arrays | Stream,
         reversible: bool,
-        several: bool = False,
+        several: Sequence[int] = (),
         signal: Signal | None = None,
     ) -> Trajectories:
-        if not isinstance(reversible, (bool, np.bool_)):
-            raise InputError(f"reversible must be True or False, not {reversible!r}.")
-        self._source, self._reversible = source, bool(reversible)
-        self._several, self._signal = several, signal
+        self._source, self._reversible = source, _as_flag(reversible)
+        self._several = several  # the lengths of the trajectories, if they came as a list
+        self._signal = signal
         self._remembered = lru_cache(maxsize=4)(self._sum_moments)
         return self
 
@@ -95,8 +100,9 @@ class Trajectories:
         x, y = as_states(x, domain), as_states(y, domain)
         if x.shape != y.shape:
             raise InputError(f"x and y must have the same shape, not {x.shape} and {y.shape}.")
-        track = Track(x, y, as_weights(weights, [len(x)], 0, several=False)[0])
-        return cls.__new__(cls)._adopt(Arrays([track], 1, domain), reversible)
+        weights = None if weights is None else as_weights([weights], [len(x)], 0)[0]
+        source = Arrays([Track(own(x), own(y), own(weights))], 1, domain)
+        return cls.__new__(cls)._adopt(source, reversible)
 
     @classmethod
     def from_chunks(
@@ -115,7 +121,7 @@ class Trajectories:
         Parameters
         ----------
         chunks : iterable of array_like
-            Pairs across their borders count once. A NaN between two of them is a break.
+            Arrays or single samples. Pairs across their borders count once, and a NaN is a break.
         domain : Domain
         lag, reversible
             As for `Trajectories`.
@@ -123,9 +129,9 @@ class Trajectories:
             A dictionary to evaluate on the way: one that the cells cannot follow, or any in several
             dimensions.
         """
-        domain = as_domain(domain)
-        named = None if basis is None else bind(basis, domain)
-        return cls.__new__(cls)._adopt(read_stream(chunks, lag, domain, named), reversible)
+        # A stream cannot be read again, so every argument is checked first.
+        domain, lag, reversible = as_domain(domain), whole_number(lag, "lag"), _as_flag(reversible)
+        return cls.__new__(cls)._adopt(read_stream(chunks, lag, domain, basis), reversible)
 
     @property
     def domain(self) -> Domain:
@@ -219,9 +225,9 @@ class Trajectories:
     def _points(self) -> Array:
         """Samples that show where the data lies."""
         pairs = self._source.subsample
-        pairs = pairs if pairs.weights is None else pairs[pairs.weights > 0]
         # Along a trajectory a pair's end begins a later pair, and would only be counted twice.
-        twice = self._separate or len(pairs) < 1000
+        # Not so where the trajectories are short, and so a good share of the samples begin no pair.
+        twice = self._separate or len(pairs) < 1000 or self.n_pairs < 0.9 * self.n_samples
         return np.concatenate([pairs.x, pairs.y]) if twice else pairs.x
 
     def __getstate__(self) -> tuple[Any, ...]:

@@ -9,21 +9,22 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import types, uint64
-from numba.extending import intrinsic
+from numba import extending, types
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+# numba's annotations describe these outside compiled code, where they mean something else.
+uint64: Any = numba.uint64
+intrinsic: Any = extending.intrinsic
 _BATCH = 1024  # points located at once; they stay in the first-level cache
 _AHEAD = 12  # how many pairs ahead the tally's memory is asked for
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:  # nowhere to write a cache: compile anew in each process
-        return numba.njit(**options)(function)
+        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 Advance = Callable[[int], None]
 
+_PATIENCE = 1.0  # seconds of work before a bar is shown
+
 
 def thread_count() -> int:
     """Return the number of usable processors, or less if a usual setting asks for less."""
@@ -33,7 +35,8 @@ class Progress:
     def show(self, done: int) -> None:
         """Say how much is done."""
         if self._bar is None:
-            if time.monotonic() - self._began < 1 or not (sys.stderr and sys.stderr.isatty()):
+            waited = time.monotonic() - self._began
+            if waited < _PATIENCE or not (sys.stderr and sys.stderr.isatty()):
                 return
             from rich.console import Console
             from rich.progress import Progress as Bar
@@ -67,6 +70,7 @@ def run(jobs: Sequence[Callable[[Advance], T]], threads: int, label: str, total:
             if threads == 1:
                 progress.show(sum(done))
 
+        advance(0)  # a job that was still waiting need not begin
         return jobs[i](advance)
 
     with Progress(label, total) as progress:
