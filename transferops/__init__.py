@@ -42,6 +42,7 @@ from .operators.transfer import (
     PerronFrobenius,
     Reweighted,
 )
+from .plot.report import report
 from .processes.forecast import Forecast
 from .processes.graphon import Graphon
 from .processes.kernel import TransitionKernel

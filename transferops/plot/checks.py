@@ -42,7 +42,7 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     ax.margins(x=0.02)
     style.label(ax, "lag (samples)", "implied timescale (samples)")
     style.whole_ticks(ax.xaxis)
-    style.legend(ax, 6, "of value number")
+    style.legend(ax, 6, "number of the value")
     return ax
 
 

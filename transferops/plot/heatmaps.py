@@ -86,13 +86,10 @@ def _surface(f: Surface, scene: Scene, title: str, start: Any, ax: Axes | None) 
         return _section(f, scene, title, start, ax)
     if start is not None:
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
-    nodes = len(getattr(getattr(f, "kernel", f), "_nodes", None) or ())
-    edges, x = scene.cells(nodes or 300)
-    values, name = f._matrix(x, x).T, scene.names[0]
-    if nodes:
-        edges, name = np.arange(nodes + 1) - 0.5, "node"
-    if nodes and not isinstance(f, Graphon):
-        values, title = values * scene.domain.volume / nodes, "transition probability"
+    edges, x = scene.cells(scene.nodes or 300)
+    edges, values, name = scene.across(edges), f._matrix(x, x).T, scene.names[0]
+    if scene.nodes and not isinstance(f, Graphon):
+        values, title = values / scene.nodes, "transition probability"
     ax = style.axes(ax, 4.8, 3.9)
     drawn = ax.pcolormesh(edges, edges, values, rasterized=True, **style.intensities(values))
     style.color_bar(ax, drawn, title)
@@ -117,7 +114,7 @@ def _section(f: Surface, scene: Scene, title: str, start: Any, ax: Axes | None) 
     if scene.samples is not None:  # or samples where the value is zero would vanish
         ax.set_facecolor("#e4e4e4")
     style.color_bar(ax, scene.paint(ax, values, **style.intensities(values)), f"{title} from ★")
-    ax.plot(*start[0, :2], "*", ms=12, color=style.colors(2)[1], mec="black", mew=0.6)
+    ax.plot(*start[0, :2], "*", ms=8, color=style.colors(2)[1], mec="black", mew=0.6)
     return ax
 
 

@@ -10,16 +10,19 @@ from ..analysis.result import Analysis
 from .heatmaps import graphon, transition_density, transition_matrix
 from .scene import refuse
 from .spectra import functions, spectrum
-from .states import clusters, signal
+from .states import clusters, forecast, signal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIZE = (12.5, 9.6)
+SIZE = (13.0, 9.6)
 
 
 def overview(result: Analysis, *, figure: Figure | None = None) -> Figure:
     """Draw the signal by cluster, the spectrum, its functions, the clusters, p, and w if it exists.
+
+    With no w the transition matrix takes its place. With one cluster a forecast takes that of the
+    clusters.
 
     Parameters
     ----------
@@ -38,15 +41,16 @@ def overview(result: Analysis, *, figure: Figure | None = None) -> Figure:
     )
     if result.domain.dimension > 1:
         second = partial(functions, index=min(2, len(result.decomposition) - 1))
-    last = graphon if result.reversible else transition_matrix
+    several = result.clustering.n_clusters > 1
+    last = graphon if result.reversible else transition_matrix if several else None
     rows: list[list[Callable[..., Any]]] = [
         [signal],
         [spectrum, functions, second],
-        [clusters, transition_density, last],
+        [clusters if several else forecast, transition_density, *([last] if last else [])],
     ]
     grid, letters = figure.add_gridspec(3, 1, height_ratios=[0.75, 1, 1]), iter("abcdefg")
     for i, row in enumerate(rows):
-        cells = grid[i].subgridspec(1, len(row))
+        cells = grid[i].subgridspec(1, len(row), wspace=0.07)
         for j, draw in enumerate(row):
             ax = draw(result, ax=figure.add_subplot(cells[j]))
             ax.set_title(next(letters), loc="left", weight="bold")

@@ -46,11 +46,12 @@ def clustering_of(source: Any) -> Clustering:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A domain with the names of its axes and, on a box with data, some of the samples."""
+    """A domain with the names of its axes and, for data, some of the samples."""
 
     domain: Domain
     names: tuple[str, ...]
     samples: Array | None = None
+    nodes: int = 0  # of a finite graph
 
     @classmethod
     def of(cls, source: Any) -> Scene:
@@ -61,6 +62,9 @@ class Scene:
             return cls(domain, source._trace.names, wrap(domain, values[~is_missing(values)]))
         names = ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
         origin: Any = getattr(source, "_origin", None)
+        walk = getattr(source, "kernel", source)
+        if nodes := origin.nodes if origin else getattr(walk, "_nodes", None):
+            return cls(domain, ("node",), nodes=len(nodes))
         if origin is None or origin.n_pairs is None:
             return cls(domain, names)
         if getattr(origin, "_sample", None) is None:
@@ -86,6 +90,10 @@ class Scene:
             return probes(self.domain, _DOTS)
         return tensor([self.cells(128, axis)[1] for axis in (0, 1)])
 
+    def across(self, x: Array) -> Array:
+        """Return where points of a line are drawn: for a finite graph, at their node's number."""
+        return x * self.nodes - 0.5 if self.nodes else x
+
     def paint(self, ax: Axes, values: Array, **colors: Any) -> Any:
         """Draw values at `points` as a map of the first two axes."""
         first, second = self.domain.factors[:2]
@@ -102,9 +110,9 @@ class Scene:
 
     def line(self, ax: Axes, quantity: str, clustering: Clustering | None = None) -> None:
         """Frame curves over a line, and mark the boundaries of the clusters."""
-        for boundary in clustering.boundaries if clustering else ():
+        for boundary in clustering.boundaries if clustering and not self.nodes else ():
             ax.axvline(boundary, color=style.GREY, ls=":", lw=1)
-        ax.set_xlim(self.domain.factors[0].a, self.domain.factors[0].b)
+        ax.set_xlim(*self.across(self.cells(1)[0]))
         style.label(ax, self.names[0], quantity)
 
     def zoom(self, ax: Axes, f: Callable[[Array], Array]) -> None:

@@ -18,10 +18,9 @@ from .scene import Scene, clustering_of, decomposition_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _FAMILIES = {
-    "functions": ("φ", "eigenfunction"),
-    "densities": ("ρ", "Perron–Frobenius eigenfunction"),
+    "functions": (r"\varphi", "eigenfunction"),
+    "densities": (r"\hat\varphi", "Perron–Frobenius eigenfunction"),
     "right": ("v", "right singular function"),
     "left": ("u", "left singular function"),
 }
@@ -47,17 +46,19 @@ def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axe
         ax.set_aspect("equal")
         style.label(ax, "real part of the eigenvalue", "imaginary part")
         return ax
-    number = np.arange(1, len(values) + 1)
-    n = source.clustering.n_clusters if isinstance(source, Analysis) else len(values)
+    shown = np.arange(n := len(values))
+    if isinstance(source, Analysis):  # it may hold many more values, for the kernel's sake
+        n, noise = source.clustering.n_clusters, source._errors.noise
+        shown = shown[(shown < max(10, n)) | (values < -noise)]
+    number, values = shown + 1, values[shown]
     ax.plot(number, values, "o", ms=5, color=color, mfc="white", zorder=3)
     ax.plot(number[:n], values[:n], "o", ms=5, color=color, zorder=4)
     if isinstance(source, Analysis):
-        low, high = source.confidence_intervals().values.T
+        low, high = source.confidence_intervals().values[shown].T
         reach = np.maximum([values - low, high - values], 0)
         ax.errorbar(
             number, values, reach, ls="", color=color, lw=1, capsize=3, label="95% interval"
         )
-        noise = source._errors.noise
         ax.axhspan(-noise * source.reversible, noise, color="#e2e2e2", lw=0, label="noise")
         ax.use_sticky_edges = False
         style.legend(ax)
@@ -90,7 +91,7 @@ def functions(
     which : {"functions", "densities", "left", "right"}, optional
         The attribute of the decomposition to draw. By default ``functions`` or ``right``.
     index : int or sequence of int, optional
-        The functions to draw, counted from 0 as in ``functions[0]``, which the legend calls φ₁.
+        The functions to draw, counted from 0 as in ``functions[0]``. The legend counts from 1.
         By default the leading few, and on a `Box` the second.
     clustering : Clustering, optional
         On a line, dotted lines mark its boundaries. An analysis brings its own.
@@ -112,8 +113,7 @@ def functions(
         return np.where(imaginary < 0, values.imag, values.real)
 
     labels = [
-        ("Re " if part > 0 else "Im " if part < 0 else "")
-        + f"{symbol}{i + 1}".translate(_SUBSCRIPTS)
+        ("Re " if part > 0 else "Im " if part < 0 else "") + f"${symbol}_{{{i + 1}}}$"
         for i, part in zip(chosen, imaginary)
     ]
     x, ax = scene.points, style.axes(ax)
@@ -124,7 +124,7 @@ def functions(
         style.color_bar(ax, drawn, f"{title} {labels[0]}")
         return ax
     for curve, color, text in zip(values.T, style.colors(len(chosen)), labels):
-        ax.plot(x, curve, color=color, lw=1.6, label=text)
+        ax.plot(scene.across(x), curve, color=color, lw=1.6, label=text)
     scene.line(ax, title, clustering)
     scene.zoom(ax, evaluate)
     style.legend(ax, 6)
@@ -174,8 +174,8 @@ def comparison(
         g = g * np.exp(1j * np.angle(np.vdot(g, weights * f)))
         part = np.imag if both[0].imag < 0 else np.real
         text = " / ".join(f"{v:.2f}".replace("j", "i") if v.imag else f"{v.real:.3f}" for v in both)
-        ax.plot(x, part(f), color=color, lw=3.5, alpha=0.4, label=text)
-        ax.plot(x, part(g), color=color, lw=1.3, ls="--")
+        ax.plot(scene.across(x), part(f), color=color, lw=3.5, alpha=0.4, label=text)
+        ax.plot(scene.across(x), part(g), color=color, lw=1.3, ls="--")
     kind = "eigenfunction" if isinstance(pair[0], EigenDecomposition) else "singular function"
     scene.line(ax, kind)
     style.legend(

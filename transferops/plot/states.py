@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
+from ..io.labels import samples_of
 from ..processes.graphon import Graphon
 from ..processes.kernel import TransitionKernel
 from ..processes.signal import Signal
@@ -93,17 +94,23 @@ def _samples(source: Any, clustering: Clustering | None) -> tuple[Array, Array, 
     return times, points, breaks, source.names, source.times is not None
 
 
+def thinned(result: Analysis) -> bool:
+    """Say whether an analysis kept only some of its samples for drawing."""
+    return bool(np.sum(~is_missing(result._trace.values)) < result.n_samples)
+
+
 def _breaks(result: Analysis) -> Array | None:
-    known = ~is_missing(result._trace.values)
-    if known.sum() < result.n_samples:
+    if thinned(result):
         return None
-    if result._validator is None:  # with no pair lost, there can be no break
+    known = ~is_missing(result._trace.values)
+    data = samples_of(result)
+    if data is None:  # with no pair lost, there can be no break
         runs = np.diff(np.flatnonzero(~np.pad(known, 1))) - 1
         whole = np.maximum(runs - result.lag, 0).sum() == result.n_pairs
         return np.empty(0, int) if whole else None
-    tracks = result._validator.data._tracks
+    tracks = data._tracks
     starts = np.cumsum([0, *(len(track.states) for track in tracks)])
-    if starts[-1] != len(known):
+    if starts[-1] != len(known) or data._separate:
         return None
     return np.concatenate([start + np.append(0, t.breaks) for start, t in zip(starts, tracks)])[1:]
 
@@ -125,12 +132,12 @@ def clusters(source: Any, *, ax: Axes | None = None) -> Axes:
     if scene.domain.dimension > 1:
         style.cluster_bar(ax, scene.paint(ax, labels, **style.categories(n)), n)
         badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.5}
-        for i, point in enumerate(clustering.representatives):
-            ax.text(*point[:2], str(i), ha="center", va="center", size="small", bbox=badge)
+        for i, (u, v) in enumerate(clustering.representatives[:, :2] if n > 1 else ()):
+            ax.text(u, v, str(i), ha="center", va="center", size="small", bbox=badge)
         return ax
     for i, (share, color) in enumerate(zip(clustering.memberships(x).T, style.colors(n))):
-        ax.plot(x, share, color=color, lw=1.6, label=str(i))
-        ax.fill_between(x, share, where=labels == i, color=color, alpha=0.18, lw=0)
+        ax.plot(scene.across(x), share, color=color, lw=1.6, label=str(i))
+        ax.fill_between(scene.across(x), share, where=labels == i, color=color, alpha=0.18, lw=0)
     scene.line(ax, "membership", clustering)
     ax.set_ylim(0, 1.04)
     style.legend(ax, 6, "cluster")
@@ -183,7 +190,7 @@ def forecast(
         ax.fill_between(ahead, fan[:, i], fan[:, -1 - i], color=color, lw=0, label=f"{share}%")
     ax.plot(ahead, fan[:, 3], color="#08306b", marker="o", markevery=[0], label="median")
     ax.margins(x=0.015)
-    style.label(ax, "samples ahead", scene.names[column])
+    style.label(ax, "samples ahead", "x" if scene.nodes else scene.names[column])
     style.whole_ticks(ax.xaxis)
     style.legend(ax)
     return ax

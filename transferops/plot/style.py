@@ -53,18 +53,21 @@ def intensities(values: Array) -> dict[str, Any]:
 
     # A spike where there is hardly any data would leave the rest blank.
     low, bulk, high = np.quantile(values, [0, 0.998, 1])
-    high = bulk if 0 < 2 * bulk < high else high if high > 0 else 1
+    high = bulk if 0 < 2 * bulk < high else 1 if high <= 0 or 0.95 < high < 1 else high
     above = colormaps["Blues"](np.linspace(0, 1, 256))
-    above[0] = 1
+    above[:16] += np.linspace(1, 0, 16)[:, None] * (1 - above[0])
     if low >= -1e-4 * high:
         return {"cmap": ListedColormap(above), "norm": Normalize(0, high)}
-    below = colormaps["Oranges"](np.linspace(min(1, 0.4 - low / high), 0, 256))
+    below = colormaps["Oranges"](np.linspace(min(1, 0.3 - low / high), 0, 256))
     return {"cmap": ListedColormap(np.vstack([below, above])), "norm": TwoSlopeNorm(0, low, high)}
 
 
 def color_bar(ax: Axes, drawn: Any, title: str) -> Any:
     """Put a colour bar beside the axes, with an arrow if values pass its end."""
-    extend = "max" if drawn.get_array().max() > drawn.norm.vmax else "neither"
+    under, over = drawn.get_array().min(), drawn.get_array().max()
+    slack = 0.02 * (drawn.norm.vmax - drawn.norm.vmin)
+    passed = (under < drawn.norm.vmin - slack) + 2 * (over > drawn.norm.vmax + slack)
+    extend = ("neither", "min", "max", "both")[passed]
     bar = ax.figure.colorbar(drawn, ax=ax, label=title, extend=extend, pad=0.025, aspect=24)
     bar.outline.set_linewidth(0.5)
     if hasattr(drawn.norm, "vcenter"):  # the halves differ in scale, so each needs its own tick
@@ -83,9 +86,17 @@ def cluster_bar(ax: Axes, drawn: Any, n: int) -> None:
 
 def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
     """Put the legend above the axes, where it hides nothing."""
-    spacing = {"handlelength": 1.3, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0.1}
-    sizes = {"fontsize": "small", "title_fontsize": "small"}
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
+    spacing: dict[str, Any] = {
+        "handlelength": 1,
+        "handletextpad": 0.3,
+        "columnspacing": 0.7,
+        "borderaxespad": 0.1,
+    }
+    sizes: dict[str, Any] = {
+        "fontsize": "medium" if title is None else "small",
+        "title_fontsize": "small",
+    }
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
     ax.legend(ncols=columns, title=title, frameon=False, **sizes, **place, **spacing)
 
 
