@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import operator
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial, reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -70,38 +70,18 @@ def _total(*results: Any) -> Any:
 def _on_cluster(
     tracks: Sequence[Track], offsets: Array, lag: int, task: Callable[[Stretches], T], bounds: Array
 ) -> list[T]:
-    """Run the task where each chunk lies. Only its last `lag` successors are sent to it."""
+    """Run the task where each chunk lies, and add up the results of each block in a tree."""
     import dask
-    import dask.array as da
-
-    def chunks(array: Any, sizes: tuple[int, ...]) -> Any:
-        if array is None:
-            return [None] * len(sizes)
-        if len(array) < sum(sizes):  # one weight for each pair
-            array = da.concatenate([da.asarray(array), np.zeros(sum(sizes) - len(array))])
-        return da.asarray(array).rechunk((sizes, *array.shape[1:])).to_delayed().ravel()
 
     parts: list[list[Any]] = [[] for _ in bounds[1:]]
-    for track, first, last in zip(tracks, offsets, offsets[1:]):
-        if first == last:
-            continue
-        lazy = da.asarray(track.states)
-        sizes = lazy.chunks[0]
-        states, successors, weights = (
-            chunks(each, sizes) for each in (lazy, track.successors, track.weights)
-        )
-        starts = first + np.cumsum([0, *sizes])
-        for i, (start, stop) in enumerate(pairwise(starts.tolist())):
-            reach = stop + (lag if track.successors is None else 0)
-            following = range(i + 1, min(len(sizes), int(np.searchsorted(starts, reach))))
-            heads = [dask.delayed(_head)(states[j], int(reach - starts[j])) for j in following]
-            breaks = track.breaks + first - start
-            breaks = breaks[(breaks > 0) & (breaks < reach - start)]
-            cuts = np.clip(bounds, start, max(start, min(stop, last))) - start
+    for track, first in zip(tracks, offsets.tolist()):
+        for start, stop, arrays in _lazy_pieces(track, lag):
+            breaks = track.breaks[slice(*track.breaks.searchsorted([start, stop + lag]))] - start
+            cuts = np.clip(bounds - first, start, stop) - start
             for block in np.flatnonzero(np.diff(cuts)):
                 slots = range(cuts[block], cuts[block + 1])
-                job = dask.delayed(partial(_in_chunk, task, lag, start, slots, breaks))
-                parts[block].append(job(states[i], heads, successors[i], weights[i]))
+                job = dask.delayed(partial(_in_piece, task, lag, first + start, slots, breaks))
+                parts[block].append(job(*arrays))
     sums = []
     for group in parts:
         while len(group) > 1:
@@ -110,31 +90,56 @@ def _on_cluster(
     return list(dask.compute(*sums))
 
 
-def _head(chunk: Array, count: int) -> Array:
-    return floats(chunk[:count]).copy()
+def _lazy_pieces(track: Track, lag: int) -> Iterator[tuple[int, int, list[Any]]]:
+    """Yield ranges of slots, each with its delayed states, successors and weights.
+
+    The pairs across a border are a small piece of their own. A task that needed two chunks could be
+    placed with either, and the other would travel.
+    """
+    import dask
+    import dask.array as da
+
+    if not track.slots(lag):
+        return
+    lazy, reach = da.asarray(track.states), lag if track.successors is None else 0
+    sizes, cut = lazy.chunks[0], dask.delayed(_cut)
+
+    def chunks(array: Any) -> Any:
+        if array is None:
+            return [None] * len(sizes)
+        if len(array) < len(lazy):  # one weight for each pair
+            array = da.concatenate([da.asarray(array), np.zeros(len(lazy) - len(array))])
+        return da.asarray(array).rechunk((sizes, *array.shape[1:])).to_delayed().ravel()
+
+    states, successors, weights = map(chunks, (lazy, track.successors, track.weights))
+    starts = [0, *accumulate(sizes)]
+    for i, (start, stop) in enumerate(pairwise(starts)):
+        edge, end = max(start, stop - reach), min(stop, track.slots(lag))
+        yield start, edge, [states[i], successors[i], weights[i]]
+        if edge < end:
+            ends = [
+                cut(states[j], max(0, edge - starts[j]), end + lag - starts[j])
+                for j in range(i, bisect_left(starts, end + lag))
+            ]
+            masses = None if weights[i] is None else cut(weights[i], edge - start, end - start)
+            yield edge, end, [dask.delayed(np.concatenate)(ends), None, masses]
 
 
-def _in_chunk(
+def _cut(chunk: Array, start: int, stop: int) -> Array:
+    return floats(chunk[start:stop]).copy()
+
+
+def _in_piece(
     task: Callable[[Stretches], T],
     lag: int,
     first: int,
     slots: range,
     breaks: Array,
     states: Array,
-    heads: list[Array],
     successors: Array | None,
     weights: Array | None,
 ) -> T:
-    """Run the task on some slots of a chunk, whose own first slot has the number `first`."""
-    chunk, size = Track(states, successors, weights, breaks), max(CHUNK, lag)
-
-    def stretches() -> Stretches:
-        for start in slots[::size]:
-            stop = min(start + size, slots.stop)
-            part = chunk.part(start, stop, lag)
-            if part.slots(lag) < stop - start:
-                extended = np.concatenate([floats(part.states), *heads])
-                part = replace(part, states=extended[: stop - start + lag])
-            yield first + start, part
-
-    return task(stretches())
+    """Run the task on some slots of a piece, whose own first slot has the number `first`."""
+    piece, size = Track(states, successors, weights, breaks), max(CHUNK, lag)
+    ends = pairwise([*slots[::size], slots.stop])
+    return task((first + start, piece.part(start, stop, lag)) for start, stop in ends)
