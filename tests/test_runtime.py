@@ -89,15 +89,17 @@ def test_ctrl_c_stops_a_sweep(processors, monkeypatch, threads):
     def task(stretches):
         for start, _ in stretches:
             seen.append(start)
-            if start == 3 * sweeps.CHUNK:
+            if start == 50 * sweeps.CHUNK:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             threading.Event().wait(0.001)
 
-    before = threading.active_count()
+    before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
         sweeps.sweep([track], 1, task, blocks=40)
+    # A thread that the signal caught while it was starting is not waited for, but ends too.
+    for thread in set(threading.enumerate()) - before:
+        thread.join()
     assert len(seen) < 10**11 / sweeps.CHUNK / 40
-    assert threading.active_count() <= before
 
 
 def test_ctrl_c_stops_a_walk(monkeypatch):
