@@ -200,6 +200,8 @@ def _model(result: Analysis) -> Iterator[str]:
 
 def _validation(result: Analysis) -> Iterator[str]:
     checks = result._available_checks()
+    if len(checks) < 3:
+        yield '<p class="wide">Some checks are left out. They need whole trajectories at hand.</p>'
     for check in checks:
         if isinstance(check, ImpliedTimescales):
             caption = "Implied timescales. They level off at lags where the signal has no memory."

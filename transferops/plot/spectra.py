@@ -60,7 +60,7 @@ def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axe
             number, values, reach, ls="", color=color, lw=1, capsize=3, label="95% interval"
         )
         ax.axhspan(-noise * source.reversible, noise, color="#e2e2e2", lw=0, label="noise")
-        ax.use_sticky_edges = False
+        ax.set_ylim(min(low.min(), 0) - 0.05, max(high.max(), noise) + 0.05)
         style.legend(ax)
     ax.axhline(0, color=style.GREY, lw=0.6)
     _frame_values(ax, found)
