@@ -44,9 +44,9 @@ class Surface:
 
     @cached_property
     def _symmetric(self) -> bool:
-        x = probes(self.domain, 700)
+        x = probes(self.domain, 400)
         if self.domain.dimension == 1:  # a small block may lie between the probes
-            x = np.concatenate([x, self._mesh.cells(1)[0].spread(np.array([np.pi / 7]))[:2000]])
+            x = self._mesh.witnesses()[:2500]
         return is_symmetric(self._matrix(x, x))
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
@@ -119,15 +119,26 @@ class Formula(Surface):
 
     def _pairs(self, x: Array, y: Array) -> Array:
         with np.errstate(all="ignore"):
-            return check_weights(self._call(x, y), x, y)
+            return self._checked(self._call(x, y), x, y)
 
     def _matrix(self, x: Array, y: Array) -> Array:
         values, rows = np.empty((len(x), len(y))), max(16, 2**16 // max(len(y), 1))
         for start in range(0, len(x) if len(y) else 0, rows):
             part = x[start : start + rows]
             with np.errstate(all="ignore"):
-                values[start : start + rows] = check_weights(self._table(part, y), part, y)
+                values[start : start + rows] = self._checked(self._table(part, y), part, y)
         return values
+
+    def _checked(self, values: Array, x: Array, y: Array) -> Array:
+        if np.isrealobj(values) and values.size and values.min() < 0:
+            # A formula that touches zero can dip below it by rounding.
+            values = np.where((values < 0) & (values > -self._rounding), 0, values)
+        return check_weights(values, x, y)
+
+    @cached_property
+    def _rounding(self) -> float:
+        x = probes(self.domain, 32)
+        return 1e-14 * float(np.abs(self._table(x, x)).max())
 
     def _sections(self, ends: Array, starts: Array, x: Array) -> Array:
         return np.hstack([self._matrix(x, ends), self._matrix(starts, x).T])
@@ -168,15 +179,18 @@ class Formula(Surface):
             onward = out @ mix * reciprocal(out.sum(axis=1, keepdims=True))
             return ((into @ mix)[:, :, None] * onward[:, None]).reshape(len(t), -1)
 
-        cuts = [
-            () if len(known) else best_cuts(partial(two_steps, i), axis)
-            for i, (axis, known) in enumerate(zip(self.domain.factors, mesh.breakpoints))
-        ]
-        return mesh | Mesh.of(self.domain, cuts)
+        if self.domain.dimension > 2:  # an axis has too few nodes to share between panels
+            return mesh
+        axes = enumerate(self.domain.factors)
+        return replace(mesh, hints=tuple(best_cuts(partial(two_steps, i), a) for i, a in axes))
 
 
 def _pivots(table: Array) -> tuple[list[int], list[int]]:
     """Return some rows and columns that differ most, and so cross the table's small features."""
+    mix = np.cos(np.arange(len(table)))
+    kinds = [np.unique((t * mix).sum(axis=1), return_index=True)[1] for t in (table, table.T)]
+    if max(map(len, kinds)) <= len(table) // 2:  # a step function: one of every kind
+        return list(kinds[0]), list(kinds[1])
     rows, columns, floor = [], [], 1e-9 * table.max()
     for _ in range(8):
         i, j = divmod(int(np.abs(table).argmax()), len(table))

@@ -43,6 +43,8 @@ class Mesh:
         Boxes that no tensor grid can follow. They then are the grid.
     tolerance
         A change too small to matter, for a function that is itself only an estimate.
+    hints
+        On a box, for each axis, cuts that only speed up refinement. A user's rule ignores them.
     """
 
     domain: Domain
@@ -51,6 +53,7 @@ class Mesh:
     level: int = 0
     partition: Partition | None = None
     tolerance: float = 0.0
+    hints: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, domain: Domain, breakpoints: Any = (), degree: int | None = None) -> Mesh:
@@ -80,6 +83,7 @@ class Mesh:
             max(self.level, other.level),
             self.partition or other.partition,
             max(self.tolerance, other.tolerance),
+            self.hints or other.hints,
         )
 
     def curved(self) -> Mesh:
@@ -89,6 +93,11 @@ class Mesh:
     def cells(self, count: int) -> list[Cells]:
         """Cut each axis at its breakpoints, and into `count` cells at least."""
         return [Cells.cut(*pair, count) for pair in zip(self.domain.factors, self.breakpoints)]
+
+    def _hinted(self) -> Mesh:
+        pairs = zip(self.breakpoints, self.hints)
+        wanted = [hints if len(cuts) < 4 else () for cuts, hints in pairs]
+        return self | Mesh.of(self.domain, wanted)
 
     def witnesses(self) -> Array:
         """Return points at which to tell functions apart: on a line, also between breakpoints."""
@@ -115,7 +124,7 @@ class Mesh:
                 panels = self.cells(count)
                 orders = [int(np.clip(budget // len(panels[0]), 1, order))]
             else:
-                panels = self.cells(1)
+                panels = self._hinted().cells(1)
                 orders = [max(1, int(_BOX[level] ** (1 / d) + 0.5) // len(p)) for p in panels]
             size = math.prod(len(p) * order for p, order in zip(panels, orders))
             if size > last and size >= least:

@@ -51,7 +51,9 @@ def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Ar
         right, left = (np.where(values[:k].imag < 0, v.imag, v.real) for v in (right, left))
         right = right / np.linalg.norm(right, axis=0)
     values = np.where(noise, values.real, values)
-    left = left @ np.linalg.pinv(right.conj().T @ left, rcond=1e-13)
+    # Only vectors of one value are mixed, so that ill-conditioned ones cannot spoil the others.
+    tied = np.abs(values[:k, None] - values[:k]) <= 1e-9 * np.abs(values).max()
+    left = left @ (tied * np.linalg.pinv(tied * (right.conj().T @ left), rcond=1e-13))
     return values[:k].real if np.isrealobj(right) else values[:k], right, left, values
 
 
