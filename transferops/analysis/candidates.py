@@ -14,6 +14,7 @@ import numpy as np
 
 from ..bases.families import Scattered, Splines
 from ..processes import adaptive
+from ..processes.stream import Stream
 from ..spaces.domains import Array, Axis, embed
 from ..spaces.functions import Functions
 from .folds import Sketch
@@ -45,12 +46,22 @@ class Candidates:
         """Return a dictionary of up to this many functions."""
         if isinstance(self._domain, Axis):
             intervals = size if self._domain.periodic else size - 3
-            functions: Functions = Splines(self._domain, self._ruler.knots(intervals))
+            functions: Functions = Splines(self._domain, self._knots(intervals))
             kind = "cubic B-splines on knots that follow the data"
         else:
             functions, kind = self._gaussians(size), "normalised Gaussians centred on the data"
         functions = self._merge_weak(functions)
         return Candidate(functions, f"{len(functions)} {kind}")
+
+    def _knots(self, intervals: int) -> Array:
+        knots, source = self._ruler.knots(intervals), self._sketch.data._source
+        if not isinstance(source, Stream) or source._total is None:
+            return knots
+        # A stream's tally knows the splines exactly if the knots are edges of its cells.
+        cells = source._total.cells
+        index = np.abs(cells.edges - knots[:, None]).argmin(axis=1)
+        first, last = cells.locate(knots[[0, -1]])
+        return cells.edges[np.unique([first, *index[1:-1], last + 1])]
 
     @cached_property
     def _ruler(self) -> adaptive.Ruler:
@@ -81,13 +92,15 @@ class Candidates:
         values, masses = functions._evaluate(self._sketch.points), self._sketch.masses
         gram: Array = (values.T * masses) @ values
         mix, least = np.eye(len(gram)), max(2.0, 0.15 * np.sqrt(self._sketch.n_pairs))
+        place = np.arange(len(gram))
         while len(gram) > 2 and gram.sum(axis=1).min() < least:
             weak = gram.sum(axis=1).argmin()
-            # With no overlap at all, the next in order is the neighbour.
-            overlap = gram[weak] - 1e-12 * np.abs(np.arange(len(gram)) - weak - 0.25)
+            # With no overlap at all, it joins the nearest in order that covers any samples.
+            distance = np.abs(place - place[weak] - 0.25) + len(mix) * ~gram.any(axis=1)
+            overlap = gram[weak] - 1e-12 * distance
             overlap[weak] = -np.inf
             step = np.eye(len(gram))
             step[weak, overlap.argmax()] = 1
             step = np.delete(step, weak, axis=1)
-            gram, mix = step.T @ gram @ step, mix @ step
+            gram, mix, place = step.T @ gram @ step, mix @ step, np.delete(place, weak)
         return functions if len(gram) == len(functions) else functions._mixed(mix)

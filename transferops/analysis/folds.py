@@ -27,7 +27,7 @@ class Sketch:
     points : ndarray
         The mean of the samples in each box.
     counts : ndarray, shape (blocks, boxes, boxes)
-        Scaled to add up to the effective number of pairs.
+        Scaled to add up to the effective number of pairs that were counted.
     """
 
     def __init__(self, data: Trajectories) -> None:
@@ -36,7 +36,7 @@ class Sketch:
         self.boxes = adaptive.partition(data.domain, samples, size)
         self.points = adaptive.representatives(self.boxes, samples)
         counts = data._source.counts(self.boxes, blocked=True)
-        self.n_pairs = data._source.effective
+        self.n_pairs = data._source.counted
         self.counts = counts * (self.n_pairs / counts.sum())
 
     @cached_property

@@ -113,7 +113,7 @@ def analyze(
     bootstrap = Bootstrap(functions, blocks, data.reversible, draws)
     errors = _matched(bootstrap.value_errors, full.values)
     noise = noise_level(full.dimension, data._source.effective)
-    gap = find_gap(full.values, noise, errors)
+    gap = find_gap(full.values, noise, data.domain, errors)
     n = clusters or (gap.count if gap.clear else 1)
     kept = np.union1d(np.arange(len(full))[: max(10, n)], _by_modulus(full)[: choice.rank])
     decomposition = full._part(kept)

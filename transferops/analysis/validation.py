@@ -126,7 +126,11 @@ class Validator:
     def _at(self, lag: int) -> Moments:
         if lag not in self._blocks:
             data = self.data._changed(self.data.reversible, lag)
-            self._blocks[lag] = data._moments(self._functions, blocked=True)
+            blocks = data._moments(self._functions, blocked=True)
+            # A short signal has fewer blocks at a longer lag. Replicates need the same at each.
+            ours, theirs = len(self._held_out[0]), len(blocks.weight)
+            place = np.equal.outer(np.arange(ours), np.arange(theirs) * ours // theirs)
+            self._blocks[lag] = blocks.mixed(place * 1.0)
         return self._blocks[lag]
 
     def _draws(self, blocks: Moments) -> Draws:
@@ -185,7 +189,7 @@ class Validator:
             flows = np.array(
                 [predicted, [sets.T @ m.mixed(multiplicities).xy @ sets for m in several]]
             )
-            return flows / np.maximum(flows.sum(axis=-1, keepdims=True), 1e-300)
+            return np.clip(flows / np.maximum(flows.sum(axis=-1, keepdims=True), 1e-9), 0, 1)
 
         predicted, observed = both(np.ones(len(one.weight)))
         errors = draws.error(np.array([np.subtract(*both(m)) for m in draws.multiplicities]))

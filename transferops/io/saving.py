@@ -26,6 +26,7 @@ from . import archive
 from .kinds import KINDS
 
 _NAMES = {kind.type: name for name, kind in KINDS.items()}
+_RESULTS = (Analysis, Decomposition, Clustering, TransitionKernel, Graphon)
 _MOST_LABELS = 20_000_000
 _MOST_CLUSTERS = 10
 
@@ -50,7 +51,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     >>> to.load(path).values.round(3)
     array([1.   , 0.946, 0.706])
     """
-    if not isinstance(result, (Analysis, Decomposition, Clustering, TransitionKernel, Graphon)):
+    if not isinstance(result, _RESULTS):
         raise InputError(
             "save(result, path) takes an analysis, a decomposition, a clustering or a learned "
             f"kernel or graphon, not {type(result).__name__}."
@@ -93,7 +94,10 @@ def load(path: str | os.PathLike[str]) -> Any:
             objects.append(
                 (kind.build or kind.type)(*(decode(entry[f]) for f in kind.fields.split()))
             )
-        return decode(manifest["result"])
+        result = decode(manifest["result"])
+        if not isinstance(result, _RESULTS):
+            raise TypeError("it holds no result")
+        return result
     except (TransferOpsError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise archive.damaged(path, error) from error
 

@@ -1,4 +1,4 @@
-"""Knots and boxes that follow the data. They move with its units, and ignore how far outliers lie."""
+"""Knots and boxes that follow the data, whatever its units and however far its outliers lie."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import heapq
 import numpy as np
 
 from ..spaces.domains import Array, Axis, Domain
+from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition, Tree
 
 # Marks get a density like the data's to this power: between equal widths (0) and equal counts (1).
@@ -27,7 +28,7 @@ class Ruler:
         return float(np.median(self._gaps)) if len(self._gaps) else 0.0
 
     def _measure(self, share: float) -> Array:
-        """Measure along the values, so that no one gap takes much more than `share` of the whole."""
+        """Measure along the values, so that no gap takes much more than `share` of the whole."""
         sizes = self._sizes
         if len(sizes) * share > 2:
             for _ in range(60):
@@ -49,6 +50,17 @@ class Ruler:
         after = after[after < len(self.values)]
         return (self.values[after - 1] + self.values[after]) / 2
 
+    def shores(self, axis: Axis) -> Array:
+        """Return cuts that widen step by step from a crowd of values into a void beside it."""
+        ends, crowd = np.concatenate([[axis.a], self.values, [axis.b]]), 16
+        found = [np.empty(0)]
+        for line in (ends, ends[::-1]) if len(self.values) > crowd else ():
+            reach, void = line[crowd + 1 : -1] - line[1 : -crowd - 1], np.diff(line)[crowd + 1 :]
+            for i in np.flatnonzero(void / reach > 4):
+                count = np.log(2 * void[i] / reach[i]) / np.log(1.5)
+                found.append(line[i + crowd + 1] + reach[i] / 4 * 1.5 ** np.arange(min(count, 60)))
+        return np.concatenate(found[:9])
+
 
 def partition(domain: Domain, samples: Array, size: int) -> Partition:
     """Cut the domain into about `size` boxes. On a line, wide gaps get empty cells as well."""
@@ -57,7 +69,8 @@ def partition(domain: Domain, samples: Array, size: int) -> Partition:
     ruler = Ruler(samples)
     # Cells finer than the rounding of the data would be empty for no reason.
     finest = int(min(size // 2, domain.length / (1.01 * ruler.quantum or domain.length)))
-    return Cells.cut(domain, ruler.cuts(size), max(finest, 1))
+    cuts = Mesh.of(domain, np.append(ruler.cuts(size), ruler.shores(domain))).breakpoints[0]
+    return Cells.cut(domain, cuts, max(finest, 1))
 
 
 def _tree(domain: Domain, samples: Array, size: int) -> Tree:

@@ -92,10 +92,10 @@ class Decomposition(Tabular):
             return np.sqrt(np.abs(values))
         return values / (np.abs(self._spectrum).max() or 1) if role == "other" else values
 
-    def _gap(self, errors: Array | float = 0.0) -> Gap:
+    def _gap(self) -> Gap:
         noise = max(noise_level(self.dimension, self._origin.n_pairs), self.error or 0)
         values = np.sort(self._slowness(self._spectrum).real)[::-1]
-        return find_gap(values, noise, errors, most=len(self))
+        return find_gap(values, noise, self.domain, most=len(self))
 
     def cluster(self, n: int | None = None) -> Clustering:
         """Cluster by k-means on the n slowest functions, weighted by the reference density.

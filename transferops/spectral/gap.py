@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..spaces.domains import Array
+from ..spaces.domains import Array, Domain
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,17 @@ def noise_level(dimension: int, n_pairs: float | None) -> float:
     return 1e-8 if n_pairs is None else 2.3 * float(np.sqrt(dimension / n_pairs))
 
 
-def find_gap(values: Array, noise: float, errors: Array | float = 0.0, most: int = 30) -> Gap:
+def find_gap(
+    values: Array, noise: float, domain: Domain, errors: Array | float = 0.0, most: int = 30
+) -> Gap:
     r"""Find the gap that best separates slow values from fast ones.
 
     A gap after the k-th value is measured by the ratio of timescales,
-    :math:`\log s_{k+1} / \log s_k`. Diffusion with no barriers gives up to :math:`(k/(k-1))^2`, so
-    a clear gap must beat that, even with both values moved inwards by their `errors`. A drop to
-    the noise is clear sooner, since the true next value may be far smaller. Of the clear gaps, the
-    one with the greatest product of width and log ratio wins.
+    :math:`\log s_{k+1} / \log s_k`. Diffusion with no barriers gives up to :math:`(k/(k-1))^2`, and
+    :math:`((k+1)/(k-1))^2` round a circle, where values come in pairs. A clear gap beats that, even
+    with both values moved inwards by their `errors`. A drop to the noise is clear sooner, since the
+    true next value may be far smaller. Of the clear gaps, the one with the greatest product of
+    width and log ratio wins.
 
     Parameters
     ----------
@@ -51,7 +54,8 @@ def find_gap(values: Array, noise: float, errors: Array | float = 0.0, most: int
         return np.log(np.clip(below, 1e-9, 1 - 1e-9)) / np.log(np.clip(above, 1e-9, 1 - 1e-9))
 
     assured = ratio(above - errors[count - 1], np.where(drop, below, below + errors[count]))
-    needed = np.maximum(2, 1.25 * (count / (count - 1)) ** 2)
+    paired = any(axis.periodic for axis in domain.factors) & (count % 2 == 1)
+    needed = np.maximum(2, 1.25 * ((count + paired) / (count - 1)) ** 2)
     clear = assured > np.where(drop, 3.5, needed)
     scores = (above - below) * np.log(ratio(above, below))
     best = np.argmax(np.where(clear, scores, -np.inf) if clear.any() else scores)

@@ -1,0 +1,5 @@
+"""The ``transferops`` command."""
+
+from .commands import main
+
+__all__ = ["main"]

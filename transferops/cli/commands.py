@@ -1,0 +1,126 @@
+"""What the command does."""
+
+from __future__ import annotations
+
+import json
+import operator
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import reduce
+from pathlib import Path
+
+from ..analysis.pipeline import analyze
+from ..analysis.result import Analysis
+from ..bases.dictionaries import Dictionary, Gaussians
+from ..errors import InputError, TransferOpsError, TransferOpsWarning
+from ..io.reading import read_signal
+from ..io.saving import load
+from ..plot.report import report
+from ..processes.graphon import Graphon
+from ..processes.kernel import TransitionKernel
+from ..processes.signal import Signal
+from ..processes.trajectories import Trajectories
+from ..spaces.domains import Circle, Domain, product
+from ..spectral.decompositions import Decomposition
+from .arguments import BASES, parser
+from .demo import demo
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 0, or 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a column's name must not crash a plain terminal
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TransferOpsWarning)
+            options = parser().parse_args(argv)
+            run = {"analyze": _analyze, "simulate": _simulate, "demo": lambda o: demo(Path(o.out))}
+            shown = run[options.command](options) or ()
+            sys.stdout.flush()
+    except BrokenPipeError:  # as after "| head"
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (TransferOpsError, OSError) as error:
+        print("transferops: error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        if message not in shown:
+            print("transferops: warning:", message, file=sys.stderr)
+    return 0
+
+
+def _analyze(options: Namespace) -> tuple[str, ...]:
+    """Analyse, and return the sentences that the summary has already shown."""
+    signal = read_signal(
+        options.files,
+        options.column,
+        missing=options.missing,
+        reverse=options.reverse,
+        time=options.time,
+        date_order=options.date_order,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        sheet=options.sheet,
+    )
+    result = analyze(
+        signal,
+        clusters=options.clusters,
+        rank=options.rank,
+        basis=_basis(options, len(signal.names)),
+        lag=options.lag,
+        reversible=options.reversible,
+        domain=_domain(options.periodic, signal),
+    )
+    page = None if options.out is None else report(result, _folder(Path(options.out)))
+    if options.json:
+        print(json.dumps(result.to_dict(), allow_nan=False))
+        return ()
+    print(result)
+    if page is not None:
+        print(f"\nWrote {page}, and beside it the model, the labels and a figure.")
+    return (*result.notes, *result.warnings)
+
+
+def _folder(path: Path) -> Path:
+    path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _basis(options: Namespace, dimension: int) -> Dictionary | None:
+    if (options.basis, options.size, options.bandwidth) == (None, None, None):
+        return None
+    kind, size = BASES[options.basis or "gaussians"], 20 if options.size is None else options.size
+    if options.bandwidth is not None and kind is not Gaussians:
+        raise InputError(f"--bandwidth is for --basis gaussians. Drop it for {options.basis}.")
+    one = Gaussians(size, options.bandwidth) if kind is Gaussians else kind(size)
+    return reduce(operator.mul, [one] * dimension)
+
+
+def _domain(periodic: list[list[str]] | None, signal: Signal) -> Domain | None:
+    if periodic is None:
+        return None
+    d = len(signal.names)
+    if len(periodic) not in (1, d):
+        raise InputError(f"Give --periodic once, or once for each of the {d} columns.")
+    ranges = periodic * (d // len(periodic))
+    spans = Trajectories(signal).domain.factors if ["-", "-"] in ranges else ()
+    return product([spans[i] if r == ["-", "-"] else Circle(*r) for i, r in enumerate(ranges)])  # type: ignore[arg-type]
+
+
+def _simulate(options: Namespace) -> None:
+    path = Path(options.model)
+    model = load(path / "model.npz" if path.is_dir() else path)
+    kernel = model.kernel if isinstance(model, (Analysis, Graphon)) else model
+    kernel = model.kernel() if isinstance(model, Decomposition) else kernel
+    if not isinstance(kernel, TransitionKernel):
+        raise InputError(f"{path} holds only clusters, which cannot walk. Save the whole result.")
+    walk = kernel.walk(options.steps, options.start, options.seed).reshape(options.steps + 1, -1)
+    for start in range(0, len(walk), 10_000):
+        rows = walk[start : start + 10_000].tolist()
+        sys.stdout.write("".join(",".join(map(repr, row)) + "\n" for row in rows))
