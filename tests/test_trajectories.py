@@ -68,8 +68,9 @@ def test_pairs_span_neither_a_join_nor_a_missing_value(lengths, lag, share, weig
 
 
 def test_long_and_short_trajectories_mix(monkeypatch):
-    monkeypatch.setattr("transferops.processes.tracks._COPIED", 10)
-    monkeypatch.setattr("transferops.processes.tracks._SHORT", 50)
+    monkeypatch.setattr("transferops.processes.inputs._COPIED", 10)
+    monkeypatch.setattr("transferops.processes.inputs.SHORT", 50)
+    monkeypatch.setattr("transferops.processes.tracks.SHORT", 50)
     monkeypatch.setattr("transferops.processes.sweeps.CHUNK", 37)
     paths = [noise(n, seed=n) for n in (20, 3, 200, 100, 0, 30, 40, 90, 2)]
     weights = [noise(len(path)) for path in paths]

@@ -8,12 +8,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..processes.moments import Moments
+from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array, Axis
 from ..spaces.functions import Functions
 from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering, stochastic
+from ..spectral.decompositions import timescales
 from ..spectral.kmeans import lloyd, nearest
 from .folds import Sketch
+
+_REPLICATES = 200
 
 
 def spectrum(
@@ -72,15 +76,20 @@ def half_width(level: float, groups: int) -> float:
 class Bootstrap:
     """The spectrum of each replicate, and from it that replicate's own clusters."""
 
-    def __init__(
-        self, functions: Functions, blocks: Moments, reversible: bool, draws: Draws
-    ) -> None:
-        self._functions, self.draws = functions, draws
-        fits = [
-            spectrum(blocks.mixed(m), reversible, functions._scales) for m in draws.multiplicities
-        ]
-        self.value_errors = draws.error(np.array([values for values, _ in fits]))
+    def __init__(self, data: Trajectories, functions: Functions, values: Array) -> None:
+        blocks, self._functions = data._moments(functions, blocked=True), functions
+        slowest = timescales(np.abs(values[1:2]).sum(), data.lag)
+        self.timescale = float(slowest / data._source.bounds[1])  # in blocks
+        self.draws = Draws.of(blocks.weight, self.timescale, _REPLICATES)
+        replicates = map(blocks.mixed, self.draws.multiplicities)
+        fits = [spectrum(moments, data.reversible, functions._scales) for moments in replicates]
         self._coefficients = [coefficients for _, coefficients in fits]
+        errors = self.draws.error(np.array([found for found, _ in fits]))
+        # A stand-in for a large dictionary has fewer values: those from both ends.
+        index = np.arange(len(values))
+        if len(errors) < len(values):
+            index = np.where(values < 0, np.maximum(index - len(values), -len(errors)), index)
+        self.value_errors = errors[np.minimum(index, len(errors) - 1)]
 
     def cluster_errors(self, clustering: Clustering, sketch: Sketch) -> tuple[Array, Array]:
         """Return the standard errors of the boundaries and of the transition probabilities."""

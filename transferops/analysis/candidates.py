@@ -6,18 +6,21 @@ just a few samples, which is what lets outliers pose as slow processes.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..bases.families import Scattered, Splines
+from ..operators.galerkin import GalerkinOperator
 from ..processes import adaptive
 from ..processes.stream import Stream
 from ..spaces.domains import Array, Axis, embed
-from ..spaces.functions import Functions
+from ..spaces.functions import Functions, Joined
 from .folds import Sketch
+
+_RESAMPLED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +31,23 @@ class Candidate:
     name: str
 
 
+def stand_in(projected: GalerkinOperator, name: str) -> Candidate:
+    """Return a user's dictionary or, if it is too large to resample, its leading functions."""
+    if len(projected.basis) <= _RESAMPLED:
+        return Candidate(projected.basis, name)
+    if projected.is_self_adjoint:
+        return Candidate(Joined((projected.svd(min(projected.rank, _RESAMPLED)).left,)), name)
+    found = projected.svd(min(projected.rank, _RESAMPLED // 2))
+    return Candidate(Joined((found.left, found.right)), name)
+
+
 class Candidates:
     """Dictionaries of any size that follow the data."""
 
     def __init__(self, sketch: Sketch) -> None:
         self._sketch, self._domain, self._samples = sketch, sketch.data.domain, sketch.data._points
 
-    def from_size(self, least: int) -> Iterator[Candidate]:
+    def from_size(self, least: int) -> Iterable[Candidate]:
         """Yield ever larger dictionaries, as far as the data can support them."""
         line = self._domain.dimension == 1
         sizes = (6, 9, 12, 16, 21, 28, 37, 48, 64) if line else (8, 14, 24, 40, 64, 100, 150)

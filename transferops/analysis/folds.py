@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import InputError
 from ..processes import adaptive
 from ..processes.density import estimate_density
 from ..processes.tracks import Pairs
@@ -16,6 +17,7 @@ from ..spaces.functions import Function
 from .autoregression import Autoregression
 
 FOLDS = 5
+_FEWEST_PAIRS = 20
 
 
 class Sketch:
@@ -38,6 +40,11 @@ class Sketch:
         counts = data._source.counts(self.boxes, blocked=True)
         self.n_pairs = data._source.counted
         self.counts = counts * (self.n_pairs / counts.sum())
+        if self.n_pairs < _FEWEST_PAIRS or len(self.occupied) < 3:
+            raise InputError(
+                f"The signal is too short: it has {self.n_pairs:.0f} pairs, and analyze needs "
+                f"{_FEWEST_PAIRS}, spread over its length. Pass a longer one, or trim its gaps."
+            )
 
     @cached_property
     def masses(self) -> Array:
@@ -62,7 +69,6 @@ class Sketch:
     def pairs(self) -> Pairs:
         """Up to 25,000 of the pairs themselves."""
         pairs = self.data._source.subsample
-        pairs = pairs[pairs.masses > 0]
         return pairs[:: -(-len(pairs) // 25_000)]
 
     def folds(self, reversible: bool) -> list[Fold]:

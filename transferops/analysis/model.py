@@ -82,6 +82,7 @@ class Learned:
     autoregression_share: float
     log_likelihood: float
     baseline: float
+    gain_error: float
 
 
 class Mixture:
@@ -157,18 +158,24 @@ def learn_kernel(
     masses = np.concatenate([fold.test_pairs.masses for fold in folds])
     density, integral = np.hstack(densities), np.hstack(integrals)
 
-    def score(share: float) -> float:
+    def logs(share: float) -> Array:
         mix = np.array([1 - share, share])
-        return float(np.average(np.log(mix @ density / (mix @ integral) + 1e-300), weights=masses))
+        return np.log(mix @ density / (mix @ integral) + 1e-300)
+
+    def score(share: float) -> float:
+        return float(np.average(logs(share), weights=masses))
 
     scores = np.array([score(share) for share in _SHARES]) * min(sketch.n_pairs, len(masses))
     share = float(_SHARES[np.argmax(scores >= scores.max() - 2)])  # the least that does as well
     everything = np.ones(len(sketch.counts))
     learned, linear = mixture.tables(everything, data.mu, data.nu, mixture.autoregression)
+    gains = (logs(share) - np.hstack(baseline)) * masses / masses.mean()
+    stretches = [part.mean() for part in np.array_split(gains, min(len(gains), 20))]
     return Learned(
         mixture.layout.kernel(learned + share * (linear - learned), data.reversible, data.lag),
         (1 - share) * mixture.smoother_share,
         share,
         score(share),
         float(np.average(np.hstack(baseline), weights=masses)),
+        float(np.std(stretches, ddof=1) / np.sqrt(len(stretches))),
     )

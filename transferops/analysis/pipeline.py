@@ -8,26 +8,19 @@ import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, warn, whole_number
-from ..operators.galerkin import GalerkinOperator
 from ..operators.transfer import Koopman, Reweighted
 from ..processes.trajectories import Trajectories
-from ..spaces.domains import Array, Domain, as_domain
-from ..spaces.functions import Functions, Joined
-from ..spectral.decompositions import Decomposition, timescales
+from ..spaces.domains import Domain, as_domain
 from ..spectral.gap import find_gap, noise_level
 from . import wording
 from .balance import LEVEL, balance_p_value
-from .bootstrap import Bootstrap, Draws
-from .candidates import Candidate, Candidates
+from .bootstrap import Bootstrap
+from .candidates import Candidates, stand_in
 from .folds import Sketch
 from .model import learn_kernel
 from .result import Analysis, StandardErrors, Trace
 from .selection import select
 from .validation import Validator
-
-_FEWEST_PAIRS = 20
-_REPLICATES = 200
-_RESAMPLED = 100  # the most functions that the bootstrap and the kernel work with
 
 
 def analyze(
@@ -71,51 +64,40 @@ def analyze(
     >>> result.decomposition.values[:3].round(2)
     array([1.  , 0.95, 0.71])
     """
-    for name, count in (("clusters", clusters), ("rank", rank)):
-        if count is not None:
-            whole_number(count, name)
+    asked = {"clusters": clusters, "rank": rank}
+    counts = {name: whole_number(n, name) for name, n in asked.items() if n is not None}
     data = _as_data(x, lag, domain, reversible)
     named = None if basis is None else bind(basis, data.domain)
     sketch = Sketch(data)
-    if data._source.effective < _FEWEST_PAIRS or len(sketch.occupied) < 3:
-        raise InputError(
-            f"The signal is too short: it has {data._source.effective:.0f} pairs, and analyze needs "
-            f"{_FEWEST_PAIRS}, spread over its length. Pass a longer signal, or trim missing values."
-        )
     candidates = Candidates(sketch)
-    p_value, decided = (
-        balance_p_value(sketch, candidates),
-        reversible is not None or data.reversible,
-    )
-    data = data if decided else data._changed(p_value >= LEVEL)
-    operator = Koopman(data) if data.reversible else Reweighted(data)
-    folds = sketch.folds(data.reversible)
 
-    if named is None:
-        options = candidates.from_size(max(clusters or 1, rank or 1))
-    else:
-        options = iter([Candidate(_leading(operator.galerkin(named), named), repr(basis))])
+    p_value = balance_p_value(sketch, candidates)
+    assumed = reversible is not None or data.reversible
+    data = data if assumed else data._changed(p_value >= LEVEL)
+    operator = Koopman(data) if data.reversible else Reweighted(data)
+
+    folds = sketch.folds(data.reversible)
+    options = candidates.from_size(max(counts.values(), default=1))
+    if named is not None:
+        options = [stand_in(operator.galerkin(named), repr(basis))]
     choices = select(sketch, folds, data.reversible, options, named is None, rank)
-    choice = choices[0]
-    functions = choice.candidate.functions
-    blocks = data._moments(functions, blocked=True)
-    projected = operator.galerkin(functions if basis is None else basis)  # type: ignore[arg-type]
+    functions = choices[0].candidate.functions
+
+    projected = operator.galerkin(functions if basis is None else basis)
     full = projected.eig(which="largest") if data.reversible else projected.svd()
-    for name, count in (("clusters", clusters), ("rank", rank)):
-        if count is not None and count > min(len(full), len(functions)):
+    for name, count in counts.items():
+        if count > min(len(full), len(functions)):
             raise InputError(
                 f"{name} is {count}, but this signal and dictionary give only "
                 f"{min(len(full), len(functions))} values. Ask for fewer, or name a larger basis."
             )
-
-    slowest = float(timescales(np.abs(full.values[1:2]).sum(), data.lag)) / data._source.bounds[1]
-    draws = Draws.of(blocks.weight, slowest, _REPLICATES)
-    bootstrap = Bootstrap(functions, blocks, data.reversible, draws)
-    errors = _matched(bootstrap.value_errors, full.values)
+    bootstrap = Bootstrap(data, functions, full.values)
     noise = noise_level(full.dimension, data._source.effective)
-    gap = find_gap(full.values, noise, data.domain, errors)
+    gap = find_gap(full.values, noise, data.domain, bootstrap.value_errors)
+
     n = clusters or (gap.count if gap.clear else 1)
-    kept = np.union1d(np.arange(len(full))[: max(10, n)], _by_modulus(full)[: choice.rank])
+    largest = np.argsort(-np.abs(full.values), kind="stable")[: choices[0].rank]
+    kept = np.union1d(np.arange(min(len(full), max(10, n))), largest)
     decomposition = full._part(kept)
     doubts = decomposition._doubts(n, gap)
     for doubt in doubts:
@@ -123,32 +105,30 @@ def analyze(
     clustering = decomposition._clustering(n)
 
     learned = learn_kernel(data, sketch, choices, folds)
-    size = len(functions if named is None else named)
-    cut = f"; {projected.rank} of its functions are independent here" * (projected.rank < size)
+    errors = (bootstrap.value_errors[kept], *bootstrap.cluster_errors(clustering, sketch))
     return Analysis(
-        decomposition,
-        clustering,
-        learned.kernel,
-        data.reversible,
-        p_value,
-        gap.clear,
-        choice.rank,
-        float(learned.log_likelihood),
-        float(learned.baseline),
-        data.n_samples,
-        data.n_pairs,
-        wording.signal(data),
-        (
-            wording.reversibility(data.reversible, decided, p_value),
-            *wording.model(choices, learned, named is not None, rank is not None, cut),
+        decomposition=decomposition,
+        clustering=clustering,
+        kernel=learned.kernel,
+        reversible=data.reversible,
+        balance_p_value=p_value,
+        clear_gap=gap.clear,
+        rank=choices[0].rank,
+        log_likelihood=learned.log_likelihood,
+        ar1_log_likelihood=learned.baseline,
+        n_samples=data.n_samples,
+        n_pairs=data.n_pairs,
+        notes=wording.signal(data),
+        choices=(
+            wording.reversibility(data.reversible, assumed, p_value),
+            wording.dictionary(choices[0].candidate, projected, named is not None),
+            *wording.kernel(choices, learned, named is not None, rank is not None),
             wording.clusters(n, clusters is not None, gap),
         ),
-        (*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),
-        StandardErrors(
-            errors[kept], *bootstrap.cluster_errors(clustering, sketch), draws.groups, noise
-        ),
-        _trace(data),
-        _validator=Validator(data, functions, sketch.held_out, slowest),
+        warnings=(*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),
+        _errors=StandardErrors(*errors, learned.gain_error, bootstrap.draws.groups, noise),
+        _trace=_trace(data),
+        _validator=Validator(data, functions, sketch.held_out, bootstrap.timescale),
     )
 
 
@@ -161,33 +141,13 @@ def _as_data(x: Any, lag: int, domain: Domain | None, reversible: bool | None) -
     return x._changed(reversible, None if whole_number(lag, "lag") == 1 else lag)
 
 
-def _leading(projected: GalerkinOperator, functions: Functions) -> Functions:
-    """Stand in for a large dictionary by its leading singular functions."""
-    if len(functions) <= _RESAMPLED:
-        return functions
-    if projected.is_self_adjoint:
-        return Joined((projected.svd(min(projected.rank, _RESAMPLED)).left,))
-    found = projected.svd(min(projected.rank, _RESAMPLED // 2))
-    return Joined((found.left, found.right))
-
-
-def _by_modulus(decomposition: Decomposition) -> Array:
-    return np.argsort(-np.abs(decomposition.values), kind="stable")
-
-
-def _matched(errors: Array, values: Array) -> Array:
-    """Return one error for each value, where a stand-in dictionary gave fewer: from both ends."""
-    if len(errors) >= len(values):
-        return errors[: len(values)]
-    index = np.arange(len(values))
-    index = np.where(values < 0, np.maximum(index - len(values), -len(errors)), index)
-    return errors[np.minimum(index, len(errors) - 1)]
-
-
 def _trace(data: Trajectories) -> Trace:
-    rows, values = data._source.trace(20_000)
+    rows, values = data._source.trace(25_000)
     signal, d = data._signal, data.domain.dimension
     names = signal.names if signal else ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
-    if signal is not None and signal.times is not None:
-        return Trace(signal.times[rows], values, names, timed=True)
-    return Trace(rows, values, names, timed=False)
+    survey, breaks = data._source.survey, None
+    if len(rows) == survey.valid + survey.missing:
+        starts = np.cumsum([0, *(len(track.states) for track in data._tracks)])
+        breaks = np.hstack([at + np.append(0, t.breaks) for at, t in zip(starts, data._tracks)])[1:]
+    times = None if signal is None else signal.times
+    return Trace(rows if times is None else times[rows], values, names, times is not None, breaks)

@@ -54,11 +54,15 @@ class ConfidenceIntervals(Tabular):
 
 @dataclass(frozen=True, eq=False)
 class StandardErrors:
-    """The bootstrap's standard errors, its number of groups of time, and the noise level."""
+    """Standard errors, the bootstrap's number of groups of time, and the noise level.
+
+    `gain` is the standard error of the log-likelihood's lead over the AR(1).
+    """
 
     values: Array
     boundaries: Array
     transition_matrix: Array
+    gain: float
     groups: int
     noise: float
 
@@ -67,13 +71,15 @@ class StandardErrors:
 class Trace:
     """Enough of the signal to draw it: evenly spaced samples, their times, and its columns' names.
 
-    The times are sample numbers, unless `timed`.
+    The times are sample numbers, unless `timed`. `breaks` are the samples that do not follow their
+    predecessor, or None if none does, as in a thinned signal.
     """
 
     times: Array
     values: Array
     names: tuple[str, ...]
     timed: bool
+    breaks: Array | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

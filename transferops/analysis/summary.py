@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +13,13 @@ from ..tables import Table
 if TYPE_CHECKING:
     from .result import Analysis
 
+Section = tuple[str, tuple[str, ...]] | Table
 _SHOWN = 10
 
 
-def sections(result: Analysis) -> list[tuple[str, tuple[str, ...]] | Table]:
+def sections(result: Analysis) -> list[Section]:
     """Return the parts of the summary in order: titled lists of sentences, and tables."""
-    found = [
+    found: list[Section] = [
         ("Signal", result.notes),
         ("Choices", result.choices),
         *_tables(result),
@@ -31,7 +31,9 @@ def sections(result: Analysis) -> list[tuple[str, tuple[str, ...]] | Table]:
 
 def _skill(result: Analysis) -> str:
     gain = result.log_likelihood - result.ar1_log_likelihood
-    verdict = f"{gain:.3f} better" if gain >= 0.01 else "so the model adds nothing to it"
+    verdict = f"{gain:.3f} better"
+    if gain < max(0.01, 2 * result._errors.gain):
+        verdict = "the model adds nothing" + " beyond noise" * (gain >= 0.01)
     return (
         f"Held-out log-likelihood {result.log_likelihood:.3f} nats per step, against "
         f"{result.ar1_log_likelihood:.3f} for an AR(1): {verdict}."
@@ -71,12 +73,8 @@ def as_text(result: Analysis) -> str:
     """Return the summary for a terminal."""
     parts = []
     for part in sections(result):
-        if isinstance(part, Table):
-            parts.append(str(part))
-            continue
-        indents = {"initial_indent": "  ", "subsequent_indent": "    "}
-        lines = (textwrap.fill(s, 96, break_on_hyphens=False, **indents) for s in part[1])  # type: ignore[arg-type]
-        parts.append("\n".join([part[0], *lines]))
+        lines = [str(part)] if isinstance(part, Table) else [part[0], *part[1]]
+        parts.append("\n  ".join(lines))
     return "\n\n".join(parts)
 
 
@@ -85,7 +83,7 @@ def as_html(result: Analysis) -> str:
     return "".join(map(section_html, sections(result)))
 
 
-def section_html(part: tuple[str, tuple[str, ...]] | Table) -> str:
+def section_html(part: Section) -> str:
     """Return one part of the summary as HTML."""
     if isinstance(part, Table):
         return part.html()

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..operators.galerkin import GalerkinOperator
 from ..processes.trajectories import Trajectories
+from ..spaces.domains import Array
 from ..spectral.clustering import Clustering
 from ..spectral.gap import Gap
 from .balance import LEVEL
+from .candidates import Candidate
 from .model import Choice, Learned
 
 _VALIDATED = "chosen by cross-validation"
@@ -31,14 +34,19 @@ def signal(data: Trajectories) -> tuple[str, ...]:
 def reversibility(reversible: bool, given: bool, p_value: float) -> str:
     """Say whether the signal is taken as reversible, and why."""
     choice = ("Reversible" if reversible else "Not reversible") + (", as given;" if given else ":")
-    found = "a" if p_value < LEVEL else "no"
-    return f"{choice} the test of detailed balance finds {found} direction in time (p = {p_value:.2g})."
+    found = f"{'a' if p_value < LEVEL else 'no'} direction in time (p = {p_value:.2g})"
+    return f"{choice} the test of detailed balance finds {found}."
 
 
-def model(
-    choices: list[Choice], learned: Learned, named: bool, ranked: bool, kept: str
-) -> list[str]:
-    """Say which dictionary and which kernel were used."""
+def dictionary(candidate: Candidate, projected: GalerkinOperator, named: bool) -> str:
+    """Say which dictionary was used, and how much of it."""
+    cut = projected.rank < len(projected._after.functions)
+    kept = f"; {projected.rank} of its functions are independent here" * cut
+    return f"Dictionary: {candidate.name}, {'as given' if named else _VALIDATED}{kept}."
+
+
+def kernel(choices: list[Choice], learned: Learned, named: bool, ranked: bool) -> list[str]:
+    """Say what the kernel is made of."""
     choice = choices[0]
     series = f"rank {choice.rank}, {'as given' if ranked else _VALIDATED}"
     if not named:
@@ -51,7 +59,6 @@ def model(
     }
     parts = [f"{share:.1%} of {name}" for name, share in shares.items() if share >= 0.0005]
     return [
-        f"Dictionary: {choice.candidate.name}, {'as given' if named else _VALIDATED}{kept}.",
         f"Series: {series}.",
         f"Kernel: the series{', mixed with ' * bool(parts)}{' and '.join(parts)}.",
     ]
@@ -70,7 +77,7 @@ def clusters(n: int, given: bool, gap: Gap) -> str:
 
 
 def cautions(
-    data: Trajectories, clustering: Clustering, spectrum: np.ndarray, noise: float, p_value: float
+    data: Trajectories, clustering: Clustering, spectrum: Array, noise: float, p_value: float
 ) -> list[str]:
     """Say what limits the answer."""
     found, pairs = [], data._source.effective
@@ -97,8 +104,8 @@ def cautions(
             "Take it as not reversible to have those as its clusters."
         )
     exits = clustering.populations * pairs / clustering.dwell_times
-    rare = np.flatnonzero(exits < 5) if clustering.n_clusters > 1 else []
-    if len(rare):
+    rare = np.flatnonzero(exits < 5)
+    if len(rare) and clustering.n_clusters > 1:
         found.append(
             f"The signal left cluster {', '.join(map(str, rare))} fewer than five times, so the "
             "dwell time there is barely known."

@@ -58,7 +58,7 @@ class Bumps(Sized):
         distance -= np.round(distance)
         # Summing over the windings keeps a wide Gaussian smooth opposite its centre.
         windings = math.ceil(8.6 * min(self.bandwidth, 10) - 0.5)
-        return sum(self._bump(distance + k) for k in range(-windings, windings + 1))  # type: ignore[return-value]
+        return reduce(np.add, (self._bump(distance + k) for k in range(-windings, windings + 1)))
 
     def _bump(self, distance: Array) -> Array:
         distance *= distance
@@ -83,7 +83,10 @@ class Polynomials(Sized):
 
     @property
     def _mesh(self) -> Mesh:
-        return Mesh.of(self.domain, degree=self.size - 1)
+        # High degrees oscillate fastest at the ends, where Chebyshev points crowd.
+        turns = np.linspace(0, np.pi, self.size // 8 if self.size > 64 else 0)[1:-1]
+        cuts = self.domain.a + self.domain.length * np.sin(turns / 2) ** 2
+        return Mesh.of(self.domain, cuts, degree=self.size - 1)
 
 
 class Waves(Sized):

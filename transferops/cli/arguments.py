@@ -50,7 +50,7 @@ def parser() -> argparse.ArgumentParser:
     _modelling(analyze.add_argument_group("the model").add_argument)
     add = analyze.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
-    add("--out", metavar="DIR", help="write the report, the model, the labels and a figure there")
+    add("--out", metavar="DIR", help="a folder for the report, model, labels and figure")
 
     add = commands.add_parser("simulate", help="print a walk of a saved model, as CSV").add_argument
     add("model", metavar="MODEL", help="a saved result, or the folder of --out")

@@ -11,6 +11,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
+from typing import Any
 
 from ..analysis.pipeline import analyze
 from ..analysis.result import Analysis
@@ -77,7 +78,7 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
         reversible=options.reversible,
         domain=_domain(options.periodic, signal),
     )
-    page = None if options.out is None else report(result, _folder(Path(options.out)))
+    page = None if options.out is None else report(result, options.out)
     if options.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
         return ()
@@ -85,11 +86,6 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
     if page is not None:
         print(f"\nWrote {page}, and beside it the model, the labels and a figure.")
     return (*result.notes, *result.warnings)
-
-
-def _folder(path: Path) -> Path:
-    path.mkdir(parents=True, exist_ok=True)
-    return path
 
 
 def _basis(options: Namespace, dimension: int) -> Dictionary | None:
@@ -102,7 +98,7 @@ def _basis(options: Namespace, dimension: int) -> Dictionary | None:
     return reduce(operator.mul, [one] * dimension)
 
 
-def _domain(periodic: list[list[str]] | None, signal: Signal) -> Domain | None:
+def _domain(periodic: list[list[Any]] | None, signal: Signal) -> Domain | None:
     if periodic is None:
         return None
     d = len(signal.names)
@@ -110,7 +106,8 @@ def _domain(periodic: list[list[str]] | None, signal: Signal) -> Domain | None:
         raise InputError(f"Give --periodic once, or once for each of the {d} columns.")
     ranges = periodic * (d // len(periodic))
     spans = Trajectories(signal).domain.factors if ["-", "-"] in ranges else ()
-    return product([spans[i] if r == ["-", "-"] else Circle(*r) for i, r in enumerate(ranges)])  # type: ignore[arg-type]
+    circles = {i: Circle(*ends) for i, ends in enumerate(ranges) if ends != ["-", "-"]}
+    return product([circles.get(i) or spans[i] for i in range(d)])
 
 
 def _simulate(options: Namespace) -> None:

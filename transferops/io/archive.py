@@ -68,8 +68,8 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Array]]:
                 raise foreign
             if manifest["version"] != VERSION:
                 raise FormatError(
-                    f"{path} has format version {manifest['version']!r}, from a newer release; this "
-                    f"one reads version {VERSION}. Upgrade transferops to open it."
+                    f"{path} has format version {manifest['version']!r}, from a newer release; "
+                    f"this one reads version {VERSION}. Upgrade transferops to open it."
                 )
             count = len(archive.namelist()) - 1
             return manifest, [_array(archive.read(f"{number}.npy")) for number in range(count)]

@@ -101,8 +101,8 @@ KINDS = {
     "singular": Kind(
         SingularValueDecomposition, _SPECTRUM, _decomposition(SingularValueDecomposition)
     ),
-    "errors": Kind(StandardErrors, "values boundaries transition_matrix groups noise"),
-    "trace": Kind(Trace, "times values names timed"),
+    "errors": Kind(StandardErrors, "values boundaries transition_matrix gain groups noise"),
+    "trace": Kind(Trace, "times values names timed breaks"),
     "timescales": Kind(ImpliedTimescales, "lags timescales lower upper"),
     "chapman_kolmogorov": Kind(ChapmanKolmogorov, "steps predicted observed errors passed"),
     "vamp_score": Kind(VampScore, "k scores"),

@@ -16,7 +16,7 @@ from ..processes.kernel import TransitionKernel
 from ..processes.sample import SampleSpace
 from ..processes.surfaces import Surface
 from ..spaces.domains import Array
-from ..spaces.functions import Function, Functions, Joined, Member
+from ..spaces.functions import Function, Joined, Member
 from ..spaces.l2 import L2
 from ..spaces.piecewise import resolve
 from ..spectral.clustering import Clustering
@@ -171,10 +171,10 @@ def _density(space: L2) -> Function:
     return first.estimate if space.density is first.density else space.estimate
 
 
-def _tabulated(value: Any) -> Function | Functions:
+def _tabulated(value: Any) -> Any:
     """Replace a formula, which is code, by piecewise polynomials that match it."""
     if isinstance(value, Function):
-        return Member(_tabulated(Joined((value,))))  # type: ignore[arg-type]
+        return Member(_tabulated(Joined((value,))))
     if isinstance(value, Surface):
         raise InputError(
             "A graphon or kernel that is given by a formula is code, which files do not hold. "

@@ -14,7 +14,7 @@ from ..errors import InputError, UnavailableError, whole_number
 from ..processes.sample import SampleSpace
 from ..processes.setting import Setting
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Function, as_function
+from ..spaces.functions import Function, Functions, as_function
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid, Quadrature
@@ -116,7 +116,7 @@ class Operator:
         return refinement.solve(self, f)
 
     def galerkin(
-        self, basis: Dictionary, quadrature: Quadrature | None = None
+        self, basis: Dictionary | Functions, quadrature: Quadrature | None = None
     ) -> galerkin.GalerkinOperator:
         """Project the operator on the span of a dictionary.
 
@@ -126,7 +126,7 @@ class Operator:
 
         Parameters
         ----------
-        basis : Dictionary
+        basis : Dictionary or Functions
         quadrature : Quadrature, optional
             For a known kernel. By default, Gauss-Legendre panels are refined until the matrices
             converge.

@@ -96,5 +96,4 @@ class OperatorOrigin(Origin):
         return flows_of(sets, mesh_of(step), self._start, step._apply)
 
     def labels(self, predict: Callable[[Array], Array]) -> Any:
-        setting = self._sample or self._home
-        return setting.labels(predict) if setting else None
+        return self._sample.labels(predict) if self._sample else None

@@ -56,7 +56,7 @@ def report(result: Analysis, path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
         raise InputError(f"path must name an .html file or a folder, not {path!r}.")
     path = Path(path)
-    single = path.suffix.lower() == ".html"
+    single = path.suffix.lower() == ".html" and not path.is_dir()
     page, prefix = (path, f"{path.stem}-") if single else (path / "report.html", "")
     model, labels = page.with_name(f"{prefix}model.npz"), page.with_name(f"{prefix}labels.csv")
     try:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
-from ..io.labels import samples_of
 from ..processes.graphon import Graphon
+from ..processes.inputs import as_trajectories
 from ..processes.kernel import TransitionKernel
 from ..processes.signal import Signal
-from ..processes.tracks import as_trajectories, floats
+from ..processes.tracks import floats
 from ..spaces.domains import Array, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
 from . import style
@@ -78,7 +78,7 @@ def _samples(source: Any, clustering: Clustering | None) -> tuple[Array, Array, 
     """Return times, points, breaks (None if unknown), names, and whether the times are real."""
     if isinstance(source, Analysis):
         trace = source._trace
-        return trace.times, trace.values, _breaks(source), trace.names, trace.timed
+        return trace.times, trace.values, trace.breaks, trace.names, trace.timed
     pieces = as_trajectories(source, clustering.domain if clustering else None)[0]
     starts = np.cumsum([0, *map(len, pieces)])
     if not starts[-1]:
@@ -97,22 +97,6 @@ def _samples(source: Any, clustering: Clustering | None) -> tuple[Array, Array, 
 def thinned(result: Analysis) -> bool:
     """Say whether an analysis kept only some of its samples for drawing."""
     return bool(np.sum(~is_missing(result._trace.values)) < result.n_samples)
-
-
-def _breaks(result: Analysis) -> Array | None:
-    if thinned(result):
-        return None
-    known = ~is_missing(result._trace.values)
-    data = samples_of(result)
-    if data is None:  # with no pair lost, there can be no break
-        runs = np.diff(np.flatnonzero(~np.pad(known, 1))) - 1
-        whole = np.maximum(runs - result.lag, 0).sum() == result.n_pairs
-        return np.empty(0, int) if whole else None
-    tracks = data._tracks
-    starts = np.cumsum([0, *(len(track.states) for track in tracks)])
-    if starts[-1] != len(known) or data._separate:
-        return None
-    return np.concatenate([start + np.append(0, t.breaks) for start, t in zip(starts, tracks)])[1:]
 
 
 def clusters(source: Any, *, ax: Axes | None = None) -> Axes:

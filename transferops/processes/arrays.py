@@ -93,12 +93,13 @@ class Arrays:
         return Pairs.join(self._fold(partial(_subsampled, -(-self._positive // SUBSAMPLE)))[0])
 
     def trace(self, count: int) -> tuple[Array, Array]:
-        """Return the numbers and values of at most `count` evenly spaced samples."""
+        """Return the numbers and values of at most `count` evenly spaced samples, to the last."""
         total = sum(len(track.states) for track in self.tracks)
         stride = -(-total // count)
         samples = [Track(track.states) for track in self.tracks]
-        values = sweep(samples, 0, partial(_strided, stride))[0]
-        return np.arange(0, total, stride), np.concatenate(values)
+        first = (total - 1) % stride
+        values = sweep(samples, 0, partial(_strided, first, stride))[0]
+        return np.arange(first, total, stride), np.concatenate(values)
 
     def labels(self, predict: Callable[[Array], Array]) -> list[Any]:
         """Return the label of every sample of each track; lazily for a Dask array."""
@@ -159,8 +160,8 @@ def _subsampled(stride: int, chunks: Iterator[Pairs]) -> list[Pairs]:
     return [part if part.weights is None else part[part.weights > 0] for part in parts]
 
 
-def _strided(stride: int, stretches: Stretches) -> list[Array]:
-    return [floats(track.states[-start % stride :: stride]).copy() for start, track in stretches]
+def _strided(first: int, stride: int, stretches: Stretches) -> list[Array]:
+    return [floats(t.states[(first - start) % stride :: stride]).copy() for start, t in stretches]
 
 
 @dataclass(frozen=True, eq=False)

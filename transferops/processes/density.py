@@ -15,6 +15,7 @@ from ..spaces.piecewise import Steps
 from ..spaces.quadrature import Grid
 
 _PRIOR = 1e-3  # of one sample, spread evenly, keeps the estimate positive where there is no data
+_RIDGE = 1e-6  # keeps its logarithm finite there
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,39 +55,54 @@ def log_spline(cells: Cells, counts: Array) -> Function:
     """
     if len(cells) < 12:
         return histogram(cells, counts)
-    axis = cells.domain
-    intervals = int(min(56, len(cells) // 3, 4 + 2 * counts.sum() ** (1 / 3)))
-    knots = np.interp(np.linspace(0, len(cells), intervals + 1), range(len(cells) + 1), cells.edges)
-    splines = Splines(axis, knots)
-    design, penalty = splines._evaluate(cells.centers), _roughness(splines)
-    exposure = counts.sum() * cells.volumes / axis.length
-    counts = counts + _PRIOR * cells.volumes / axis.length
+    splines, total = Splines(cells.domain, _knots(cells, counts)), counts.sum()
+    counts = counts + _PRIOR * cells.volumes / cells.domain.length
+    # The nodes of Simpson's rule include the edges, so the spline cannot soar unseen beside one.
+    nodes = np.append(cells.spread(np.array([0, 0.5])), cells.edges[-1])
+    weights = np.zeros(len(nodes))
+    for start, share in enumerate([1, 4, 1]):
+        weights[start : start + 2 * len(cells) : 2] += share / 6 * cells.volumes
+    design, penalty = splines._evaluate(nodes), _roughness(splines)
+    exposure = total * weights / cells.domain.length
+    observed = counts @ (design[:-1:2] + 4 * design[1::2] + design[2::2]) / 6
+
+    def expected(c: Array) -> Array:
+        return exposure * np.exp(np.minimum(design @ c, 300))
 
     def fit(strength: float, c: Array) -> tuple[float, Array]:
-        def misfit(c: Array) -> float:
-            return float(exposure @ np.exp(np.minimum(design @ c, 300)) - counts @ design @ c)
+        """Return Akaike's criterion and the coefficients, by Newton's method from c."""
+        stiffness = strength * penalty + _RIDGE * np.eye(len(c))
 
         def loss(c: Array) -> float:
-            return misfit(c) + strength * c @ penalty @ c / 2
+            return float(expected(c).sum() - observed @ c + c @ stiffness @ c / 2)
 
         for _ in range(60):
-            expected = exposure * np.exp(design @ c)
-            information = (design.T * expected) @ design
-            curvature = information + strength * penalty + 1e-9 * np.eye(len(c))
-            slope = design.T @ (counts - expected) - strength * penalty @ c
-            step, now = np.linalg.solve(curvature, slope), loss(c)
+            masses = expected(c)
+            information = (design.T * masses) @ design
+            slope = observed - masses @ design - stiffness @ c
+            step, now = np.linalg.solve(information + stiffness, slope), loss(c)
             if slope @ step < 1e-8 + 1e-13 * abs(now):
                 break
             c = c + next((step / 2**k for k in range(40) if loss(c + step / 2**k) <= now), 0)
-        return misfit(c) + np.trace(np.linalg.solve(curvature, information)), c
+        freedom = np.trace(np.linalg.solve(information + stiffness, information))
+        return float(expected(c).sum() - observed @ c + freedom), c
 
     fits = [(np.inf, np.zeros(len(splines)))]
     for strength in 10.0 ** np.arange(5, -2.1, -0.5):
         fits.append(fit(strength, fits[-1][1]))
     coefficients = min(fits, key=lambda each: each[0])[1][:, None]
-    grid = Grid.gauss([Cells(axis, knots)], [24])
-    total = grid.weights @ np.exp(splines._on(grid) @ coefficients)
-    return Member(Exponential(splines._mixed(coefficients - np.log(total))))
+    grid = Grid.gauss([Cells(cells.domain, np.union1d(splines.knots, cells.edges[::4]))], [8])
+    mass = grid.weights @ np.exp(np.minimum(splines._on(grid) @ coefficients, 300))
+    return Member(Exponential(splines._mixed(coefficients - np.log(mass))))
+
+
+def _knots(cells: Cells, counts: Array) -> Array:
+    """Put a knot at every so many cells, and more where empty cells widen quickly."""
+    intervals = min(56, len(cells) // 3, 4 + 2 * counts.sum() ** (1 / 3))
+    widening = np.abs(np.diff(np.log(cells.volumes), prepend=np.log(cells.volumes[0])))
+    shares = intervals / len(cells) + (counts == 0) * np.minimum(widening, 0.4) / 2
+    place = np.cumsum([0, *shares])
+    return np.interp(np.linspace(0, place[-1], int(place[-1] + 0.01) + 1), place, cells.edges)
 
 
 def _roughness(splines: Splines) -> Array:

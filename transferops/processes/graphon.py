@@ -78,7 +78,7 @@ class Graphon(Surface):
         return cls._of(TransitionKernel._of(Blocks(cells, values)))
 
     @classmethod
-    def from_graph(cls, graph: Any) -> Graphon:
+    def from_graph(cls, graph: Any, weight: str | None = "weight") -> Graphon:
         """Return the step graphon of a finite graph, whose walk is the graph's own.
 
         Node i of n is the interval [i / n, (i + 1) / n). A clustering has one label for each node.
@@ -86,15 +86,17 @@ class Graphon(Surface):
         Parameters
         ----------
         graph : array_like, sparse matrix or networkx graph
-            Entry (i, j) is the weight from node i to node j. Of a networkx graph, the edge
-            attribute ``weight`` is used where it exists.
+            Entry (i, j) is the weight from node i to node j.
+        weight : str or None
+            The edge attribute of a networkx graph that holds the weights. With None, or where it is
+            absent, an edge has weight 1.
         """
         nodes = None
         if hasattr(graph, "is_directed"):
             import networkx
 
             limits.check_nodes(len(graph))
-            nodes, graph = tuple(graph), networkx.to_numpy_array(graph)
+            nodes, graph = tuple(graph), networkx.to_numpy_array(graph, weight=weight)
         values = _square(graph)
         nodes = nodes or tuple(range(len(values)))
         for i in np.flatnonzero(~values.any(axis=1)):

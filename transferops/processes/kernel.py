@@ -25,12 +25,13 @@ from ..spaces.mesh import Mesh, Refined, refine
 from ..spaces.quadrature import Grid
 from .chain import Chain, check_degrees
 from .forecast import Forecast
+from .inputs import as_trajectories
 from .kinetics import first_passage
 from .sampler import Sampler
 from .surfaces import Formula, Surface, distinct
 from .survey import survey_tracks
 from .sweeps import Stretches, sweep
-from .tracks import Track, as_trajectories, pairs_of
+from .tracks import Track, pairs_of
 from .trajectories import Trajectories
 
 _CACHED_ENTRIES = 2**26  # of the chains that a kernel remembers: 500 MB at the very most

@@ -82,10 +82,6 @@ class KnownSetting(Setting):
             sets, self.mesh, self.before, lambda f, g: self.process._chain(g).matrix @ f
         )
 
-    def labels(self, predict: Callable[[Array], Array]) -> Any:
-        nodes = self.process._nodes
-        return None if nodes is None else predict((np.arange(len(nodes)) + 0.5) / len(nodes))
-
 
 def support_of(density: Function, mesh: Mesh) -> tuple[Array, Array]:
     """Return fine points and their weights, which together stand for a known density."""

@@ -12,9 +12,9 @@ import numpy as np
 from ..spaces.domains import Array
 from ..spaces.functions import Derived, Function, Functions, Joined, Parts
 from ..spaces.l2 import L2
-from ..spaces.partitions import Cells, Partition
+from ..spaces.partitions import Partition
 from . import adaptive
-from .density import histogram, log_spline
+from .density import estimate_density
 from .moments import Labelling, Moments
 from .setting import Setting
 
@@ -77,7 +77,7 @@ class SampleSpace(L2):
         if self.setting.reversible and not self.first:
             return self.setting.before.estimate
         boxes, counts = self.setting.boxes, self.setting.counts[0 if self.first else 1]
-        return log_spline(boxes, counts) if isinstance(boxes, Cells) else histogram(boxes, counts)
+        return estimate_density(boxes, counts)
 
     @cached_property
     def support(self) -> tuple[Array, Array]:

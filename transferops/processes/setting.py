@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from ..spaces.domains import Array
@@ -30,13 +29,10 @@ class Setting:
         """Return, up to a factor, the probability of a step from each set to each set."""
         raise NotImplementedError
 
-    def labels(self, predict: Callable[[Array], Array]) -> Any:
-        """Return the label of every sample or node, or None if there are none."""
-        raise NotImplementedError
-
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, Setting) and self.process is other.process
-        return same and self.before == other.before  # type: ignore[attr-defined]
+        if not isinstance(other, Setting):
+            return NotImplemented
+        return self.process is other.process and self.before == other.before
 
     def __hash__(self) -> int:
         return id(self.process)

@@ -19,11 +19,12 @@ from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
 from ..tuned.scheduling import Progress
 from .arrays import BLOCKS, SUBSAMPLE, WITNESSES, Arrays, thinned
+from .inputs import as_states
 from .moments import Labelling, Moments, count_directly, evaluate_directly
 from .signal import Signal
 from .survey import Survey
 from .tally import Expansion, Tally
-from .tracks import Pairs, Track, as_states, floats, pairs_of
+from .tracks import Pairs, Track, floats, pairs_of
 
 _KEPT = 1 << 20  # a stream of up to this many numbers is simply kept
 _WINDOW = 1 << 16  # slots read at once, however the stream is cut

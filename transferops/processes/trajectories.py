@@ -14,11 +14,12 @@ from ..spaces.domains import Array, Domain, as_domain
 from ..spaces.functions import Function, Functions, Span
 from ..spaces.piecewise import Steps
 from .arrays import Arrays
+from .inputs import as_states, as_tracks, as_weights, own
 from .moments import Moments
 from .sample import SampleSetting
 from .signal import Signal
 from .stream import Stream, read_stream
-from .tracks import Track, as_states, as_tracks, as_weights, own
+from .tracks import Track
 
 
 def _as_flag(reversible: Any) -> bool:

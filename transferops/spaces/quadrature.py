@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import eigh_tridiagonal
 
 from .. import limits
 from ..errors import InputError, whole_number
@@ -24,6 +23,8 @@ def gauss_rule(order: int) -> tuple[Array, Array]:
     if order <= 100:
         nodes, weights = np.polynomial.legendre.leggauss(order)
         return (nodes + 1) / 2, weights / 2
+    from scipy.linalg import eigh_tridiagonal
+
     k = np.arange(1.0, order)  # NumPy's routine is untested past 100; this is Golub and Welsch's
     nodes, vectors = eigh_tridiagonal(np.zeros(order), k / np.sqrt(4 * k * k - 1))
     return (nodes + 1) / 2, vectors[0] ** 2

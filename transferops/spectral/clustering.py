@@ -134,6 +134,8 @@ class Clustering(Tabular):
 
         For a list of trajectories, this is a list of arrays.
         """
+        if nodes := self._origin.nodes:
+            return self.predict((np.arange(len(nodes)) + 0.5) / len(nodes))
         labels = self._origin.labels(self.predict)
         if labels is None:
             raise UnavailableError("There are no samples here to label. Use predict(x).")

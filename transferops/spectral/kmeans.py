@@ -18,10 +18,10 @@ def nearest(points: Array, centers: Array) -> Array:
 
 def lloyd(points: Array, weights: Array, centers: Array) -> Array:
     """Move the centres until each is the mean of the points nearest to it."""
-    labels = None
+    labels = np.empty(0, np.intp)
     for _ in range(300):
         labels, previous = nearest(points, centers), labels
-        if np.array_equal(labels, previous):  # type: ignore[arg-type]
+        if np.array_equal(labels, previous):
             break
         shares = np.equal.outer(np.arange(len(centers)), labels) * weights
         masses = shares.sum(axis=1, keepdims=True)

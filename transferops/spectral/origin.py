@@ -54,7 +54,7 @@ class Origin:
         )
 
     def labels(self, predict: Callable[[Array], Array]) -> Any:
-        """Return the label of every sample or node, or None if there are none."""
+        """Return the label of every sample, or None if there are none."""
         return None
 
 
