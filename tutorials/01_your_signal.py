@@ -1,0 +1,70 @@
+"""
+1. Your own signal, from file to report
+=======================================
+
+Three calls do the job: `~transferops.read_signal`, `~transferops.analyze` and
+`~transferops.report`. The file here is a table of Seattle's daily weather that comes with
+``vega_datasets``. Put in your own path and column.
+"""
+
+# sphinx_gallery_thumbnail_number = 1
+import tempfile
+from pathlib import Path
+
+from vega_datasets import local_data
+
+import transferops as to
+
+signal = to.read_signal(local_data.seattle_weather.filepath, column="temp_max")
+print(signal)
+
+# %%
+# Analyse it
+# ----------
+# The result prints what was chosen, and why. An array or a pandas series would do as well as a
+# file.
+
+result = to.analyze(signal)
+print(result)
+
+# %%
+# The values fall steadily, with no gap, so this signal has no well-separated states and stays in
+# one piece. Any choice can be overruled. We ask for a cool and a warm cluster.
+
+result = to.analyze(signal, clusters=2)
+print(result.clustering)
+figure = to.plot.overview(result)
+
+# %%
+# Ask the model
+# -------------
+# ``result.kernel`` is the law of tomorrow's value, given today's. Everything is in the file's
+# units, here degrees Celsius and days.
+
+kernel = result.kernel
+print("The day after 30 °C, 90% lies in", kernel.forecast(30).quantile([0.05, 0.95]).round(1))
+print("A simulated week:", kernel.walk(6, start=30, rng=0).round(1))
+ax = to.plot.forecast(result, start=30, steps=30)
+
+# %%
+# The model knows today's temperature and not the date, so the fan widens towards the climate of
+# the whole year.
+#
+# Keep it
+# -------
+# The report is one HTML page. The model and the cluster of every row are written beside it, and
+# the model loads without the data.
+
+with tempfile.TemporaryDirectory() as folder:
+    to.report(result, folder)
+    print(sorted(file.name for file in Path(folder).iterdir()))
+    restored = to.load(Path(folder, "model.npz"))
+
+print(restored.clustering.predict([5.0, 25.0]))
+
+# %%
+# The :doc:`command </command>` does the same from a shell:
+#
+# .. code-block:: console
+#
+#    $ transferops analyze seattle-weather.csv --column temp_max --clusters 2 --out results
