@@ -17,8 +17,6 @@ from ..spectral.decompositions import timescales
 from ..spectral.kmeans import lloyd, nearest
 from .folds import Sketch
 
-_REPLICATES = 200
-
 
 def spectrum(
     moments: Moments, reversible: bool, scales: Array | float = 1.0
@@ -80,7 +78,8 @@ class Bootstrap:
         blocks, self._functions = data._moments(functions, blocked=True), functions
         slowest = timescales(np.abs(values[1:2]).sum(), data.lag)
         self.timescale = float(slowest / data._source.bounds[1])  # in blocks
-        self.draws = Draws.of(blocks.weight, self.timescale, _REPLICATES)
+        count = 200 if len(functions) <= 64 else 80  # each costs an eigenproblem of that size
+        self.draws = Draws.of(blocks.weight, self.timescale, count)
         replicates = map(blocks.mixed, self.draws.multiplicities)
         fits = [spectrum(moments, data.reversible, functions._scales) for moments in replicates]
         self._coefficients = [coefficients for _, coefficients in fits]

@@ -89,7 +89,7 @@ class Candidates:
         return adaptive.Ruler(np.append(samples, [axis.a, axis.b]))
 
     def _gaussians(self, size: int) -> Functions:
-        boxes = adaptive.partition(self._domain, self._samples, size)
+        boxes = adaptive.tree(self._domain, self._samples, size)
         centers = adaptive.representatives(boxes, self._samples)
         coordinates, scales = embed(self._domain, self._samples), []
         for axis in self._domain.factors:  # a circle's two coordinates share one scale

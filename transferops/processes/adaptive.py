@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -63,9 +64,9 @@ class Ruler:
 
 
 def partition(domain: Domain, samples: Array, size: int) -> Partition:
-    """Cut the domain into about `size` boxes. On a line, wide gaps get empty cells as well."""
+    """Cut the domain into about `size` boxes. Wide gaps get empty boxes as well."""
     if not isinstance(domain, Axis):
-        return _tree(domain, samples, size)
+        return tree(domain, samples, size, trims=size // 3)
     ruler = Ruler(samples)
     # Cells finer than the rounding of the data would be empty for no reason.
     finest = int(min(size // 2, domain.length / (1.01 * ruler.quantum or domain.length)))
@@ -73,31 +74,55 @@ def partition(domain: Domain, samples: Array, size: int) -> Partition:
     return Cells.cut(domain, cuts, max(finest, 1))
 
 
-def _tree(domain: Domain, samples: Array, size: int) -> Tree:
-    """Keep splitting the box that holds the most variance, at the mean of its widest axis."""
+def tree(domain: Domain, samples: Array, size: int, trims: int = 0) -> Tree:
+    """Keep splitting the box that holds the most variance, at the mean of its widest axis.
+
+    Then cut off up to `trims` of the emptiest margins, so that a box's mass lies near its samples.
+    """
     # The slight tilt breaks the tie between standardised axes the same way in any units.
     scales = np.maximum(samples.std(axis=0), 1e-300) * (1 + 1e-6 * np.arange(domain.dimension))
-    boxes: list[tuple[float, int, int, Array]] = []
+    members: dict[int, Array] = {}
+    waiting: list[tuple[float, int, int]] = []
     cuts: list[tuple[int, int, float]] = []
 
     def offer(number: int, inside: Array) -> None:
-        spread = inside.std(axis=0) / scales
+        members[number], spread = inside, inside.std(axis=0) / scales
         if len(inside) >= 8 and spread.max() > 1e-9:
-            heapq.heappush(
-                boxes, (-len(inside) * spread.max(), number, int(spread.argmax()), inside)
-            )
+            heapq.heappush(waiting, (-len(inside) * spread.max(), number, int(spread.argmax())))
+
+    def built() -> Tree:
+        parents, axes, positions = np.reshape(cuts, (-1, 3)).T
+        return Tree(domain, parents.astype(int), axes.astype(int), positions)
 
     offer(0, samples)
-    while boxes and len(cuts) + 1 < size:
-        _, number, axis, inside = heapq.heappop(boxes)
+    while waiting and len(cuts) + 1 < size:
+        _, number, axis = heapq.heappop(waiting)
+        inside = members[number]
         x = inside[:, axis]
         above = x > x.mean() + 1e-7 * x.std()
         if above.any() and not above.all():
             cuts.append((number, axis, (x[~above].max() + x[above].min()) / 2))
             offer(number, inside[~above])
             offer(len(cuts), inside[above])
-    parents, axes, positions = np.reshape(cuts, (-1, 3)).T
-    return Tree(domain, parents.astype(int), axes.astype(int), positions)
+    place = list(range(len(members)))
+    for _, box, axis, at, below in sorted(_margins(built(), members, scales), reverse=True)[:trims]:
+        cuts.append((place[box], axis, at))
+        place[box] = len(cuts) if below else place[box]
+    return built()
+
+
+def _margins(
+    boxes: Tree, members: dict[int, Array], scales: Array
+) -> Iterator[tuple[float, int, int, float, bool]]:
+    """Yield each wide empty margin: its worth, box, axis, border, and whether it lies below."""
+    for box, inside in members.items():
+        low, high = inside.min(axis=0), inside.max(axis=0)
+        extent = np.maximum(high - low, 0.5 * np.max((high - low) / scales) * scales)
+        for below, border in (True, low - 0.3 * extent), (False, high + 0.3 * extent):
+            margin = border - boxes.corners[0][box] if below else boxes.corners[1][box] - border
+            for axis in np.flatnonzero((margin > 0.5 * extent) & (extent > 0)):
+                worth = len(inside) * np.log1p(margin[axis] / extent[axis])
+                yield worth, box, int(axis), border[axis], below
 
 
 def representatives(boxes: Partition, samples: Array) -> Array:

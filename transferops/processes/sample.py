@@ -36,7 +36,7 @@ class SampleSetting(Setting):
     def boxes(self) -> Partition:
         """Fine boxes that follow the data."""
         points, domain = self.process._points, self.process.domain
-        size = 768 if domain.dimension == 1 else int(np.clip(len(points) // 16, 8, 1024))
+        size = 768 if domain.dimension == 1 else int(np.clip(len(points) // 8, 8, 900))
         return adaptive.partition(domain, points, size)
 
     @cached_property
