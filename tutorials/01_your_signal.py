@@ -7,7 +7,6 @@ Three calls do the job: `~transferops.read_signal`, `~transferops.analyze` and
 ``vega_datasets``. Put in your own path and column.
 """
 
-# sphinx_gallery_thumbnail_number = 1
 import tempfile
 from pathlib import Path
 
@@ -16,12 +15,11 @@ from vega_datasets import local_data
 import transferops as to
 
 signal = to.read_signal(local_data.seattle_weather.filepath, column="temp_max")
-print(signal)
 
 # %%
 # Analyse it
 # ----------
-# The result prints what was chosen, and why. An array or a pandas series would do as well as a
+# The result prints what was read and chosen. An array or a pandas series would do as well as a
 # file.
 
 result = to.analyze(signal)
@@ -33,7 +31,7 @@ print(result)
 
 result = to.analyze(signal, clusters=2)
 print(result.clustering)
-figure = to.plot.overview(result)
+to.plot.overview(result)
 
 # %%
 # Ask the model
@@ -44,7 +42,7 @@ figure = to.plot.overview(result)
 kernel = result.kernel
 print("The day after 30 °C, 90% lies in", kernel.forecast(30).quantile([0.05, 0.95]).round(1))
 print("A simulated week:", kernel.walk(6, start=30, rng=0).round(1))
-ax = to.plot.forecast(result, start=30, steps=30)
+to.plot.forecast(result, start=30, steps=30)
 
 # %%
 # The model knows today's temperature and not the date, so the fan widens towards the climate of

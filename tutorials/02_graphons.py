@@ -70,4 +70,4 @@ print(to.Koopman(ring).eig(3))
 
 club = to.Graphon.from_graph(nx.karate_club_graph())
 print(*to.Koopman(club).eig(2, which="largest").cluster(2).members, sep="\n")
-ax = to.plot.graphon(club)
+to.plot.graphon(club)

@@ -11,6 +11,8 @@ import numpy as np
 
 import transferops as to
 
+plt.style.use("tableau-colorblind10")
+
 graphon = to.examples.quadruple_peak()
 K, T, P = to.Koopman(graphon), to.Reweighted(graphon), to.PerronFrobenius(graphon)
 I = to.Identity(K.source)
@@ -32,9 +34,10 @@ for n in range(4):
     left.plot(x, (P**n)(rho)(x), label=f"n = {n}")
 for n in (1, 5, 20, 100):
     right.plot(x, (K**n)(f)(x), label=f"n = {n}")
-left.set(xlabel="x", title=r"$\mathcal{P}^n \rho$: the density after n steps")
-right.set(xlabel="x", title=r"$\mathcal{K}^n f$: the chance of ending above 0.6")
-legends = left.legend(), right.legend()
+left.set(xlabel="x", title=r"$P^n \rho$: the density after n steps")
+right.set(xlabel="x", title=r"$K^n f$: the chance of ending above 0.6")
+left.legend()
+right.legend()
 
 # %%
 # Adjoint and dual

@@ -13,6 +13,8 @@ import quadpy
 
 import transferops as to
 
+plt.style.use("tableau-colorblind10")
+
 graphon = to.examples.triple_peak()
 basis = to.Gaussians(20, bandwidth=0.05)
 
@@ -27,7 +29,7 @@ projected = K.galerkin(basis).eig(3)
 learned = to.Koopman(observe(20_000, rng=0)).galerkin(basis).eig(3)
 
 print(to.compare(projected, learned))
-ax = to.plot.comparison(projected, learned)
+to.plot.comparison(projected, learned)
 
 # %%
 # The length of the walk
@@ -55,14 +57,14 @@ ax = frame("steps m")
 ax.plot(lengths, errors, ".", color="silver")
 ax.plot(lengths, np.mean(errors, axis=1), "o-", label="mean of 12 walks")
 ax.plot(lengths, lengths**-0.5, "k--", label=r"$1 / \sqrt{m}$")
-legend = ax.legend()
+ax.legend()
 
 # %%
 # The dictionary
 # --------------
 # With no dictionary, ``eig`` refines its quadrature until the values settle, which gives us the
 # truth. The eigenfunctions are smooth, and smooth dictionaries approach them far sooner than
-# indicators do.
+# indicators do. The Gaussians level off, because they do not quite span the constants.
 
 exact = K.eig(3)
 print(exact)
@@ -72,7 +74,7 @@ ax = frame("functions in the dictionary", "linear")
 for family, marker in zip([to.Indicators, to.Gaussians, to.BSplines, to.Legendre], "os^d"):
     errors = [error(K.galerkin(family(n)), exact) for n in sizes]
     ax.plot(sizes, errors, marker=marker, label=family.__name__)
-legend = ax.legend()
+ax.legend()
 
 # %%
 # The quadrature rule
@@ -98,7 +100,9 @@ panels = np.array([3, 6, 12, 24, 48])
 rules = [to.Quadrature.gauss_legendre(15, n) for n in panels]
 errors = [error(K.galerkin(basis, rule), projected) for rule in rules]
 ax.plot(15 * panels, errors, marker="d", label="Gauss-Legendre")
-legend = ax.legend()
+ax.set_xticks(15 * panels, 15 * panels)
+ax.set_xticks([], minor=True)
+ax.legend()
 
 # %%
 # For a walk of 20,000 steps and 20 Gaussians, the walk's share of the error is by far the largest.

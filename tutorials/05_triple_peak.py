@@ -17,7 +17,7 @@ walk = graphon.kernel.walk(20_000, rng=0)
 K = to.Koopman(to.Trajectories(walk, domain=graphon.domain, reversible=True))
 
 smooth = K.galerkin(to.Gaussians(20, bandwidth=0.05)).eig(10)
-steps = K.galerkin(to.Indicators(100)).eig(10)
+boxes = K.galerkin(to.Indicators(100)).eig(10)
 
 
 def panels(*titles):
@@ -38,7 +38,7 @@ print(clustering)
 
 left, right = panels("2(a)", "Steps between clusters")
 to.plot.spectrum(smooth, ax=left)
-ax = to.plot.transition_matrix(clustering, ax=right)
+to.plot.transition_matrix(clustering, ax=right)
 
 # %%
 # Indicators against Gaussians
@@ -50,15 +50,12 @@ ax = to.plot.transition_matrix(clustering, ax=right)
 
 left, right = panels("2(b)", "2(c)")
 to.plot.functions(smooth, index=[0, 1, 2], ax=left)
-plt.setp(left.lines, linewidth=5, alpha=0.3)
-for line in left.lines:
-    line.set_label("_pale")
-to.plot.functions(steps, index=[0, 1, 2], clustering=clustering, ax=left)
-left.set_ylim(-1.8, 2.8)
+plt.setp(left.lines, linewidth=5, alpha=0.3, label=None)
+to.plot.functions(boxes, index=[0, 1, 2], clustering=clustering, ax=left)
 
 to.plot.functions(smooth, "densities", index=[0, 1, 2], clustering=clustering, ax=right)
 x = np.linspace(0, 1, 400)
-lines = right.plot(x, graphon.kernel.invariant_density(x), "k--", linewidth=1)
+right.plot(x, graphon.kernel.invariant_density(x), "k--", linewidth=1)
 
 # %%
 # Rank 3 against rank 2
@@ -68,19 +65,19 @@ lines = right.plot(x, graphon.kernel.invariant_density(x), "k--", linewidth=1)
 # .. math:: w(x, y) \propto \sum_\ell \lambda_\ell \hat\varphi_\ell(x) \hat\varphi_\ell(y), \qquad
 #           p(x, y) = \sum_\ell \lambda_\ell \varphi_\ell(x) \hat\varphi_\ell(y).
 #
-# Three terms give back the pictures of :doc:`tutorial 2 <02_graphons>`. Orange marks where the
-# series dips below zero; ``smooth.kernel(3)`` is the version that does not.
+# Three terms give back the pictures of :doc:`tutorial 2 <02_graphons>`. Orange marks, on a
+# magnified scale, where the series dips below zero; ``smooth.kernel(3)`` never does.
 
 left, right = panels("2(d) w, rank 3", "2(e) p, rank 3")
 to.plot.graphon(smooth, rank=3, ax=left)
-ax = to.plot.transition_density(smooth, rank=3, ax=right)
+to.plot.transition_density(smooth, rank=3, ax=right)
 
 # %%
 # With two terms the middle peak is gone.
 
 left, right = panels("2(f) w, rank 2", "The true w")
 to.plot.graphon(smooth, rank=2, ax=left)
-ax = to.plot.graphon(graphon, ax=right)
+to.plot.graphon(graphon, ax=right)
 
 # %%
 # Kinetics

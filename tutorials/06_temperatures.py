@@ -13,7 +13,6 @@ says which.
 - Otherwise **Seattle's daily maximum**, from ``vega_datasets``.
 """
 
-# sphinx_gallery_thumbnail_number = 1
 import os
 from pathlib import Path
 
@@ -33,7 +32,7 @@ print(signal)
 
 
 def panels(*titles):
-    figure, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(9, 4.3), layout="constrained")
     figure.suptitle(name)
     for ax, title in zip(axes, titles):
         ax.set_title(title, loc="left")
@@ -52,7 +51,7 @@ print(seasons)
 
 ax = to.plot.signal(signal, seasons)
 ax.set_xlim(signal.times[-1] - np.timedelta64(3 * 365, "D"), signal.times[-1])
-title = ax.set_title(f"3(a) {name}: the last three years", loc="left")
+ax.set_title(f"3(a) {name}: the last three years", loc="left")
 
 # %%
 # The second eigenfunction changes sign between the cold and the warm season. Later ones cut the
@@ -60,22 +59,23 @@ title = ax.set_title(f"3(a) {name}: the last three years", loc="left")
 
 left, right = panels("3(b)", "3(c)")
 to.plot.functions(spectrum, index=range(4), clustering=seasons, ax=left)
-ax = to.plot.functions(spectrum, "densities", index=range(4), clustering=seasons, ax=right)
+to.plot.functions(spectrum, "densities", index=range(4), clustering=seasons, ax=right)
 
 # %%
 # The eigenvalues fall with no wide gap, as they do for a quantity that drifts rather than jumps.
-# The memberships change gradually too: the two clusters are a convenient cut, not two states.
+# The memberships show the range of temperatures that belongs clearly to neither season.
 
 left, right = panels("3(d)", "Memberships")
 to.plot.spectrum(spectrum, ax=left)
-ax = to.plot.clusters(seasons, ax=right)
+to.plot.clusters(seasons, ax=right)
 
 # %%
-# At rank 2, the graphon and the transition density know little more than the season.
+# At rank 2, the graphon and the transition density know little more than the season. In the
+# orange regions the truncated series is negative.
 
 left, right = panels("3(e) w, rank 2", "3(f) p, rank 2")
 to.plot.graphon(spectrum, rank=2, ax=left)
-ax = to.plot.transition_density(spectrum, rank=2, ax=right)
+to.plot.transition_density(spectrum, rank=2, ax=right)
 
 # %%
 # Clusters are not rank
@@ -85,11 +85,12 @@ ax = to.plot.transition_density(spectrum, rank=2, ax=right)
 
 result = to.analyze(signal, clusters=2, reversible=True)
 print(f"rank {result.rank}; p-value of detailed balance {result.balance_p_value:.2g}")
-print(*result.warnings, sep="\n")
+for warning in result.warnings:
+    print(warning)
 
 left, right = panels("w, as analyze learns it", "p, as analyze learns it")
 to.plot.graphon(result, ax=left)
-ax = to.plot.transition_density(result, ax=right)
+to.plot.transition_density(result, ax=right)
 
 # %%
 # A p-value under 0.01 speaks against reversibility. Even above it the model is a simplification,

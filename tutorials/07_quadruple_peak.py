@@ -36,7 +36,7 @@ def panels(*titles):
 
 left, right = panels("4(a)", "Koopman eigenvalues")
 to.plot.spectrum(svd, ax=left)
-ax = to.plot.spectrum(to.Koopman(data).galerkin(basis).eig(4), ax=right)
+to.plot.spectrum(to.Koopman(data).galerkin(basis).eig(4), ax=right)
 
 # %%
 # The right singular functions :math:`v_\ell` describe where a step begins, and are the ones that
@@ -44,7 +44,7 @@ ax = to.plot.spectrum(to.Koopman(data).galerkin(basis).eig(4), ax=right)
 
 left, right = panels("4(b)", "4(c)")
 to.plot.functions(svd, "left", index=range(4), clustering=clustering, ax=left)
-ax = to.plot.functions(svd, "right", index=range(4), clustering=clustering, ax=right)
+to.plot.functions(svd, "right", index=range(4), clustering=clustering, ax=right)
 
 # %%
 # They rebuild :math:`p(x, y) = \sum_\ell \sigma_\ell v_\ell(x) u_\ell(y) \nu(y)`. Four terms show
@@ -53,7 +53,7 @@ ax = to.plot.functions(svd, "right", index=range(4), clustering=clustering, ax=r
 
 left, right = panels("4(d) p, rank 4", "4(e) p, rank 2")
 to.plot.transition_density(svd, rank=4, ax=left)
-ax = to.plot.transition_density(svd, rank=2, ax=right)
+to.plot.transition_density(svd, rank=2, ax=right)
 
 # %%
 # What assuming reversibility loses
@@ -67,7 +67,7 @@ print(spectrum.values.round(3), spectrum.cluster(), sep="\n")
 
 left, right = panels("4(f) p, rank 4, taken as reversible", "The true p")
 to.plot.transition_density(spectrum, rank=4, ax=left)
-ax = to.plot.transition_density(graphon, ax=right)
+to.plot.transition_density(graphon, ax=right)
 
 # %%
 # `~transferops.analyze` tests for this, and is not misled.

@@ -40,7 +40,7 @@ filled = ax.contourf(x1, x2, V, np.linspace(-1, 4, 11), cmap="Blues_r", extend="
 ax.streamplot(x1, x2, V2 - V1, -V1 - V2, color="grey", linewidth=0.5, arrowsize=0.7)
 ax.plot(*positions[:600].T, color="#e69f00", linewidth=0.6)
 ax.set(xlabel="x1", ylabel="x2", aspect="equal", title="5(a) Potential, drift and a path")
-bar = figure.colorbar(filled, label="V")
+figure.colorbar(filled, label="V")
 
 # %%
 # As an angle
@@ -49,23 +49,22 @@ bar = figure.colorbar(filled, label="V")
 # `~transferops.Circle`. On an interval, the well at ±180° would be cut in two.
 
 angle = np.degrees(np.arctan2(positions[:, 1], positions[:, 0]))
-data = to.Trajectories(angle, domain=to.Circle(-180, 180))
+name = ("angle (°)",)
+data = to.Trajectories(to.Signal(angle, name), domain=to.Circle(-180, 180))
 svd = to.Reweighted(data).galerkin(to.Fourier(51)).svd(10)
 wells = svd.cluster()
 print(wells)
 
-ax = to.plot.signal(angle[:5000], wells)
-ax.set_ylabel("angle in degrees")
-title = ax.set_title("5(b)", loc="left")
+to.plot.signal(to.Signal(angle[:5000], name), wells).set_title("5(b)", loc="left")
 
 # %%
 # Five singular values lie near 1, and the boundaries fall on the barriers, at multiples of 72°.
 # At rank 5 the transition density has a block for each well. The one at the seam is spread over
-# the four corners.
+# the four corners. Orange marks where the series is slightly negative.
 
 left, right = panels("5(c)", "5(f) p, rank 5")
 to.plot.spectrum(svd, ax=left)
-ax = to.plot.transition_density(svd, rank=5, ax=right)
+to.plot.transition_density(svd, rank=5, ax=right)
 
 # %%
 # Each singular function is nearly level within a well. The left and the right ones look alike,
@@ -73,7 +72,7 @@ ax = to.plot.transition_density(svd, rank=5, ax=right)
 
 left, right = panels("5(d)", "5(e)")
 to.plot.functions(svd, "left", index=range(5), clustering=wells, ax=left)
-ax = to.plot.functions(svd, "right", index=range(5), clustering=wells, ax=right)
+to.plot.functions(svd, "right", index=range(5), clustering=wells, ax=right)
 
 # %%
 # In the plane
@@ -88,4 +87,4 @@ print("plane:", svd_plane.values[:6].round(3))
 
 left, right = panels("The second singular function", "The clusters")
 to.plot.functions(svd_plane, index=1, ax=left)
-ax = to.plot.clusters(svd_plane, ax=right)
+to.plot.clusters(svd_plane, ax=right)

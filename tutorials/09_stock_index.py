@@ -12,7 +12,6 @@ which of two real series it shows.
 - Otherwise **the S&P 500** from 2014 to 2018, from the ``arch`` package.
 """
 
-# sphinx_gallery_thumbnail_number = 1
 import os
 from importlib.resources import files
 from pathlib import Path
@@ -22,6 +21,8 @@ import numpy as np
 from scipy import stats
 
 import transferops as to
+
+plt.style.use("tableau-colorblind10")
 
 folder = os.environ.get("TRANSFEROPS_DATA")
 if folder and (file := Path(folder, "nikkei_investing_2019_2025.csv")).exists():
@@ -38,15 +39,16 @@ plateaus = svd.cluster(4)
 print(name, plateaus, sep="\n")
 
 ax = to.plot.signal(signal, plateaus)
-title = ax.set_title(f"6(a) {name}", loc="left")
+ax.set_title(f"6(a) {name}", loc="left")
 
 # %%
 # The four clusters are ranges in which the index stayed for a while. Four is the paper's choice.
-# Every singular value shown is close to 1 (the axis starts at 0), and no gap singles it out.
+# The leading singular values all lie close to 1, and the gaps between them are small.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 to.plot.spectrum(svd, ax=left).set_title(f"6(b) {name}", loc="left")
-title = to.plot.transition_density(svd, rank=4, ax=right).set_title("6(c) p, rank 4", loc="left")
+left.set_ylim(svd.values[-1] - 0.01, 1.01)
+to.plot.transition_density(svd, rank=4, ax=right).set_title("6(c) p, rank 4", loc="left")
 
 # %%
 # Simulated futures
@@ -63,16 +65,16 @@ print(f"Median daily move of the {name}: {np.median(np.abs(np.diff(level))):.0f}
 for ax, (label, kernel) in zip(axes, kernels.items()):
     futures = kernel.walk(125, start=level[-1], rng=0, walkers=200)
     ax.plot(np.arange(-249, 1), level[-250:], "k", linewidth=1)
-    ax.plot(futures[:4].T, linewidth=0.7)
+    ax.plot(futures[:2].T, linewidth=0.7)
     ax.axhline(level.max(), color="grey", linestyle=":")
     ax.set(xlabel="trading days from the last close", title=f"{name}: {label}")
     print(f"... simulated, {label}: {np.median(np.abs(np.diff(futures))):.0f} points")
-text = axes[0].set_ylabel("index points")
+axes[0].set_ylabel("index points")
 
 # %%
-# At rank 4 a path forgets where in its plateau it is, and leaps across it from day to day. The
-# second kernel moves like the index. Neither can pass the dotted line, the highest level so far,
-# because the domain ends there.
+# Four terms are far too few to keep tomorrow near today, so those paths leap within and between
+# the clusters. The second kernel takes steps of the right size. Neither can pass the dotted line,
+# the highest level so far, because the domain ends there.
 #
 # What they are worth
 # -------------------

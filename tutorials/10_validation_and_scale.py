@@ -23,10 +23,10 @@ walk = graphon.kernel.walk(20_000, rng=0)
 # Which dictionary?
 # -----------------
 # The VAMP-2 score sums the leading squared singular values on time that the fit did not see. A
-# dictionary that is too small misses the slow functions, and one that is too large fits noise.
+# dictionary that is too small misses the slow functions, and every further function adds noise.
 # ``None`` leaves the choice to :doc:`analyze </analysis>`.
 
-for basis in [to.Indicators(4), to.Indicators(20), to.Indicators(400), to.Gaussians(20), None]:
+for basis in [to.Indicators(4), to.Indicators(20), to.Indicators(100), to.Gaussians(20), None]:
     result = to.analyze(walk, basis=basis, clusters=3)
     print(f"{basis!r:32}{result.vamp_score().mean:.3f}")
 
@@ -37,7 +37,7 @@ for basis in [to.Indicators(4), to.Indicators(20), to.Indicators(400), to.Gaussi
 
 print(result.confidence_intervals().values[1:3].round(3))
 print(to.Koopman(graphon).eig(3).values[1:].round(3))
-ax = to.plot.spectrum(result)
+to.plot.spectrum(result)
 
 # %%
 # Is it Markov?
@@ -64,7 +64,7 @@ noisy = walk + np.random.default_rng(1).normal(0, 0.15, len(walk))
 check(to.analyze(noisy, clusters=2))
 
 # %%
-# A longer lag is the remedy for the timescale, which creeps up towards the true one.
+# A longer lag helps: the slowest timescale then creeps up towards the true one.
 
 for lag in (1, 4, 16):
     slowest = to.analyze(noisy, lag=lag, reversible=True).decomposition.timescales[1]
