@@ -1,5 +1,7 @@
 """Sphinx settings. The build runs the tutorials, and needs no network."""
 
+import inspect
+import re
 import warnings
 
 import transferops
@@ -25,7 +27,7 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
@@ -35,6 +37,7 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_copy_source = False
 
+# Only changed tutorials run again. After changing TRANSFEROPS_DATA, delete docs/tutorials.
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
@@ -49,3 +52,43 @@ sphinx_gallery_conf = {
 
 # A tutorial that draws one of the library's warnings fails the build.
 warnings.filterwarnings("error", category=transferops.TransferOpsWarning)
+
+# Users get these from the library, and never call their constructors.
+RESULTS = {
+    "Analysis",
+    "ChapmanKolmogorov",
+    "Clustering",
+    "Comparison",
+    "ConfidenceIntervals",
+    "EigenDecomposition",
+    "Forecast",
+    "GalerkinOperator",
+    "ImpliedTimescales",
+    "Quadrature",
+    "SingularValueDecomposition",
+    "VampScore",
+}
+
+
+def hide_constructor(app, what, name, obj, options, signature, returns):
+    return ("", None) if what == "class" and obj.__name__ in RESULTS else None
+
+
+def inherit_attributes(app, what, name, obj, options, lines):
+    """Show the attributes that a base class documents, since it may have no page of its own."""
+    for base in obj.__mro__[1:] if what == "class" else ():
+        _, heading, text = inspect.cleandoc(base.__doc__ or "").partition("Attributes\n---")
+        at = lines.index("Examples") if "Examples" in lines else len(lines)
+        if heading:
+            lines[at:at] = ["", *(heading + text).splitlines(), ""]
+
+
+def close_up_examples(app, docname, source):
+    """Drop the blank line that doctest needs before a closing fence."""
+    source[0] = re.sub(r"(?s)(```pycon\n.*?)\n+```", r"\1\n```", source[0])
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-process-docstring", inherit_attributes, priority=400)
+    app.connect("source-read", close_up_examples)

@@ -87,4 +87,5 @@ to.plot.graphon(graphon, ax=right)
 
 A, B = to.Interval(0, 0.3), to.Interval(0.7, 1)
 for name, p in [("true", graphon.kernel), ("learned", smooth.kernel(3))]:
-    print(f"{name:8} {p.committor(A, B)(0.5):.3f} {p.mean_first_passage_time(B)(0.2):.1f}")
+    q, t = p.committor(A, B), p.mean_first_passage_time(B)
+    print(f"{name:8} chance {q(0.5):.3f}, {t(0.2):.1f} steps")
