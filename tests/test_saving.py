@@ -13,6 +13,7 @@ import pytest
 
 import transferops as to
 from transferops import limits
+from transferops.io.kinds import KINDS
 
 FORMAT_1 = Path(__file__).parent / "formats"
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
@@ -131,6 +132,13 @@ def test_files_of_format_1_still_open(name):
         np.testing.assert_allclose(loaded.confidence_intervals().values, expected["intervals"])
         assert loaded.domain.contains(loaded.kernel.walk(10, rng=0)).all()
         assert loaded.choices[0] in " ".join(repr(loaded).split())
+
+
+def test_the_docs_give_every_kind_and_field():
+    rows = (Path(__file__).parents[1] / "docs" / "format.md").read_text("utf-8").splitlines()
+    for name, kind in KINDS.items():
+        row = next(row for row in rows if row.startswith("| ") and f"`{name}`" in row.split("|")[1])
+        assert f"`{kind.fields}`" in row or name == "eigen"
 
 
 def rewritten(path, change):
