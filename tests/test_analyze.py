@@ -196,6 +196,14 @@ def test_kernel_is_proper_where_the_data_never_went(walk):
     assert np.isfinite(kernel.log_likelihood([-1.9, 2.9, 0.5]))
 
 
+def test_beyond_its_domain_a_kernel_warns_or_refuses(triple):
+    with pytest.warns(to.TransferOpsWarning, match="nearest row"):
+        assert triple.kernel(1.5, 0.8) == triple.kernel(triple.domain.b, 0.8)
+    assert triple.kernel(0.8, 1.5) == 0
+    with pytest.raises(to.InputError, match="wider domain"):
+        triple.kernel.forecast(1.5)
+
+
 def test_forecasts_follow_the_closed_form():
     kernel = to.analyze(ar1(0.8, 20_000)).kernel
     for steps in (1, 3, 10**6):
@@ -289,6 +297,12 @@ def test_real_signals_are_forecast_well(data_dir, name, column, reverse, best_pe
     past, future = np.split(x, [len(x) * 3 // 4])
     kernel = to.analyze(past, domain=to.Interval(np.nanmin(x), np.nanmax(x))).kernel
     assert kernel.log_likelihood(future) >= best_peer - 0.05
+
+
+def test_eureka_has_two_seasons_but_no_clear_gap(data_dir):
+    result = to.analyze(to.read_signal(data_dir / "eureka_merged.csv"))
+    assert (result.clustering.n_clusters, result.clear_gap) == (2, False)
+    assert "no clear gap" in repr(result)
 
 
 def test_riboswitch_tails_make_no_cluster(data_dir):

@@ -137,9 +137,8 @@ def test_the_signal_is_coloured_by_cluster_and_its_line_stops_at_breaks(result):
     assert_array_equal(ax.collections[0].get_array(), labels[labels >= 0])
     assert np.flatnonzero(np.isnan(ax.lines[0].get_ydata())).tolist() == [100, 700]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "heat (°C)")
-    # Without the data the break's place is unknown, so there is no line to be wrong.
-    lines = draw("signal", replace(result, _validator=None)).lines
-    assert {line.get_linestyle() for line in lines} == {":"}
+    loaded = draw("signal", replace(result, _validator=None))
+    assert_array_equal(loaded.lines[0].get_ydata(), ax.lines[0].get_ydata())
 
 
 def test_no_line_crosses_the_seam_or_joins_two_trajectories():

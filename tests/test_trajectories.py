@@ -79,7 +79,7 @@ def test_long_and_short_trajectories_mix(monkeypatch):
     clustering = to.Reweighted(data).galerkin(BASIS).svd(2)._clustering(2)
     for path, labels in zip(paths, clustering.labels, strict=True):
         assert_array_equal(labels, clustering.predict(path))
-    assert_array_equal(data._source.trace(70)[1], np.concatenate(paths)[::7])
+    assert_array_equal(data._source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
 
 
 @pytest.mark.parametrize("copies", [1, 2])

@@ -6,7 +6,6 @@ just a few samples, which is what lets outliers pose as slow processes.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,13 +46,13 @@ class Candidates:
     def __init__(self, sketch: Sketch) -> None:
         self._sketch, self._domain, self._samples = sketch, sketch.data.domain, sketch.data._points
 
-    def from_size(self, least: int) -> Iterable[Candidate]:
-        """Yield ever larger dictionaries, as far as the data can support them."""
+    def from_size(self, least: int) -> list[Candidate]:
+        """Return ever larger dictionaries, as far as the data can support them."""
         line = self._domain.dimension == 1
         sizes = (6, 9, 12, 16, 21, 28, 37, 48, 64) if line else (8, 14, 24, 40, 64, 100, 150)
         most = min(self._sketch.n_pairs / 10, np.count_nonzero(self._sketch.masses) * (0.5 + line))
         allowed = [size for size in sizes if 1.5 * least <= size] or [min(2 * least, 200)]
-        return (self.of_size(size) for size in allowed if size <= max(most, allowed[0]))
+        return [self.of_size(size) for size in allowed if size <= max(most, allowed[0])]
 
     def of_size(self, size: int) -> Candidate:
         """Return a dictionary of up to this many functions."""

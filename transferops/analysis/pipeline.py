@@ -43,7 +43,7 @@ def analyze(
     x : array_like, list of array_like, Signal or Trajectories
         Anything that `Trajectories` takes. `Trajectories` bring their own lag and domain.
     clusters : int, optional
-        By default, the number of values before a clear gap in the spectrum, or 1 if there is none.
+        By default, the number of values before the gap in the spectrum, or 1 if there is none.
     rank : int, optional
         The number of terms of the kernel's series. By default it is cross-validated.
     basis : Dictionary, optional
@@ -77,11 +77,15 @@ def analyze(
     operator = Koopman(data) if data.reversible else Reweighted(data)
 
     folds = sketch.folds(data.reversible)
-    options = candidates.from_size(max(counts.values(), default=1))
-    if named is not None:
+    if named is None:
+        options = candidates.from_size(max(counts.values(), default=1))
+    else:
         options = [stand_in(operator.galerkin(named), repr(basis))]
     choices = select(sketch, folds, data.reversible, options, named is None, rank)
-    functions = choices[0].candidate.functions
+    # What predicts best has a bias as large as its noise, which error bars would not cover.
+    finer = options.index(choices[0].candidate) + 2 * (data.domain.dimension == 1)
+    candidate = options[min(finer, len(options) - 1)]
+    functions = candidate.functions
 
     projected = operator.galerkin(functions if basis is None else basis)
     full = projected.eig(which="largest") if data.reversible else projected.svd()
@@ -95,7 +99,7 @@ def analyze(
     noise = noise_level(full.dimension, data._source.effective)
     gap = find_gap(full.values, noise, data.domain, bootstrap.value_errors)
 
-    n = clusters or (gap.count if gap.clear else 1)
+    n = clusters or gap.count
     largest = np.argsort(-np.abs(full.values), kind="stable")[: choices[0].rank]
     kept = np.union1d(np.arange(min(len(full), max(10, n))), largest)
     decomposition = full._part(kept)
@@ -121,7 +125,7 @@ def analyze(
         notes=wording.signal(data),
         choices=(
             wording.reversibility(data.reversible, assumed, p_value),
-            wording.dictionary(choices[0].candidate, projected, named is not None),
+            wording.dictionary(candidate, choices[0].candidate, projected, named is not None),
             *wording.kernel(choices, learned, named is not None, rank is not None),
             wording.clusters(n, clusters is not None, gap),
         ),

@@ -38,11 +38,12 @@ def reversibility(reversible: bool, given: bool, p_value: float) -> str:
     return f"{choice} the test of detailed balance finds {found}."
 
 
-def dictionary(candidate: Candidate, projected: GalerkinOperator, named: bool) -> str:
+def dictionary(used: Candidate, best: Candidate, projected: GalerkinOperator, named: bool) -> str:
     """Say which dictionary was used, and how much of it."""
     cut = projected.rank < len(projected._after.functions)
     kept = f"; {projected.rank} of its functions are independent here" * cut
-    return f"Dictionary: {candidate.name}, {'as given' if named else _VALIDATED}{kept}."
+    why = _VALIDATED if used is best else f"refined from the {len(best.functions)} {_VALIDATED}"
+    return f"Dictionary: {used.name}, {'as given' if named else why}{kept}."
 
 
 def kernel(choices: list[Choice], learned: Learned, named: bool, ranked: bool) -> list[str]:
@@ -71,9 +72,10 @@ def clusters(n: int, given: bool, gap: Gap) -> str:
     elif gap.clear:
         reason = f"the spectrum has a clear gap after value {gap.count}"
     else:
-        reason = f"the spectrum has no clear gap (the nearest to one is after value {gap.count})"
-    advice = "" if given or gap.clear else " Give a number of clusters to divide the signal anyway."
-    return f"Clusters: {n}{', as given;' if given else ', since'} {reason}.{advice}"
+        weak = f", but a weak one after value {gap.count}" * (gap.count > 1)
+        reason = f"the spectrum has no clear gap{weak}"
+    advice = " Give a number of clusters to divide the signal anyway." * (n == 1 and not gap.clear)
+    return f"Clusters: {n}, as given; {reason}." if given else f"Clusters: {n}; {reason}.{advice}"
 
 
 def cautions(

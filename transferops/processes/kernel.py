@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..errors import InputError, UnavailableError, whole_number
+from ..errors import InputError, UnavailableError, warn, whole_number
 from ..spaces.domains import (
     UNIT_INTERVAL,
     Array,
@@ -28,7 +28,7 @@ from .forecast import Forecast
 from .inputs import as_trajectories
 from .kinetics import first_passage
 from .sampler import Sampler
-from .surfaces import Formula, Surface, distinct
+from .surfaces import Bilinear, Blocks, Formula, Surface, distinct
 from .survey import survey_tracks
 from .sweeps import Stretches, sweep
 from .tracks import Track, pairs_of
@@ -130,7 +130,13 @@ class TransitionKernel(Surface):
         return in_chunks(lambda part: rows(part) @ grid.weights, x, len(grid))[index]
 
     def _normalizers(self, x: Array) -> Array:
-        self._check_inside(x)
+        if not isinstance(self._weight, (Bilinear, Blocks)):
+            self._check_inside(x)
+        elif not self.domain.contains(x).all():
+            warn(
+                f"Some x lie outside the kernel's domain, {self.domain!r}, and get the nearest row "
+                "inside it. To cover them, learn the kernel with a wider domain=."
+            )
         return np.ones(len(x)) if self._normalized else check_degrees(self._degrees(x), x)
 
     def _check_inside(self, x: Array) -> None:
@@ -220,12 +226,10 @@ class TransitionKernel(Surface):
         rng, boxes = generator(rng), self._sampler.boxes
         if start is None:
             chain = self._chain(self._resolved.grid)
-            masses = (
-                self._landing(chain.grid.points, chain.stationary)(boxes.centers) * boxes.volumes
-            )
-            starts = self._sampler.scatter(
-                rng.choice(len(boxes), count, p=masses / masses.sum()), rng
-            )
+            invariant = self._landing(chain.grid.points, chain.stationary)
+            masses = invariant(boxes.centers) * boxes.volumes
+            first = rng.choice(len(boxes), count, p=masses / masses.sum())
+            starts = self._sampler.scatter(first, rng)
         else:
             starts = flatten(self.domain, start)[0]
             if len(starts) not in (1, count):
@@ -250,12 +254,11 @@ class TransitionKernel(Surface):
             points, masses = flatten(self.domain, x)[0], np.ones(1)
             if len(points) != 1:
                 raise InputError(f"A forecast starts from one point, not from {len(points)}.")
+            self._check_inside(points)
         if steps > 1:
             masses = self._landing(points, masses)(grid.points) * grid.weights
-            points, masses = (
-                grid.points,
-                self._chain(grid).advance(masses / masses.sum(), steps - 2),
-            )
+            points, masses = grid.points, masses / masses.sum()
+            masses = self._chain(grid).advance(masses, steps - 2)
         return Forecast(self._landing(points, masses), mesh, grid)
 
     def log_likelihood(self, trajectory: Any) -> float:

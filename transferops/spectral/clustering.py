@@ -106,7 +106,7 @@ class Clustering(Tabular):
     @property
     def boundaries(self) -> Array:
         """On an interval or a circle, the sorted points at which the cluster changes."""
-        return self._changes[0]
+        return self._changes[0].copy()
 
     @cached_property
     def _sets(self) -> tuple[Labelling, Array]:
@@ -115,10 +115,6 @@ class Clustering(Tabular):
             return self._rule, np.arange(self.n_clusters)
         edges = np.concatenate([[self.domain.a], self.boundaries, [self.domain.b]])
         return Cells(self.domain, np.unique(edges)), self._changes[1][np.diff(edges) > 0]
-
-    def _merged(self, flows: Array) -> Array:
-        member = np.eye(self.n_clusters)[self._sets[1]]
-        return member.T @ flows @ member
 
     def predict(self, x: ArrayLike) -> Any:
         """Return the cluster of each point, and -1 for a missing one."""
@@ -157,7 +153,10 @@ class Clustering(Tabular):
 
         For data it comes from counting the pairs, forwards only.
         """
-        return stochastic(self._merged(self._origin.flows(self._sets[0])))
+        member = np.eye(self.n_clusters)[self._sets[1]]
+        matrix = stochastic(member.T @ self._origin.flows(self._sets[0]) @ member)
+        matrix.flags.writeable = False
+        return matrix
 
     @property
     def populations(self) -> Array:

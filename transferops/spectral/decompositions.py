@@ -105,12 +105,12 @@ class Decomposition(Tabular):
         Parameters
         ----------
         n : int, optional
-            By default, the number of values before the clearest gap. If there is no clear gap,
-            all that stand above the noise are used, with a warning.
+            By default, the number of values before the best gap or, with no gap at all, above the
+            noise. A warning says if that is not clear.
         """
         gap = self._gap()
         if n is None:
-            n = gap.count if gap.clear else min(len(self), gap.supported)
+            n = gap.count if gap.count > 1 else min(len(self), gap.supported)
             if not gap.clear:
                 warn(
                     f"The spectrum has no clear gap, so the {n} clusters are a matter of choice. "

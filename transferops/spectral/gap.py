@@ -11,7 +11,17 @@ from ..spaces.domains import Array, Domain
 
 @dataclass(frozen=True)
 class Gap:
-    """How many values stand before the clearest gap, and how many above the noise at all."""
+    """What a spectrum says about the number of clusters.
+
+    Attributes
+    ----------
+    count : int
+        The number of values before the best gap, or 1 if diffusion alone could explain every gap.
+    clear : bool
+        Whether that count leaves no doubt.
+    supported : int
+        The number of values above the noise.
+    """
 
     count: int
     clear: bool
@@ -30,10 +40,10 @@ def find_gap(
 
     A gap after the k-th value is measured by the ratio of timescales,
     :math:`\log s_{k+1} / \log s_k`. Diffusion with no barriers gives up to :math:`(k/(k-1))^2`, and
-    :math:`((k+1)/(k-1))^2` round a circle, where values come in pairs. A clear gap beats that, even
-    with both values moved inwards by their `errors`. A drop to the noise is clear sooner, since the
-    true next value may be far smaller. Of the clear gaps, the one with the greatest product of
-    width and log ratio wins.
+    :math:`((k+1)/(k-1))^2` round a circle, where values come in pairs. A gap counts if it beats that
+    by a quarter, with both values moved inwards by their `errors`, and is clear at twice that. A
+    drop to the noise is clear sooner, since the true next value may be far smaller. Of the gaps
+    that count, the one with the greatest product of width and log ratio wins.
 
     Parameters
     ----------
@@ -55,8 +65,9 @@ def find_gap(
 
     assured = ratio(above - errors[count - 1], np.where(drop, below, below + errors[count]))
     paired = any(axis.periodic for axis in domain.factors) & (count % 2 == 1)
-    needed = np.maximum(2, 1.25 * ((count + paired) / (count - 1)) ** 2)
-    clear = assured > np.where(drop, 3.5, needed)
-    scores = (above - below) * np.log(ratio(above, below))
-    best = np.argmax(np.where(clear, scores, -np.inf) if clear.any() else scores)
-    return Gap(int(count[best]), bool(clear.any()), supported)
+    diffusive = np.maximum(1.6, ((count + paired) / (count - 1)) ** 2)
+    counts, clear = (assured > np.where(drop, 3.5, margin * diffusive) for margin in (1.25, 2))
+    if not counts.any():
+        return Gap(1, False, supported)
+    best = np.argmax(np.where(counts, (above - below) * np.log(ratio(above, below)), -np.inf))
+    return Gap(int(count[best]), bool(clear[best]), supported)
