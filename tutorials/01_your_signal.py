@@ -2,8 +2,8 @@
 1. Your own signal, from file to report
 =======================================
 
-Three calls do the job: `~transferops.read_signal`, `~transferops.analyze` and
-`~transferops.report`. The file here is a table of Seattle's daily weather that comes with
+Three calls do the job: `transferops.read_signal`, `transferops.analyze` and
+`transferops.report`. The file here is a table of Seattle's daily weather that comes with
 ``vega_datasets``. Put in your own path and column.
 """
 

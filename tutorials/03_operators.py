@@ -85,11 +85,12 @@ print((I - 0.9 * K).solve(f)([0.15, 0.75]))
 # %%
 # The order of projecting and multiplying
 # ---------------------------------------
-# A product of projections drops whatever leaves the dictionary between the two steps. With a
-# known graphon we can have either. Data gives only the second, so the dictionary has to be rich
-# enough for the difference to vanish.
+# A product of projections drops whatever leaves the dictionary between the two steps. A known
+# graphon also lets us project the product as a whole. Data does not, so there the dictionary has
+# to be rich enough for the difference to vanish.
 
 for basis in (to.Legendre(4), to.Legendre(8), to.Legendre(32)):
     whole = (K @ T).galerkin(basis)
     stepwise = K.galerkin(basis) @ T.galerkin(basis)
-    print(basis, whole.eig(3).values.round(4), stepwise.eig(3).values.round(4))
+    a, b = whole.eig(2).values[1], stepwise.eig(2).values[1]
+    print(f"{basis!r:13} second eigenvalue: whole {a:.4f}, stepwise {b:.4f}")

@@ -81,7 +81,7 @@ to.plot.transition_density(spectrum, rank=2, ax=right)
 # Clusters are not rank
 # ---------------------
 # Tomorrow is close to today, and a narrow band along the diagonal takes many terms.
-# `~transferops.analyze` picks the rank by how well it predicts days that the fit did not see.
+# `transferops.analyze` picks the rank by how well it predicts days that the fit did not see.
 
 result = to.analyze(signal, clusters=2, reversible=True)
 print(f"rank {result.rank}; p-value of detailed balance {result.balance_p_value:.2g}")

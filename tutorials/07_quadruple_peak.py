@@ -70,7 +70,7 @@ to.plot.transition_density(spectrum, rank=4, ax=left)
 to.plot.transition_density(graphon, ax=right)
 
 # %%
-# `~transferops.analyze` tests for this, and is not misled.
+# `transferops.analyze` tests for this, and is not misled.
 
 print(to.analyze(walk).choices[0])
 
@@ -92,7 +92,8 @@ matrices = [100 * exact.transition_matrix, 100 * clustering.transition_matrix, n
 print(f"{'exact':>20}{'this walk':>26}{'the paper':>26}")
 for rows in zip(*matrices):
     print("      ".join("".join(f"{c:5.1f}" for c in row) for row in rows))
-print("Furthest from exact:", [f"{np.abs(m - matrices[0]).max():.1f}" for m in matrices[1:]])
+ours, theirs = (np.abs(m - matrices[0]).max() for m in matrices[1:])
+print(f"Furthest from exact: this walk {ours:.1f}, the paper {theirs:.1f}")
 
 # %%
 # All three show the cycle 0, 1, 2 and the trap 3. Our walk differs from the exact matrix by

@@ -46,7 +46,7 @@ figure.colorbar(filled, label="V")
 # As an angle
 # -----------
 # The radius settles quickly, so the angle carries the slow motion. It lives on a
-# `~transferops.Circle`. On an interval, the well at ±180° would be cut in two.
+# `transferops.Circle`. On an interval, the well at ±180° would be cut in two.
 
 angle = np.degrees(np.arctan2(positions[:, 1], positions[:, 0]))
 name = ("angle (°)",)
@@ -80,8 +80,8 @@ to.plot.functions(svd, "right", index=range(5), clustering=wells, ax=right)
 # We need not know that the angle is the coordinate to watch. With a tensor product of
 # dictionaries, the same expression runs on the positions and finds the same wells.
 
-plane = to.Reweighted(to.Trajectories(positions)).galerkin(to.Gaussians(12) * to.Gaussians(12))
-svd_plane = plane.svd(10)
+basis = to.Gaussians(12) * to.Gaussians(12)
+svd_plane = to.Reweighted(to.Trajectories(positions)).galerkin(basis).svd(10)
 print("angle:", svd.values[:6].round(3))
 print("plane:", svd_plane.values[:6].round(3))
 

@@ -30,7 +30,8 @@ if folder and (file := Path(folder, "nikkei_investing_2019_2025.csv")).exists():
 else:
     whole = to.read_signal(files("arch.data.sp500") / "sp500.csv.gz", "Close")
     recent = whole.times >= np.datetime64("2014")
-    name, signal = "S&P 500", to.Signal(whole.values[recent], whole.names, whole.times[recent])
+    name = "S&P 500"
+    signal = to.Signal(whole.values[recent], whole.names, whole.times[recent])
 
 basis = to.Gaussians(20, bandwidth=0.05)
 data = to.Trajectories(signal)
@@ -42,8 +43,9 @@ ax = to.plot.signal(signal, plateaus)
 ax.set_title(f"6(a) {name}", loc="left")
 
 # %%
-# The four clusters are ranges in which the index stayed for a while. Four is the paper's choice.
-# The leading singular values all lie close to 1, and the gaps between them are small.
+# The four clusters are ranges in which the index stayed for a while. The paper chose four
+# for a small gap in its spectrum. Here the leading singular values all lie close to 1, and four
+# is no more natural than its neighbours. In the orange regions the series for p is negative.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 to.plot.spectrum(svd, ax=left).set_title(f"6(b) {name}", loc="left")
@@ -54,7 +56,7 @@ to.plot.transition_density(svd, rank=4, ax=right).set_title("6(c) p, rank 4", lo
 # Simulated futures
 # -----------------
 # We simulate half a year from the last close, with the kernel of rank 4 and with the one that
-# `~transferops.analyze` chooses.
+# `transferops.analyze` chooses.
 
 level = signal.values
 result = to.analyze(signal, reversible=False)
@@ -78,7 +80,7 @@ axes[0].set_ylabel("index points")
 #
 # What they are worth
 # -------------------
-# We fit on the first three quarters, and score the last by the mean log-density of each day given
+# We fit on the first 75% of the days, and score the rest by the mean log-density of each given
 # the day before; higher is better. The models are even told the range of the whole series. Their
 # rival is a random walk: tomorrow is today, times a heavy-tailed factor.
 
@@ -92,8 +94,9 @@ for label, kernel in kernels.items():
     print(f"{label:12}{kernel.log_likelihood(future):8.2f}")
 
 returns = stats.t(*stats.t.fit(np.diff(np.log(past)), floc=0))
-print(f"random walk {np.mean(returns.logpdf(np.diff(np.log(future))) - np.log(future[1:])):8.2f}")
-print(f"{np.mean(future > past.max()):.0%} of these days lie above every level of the past.")
+scores = returns.logpdf(np.diff(np.log(future))) - np.log(future[1:])
+print(f"random walk {scores.mean():8.2f}")
+print(f"{np.mean(future > past.max()):.0%} of these days lie above all past levels.")
 
 # %%
 # Neither model beats the random walk. The method assumes that the process keeps returning to the
