@@ -187,6 +187,11 @@ def test_cross_validation_does_not_reward_a_dictionary_for_noise():
     assert result.vamp_score(4).mean < np.sum(result.decomposition.values[:4] ** 2) - 0.05
 
 
+def test_too_fine_a_dictionary_scores_worse(walk):
+    coarse, fine = (to.analyze(walk[:5000], basis=to.Indicators(n)) for n in (40, 300))
+    assert fine.vamp_score(3).mean < coarse.vamp_score(3).mean
+
+
 def test_kernel_is_proper_where_the_data_never_went(walk):
     kernel = to.analyze(walk[:3000], domain=to.Interval(-2, 3)).kernel
     y = np.linspace(-2, 3, 50_001)

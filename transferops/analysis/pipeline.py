@@ -132,7 +132,9 @@ def analyze(
         warnings=(*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),
         _errors=StandardErrors(*errors, learned.gain_error, bootstrap.draws.groups, noise),
         _trace=_trace(data),
-        _validator=Validator(data, functions, sketch.held_out, bootstrap.timescale),
+        _validator=Validator(
+            data, named or functions, functions, sketch.held_out, bootstrap.timescale
+        ),
     )
 
 

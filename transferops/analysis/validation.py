@@ -20,6 +20,7 @@ from .bootstrap import Draws, half_width, spectrum
 from .model import singular_terms
 
 _REPLICATES = 60
+_MOST_SCORED = 600  # the moments of every block of time then take 350 MB
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,9 +119,15 @@ class Validator:
     """Runs the checks for one dictionary on one signal, with one pass for each lag."""
 
     def __init__(
-        self, data: Trajectories, functions: Functions, held_out: Array, timescale: float
+        self,
+        data: Trajectories,
+        dictionary: Functions,
+        functions: Functions,
+        held_out: Array,
+        timescale: float,
     ) -> None:
-        self.data, self._functions, self._held_out = data, functions, held_out
+        self.data, self._held_out = data, held_out
+        self._dictionary, self._functions = dictionary, functions  # the same, or its stand-in
         self._timescale, self._blocks = timescale, {data.lag: data._moments(functions, True)}
 
     def _at(self, lag: int) -> Moments:
@@ -199,9 +206,13 @@ class Validator:
 
     def vamp_score(self, k: int) -> VampScore:
         """Score the k leading singular functions of each fold on the time that it held out."""
-        blocks, scores = self._at(self.data.lag), []
+        # A stand-in was chosen on all the time, and so would score too well.
+        functions, scores = self._dictionary, []
+        if len(functions) > _MOST_SCORED:
+            raise UnavailableError(f"The score is found for up to {_MOST_SCORED} functions.")
+        blocks = self.data._moments(functions, blocked=True)
         for held in self._held_out:
-            terms = singular_terms(blocks.mixed(~held * 1.0), 0, self._functions._scales)
+            terms = singular_terms(blocks.mixed(~held * 1.0), 0, functions._scales)
             left, right = (each[:, :k] for each in terms)
             test = blocks.mixed(held * 1.0)
             left, right = (

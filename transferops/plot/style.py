@@ -56,7 +56,7 @@ def intensities(values: Array) -> dict[str, Any]:
     high = bulk if 0 < 2 * bulk < high else 1 if high <= 0 or 0.95 < high < 1 else high
     above = colormaps["Blues"](np.linspace(0, 1, 256))
     above[:16] += np.linspace(1, 0, 16)[:, None] * (1 - above[0])
-    if low >= -1e-4 * high:
+    if low >= -0.015 * high:
         return {"cmap": ListedColormap(above), "norm": Normalize(0, high)}
     below = colormaps["Oranges"](np.linspace(min(1, 0.3 - low / high), 0, 256))
     return {"cmap": ListedColormap(np.vstack([below, above])), "norm": TwoSlopeNorm(0, low, high)}

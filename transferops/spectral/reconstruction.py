@@ -32,9 +32,10 @@ def kernel_from(ratio: Series, origin: Origin) -> TransitionKernel:
     if isinstance(ratio.left, Steps):
         layout = Layout(ratio.left.partition)
     x = layout.points
-    floor = 1 / origin.n_pairs  # as if one pair had been drawn at random: no row is empty
-    both = np.outer(origin.mu._evaluate(x), origin.nu._evaluate(x))
-    joint = (np.maximum(ratio._matrix(x, x), 0) + floor) * both
+    # As if one pair had landed anywhere at all: no row is empty, and no step impossible.
+    floor = 1 / (origin.n_pairs * ratio.domain.volume)
+    rows = np.maximum(ratio._matrix(x, x), 0) * origin.nu._evaluate(x) + floor
+    joint = origin.mu._evaluate(x)[:, None] * rows
     return layout.kernel(joint, origin.reversible, origin.lag)
 
 
