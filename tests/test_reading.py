@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from transferops.errors import FormatError, InputError
+from transferops.errors import FormatError, InputError, TransferOpsWarning
 from transferops.io.reading import read_signal
 
 NAN = np.nan
@@ -114,6 +114,14 @@ LAYOUTS = {
         "2020-01-01 10:30 0.5\n",
         "level",
     ),
+    "names in angle brackets": ("<OPEN>,<CLOSE>\n4,1.5\n1,-2.25\n7,3\n2,0.5\n", "close"),
+    "HOBO": (
+        '"Plot Title: 1"\n"#","Date Time, GMT-05:00","Temp, °C (LGR S/N: 1, SEN S/N: 1)"\n'
+        "1,06/01/21 10:00:00 PM,1.5\n2,06/01/21 11:00:00 PM,-2.25\n"
+        "3,06/02/21 12:00:00 AM,3\n4,06/02/21 01:00:00 AM,0.5\n",
+        "temp",
+    ),
+    "record numbers": ("x,RECORD\n1.5,7\n-2.25,8\n3,9\n0.5,10\n", None),
     "xvg": (
         '# gmx\n@ xaxis  label "Time (ps)"\n@ yaxis  label "(nm)"\n@ s0 legend "Rg"\n'
         '@ s1 legend "RgX"\n0.0 7 1.5\n0.2 8 -2.25\n0.4 6 3\n0.6 7 0.5\n&\n',
@@ -138,9 +146,10 @@ def test_years_by_months_unfold(read):
     assert_array_equal(read(text, "Feb").values, [1, 13, 25])
 
 
-def test_blank_cells_of_a_fixed_width_table(read):
+def test_blank_cells_between_spaces_are_refused(read):
     text = "  t     a     b\n  0   1.5   7.0\n  1         8.0\n  2   2.5   9.5\n  3   0.5   6.0\n"
-    assert_array_equal(read(text, ["a", "b"]).values[:2], [[1.5, 7], [NAN, 8]])
+    with pytest.raises(FormatError, match=r"line 3: .* Put NA in any blank cell"):
+        read(text, "a")
 
 
 @pytest.mark.parametrize(
@@ -217,7 +226,9 @@ def test_further_placeholders(read):
     ("values", "missing"),
     [
         ([315.7, -99.99, 317.4, 316.1], 1),
-        ([10, 350, 999, 180], 1),
+        ([12.5, -99.9, -3.1, -99.9, 28.4], 2),
+        ([10, 2950, -999, 180], 1),
+        ([600, -999, -999, -550, -999, 20], 3),
         ([-998, -999, -1001, -997], 0),
         ([97.5, 99.9, 98.2, 96], 0),
         ([990, 999, 1013, 1020], 0),
@@ -227,6 +238,30 @@ def test_a_sentinel_must_stand_apart(read, values, missing):
     signal = read("\n".join(map(str, values)))
     assert np.isnan(signal.values).sum() == missing
     assert any("Taken as missing" in note for note in signal.notes) == bool(missing)
+
+
+@pytest.mark.parametrize(
+    ("code", "others"),
+    [
+        (-99, [61.2, 55.9, 70.3, 48.8]),
+        (-99.9, [61.2, 55.9, 70.3, 48.8]),
+        (999, [10, 350, 249, 180]),
+        (-999, [-640, 350, 720, -80]),
+        (-9.99, [0.4, -1.2, 0.7, 2.1]),
+        (-1, [0, 35, 180, 92]),
+    ],
+)
+def test_a_plausible_value_is_kept_with_a_warning(read, code, others):
+    text = "\n".join(map(str, [*others, code]))
+    with pytest.warns(TransferOpsWarning, match=f"--missing={code}"):
+        assert_array_equal(read(text).values, [*others, code])
+    assert_array_equal(read(text, missing=code).values, [*others, NAN])
+
+
+def test_a_leading_zero_that_may_be_a_header_is_noted(read):
+    signal = read("0\n1.5\n2.5\n")
+    assert_array_equal(signal.values, [0, 1.5, 2.5])
+    assert any("pandas's header" in note for note in signal.notes)
 
 
 def test_choosing_columns(read):

@@ -29,6 +29,9 @@ def read(tmp_path):
     [
         *[("D", s, "date") for s in ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y")],
         *[("D", s, "date") for s in ("%Y%m%d", "%d-%b-%y", "%b %d, %Y", "%A, %d %B %Y")],
+        *[("D", s, "date") for s in ("%y%m%d", "%d%m%Y", "%Y%j")],
+        ("W-MON", "%G%V", "week"),
+        ("h", "%d.%m.%Y %H:%M - %d.%m.%Y %H:59", "MTU"),
         ("D", "%Y年%m月%d日", "日付"),
         ("D", "%Y. %m. %d.", "date"),
         ("D", "%Y\t%m\t%d", "Year\tMonth\tDay"),
@@ -111,6 +114,8 @@ def test_day_or_month(read):
     times = ["01/02/2020", "02/02/2020", "03/02/2020"]
     with pytest.raises(FormatError, match="--date-order dmy or --date-order mdy"):
         read(times)
+    with pytest.raises(FormatError, match="--date-order"):
+        read([f"{day} {hour}:00" for day in times for hour in (10, 11, 12)])
     assert read(times, date_order="dmy").times[0] == np.datetime64("2020-02-01")
     assert read(times, date_order="mdy").times[0] == np.datetime64("2020-01-02")
 
@@ -121,6 +126,13 @@ def test_a_bad_date_is_refused_unless_time_is_ignored(read, cell):
     with pytest.raises(FormatError, match=r"line 3.*--time none"):
         read(times)
     assert_array_equal(read(times, time="none").values, [0, 1, 4, 9])
+
+
+@pytest.mark.parametrize("spelling", ["%d-%b", "%b %d", "%Y-%m-%d_%H-%M"])
+def test_dates_that_cannot_be_read_are_not_passed_over(read, spelling):
+    times = pd.date_range("2021-01-01", periods=50)[::-1].strftime(spelling)
+    with pytest.raises(FormatError, match=r"line 2.*--time none"):
+        read(times, "when")
 
 
 def test_shuffled_dates_are_sorted(read):
@@ -150,6 +162,13 @@ def test_interleaved_series_are_refused(read):
     rows = [f"2020-01-{day}\t{site}" for day in range(10, 20) for site in ("north", "south")]
     with pytest.raises(FormatError, match="2 series, told apart by 'site'"):
         read(rows, "date\tsite")
+
+
+def test_series_that_take_uneven_turns_are_refused(read):
+    kinds = ["TMAX", "TMIN", "PRCP", "SNOW"]
+    rows = [f"2020-01-{day}\t{kind}" for day in range(10, 30) for kind in kinds[: 2 + day % 3]]
+    with pytest.raises(FormatError, match="4 series, told apart by 'element'"):
+        read(rows, "date\telement")
 
 
 def test_reverse(read):

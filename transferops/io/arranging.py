@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError, warn
+from transferops.errors import FormatError
 from transferops.io.spacing import holes, steps_of, time_order
 from transferops.io.table import Table, count
 from transferops.io.timeline import Timeline
@@ -17,19 +17,13 @@ from transferops.io.timeline import Timeline
 _SUBDIVISION = re.compile("seas|week|period|pentad|dekad", re.IGNORECASE)
 
 
-def arrange(
-    table: Table, timeline: Timeline | None, filled: NDArray[np.bool_], reverse: bool, source: str
-) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+def arrange(table: Table, timeline: Timeline | None, filled: NDArray[np.bool_]) -> tuple[Any, Any]:
     """Return the rows to keep, in order, and for each but the first whether a break precedes it.
 
     `filled` marks the rows that hold a value.
     """
-    notes, rows = table.notes, np.arange(len(filled))
-
-    def alert(message: str) -> None:
-        notes.append(message)
-        warn(f"{source}: {message}")
-
+    notes, alert, reverse = table.notes, table.alert, table.options.reverse
+    rows = np.arange(len(filled))
     if timeline is None:
         order = "reverse order" if reverse else "the order of the file"
         notes.append(f"No time column is used: the rows are taken in {order}.")
@@ -52,7 +46,7 @@ def arrange(
         # Where most times repeat, the clock is coarser than the sampling and breaks nothing.
         coarse = same.sum() > 3 and same.mean() >= 0.45
         if coarse:
-            refuse_interleaving(table, same)
+            refuse_interleaving(table, rows, same)
         else:
             cuts = cuts | same
         alert(
@@ -87,9 +81,8 @@ def arrange(
 
 
 def _show(time: Any) -> str:
-    if isinstance(time, np.datetime64):
-        return str(np.datetime_as_string(time, unit="auto"))
-    return f"{time:.10g}"
+    dated = isinstance(time, np.datetime64)
+    return str(np.datetime_as_string(time, unit="auto")) if dated else f"{time:.10g}"
 
 
 def _timed_rows(table: Table, times: NDArray[Any], filled: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -107,21 +100,24 @@ def _timed_rows(table: Table, times: NDArray[Any], filled: NDArray[np.bool_]) ->
     return rows
 
 
-def refuse_interleaving(table: Table, same: NDArray[np.bool_] | None = None) -> None:
-    """Stop if the rows take turns between stations, tickers or residues."""
+def refuse_interleaving(table: Table, rows: Any = slice(None), same: Any = None) -> None:
+    """Stop if the rows take turns between stations, tickers or residues.
+
+    `same` marks the steps along `rows` on which the time repeats.
+    """
     for j, sample in enumerate(table.samples):
-        if same is None:
-            # Without times, only the residue labels of a GROMACS file are evidence enough.
-            if table.separator != " " or not all(c[:3].isupper() and "-" in c[3:] for c in sample):
-                continue
-        elif len(set(sample)) == len(sample) > 20 or _SUBDIVISION.match(table.name(j)):
+        # Without times, only the residue labels of a GROMACS file are evidence enough.
+        residues = table.separator == " " and all(c[:3].isupper() and "-" in c[3:] for c in sample)
+        if (same is None and not residues) or _SUBDIVISION.match(table.name(j)):
             continue
-        labels = np.array(table.cells(j)[:2000])
-        period = len(np.unique(labels))
-        if same is not None and period > 1.5 / (1 - min(same.mean(), 0.999)):
-            continue
-        cycles = period > 1 and len(labels) >= 2 * period
-        if cycles and np.mean(labels[period:] == labels[:-period]) > 0.9:
+        labels = np.array(table.cells(j))[rows][:2000]
+        period, changes = len(np.unique(labels)), labels[1:] != labels[:-1]
+        turns = changes.all()
+        if same is not None:
+            # Few labels, and no two alike in a row at one time, even if some times lack one.
+            few, ties = period * (1 - same.mean()) <= 2, same[: len(changes)]
+            turns = few and np.sum(changes & ties) > 0.95 * ties.sum()
+        if turns and 1 < period <= len(labels) / 2:
             raise FormatError(
                 f"the rows take turns between {period} series, told apart by {table.name(j)!r}. "
                 "Put each series in a file of its own, or pass --time none to read them as one."

@@ -7,11 +7,13 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 from transferops.errors import FormatError
 from transferops.io.dates import is_clock, is_date
 from transferops.io.numerals import is_missing, is_number
+from transferops.io.table import Options
 
 SPACES, WHOLE = " ", "\x1f"
 MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"
@@ -26,6 +28,21 @@ def is_comment(line: str) -> bool:
     return not (first.strip("#") and is_missing(first))
 
 
+def is_content(line: str) -> bool:
+    """Say whether a line holds more than separators or a comment."""
+    return bool(line.strip(' \t,;"')) and not is_comment(line)
+
+
+def is_rule(line: str) -> bool:
+    """Say whether a line is only drawn, as under a header."""
+    return bool(re.fullmatch(r"[-=_+|:*#\s]*", line) and re.search(r"[-=_*]{3}", line))
+
+
+@lru_cache(maxsize=4096)
+def _kind(cell: str) -> str:
+    return NUMBER if is_number(cell) else DATE if is_date(cell) or is_clock(cell) else TEXT
+
+
 @dataclass
 class Dialect:
     """A separator, and the kind of cell that it leaves in each column."""
@@ -33,42 +50,24 @@ class Dialect:
     separator: str
     missing: Collection[str]
     kinds: list[str] = field(default_factory=list)
-    _known: dict[str, str] = field(default_factory=dict)
 
     def split(self, line: str) -> list[str]:
-        """Cut one line into cells without padding."""
-        return [cell.strip() for cell in self.split_all([line])[0]]
-
-    def split_all(self, lines: Sequence[str]) -> list[list[str]]:
-        """Cut many lines into cells."""
-        quoted = '"' in "".join(lines)
-        if self.separator == SPACES:
-            if not quoted:
-                return [line.split() for line in lines]
-            return [[a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)] for line in lines]
-        if not quoted:
-            return [line.split(self.separator) for line in lines]
-        try:
-            rows = list(csv.reader(lines, delimiter=self.separator, skipinitialspace=True))
-        except csv.Error:
-            rows = []
-        if len(rows) == len(lines):
-            return [row or [""] for row in rows]
-        # A stray quote has swallowed the lines after it.
-        if len(lines) == 1:
-            return [lines[0].split(self.separator)]
-        return [self.split(line) for line in lines]
+        """Cut a line into cells without padding."""
+        if '"' not in line or len(line) > csv.field_size_limit():
+            cells = line.split(None if self.separator == SPACES else self.separator)
+        elif self.separator == SPACES:
+            cells = [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)]
+        else:
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        return list(map(str.strip, cells))
 
     def kind(self, cell: str) -> str:
         """Say what a cell holds."""
-        if cell not in self._known:
-            if is_missing(cell, self.missing):
-                self._known[cell] = MISSING
-            elif is_number(cell):
-                self._known[cell] = NUMBER
-            else:
-                self._known[cell] = DATE if is_date(cell) or is_clock(cell) else TEXT
-        return self._known[cell]
+        return MISSING if is_missing(cell, self.missing) else _kind(cell)
+
+    def all_missing(self, row: Sequence[str]) -> bool:
+        """Say whether a row holds only placeholders."""
+        return all(self.kind(cell) == MISSING for cell in row)
 
     def values(self, row: Sequence[str]) -> list[str]:
         """Return the numbers and dates in a row."""
@@ -77,6 +76,27 @@ class Dialect:
     def typed(self, row: Sequence[str]) -> list[str]:
         """Return the cells of a row that stand where numbers or dates belong."""
         return [cell for cell, kind in zip(row, self.kinds) if kind in (NUMBER, DATE)]
+
+    def is_data(self, line: str) -> bool:
+        """Say whether a line has the shape of the table's rows."""
+        row, kinds = self.split(line), self.kinds
+        if is_comment(line) or set(kinds[len(row) :]) & ({DATE} if DATE in kinds else {NUMBER}):
+            return False
+        if DATE in kinds:
+            return self.kind(row[kinds.index(DATE)]) == DATE
+        cells = [self.kind(cell) for cell in self.typed(row)]
+        return NUMBER in cells and cells[0] != TEXT and not self.values(row[len(kinds) :])
+
+    def is_gap(self, line: str) -> bool:
+        """Say whether a line is a row of placeholders."""
+        row = self.split(line)
+        shaped = len(row) == len(self.kinds) and not is_comment(line) and not is_rule(line)
+        return shaped and (any(row) or line == '""') and self.all_missing(row)
+
+    def is_header(self, line: str) -> bool:
+        """Say whether a line has words wherever numbers or dates belong."""
+        found = [self.kind(cell) for cell in self.typed(self.split(line))]
+        return found == [TEXT] * len(self.typed(self.kinds)) and not is_comment(line)
 
     def learn(self, sample: Sequence[str]) -> int:
         """Learn the columns from some lines, and return how many digits they account for."""
@@ -102,25 +122,19 @@ class Dialect:
         return next(worded, [])
 
 
-def detect(
-    lines: Sequence[str], separator: str | None, decimal: str | None, missing: Collection[str]
-) -> Dialect:
+def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dialect:
     """Return the dialect that makes the most of a file's digits into numbers and dates."""
-
-    def content(some: Sequence[str]) -> list[str]:
-        return [line for line in some if line.strip(" \t,;") and not is_comment(line)]
-
     # An odd stride sees both halves of a file with every other line empty.
-    sample = content(lines[:: len(lines) // 60 | 1])
+    sample = list(filter(is_content, lines[:: len(lines) // 60 | 1]))
     if len(sample) < 20:
-        sample = content(lines)[-100:]
+        sample = list(filter(is_content, lines))[-100:]
     if not sample:
         raise FormatError("the file holds no data.")
-    head, known = content(lines[:40]), dict[str, str]()
+    head, missing = list(filter(is_content, lines[:40])), options.missing
     present = [s for s in "\t;|," if any(s in line for line in sample)]
-    best, top = Dialect(separator or WHOLE, missing, _known=known), 0.0
+    best, top = Dialect(separator or WHOLE, missing), 0.0
     for candidate in [separator] if separator else [*present, SPACES]:
-        dialect = Dialect(candidate, missing, _known=known)
+        dialect = Dialect(candidate, missing)
         # Spaces also stand inside cells, so they have to win clearly.
         score = dialect.learn(sample) * (0.8 if candidate == SPACES else 1.0)
         # A header that fits all but settles it, though a title may have as many words by chance.
@@ -131,9 +145,10 @@ def detect(
             best, top = dialect, score
 
     if not separator:
-        whole = Dialect(WHOLE, missing, _known=known)
+        whole = Dialect(WHOLE, missing)
         digits = whole.learn(sample)
-        if not top or (whole.kinds == [NUMBER] and _one_column(best, sample, head, decimal)):
+        single = whole.kinds == [NUMBER]
+        if not top or (single and _one_column(best, sample, head, options.decimal)):
             best, top = whole, digits
     if not top:
         raise FormatError("found no rows of numbers in the file.")

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import datetime
 import io
 import re
 import sys
 import warnings
-from collections.abc import Collection, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,182 +15,131 @@ from numpy.typing import NDArray
 from transferops.errors import FormatError, InputError
 from transferops.io.decoding import decode, split_lines, unpack
 from transferops.io.layout import read_table
-from transferops.io.table import Table
+from transferops.io.table import Options, Table
 
 _NPY = b"\x93NUMPY"
 _MAP_FROM_BYTES = 32 * 2**20
 
 
-def load(path: str) -> bytes | NDArray[Any]:
-    """Return the content of a file, or a memory map if it is a large npy file."""
+def load(path: str, options: Options) -> tuple[Table, NDArray[Any] | None]:
+    """Return the table in a file, and the memory map behind it if it is a large npy file."""
     try:
         if path == "-":
             stream = getattr(sys.stdin, "buffer", None)
-            return unpack(stream.read() if stream else sys.stdin.read().encode())
-        file = Path(path).expanduser()
-        if file.is_dir():
+            raw = stream.read() if stream else sys.stdin.read().encode()
+        elif (file := Path(path).expanduser()).is_dir():
             raise InputError("this is a folder. Name a file in it.")
-        with file.open("rb") as stream:
-            head = stream.read(len(_NPY))
-            if head == _NPY and file.stat().st_size >= _MAP_FROM_BYTES:
-                return _array(file, "r")
-            return unpack(head + stream.read())
+        else:
+            with file.open("rb") as stream:
+                raw = stream.read(len(_NPY))
+                if raw == _NPY and file.stat().st_size >= _MAP_FROM_BYTES and not options.sheet:
+                    return _npy(file, options, "r")
+                raw += stream.read()
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}.") from error
 
-
-def to_table(
-    content: bytes | NDArray[Any],
-    names: Sequence[str],
-    missing: Collection[str],
-    encoding: str | None,
-    decimal: str | None,
-    sheet: str | int | None,
-) -> Table:
-    """Return the table in what `load` gave. `names` are the columns that the user expects."""
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        return _workbook(content, names, missing, decimal, sheet)
-    if sheet is not None:
-        raise InputError("--sheet applies to xlsx workbooks only.")
-    if not isinstance(content, bytes):
-        return _from_array(content)
-    if content.startswith(_NPY):
-        return _from_array(_array(io.BytesIO(content), None))
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content):
-        return _parquet(content)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    raw = unpack(raw)
+    if raw.startswith(b"PK\x03\x04"):
+        return _workbook(raw, options), None
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise FormatError("this is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
+    if options.sheet is not None:
+        raise InputError("--sheet applies to xlsx workbooks only.")
+    if raw.startswith(_NPY):
+        return _npy(io.BytesIO(raw), options, None)[0], None
+    if raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw):
+        return _parquet(raw, options), None
 
-    notes: list[str] = []
-    text = decode(content, encoding, names, notes)
+    text, notes = decode(raw, options)
     if not text.strip("\ufeff \t\r\n"):
         raise FormatError("the file is empty.")
     if re.match(r'\ufeff?\s*(<[!?]|<html|<table|\{\s*"|\[\s*[\[{\d-])', text[:200], re.IGNORECASE):
         raise FormatError("this is a web page, XML or JSON, not a table. Download it as CSV.")
-    table = read_table(split_lines(text), decimal, missing)
+    table = read_table(split_lines(text), options)
     table.notes[:0] = notes
-    return table
+    return table, None
 
 
-def _array(file: Any, mode: Any) -> NDArray[Any]:
+def _column(values: NDArray[Any]) -> str | NDArray[Any]:
+    if values.dtype.kind in "OSU":
+        return "\n".join(" ".join(cell.split()) for cell in values.astype(str).tolist())
+    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
+
+
+def _npy(file: Any, options: Options, mode: Any) -> tuple[Table, NDArray[Any]]:
     try:
-        array: NDArray[Any] = np.load(file, mmap_mode=mode, allow_pickle=False)
+        array = np.load(file, mmap_mode=mode, allow_pickle=False)
     except Exception as error:  # a damaged header fails in NumPy's parser, in many ways
         raise FormatError(
             "the npy file is damaged, or holds Python objects, which are never unpickled."
         ) from error
-    return array
-
-
-def as_columns(array: NDArray[Any]) -> NDArray[Any]:
-    """Return a view of an array with one row per step."""
-    if array.ndim not in (1, 2) or not array.size:
-        raise FormatError(f"the array has shape {array.shape}; a signal needs (n,) or (n, d).")
-    return array[:, None] if array.ndim == 1 else array.T if len(array) == 1 else array
-
-
-def _from_array(array: NDArray[Any]) -> Table:
-    if names := array.dtype.names:
-        columns = [as_columns(array[name]) for name in names]
-        if any(column.shape[1] > 1 for column in columns):
-            raise FormatError("each field of a structured array must hold one value per row.")
-        typed = [_column(column[:, 0]) for column in columns]
-        return Table([[name] for name in names], typed, range(1, len(columns[0]) + 1))
-    array = as_columns(array)
-    if array.shape[1] > max(len(array), 1000):
+    array = array.view(np.uint8) if array.dtype.kind == "b" else array
+    array = array[0] if array.ndim == 2 and len(array) == 1 else array
+    names = array.dtype.names or ()
+    flat = array.ndim in (1, 2) and all(array[name].ndim == 1 for name in names)
+    if not flat or not array.size or array[0].size > max(len(array), 1000):
         raise FormatError(f"the array has shape {array.shape}. Save it with one row per step.")
-    return Table([[] for _ in array.T], [_column(c) for c in array.T], range(1, len(array) + 1))
+    columns = [array[name] for name in names] or list((array := array.reshape(len(array), -1)).T)
+    headers = [[name] for name in names] or [[] for _ in columns]
+    return Table(options, headers, list(map(_column, columns)), range(1, len(array) + 1)), array
 
 
-def _column(values: NDArray[Any]) -> str | NDArray[Any]:
-    if values.dtype.kind == "b":
-        return values.view(np.uint8)
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "s")
-    if values.dtype.kind in "OSU":
-        return "\n".join(" ".join(cell.split()) for cell in values.astype(str).tolist())
-    return values
-
-
-def _parquet(content: bytes) -> Table:
+def _parquet(raw: bytes, options: Options) -> Table:
     import pandas as pd
 
     try:
-        frame = pd.read_parquet(io.BytesIO(content))
+        frame = pd.read_parquet(io.BytesIO(raw))
     except Exception as error:  # pyarrow's errors share no base with OSError
         raise FormatError("the Parquet file is damaged or cut short.") from error
-    if not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
+    frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True)
     if frame.empty:
         raise FormatError("the file holds no data.")
-    headers, columns = [], []
+    table = Table(options, [], [], range(1, len(frame) + 1))
     for name, series in frame.items():
         if isinstance(series.dtype, pd.DatetimeTZDtype):
             # Daily rows stay on their local dates; within a day only UTC runs evenly.
-            local = series.dt.tz_localize(None)
-            daily = (local - local.dt.normalize()).nunique() == 1
-            series = local if daily else series.dt.tz_convert(None)
-        if pd.api.types.is_extension_array_dtype(series) and series.dtype.kind in "biuf":
-            series = series.astype("Float64").fillna(np.nan).astype(float)
-        headers.append(
-            [str(n).strip() for n in (name if isinstance(name, tuple) else [name]) if n != ""]
-        )
-        columns.append(_column(series.to_numpy()))
-    return Table(headers, columns, range(1, len(frame) + 1))
+            daily = series.dt.time.nunique() == 1
+            series = series.dt.tz_localize(None) if daily else series.dt.tz_convert(None)
+        elif series.dtype.kind in "biuf":
+            series = series.astype(float)
+        levels = name if isinstance(name, tuple) else [name]
+        table.headers.append([str(level).strip() for level in levels if level != ""])
+        table.columns.append(_column(series.to_numpy()))
+    return table
 
 
 def _spell(cell: Any) -> str:
-    if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
-    if isinstance(cell, float):
-        # The exponent shows that this point is a decimal mark, whatever text stands nearby.
-        return repr(cell) if "e" in repr(cell) or cell.is_integer() else f"{cell!r}e0"
-    return "" if cell is None else " ".join(str(cell).replace('"', "'").split())
+    if isinstance(cell, float) and "." in repr(cell) and "e" not in repr(cell):
+        return f"{cell!r}e0"  # the exponent shows that this point is a decimal mark
+    return " ".join(str(cell).replace('"', "'").split())
 
 
-def _sheets(content: bytes, sheet: str | int | None) -> dict[str, list[str]]:
-    """Return the sheets of a workbook as lines of text, so that they share its rules."""
-    import openpyxl
+def _workbook(raw: bytes, options: Options) -> Table:
+    import pandas as pd
 
+    key = str(options.sheet).strip().casefold()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            titles = [title for title, page in pages.items() if page.sheet_state == "visible"]
-            if sheet is not None:
-                key = str(sheet).strip().casefold()
-                titles = [title for title in pages if title.strip().casefold() == key]
-                titles = titles or [t for k, t in enumerate(pages, 1) if str(k) == key]
-            rows = {}
-            for title in titles:
-                pages[title].reset_dimensions()  # some exporters state them wrongly
-                rows[title] = [list(map(_spell, row)) for row in pages[title].values]
+        # The warnings are about styles and extensions, which hold no data.
+        with warnings.catch_warnings(action="ignore"), pd.ExcelFile(io.BytesIO(raw)) as file:
+            every = file.sheet_names
+            titles = [title for title in every if file.book[title].sheet_state == "visible"]
+            if options.sheet is not None:
+                titles = [title for title in every if title.strip().casefold() == key]
+                titles = titles or [title for k, title in enumerate(every, 1) if str(k) == key]
+            frames = {t: file.parse(t, header=None, dtype=object, na_filter=False) for t in titles}
     except Exception as error:  # zip, XML and openpyxl each fail in their own ways
         raise FormatError(
             "this is a zip archive but not a readable xlsx workbook. Unpack it, or save it as CSV."
         ) from error
-    if not rows:
-        raise InputError(f"there is no sheet {sheet!r}. The sheets are {list(pages)}.")
-    widths = {title: max(map(len, cells), default=0) for title, cells in rows.items()}
-    return {
-        title: ["\t".join(row + [""] * (widths[title] - len(row))) for row in cells] + [""]
-        for title, cells in rows.items()
-    }
+    if not frames:
+        raise InputError(f"there is no sheet {options.sheet!r}. The sheets are {every}.")
 
-
-def _workbook(
-    content: bytes,
-    names: Sequence[str],
-    missing: Collection[str],
-    decimal: str | None,
-    sheet: str | int | None,
-) -> Table:
-    sheets, tables, faults = _sheets(content, sheet), {}, []
-    for title, lines in sheets.items():
+    tables, faults = {}, []
+    for title, frame in frames.items():
+        # As lines of text, a sheet shares the rules for titles, headers and footers.
+        lines = ["\t".join(map(_spell, row)) for row in frame.to_numpy()] + [""]
         try:
-            separator = "\t" if "\t" in lines[0] else None
-            tables[title] = read_table(lines, decimal, missing, separator)
+            tables[title] = read_table(lines, options, "\t" if "\t" in lines[0] else None)
         except FormatError as error:
             faults.append(error)
     if not tables:
@@ -201,14 +147,9 @@ def _workbook(
     # A cover sheet has a stray date or two, and lacks the column that was asked for.
     longest = max(len(table.lines) for table in tables.values())
     titles = [t for t, table in tables.items() if len(table.lines) >= min(5, longest)]
-    holding = []
-    for title in titles:
-        with suppress(InputError):
-            holding += [title] if [tables[title].find(name) for name in names] else []
-    titles = holding or titles
+    titles = [t for t in titles if all(tables[t].named(str(c)) for c in options.columns)] or titles
     if len(titles) > 1:
         raise InputError(f"several sheets hold data: {titles}. Choose one with --sheet.")
-    table = tables[titles[0]]
-    if len(sheets) > 1 or sheet is not None:
-        table.notes.insert(0, f"The sheet is {titles[0]!r}.")
-    return table
+    if len(every) > 1:
+        tables[titles[0]].notes.insert(0, f"The sheet is {titles[0]!r}.")
+    return tables[titles[0]]

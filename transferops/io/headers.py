@@ -3,59 +3,48 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from transferops.errors import FormatError
 from transferops.io.dates import is_clock
-from transferops.io.dialect import DATE, MISSING, NUMBER, SPACES, TEXT, Dialect, is_comment
-from transferops.io.table import quote
+from transferops.io.dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule
+from transferops.io.table import count, quote
 from transferops.io.timeline import names_time
-
-
-def is_rule(line: str) -> bool:
-    """Say whether a line is only drawn, as under a header."""
-    return bool(re.fullmatch(r"[-=_+|:*#\s]*", line) and re.search(r"[-=_*]{3}", line))
 
 
 def read_headers(
     above: Sequence[str], dialect: Dialect, data: list[list[str]]
-) -> tuple[list[list[str]], int, int]:
-    """Return what each column is called, and how many lines were skipped and used."""
+) -> tuple[list[list[str]], list[str]]:
+    """Return what each column is called, and notes of the lines that were skipped and used."""
     text = [line for line in above if line.strip(' \t,;"') and not is_rule(line)]
-    plain = [line for line in text if not is_comment(line)]
-    if declared := _declared(above, len(dialect.kinds)):
-        return [[name] if name else [] for name in declared], len(plain), 0
-
-    rows = _block([line for line in above if not is_comment(line)], dialect, data)
-    skipped = len(plain) - len(rows)
-    if not rows:
-        comments = [line.lstrip(" \t#%!/") for line in text if is_comment(line)]
-        spaced = Dialect(SPACES, dialect.missing, dialect.kinds)
-        for way in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
-            rows = rows or _block(comments, way, data, strict=True)
-    if not rows:
-        return [[] for _ in dialect.kinds], skipped, 0
+    declared = _declared(above, len(dialect.kinds))
+    rows = [] if declared else _block([s for s in above if not is_comment(s)], dialect, data)
+    skipped = sum(not is_comment(line) for line in text) - len(rows)
+    notes = [f"Skipped {count(skipped, 'line')} above the table."] if skipped > 0 else []
+    comments = [line.lstrip(" \t#%!/") for line in text if is_comment(line)]
+    spaced = Dialect(SPACES, dialect.missing, dialect.kinds)
+    rows = [declared] if declared else rows
+    for way in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
+        rows = rows or _block(comments, way, data, strict=True)
+    rows = rows or [[""] * len(dialect.kinds)]
+    if len(rows) > 1:
+        notes.append(f"The header has {len(rows)} lines; the data begin on line {len(above) + 1}.")
 
     key = dialect.kinds.index(DATE) if DATE in dialect.kinds else 0
 
     def merit(row: list[str]) -> tuple[int, bool]:
-        names = {c for c in row if c and c[0] not in "([" and dialect.kind(c) not in (DATE, NUMBER)}
+        names = {c for c in row if c and c[0] not in "([" and not dialect.values([c])}
         return len(names) - row[0].endswith(":"), names_time(row[key])
 
     main = rows.index(max(rows, key=merit))
-    others = [*rows[main + 1 :], *rows[:main][::-1]]
     names = rows[main]
-    for row in others:
+    for row in [*rows[main + 1 :], *rows[:main][::-1]]:
         # Other header rows tell apart the columns that share a name or have none.
-        names = [
-            f"{name} {cell}".strip() if not name or _differ(name, names, row) else name
-            for name, cell in zip(names, row)
-        ]
-    return [list(dict.fromkeys(filter(None, c))) for c in zip(names, *rows)], skipped, len(rows)
-
-
-def _differ(name: str, names: list[str], row: list[str]) -> bool:
-    return len({cell for other, cell in zip(names, row) if other == name}) > 1
+        pairs = list(zip(names, row))
+        variety = Counter(name for name, _ in set(pairs))
+        names = [f"{n} {cell}".strip() if not n or variety[n] > 1 else n for n, cell in pairs]
+    return [list(dict.fromkeys(filter(None, cells))) for cells in zip(names, *rows)], notes
 
 
 def _declared(above: Sequence[str], width: int) -> list[str] | None:

@@ -1,4 +1,4 @@
-"""From cells to numbers: decimal marks, placeholders and sentinels."""
+"""From cells to numbers: decimal marks, decoration and placeholders."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +25,7 @@ _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?)\s*{_UNIT}?\s*(?P<inner>-?)"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d{1,3}(?:,\d\d)*(?:,\d{3})+(?:\.\d*)?"
     r"|\d{1,3}(?:\.\d{3})+(?:,\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD](?P<power>[-+]?\d+))?"
-    rf"(?P<after>-?)\s*{_UNIT}?(?(open)\))\s*(?P<flag>[*#†]*)"
+    rf"(?P<after>-?)\s*{_UNIT}?(?(open)\))\s*[*#†]*"
 )
 _DASHES = str.maketrans("−–‐", "---")
 # A mark is surely decimal unless it could also group thousands, as in 1,234.
@@ -38,15 +37,11 @@ _SURELY_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
-_MISPLACED_GROUP = re.compile(r"\.\d*,|,(?:(?<=\d{4},)|(?<=\b0,))")
-_SENTINELS = [-999, -999.9, -999.99, -999.999, -999.25, -9999, -9999.9, -9999.99, -99999, -999999]
-_SENTINELS += [-32768, 1e20, -1e20, 1e30, -1e30, 1e36, -1e34, 9.96921e36, -9.96921e36]
-# These are also plausible measurements, so they must lie far from the rest.
-_SUSPECTS = [-9.99, -99, -99.9, -99.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999]
 
 
-def _plain(cell: str) -> str:
-    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_DASHES)
+def _match(cell: str) -> re.Match[str] | None:
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    return _NUMBER.fullmatch(plain)
 
 
 def is_missing(cell: str, missing: Collection[str] = ()) -> bool:
@@ -56,72 +51,58 @@ def is_missing(cell: str, missing: Collection[str] = ()) -> bool:
 
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number, under either decimal mark."""
-    return bool(_NUMBER.fullmatch(_plain(cell))) or cell.lstrip("+-").lower() in ("inf", "infinity")
+    return bool(_match(cell)) or cell.lstrip("+-").lower() in ("inf", "infinity")
 
 
-def to_numbers(
-    table: Table, j: int, decimal: str | None, missing: Collection[str], notes: list[str]
-) -> NDArray[np.float64]:
-    """Convert column `j`, with NaN for placeholders. Any other text is an error."""
-    text, name = table.columns[j], table.name(j)
-    if not isinstance(text, str):
-        if text.dtype.kind not in "biuf":
-            raise FormatError(f"{name!r} holds {text.dtype}, not real numbers.")
-        return np.array(text, dtype=np.float64)
-    mark = decimal or _decimal_mark(table, j, notes)
-    # Most cells can be put in a form for float(), all at once. It must not take 1_000.
-    plain = text.replace("_", "?")
-    if mark == ",":
-        plain = plain.translate(str.maketrans(",.", ".,"))
-    if "," in plain and not _MISPLACED_GROUP.search(plain):
-        plain = re.sub(r",(?<=\d,)(?=\d{3}(?!\d))", "", plain)
-    spelled = plain.split("\n")
-    with suppress(ValueError):
-        return np.fromiter(map(float, spelled), np.float64, len(spelled))
-
-    values: list[float] = []
-    placeholders: Counter[str] = Counter()
-    flagged = 0
-    for cell, plain in zip(table.cells(j), spelled):
-        try:
-            values.append(float(plain))
-        except ValueError:
-            if cell in placeholders or is_missing(cell, missing):
-                placeholders[cell] += 1
-                values.append(math.nan)
-            elif (value := _decorated(cell, mark)) is not None:
-                flagged += cell[-1] in "*#†"
-                values.append(value)
-            else:
-                remedy = (
-                    f"with {mark!r} as the decimal mark. Set the mark with --decimal."
-                    if is_number(cell)
-                    else f"in {name!r}. If it means no value, pass --missing {quote(cell)}."
-                )
-                line = table.lines[len(values)]
-                raise FormatError(f"line {line}: {quote(cell)} is not a number {remedy}") from None
-    if words := [f"{quote(cell)} ({n})" for cell, n in placeholders.most_common(6) if cell]:
-        notes.append(f"Taken as missing in {name}: {', '.join(words)}.")
-    if flagged:
-        notes.append(f"Kept {count(flagged, 'value')} of {name} with a footnote mark.")
-    if "%" in text:
-        notes.append(f"{name} is in per cent.")
-    return np.array(values)
-
-
-def _decorated(cell: str, mark: str) -> float | None:
-    match = _NUMBER.fullmatch(_plain(cell))
-    if not match:
+def to_number(cell: str, mark: str) -> float | None:
+    """Return the number in a cell with this decimal mark, or None if it holds none."""
+    if not (match := _match(cell)):
         return None
     group = "," if mark == "." else "."
     whole, _, fraction = match["digits"].partition(mark)
     grouped = whole[-4:-3] == group and whole[0] != "0" and whole.index(group) <= 3
     if not (fraction or "0").isdecimal() or (group in whole and not grouped):
         return None
-    whole = whole.replace(group, "").replace(" ", "").replace("'", "").replace("’", "")
-    value = float(f"{whole}.{fraction}e{match['power'] or 0}")
+    value = float(re.sub(r"\D", "", whole) + f".{fraction}e{match['power'] or 0}")
     negative = match["open"] or match["sign"] == "-" or match["inner"] or match["after"]
     return -value if negative else value
+
+
+def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
+    """Convert column `j`, with NaN for placeholders. Any other text is an error."""
+    text, name = table.columns[j], table.name(j)
+    if not isinstance(text, str):
+        if text.dtype.kind not in "biuf":
+            raise FormatError(f"{name!r} holds {text.dtype}, not real numbers.")
+        return np.array(text, dtype=np.float64)
+    mark = table.options.decimal or _decimal_mark(table, j, notes)
+    # float() is quick and serves most cells, but it must not take 1_000.
+    plain = text.translate(str.maketrans("_,.", "?.," if mark == "," else "?,.")).split("\n")
+    with suppress(ValueError):
+        return np.fromiter(map(float, plain), np.float64, len(plain))
+
+    values: list[float] = []
+    placeholders: Counter[str] = Counter()
+    for cell, simple, line in zip(table.cells(j), plain, table.lines):
+        try:
+            value: float | None = float(simple)
+        except ValueError:
+            if cell in placeholders or is_missing(cell, table.options.missing):
+                placeholders[cell] += 1
+            value = math.nan if cell in placeholders else to_number(cell, mark)
+        if value is None:
+            remedy = f"in {name!r}. If it means no value, pass --missing {quote(cell)}."
+            if is_number(cell):
+                remedy = f"with {mark!r} as the decimal mark. Set the mark with --decimal."
+            raise FormatError(f"line {line}: {quote(cell)} is not a number {remedy}")
+        values.append(value)
+    if words := [f"{quote(cell)} ({n})" for cell, n in placeholders.most_common(6) if cell]:
+        notes.append(f"Taken as missing in {name}: {', '.join(words)}.")
+    if flagged := len(re.findall(r"\d ?[*#†]", text)):
+        notes.append(f"Kept {count(flagged, 'value')} of {name} with a footnote mark.")
+    if "%" in text:
+        notes.append(f"{name} is in per cent.")
+    return np.array(values)
 
 
 def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
@@ -148,47 +129,3 @@ def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
         f"line {table.lines[row]}: the comma in {quote(cell)} may be a decimal mark or group "
         "thousands. Pass --decimal ',' or --decimal '.'."
     )
-
-
-def sentinels(values: NDArray[Any], missing: Collection[str], notes: list[str]) -> list[float]:
-    """Return the numbers among `values` that stand for no value."""
-    stated = [_decorated(w, ".") for w in missing] + [
-        _decorated(w, ",") for w in missing if "," in w
-    ]
-    distinct = np.unique(values[~np.isnan(values)])
-
-    def among(codes: list[Any]) -> NDArray[np.bool_]:
-        exact = np.array([code for code in codes if code is not None], dtype=float)
-        with np.errstate(over="ignore"):
-            # Binary files often hold the code rounded to single precision.
-            return np.isin(distinct, np.r_[exact, exact.astype(np.float32)])
-
-    sure = among(stated) | np.isinf(distinct)
-    likely, suspect = among(_SENTINELS) & ~sure, among(_SUSPECTS) & ~sure
-    rest = distinct[~(sure | likely | suspect)]
-    found = distinct[sure].tolist()
-    for code in distinct[likely].tolist():
-        # A signal that wanders through -999 keeps it.
-        if not len(rest) or np.abs(rest - code).min() > 0.1 * abs(code):
-            found.append(code)
-        elif code < rest[0]:
-            notes.append(f"{code:g} was kept as a value; if it is none, pass --missing={code:g}.")
-    for code in distinct[suspect].tolist() if len(rest) > 2 else []:
-        outside = max(rest[0] - code, code - rest[-1])
-        if outside > max((0.5 if code < 0 else 2) * (rest[-1] - rest[0]), 0.3 * abs(code)) or (
-            code >= 999 and outside > 0.5 * code
-        ):
-            found.append(code)
-        elif outside > 0 and np.count_nonzero(values == code) > 1:
-            notes.append(f"{code:g} was kept as a value; if it is none, pass --missing={code:g}.")
-    return found
-
-
-def blank_sentinels(
-    values: NDArray[np.float64], name: str, missing: Collection[str], notes: list[str]
-) -> None:
-    """Put NaN in place of sentinels and infinities."""
-    for code in sentinels(values, missing, notes):
-        rows = values == code
-        values[rows] = np.nan
-        notes.append(f"Taken as missing in {name}: {code:g} ({rows.sum()}).")

@@ -4,32 +4,21 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError, InputError
+from transferops.errors import FormatError, InputError, warn
 from transferops.io import formats
 from transferops.io.arranging import arrange, refuse_interleaving
 from transferops.io.dates import month_number
-from transferops.io.numerals import blank_sentinels, is_number, sentinels, to_numbers
-from transferops.io.table import Table, count, fold
-from transferops.io.timeline import Clock, Timeline, is_bookkeeping, mostly
+from transferops.io.numerals import is_number, to_numbers
+from transferops.io.sentinels import blank_sentinels
+from transferops.io.table import Options, Table, count, fold
+from transferops.io.timeline import Timeline, find_timeline, is_bookkeeping, mostly
 from transferops.processes.signal import Signal
-
-
-@dataclass(frozen=True)
-class _Request:
-    columns: list[Any]
-    missing: frozenset[str]
-    reverse: bool
-    time: list[Any]
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | int | None
 
 
 def read_signal(
@@ -87,7 +76,8 @@ def read_signal(
     Warns
     -----
     TransferOpsWarning
-        If timestamps repeat or jump back, or the rows seem to run backwards in time.
+        If timestamps repeat or jump back, the rows seem to run backwards in time, or a value that
+        may be a sentinel was kept.
     """
     paths = _listed(path)
     if not paths or not all(isinstance(p, str | os.PathLike) for p in paths):
@@ -97,21 +87,13 @@ def read_signal(
     if date_order not in (None, "dmy", "mdy", "ymd"):
         raise InputError(f"--date-order must be dmy, mdy or ymd, not {date_order!r}.")
     words = frozenset(str(word).strip().casefold() for word in _listed(missing))
-    request = _Request(
-        list(map(_typed, _listed(column))),
-        words,
-        reverse,
-        _listed(time),
-        date_order,
-        decimal,
-        encoding,
-        sheet,
-    )
+    columns = list(map(_typed, _listed(column)))
+    options = Options(columns, words, reverse, _listed(time), date_order, decimal, encoding, sheet)
     signals = []
     for file in map(os.fspath, paths):
         source = "standard input" if file == "-" else " ".join(file.splitlines())
         try:
-            signals.append(_read_one(file, os.path.basename(source), request))
+            signals.append(_read_one(file, os.path.basename(source), options))
         except InputError as error:
             raise type(error)(f"{source}: {error}") from error.__cause__
     return signals[0] if len(signals) == 1 else _join(signals)
@@ -130,70 +112,60 @@ def _typed(key: Any) -> Any:
     return key.encode(errors="surrogateescape").decode(errors="replace")
 
 
-def _read_one(file: str, source: str, request: _Request) -> Signal:
-    content = formats.load(file)
-    if not isinstance(content, bytes) and (mapped := _mapped(content, source, request)) is not None:
-        return mapped
-    expected = [key for key in request.columns if isinstance(key, str) and not key.isdecimal()]
-    table = formats.to_table(
-        content, expected, request.missing, request.encoding, request.decimal, request.sheet
-    )
-    if not request.columns and not request.time:
+def _read_one(file: str, source: str, options: Options) -> Signal:
+    table, array = formats.load(file, options)
+    if not options.columns and not options.time:
         table = _unfolded(table)
-    chosen = [table.find(key) for key in request.columns]
-    timeline = _timeline(table, chosen, request)
-    chosen = chosen or [_only_candidate(table, timeline, request)]
+    chosen, timeline = [table.find(key) for key in options.columns], None
+    untimed = [fold(str(key)) for key in options.time] == ["none"]
+    mappable = array is not None and not options.missing and (untimed or not options.time)
+    if mappable and (mapped := _mapped(array, table, chosen, source)) is not None:
+        return mapped
+    if not untimed:
+        others = [j for j in range(len(table.columns)) if j not in chosen and table.columns[1:]]
+        timeline = find_timeline(table, [table.find(key) for key in options.time] or others)
+        if timeline is None:
+            refuse_interleaving(table)
 
-    names, columns = tuple(table.name(j) for j in chosen), []
-    for j, name in zip(chosen, names):
-        columns.append(to_numbers(table, j, request.decimal, request.missing, table.notes))
-        blank_sentinels(columns[-1], name, request.missing, table.notes)
-        if np.isnan(columns[-1]).all():
-            raise InputError(f"{name!r} has no values: all {len(table.lines)} rows are missing.")
-    values = np.column_stack(columns)
-    filled = np.isfinite(values).sum(axis=1) > 0
-    rows, cuts = arrange(table, timeline, filled, request.reverse, source)
+    chosen = chosen or [_only_candidate(table, timeline)]
+    names, values = tuple(map(table.name, chosen)), np.stack([_values(table, j) for j in chosen], 1)
+    rows, cuts = arrange(table, timeline, np.isfinite(values).sum(axis=1) > 0)
     values, breaks = values[rows], tuple((np.flatnonzero(cuts) + 1).tolist())
-    summary = (
-        f"Read {', '.join(names)} from {source}: {count(len(rows), 'row')}, "
-        f"{np.isnan(values).any(axis=1).sum()} missing, {count(len(breaks), 'break')}."
-    )
-    return Signal(
-        values[:, 0] if len(names) == 1 else values,
-        names,
-        timeline.times[rows] if timeline else None,
-        breaks,
-        (summary, *table.notes),
-    )
+    for message in table.alerts:
+        warn(f"{source}: {message}")
+    summary = f"Read {', '.join(names)} from {source}: {count(len(rows), 'row')}, "
+    summary += f"{np.isnan(values).any(axis=1).sum()} missing, {count(len(breaks), 'break')}."
+    times, notes = timeline.times[rows] if timeline else None, (summary, *table.notes)
+    return Signal(values[:, 0] if len(names) == 1 else values, names, times, breaks, notes)
 
 
-def _timeline(table: Table, chosen: list[int], request: _Request) -> Timeline | None:
-    if [fold(str(key)) for key in request.time] == ["none"]:
-        return None
-    columns = [table.find(key) for key in request.time]
-    if not columns and len(table.columns) > 1:
-        columns = [j for j in range(len(table.columns)) if j not in chosen]
-    found = Clock(table, columns, bool(request.time), request.decimal, request.date_order).read()
-    if found is None:
-        refuse_interleaving(table)
-    return found
+def _values(table: Table, j: int) -> NDArray[np.float64]:
+    values = to_numbers(table, j, table.notes)
+    blank_sentinels(values, table, j)
+    if np.isnan(values).all():
+        raise InputError(f"{table.name(j)!r} has no values: all {len(values)} rows are missing.")
+    return values
 
 
-def _only_candidate(table: Table, timeline: Timeline | None, request: _Request) -> int:
-    others = [j for j in range(len(table.columns)) if not timeline or j not in timeline.columns]
-    numeric = [j for j in others if mostly(is_number, table.samples[j], request.missing)]
-    found = [j for j in numeric if len(table.columns) == 1 or not is_bookkeeping(table, j)]
+def _only_candidate(table: Table, timeline: Timeline | None) -> int:
+    def varies(j: int) -> bool:
+        return len(set(table.samples[j])) > 1 or len(set(table.cells(j)) - {""}) > 1
+
+    every = range(len(table.columns))
+    others = [j for j in every if not timeline or j not in timeline.columns]
+    numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
+    found = [j for j in numeric if len(every) == 1 or not is_bookkeeping(table, j)]
     # A station's number or latitude is the same on every row.
-    found = [j for j in found if table.varies(j)] or found
+    found = list(filter(varies, found)) or found
     if len(found) > 1:
+        listing = table.listing(found)
         raise InputError(
-            f"several columns could be the signal: {table.listing(found)}. "
-            "Choose one with --column."
+            f"several columns could be the signal: {listing}. Choose one with --column."
         )
     if not found and (timeline is None or len(others) != 1):
         raise FormatError(
             "found no column of values beside the time. The columns are "
-            f"{table.listing(range(len(table.columns)))}; choose one with --column."
+            f"{table.listing(every)}; choose one with --column."
         )
     return (found or others)[0]
 
@@ -201,31 +173,25 @@ def _only_candidate(table: Table, timeline: Timeline | None, request: _Request) 
 def _unfolded(table: Table) -> Table:
     """Lay a single row, or a row of twelve months for each year, out as one column."""
     cells = [column for column in table.columns if isinstance(column, str)]
-    if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
-        notes = [*table.notes, "The file has one row, which was read from left to right."]
-        return Table([[]], ["\n".join(cells)], [table.lines[0]] * len(cells), notes=notes)
     months = [month_number(fold(table.name(j))) for j in range(len(cells))]
+    if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
+        table.notes.append("The file has one row, which was read from left to right.")
+        lines = [table.lines[0]] * len(cells)
+        return replace(table, headers=[[]], columns=["\n".join(cells)], lines=lines)
     if months[1:13] != list(range(1, 13)):
         return table
-    years = [f"{year}-{month:02}" for year in table.cells(0) for month in range(1, 13)]
-    values = [cell for row in zip(*map(table.cells, range(1, 13))) for cell in row]
-    return Table(
-        [[table.name(0)], ["monthly value"]],
-        ["\n".join(years), "\n".join(values)],
-        [line for line in table.lines for _ in range(12)],
-        notes=[*table.notes, "The twelve months of each row were read as one monthly series."],
-        separator=table.separator,
-    )
+    table.notes.append("The twelve months of each row were read as one monthly series.")
+    years = "\n".join(f"{year}-{month:02}" for year in table.cells(0) for month in range(1, 13))
+    values = "\n".join(cell for row in zip(*map(table.cells, range(1, 13))) for cell in row)
+    headers, lines = [[table.name(0)], ["monthly value"]], np.repeat(table.lines, 12).tolist()
+    return replace(table, headers=headers, columns=[years, values], lines=lines)
 
 
-def _mapped(array: NDArray[Any], source: str, request: _Request) -> Signal | None:
+def _mapped(array: Any, table: Table, chosen: list[int], source: str) -> Signal | None:
     """Return a view of a memory map, or None if its values have to be copied and changed."""
-    timed = request.time and fold(str(request.time[0])) != "none"
-    if array.dtype.kind not in "iuf" or request.missing or timed or request.sheet is not None:
+    if array.dtype.kind not in "iuf":
         return None
-    array = formats.as_columns(array)
-    table = formats.to_table(array, (), (), None, None, None)
-    chosen = [table.find(key) for key in request.columns] or [_only_candidate(table, None, request)]
+    chosen = chosen or [_only_candidate(table, None)]
     stride = chosen[1] - chosen[0] if len(chosen) > 1 else 1
     if not stride or (np.diff(chosen) != stride).any():
         return None
@@ -233,11 +199,14 @@ def _mapped(array: NDArray[Any], source: str, request: _Request) -> Signal | Non
     # A few runs of rows, since even a thin stride would touch every page of the file.
     starts = np.linspace(0, len(values) - 1, 64).astype(int)
     sample = np.concatenate([values[start : start + 1024] for start in starts]).astype(float)
-    if any(sentinels(c, (), []) or np.isnan(c).all() for c in sample.T):
-        return None
-    names = tuple(table.name(j) for j in chosen)
-    values = values[:: -1 if request.reverse else 1]
-    order = "reverse order" if request.reverse else "the order of the file"
+    trial = replace(table, notes=[], alerts=[])
+    for j, column in zip(chosen, sample.T):
+        blank_sentinels(column, trial, j)
+        if trial.notes or np.isnan(column).all():
+            return None
+    names, reverse = tuple(map(table.name, chosen)), table.options.reverse
+    values = values[::-1] if reverse else values
+    order = "reverse order" if reverse else "the order of the file"
     notes = (
         f"Read {', '.join(names)} from {source}: {count(len(values), 'row')}, in {order}.",
         "The file is mapped into memory, and only a sample was searched for sentinels.",

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from transferops.io.table import count
+
 # The longest scheduled closures of exchanges, at the lunar new year, last under two weeks.
 _LONGEST_HOLIDAY = 14
 _SPANS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
@@ -62,12 +64,9 @@ def holes(times: NDArray[Any]) -> tuple[NDArray[np.bool_], str]:
         if days[forward].min() >= 25:
             months = np.diff(times.astype("datetime64[M]")).astype(float)
             if months[forward].all() and (step := usual_step(months)):
-                return forward & (months != step), f"The step is {_span(step, 'month')}."
-        if (
-            days[forward].min() > 0.8
-            and np.quantile(days[forward], 0.3) < 1.2
-            and skips_weekends(times)
-        ):
+                return forward & (months != step), f"The step is {count(step, 'month')}."
+        daily = days[forward].min() > 0.8 and np.quantile(days[forward], 0.3) < 1.2
+        if daily and skips_weekends(times):
             return np.round(days) > _LONGEST_HOLIDAY, (
                 "Weekends have no rows, so trading days count as consecutive steps, across "
                 f"closures of up to {_LONGEST_HOLIDAY} days."
@@ -78,12 +77,8 @@ def holes(times: NDArray[Any]) -> tuple[NDArray[np.bool_], str]:
     size = f"{step:.6g}"
     if dated:
         unit = next((unit for unit, span in _SPANS.items() if step % span == 0), "second")
-        size = _span(step / _SPANS[unit], unit)
+        size = count(step / _SPANS[unit], unit)
     return forward & (np.abs(steps / step - 1) >= 0.5), f"The step is {size}."
-
-
-def _span(size: float, unit: str) -> str:
-    return f"{size:g} {unit}{'' if size == 1 else 's'}"
 
 
 def skips_weekends(times: NDArray[Any]) -> bool:
