@@ -47,13 +47,16 @@ class Bumps(Sized):
 
     bandwidth: float
 
+    @cached_property
+    def _centers(self) -> Array:
+        if self.size == 1 and not self.domain.periodic:
+            return np.array([0.5])
+        return np.linspace(0, 1, self.size, endpoint=not self.domain.periodic)
+
     def _evaluate(self, points: Array) -> Array:
-        periodic = self.domain.periodic
-        centers = np.linspace(0, 1, self.size, endpoint=not periodic)
-        if self.size == 1 and not periodic:
-            centers += 0.5
-        distance = np.subtract.outer(self._unit(points), centers)
-        if not periodic:
+        # Built with the points along the fast axis, since NumPy's inner loops should be long.
+        distance = (self._unit(points) - self._centers[:, None]).T
+        if not self.domain.periodic:
             return self._bump(distance)
         distance -= np.round(distance)
         # Summing over the windings keeps a wide Gaussian smooth opposite its centre.
@@ -64,7 +67,9 @@ class Bumps(Sized):
         distance *= distance
         distance *= -0.5 / self.bandwidth**2
         # Products of smaller values would be subnormal, which slows BLAS down many times.
-        return np.exp(np.maximum(distance, -300, out=distance), out=distance)
+        if self.bandwidth < 0.041:
+            np.maximum(distance, -300, out=distance)
+        return np.exp(distance, out=distance)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
