@@ -1,5 +1,7 @@
 """`analyze` with no options, against known graphons, closed forms and the reference figures."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -135,6 +137,21 @@ def test_units_do_not_matter(walk, scale, offset):
 
 def test_the_same_input_gives_the_same_result(walk):
     assert to.analyze(walk[:2000]).to_dict() == to.analyze(list(walk[:2000])).to_dict()
+
+
+def test_a_result_survives_pickling_for_worker_processes(triple):
+    triple.kernel.forecast(0.5, 3)
+    assert triple.kernel.invariant_density(0.2) > 1
+    copy = pickle.loads(pickle.dumps(triple))
+    assert copy.to_dict() == triple.to_dict()
+    np.testing.assert_array_equal(copy.kernel.walk(9, rng=0), triple.kernel.walk(9, rng=0))
+    assert copy.decomposition.cluster(2).boundaries == triple.decomposition.cluster(2).boundaries
+
+
+def test_a_series_lends_its_name(walk):
+    import pandas
+
+    assert to.analyze(pandas.Series(walk[:300], name="depth")).to_dict()["columns"] == ["depth"]
 
 
 def test_balance_test_keeps_its_level_under_serial_correlation():

@@ -122,3 +122,14 @@ def test_the_weight_counts_in_equality():
     assert to.L2(1) != to.L2(lambda x: 1 + (abs(x - 0.3) < 1.1e-3))
     with pytest.raises(to.InputError, match="positive"):
         to.L2(lambda x: x - 0.5)
+
+
+def test_a_plain_callable_joins_in_arithmetic():
+    total = to.Function(np.sin) ** 2 + (lambda x: np.cos(x) ** 2)
+    assert (total * np.exp).integral() == pytest.approx(np.e - 1, abs=1e-12)
+
+
+def test_spaces_of_one_name_are_told_apart_in_the_error():
+    first, second = to.Graphon.blocks([[3, 1], [1, 1]]), to.Graphon(1)
+    with pytest.raises(to.SpaceError, match=r"weights (1.33333|0.666667) and 1 at x"):
+        to.Koopman(first) @ to.Koopman(second)

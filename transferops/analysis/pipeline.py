@@ -9,6 +9,7 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, warn, whole_number
 from ..operators.transfer import Koopman, Reweighted
+from ..processes.tracks import is_dask
 from ..processes.trajectories import Trajectories
 from ..spaces.domains import Domain, as_domain
 from ..spectral.gap import find_gap, noise_level
@@ -131,7 +132,7 @@ def analyze(
         ),
         warnings=(*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),
         _errors=StandardErrors(*errors, learned.gain_error, bootstrap.draws.groups, noise),
-        _trace=_trace(data),
+        _trace=_trace(data, _names(x, data)),
         _validator=Validator(
             data, named or functions, functions, sketch.held_out, bootstrap.timescale
         ),
@@ -147,10 +148,19 @@ def _as_data(x: Any, lag: int, domain: Domain | None, reversible: bool | None) -
     return x._changed(reversible, None if whole_number(lag, "lag") == 1 else lag)
 
 
-def _trace(data: Trajectories) -> Trace:
-    rows, values = data._source.trace(25_000)
-    signal, d = data._signal, data.domain.dimension
-    names = signal.names if signal else ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
+def _names(x: Any, data: Trajectories) -> tuple[str, ...]:
+    """Return the names of the columns: a file's, a series' or a data frame's, or else our own."""
+    if data._signal:
+        return data._signal.names
+    d = data.domain.dimension
+    given = () if is_dask(x) else tuple(getattr(x, "columns", [getattr(x, "name", None)]))
+    if len(given) == d and all(name and isinstance(name, str) for name in given):
+        return given
+    return ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
+
+
+def _trace(data: Trajectories, names: tuple[str, ...]) -> Trace:
+    (rows, values), signal = data._source.trace(25_000), data._signal
     survey, breaks = data._source.survey, None
     if len(rows) == survey.valid + survey.missing:
         starts = np.cumsum([0, *(len(track.states) for track in data._tracks)])

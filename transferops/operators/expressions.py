@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, SpaceError
 from ..processes.chain import matrix_power
-from ..spaces.domains import Array
+from ..spaces.domains import Array, describe, probes
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
@@ -240,7 +240,8 @@ def add(terms: list[Term]) -> Operator:
     for c, term in terms:
         if term.source != model.source or term.target != model.target:
             raise SpaceError(
-                f"Cannot add {_mapping(model)}, and {_mapping(term)}. "
+                f"Cannot add {_mapping(model)}, and {_mapping(term)}"
+                f"{_difference(model.source, term.source) * (model.source != term.source)}. "
                 "The terms of a sum must map between the same spaces."
             )
         flat += [(c * d, part) for d, part in term.terms] if isinstance(term, Sum) else [(c, term)]
@@ -259,8 +260,8 @@ def compose(left: Operator, right: Operator) -> Operator:
     if left.source != right.target:
         raise SpaceError(
             f"Cannot compose: {_brief(left)} acts on {left.source!r}, but {_brief(right)} maps "
-            f"into {right.target!r}, and their weights or domains differ. For two processes in a "
-            "row, give the second the first one's nu as its reference."
+            f"into {right.target!r}{_difference(left.source, right.target)}. For two processes in "
+            "a row, give the second the first one's nu as its reference."
         )
     scale: complex = 1
     factors: list[Operator] = []
@@ -289,6 +290,15 @@ def _shallow(operator: Operator) -> Operator:
     from .rules import multiplied_out
 
     return multiplied_out(operator) if operator._depth > _DEEPEST else operator
+
+
+def _difference(a: L2, b: L2) -> str:
+    """Tell apart two spaces that have the same name."""
+    if repr(a) != repr(b):
+        return ""
+    points = probes(a.domain, 64)
+    x = points[np.abs(a.density(points) - b.density(points)).argmax()]
+    return f", with the weights {a.density(x):.6g} and {b.density(x):.6g} at x = {describe(x)}"
 
 
 def _brief(operator: Operator) -> str:

@@ -308,6 +308,10 @@ class TransitionKernel(Surface):
         """
         return first_passage(self._chain, self._mesh, [(B, 0)], cost=1)
 
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: vars(self)[name] for name in ("_weight", "_normalized", "_lag", "_nodes")}
+        return {**kept, "_chains": {}}
+
     def __repr__(self) -> str:
         return f"<TransitionKernel on {self.domain!r}>"
 

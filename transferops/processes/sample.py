@@ -32,6 +32,10 @@ class SampleSetting(Setting):
         separate = data._separate and not data.reversible
         self.after = SampleSpace(self, first=False, twin=None if separate else self.before)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Results must pickle, to come back from worker processes.
+        return getattr, (self.process, "_setting")
+
     @cached_property
     def boxes(self) -> Partition:
         """Fine boxes that follow the data."""
@@ -70,6 +74,9 @@ class SampleSpace(L2):
         )
         name = "μ of the sample" if first or twin else "ν of the sample"
         super().__init__(twin.density if twin else postponed, name=name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self.setting, "before" if self.first else "after")
 
     @cached_property
     def estimate(self) -> Function:

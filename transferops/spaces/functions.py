@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from inspect import isroutine
 from typing import Any, overload
 
 import numpy as np
@@ -53,6 +54,8 @@ def _answer(evaluate: Callable[[Array], Array], domain: Domain, x: ArrayLike) ->
 
 def _arithmetic(operation: Callable[..., Any], swap: bool = False) -> Callable[..., Function]:
     def method(self: Function, other: Any) -> Function:
+        if isroutine(other) or isinstance(other, np.ufunc):
+            other = Function(other, self.domain)
         if not isinstance(other, (Function, numbers.Number)):
             return NotImplemented
         return combine(operation, *((other, self) if swap else (self, other)))
@@ -308,6 +311,9 @@ class Member(Derived):
             lambda: family._mesh,
             lambda grid: family._on(grid)[:, 0],
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Member, (self.family,)
 
 
 class Dependent(Functions):

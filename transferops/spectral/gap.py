@@ -40,9 +40,9 @@ def find_gap(
 
     A gap after the k-th value is measured by the ratio of timescales,
     :math:`\log s_{k+1} / \log s_k`. Diffusion with no barriers gives up to :math:`(k/(k-1))^2`, and
-    :math:`((k+1)/(k-1))^2` round a circle, where values come in pairs. A gap counts if it beats that
-    by a quarter, with both values moved inwards by their `errors`, and is clear at twice that. A
-    drop to the noise is clear sooner, since the true next value may be far smaller. Of the gaps
+    :math:`((k+1)/(k-1))^2` round a circle, where values come in pairs. A gap counts if it beats
+    that by a quarter, with both values moved inwards by their `errors`, and is clear at twice that.
+    A drop to the noise is clear sooner, since the true next value may be far smaller. Of the gaps
     that count, the one with the greatest product of width and log ratio wins.
 
     Parameters
