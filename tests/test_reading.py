@@ -258,12 +258,6 @@ def test_a_plausible_value_is_kept_with_a_warning(read, code, others):
     assert_array_equal(read(text, missing=code).values, [*others, NAN])
 
 
-def test_a_leading_zero_that_may_be_a_header_is_noted(read):
-    signal = read("0\n1.5\n2.5\n")
-    assert_array_equal(signal.values, [0, 1.5, 2.5])
-    assert any("pandas's header" in note for note in signal.notes)
-
-
 def test_choosing_columns(read):
     text = "t, Max Temp ,min_temp,2020\n0,1,5,9\n1,4,2,7\n2,3,3,8\n"
     assert read(text, "MAX TEMP").names == read(text, "2").names == ("Max Temp",)
@@ -331,3 +325,11 @@ def test_standard_input_without_heavy_imports():
     text = "date,x\n14/01/2020,2\n13/01/2020,1\n"
     run = subprocess.run([sys.executable, "-c", script], input=text, text=True, capture_output=True)
     assert run.stdout == "[1.0, 2.0] set()\n", run.stderr
+
+
+def test_the_header_of_an_unnamed_series_is_no_value(tmp_path):
+    values, file = np.arange(9) + 670.5, tmp_path / "series.csv"
+    file.write_text("0\n" + "\n".join(map(str, values)))
+    signal = read_signal(file)
+    assert signal.values.tolist() == values.tolist()
+    assert any("pandas's header" in note for note in signal.notes)

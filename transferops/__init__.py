@@ -49,7 +49,8 @@ from .processes.kernel import TransitionKernel
 from .processes.signal import Signal
 from .processes.trajectories import Trajectories
 from .spaces.domains import Box, Circle, Domain, Interval
-from .spaces.functions import Function, Functions
+from .spaces.families import Functions
+from .spaces.functions import Function
 from .spaces.l2 import L2
 from .spaces.quadrature import Quadrature
 from .spectral.clustering import Clustering

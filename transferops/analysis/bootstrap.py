@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..processes.moments import Moments
 from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array, Axis
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering, stochastic
 from ..spectral.decompositions import timescales

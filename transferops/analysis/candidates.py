@@ -16,7 +16,7 @@ from ..operators.galerkin import GalerkinOperator
 from ..processes import adaptive
 from ..processes.stream import Stream
 from ..spaces.domains import Array, Axis, embed
-from ..spaces.functions import Functions, Joined
+from ..spaces.families import Functions, Joined
 from .folds import Sketch
 
 _RESAMPLED = 100

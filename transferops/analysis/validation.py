@@ -11,7 +11,7 @@ from ..errors import InputError, UnavailableError, whole_number
 from ..processes.moments import Moments
 from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import timescales

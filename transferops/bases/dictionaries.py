@@ -14,7 +14,8 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, whole_number
 from ..spaces.domains import Axis, Domain, as_domain, same_domain
-from ..spaces.functions import Functions, Joined, as_function
+from ..spaces.families import Functions, Joined
+from ..spaces.functions import as_function
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
 from .families import Bumps, Custom, Polynomials, Splines, Tensor, Waves

@@ -23,7 +23,8 @@ from ..spaces.domains import (
     probes,
     product,
 )
-from ..spaces.functions import Functions, find_mesh
+from ..spaces.families import Functions
+from ..spaces.functions import find_mesh
 from ..spaces.mesh import Mesh
 
 

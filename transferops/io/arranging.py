@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError
-from transferops.io.spacing import holes, steps_of, time_order
-from transferops.io.table import Table, count
-from transferops.io.timeline import Timeline
+from ..errors import FormatError
+from .spacing import holes, steps_of, time_order
+from .table import Table, count
+from .timeline import Timeline
 
 # These take turns within a year or a day, but along one series.
 _SUBDIVISION = re.compile("seas|week|period|pentad|dekad", re.IGNORECASE)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError
-from transferops.io.numerals import is_missing
-from transferops.io.table import Table, fold, quote
+from ..errors import FormatError
+from .numerals import is_missing
+from .table import Table, fold, quote
 
 # Dates are not left to pandas: before version 3 its parser stops at 1677, and it knows neither
 # 24:00, nor foreign months, nor a record of two-digit years that runs through 1969.

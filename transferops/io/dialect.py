@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
 
-from transferops.errors import FormatError
-from transferops.io.dates import is_clock, is_date
-from transferops.io.numerals import is_missing, is_number
-from transferops.io.table import Options
+from ..errors import FormatError
+from .dates import is_clock, is_date
+from .numerals import is_missing, is_number
+from .table import Options
 
 SPACES, WHOLE = " ", "\x1f"
 MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"

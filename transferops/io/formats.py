@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError, InputError
-from transferops.io.decoding import decode, split_lines, unpack
-from transferops.io.layout import read_table
-from transferops.io.table import Options, Table
+from ..errors import FormatError, InputError
+from .decoding import decode, split_lines, unpack
+from .layout import read_table
+from .table import Options, Table
 
 _NPY = b"\x93NUMPY"
 _MAP_FROM_BYTES = 32 * 2**20

@@ -6,11 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from transferops.errors import FormatError
-from transferops.io.dates import is_clock
-from transferops.io.dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule
-from transferops.io.table import count, quote
-from transferops.io.timeline import names_time
+from ..errors import FormatError
+from .dates import is_clock
+from .dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule
+from .table import count, quote
+from .timeline import names_time
 
 
 def read_headers(

@@ -18,7 +18,7 @@ from ..processes.graphon import Graphon
 from ..processes.kernel import TransitionKernel
 from ..processes.surfaces import Bilinear, Blocks, Clipped, Series
 from ..spaces.domains import Box, Circle, Interval
-from ..spaces.functions import Joined, Member, Parts, Span, Weighted
+from ..spaces.families import Joined, Member, Parts, Span, Weighted
 from ..spaces.l2 import L2
 from ..spaces.partitions import Cells, Lattice, Tree
 from ..spaces.piecewise import Piecewise, Steps

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from transferops.errors import FormatError
-from transferops.io.dialect import DATE, SPACES, TEXT, Dialect, detect, is_comment, is_content
-from transferops.io.headers import read_headers
-from transferops.io.table import Options, Table, count, quote
+from ..errors import FormatError
+from .dialect import DATE, SPACES, TEXT, Dialect, detect, is_comment, is_content
+from .headers import read_headers
+from .table import Options, Table, count, quote
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average|avg|gesamt|合計|合计", re.I)
 
@@ -32,8 +32,9 @@ def read_table(lines: list[str], options: Options, separator: str | None = None)
         notes.append(f"Dropped {size} below the table, from {quote(footer[0])}.")
         if sum(len(dialect.values(dialect.split(line))) > 1 for line in footer[:200]) > 10:
             table.alert(f"The rows after line {end} have another shape and were dropped.")
-    if lines[0] == "0" and len(first) > 1 and all("." in row[0] for row in first[1:]):
-        notes.append("The 0 on line 1 was kept as a value. If it is pandas's header, remove it.")
+    if lines[0] == "0" and end > 2 and all("." in line for line in lines[1 : min(end, 200)]):
+        notes.append("The 0 on line 1 was taken as pandas's header; a value would be written 0.0.")
+        start += 1
     # In chunks, so that the cells of a large file are never all separate strings.
     rows, chunks = _rows(table, numbers, lines, range(start, end), dialect), []
     while chunk := list(islice(rows, 500)):

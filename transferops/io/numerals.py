@@ -12,8 +12,8 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError
-from transferops.io.table import Table, count, quote
+from ..errors import FormatError
+from .table import Table, count, quote
 
 # "M" and "NA" keep their case, since "m" is a unit and "Na" an element.
 _PLACEHOLDER = re.compile(

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError, InputError, warn
-from transferops.io import formats
-from transferops.io.arranging import arrange, refuse_interleaving
-from transferops.io.dates import month_number
-from transferops.io.numerals import is_number, to_numbers
-from transferops.io.sentinels import blank_sentinels
-from transferops.io.table import Options, Table, count, fold
-from transferops.io.timeline import Timeline, find_timeline, is_bookkeeping, mostly
-from transferops.processes.signal import Signal
+from ..errors import FormatError, InputError, warn
+from ..processes.signal import Signal
+from . import formats
+from .arranging import arrange, refuse_interleaving
+from .dates import month_number
+from .numerals import is_number, to_numbers
+from .sentinels import blank_sentinels
+from .table import Options, Table, count, fold
+from .timeline import Timeline, find_timeline, is_bookkeeping, mostly
 
 
 def read_signal(

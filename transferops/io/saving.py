@@ -16,7 +16,8 @@ from ..processes.kernel import TransitionKernel
 from ..processes.sample import SampleSpace
 from ..processes.surfaces import Surface
 from ..spaces.domains import Array
-from ..spaces.functions import Function, Joined, Member
+from ..spaces.families import Joined, Member
+from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.piecewise import resolve
 from ..spectral.clustering import Clustering

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.io.table import count
+from .table import count
 
 # The longest scheduled closures of exchanges, at the lunar new year, last under two weeks.
 _LONGEST_HOLIDAY = 14

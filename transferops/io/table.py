@@ -13,7 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from transferops.errors import InputError
+from ..errors import InputError
 
 
 def count(n: float, noun: str) -> str:

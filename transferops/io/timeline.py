@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transferops.errors import FormatError
-from transferops.io import dates
-from transferops.io.numerals import is_missing, is_number, to_numbers
-from transferops.io.spacing import skips_weekends, usual_step
-from transferops.io.table import Table, fold, without_unit
+from ..errors import FormatError
+from . import dates
+from .numerals import is_missing, is_number, to_numbers
+from .spacing import skips_weekends, usual_step
+from .table import Table, fold, without_unit
 
 # The names of each part of a time, and its greatest value.
 _PARTS = {

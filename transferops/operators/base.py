@@ -14,7 +14,8 @@ from ..errors import InputError, UnavailableError, whole_number
 from ..processes.sample import SampleSpace
 from ..processes.setting import Setting
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Function, Functions, as_function
+from ..spaces.families import Functions
+from ..spaces.functions import Function, as_function
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid, Quadrature

@@ -10,7 +10,8 @@ import numpy as np
 from ..processes.moments import Moments
 from ..processes.sample import SampleSpace
 from ..spaces.domains import Array, Domain, columns, probes
-from ..spaces.functions import Function, Functions, Joined
+from ..spaces.families import Functions, Joined
+from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.whitening import whiten
 

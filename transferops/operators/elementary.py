@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..spaces.domains import UNIT_INTERVAL, Array, probes, same_domain
-from ..spaces.functions import Functions, Joined, Parts, Weighted, as_function, combine
+from ..spaces.families import Functions, Joined, Parts, Weighted
+from ..spaces.functions import as_function, combine
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid

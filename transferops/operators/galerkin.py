@@ -11,7 +11,8 @@ from ..bases.dictionaries import bind
 from ..errors import InputError, SpaceError, UnavailableError, warn, whole_number
 from ..processes.sample import SampleSpace
 from ..spaces.domains import Array
-from ..spaces.functions import Function, Functions, Joined, Parts, Span, as_function
+from ..spaces.families import Functions, Joined, Parts, Span
+from ..spaces.functions import Function, as_function
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid, Quadrature

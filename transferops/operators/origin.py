@@ -14,7 +14,8 @@ from ..processes.reference import flows_of, support_of
 from ..processes.sample import SampleSpace
 from ..processes.setting import Setting
 from ..spaces.domains import Array
-from ..spaces.functions import Function, Functions
+from ..spaces.families import Functions
+from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh, union
 from ..spaces.partitions import Partition

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import warn
 from ..spaces.domains import Array
-from ..spaces.functions import Function, Functions
+from ..spaces.families import Functions
+from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Refined, refine
 from ..spaces.piecewise import interpolate, resolve

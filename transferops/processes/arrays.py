@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError, whole_number
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from ..spaces.partitions import Cells
 from .moments import Labelling, Moments, count_directly, evaluate_directly
 from .survey import Survey, survey_tracks

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..bases.families import Splines
 from ..spaces.domains import Array
-from ..spaces.functions import Dependent, Function, Functions, Member
+from ..spaces.families import Dependent, Functions, Member
+from ..spaces.functions import Function
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..spaces.domains import Array
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from .tracks import Pairs
 
 

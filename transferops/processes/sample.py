@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..spaces.domains import Array
-from ..spaces.functions import Derived, Function, Functions, Joined, Parts
+from ..spaces.families import Functions, Joined, Parts
+from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
 from ..spaces.partitions import Partition
 from . import adaptive

@@ -13,7 +13,7 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, UnavailableError, warn
 from ..spaces.domains import Array, Axis, Domain
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule

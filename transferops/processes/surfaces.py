@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spaces.callables import best_cuts, grade, sections, tabulated, vectorized
 from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
-from ..spaces.functions import Functions, find_mesh, in_chunks
+from ..spaces.families import Functions
+from ..spaces.functions import find_mesh, in_chunks
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Partition

@@ -18,7 +18,7 @@ from numpy.polynomial.polynomial import polyvander
 
 from ..errors import InputError
 from ..spaces.domains import Array
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import gauss_rule
 from ..spaces.whitening import whiten

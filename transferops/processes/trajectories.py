@@ -11,7 +11,8 @@ import numpy as np
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import Array, Domain, as_domain
-from ..spaces.functions import Function, Functions, Span
+from ..spaces.families import Functions, Span
+from ..spaces.functions import Function
 from ..spaces.piecewise import Steps
 from .arrays import Arrays
 from .inputs import as_states, as_tracks, as_weights, own

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from .domains import UNIT_INTERVAL, Array, Domain, describe, probes
-from .functions import Function, Functions, Joined, Weighted, as_function, combine
+from .families import Functions, Joined, Weighted
+from .functions import Function, as_function, combine
 from .mesh import refine
 from .quadrature import Grid
 

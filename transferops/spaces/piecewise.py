@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from .domains import Array, Domain, columns, product
-from .functions import Functions, in_chunks
+from .families import Functions
+from .functions import in_chunks
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
 from .quadrature import Grid, gauss_rule

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..errors import UnavailableError
 from ..processes.moments import Labelling
 from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing
-from ..spaces.functions import Functions, in_chunks
+from ..spaces.families import Functions
+from ..spaces.functions import in_chunks
 from ..spaces.partitions import Cells
 from ..tables import Table, Tabular
 from .kmeans import kmeans, nearest

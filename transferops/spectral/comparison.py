@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, SpaceError
 from ..spaces.domains import Array
-from ..spaces.functions import Functions
+from ..spaces.families import Functions
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
 from ..tables import Table, Tabular

@@ -12,7 +12,7 @@ from ..processes.graphon import Graphon
 from ..processes.kernel import TransitionKernel
 from ..processes.surfaces import Series
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Functions, Parts, Weighted
+from ..spaces.families import Functions, Parts, Weighted
 from ..spaces.l2 import L2
 from ..tables import Table, Tabular
 from .clustering import Clustering

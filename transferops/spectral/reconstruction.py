@@ -10,7 +10,7 @@ from ..processes.kernel import TransitionKernel
 from ..processes.sampler import fine_boxes
 from ..processes.surfaces import Bilinear, Blocks, Clipped, Series, Surface
 from ..spaces.domains import Array, columns, tensor, wrap
-from ..spaces.functions import Weighted
+from ..spaces.families import Weighted
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps
 from .origin import Origin
