@@ -80,9 +80,17 @@ def test_results_do_not_depend_on_the_threads(walk, processors, monkeypatch):
     assert not used
 
 
+@pytest.fixture
+def interruptible():
+    """A process that was started in the background ignores Ctrl-C."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("threads", ["1", "3"])
-def test_ctrl_c_stops_a_sweep(processors, monkeypatch, threads):
+def test_ctrl_c_stops_a_sweep(interruptible, processors, monkeypatch, threads):
     monkeypatch.setenv("OMP_NUM_THREADS", threads)
     track, seen = sweeps.Track(np.broadcast_to(0.0, 10**11)), []
 
@@ -102,7 +110,7 @@ def test_ctrl_c_stops_a_sweep(processors, monkeypatch, threads):
     assert len(seen) < 10**11 / sweeps.CHUNK / 40
 
 
-def test_ctrl_c_stops_a_walk(monkeypatch):
+def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
     steps, run = [], sampler.Sampler._compiled
 
     def interrupted(self, starts, uniform):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..spaces.domains import Axis
 from ..spectral.decompositions import timescales
 from ..tables import Table
+from .bootstrap import half_width
 
 if TYPE_CHECKING:
     from .result import Analysis
@@ -53,12 +54,12 @@ def _tables(result: Analysis) -> list[Table]:
     if clustering.n_clusters == 1:
         return tables
     table = clustering._table()
-    margins = (intervals.transition_matrix[..., 1] - intervals.transition_matrix[..., 0]) / 2
+    margins = half_width(intervals.level, result._errors.groups) * result._errors.transition_matrix
     rows = [
         [*row[: -len(ps)], *(f"{100 * p:.1f} ± {100 * m:.1f}" for p, m in zip(ps, ms))]
         for row, ps, ms in zip(table.rows, clustering.transition_matrix, margins)
     ]
-    title = f"{clustering.n_clusters} clusters, with the chance of each step in per cent"
+    title = f"{clustering.n_clusters} clusters, with the chance of each step in per cent (± at 95%)"
     tables.append(Table(title, table.headings, rows))
     if len(intervals.boundaries):
         # Enough digits to tell the ends of an interval apart, whatever the offset.

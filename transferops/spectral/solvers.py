@@ -85,7 +85,9 @@ def _range(matrix: Array, k: int) -> Array | None:
         sizes = np.linalg.svd(image, compute_uv=False)
         if sizes[-8] <= 1e-14 * sizes[0]:
             both = [image, (probe.T @ matrix).conj().T, _noise((n, k), seed=1)]
-            return np.linalg.qr(np.hstack(both))[0]
+            basis = np.linalg.qr(np.hstack(both))[0]
+            # Turned at random, since LAPACK's balancing of rows near zero would cost digits.
+            return basis @ np.linalg.qr(_noise((basis.shape[1],) * 2))[0]
     return None
 
 
