@@ -161,7 +161,7 @@ class Formula(Surface):
         starts, ends = (scan[index] for index in _pivots(self._matrix(scan, scan)))
         # A jump along a symmetric curve shows in one row and one column, so ask for three
         # witnesses. A small block gets them from copies of the sections through it.
-        shifts = 1e-6 * axis.length * np.array([[0], [np.e], [-np.pi]])
+        shifts = 1e-6 * axis.length * np.array([[0], [math.e], [-math.pi]])
         ends, starts = (np.append(scan[-32:], each + shifts) for each in (ends, starts))
         through = partial(self._sections, ends, starts)
         mesh = self._declared | find_mesh(through, axis, witnesses=3)
