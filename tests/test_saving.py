@@ -134,6 +134,30 @@ def test_files_of_format_1_still_open(name):
         assert loaded.choices[0] in " ".join(repr(loaded).split())
 
 
+@pytest.mark.parametrize("name", ["tensor", "lattice", "fourier", "graphon", "kernel", "blocks"])
+def test_functions_and_weights_of_format_1_keep_their_values(name):
+    loaded = to.load(FORMAT_1 / f"1-{name}.npz")
+    expected = json.loads((FORMAT_1 / "1-kinds.json").read_text())[name]
+    x = np.array(expected["points"])
+    if "table" in expected:
+        np.testing.assert_allclose(loaded(x[:, None], x), expected["table"], atol=1e-9)
+        return
+    np.testing.assert_array_equal(loaded.values, expected["values"])
+    np.testing.assert_allclose(loaded.left(x), expected["left"], atol=1e-9)
+    np.testing.assert_allclose(loaded.right(x), expected["right"], atol=1e-9)
+    assert loaded.cluster(2).predict(x).tolist() == expected["labels"]
+
+
+def test_every_kind_has_a_frozen_file():
+    frozen = set()
+    for path in FORMAT_1.glob("*.npz"):
+        with zipfile.ZipFile(path) as archive:
+            frozen |= {
+                each["kind"] for each in json.loads(archive.read("manifest.json"))["objects"]
+            }
+    assert frozen == set(KINDS)
+
+
 def test_the_docs_give_every_kind_and_field():
     rows = (Path(__file__).parents[1] / "docs" / "format.md").read_text("utf-8").splitlines()
     for name, kind in KINDS.items():
