@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
-from transferops.processes import arrays, sweeps
+from transferops.data import array_source, map_reduce
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
@@ -40,7 +40,7 @@ def assert_same(lazy, held, basis=GAUSSIANS, make=to.Trajectories, weights=(None
 @pytest.mark.parametrize("lag", [1, 5, 705, 1500])
 @pytest.mark.parametrize("chunks", [2000, 300, UNEVEN], ids=["one", "even", "uneven"])
 def test_pairs_across_chunks_count_once(walk, chunks, lag, monkeypatch):
-    monkeypatch.setattr(sweeps, "CHUNK", 233)
+    monkeypatch.setattr(map_reduce, "CHUNK", 233)
     x = walk.copy()
     x[[0, 1996]] = np.nan
     assert_same(da.from_array(x, chunks), x, to.Legendre(6), lag=lag)
@@ -161,7 +161,7 @@ def test_the_compiled_tally_runs_where_the_chunks_lie(client):
         return sum(entry["total"] for log in logs.values() for entry in log)
 
     before = sent()
-    assert len(x) * len(GAUSSIANS) > arrays._COMPILED_VALUES
+    assert len(x) * len(GAUSSIANS) > array_source._COMPILED_VALUES
     assert len(set(map(tuple, client.who_has(parts).values()))) == 2
     assert_same(lazy, x, lag=3)
     assert 0 < sent() - before < x.nbytes / 100

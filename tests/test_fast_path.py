@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import transferops as to
-from transferops.processes import arrays, sweeps, tally
+from transferops.data import array_source, cell_moments, map_reduce
 from transferops.spaces.partitions import Cells
 
 UNIT = to.Interval(0, 1)
@@ -18,10 +18,10 @@ N = 30_000
 def path(request, monkeypatch):
     """Force one path, with several stretches and threads."""
     threshold = 0 if request.param == "compiled" else 10**18
-    monkeypatch.setattr(arrays, "_COMPILED_VALUES", threshold)
-    monkeypatch.setattr(arrays, "_COMPILED_COUNTS", threshold)
-    monkeypatch.setattr(sweeps, "CHUNK", 7001)
-    monkeypatch.setattr(sweeps, "_THREADED", 0)
+    monkeypatch.setattr(array_source, "_COMPILED_VALUES", threshold)
+    monkeypatch.setattr(array_source, "_COMPILED_COUNTS", threshold)
+    monkeypatch.setattr(map_reduce, "CHUNK", 7001)
+    monkeypatch.setattr(map_reduce, "_THREADED", 0)
     return request.param
 
 
@@ -39,7 +39,7 @@ def dense(basis, domain, x, y, weights=1.0):
     frames = []
     for points in (x, y):
         table = basis.on(domain)(points) * np.sqrt(np.reshape(weights, (-1, 1)))
-        u, s, _ = np.linalg.svd(table / basis.on(domain)._scales, full_matrices=False)
+        u, s, _ = np.linalg.svd(table / basis.on(domain).scales, full_matrices=False)
         frames.append(u[:, s > 1e-5 * s[0]])
     return np.linalg.svd(frames[0].T @ frames[1], compute_uv=False)[:4]
 
@@ -68,8 +68,8 @@ SMOOTH = [
 @pytest.mark.parametrize("basis", [*SMOOTH, to.Indicators(30)], ids=repr)
 def test_every_dictionary(walk, path, basis, domain, monkeypatch):
     if path == "compiled":
-        monkeypatch.setattr(arrays, "evaluate_directly", None)
-        monkeypatch.setattr(arrays, "count_directly", None)
+        monkeypatch.setattr(array_source, "evaluate_directly", None)
+        monkeypatch.setattr(array_source, "count_directly", None)
     assert_exact(walk, basis, domain)
 
 
@@ -124,7 +124,7 @@ def test_both_paths_cut_off_the_same_directions(walk, monkeypatch):
     # What is negligible at the first points is not at the second, so the cut-off shapes the values.
     x, found = np.r_[1.3, walk, -0.3], []
     for threshold in (0, 10**18):
-        monkeypatch.setattr(arrays, "_COMPILED_VALUES", threshold)
+        monkeypatch.setattr(array_source, "_COMPILED_VALUES", threshold)
         found.append(
             to.Reweighted(to.Trajectories(x)).galerkin(to.Gaussians(50, 0.2)).svd(4).values
         )
@@ -138,7 +138,7 @@ def test_a_peak_between_the_test_points_is_not_lost(walk, path):
 
 def test_the_errors_of_rounded_samples_do_not_average_out(monkeypatch):
     x = (25 * to.examples.quadruple_peak().kernel.walk(600_000, rng=1)).round() ** 2
-    monkeypatch.setattr(arrays, "_COMPILED_VALUES", 0)
+    monkeypatch.setattr(array_source, "_COMPILED_VALUES", 0)
     assert_exact(x, to.Gaussians(8))
 
 
@@ -205,11 +205,17 @@ def test_each_sample_of_a_path_is_evaluated_once(walk):
 
 
 def test_a_long_smooth_signal_takes_one_pass_of_the_cheapest_tally(monkeypatch):
-    x, orders, of = to.examples.triple_peak().kernel.walk(10**6, rng=0), set(), tally.Tally.of
-    monkeypatch.setattr(
-        tally.Tally, "of", lambda cells, order: orders.add((len(cells), order)) or of(cells, order)
+    x, orders, of = (
+        to.examples.triple_peak().kernel.walk(10**6, rng=0),
+        set(),
+        cell_moments.CellMoments.of,
     )
-    monkeypatch.setattr(arrays, "evaluate_directly", None)
+    monkeypatch.setattr(
+        cell_moments.CellMoments,
+        "of",
+        lambda cells, order: orders.add((len(cells), order)) or of(cells, order),
+    )
+    monkeypatch.setattr(array_source, "evaluate_directly", None)
     to.Reweighted(to.Trajectories(x)).galerkin(GAUSSIANS)
     assert len(orders) == 1
     assert orders.pop()[1] == 4

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import i0
 
 import transferops as to
-from transferops.io.reading import read_signal
+from transferops.io.readers.reading import read_signal
 
 UNIT = to.Interval(0, 1)
 GAUSSIANS = to.Gaussians(20, bandwidth=0.05)

@@ -107,7 +107,7 @@ def test_the_spectrum_of_an_analysis_has_its_intervals_and_noise(result):
     assert len(ax.lines[1].get_ydata()) == result.clustering.n_clusters == 3
     bars = np.array(ax.collections[0].get_segments())[:6, :, 1]
     assert_allclose(bars, result.confidence_intervals().values[:6], atol=1e-9)
-    assert ax.patches[0].get_height() == pytest.approx(2 * result._errors.noise)
+    assert ax.patches[0].get_height() == pytest.approx(2 * result.standard_errors.noise)
 
 
 def test_a_complex_pair_lies_in_the_plane_and_gives_two_curves():
@@ -172,7 +172,7 @@ def test_memberships_and_the_transition_matrix(exact):
 
 
 def test_maps_replace_curves_and_cover_only_the_data(plane):
-    x = plane._trace.values
+    x = plane.trace.values
     for ax, expected in [
         (draw("clusters", plane), plane.clustering.labels),
         (draw("functions", plane, index=2), plane.decomposition.right[2](x)),

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from transferops.errors import FormatError, InputError, TransferOpsWarning
-from transferops.io.reading import read_signal
+from transferops.io.readers.reading import read_signal
 
 NAN = np.nan
 
@@ -318,7 +318,7 @@ def test_bad_options(read, tmp_path):
 
 def test_standard_input_without_heavy_imports():
     script = (
-        "import sys; from transferops.io.reading import read_signal\n"
+        "import sys; from transferops.io.readers.reading import read_signal\n"
         "heavy = {'pandas', 'charset_normalizer', 'openpyxl', 'pyarrow'}\n"
         "print(read_signal('-').values.tolist(), heavy & set(sys.modules))"
     )

@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from transferops.errors import FormatError, InputError
-from transferops.io import formats
-from transferops.io.reading import read_signal
+from transferops.io.readers import formats
+from transferops.io.readers.reading import read_signal
 
 
 def workbook(path, **sheets):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from transferops.errors import InputError, TransferOpsWarning
-from transferops.io.reading import read_signal
+from transferops.io.readers.reading import read_signal
 
 DWD = "produkt_klima_tag_20171010_20190412_05792.txt"
 EUREKA = "eureka_daily_2009_2017.csv"

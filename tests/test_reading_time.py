@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from transferops.errors import FormatError, InputError, TransferOpsWarning
-from transferops.io.reading import read_signal
+from transferops.io.readers.reading import read_signal
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import transferops as to
 from transferops.io import labels
-from transferops.io.saving import load
+from transferops.io.store.saving import load
 
 NAME = '=1+1 <script>"$x_{$", 気温'
 WALK = to.examples.triple_peak().kernel.walk(1999, rng=0)
@@ -122,9 +122,9 @@ def test_each_axis_has_a_column(tmp_path):
 
 
 def test_a_loaded_result_says_that_its_rows_are_thinned(tmp_path, result, page):
-    trace = result._trace
+    trace = result.trace
     thin = replace(trace, times=trace.times[::4], values=trace.values[::4])
-    loaded = replace(load(page.with_name("model.npz")), _trace=thin)
+    loaded = replace(load(page.with_name("model.npz")), trace=thin)
     path = to.report(loaded, str(tmp_path / "my run.html"))
     assert set(os.listdir(tmp_path)) == {path.name, "my run-model.npz", "my run-labels.csv"}
     assert "a thinned sample of 500 rows" in Page(path).text and "thinned" not in Page(page).text

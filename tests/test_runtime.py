@@ -14,8 +14,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transferops as to
-from transferops.processes import sampler, sweeps
-from transferops.tuned import scheduling
+from transferops.data import map_reduce
+from transferops.kernels import random_walk
+from transferops.runtime import scheduling
 
 GAUSSIANS = to.Gaussians(20, bandwidth=0.05)
 SETTINGS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
@@ -92,26 +93,26 @@ def interruptible():
 @pytest.mark.parametrize("threads", ["1", "3"])
 def test_ctrl_c_stops_a_sweep(interruptible, processors, monkeypatch, threads):
     monkeypatch.setenv("OMP_NUM_THREADS", threads)
-    track, seen = sweeps.Track(np.broadcast_to(0.0, 10**11)), []
+    track, seen = map_reduce.Recording(np.broadcast_to(0.0, 10**11)), []
 
     def task(stretches):
         for start, _ in stretches:
             seen.append(start)
-            if start == 50 * sweeps.CHUNK:
+            if start == 50 * map_reduce.CHUNK:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             threading.Event().wait(0.001)
 
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        sweeps.sweep([track], 1, task, blocks=40)
+        map_reduce.map_reduce([track], 1, task, blocks=40)
     # A thread that the signal caught while it was starting is not waited for, but ends too.
     for thread in set(threading.enumerate()) - before:
         thread.join()
-    assert len(seen) < 10**11 / sweeps.CHUNK / 40
+    assert len(seen) < 10**11 / map_reduce.CHUNK / 40
 
 
 def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
-    steps, run = [], sampler.Sampler._compiled
+    steps, run = [], random_walk.WalkSampler._compiled
 
     def interrupted(self, starts, uniform):
         steps.append(uniform.size)
@@ -119,7 +120,7 @@ def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return run(self, starts, uniform)
 
-    monkeypatch.setattr(sampler.Sampler, "_compiled", interrupted)
+    monkeypatch.setattr(random_walk.WalkSampler, "_compiled", interrupted)
     with pytest.raises(KeyboardInterrupt):
         to.examples.triple_peak().kernel.walk(10**7, rng=0)
     assert sum(steps) < 10**6
@@ -164,7 +165,7 @@ def test_a_generic_processor_and_no_writable_cache(walk, tmp_path):
         x = to.examples.triple_peak().kernel.walk(600_000, rng=0)
         basis = to.Gaussians(20, bandwidth=0.05)
         print(*to.Reweighted(to.Trajectories(x)).galerkin(basis).svd(4).values)
-        from transferops.tuned.compiled import tally
+        from transferops.runtime.compiled import tally
         assert tally.signatures and tally.stats.cache_path is None
         """,
         NUMBA_CPU_NAME="generic",

@@ -13,7 +13,7 @@ import pytest
 
 import transferops as to
 from transferops import limits
-from transferops.io.kinds import KINDS
+from transferops.io.store.kinds import KINDS
 
 FORMAT_1 = Path(__file__).parent / "formats"
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()

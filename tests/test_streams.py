@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
-from transferops.processes import stream
+from transferops.data import stream_source
 
 UNIT = to.Interval(0, 1)
 GAUSSIANS = to.Gaussians(20, bandwidth=0.05)
@@ -17,10 +17,10 @@ GAUSSIANS = to.Gaussians(20, bandwidth=0.05)
 @pytest.fixture
 def long(monkeypatch):
     """Make a few thousand samples a long stream."""
-    monkeypatch.setattr(stream, "_KEPT", 100)
-    monkeypatch.setattr(stream, "_WINDOW", 2000)
-    monkeypatch.setattr(stream, "BLOCKS", 4)
-    monkeypatch.setattr(stream, "SUBSAMPLE", 2000)
+    monkeypatch.setattr(stream_source, "_KEPT", 100)
+    monkeypatch.setattr(stream_source, "_WINDOW", 2000)
+    monkeypatch.setattr(stream_source, "BLOCKS", 4)
+    monkeypatch.setattr(stream_source, "SUBSAMPLE", 2000)
 
 
 @pytest.fixture(params=["short", "long"])
@@ -157,7 +157,7 @@ def test_the_subsample_is_small_and_misses_no_phase_of_a_cycle(long):
 
 
 def test_memory_does_not_grow_with_the_stream(walk, long, monkeypatch):
-    monkeypatch.setattr(stream, "_CELLS", 10)
+    monkeypatch.setattr(stream_source, "_CELLS", 10)
 
     def peak(count):
         tracemalloc.start()

@@ -68,10 +68,10 @@ def test_pairs_span_neither_a_join_nor_a_missing_value(lengths, lag, share, weig
 
 
 def test_long_and_short_trajectories_mix(monkeypatch):
-    monkeypatch.setattr("transferops.processes.inputs._COPIED", 10)
-    monkeypatch.setattr("transferops.processes.inputs.SHORT", 50)
-    monkeypatch.setattr("transferops.processes.tracks.SHORT", 50)
-    monkeypatch.setattr("transferops.processes.sweeps.CHUNK", 37)
+    monkeypatch.setattr("transferops.data.inputs._COPIED", 10)
+    monkeypatch.setattr("transferops.data.inputs.SHORT", 50)
+    monkeypatch.setattr("transferops.data.pairs.SHORT", 50)
+    monkeypatch.setattr("transferops.data.map_reduce.CHUNK", 37)
     paths = [noise(n, seed=n) for n in (20, 3, 200, 100, 0, 30, 40, 90, 2)]
     weights = [noise(len(path)) for path in paths]
     data = to.Trajectories(paths, 4, UNIT, weights=weights)

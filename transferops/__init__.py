@@ -18,6 +18,8 @@ from .bases.dictionaries import (
     Legendre,
     Monomials,
 )
+from .data.signal import Signal
+from .data.trajectories import Trajectories
 from .errors import (
     FormatError,
     InputError,
@@ -27,8 +29,11 @@ from .errors import (
     TransferOpsWarning,
     UnavailableError,
 )
-from .io.reading import read_signal
-from .io.saving import load, save
+from .io.readers.reading import read_signal
+from .io.store.saving import load, save
+from .kernels.forecast import Forecast
+from .kernels.graphon import Graphon
+from .kernels.transition_kernel import TransitionKernel
 from .operators.base import Operator
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
@@ -43,13 +48,8 @@ from .operators.transfer import (
     Reweighted,
 )
 from .plot.report import report
-from .processes.forecast import Forecast
-from .processes.graphon import Graphon
-from .processes.kernel import TransitionKernel
-from .processes.signal import Signal
-from .processes.trajectories import Trajectories
 from .spaces.domains import Box, Circle, Domain, Interval
-from .spaces.families import Functions
+from .spaces.function_sets import Functions
 from .spaces.functions import Function
 from .spaces.l2 import L2
 from .spaces.quadrature import Quadrature

@@ -8,10 +8,10 @@ import numpy as np
 
 from . import limits
 from .errors import whole_number
-from .processes.graphon import Graphon
-from .processes.kernel import generator
+from .kernels.graphon import Graphon
+from .kernels.transition_kernel import generator
+from .runtime.scheduling import Progress
 from .spaces.domains import Array
-from .tuned.scheduling import Progress
 
 __all__ = ["triple_peak", "quadruple_peak", "lemon_slice"]
 
@@ -57,7 +57,7 @@ def lemon_slice(steps: int, rng: int | np.random.Generator | None = None) -> Arr
     """
     steps, rng = whole_number(steps, "steps", least=0), generator(rng)
     limits.check(steps + 1, limits.WALK_STATES, "states", "Simulate in several pieces.")
-    from .tuned import compiled
+    from .runtime import compiled
 
     path = np.empty((steps + 1, 2))
     angle = (2 * rng.integers(5) + 1) * np.pi / 5

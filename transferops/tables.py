@@ -44,11 +44,11 @@ class Table:
 class Tabular:
     """A result that shows itself as its table."""
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return str(self._table())
+        return str(self.as_table())
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self.as_table().html()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..processes.adaptive import Ruler
-from ..processes.tracks import Pairs
+from ..data.adaptive import SampleSpacing
+from ..data.pairs import Pairs
 from ..spaces.domains import Array, Axis, Domain, columns
 
 
@@ -43,7 +43,7 @@ class Line:
             intercept = weights @ y - slope * (weights @ x)
         squares = axis.difference(y, intercept + slope * x) ** 2
         # Noise finer than the rounding of the data is an artefact.
-        least = max(Ruler(y).quantum / 2, 1e-6 * axis.length)
+        least = max(SampleSpacing(y).quantum / 2, 1e-6 * axis.length)
         sigma = max(math.sqrt(weights @ squares), least)
         fits = []
         for freedom in (3, 6, 15, 100):

@@ -24,7 +24,7 @@ def balance_p_value(sketch: Sketch, candidates: Candidates) -> float:
     signs[0] = 1
     surprises = []
     for size in (5, 9, 16) if sketch.data.domain.dimension == 1 else (6, 14, 30):
-        values = candidates.of_size(size).functions._evaluate(sketch.points)
+        values = candidates.of_size(size).functions.evaluate(sketch.points)
         flows = values.T @ counts @ values
         traffic = (flows + flows.swapaxes(1, 2)).sum(axis=0)
         net = ((flows - flows.swapaxes(1, 2)) / np.sqrt(traffic + 1)).reshape(len(counts), -1)

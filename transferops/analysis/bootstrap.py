@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.moments import Moments
+from ..data.trajectories import Trajectories
 from ..errors import InputError
-from ..processes.moments import Moments
-from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array, Axis
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering, stochastic
 from ..spectral.decompositions import timescales
@@ -81,7 +81,7 @@ class Bootstrap:
         count = 200 if len(functions) <= 64 else 80  # each costs an eigenproblem of that size
         self.draws = Draws.of(blocks.weight, self.timescale, count)
         replicates = map(blocks.mixed, self.draws.multiplicities)
-        fits = [spectrum(moments, data.reversible, functions._scales) for moments in replicates]
+        fits = [spectrum(moments, data.reversible, functions.scales) for moments in replicates]
         self._coefficients = [coefficients for _, coefficients in fits]
         errors = self.draws.error(np.array([found for found, _ in fits]))
         # A stand-in for a large dictionary has fewer values: those from both ends.
@@ -92,10 +92,10 @@ class Bootstrap:
 
     def cluster_errors(self, clustering: Clustering, sketch: Sketch) -> tuple[Array, Array]:
         """Return the standard errors of the boundaries and of the transition probabilities."""
-        n, (points, weights) = clustering.n_clusters, clustering._origin.support
+        n, (points, weights) = clustering.n_clusters, clustering.dynamics.support
         if n == 1:
             return np.empty(0), np.zeros((1, 1))
-        values, box = self._functions._evaluate(points), sketch.boxes.locate(points)
+        values, box = self._functions.evaluate(points), sketch.boxes.locate(points)
         home, starts = np.eye(n)[clustering._support_labels].T * weights, sketch.counts.sum(axis=2)
         unsupported = 1e-12 * np.eye(n)[clustering.predict(sketch.points)]
         boundaries, transitions = [], []
@@ -117,7 +117,7 @@ class Bootstrap:
 
 def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> list[float]:
     """Return how far each boundary moves with a replicate's embedding of the support."""
-    axis, points = clustering.domain, clustering._origin.support[0]
+    axis, points = clustering.domain, clustering.dynamics.support[0]
     if not isinstance(axis, Axis):
         return []
     boundaries, labels = clustering._changes

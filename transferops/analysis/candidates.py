@@ -11,12 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..bases.families import Scattered, Splines
+from ..bases.basis_functions import NormalizedGaussianBasis, SplineBasis
+from ..data import adaptive
 from ..operators.galerkin import GalerkinOperator
-from ..processes import adaptive
-from ..processes.stream import Stream
 from ..spaces.domains import Array, Axis, embed
-from ..spaces.families import Functions, Joined
+from ..spaces.function_sets import Functions, Joined
 from .folds import Sketch
 
 _RESAMPLED = 100
@@ -58,7 +57,7 @@ class Candidates:
         """Return a dictionary of up to this many functions."""
         if isinstance(self._domain, Axis):
             intervals = size if self._domain.periodic else size - 3
-            functions: Functions = Splines(self._domain, self._knots(intervals))
+            functions: Functions = SplineBasis(self._domain, self._knots(intervals))
             kind = "cubic B-splines on knots that follow the data"
         else:
             functions, kind = self._gaussians(size), "normalised Gaussians centred on the data"
@@ -67,25 +66,25 @@ class Candidates:
 
     def _knots(self, intervals: int) -> Array:
         knots, source = self._ruler.knots(intervals), self._sketch.data._source
-        if not isinstance(source, Stream) or source._total is None:
+        if source.fixed_cells is None:
             return knots
         # A stream's tally knows the splines exactly if the knots are edges of its cells.
-        cells = source._total.cells
+        cells = source.fixed_cells
         index = np.abs(cells.edges - knots[:, None]).argmin(axis=1)
         first, last = cells.locate(knots[[0, -1]])
         return cells.edges[np.unique([first, *index[1:-1], last + 1])]
 
     @cached_property
-    def _ruler(self) -> adaptive.Ruler:
+    def _ruler(self) -> adaptive.SampleSpacing:
         axis, samples = self._domain.factors[0], np.sort(self._samples)
         if axis.periodic:
-            return adaptive.Ruler(np.append(samples, [axis.a, axis.b]))
+            return adaptive.SampleSpacing(np.append(samples, [axis.a, axis.b]))
         # The splines stay constant over the outermost samples, which then act as one state.
         tail = int(0.4 * len(samples) / np.sqrt(self._sketch.n_pairs))
         inner = samples[tail : len(samples) - tail]
         if len(inner) and inner[0] < inner[-1]:
-            return adaptive.Ruler(inner)
-        return adaptive.Ruler(np.append(samples, [axis.a, axis.b]))
+            return adaptive.SampleSpacing(inner)
+        return adaptive.SampleSpacing(np.append(samples, [axis.a, axis.b]))
 
     def _gaussians(self, size: int) -> Functions:
         boxes = adaptive.tree(self._domain, self._samples, size)
@@ -97,11 +96,11 @@ class Candidates:
         placed = embed(self._domain, centers) / scales
         distances = np.sort(np.linalg.norm(placed[:, None] - placed, axis=-1), axis=1)
         spacing = np.median(distances[:, 1]) if len(centers) > 1 else 1.0
-        return Scattered(self._domain, centers, 0.7 * spacing * np.array(scales))
+        return NormalizedGaussianBasis(self._domain, centers, 0.7 * spacing * np.array(scales))
 
     def _merge_weak(self, functions: Functions) -> Functions:
         """Add each function that covers too few samples to the one that it overlaps most."""
-        values, masses = functions._evaluate(self._sketch.points), self._sketch.masses
+        values, masses = functions.evaluate(self._sketch.points), self._sketch.masses
         gram: Array = (values.T * masses) @ values
         mix, least = np.eye(len(gram)), max(2.0, 0.15 * np.sqrt(self._sketch.n_pairs))
         place = np.arange(len(gram))
@@ -115,4 +114,4 @@ class Candidates:
             step[weak, overlap.argmax()] = 1
             step = np.delete(step, weak, axis=1)
             gram, mix, place = step.T @ gram @ step, mix @ step, np.delete(place, weak)
-        return functions if len(gram) == len(functions) else functions._mixed(mix)
+        return functions if len(gram) == len(functions) else functions.linear_combinations(mix)

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data import adaptive
+from ..data.density import estimate_density
+from ..data.pairs import Pairs
+from ..data.trajectories import Trajectories
 from ..errors import InputError
-from ..processes import adaptive
-from ..processes.density import estimate_density
-from ..processes.tracks import Pairs
-from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from .autoregression import Autoregression

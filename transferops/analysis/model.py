@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from ..processes.kernel import TransitionKernel
-from ..processes.moments import Moments
-from ..processes.trajectories import Trajectories
+from ..data.moments import Moments
+from ..data.trajectories import Trajectories
+from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Interval
 from ..spaces.functions import Function
 from ..spaces.whitening import whiten
@@ -99,7 +99,7 @@ class Mixture:
         self.layout = Layout.of(data._setting.boxes, int(np.clip(2 * steps, 192, 768)))
         self._points, self._volumes = self.layout.points, self.layout.volumes
         families = dict.fromkeys(choice.candidate.functions for choice in choices)
-        self._known = {f: (f._evaluate(self._points), data._moments(f, True)) for f in families}
+        self._known = {f: (f.evaluate(self._points), data._moments(f, True)) for f in families}
         share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
         self.smoother_share = share if share > 0.005 else 0.0
         self._smoother = Smoother(sketch, folds) if self.smoother_share else None
@@ -111,7 +111,7 @@ class Mixture:
         for choice, weight in zip(self._choices, weights / weights.sum()):
             functions = choice.candidate.functions
             values, blocks = self._known[functions]
-            terms = singular_terms(blocks.mixed(used), choice.smoothing, functions._scales)
+            terms = singular_terms(blocks.mixed(used), choice.smoothing, functions.scales)
             left, right = (values @ each[:, : choice.rank] for each in terms)
             ratio += weight * left @ right.T
         return ratio
@@ -132,7 +132,7 @@ class Mixture:
 
     def tables(self, used: Array, mu: Function, nu: Function, line: Autoregression) -> list[Array]:
         """Return the joint density with no share for the AR(1), and with the whole share."""
-        before, after = mu._evaluate(self._points), nu._evaluate(self._points)
+        before, after = mu.evaluate(self._points), nu.evaluate(self._points)
         learned = np.maximum(self._ratio(used), 0) * np.outer(before, after)
         if self._smoother is not None:
             smooth = self._smoother.joint(used, self._points, self._volumes)
@@ -152,8 +152,8 @@ def learn_kernel(
         test = fold.test_pairs
         tables = mixture.tables(~fold.held * 1.0, fold.mu, fold.nu, fold.autoregression)
         surfaces = [mixture.layout.surface(table) for table in tables]
-        densities.append([surface._pairs(test.x, test.y) for surface in surfaces])
-        integrals.append([surface._row_integrals(test.x) for surface in surfaces])
+        densities.append([surface.at_pairs(test.x, test.y) for surface in surfaces])
+        integrals.append([surface.row_integrals(test.x) for surface in surfaces])
         baseline.append(fold.autoregression.gaussian_log_density(test))
     masses = np.concatenate([fold.test_pairs.masses for fold in folds])
     density, integral = np.hstack(densities), np.hstack(integrals)

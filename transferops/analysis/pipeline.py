@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
+from ..data.pairs import is_dask
+from ..data.trajectories import Trajectories
 from ..errors import InputError, warn, whole_number
 from ..operators.transfer import Koopman, Reweighted
-from ..processes.tracks import is_dask
-from ..processes.trajectories import Trajectories
 from ..spaces.domains import Domain, as_domain
 from ..spectral.gap import find_gap, noise_level
 from . import wording
@@ -131,8 +131,8 @@ def analyze(
             wording.clusters(n, clusters is not None, gap),
         ),
         warnings=(*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),
-        _errors=StandardErrors(*errors, learned.gain_error, bootstrap.draws.groups, noise),
-        _trace=_trace(data, _names(x, data)),
+        standard_errors=StandardErrors(*errors, learned.gain_error, bootstrap.draws.groups, noise),
+        trace=_trace(data, _names(x, data)),
         _validator=Validator(
             data, named or functions, functions, sketch.held_out, bootstrap.timescale
         ),
@@ -161,9 +161,11 @@ def _names(x: Any, data: Trajectories) -> tuple[str, ...]:
 
 def _trace(data: Trajectories, names: tuple[str, ...]) -> Trace:
     (rows, values), signal = data._source.trace(25_000), data._signal
-    survey, breaks = data._source.survey, None
+    survey, breaks = data._source.range, None
     if len(rows) == survey.valid + survey.missing:
-        starts = np.cumsum([0, *(len(track.states) for track in data._tracks)])
-        breaks = np.hstack([at + np.append(0, t.breaks) for at, t in zip(starts, data._tracks)])[1:]
+        starts = np.cumsum([0, *(len(track.states) for track in data._recordings)])
+        breaks = np.hstack(
+            [at + np.append(0, t.breaks) for at, t in zip(starts, data._recordings)]
+        )[1:]
     times = None if signal is None else signal.times
     return Trace(rows if times is None else times[rows], values, names, times is not None, breaks)

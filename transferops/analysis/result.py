@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError, UnavailableError, whole_number
-from ..processes.graphon import Graphon
-from ..processes.kernel import TransitionKernel
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Domain
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
@@ -42,7 +42,7 @@ class ConfidenceIntervals(Tabular):
     boundaries: Array
     transition_matrix: Array
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         n = len(self.transition_matrix)
         rows = [[f"value {i}", *ends] for i, ends in enumerate(self.values.tolist(), 1)]
         rows += [[f"boundary {i}", *ends] for i, ends in enumerate(self.boundaries.tolist(), 1)]
@@ -124,8 +124,8 @@ class Analysis:
     notes: tuple[str, ...]
     choices: tuple[str, ...]
     warnings: tuple[str, ...]
-    _errors: StandardErrors
-    _trace: Trace
+    standard_errors: StandardErrors
+    trace: Trace
     _checks: dict[str, Any] = field(default_factory=dict)  # those with default arguments
     _validator: Validator | None = None
 
@@ -142,14 +142,14 @@ class Analysis:
     @property
     def graphon(self) -> Graphon | None:
         """The graphon whose walk is `kernel`, scaled to a maximum of 1. None unless reversible."""
-        return Graphon._of(self.kernel) if self.reversible else None
+        return Graphon.from_kernel(self.kernel) if self.reversible else None
 
     def confidence_intervals(self, level: float = 0.95) -> ConfidenceIntervals:
         """Return intervals for the values, the boundaries and the transition probabilities.
 
         They cover sampling error, given the dictionary and the number of clusters.
         """
-        errors, clustering = self._errors, self.clustering
+        errors, clustering = self.standard_errors, self.clustering
         reach = half_width(level, errors.groups) * np.array([-1, 1])
         estimates = self.decomposition.values[:, None]
         values = estimates + errors.values[:, None] * reach
@@ -196,7 +196,7 @@ class Analysis:
         count = max(2, self.clustering.n_clusters) if k is None else whole_number(k, "k")
         return self._check("vamp_score", k is None, lambda v: v.vamp_score(count))
 
-    def _available_checks(self) -> list[Tabular]:
+    def available_checks(self) -> list[Tabular]:
         """Return the default checks that this data allows."""
         found: list[Tabular] = []
         for check in (self.implied_timescales, self.chapman_kolmogorov, self.vamp_score):

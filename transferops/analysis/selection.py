@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..processes.moments import Moments
+from ..data.moments import Moments
 from ..spaces.domains import Array
 from .candidates import Candidate
 from .folds import Fold, Sketch
@@ -42,7 +42,7 @@ class Scorer:
         self.fold, points, volumes = fold, sketch.points, sketch.boxes.volumes
         self._volumes, self._rows, self._columns = volumes, *np.nonzero(fold.test)
         self._held = fold.test[self._rows, self._columns]
-        self._mu, self._nu = fold.mu._evaluate(points), fold.nu._evaluate(points)
+        self._mu, self._nu = fold.mu.evaluate(points), fold.nu.evaluate(points)
         steps = fold.autoregression.table(points, volumes)
         self._fallbacks = []
         for share in _SHARES:
@@ -78,7 +78,7 @@ def select(
     scorers = [Scorer(sketch, fold, reversible) for fold in folds]
 
     def best_smoothing(candidate: Candidate) -> Choice:
-        values, scales = candidate.functions._evaluate(sketch.points), candidate.functions._scales
+        values, scales = candidate.functions.evaluate(sketch.points), candidate.functions.scales
         moments = [Moments.of_counts(fold.train, values) for fold in folds]
 
         def best_rank(smoothing: float) -> Choice:

@@ -33,7 +33,7 @@ def sections(result: Analysis) -> list[Section]:
 def _skill(result: Analysis) -> str:
     gain = result.log_likelihood - result.ar1_log_likelihood
     verdict = f"{gain:.3f} better"
-    if gain < max(0.01, 2 * result._errors.gain):
+    if gain < max(0.01, 2 * result.standard_errors.gain):
         verdict = "the model adds nothing" + " beyond noise" * (gain >= 0.01)
     return (
         f"Held-out log-likelihood {result.log_likelihood:.3f} nats per step, against "
@@ -47,14 +47,17 @@ def _tables(result: Analysis) -> list[Table]:
     rows = []
     for i, (value, (low, high)) in enumerate(zip(values, intervals.values)):
         time = f"{timescales(value, result.lag):.4g}" if i else ""
-        noise = abs(value) < result._errors.noise
+        noise = abs(value) < result.standard_errors.noise
         rows.append([i + 1, f"{value:.6f}", f"{low:.4f} to {high:.4f}", "noise" if noise else time])
     kind = "Koopman eigenvalues" if result.reversible else "Singular values"
     tables = [Table(kind, ["", "value", "95% interval", "timescale"], rows)]
     if clustering.n_clusters == 1:
         return tables
-    table = clustering._table()
-    margins = half_width(intervals.level, result._errors.groups) * result._errors.transition_matrix
+    table = clustering.as_table()
+    margins = (
+        half_width(intervals.level, result.standard_errors.groups)
+        * result.standard_errors.transition_matrix
+    )
     rows = [
         [*row[: -len(ps)], *(f"{100 * p:.1f} ± {100 * m:.1f}" for p, m in zip(ps, ms))]
         for row, ps, ms in zip(table.rows, clustering.transition_matrix, margins)
@@ -103,7 +106,7 @@ def as_dict(result: Analysis) -> dict[str, Any]:
         return [time if math.isfinite(time) else None for time in array.tolist()]
 
     return {
-        "columns": list(result._trace.names),
+        "columns": list(result.trace.names),
         "n_samples": result.n_samples,
         "n_pairs": result.n_pairs,
         "lag": result.lag,

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.moments import Moments
+from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, whole_number
-from ..processes.moments import Moments
-from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import timescales
@@ -43,7 +43,7 @@ class ImpliedTimescales(Tabular):
     lower: Array
     upper: Array
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         rows = [
             [lag, *(f"{t:.4g} ({low:.3g} to {high:.3g})" for t, low, high in zip(*row))]
             for lag, *row in zip(self.lags, self.timescales, self.lower, self.upper)
@@ -75,7 +75,7 @@ class ChapmanKolmogorov(Tabular):
     errors: Array
     passed: bool
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         rows = [
             [step, *(f"{p:.3f} / {o:.3f}" for p, o in zip(np.diag(predicted), np.diag(observed)))]
             for step, predicted, observed in zip(self.steps, self.predicted, self.observed)
@@ -110,7 +110,7 @@ class VampScore(Tabular):
     def __float__(self) -> float:
         return self.mean
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         rows = [[self.k, f"{self.mean:.4f}", f"{self.scores.std():.4f}"]]
         return Table("Cross-validated VAMP-2 score", ["values", "mean", "spread"], rows)
 
@@ -169,7 +169,7 @@ class Validator:
             blocks, draws = self._at(lag), self._draws(self._at(lag))
             fits = [blocks.total(), *map(blocks.mixed, draws.multiplicities)]
             values = np.array(
-                [spectrum(m, self.data.reversible, self._functions._scales)[0] for m in fits]
+                [spectrum(m, self.data.reversible, self._functions.scales)[0] for m in fits]
             )[:, 1 : k + 1]
             reach = half_width(0.95, draws.groups) * draws.error(values[1:])
             moduli = np.abs(values[0])
@@ -180,8 +180,8 @@ class Validator:
         self, steps: Sequence[int] | None, clustering: Clustering
     ) -> ChapmanKolmogorov:
         """Compare powers of the one-step operator with the operators of several steps."""
-        chosen, (points, weights) = self._multiples(steps, 1), clustering._origin.support
-        values, scales = self._functions._evaluate(points), self._functions._scales
+        chosen, (points, weights) = self._multiples(steps, 1), clustering.dynamics.support
+        values, scales = self._functions.evaluate(points), self._functions.scales
         basis = whiten((values.T * weights) @ values, scales)
         member = np.eye(clustering.n_clusters)[clustering._support_labels]
         sets = basis @ ((values @ basis).T * weights) @ member
@@ -212,7 +212,7 @@ class Validator:
             raise UnavailableError(f"The score is found for up to {_MOST_SCORED} functions.")
         blocks = self.data._moments(functions, blocked=True)
         for held in self._held_out:
-            terms = singular_terms(blocks.mixed(~held * 1.0), 0, functions._scales)
+            terms = singular_terms(blocks.mixed(~held * 1.0), 0, functions.scales)
             left, right = (each[:, :k] for each in terms)
             test = blocks.mixed(held * 1.0)
             left, right = (

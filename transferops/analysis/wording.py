@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..data.trajectories import Trajectories
 from ..operators.galerkin import GalerkinOperator
-from ..processes.trajectories import Trajectories
 from ..spaces.domains import Array
 from ..spectral.clustering import Clustering
 from ..spectral.gap import Gap
@@ -18,7 +18,7 @@ _VALIDATED = "chosen by cross-validation"
 
 def signal(data: Trajectories) -> tuple[str, ...]:
     """Say what was read."""
-    survey = data._source.survey
+    survey = data._source.range
     missing = f" and {survey.missing:,} missing" if survey.missing else ""
     notes = [
         *(data._signal.notes if data._signal else ()),

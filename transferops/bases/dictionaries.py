@@ -14,11 +14,18 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, whole_number
 from ..spaces.domains import Axis, Domain, as_domain, same_domain
-from ..spaces.families import Functions, Joined
+from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import as_function
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
-from .families import Bumps, Custom, Polynomials, Splines, Tensor, Waves
+from .basis_functions import (
+    CallableBasis,
+    FourierBasis,
+    GaussianBasis,
+    PolynomialBasis,
+    SplineBasis,
+    TensorProductBasis,
+)
 
 
 class Dictionary:
@@ -50,9 +57,9 @@ class Dictionary:
 
     def _build(self, domain: Domain) -> Functions:
         if callable(self._functions):
-            return Custom(self._functions, domain)
+            return CallableBasis(self._functions, domain)
         each = Joined(tuple(as_function(f, domain) for f in self._functions))
-        return Custom(each._evaluate, domain)
+        return CallableBasis(each.evaluate, domain)
 
     def __add__(self, other: Dictionary) -> Dictionary:
         return _Union(self, other) if isinstance(other, Dictionary) else NotImplemented
@@ -113,7 +120,9 @@ class _Product(Dictionary):
         families = tuple(part.on(axis) for part, axis in zip(self.parts, domain.factors))
         partitions = (f.partition for f in families if isinstance(f, Steps))
         cells = tuple(each for each in partitions if isinstance(each, Cells))
-        return Steps(Lattice(cells)) if len(cells) == len(families) else Tensor(families)
+        return (
+            Steps(Lattice(cells)) if len(cells) == len(families) else TensorProductBasis(families)
+        )
 
     def __repr__(self) -> str:
         return " * ".join(f"({p!r})" if isinstance(p, _Union) else repr(p) for p in self.parts)
@@ -181,14 +190,14 @@ class Gaussians(_Standard):
             )
 
     def _along(self, axis: Axis) -> Functions:
-        return Bumps(axis, self.n, float(self.bandwidth or 1 / self.n))
+        return GaussianBasis(axis, self.n, float(self.bandwidth or 1 / self.n))
 
 
 class Legendre(_Standard):
     """The Legendre polynomials of degree under `n`, stretched over the domain."""
 
     def _along(self, axis: Axis) -> Functions:
-        return Polynomials(axis, self.n, orthogonal=True)
+        return PolynomialBasis(axis, self.n, orthogonal=True)
 
 
 class Monomials(_Standard):
@@ -198,14 +207,14 @@ class Monomials(_Standard):
     """
 
     def _along(self, axis: Axis) -> Functions:
-        return Polynomials(axis, self.n, orthogonal=False)
+        return PolynomialBasis(axis, self.n, orthogonal=False)
 
 
 class Fourier(_Standard):
     """The first `n` of 1, cos t, sin t, cos 2t, ..., where t turns once across the domain."""
 
     def _along(self, axis: Axis) -> Functions:
-        return Waves(axis, self.n)
+        return FourierBasis(axis, self.n)
 
 
 @dataclass(frozen=True, repr=False)
@@ -221,4 +230,4 @@ class BSplines(_Standard):
 
     def _along(self, axis: Axis) -> Functions:
         cells = self.n if axis.periodic else self.n - self.degree
-        return Splines(axis, np.linspace(axis.a, axis.b, cells + 1), self.degree)
+        return SplineBasis(axis, np.linspace(axis.a, axis.b, cells + 1), self.degree)

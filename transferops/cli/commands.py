@@ -16,14 +16,14 @@ from typing import Any
 from ..analysis.pipeline import analyze
 from ..analysis.result import Analysis
 from ..bases.dictionaries import Dictionary, Gaussians
+from ..data.signal import Signal
+from ..data.trajectories import Trajectories
 from ..errors import InputError, TransferOpsError, TransferOpsWarning
-from ..io.reading import read_signal
-from ..io.saving import load
+from ..io.readers.reading import read_signal
+from ..io.store.saving import load
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
 from ..plot.report import report
-from ..processes.graphon import Graphon
-from ..processes.kernel import TransitionKernel
-from ..processes.signal import Signal
-from ..processes.trajectories import Trajectories
 from ..spaces.domains import Circle, Domain, product
 from ..spectral.decompositions import Decomposition
 from .arguments import BASES, parser

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..analysis.result import Analysis
-from ..processes.stream import Stream
-from ..processes.tracks import floats
-from ..processes.trajectories import Trajectories
+from ..data.pairs import floats
+from ..data.stream_source import StreamSource
+from ..data.trajectories import Trajectories
 from ..spaces.domains import Array, columns
 from .atomic import replacing
 
@@ -22,7 +22,7 @@ _ROWS = 1 << 16
 def samples_of(result: Analysis) -> Trajectories | None:
     """Return the data, unless the result was loaded or came from a stream that kept none."""
     data = result._validator.data if result._validator else None
-    return None if data is None or isinstance(data._source, Stream) else data
+    return None if data is None or isinstance(data._source, StreamSource) else data
 
 
 def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
@@ -31,7 +31,7 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
     The columns are the trajectory if there are several, the time or else the sample's number in its
     trajectory, the values, and the label, which is -1 where a value is missing.
     """
-    data, trace = samples_of(result), result._trace
+    data, trace = samples_of(result), result.trace
     starts, clock = _starts(data), data._signal.times if data and data._signal else trace.times
     own = ["trajectory"] * (len(starts) > 1) + ["time" if trace.timed else "sample"]
     names = [_inert(name, [*own, "label"]) for name in trace.names]
@@ -57,7 +57,7 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
 
 def _chunks(data: Trajectories) -> Iterator[tuple[Array, Array]]:
     done = 0
-    for track in data._tracks:
+    for track in data._recordings:
         for start in range(0, len(track.states), _ROWS):
             values = floats(track.states[start : start + _ROWS])
             yield done + np.arange(len(values)), values

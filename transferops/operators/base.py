@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, UnavailableError, whole_number
-from ..processes.sample import SampleSpace
-from ..processes.setting import Setting
+from ..processes.observed import SampleSpace
+from ..processes.protocol import Setting
 from ..spaces.domains import Array, Domain
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.functions import Function, as_function
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh
@@ -227,8 +227,8 @@ class Operator:
         raise UnavailableError(f"Data cannot give the operator {self}. Use a known graphon.")
 
     @property
-    def _mesh(self) -> Mesh:
-        return self.source.density._mesh | self.target.density._mesh
+    def mesh(self) -> Mesh:
+        return self.source.density.mesh | self.target.density.mesh
 
     @property
     def _positive(self) -> bool:
@@ -261,7 +261,7 @@ class Operator:
     @property
     def _sampled(self) -> bool:
         spaces = (space for leaf in self._leaves for space in (leaf.source, leaf.target))
-        return any(isinstance(space._plain, SampleSpace) for space in spaces)
+        return any(isinstance(space.base, SampleSpace) for space in spaces)
 
 
 from . import expressions, galerkin, notation, refinement, rules  # noqa: E402

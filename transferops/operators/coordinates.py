@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..processes.moments import Moments
-from ..processes.sample import SampleSpace
+from ..data.moments import Moments
+from ..processes.observed import SampleSpace
 from ..spaces.domains import Array, Domain, columns, probes
-from ..spaces.families import Functions, Joined
+from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.whitening import whiten
@@ -33,23 +33,23 @@ class Frame:
     @cached_property
     def whitening(self) -> Array:
         """The coefficients of an orthonormal basis."""
-        return whiten(self.gram, self.functions._scales)
+        return whiten(self.gram, self.functions.scales)
 
     def span(self, vectors: Array) -> Functions:
         """Return the functions with these columns of orthonormal coordinates."""
-        return self.functions._mixed(self.whitening @ vectors)
+        return self.functions.linear_combinations(self.whitening @ vectors)
 
     def coordinates(self, f: Function) -> Array:
         """Return the orthonormal coordinates of the projection of a function of the space."""
-        lowered = self.space._lower(Joined((f,)))
-        return self.whitening.T @ self.space._plain._gram(self.functions, lowered)
+        lowered = self.space.lower(Joined((f,)))
+        return self.whitening.T @ self.space.base.gram(self.functions, lowered)
 
     @cached_property
     def compass(self) -> Array:
         """The coordinates, roughly, of the function that fixes signs."""
-        domain, scales = self.space.domain, self.functions._scales
+        domain, scales = self.space.domain, self.functions.scales
         points = probes(domain, 64 + 3 * len(scales))
-        values = self.functions._evaluate(points) / scales
+        values = self.functions.evaluate(points) / scales
         normal = values.T @ values + 1e-6 * np.eye(len(scales))
         fit = np.linalg.solve(normal, values.T @ compass(domain, points)) / scales
         return fit @ self.gram @ self.whitening
@@ -66,9 +66,9 @@ class Coordinates:
         moments = space.setting.process._moments(functions)
         pooled = (moments.xx + moments.yy) / 2
         self.dictionary = functions
-        self.outwards = whiten(pooled, functions._scales)
+        self.outwards = whiten(pooled, functions.scales)
         self.inwards = self.outwards.T @ pooled
-        self.functions = functions._mixed(self.outwards)
+        self.functions = functions.linear_combinations(self.outwards)
         self._frames: dict[int, Frame] = {}
 
     def moments(self, space: SampleSpace) -> Moments:
@@ -78,11 +78,11 @@ class Coordinates:
     def frame(self, space: L2) -> Frame:
         """Return the dictionary's frame in a space."""
         if id(space) not in self._frames:
-            plain, functions = space._plain, self.dictionary
+            plain, functions = space.base, self.dictionary
             if isinstance(plain, SampleSpace):
                 gram = plain.side(self.moments(plain))
             else:
-                gram = plain._gram(functions, functions)
+                gram = plain.gram(functions, functions)
             self._frames[id(space)] = Frame(space, functions, gram)
         return self._frames[id(space)]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..spaces.domains import UNIT_INTERVAL, Array, probes, same_domain
-from ..spaces.families import Functions, Joined, Parts, Weighted
+from ..spaces.function_sets import Functions, Joined, Parts, Weighted
 from ..spaces.functions import as_function, combine
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh
@@ -33,8 +33,8 @@ class Fingerprinted(Operator):
         raise NotImplementedError
 
     @property
-    def _mesh(self) -> Mesh:
-        return super()._mesh | self._own_mesh
+    def mesh(self) -> Mesh:
+        return super().mesh | self._own_mesh
 
     @cached_property
     def _is_real(self) -> bool:
@@ -72,7 +72,7 @@ class Multiplication(Fingerprinted):
         self._f = as_function(f, space.domain)
 
     def _values(self, points: Array) -> Array:
-        return self._f._evaluate(points)
+        return self._f.evaluate(points)
 
     @cached_property
     def adjoint(self) -> Operator:
@@ -83,16 +83,16 @@ class Multiplication(Fingerprinted):
         return Multiplication(self._f, self.source.dual)
 
     def _on_grid(self, values: Array, grid: Grid) -> Array:
-        return self._f._on(grid)[:, None] * values
+        return self._f.on_grid(grid)[:, None] * values
 
     def _on_data(self, values: Array, coordinates: Coordinates) -> Array:
         images = Weighted(coordinates.functions, self._f)
-        products = self.source._plain._gram(coordinates.dictionary, images)
+        products = self.source.base.gram(coordinates.dictionary, images)
         return coordinates.project(self.target, products) @ values
 
     @property
     def _own_mesh(self) -> Mesh:
-        return self._f._mesh
+        return self._f.mesh
 
     def __repr__(self) -> str:
         return f"Multiplication({self._f!r}, {self.source!r})"
@@ -106,7 +106,7 @@ class FiniteRank(Fingerprinted):
 
     def _values(self, points: Array) -> Array:
         mix = np.cos(np.outer(range(4), range(len(points))) ** 1.5)
-        outputs, inputs = (mix @ each._evaluate(points) for each in (self._outputs, self._inputs))
+        outputs, inputs = (mix @ each.evaluate(points) for each in (self._outputs, self._inputs))
         return outputs @ inputs.conj().T
 
     def _with(self, outputs: Functions, inputs: Functions, source: L2, target: L2) -> FiniteRank:
@@ -127,21 +127,25 @@ class FiniteRank(Fingerprinted):
         if self._is_real:
             return self
         mix = np.kron([[1], [-1j]], np.eye(len(self._outputs)))
-        outputs, inputs = (Parts(each)._mixed(mix) for each in (self._outputs, self._inputs))
+        outputs, inputs = (
+            Parts(each).linear_combinations(mix) for each in (self._outputs, self._inputs)
+        )
         return self._with(outputs, inputs, self.source, self.target)
 
     def _on_grid(self, values: Array, grid: Grid) -> Array:
-        inputs = self.source._lift(self._inputs)._on(grid).conj().T * self.source._weights(grid)
-        return self.target._lift(self._outputs)._on(grid) @ (inputs @ values)
+        inputs = self.source.lift(self._inputs).on_grid(grid).conj().T * self.source.weights_on(
+            grid
+        )
+        return self.target.lift(self._outputs).on_grid(grid) @ (inputs @ values)
 
     def _on_data(self, values: Array, coordinates: Coordinates) -> Array:
-        products = self.target._plain._gram(coordinates.dictionary, self._outputs)
-        shares = self.source._plain._gram(self._inputs, coordinates.functions) @ values
+        products = self.target.base.gram(coordinates.dictionary, self._outputs)
+        shares = self.source.base.gram(self._inputs, coordinates.functions) @ values
         return coordinates.project(self.target, products) @ shares
 
     @property
     def _own_mesh(self) -> Mesh:
-        return self._outputs._mesh | self._inputs._mesh
+        return self._outputs.mesh | self._inputs.mesh
 
     def __repr__(self) -> str:
         return f"<operator of rank {len(self._outputs)} from {self.source!r} to {self.target!r}>"
@@ -168,8 +172,8 @@ class RankOne(FiniteRank):
         self._source = L2(domain) if source is None else as_space(source)
         self._target = self._source if target is None else as_space(target)
         domain = same_domain(self._source.domain, self._target.domain)
-        self._outputs = self._target._lower(Joined((as_function(s, domain),)))
-        self._inputs = self._source._lower(Joined((as_function(r, domain),)))
+        self._outputs = self._target.lower(Joined((as_function(s, domain),)))
+        self._inputs = self._source.lower(Joined((as_function(r, domain),)))
 
     def __repr__(self) -> str:
         return f"RankOne(s, r, {self.source!r}, {self.target!r})"
@@ -197,7 +201,7 @@ class LowRank(FiniteRank):
         self._source, self._target = decomposition.source, decomposition.target
         self._outputs, self._inputs = decomposition._terms(rank)
         rank = len(self._outputs)
-        if np.iscomplexobj(decomposition.values) and decomposition._origin.role != "other":
+        if np.iscomplexobj(decomposition.values) and decomposition.dynamics.role != "other":
             self._outputs, self._inputs = Parts(self._outputs), Parts(self._inputs)
         self._symbol = (f"A[{rank}]", f"A_{{[{rank}]}}")
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, SpaceError
-from ..processes.chain import matrix_power
+from ..kernels.markov_chain import matrix_power
 from ..spaces.domains import Array, describe, probes
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh
@@ -72,7 +72,7 @@ class Lifted(Operator):
 
     def _on_grid(self, values: Array, grid: Grid) -> Array:
         before, after = (
-            s.density._on(grid)[:, None] for s in (self.inner.source, self.inner.target)
+            s.density.on_grid(grid)[:, None] for s in (self.inner.source, self.inner.target)
         )
         return after * self.inner._on_grid(reciprocal(before) * values, grid)
 
@@ -80,8 +80,8 @@ class Lifted(Operator):
         return self.inner._on_data(values, coordinates)  # the dictionary is lifted along with it
 
     @property
-    def _mesh(self) -> Mesh:
-        return self.inner._mesh
+    def mesh(self) -> Mesh:
+        return self.inner.mesh
 
     @property
     def _positive(self) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..bases.dictionaries import bind
 from ..errors import InputError, SpaceError, UnavailableError, warn, whole_number
-from ..processes.sample import SampleSpace
+from ..processes.observed import SampleSpace
 from ..spaces.domains import Array
-from ..spaces.families import Functions, Joined, Parts, Span
+from ..spaces.function_sets import Functions, Joined, Parts, Span
 from ..spaces.functions import Function, as_function
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import refine
@@ -70,7 +70,7 @@ class GalerkinOperator(FiniteRank):
 
     @cached_property
     def _inputs(self) -> Functions:  # type: ignore[override]
-        return self._before.functions._mixed(self._before.whitening)
+        return self._before.functions.linear_combinations(self._before.whitening)
 
     @property
     def _role(self) -> Any:  # type: ignore[override]
@@ -101,14 +101,14 @@ class GalerkinOperator(FiniteRank):
     def __call__(self, f: Any) -> Function:
         """Project a callable on the dictionary, and apply the operator."""
         coordinates = self._before.coordinates(as_function(f, self.domain))
-        return self.target._lift(self._after.span(self._core @ coordinates))[0]
+        return self.target.lift(self._after.span(self._core @ coordinates))[0]
 
     def solve(self, f: Any) -> Function:
         """Return the u in the dictionary's span whose image is the projection of f."""
         image = self._after.coordinates(as_function(f, self.domain))
         u, unique, residual = least_norm(self._core, image)
         check_solution(self, unique, residual)
-        return self.source._lift(self._before.span(u))[0]
+        return self.source.lift(self._before.span(u))[0]
 
     def _count(self, k: int | None, available: int) -> int:
         size = len(self._after.functions)
@@ -124,7 +124,7 @@ class GalerkinOperator(FiniteRank):
     def eig(self, k: int | None = None, which: str = "modulus") -> EigenDecomposition:
         """Return k eigenvalues and their functions; see `Operator.eig`."""
         before, after = self._before, self._after
-        if (self.source._predual or self.target._predual) and self.source != self.target:
+        if (self.source.predual or self.target.predual) and self.source != self.target:
             raise SpaceError(
                 f"The projection maps {self.source!r} to {self.target!r}, with another dictionary "
                 "in each, so it has no eigenvalues. Use svd, or the Koopman operator's densities."
@@ -176,7 +176,7 @@ def project(operator: Operator, basis: Any, quadrature: Quadrature | None) -> Ga
         return GalerkinOperator(operator, basis, *_by_quadrature(operator, functions, quadrature))
     if quadrature is not None:
         raise UnavailableError("On data, integrals are means over the samples. Drop quadrature=.")
-    spaces = (space._plain for leaf in operator._leaves for space in (leaf.source, leaf.target))
+    spaces = (space.base for leaf in operator._leaves for space in (leaf.source, leaf.target))
     coordinates = Coordinates(functions, next(s for s in spaces if isinstance(s, SampleSpace)))
     before, after = coordinates.frame(operator.source), coordinates.frame(operator.target)
     images = operator._apply(np.eye(len(coordinates.inwards)), coordinates)
@@ -190,25 +190,25 @@ def _by_quadrature(
     source, target = operator.source, operator.target
 
     def integrals(grid: Grid) -> Array:
-        trial, test = (space._lift(functions)._on(grid) for space in (source, target))
-        weighted = test.T * target._weights(grid)
-        gram = (trial.T * source._weights(grid)) @ trial
+        trial, test = (space.lift(functions).on_grid(grid) for space in (source, target))
+        weighted = test.T * target.weights_on(grid)
+        gram = (trial.T * source.weights_on(grid)) @ trial
         return np.stack([gram, weighted @ test, weighted @ operator._apply(trial, grid)])
 
     def change(new: Array, old: Array) -> float:
-        unit = np.outer(functions._scales, functions._scales)
+        unit = np.outer(functions.scales, functions.scales)
         sizes = np.abs(new / unit).max(axis=(1, 2))
         sizes[2] = max(sizes[2], 1e-3 * sizes[1])
         return float((np.abs((new - old) / unit).max(axis=(1, 2)) * reciprocal(sizes)).max())
 
-    mesh = (mesh_of(operator) | functions._mesh).curved()
+    mesh = (mesh_of(operator) | functions.mesh).curved()
     if quadrature is None:
         # Fewer nodes than a spline's pieces have coefficients cannot give its Gram matrix.
-        pieces, degree = len(functions._mesh.breakpoints[0]) + 1, functions._mesh.degree
+        pieces, degree = len(functions.mesh.breakpoints[0]) + 1, functions.mesh.degree
         least = min(pieces * (degree + 1), 3000) if degree else 1
         found = refine(mesh, integrals, change, least).checked("The projection")
     elif isinstance(quadrature, Quadrature):
-        found = integrals(quadrature._grid(operator.domain, mesh.breakpoints))
+        found = integrals(quadrature.grid(operator.domain, mesh.breakpoints))
     else:
         raise InputError(
             "quadrature must be a Quadrature. Wrap a scheme in Quadrature.from_quadpy."
@@ -235,7 +235,7 @@ def closed_projection(operator: Operator, f: Function | None = None) -> Galerkin
                 "Project first, as in A.galerkin(Gaussians(20)), or let analyze choose."
             )
     parts = list(families.values())
-    parts += [] if f is None else [operator.source._lower(Joined((f,)))]
+    parts += [] if f is None else [operator.source.lower(Joined((f,)))]
     if not parts:
         raise UnavailableError("Data cannot give the identity a spectrum. Project it first.")
     return project(operator, parts[0] if len(parts) == 1 else Joined(tuple(parts)), None)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..processes.density import histogram
-from ..processes.moments import Labelling
-from ..processes.reference import flows_of, support_of
-from ..processes.sample import SampleSpace
-from ..processes.setting import Setting
+from ..data.density import histogram
+from ..data.moments import Labelling
+from ..processes.known import flows_of, support_of
+from ..processes.observed import SampleSpace
+from ..processes.protocol import Setting
 from ..spaces.domains import Array
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh, union
@@ -26,7 +26,7 @@ from .base import Operator
 
 def mesh_of(operator: Operator) -> Mesh:
     """Return the mesh that serves every part of an expression."""
-    return union(leaf._mesh for leaf in operator._leaves).curved()
+    return union(leaf.mesh for leaf in operator._leaves).curved()
 
 
 def settings_of(operator: Operator) -> list[Setting]:
@@ -43,12 +43,12 @@ class OperatorOrigin(Origin):
 
     def __init__(self, operator: Operator, dictionary: Functions | None = None) -> None:
         self._operator, self._dictionary, self.role = operator, dictionary, operator._role
-        spaces = operator.target._plain, operator.source._plain
+        spaces = operator.target.base, operator.source.base
         self._start, self._end = spaces[::-1] if self.role == "backward" else spaces
         self._settings = settings_of(operator)
         self._home = self._settings[0] if len(self._settings) == 1 else None
         process = self._home.process if self._home else None
-        self.nodes = getattr(process, "_nodes", None)
+        self.nodes = getattr(process, "nodes", None)
         self._sample = self._start.setting if isinstance(self._start, SampleSpace) else None
         self.n_pairs = self._sample.process._source.effective if self._sample else None
         self.lag = getattr(self._sample.process if self._sample else process, "lag", 1)
@@ -92,7 +92,7 @@ class OperatorOrigin(Origin):
             return super().flows(sets)
         # Several processes in a row: one step is the whole of them.
         step = self._operator
-        step = step.dual.adjoint if step.source._predual else step
+        step = step.dual.adjoint if step.source.predual else step
         step = step.adjoint if self.role == "backward" else step
         return flows_of(sets, mesh_of(step), self._start, step._apply)
 

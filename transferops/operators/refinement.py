@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import warn
 from ..spaces.domains import Array
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Refined, refine
@@ -25,7 +25,7 @@ from .solving import WALKS, check_solution, least_norm, tidy
 
 
 def _norm(values: Array, space: L2, grid: Grid) -> float:
-    return float(np.linalg.norm(np.sqrt(space._weights(grid))[:, None] * values))
+    return float(np.linalg.norm(np.sqrt(space.weights_on(grid))[:, None] * values))
 
 
 def _gain(operator: Operator, grid: Grid) -> float:
@@ -46,8 +46,8 @@ def _gain(operator: Operator, grid: Grid) -> float:
             gains = [of(factor) for factor in node.factors]
             return min(math.prod(gains), max(gains))
         tests = np.cos(np.outer(np.arange(len(grid)), [0, 1]))
-        if node.source._predual is not None:
-            tests = tests * node.source._predual.density._on(grid)[:, None]
+        if node.source.predual is not None:
+            tests = tests * node.source.predual.density.on_grid(grid)[:, None]
         return _norm(node._apply(tests, grid), node.target, grid) / _norm(tests, node.source, grid)
 
     return of(operator)
@@ -55,12 +55,14 @@ def _gain(operator: Operator, grid: Grid) -> float:
 
 def apply(operator: Operator, f: Function) -> Function:
     """Return the image of a function."""
-    mesh = (mesh_of(operator) | f._mesh).curved()
+    mesh = (mesh_of(operator) | f.mesh).curved()
     # An image that is zero but for rounding has converged.
     coarse = next(mesh.grids())[1]
-    scale = 1e-3 * _gain(operator, coarse) * np.abs(f._on(coarse)).max()
+    scale = 1e-3 * _gain(operator, coarse) * np.abs(f.on_grid(coarse)).max()
     what = "The image of the function"
-    return resolve(mesh, lambda grid: operator._apply(f._on(grid)[:, None], grid), what, scale)[0]
+    return resolve(mesh, lambda grid: operator._apply(f.on_grid(grid)[:, None], grid), what, scale)[
+        0
+    ]
 
 
 def solve(operator: Operator, f: Function) -> Function:
@@ -71,7 +73,7 @@ def solve(operator: Operator, f: Function) -> Function:
 
     def compute(grid: Grid) -> Array:
         nonlocal verdict
-        view, values = Nodal(operator, grid), f._on(grid)[:, None]
+        view, values = Nodal(operator, grid), f.on_grid(grid)[:, None]
         factor, condition, back = get_lapack_funcs(
             ("getrf", "gecon", "getrs"), (view.matrix, values)
         )
@@ -85,7 +87,7 @@ def solve(operator: Operator, f: Function) -> Function:
             check_solution(operator, *verdict)
         return reciprocal(view.before) * u
 
-    solution = resolve((mesh_of(operator) | f._mesh).curved(), compute, "The solution")[0]
+    solution = resolve((mesh_of(operator) | f.mesh).curved(), compute, "The solution")[0]
     check_solution(operator, *verdict)
     return solution
 
@@ -100,7 +102,7 @@ class Nodal:
         self.operator, self.grid = operator, grid
         self.matrix = operator._matrix(grid)
         spaces = operator.source, operator.target
-        self.before, self.after = (np.sqrt(space._weights(grid))[:, None] for space in spaces)
+        self.before, self.after = (np.sqrt(space.weights_on(grid))[:, None] for space in spaces)
 
     def between(self, source: Array) -> Array:
         """Return the matrix in orthonormal coordinates, with this scaling of the source."""
@@ -119,7 +121,7 @@ class Nodal:
 
     def phases(self, vectors: Array, space: L2) -> Array:
         """Return the factors that fix the signs of functions with these coordinates."""
-        root = np.sqrt(space._plain._weights(self.grid))
+        root = np.sqrt(space.base.weights_on(self.grid))
         return solvers.phases(vectors, root * compass(space.domain, self.grid.points))
 
 
@@ -150,7 +152,7 @@ def _converge(
     found.checked(what)
 
     def functions(values: Array, space: L2) -> Functions:
-        lowering = 1 if space._predual is None else space.density._on(found.grid)[:, None]
+        lowering = 1 if space.predual is None else space.density.on_grid(found.grid)[:, None]
         return interpolate(found.grid, lowering * values, found.mesh)
 
     rounding = np.sqrt(len(found.grid)) * np.finfo(float).eps
@@ -169,7 +171,7 @@ def eig(operator: Operator, k: int, which: str) -> EigenDecomposition:
     )
     view, values, right, left, spectrum = found.value
     unseen = view.after[:, 0] == 0
-    lost = source._plain._weights(view.grid)[unseen].sum()
+    lost = source.base.weights_on(view.grid)[unseen].sum()
     if lost > 1e-10 and view.matrix[unseen].any():
         warn(
             "The reference density is zero where the walk goes, so these are the eigenvalues of a "

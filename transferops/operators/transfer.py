@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any, Self
 
 from ..errors import UnavailableError
-from ..processes.graphon import Graphon
-from ..processes.reference import setting_of
-from ..processes.sample import SampleSpace
-from ..processes.setting import Setting
+from ..kernels.graphon import Graphon
+from ..processes.known import setting_of
+from ..processes.observed import SampleSpace
+from ..processes.protocol import Setting
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
@@ -53,15 +53,15 @@ class Transfer(Operator):
         return self._setting.after.density
 
     def _steps(self, grid: Grid) -> Array:
-        return self._setting.process._chain(grid).matrix
+        return self._setting.process.markov_chain(grid).matrix
 
     def _cross(self, coordinates: Coordinates) -> Array:
         assert isinstance(self._setting.before, SampleSpace)
         return coordinates.moments(self._setting.before).xy
 
     @property
-    def _mesh(self) -> Mesh:
-        return self._setting.process._mesh | self._setting.before.density._mesh
+    def mesh(self) -> Mesh:
+        return self._setting.process.mesh | self._setting.before.density.mesh
 
     @property
     def _key(self) -> Hashable:
@@ -129,12 +129,12 @@ class Reweighted(Transfer):
         return Koopman._of(self._setting)
 
     def _matrix(self, grid: Grid) -> Array:
-        flows = self._steps(grid).T * self.source._weights(grid)
+        flows = self._steps(grid).T * self.source.weights_on(grid)
         flows *= reciprocal(flows.sum(axis=1, keepdims=True))
         return flows
 
     def _on_grid(self, values: Array, grid: Grid) -> Array:
-        steps, masses = self._steps(grid), self.source._weights(grid)
+        steps, masses = self._steps(grid), self.source.weights_on(grid)
         return reciprocal(masses @ steps)[:, None] * (steps.T @ (masses[:, None] * values))
 
     def _on_data(self, values: Array, coordinates: Coordinates) -> Array:
@@ -262,14 +262,14 @@ class Adjacency(Operator):
         return self.adjoint
 
     def _on_grid(self, values: Array, grid: Grid) -> Array:
-        chain, weights = self._graphon.kernel._chain(grid), grid.weights[:, None]
+        chain, weights = self._graphon.kernel.markov_chain(grid), grid.weights[:, None]
         if self._transposed:
             return chain.matrix.T @ (chain.degrees[:, None] * weights * values) / weights
         return chain.degrees[:, None] * (chain.matrix @ values)
 
     @property
-    def _mesh(self) -> Mesh:
-        return self._graphon._mesh
+    def mesh(self) -> Mesh:
+        return self._graphon.mesh
 
     @property
     def _key(self) -> Hashable:

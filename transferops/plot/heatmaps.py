@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..analysis.result import Analysis
 from ..errors import InputError, UnavailableError
-from ..processes.graphon import Graphon
-from ..processes.surfaces import Surface
+from ..kernels.bivariate import BivariateFunction
+from ..kernels.graphon import Graphon
 from ..spaces.domains import embed, flatten
 from ..spectral.decompositions import Decomposition
 from . import style
@@ -53,7 +53,7 @@ def graphon(
 
 
 def transition_density(
-    source: Analysis | Decomposition | Surface,
+    source: Analysis | Decomposition | BivariateFunction,
     *,
     rank: int | None = None,
     start: ArrayLike | None = None,
@@ -76,18 +76,18 @@ def transition_density(
     p: Any = source.kernel if isinstance(source, (Analysis, Graphon)) else source
     if rank is not None or isinstance(source, Decomposition):
         p = decomposition_of(source).transition_density(rank)
-    if not isinstance(p, Surface):
+    if not isinstance(p, BivariateFunction):
         raise refuse(source, "an analysis, a decomposition, a Graphon or a TransitionKernel")
     return _surface(p, Scene.of(source), "transition density p", start, ax)
 
 
-def _surface(f: Surface, scene: Scene, title: str, start: Any, ax: Axes | None) -> Axes:
+def _surface(f: BivariateFunction, scene: Scene, title: str, start: Any, ax: Axes | None) -> Axes:
     if scene.domain.dimension > 1:
         return _section(f, scene, title, start, ax)
     if start is not None:
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
     edges, x = scene.cells(scene.nodes or 300)
-    edges, values, name = scene.across(edges), f._matrix(x, x).T, scene.names[0]
+    edges, values, name = scene.across(edges), f.table(x, x).T, scene.names[0]
     if scene.nodes and not isinstance(f, Graphon):
         values, title = values / scene.nodes, "transition probability"
     ax = style.axes(ax, 4.8, 3.9)
@@ -98,18 +98,18 @@ def _surface(f: Surface, scene: Scene, title: str, start: Any, ax: Axes | None) 
     return ax
 
 
-def _section(f: Surface, scene: Scene, title: str, start: Any, ax: Axes | None) -> Axes:
+def _section(f: BivariateFunction, scene: Scene, title: str, start: Any, ax: Axes | None) -> Axes:
     points = scene.points
     if start is None:  # the point with the closest neighbours or, with no data, the most weight
         few = points[:: -(-len(points) // 500)]
         z = embed(scene.domain, few)
         z = z / np.maximum(z.std(axis=0), 1e-300)
         near = np.exp(-8 * ((z[:, None] - z) ** 2).sum(axis=-1))
-        start = few[(f._matrix(few, few) if scene.samples is None else near).sum(axis=0).argmax()]
+        start = few[(f.table(few, few) if scene.samples is None else near).sum(axis=0).argmax()]
     start = flatten(scene.domain, start)[0]
     if len(start) != 1 or not np.isfinite(start).all():
         raise InputError(f"start must be one point of {scene.domain!r}.")
-    values = f._matrix(start, points)[0]
+    values = f.table(start, points)[0]
     ax = style.axes(ax, 4.8, 3.9)
     if scene.samples is not None:  # or samples where the value is zero would vanish
         ax.set_facecolor("#e4e4e4")

@@ -21,7 +21,7 @@ from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
 from ..errors import InputError
 from ..io.atomic import WriteError, replacing
 from ..io.labels import samples_of, write_labels
-from ..io.saving import save
+from ..io.store.saving import save
 from ..tables import Table
 from . import panels
 from .checks import chapman_kolmogorov, implied_timescales
@@ -122,7 +122,7 @@ def _page(result: Analysis, model: Path, labels: Path) -> str:
         "Files": [_files(result, model, labels)],
     }
     bodies = {heading: "\n".join(blocks) for heading, blocks in sections.items()}
-    title = escape(", ".join(result._trace.names))
+    title = escape(", ".join(result.trace.names))
     lines = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -199,7 +199,7 @@ def _model(result: Analysis) -> Iterator[str]:
 
 
 def _validation(result: Analysis) -> Iterator[str]:
-    checks = result._available_checks()
+    checks = result.available_checks()
     if len(checks) < 3:
         yield '<p class="wide">Some checks are left out. They need whole trajectories at hand.</p>'
     for check in checks:
@@ -209,14 +209,14 @@ def _validation(result: Analysis) -> Iterator[str]:
         elif isinstance(check, ChapmanKolmogorov):
             caption = "The Chapman–Kolmogorov test. If the model holds, the lines meet the bars."
             yield _figure(chapman_kolmogorov, check, caption)
-    for table in (check._table() for check in checks):
+    for table in (check.as_table() for check in checks):
         yield _block(table, "wide" if len(table.headings) > 3 else "half")
 
 
 def _files(result: Analysis, model: Path, labels: Path) -> str:
     rows = "every sample"
     if samples_of(result) is None and thinned(result):
-        rows = f"a thinned sample of {len(result._trace.times):,} rows, all that this result kept"
+        rows = f"a thinned sample of {len(result.trace.times):,} rows, all that this result kept"
     entries = {
         model.name: "the model, for <code>transferops.load</code>.",
         labels.name: f"the time, value and cluster of {rows}. A missing value has the label −1.",

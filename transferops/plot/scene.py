@@ -58,12 +58,12 @@ class Scene:
         """Return the scene of anything that has a domain."""
         domain, d = source.domain, source.domain.dimension
         if isinstance(source, Analysis):
-            values = source._trace.values
-            return cls(domain, source._trace.names, wrap(domain, values[~is_missing(values)]))
+            values = source.trace.values
+            return cls(domain, source.trace.names, wrap(domain, values[~is_missing(values)]))
         names = ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
-        origin: Any = getattr(source, "_origin", None)
+        origin: Any = getattr(source, "dynamics", None)
         walk = getattr(source, "kernel", source)
-        if nodes := origin.nodes if origin else getattr(walk, "_nodes", None):
+        if nodes := origin.nodes if origin else getattr(walk, "nodes", None):
             return cls(domain, ("node",), nodes=len(nodes))
         if origin is None or origin.n_pairs is None:
             return cls(domain, names)

@@ -48,7 +48,7 @@ def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axe
         return ax
     shown = np.arange(n := len(values))
     if isinstance(source, Analysis):  # it may hold many more values, for the kernel's sake
-        n, noise = source.clustering.n_clusters, source._errors.noise
+        n, noise = source.clustering.n_clusters, source.standard_errors.noise
         shown = shown[(shown < max(10, n)) | (values < -noise)]
     number, values = shown + 1, values[shown]
     ax.plot(number, values, "o", ms=5, color=color, mfc="white", zorder=3)
@@ -159,7 +159,7 @@ def comparison(
     """
     pair = decomposition_of(a), decomposition_of(b)
     values, scene, ax = compare(*pair).values, Scene.of(a), style.axes(ax, 5.6, 4.2)
-    names = ["quadrature" if each._origin.n_pairs is None else "data" for each in pair]
+    names = ["quadrature" if each.dynamics.n_pairs is None else "data" for each in pair]
     names = ["first", "second"] if names[0] == names[1] else names
     if scene.domain.dimension > 1:
         for column, marker, color, name in zip(values.T, "ox", style.colors(2), names):
@@ -168,7 +168,7 @@ def comparison(
         style.legend(ax)
         return ax
     x = scene.points[pair[1].domain.contains(scene.points)]
-    weights = pair[0]._origin.mu(x)
+    weights = pair[0].dynamics.mu(x)
     curves = (_functions(each)(x).T for each in pair)
     for f, g, both, color in zip(*curves, values, style.colors(min(len(values), 6))):
         g = g * np.exp(1j * np.angle(np.vdot(g, weights * f)))

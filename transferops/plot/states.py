@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.result import Analysis
+from ..data.inputs import as_trajectories
+from ..data.pairs import floats
+from ..data.signal import Signal
 from ..errors import InputError, whole_number
-from ..processes.graphon import Graphon
-from ..processes.inputs import as_trajectories
-from ..processes.kernel import TransitionKernel
-from ..processes.signal import Signal
-from ..processes.tracks import floats
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
 from . import style
@@ -77,7 +77,7 @@ def signal(
 def _samples(source: Any, clustering: Clustering | None) -> tuple[Array, Array, Any, Any, bool]:
     """Return times, points, breaks (None if unknown), names, and whether the times are real."""
     if isinstance(source, Analysis):
-        trace = source._trace
+        trace = source.trace
         return trace.times, trace.values, trace.breaks, trace.names, trace.timed
     pieces = as_trajectories(source, clustering.domain if clustering else None)[0]
     starts = np.cumsum([0, *map(len, pieces)])
@@ -96,7 +96,7 @@ def _samples(source: Any, clustering: Clustering | None) -> tuple[Array, Array, 
 
 def thinned(result: Analysis) -> bool:
     """Say whether an analysis kept only some of its samples for drawing."""
-    return bool(np.sum(~is_missing(result._trace.values)) < result.n_samples)
+    return bool(np.sum(~is_missing(result.trace.values)) < result.n_samples)
 
 
 def clusters(source: Any, *, ax: Axes | None = None) -> Axes:

@@ -1,1 +1,1 @@
-"""Processes: known graphons and kernels, and observed trajectories."""
+"""The one interface through which operators use a kernel or data."""

@@ -82,7 +82,7 @@ class Function:
 
     def __init__(self, f: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
         self._domain = as_domain(domain)
-        self._evaluate = vectorized(f, self._domain)
+        self.evaluate = vectorized(f, self._domain)
         self._declared = Mesh.of(self._domain, breakpoints, None if callable(f) else 0)
 
     @property
@@ -92,25 +92,27 @@ class Function:
 
     def __call__(self, x: ArrayLike) -> Any:
         """Evaluate at a point or an array of points."""
-        return answer(self._evaluate, self.domain, x)
+        return answer(self.evaluate, self.domain, x)
 
     def integral(self) -> Any:
         """Return the integral over the domain, by quadrature refined until it converges."""
 
         def both(grid: Grid) -> Array:
-            values = self._on(grid)  # the integral of |f| is the scale that errors are judged on
+            values = self.on_grid(
+                grid
+            )  # the integral of |f| is the scale that errors are judged on
             return np.array([grid.weights @ values, grid.weights @ np.abs(values)])
 
         def change(new: Array, old: Array) -> float:
             return float(abs(new[0] - old[0]) / (abs(new[1]) or 1))
 
-        return refine(self._mesh, both, change).checked("The integral")[0].item()
+        return refine(self.mesh, both, change).checked("The integral")[0].item()
 
-    def _on(self, grid: Grid) -> Array:
-        return self._finite(grid.points)
+    def on_grid(self, grid: Grid) -> Array:
+        return self.finite_values(grid.points)
 
-    def _finite(self, points: Array) -> Array:
-        values = self._evaluate(points)
+    def finite_values(self, points: Array) -> Array:
+        values = self.evaluate(points)
         bad = np.flatnonzero(~np.isfinite(values))
         if len(bad):
             raise InputError(
@@ -120,14 +122,14 @@ class Function:
         return values
 
     @cached_property
-    def _mesh(self) -> Mesh:
+    def mesh(self) -> Mesh:
         if self._declared.degree == 0:
             return self._declared
-        mesh = self._declared | find_mesh(self._finite, self.domain)
+        mesh = self._declared | find_mesh(self.finite_values, self.domain)
         if self.domain.dimension > 1:
             return mesh
         axis, cuts = self.domain.factors[0], mesh.breakpoints[0]
-        return mesh | Mesh.of(axis, grade(self._finite, axis, cuts))
+        return mesh | Mesh.of(axis, grade(self.finite_values, axis, cuts))
 
     __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
     __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
@@ -149,8 +151,8 @@ class Function:
         if ufunc in (np.add, np.subtract, np.multiply, np.true_divide, np.conjugate):
             return result
         # abs, maximum and their like bring kinks of their own, which must be looked for.
-        cuts = result._mesh.breakpoints
-        return Function(result._evaluate, self.domain, cuts if len(cuts) > 1 else cuts[0])
+        cuts = result.mesh.breakpoints
+        return Function(result.evaluate, self.domain, cuts if len(cuts) > 1 else cuts[0])
 
     def __repr__(self) -> str:
         return f"<Function on {self.domain!r}>"
@@ -169,14 +171,14 @@ class Derived(Function):
         mesh: Callable[[], Mesh],
         nodal: Callable[[Grid], Array] | None = None,
     ) -> None:
-        self._evaluate, self._domain, self._find_mesh, self._nodal = evaluate, domain, mesh, nodal
+        self.evaluate, self._domain, self._find_mesh, self._nodal = evaluate, domain, mesh, nodal
 
     @cached_property
-    def _mesh(self) -> Mesh:
+    def mesh(self) -> Mesh:
         return self._find_mesh()
 
-    def _on(self, grid: Grid) -> Array:
-        return self._nodal(grid) if self._nodal else super()._on(grid)
+    def on_grid(self, grid: Grid) -> Array:
+        return self._nodal(grid) if self._nodal else super().on_grid(grid)
 
 
 class Combination(Derived):
@@ -185,10 +187,10 @@ class Combination(Derived):
     def __init__(self, operation: Callable[..., Any], operands: tuple[Any, ...]) -> None:
         self._operation, self._operands = operation, operands
         super().__init__(
-            lambda x: self._fold(lambda f: f._evaluate(x)),
+            lambda x: self._fold(lambda f: f.evaluate(x)),
             reduce(same_domain, (f.domain for f in operands if isinstance(f, Function))),
-            lambda: union(f._mesh for f in self._steps if not isinstance(f, Combination)).curved(),
-            lambda grid: self._fold(lambda f: f._on(grid)),
+            lambda: union(f.mesh for f in self._steps if not isinstance(f, Combination)).curved(),
+            lambda grid: self._fold(lambda f: f.on_grid(grid)),
         )
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .domains import UNIT_INTERVAL, Array, Domain, describe, probes
-from .families import Functions, Joined, Weighted
+from .function_sets import Functions, Joined, Weighted
 from .functions import Function, as_function, combine
 from .mesh import refine
 from .quadrature import Grid
@@ -46,17 +46,17 @@ class L2:
     """
 
     # On a space of densities, L2(1/mu), this is L2(mu).
-    _predual: L2 | None = None
+    predual: L2 | None = None
 
     def __init__(self, density: Any, domain: Domain | None = None, name: str | None = None) -> None:
         if isinstance(density, Domain):
             density, domain = 1, density
         domain = domain or getattr(density, "domain", UNIT_INTERVAL)
         self._density = as_function(density, domain)
-        self._name = name or ("ρ" if callable(density) else f"{density:g}")
+        self.name = name or ("ρ" if callable(density) else f"{density:g}")
         if name is None:
             points = probes(self.domain, 256)
-            values = self._density._finite(points)
+            values = self._density.finite_values(points)
             if np.iscomplexobj(values) or values.min() < 0 or values.max() == 0:
                 worst = values.argmin()
                 raise InputError(
@@ -77,62 +77,62 @@ class L2:
     @cached_property
     def dual(self) -> L2:
         r"""The space with weight :math:`1/\rho`, dual to this one in the unweighted pairing."""
-        if self._predual is not None:
-            return self._predual
-        if self._name == "1":
+        if self.predual is not None:
+            return self.predual
+        if self.name == "1":
             return self
-        space = L2(combine(reciprocal, self._density), name=f"1/{self._name}")
-        space._predual = self
+        space = L2(combine(reciprocal, self._density), name=f"1/{self.name}")
+        space.predual = self
         return space
 
     def inner(self, f: Any, g: Any) -> Any:
         """Return the inner product of two callables. It is linear in the second."""
         f, g = (Joined((as_function(each, self.domain),)) for each in (f, g))
-        return self._gram(f, g).item()
+        return self.gram(f, g).item()
 
     def norm(self, f: Any) -> float:
         """Return the norm of a callable."""
         f = as_function(f, self.domain)
         return float(np.sqrt(np.real(self.inner(f, f))))
 
-    def _weights(self, grid: Grid) -> Array:
-        return grid.weights * self._density._on(grid)
+    def weights_on(self, grid: Grid) -> Array:
+        return grid.weights * self._density.on_grid(grid)
 
-    def _gram(self, left: Functions, right: Functions) -> Array:
-        if self._predual is not None:
-            return self._predual._gram(self._lower(left), self._lower(right))
+    def gram(self, left: Functions, right: Functions) -> Array:
+        if self.predual is not None:
+            return self.predual.gram(self.lower(left), self.lower(right))
 
         def compute(grid: Grid) -> tuple[Array, Array]:
-            weights, f, g = self._weights(grid), left._on(grid), right._on(grid)
+            weights, f, g = self.weights_on(grid), left.on_grid(grid), right.on_grid(grid)
             sizes = np.sqrt(np.outer(weights @ np.abs(f) ** 2, weights @ np.abs(g) ** 2))
             return (f.conj().T * weights) @ g, sizes
 
         def change(new: tuple[Array, Array], old: tuple[Array, Array]) -> float:
             return float(np.max(np.abs(new[0] - old[0]) * reciprocal(new[1])))
 
-        mesh = self._density._mesh | left._mesh | right._mesh
+        mesh = self._density.mesh | left.mesh | right.mesh
         return refine(mesh, compute, change).checked("The inner product")[0]
 
-    def _lift(self, functions: Functions) -> Functions:
+    def lift(self, functions: Functions) -> Functions:
         """Bring a dictionary into this space: a space of densities multiplies it by mu."""
-        return functions if self._predual is None else Weighted(functions, self._predual.density)
+        return functions if self.predual is None else Weighted(functions, self.predual.density)
 
-    def _lower(self, functions: Functions) -> Functions:
-        """Undo `_lift`."""
-        if self._predual is None:
+    def lower(self, functions: Functions) -> Functions:
+        """Undo `lift`."""
+        if self.predual is None:
             return functions
-        if isinstance(functions, Weighted) and functions.weight is self._predual.density:
+        if isinstance(functions, Weighted) and functions.weight is self.predual.density:
             return functions.basis
         return Weighted(functions, self.density)
 
     @property
-    def _plain(self) -> L2:
-        """The space that `_lower` leads to."""
-        return self._predual or self
+    def base(self) -> L2:
+        """The space that `lower` leads to."""
+        return self.predual or self
 
     @cached_property
     def _fingerprint(self) -> Array:
-        return self._density._evaluate(probes(self.domain, 257))
+        return self._density.evaluate(probes(self.domain, 257))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, L2):
@@ -141,16 +141,16 @@ class L2:
             return True
         if self.domain != other.domain:
             return False
-        if self._predual is not None and other._predual is not None:
-            return self._predual == other._predual
+        if self.predual is not None and other.predual is not None:
+            return self.predual == other.predual
         if not _close(self._fingerprint, other._fingerprint):
             return False
-        points = (self._density._mesh | other._density._mesh).witnesses()
-        return _close(self._density._evaluate(points), other._density._evaluate(points))
+        points = (self._density.mesh | other._density.mesh).witnesses()
+        return _close(self._density.evaluate(points), other._density.evaluate(points))
 
     def __hash__(self) -> int:
         return hash(self.domain)
 
     def __repr__(self) -> str:
-        weight = "" if self._name == "1" else f"({self._name})"
+        weight = "" if self.name == "1" else f"({self.name})"
         return f"L2{weight} on {self.domain!r}"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from .domains import Array, Domain, columns, product
-from .families import Functions
+from .function_sets import Functions
 from .functions import in_chunks
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
@@ -31,17 +31,17 @@ class Steps(Functions):
     def __len__(self) -> int:
         return len(self.partition) if self.values is None else self.values.shape[1]
 
-    def _evaluate(self, points: Array) -> Array:
+    def evaluate(self, points: Array) -> Array:
         index = self.partition.locate(points)
         if self.values is None:
             return np.equal.outer(index, np.arange(len(self))) * 1.0
         return self.values[index]
 
     @cached_property
-    def _mesh(self) -> Mesh:
+    def mesh(self) -> Mesh:
         return partition_mesh(self.partition)
 
-    def _mixed(self, coefficients: Array) -> Functions:
+    def linear_combinations(self, coefficients: Array) -> Functions:
         values = coefficients if self.values is None else self.values @ coefficients
         return Steps(self.partition, values)
 
@@ -82,7 +82,7 @@ class Piecewise(Functions):
     def __len__(self) -> int:
         return self.values.shape[1]
 
-    def _evaluate(self, points: Array) -> Array:
+    def evaluate(self, points: Array) -> Array:
         return in_chunks(self._interpolate, points, len(self.values) // self.orders[0] + 64)
 
     def _interpolate(self, points: Array) -> Array:
@@ -107,12 +107,12 @@ class Piecewise(Functions):
         return result
 
     @cached_property
-    def _mesh(self) -> Mesh:
+    def mesh(self) -> Mesh:
         if self.known_mesh is not None:
             return self.known_mesh
         return replace(partition_mesh(Lattice(self.panels)), degree=max(self.orders) - 1)
 
-    def _mixed(self, coefficients: Array) -> Functions:
+    def linear_combinations(self, coefficients: Array) -> Functions:
         return replace(self, values=self.values @ coefficients)
 
 
@@ -130,7 +130,7 @@ def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: floa
     """
 
     def change(new: tuple[Grid, Array], old: tuple[Grid, Array]) -> float:
-        difference = interpolate(*new)._evaluate(old[0].points) - old[1]
+        difference = interpolate(*new).evaluate(old[0].points) - old[1]
         return float(np.abs(difference).max() / (max(np.abs(new[1]).max(), scale) or 1))
 
     found = refine(mesh, lambda grid: (grid, compute(grid)), change)

@@ -145,10 +145,10 @@ class Quadrature:
     def integrate(self, f: Any, domain: Domain) -> float:
         """Return this rule's value for the integral over `domain` of `f`, which takes arrays."""
         domain = as_domain(domain)
-        grid = self._grid(domain, [()] * domain.dimension)
+        grid = self.grid(domain, [()] * domain.dimension)
         return np.sum(grid.weights * f(grid.points)).item()
 
-    def _grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
+    def grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
         panels = [
             Cells.cut(axis, np.asarray(cuts), self.panels)
             for axis, cuts in zip(domain.factors, breakpoints)

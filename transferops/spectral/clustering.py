@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.moments import Labelling
 from ..errors import UnavailableError
-from ..processes.moments import Labelling
 from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
 from ..spaces.partitions import Cells
 from ..tables import Table, Tabular
@@ -33,7 +33,7 @@ class Nearest:
 
     def locate(self, points: Array) -> Array:
         """Return the label of each point."""
-        return in_chunks(lambda x: nearest(self.embedding._evaluate(x), self.centers), points, 8)
+        return in_chunks(lambda x: nearest(self.embedding.evaluate(x), self.centers), points, 8)
 
 
 def stochastic(flows: Array) -> Array:
@@ -55,12 +55,12 @@ class Clustering(Tabular):
     """
 
     def __init__(self, rule: Nearest, origin: Origin) -> None:
-        self._rule, self._origin = rule, origin
+        self._rule, self.dynamics = rule, origin
 
     @classmethod
     def _find(cls, embedding: Functions, n: int, origin: Origin) -> Clustering:
         points, weights = origin.support
-        embedded = embedding._evaluate(points)
+        embedded = embedding.evaluate(points)
         centers = kmeans(embedded, weights, n)
         used, first = np.unique(nearest(embedded, centers), return_index=True)
         found = cls(Nearest(embedding, centers[used]), origin)
@@ -79,7 +79,7 @@ class Clustering(Tabular):
 
     @cached_property
     def _support_labels(self) -> Array:
-        return self._rule.locate(self._origin.support[0])
+        return self._rule.locate(self.dynamics.support[0])
 
     @cached_property
     def _changes(self) -> tuple[Array, Array]:
@@ -87,7 +87,7 @@ class Clustering(Tabular):
         axis = self.domain
         if not isinstance(axis, Axis):
             raise UnavailableError("Only clusters on a line have boundaries. Use predict(x).")
-        points, labels = self._origin.support[0], self._support_labels
+        points, labels = self.dynamics.support[0], self._support_labels
         if axis.periodic:
             points, labels = (
                 np.append(points, points[0] + axis.length),
@@ -131,9 +131,9 @@ class Clustering(Tabular):
 
         For a list of trajectories, this is a list of arrays.
         """
-        if nodes := self._origin.nodes:
+        if nodes := self.dynamics.nodes:
             return self.predict((np.arange(len(nodes)) + 0.5) / len(nodes))
-        labels = self._origin.labels(self.predict)
+        labels = self.dynamics.labels(self.predict)
         if labels is None:
             raise UnavailableError("There are no samples here to label. Use predict(x).")
         return labels
@@ -141,7 +141,7 @@ class Clustering(Tabular):
     @property
     def members(self) -> list[list[Any]]:
         """For a finite graph, the nodes of each cluster."""
-        nodes = self._origin.nodes
+        nodes = self.dynamics.nodes
         if nodes is None:
             raise UnavailableError("Only the clusters of a finite graph have nodes. Use labels.")
         return [
@@ -155,26 +155,26 @@ class Clustering(Tabular):
         For data it comes from counting the pairs, forwards only.
         """
         member = np.eye(self.n_clusters)[self._sets[1]]
-        matrix = stochastic(member.T @ self._origin.flows(self._sets[0]) @ member)
+        matrix = stochastic(member.T @ self.dynamics.flows(self._sets[0]) @ member)
         matrix.flags.writeable = False
         return matrix
 
     @property
     def populations(self) -> Array:
         """The share of the reference density, or of the samples, in each cluster."""
-        return np.bincount(self._support_labels, self._origin.support[1], self.n_clusters)
+        return np.bincount(self._support_labels, self.dynamics.support[1], self.n_clusters)
 
     @property
     def dwell_times(self) -> Array:
         r"""The mean length of a stay in each cluster, :math:`\mathrm{lag} / (1 - c_{ii})`."""
         leaving = np.where(np.eye(self.n_clusters), 0, self.transition_matrix).sum(axis=1)
         with np.errstate(divide="ignore"):
-            return self._origin.lag / leaving
+            return self.dynamics.lag / leaving
 
     @cached_property
     def representatives(self) -> Array:
         """For each cluster, the point of it that is nearest to its mean."""
-        points, weights = self._origin.support
+        points, weights = self.dynamics.support
         coordinates = embed(self.domain, points)
         if points.ndim > 1:
             lengths = [
@@ -190,8 +190,8 @@ class Clustering(Tabular):
 
     @cached_property
     def _membership_map(self) -> Array:
-        points, weights = self._origin.support
-        return membership_map(self._rule.embedding._evaluate(points), weights, self._support_labels)
+        points, weights = self.dynamics.support
+        return membership_map(self._rule.embedding.evaluate(points), weights, self._support_labels)
 
     def memberships(self, x: ArrayLike) -> Array:
         """Return how much each point belongs to each cluster, by PCCA+.
@@ -203,7 +203,7 @@ class Clustering(Tabular):
         shares = np.maximum(mix[0] + self._rule.embedding(x) @ mix[1:], 0)
         return shares / shares.sum(axis=-1, keepdims=True)
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         title = f"{self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
         if self.domain.dimension == 1 and 0 < len(self.boundaries) <= 12:
             title += ", with boundaries at " + ", ".join(f"{b:.6g}" for b in self.boundaries)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, SpaceError
 from ..spaces.domains import Array
-from ..spaces.families import Functions
+from ..spaces.function_sets import Functions
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
 from ..tables import Table, Tabular
@@ -40,7 +40,7 @@ class Comparison(Tabular):
     angles: Array
     distance: float | None
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         title = "Comparison"
         if self.distance is not None:
             title += f": the transition densities differ by {self.distance:.3g} in total variation"
@@ -70,7 +70,7 @@ def compare(a: Any, b: Any) -> Comparison:
             f"compare takes two results of eig, or two of svd, not {type(a).__name__} and "
             f"{type(b).__name__}."
         )
-    points, weights = a._origin.support
+    points, weights = a.dynamics.support
     if a.domain.dimension != b.domain.dimension or not b.domain.contains(points).any():
         raise SpaceError(f"{a.domain!r} and {b.domain!r} do not overlap, so nothing compares.")
     inside = b.domain.contains(points)
@@ -80,10 +80,10 @@ def compare(a: Any, b: Any) -> Comparison:
     values = np.column_stack([a.values[:k], b.values[:k]])
     angles = np.array([_angle(first[:, :j], second[:, :j]) for j in range(1, k + 1)])
     distance = None
-    if {a._origin.role, b._origin.role} <= {"forward", "backward"}:
+    if {a.dynamics.role, b.dynamics.role} <= {"forward", "backward"}:
         d = a.domain.dimension
         grid = Grid.gauss(Mesh.of(a.domain).cells(round(1500 ** (1 / d))), [1] * d)
-        p, q = (each.transition_density(k)._matrix(points, grid.points) for each in (a, b))
+        p, q = (each.transition_density(k).table(points, grid.points) for each in (a, b))
         difference = np.abs(p - q * b.domain.contains(grid.points))
         distance = float(weights @ difference @ grid.weights / 2)
     return Comparison(values, np.abs(values[:, 0] - values[:, 1]), angles, distance)

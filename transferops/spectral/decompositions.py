@@ -8,11 +8,11 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..errors import InputError, UnavailableError, warn, whole_number
-from ..processes.graphon import Graphon
-from ..processes.kernel import TransitionKernel
-from ..processes.surfaces import Series
+from ..kernels.bivariate import Series
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Domain
-from ..spaces.families import Functions, Parts, Weighted
+from ..spaces.function_sets import Functions, Parts, Weighted
 from ..spaces.l2 import L2
 from ..tables import Table, Tabular
 from .clustering import Clustering
@@ -44,7 +44,7 @@ class Decomposition(Tabular):
     source: L2
     target: L2
     _spectrum: Array  # every value that was found, which shows the gap after the last one kept
-    _origin: Origin
+    dynamics: Origin
     # The operator is the sum of outputs[l] * <inputs[l], .>, with both families in plain spaces.
     _outputs: Functions
     _inputs: Functions
@@ -85,7 +85,7 @@ class Decomposition(Tabular):
 
     def _slowness(self, values: Array) -> Array:
         """Return values as those of one step of a walk: near 1 for a slow function."""
-        role = self._origin.role
+        role = self.dynamics.role
         if role == "laplacian":
             return 1 - values
         if role == "mixed":
@@ -93,7 +93,7 @@ class Decomposition(Tabular):
         return values / (np.abs(self._spectrum).max() or 1) if role == "other" else values
 
     def _gap(self) -> Gap:
-        noise = max(noise_level(self.dimension, self._origin.n_pairs), self.error or 0)
+        noise = max(noise_level(self.dimension, self.dynamics.n_pairs), self.error or 0)
         values = np.sort(self._slowness(self._spectrum).real)[::-1]
         return find_gap(values, noise, self.domain, most=len(self))
 
@@ -139,19 +139,19 @@ class Decomposition(Tabular):
             )
         available = np.sort(self._slowness(self._spectrum).real)[::-1]
         if n <= gap.supported and available[n - 1] > self._slowness(chosen[-1:]).real[0] + 1e-9:
-            which = "smallest" if self._origin.role == "laplacian" else "largest"
+            which = "smallest" if self.dynamics.role == "laplacian" else "largest"
             doubts.append(f'The slowest functions were not computed. Use eig(k, which="{which}").')
         return doubts
 
     def _clustering(self, n: int) -> Clustering:
         if n not in self._clusterings:
             embedding = self._embedding(self._slowest(n))
-            self._clusterings[n] = Clustering._find(embedding, n, self._origin)
+            self._clusterings[n] = Clustering._find(embedding, n, self.dynamics)
         return self._clusterings[n]
 
     def _ratio(self, rank: int | None) -> Series:
         """Return the series of p(x, y) / nu(y)."""
-        if self._origin.role not in ("forward", "backward"):
+        if self.dynamics.role not in ("forward", "backward"):
             raise UnavailableError(
                 "Only the Koopman, Perron-Frobenius and reweighted operators, and products in one "
                 "direction, have a transition density. Decompose one of those, as in "
@@ -160,7 +160,7 @@ class Decomposition(Tabular):
         outputs, inputs = self._terms(rank)
         if np.iscomplexobj(self.values):  # the real part of outputs(x) * conj(inputs(y))
             outputs, inputs = Parts(outputs), Parts(inputs)
-        forward = self._origin.role == "forward"
+        forward = self.dynamics.role == "forward"
         return Series(outputs, inputs) if forward else Series(inputs, outputs)
 
     def transition_density(self, rank: int | None = None) -> Series:
@@ -171,31 +171,31 @@ class Decomposition(Tabular):
         modulus (by default all). It may dip below zero; `kernel` does not.
         """
         ratio = self._ratio(rank)
-        return Series(ratio.left, Weighted(ratio.right, self._origin.nu))
+        return Series(ratio.left, Weighted(ratio.right, self.dynamics.nu))
 
     def kernel(self, rank: int | None = None) -> TransitionKernel:
         """Return `transition_density` clipped at zero and normalised: a kernel that can walk."""
-        return kernel_from(self._ratio(rank), self._origin)
+        return kernel_from(self._ratio(rank), self.dynamics)
 
     def graphon(self, rank: int | None = None) -> Graphon:
         r"""Return :math:`w \propto \pi(x) p(x, y)`: symmetric, non-negative and at most 1.
 
         Only a reversible walk determines its graphon, and only up to a factor.
         """
-        if not self._origin.reversible:
+        if not self.dynamics.reversible:
             raise UnavailableError(
                 "The process is not reversible, or not at equilibrium, so it has no symmetric "
                 "graphon: w(x, y) and c(x) w(x, y) give the same walk. Use kernel(), or for data "
                 "that you hold to be reversible, Trajectories(x, reversible=True)."
             )
-        return Graphon._of(self.kernel(rank))
+        return Graphon.from_kernel(self.kernel(rank))
 
     def _title(self) -> str:
         if self.error is None:
             return f"{self._kind} of a projection on {self.dimension} independent functions"
         return f"{self._kind} from {self.dimension} nodes, error estimate {self.error:.0e}"
 
-    def _table(self) -> Table:
+    def as_table(self) -> Table:
         return Table(self._title(), ["", "value"], list(enumerate(self.values.tolist(), 1)))
 
 
@@ -219,7 +219,7 @@ class EigenDecomposition(Decomposition):
     @property
     def functions(self) -> Functions:
         """The eigenfunctions. m points give shape ``(m, k)``, and ``[i]`` is one `Function`."""
-        return self.target._lift(self._outputs)
+        return self.target.lift(self._outputs)
 
     @property
     def densities(self) -> Functions:
@@ -228,12 +228,12 @@ class EigenDecomposition(Decomposition):
         For a reversible walk they are :math:`\pi \varphi_\ell`. For a Koopman operator they
         satisfy :math:`\int \hat\varphi_\ell \varphi_k = \delta_{\ell k}`.
         """
-        if self._origin.role == "backward":
-            return Weighted(self._outputs, self._origin.nu)
+        if self.dynamics.role == "backward":
+            return Weighted(self._outputs, self.dynamics.nu)
         partners = self._partners
         if np.iscomplexobj(self.values):
-            partners = Parts(partners)._mixed(np.kron([[1], [-1j]], np.eye(len(self))))
-        return Weighted(partners, self._origin.mu)
+            partners = Parts(partners).linear_combinations(np.kron([[1], [-1j]], np.eye(len(self))))
+        return Weighted(partners, self.dynamics.mu)
 
     @property
     def timescales(self) -> Array:
@@ -241,12 +241,12 @@ class EigenDecomposition(Decomposition):
 
         They count samples, and are infinite for a value of modulus 1.
         """
-        laplacian = self._origin.role == "laplacian"
-        return timescales(1 - self.values if laplacian else self.values, self._origin.lag)
+        laplacian = self.dynamics.role == "laplacian"
+        return timescales(1 - self.values if laplacian else self.values, self.dynamics.lag)
 
     def _terms(self, rank: int | None) -> tuple[Functions, Functions]:
         order, rank = ordering(self.values, "modulus"), self._count(rank, "The rank")
-        if abs(self.values[order[:rank]].imag.sum()) > 1e-9 and self._origin.role != "other":
+        if abs(self.values[order[:rank]].imag.sum()) > 1e-9 and self.dynamics.role != "other":
             warn(
                 f"Rank {rank} splits a complex pair of eigenvalues, so the pair counts half. "
                 f"Use rank {rank - 1} or {rank + 1}."
@@ -259,11 +259,11 @@ class EigenDecomposition(Decomposition):
         # A conjugate pair gives one real and one imaginary part.
         imaginary = self.values[chosen].imag
         parts = Parts(self._outputs)[chosen + len(self) * (imaginary < 0)]
-        return parts._mixed(np.diag(np.where(imaginary, np.sqrt(2), 1)))
+        return parts.linear_combinations(np.diag(np.where(imaginary, np.sqrt(2), 1)))
 
-    def _table(self) -> Table:
-        if self._origin.role == "other":
-            return super()._table()
+    def as_table(self) -> Table:
+        if self.dynamics.role == "other":
+            return super().as_table()
         rows = zip(range(1, len(self) + 1), self.values.tolist(), self.timescales.tolist())
         return Table(self._title(), ["", "value", "timescale"], list(rows))
 
@@ -285,20 +285,22 @@ class SingularValueDecomposition(Decomposition):
     @property
     def left(self) -> Functions:
         r"""The functions :math:`u_\ell`, in the operator's target space."""
-        return self.target._lift(self._outputs)
+        return self.target.lift(self._outputs)
 
     @property
     def right(self) -> Functions:
         r"""The functions :math:`v_\ell`, in the operator's source space."""
-        return self.source._lift(self._inputs)
+        return self.source.lift(self._inputs)
 
     def _terms(self, rank: int | None) -> tuple[Functions, Functions]:
         rank = self._count(rank, "The rank")
-        return self._outputs._mixed(np.diag(self.values)[:, :rank]), self._inputs[:rank]
+        return self._outputs.linear_combinations(np.diag(self.values)[:, :rank]), self._inputs[
+            :rank
+        ]
 
     def _embedding(self, chosen: Array) -> Functions:
         # Coherent sets are drawn where the steps begin.
-        return (self._inputs if self._origin.role == "backward" else self._outputs)[chosen]
+        return (self._inputs if self.dynamics.role == "backward" else self._outputs)[chosen]
 
 
 def timescales(values: Array, lag: Array | int) -> Array:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ..data.moments import Labelling
 from ..errors import UnavailableError
-from ..processes.moments import Labelling
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spaces.partitions import Partition

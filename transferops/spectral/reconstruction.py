@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..processes.kernel import TransitionKernel
-from ..processes.sampler import fine_boxes
-from ..processes.surfaces import Bilinear, Blocks, Clipped, Series, Surface
+from ..kernels.bivariate import Bilinear, BivariateFunction, Blocks, Clipped, Series
+from ..kernels.random_walk import fine_boxes
+from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, columns, tensor, wrap
-from ..spaces.families import Weighted
+from ..spaces.function_sets import Weighted
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps
 from .origin import Origin
@@ -25,7 +25,7 @@ def kernel_from(ratio: Series, origin: Origin) -> TransitionKernel:
     if origin.n_pairs is None or origin.boxes is None:
         joint = Series(Weighted(ratio.left, origin.mu), Weighted(ratio.right, origin.nu))
         weight = Clipped(joint, origin.reversible)
-        return TransitionKernel._of(
+        return TransitionKernel.from_weight(
             replace(weight, scale=_maximum(weight)), origin.lag, origin.nodes
         )
     layout = Layout.of(origin.boxes)
@@ -34,8 +34,8 @@ def kernel_from(ratio: Series, origin: Origin) -> TransitionKernel:
     x = layout.points
     # As if one pair had landed anywhere at all: no row is empty, and no step impossible.
     floor = 1 / (origin.n_pairs * ratio.domain.volume)
-    rows = np.maximum(ratio._matrix(x, x), 0) * origin.nu._evaluate(x) + floor
-    joint = origin.mu._evaluate(x)[:, None] * rows
+    rows = np.maximum(ratio.table(x, x), 0) * origin.nu.evaluate(x) + floor
+    joint = origin.mu.evaluate(x)[:, None] * rows
     return layout.kernel(joint, origin.reversible, origin.lag)
 
 
@@ -79,17 +79,19 @@ class Layout:
     def kernel(self, joint: Array, symmetric: bool, lag: int) -> TransitionKernel:
         """Return the kernel whose weight is this table, scaled to a maximum of 1."""
         joint = joint + joint.T if symmetric else joint
-        return TransitionKernel._of(self.surface(np.maximum(joint / joint.max(), 1e-200)), lag)
+        return TransitionKernel.from_weight(
+            self.surface(np.maximum(joint / joint.max(), 1e-200)), lag
+        )
 
 
-def _maximum(surface: Surface) -> float:
+def _maximum(surface: BivariateFunction) -> float:
     """Find the largest value on a fine grid, and close in on it."""
     factors = surface.domain.factors
-    boxes = fine_boxes(surface._mesh)
+    boxes = fine_boxes(surface.mesh)
     x = y = boxes.centers
     widths = columns(boxes.corners[1] - boxes.corners[0]).max(axis=1)
     for _ in range(25):
-        values = surface._matrix(x, y)
+        values = surface.table(x, y)
         i, j = np.unravel_index(values.argmax(), values.shape)
         x, y = (
             tensor(

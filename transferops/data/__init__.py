@@ -1,0 +1,1 @@
+"""Observed samples: their pairs, and the sums over them."""

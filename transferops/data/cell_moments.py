@@ -1,0 +1,202 @@
+"""The fast way to the moments on a line, which never evaluates the dictionary on the data.
+
+The line is cut into cells. One compiled pass adds, for each pair of cells, the powers of the two
+local coordinates. On each cell a smooth dictionary is a polynomial to high accuracy, so its moments
+follow by a change of basis. They are the exact moments of that piecewise polynomial, which keeps
+the result a Galerkin projection.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.polynomial.polynomial import polyvander
+
+from ..errors import InputError
+from ..spaces.domains import Array
+from ..spaces.function_sets import Functions
+from ..spaces.partitions import Cells
+from ..spaces.quadrature import gauss_rule
+from ..spaces.whitening import whiten
+from .moments import Moments
+from .pairs import Pairs
+
+_MOST_ENTRIES = 2560**2  # 50 MB for each thread
+
+
+def _aligned(*shape: int) -> Array:
+    """Return zeros that begin on a cache line, so that no vector straddles two."""
+    memory = np.zeros(np.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: np.prod(shape)].reshape(shape)
+
+
+def _local_powers(cells: Cells, points: Array, count: int) -> tuple[Array, Array]:
+    """Return each point's cell, and the powers of its coordinate in [-1, 1] there."""
+    cell = cells.locate(points)
+    local = 2 * (points - cells.edges[cell]) / cells.volumes[cell] - 1
+    return cell, np.vander(local, count, increasing=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CellMoments:
+    """The sums of powers for each pair of cells; see `tuned.compiled.tally` for the layout."""
+
+    cells: Cells
+    joint: Array
+    high: Array
+
+    @classmethod
+    def of(cls, cells: Cells, order: int, chunks: Iterable[Pairs] = ()) -> CellMoments:
+        """CellMoments the powers under `order`, which is 1, 4 or 8."""
+        n = len(cells)
+        tally = cls(cells, _aligned(n, n, order, order), np.zeros((2, n, order)))
+        for pairs in chunks:
+            tally.add(pairs)
+        return tally
+
+    @property
+    def order(self) -> int:
+        """The number of powers."""
+        return self.joint.shape[-1]
+
+    @cached_property
+    def _guide(self) -> Array:
+        from ..runtime.compiled import guide_table
+
+        equal = self.cells.equal or len(self.cells) == 1
+        return np.empty(0, np.uint16) if equal else guide_table(self.cells.edges)
+
+    def add(self, pairs: Pairs) -> None:
+        """Take in more pairs."""
+        x, y = np.ascontiguousarray(pairs.x), np.ascontiguousarray(pairs.y)
+        shift = pairs.shift
+        if pairs.weights is not None or not 0 < shift <= min(512, len(x)):
+            self.high[...] += self._run(x, y, pairs.weights, 0)
+            return
+        # The second points are the first points, but for the path's two ends.
+        high = self._run(x, y, None, shift)
+        self.high[...] += high[0]
+        for end, sign in ((y[-shift:], 1), (x[:shift], -1)):
+            cell, powers = _local_powers(self.cells, end, 2 * self.order)
+            np.add.at(self.high[1], cell, sign * powers[:, self.order :])
+
+    def _run(self, x: Array, y: Array, weights: Array | None, shift: int) -> Array:
+        from ..runtime.compiled import tally
+
+        # Read-only views, so that memory maps need no second compilation.
+        weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
+        x, y, weights = x.view(), y.view(), weights.view()
+        x.flags.writeable = y.flags.writeable = weights.flags.writeable = False
+        high = _aligned(*self.high.shape)
+        edges, sums = self.cells.edges, (self.joint.reshape(-1), high.reshape(-1))
+        tally(x, y, weights, edges, self._guide, self.order, shift, *sums)
+        return high
+
+    def __add__(self, other: CellMoments) -> CellMoments:
+        return CellMoments(self.cells, self.joint + other.joint, self.high + other.high)
+
+    @cached_property
+    def powers(self) -> Array:
+        """For x and for y, and for each cell, the sums of the first ``2 * order`` powers."""
+        low = [self.joint[:, :, :, 0].sum(axis=1), self.joint[:, :, 0, :].sum(axis=0)]
+        return np.concatenate([low, self.high], axis=-1)
+
+    def truncated(self, order: int) -> CellMoments:
+        """Return the smaller tally that a lower order would have given."""
+        joint = self.joint[:, :, :order, :order].copy()
+        return CellMoments(self.cells, joint, self.powers[:, :, order : 2 * order].copy())
+
+    def moments(self, coefficients: Array) -> Moments:
+        """Return the moments of polynomials with coefficients of shape (cell, power, function)."""
+        flat = coefficients.reshape(-1, coefficients.shape[-1])
+        exponents = np.add.outer(np.arange(self.order), np.arange(self.order))
+        xx, yy = (
+            flat.T @ (p[:, exponents] @ coefficients).reshape(flat.shape) for p in self.powers
+        )
+        xy = flat.T @ self.joint.transpose(0, 2, 1, 3).reshape(len(flat), -1) @ flat
+        return Moments((xx + xx.T) / 2, xy, (yy + yy.T) / 2, self.powers[0, :, 0].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class CellExpansion:
+    """A dictionary as a polynomial on each cell, with its values and errors at test points."""
+
+    cells: Cells
+    coefficients: Array
+    values: Array
+    errors: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, functions: Functions, cells: Cells, order: int) -> CellExpansion:
+        """Interpolate at each cell's Gauss nodes, and test between and beyond them."""
+
+        def sample(t: Array) -> tuple[Array, Array]:
+            values = functions.evaluate(cells.spread(t)).reshape(len(cells), len(t), -1)
+            return np.vander(2 * t - 1, order, increasing=True), values
+
+        coefficients = np.linalg.solve(*sample(gauss_rule(order)[0]))
+        powers, values = sample(gauss_rule(order + 3)[0])
+        return cls(cells, coefficients, values, powers @ coefficients - values, functions.scales)
+
+    @property
+    def order(self) -> int:
+        """The number of powers."""
+        return self.coefficients.shape[1]
+
+    @property
+    def error(self) -> float:
+        """The largest error, relative to the size of the function."""
+        return float(np.abs(self.errors / self.scales).max())
+
+    def error_at(self, functions: Functions, points: Array) -> float:
+        """Return the largest relative error at other points, such as samples."""
+        cell, powers = _local_powers(self.cells, points, self.order)
+        found = np.einsum("mq,mqk->mk", powers, self.coefficients[cell])
+        return float(np.abs((found - functions.evaluate(points)) / self.scales).max(initial=0))
+
+    def effect(self, moments: Moments, powers: Array, n_pairs: float) -> float:
+        """Estimate, generously, how far the errors move the values.
+
+        Whitening magnifies them where data is sparse or functions are nearly dependent. Within a
+        cell they swing like Legendre polynomials of degree `order` and more, and so average out
+        like noise, unless the samples crowd in places, as rounded ones do: `powers` tells.
+        """
+        sums = powers.sum(axis=0) / powers[:, :, 0].sum()
+        t, top = np.linspace(-1, 1, 2 * self.order), 2 * self.order - 1
+        legendre = np.linalg.solve(polyvander(t, top), legvander(t, top)[:, self.order :])
+        legendre *= np.sqrt(2 * np.arange(self.order, top + 1) + 1)
+        remainder = np.maximum(sums[:, 0] / n_pairs, ((sums @ legendre) ** 2).mean(axis=1))
+        basis = whiten((moments.xx + moments.yy) / (2 * moments.weight), self.scales)
+        size, error = (((a @ basis) ** 2).sum(-1).mean(-1) for a in (self.values, self.errors))
+        return float(np.sqrt(remainder @ (size * error)))
+
+
+def expansions(functions: Functions) -> Iterator[CellExpansion]:
+    """Yield expansions that follow the dictionary closely, the cheapest to tally first."""
+    mesh = functions.mesh
+    options = [(4, 64), (4, 128), (8, 64), (8, 128), (8, 256)]
+    if mesh.degree is not None and mesh.degree < 8:
+        options = [(4 if mesh.degree < 4 else 8, 1)]
+    for order, count in options:
+        cells = mesh.cells(count)[0]
+        if (len(cells) * order) ** 2 <= _MOST_ENTRIES:
+            expansion = CellExpansion.of(functions, cells, order)
+            if expansion.error < 1e-6 and _is_continuous(functions, expansion):
+                yield expansion
+
+
+def _is_continuous(functions: Functions, expansion: CellExpansion) -> bool:
+    """Check both ends of each cell. Rounded samples lie on jumps, and may fall to either side."""
+    try:
+        with np.errstate(all="ignore"):
+            values = functions.evaluate(expansion.cells.edges)
+    except InputError:  # not finite there, which matters only if a sample is
+        return False
+    ends = np.vander([-1.0, 1.0], expansion.order, increasing=True) @ expansion.coefficients
+    errors = ends - np.stack([values[:-1], values[1:]], axis=1)
+    return bool(np.abs(errors / expansion.scales).max() < 1e-5)

@@ -1,0 +1,180 @@
+"""From whatever arrays users hold to recordings."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from itertools import pairwise
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..spaces.domains import Array, Domain
+from .pairs import SHORT, Recording, floats, is_dask
+from .signal import Signal
+
+_COPIED = 1 << 20  # up to this many numbers are copied, so that later edits cannot reach them
+
+
+def as_array(x: Any, what: str = "The signal") -> Any:
+    """Return an array of real numbers, without loading or converting a large one."""
+    if is_dask(x):
+        if hasattr(x, "to_dask_array"):
+            types = x.dtypes if x.ndim > 1 else [x.dtype]
+            numeric = all(each.kind in "biuf" for each in types)  # nullable types too
+            x = (x.astype(float) if numeric else x).to_dask_array(lengths=True)
+        x = x.copy().compute_chunk_sizes() if np.isnan(x.size) else x
+    elif isinstance(x, (str, bytes)) or hasattr(x, "__fspath__"):
+        raise InputError(f"{what} must be numbers, not text. To read a file, use read_signal.")
+    elif hasattr(x, "__next__"):
+        raise InputError(f"{what} is an iterator. For a stream, use Trajectories.from_chunks.")
+    elif not isinstance(x, np.ndarray):
+        try:
+            x = np.asarray(x)
+        except ValueError:
+            raise InputError(f"{what} has a ragged shape: its rows differ in length.") from None
+    if x.dtype.kind == "O" and isinstance(x, np.ndarray):
+        absent = ("NoneType", "NAType")
+        try:
+            listed = [np.nan if type(v).__name__ in absent else float(v) for v in x.ravel()]
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{what} must hold only numbers: {error}.") from None
+        x = np.reshape(listed, x.shape)
+    if x.dtype.kind not in "biuf":
+        raise InputError(f"{what} must hold real numbers, not values of type {x.dtype}.")
+    return np.asarray(x) if isinstance(x, np.matrix) else x
+
+
+def as_states(x: Any, domain: Domain | None) -> Any:
+    """Return one trajectory with shape ``(n,)`` or ``(n, d)``."""
+    dimension = domain.dimension if domain else None
+    x = as_array(x)
+    if x.size == 0:
+        return np.empty((0, dimension) if dimension and dimension > 1 else 0)
+    if x.ndim == 2 and (x.shape[1] == 1 or (x.shape[0] == 1 and dimension in (None, 1))):
+        x = x[:, 0] if x.shape[1] == 1 else x[0]
+    if x.ndim not in (1, 2):
+        raise InputError(
+            f"The signal has shape {x.shape}, but a trajectory has shape (n,) or (n, d). "
+            "Pass several trajectories as a list."
+        )
+    if dimension not in (None, x.shape[1] if x.ndim == 2 else 1):
+        raise InputError(
+            f"The signal has shape {x.shape}, but {domain!r} has dimension {dimension}. Give a "
+            "domain with one axis for each column, or pass several trajectories as a list."
+        )
+    return x
+
+
+def as_trajectories(x: Any, domain: Domain | None) -> tuple[list[Any], list[int]]:
+    """Return the unbroken pieces of `x`, and the trajectories' lengths if there are several."""
+    several = _several(x, domain)
+    if _alike(several) and as_states(several[0], domain) is several[0]:
+        # There may be millions, so one speaks for all.
+        return list(several), list(map(len, several))
+    pieces: list[Any] = []
+    lengths = []
+    for given in several or [x]:
+        states = as_states(given, domain)
+        pieces += np.split(states, given.breaks) if isinstance(given, Signal) else [states]
+        lengths.append(len(states))
+    shapes = {each.shape[1:] for each in pieces if len(each)}
+    if len(shapes) > 1:
+        raise InputError("The trajectories differ in shape: give all the same columns.")
+    empty = np.empty((0, *next(iter(shapes), ())))
+    return [each if len(each) else empty for each in pieces], lengths if several else []
+
+
+def _alike(arrays: Sequence[Any]) -> bool:
+    """Say whether these are plain arrays that differ only in their length."""
+    if set(map(type, arrays)) != {np.ndarray}:
+        return False
+    kinds = set(map(attrgetter("dtype", "ndim"), arrays))
+    return len(kinds) == 1 and (arrays[0].ndim == 1 or len({a.shape[1:] for a in arrays}) == 1)
+
+
+def _several(x: Any, domain: Domain | None) -> Sequence[Any]:
+    """Return the trajectories in `x`, or nothing if it is a single one."""
+    d = domain.dimension if domain else 1
+    if isinstance(x, (list, tuple)):
+        if not (len(x) and hasattr(x[0], "__len__")):
+            return ()
+        rows_are_points = all(_is_point(row, d) for row in x)
+        return () if rows_are_points else x
+    shape = list(() if hasattr(x, "to_dask_array") else getattr(x, "shape", ()))
+    if len(shape) == 2 and d == 1 and 1 < shape[0] < shape[1]:
+        if domain is None:
+            raise InputError(
+                f"The signal has shape {x.shape}: more columns than samples. Pass list(x) if the "
+                "rows are trajectories, or x.T if they are coordinates."
+            )
+        return list(as_array(x))
+    return ()
+
+
+def _is_point(row: Any, d: int) -> bool:
+    if isinstance(row, (list, tuple)):
+        return len(row) == d and not hasattr(row[0], "__len__")
+    return isinstance(row, np.ndarray) and row.shape == (d,)
+
+
+def as_weights(weights: Any, lengths: list[int], lag: int) -> list[Any]:
+    """Return the weights of the pairs of trajectories of these lengths."""
+    if not hasattr(weights, "__len__") or len(weights) != len(lengths):
+        raise InputError(f"weights needs one entry for each of the {len(lengths)} trajectories.")
+    found = []
+    for given, length in zip(weights, lengths):
+        if isinstance(given, numbers.Real):
+            found.append(np.broadcast_to(float(given), length))
+            continue
+        found.append(as_array(given, "weights"))
+        if found[-1].shape not in ((length,), (max(0, length - lag),)):
+            raise InputError(
+                f"weights has shape {found[-1].shape}, for {length} samples. "
+                "Give one weight for each sample or for each pair."
+            )
+    return found
+
+
+def as_recordings(
+    x: Any, weights: Any, lag: int, domain: Domain | None
+) -> tuple[list[Recording], list[int]]:
+    """Return the recordings of `x`, short pieces put end to end, and the lengths of several."""
+    pieces, several = as_trajectories(x, domain)
+    sizes = list(map(len, pieces))
+    if weights is not None:
+        lengths = several or [sum(sizes)]
+        weights = as_weights(weights if several else [weights], lengths, lag)
+        if len(weights) < len(pieces):  # a Signal was cut at its breaks
+            weights = np.split(_end_to_end(weights, lengths), np.cumsum(sizes)[:-1])
+    packed = np.array([isinstance(piece, np.ndarray) for piece in pieces])
+    if sum(sizes) * math.prod(pieces[0].shape[1:]) > _COPIED:
+        packed &= np.less(sizes, SHORT)
+    firsts = np.flatnonzero(~(packed[:-1] & packed[1:])) + 1
+    recordings = []
+    for start, stop in pairwise([0, *firsts, len(pieces)]):
+        if packed[start]:
+            lengths = sizes[start:stop]
+            masses = weights and _end_to_end(weights[start:stop], lengths)
+            breaks = np.cumsum(lengths)[:-1]
+            recordings.append(Recording(_end_to_end(pieces[start:stop]), None, masses, breaks))
+        else:
+            recordings.append(Recording(pieces[start], None, weights and weights[start]))
+    return recordings, several
+
+
+def _end_to_end(arrays: list[Any], lengths: Sequence[int] = ()) -> Array:
+    """Join arrays into one of floats. Before a join, NaN fills each up to its length."""
+    parts = [each if type(each) is np.ndarray else floats(each) for each in arrays]
+    for i, length in enumerate(lengths[:-1]):
+        if len(parts[i]) < length:
+            parts[i] = np.append(parts[i], np.full(length - len(parts[i]), np.nan))
+    return np.concatenate(parts, dtype=float)
+
+
+def own(array: Any) -> Any:
+    """Return a copy of a small array, and anything else as it is."""
+    return array.copy() if isinstance(array, np.ndarray) and array.size <= _COPIED else array

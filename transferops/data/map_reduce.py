@@ -1,0 +1,151 @@
+"""One pass over long recordings, in threads or on a Dask cluster, with results that add up."""
+
+from __future__ import annotations
+
+import operator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..runtime import scheduling
+from ..spaces.domains import Array
+from .pairs import Recording, floats, is_dask
+
+T = TypeVar("T")
+Stretches = Iterator[tuple[int, Recording]]
+
+CHUNK = 1 << 19
+_THREADED = 1 << 19
+
+
+def block_bounds(total: int, blocks: int) -> Array:
+    """Return the first slot of each of `blocks` equal stretches of time, and the total."""
+    return np.arange(blocks + 1) * total // blocks
+
+
+def map_reduce(
+    recordings: Sequence[Recording],
+    lag: int,
+    task: Callable[[Stretches], T],
+    blocks: int = 1,
+    cost: int = 1,
+) -> list[T]:
+    """Return the sum of `task`'s results for each block of time.
+
+    The task gets short stretches, each with the number of its first slot. Every pair lies in
+    exactly one stretch. A task of higher `cost` gets shorter ones, so that Ctrl-C is soon noticed.
+    """
+    offsets = np.cumsum([0, *(recording.slots(lag) for recording in recordings)])
+    total = int(offsets[-1])
+    if any(is_dask(recording.states) for recording in recordings):
+        return _on_cluster(recordings, offsets, lag, task, block_bounds(total, blocks))
+    threads = scheduling.thread_count() if total >= _THREADED else 1
+    lanes, size = -(-threads // blocks), max(CHUNK // cost, lag)
+
+    def stretches(start: int, stop: int, advance: scheduling.Advance) -> Stretches:
+        while start < stop:
+            i = int(np.searchsorted(offsets, start, side="right")) - 1
+            first = int(offsets[i])
+            end = min(stop, int(offsets[i + 1]), start + size)
+            yield start, recordings[i].part(start - first, end - first, lag)
+            advance(end - start)
+            start = end
+
+    def job(start: int, stop: int, advance: scheduling.Advance) -> T:
+        return task(stretches(start, stop, advance))
+
+    jobs = [partial(job, *ends) for ends in pairwise(block_bounds(total, blocks * lanes).tolist())]
+    results = scheduling.run(jobs, threads, "Reading the signal", total)
+    return [_total(*results[i : i + lanes]) for i in range(0, len(results), lanes)]
+
+
+def _total(*results: Any) -> Any:
+    return reduce(operator.add, results)
+
+
+def _on_cluster(
+    recordings: Sequence[Recording],
+    offsets: Array,
+    lag: int,
+    task: Callable[[Stretches], T],
+    bounds: Array,
+) -> list[T]:
+    """Run the task where each chunk lies, and add up the results of each block in a tree."""
+    import dask
+
+    parts: list[list[Any]] = [[] for _ in bounds[1:]]
+    for recording, first in zip(recordings, offsets.tolist()):
+        for start, stop, arrays in _lazy_pieces(recording, lag):
+            breaks = (
+                recording.breaks[slice(*recording.breaks.searchsorted([start, stop + lag]))] - start
+            )
+            cuts = np.clip(bounds - first, start, stop) - start
+            for block in np.flatnonzero(np.diff(cuts)):
+                slots = range(cuts[block], cuts[block + 1])
+                job = dask.delayed(partial(_in_piece, task, lag, first + start, slots, breaks))
+                parts[block].append(job(*arrays))
+    sums = []
+    for group in parts:
+        while len(group) > 1:
+            group = [dask.delayed(_total)(*group[i : i + 8]) for i in range(0, len(group), 8)]
+        sums.append(group[0] if group else dask.delayed(task)(()))
+    return list(dask.compute(*sums))
+
+
+def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, list[Any]]]:
+    """Yield ranges of slots, each with its delayed states, successors and weights.
+
+    The pairs across a border are a small piece of their own. A task that needed two chunks could be
+    placed with either, and the other would travel.
+    """
+    import dask
+    import dask.array as da
+
+    if not recording.slots(lag):
+        return
+    lazy, reach = da.asarray(recording.states), lag if recording.successors is None else 0
+    sizes, cut = lazy.chunks[0], dask.delayed(_cut)
+
+    def chunks(array: Any) -> Any:
+        if array is None:
+            return [None] * len(sizes)
+        if len(array) < len(lazy):  # one weight for each pair
+            array = da.concatenate([da.asarray(array), np.zeros(len(lazy) - len(array))])
+        return da.asarray(array).rechunk((sizes, *array.shape[1:])).to_delayed().ravel()
+
+    states, successors, weights = map(chunks, (lazy, recording.successors, recording.weights))
+    starts = [0, *accumulate(sizes)]
+    for i, (start, stop) in enumerate(pairwise(starts)):
+        edge, end = max(start, stop - reach), min(stop, recording.slots(lag))
+        yield start, edge, [states[i], successors[i], weights[i]]
+        if edge < end:
+            ends = [
+                cut(states[j], max(0, edge - starts[j]), end + lag - starts[j])
+                for j in range(i, bisect_left(starts, end + lag))
+            ]
+            masses = None if weights[i] is None else cut(weights[i], edge - start, end - start)
+            yield edge, end, [dask.delayed(np.concatenate)(ends), None, masses]
+
+
+def _cut(chunk: Array, start: int, stop: int) -> Array:
+    return floats(chunk[start:stop]).copy()
+
+
+def _in_piece(
+    task: Callable[[Stretches], T],
+    lag: int,
+    first: int,
+    slots: range,
+    breaks: Array,
+    states: Array,
+    successors: Array | None,
+    weights: Array | None,
+) -> T:
+    """Run the task on some slots of a piece, whose own first slot has the number `first`."""
+    piece, size = Recording(states, successors, weights, breaks), max(CHUNK, lag)
+    ends = pairwise([*slots[::size], slots.stop])
+    return task((first + start, piece.part(start, stop, lag)) for start, stop in ends)

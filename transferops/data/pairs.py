@@ -1,0 +1,141 @@
+"""Tracks of samples, and the clean pairs that a stretch of one holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..spaces.domains import Array, Domain, is_missing, wrap
+
+SHORT = 1 << 15  # copying fewer samples together is cheaper than a turn of Python for them alone
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Trajectories end to end, or a list of pairs if it has `successors`. The arrays may be lazy.
+
+    `breaks` are the sorted numbers of the states that do not follow their predecessor.
+    """
+
+    states: Any
+    successors: Any = None
+    weights: Any = None
+    breaks: Array = field(default_factory=lambda: np.empty(0, np.intp))
+
+    def slots(self, lag: int) -> int:
+        """Return the number of pairs, those across missing values and breaks included."""
+        return len(self.states) if self.successors is not None else max(0, len(self.states) - lag)
+
+    def part(self, start: int, stop: int, lag: int) -> Recording:
+        """Return the stretch that holds the pairs from `start` to `stop`."""
+        weights = None if self.weights is None else self.weights[start:stop]
+        if self.successors is not None:
+            return Recording(self.states[start:stop], self.successors[start:stop], weights)
+        first, last = self.breaks.searchsorted([start + 1, stop + lag])
+        return Recording(
+            self.states[start : stop + lag], None, weights, self.breaks[first:last] - start
+        )
+
+    def runs(self, lag: int, gaps: bool) -> tuple[Array, Array]:
+        """Return where each run of valid slots starts and stops. Only `gaps` looks for NaN."""
+        arrays = [self.states] if self.successors is None else [self.states, self.successors]
+        missing = [np.flatnonzero(is_missing(floats(each))) for each in arrays if gaps]
+        reach = lag if self.successors is None else 0
+        starts = np.sort(np.concatenate([[0], self.breaks, *(each + 1 for each in missing)]))
+        stops = np.sort(np.concatenate([self.breaks, *missing, [len(self.states)]])) - reach
+        return starts[starts < stops], stops[starts < stops]
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Valid pairs in float64, with their weights, and their positions among all slots.
+
+    A positive `shift` promises that they lie along one path, so that ``y[k]`` is ``x[k + shift]``.
+    """
+
+    x: Array
+    y: Array
+    weights: Array | None
+    index: range | Array
+    shift: int = 0
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, chosen: Any) -> Pairs:
+        weights = None if self.weights is None else self.weights[chosen]
+        if isinstance(chosen, slice):
+            index, shift = self.index[chosen], self.shift if chosen.step is None else 0
+        elif isinstance(self.index, range) and chosen.dtype.kind == "i":
+            index, shift = self.index.start + self.index.step * chosen, 0
+        else:
+            index, shift = self.positions[chosen], 0
+        return Pairs(self.x[chosen], self.y[chosen], weights, index, shift)
+
+    @property
+    def positions(self) -> Array:
+        """The index as an array."""
+        index = self.index
+        return np.arange(index.start, index.stop, index.step) if isinstance(index, range) else index
+
+    @property
+    def masses(self) -> Array:
+        """The weights, or ones."""
+        return np.ones(len(self)) if self.weights is None else self.weights
+
+    @staticmethod
+    def join(parts: Sequence[Pairs]) -> Pairs:
+        """Put lists of pairs one after the other."""
+        if len(parts) == 1:
+            return parts[0]
+        weighted = any(part.weights is not None for part in parts)
+        return Pairs(
+            np.concatenate([part.x for part in parts]),
+            np.concatenate([part.y for part in parts]),
+            np.concatenate([part.masses for part in parts]) if weighted else None,
+            np.concatenate([part.positions for part in parts]),
+        )
+
+
+def floats(values: Any) -> Array:
+    """Return contiguous float64 values, NaN where masked."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    return np.ascontiguousarray(values, dtype=float)
+
+
+def paths_of(
+    recording: Recording, start: int, lag: int, domain: Domain, gaps: bool
+) -> Iterator[Pairs]:
+    """Read a stretch that begins at slot `start`: long runs as views, many short ones as one copy.
+
+    Without `gaps`, the stretch is known to have no missing value.
+    """
+    starts, stops = recording.runs(lag, gaps)
+    states = wrap(domain, floats(recording.states))
+    if recording.successors is None:
+        x, y, shift = states[: recording.slots(lag)], states[lag:], lag
+    else:
+        x, y, shift = states, wrap(domain, floats(recording.successors)), 0
+    weights = None if recording.weights is None else floats(recording.weights)[: len(x)]
+    slots = Pairs(x, y, weights, range(start, start + len(x)), shift)
+    if 0 < len(starts) <= 8 + len(x) // SHORT:
+        yield from (slots[first:last] for first, last in zip(starts, stops))
+        return
+    lengths = stops - starts
+    chosen = np.repeat(stops - lengths.cumsum(), lengths)
+    chosen += np.arange(len(chosen))
+    yield slots[chosen]
+
+
+def pairs_of(recording: Recording, start: int, lag: int, domain: Domain, gaps: bool) -> Pairs:
+    """Return the pairs of `paths_of` in one piece."""
+    return Pairs.join(list(paths_of(recording, start, lag, domain, gaps)))
+
+
+def is_dask(x: Any) -> bool:
+    """Recognise a Dask collection without importing Dask."""
+    return hasattr(x, "__dask_graph__")

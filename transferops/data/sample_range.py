@@ -1,0 +1,87 @@
+"""The first look at the samples: their range, their number, and whether they can be used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..spaces.domains import Domain, Interval, columns, is_missing, product
+from .map_reduce import map_reduce
+from .pairs import Recording, floats
+
+
+@dataclass(frozen=True, eq=False)
+class SampleRange:
+    """The extremes along each axis, and the numbers of valid and of missing samples."""
+
+    low: Any = np.inf
+    high: Any = -np.inf
+    valid: int = 0
+    missing: int = 0
+
+    def __add__(self, other: SampleRange) -> SampleRange:
+        return SampleRange(
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            self.valid + other.valid,
+            self.missing + other.missing,
+        )
+
+    @staticmethod
+    def of(stretches: Iterable[tuple[int, Recording]]) -> SampleRange:
+        """SampleRange the states of some stretches."""
+        survey = SampleRange()
+        for start, recording in stretches:
+            states = floats(recording.states)
+            rows = states if states.ndim == 1 else states[~is_missing(states)]
+            low = np.array([np.min(x, initial=np.inf) for x in columns(rows)])
+            valid = len(rows)
+            if np.isnan(low).any():
+                low = np.fmin.reduce(rows, initial=np.inf, keepdims=True)
+                valid -= int(np.count_nonzero(np.isnan(rows)))
+            high = np.array([np.fmax.reduce(x, initial=-np.inf) for x in columns(rows)])
+            if (low == -np.inf).any() or (high == np.inf).any():
+                where = start + np.isinf(columns(states)).any(axis=0).argmax()
+                raise InputError(
+                    f"The signal is infinite at sample {where}. "
+                    "Replace infinite values by NaN to have them treated as missing."
+                )
+            survey += SampleRange(low, high, valid, len(states) - valid)
+        return survey
+
+    def check_inside(self, domain: Domain) -> None:
+        """Refuse values outside an interval. On a circle they are wrapped."""
+        for axis, low, high in zip(domain.factors, np.ravel(self.low), np.ravel(self.high)):
+            if not axis.periodic and (low < axis.a or high > axis.b):
+                raise InputError(
+                    f"The signal runs from {low:.12g} to {high:.12g}, which is outside the domain "
+                    f"{axis!r}. Give a wider domain, or replace the values outside by NaN."
+                )
+
+    def domain(self, given: Domain | None) -> Domain:
+        """Check the signal against the given domain, or return the smallest that holds it."""
+        if not self.valid:
+            cause = f"all its {self.missing} values are missing" if self.missing else "no values"
+            raise InputError(f"The signal is empty: {cause}. Pass a series of numbers.")
+        if self.valid == 1:
+            raise InputError("The signal is too short: one value makes no pair. Pass more samples.")
+        for i in np.flatnonzero(self.low == self.high):
+            which = "The signal" if len(self.low) == 1 else f"Column {i + 1} of the signal"
+            raise InputError(
+                f"{which} is constant, always {self.low[i]:g}, so it has no dynamics. "
+                "Pass a signal that varies."
+            )
+        if given is None:
+            return product([Interval(*ends) for ends in zip(self.low, self.high)])
+        self.check_inside(given)
+        return given
+
+
+def range_of_recordings(recordings: Iterable[Recording]) -> SampleRange:
+    """SampleRange every sample, also those that belong to no pair."""
+    samples = [Recording(a) for t in recordings for a in (t.states, t.successors) if a is not None]
+    return map_reduce(samples, 0, SampleRange.of)[0]

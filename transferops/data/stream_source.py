@@ -1,0 +1,223 @@
+"""Samples that can be read only once."""
+
+from __future__ import annotations
+
+import numbers
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice, pairwise
+from typing import Any
+
+import numpy as np
+
+from ..bases.dictionaries import Dictionary, bind
+from ..errors import InputError, UnavailableError, warn
+from ..runtime.scheduling import Progress
+from ..spaces.domains import Array, Axis, Domain
+from ..spaces.function_sets import Functions
+from ..spaces.partitions import Cells
+from ..spaces.piecewise import Steps
+from ..spaces.quadrature import gauss_rule
+from .array_source import BLOCKS, SUBSAMPLE, WITNESSES, ArraySource, thinned
+from .cell_moments import CellExpansion, CellMoments
+from .inputs import as_states
+from .moments import Labelling, Moments, count_directly, evaluate_directly
+from .pairs import Pairs, Recording, floats, pairs_of
+from .sample_range import SampleRange
+from .signal import Signal
+
+_KEPT = 1 << 20  # a stream of up to this many numbers is simply kept
+_WINDOW = 1 << 16  # slots read at once, however the stream is cut
+_CELLS = 100
+_REMEDY = "Name this dictionary as basis= in from_chunks, or give a tighter domain."
+
+
+def read_stream(
+    chunks: Iterable[Any], lag: int, domain: Domain, basis: Dictionary | None
+) -> ArraySource | StreamSource:
+    """Read consecutive pieces of one trajectory."""
+    if not isinstance(chunks, Iterable):
+        raise InputError(f"from_chunks takes an iterable of arrays, not {type(chunks).__name__}.")
+    named = None if basis is None else bind(basis, domain)
+    pieces = (piece for chunk in chunks if len(piece := _as_piece(chunk, domain)))
+    head: list[Array] = []
+    size = 0
+    for piece in pieces:
+        size += piece.size
+        if size > _KEPT:
+            return StreamSource(chain(head, [piece], pieces), lag, domain, basis, named)
+        head.append(floats(piece).copy())  # a reader may use one buffer for every chunk
+    return ArraySource([Recording(np.concatenate(head))] if head else [], lag, domain)
+
+
+def _as_piece(chunk: Any, domain: Domain) -> Array:
+    """Accept a chunk, a single sample, or one NaN in any dimension."""
+    d = domain.dimension
+    if isinstance(chunk, Signal):
+        chunk = np.insert(chunk.values, list(chunk.breaks), np.nan, axis=0)
+    elif isinstance(chunk, numbers.Real) and (d == 1 or chunk != chunk):
+        chunk = np.full((1, d), chunk)
+    elif d > 1 and np.shape(chunk) == (d,):
+        chunk = np.reshape(chunk, (1, d))
+    return np.asanyarray(as_states(chunk, domain))
+
+
+def _windows(pieces: Iterable[Array], step: int, lag: int, d: int) -> Iterator[Array]:
+    """Yield one buffer again and again, each time moved on by `step` states. `lag` of them stay."""
+    buffer, filled = np.empty((step + lag, d) if d > 1 else step + lag), 0
+    for piece in pieces:
+        while len(piece):
+            if filled == len(buffer):
+                yield buffer
+                buffer[:lag], filled = buffer[step:], lag
+            taken = floats(piece[: len(buffer) - filled])
+            buffer[filled : filled + len(taken)] = taken
+            piece, filled = piece[len(taken) :], filled + len(taken)
+    yield buffer[:filled]
+
+
+class StreamSource:
+    """What one pass keeps of a long stream. It answers the same questions as `ArraySource`.
+
+    It keeps a fine tally of the whole, a coarser one for each block of time, a subsample, and the
+    moments of one dictionary if that was named beforehand. Whenever the blocks or the subsample
+    fill up, they are halved.
+    """
+
+    def __init__(
+        self,
+        pieces: Iterable[Array],
+        lag: int,
+        domain: Domain,
+        basis: Dictionary | None,
+        named: Functions | None,
+    ) -> None:
+        if named is None and not isinstance(domain, Axis):
+            raise InputError("In several dimensions a long stream needs its dictionary as basis=.")
+        self.lag, self.domain, self._basis, self._named = lag, domain, basis, named
+        self.range, self.n_pairs = SampleRange(), 0
+        self._total: CellMoments | None = None
+        self._tallies: list[CellMoments] = []
+        self._moments: list[Moments] = []
+        self._kept: list[Pairs] = []
+        self._stride, self._slots = 1, 0
+        bounds, span = [0], 1
+        with Progress("Reading the stream", None) as progress:
+            windows = self._read(pieces, progress)
+            for first in windows:
+                if len(bounds) > BLOCKS:
+                    bounds, span = bounds[::2], 2 * span
+                    self._tallies, self._moments = _paired(self._tallies), _paired(self._moments)
+                self._add_block(chain([first], islice(windows, span - 1)))
+                bounds.append(self._slots)
+        self.range.domain(domain)
+        if not self.n_pairs:
+            raise InputError(
+                f"The stream is too short: at lag {lag} it has no pair that is free of missing "
+                "values. Use a smaller lag or a longer stream."
+            )
+        self.bounds, self.subsample = np.array(bounds), Pairs.join(self._kept)
+        self.effective, self.counted = float(self.n_pairs), float(len(self.subsample))
+        self._kept.clear()
+
+    def _read(self, pieces: Iterable[Array], progress: Progress) -> Iterator[Pairs]:
+        """SampleRange, count and subsample each window, and yield its pairs."""
+        lag, domain = self.lag, self.domain
+        for states in _windows(pieces, max(_WINDOW, lag), lag, domain.dimension):
+            old = lag if self._slots else 0
+            self.range += SampleRange.of([(self._slots + old, Recording(states[old:]))])
+            self.range.check_inside(domain)
+            pairs = pairs_of(Recording(states), self._slots, lag, domain, self.range.missing > 0)
+            self._slots += Recording(states).slots(lag)
+            self.n_pairs += len(pairs)
+            self._keep(pairs)
+            progress.show(self._slots)
+            yield pairs
+
+    def _keep(self, pairs: Pairs) -> None:
+        self._kept.append(thinned(pairs, self._stride))
+        if len(self._kept) > 256:
+            self._kept = [Pairs.join(self._kept)]
+        while self.n_pairs > 4 * SUBSAMPLE * self._stride:
+            kept = Pairs.join(self._kept)
+            # One of every two, at random: always the first would follow a cycle of the signal.
+            coins = np.random.default_rng(self._stride).integers(2, size=len(kept) // 2)
+            self._kept = [kept[2 * np.arange(len(coins)) + coins]]
+            self._stride *= 2
+
+    def _add_block(self, windows: Iterable[Pairs]) -> None:
+        axis, named = self.domain, self._named
+        tally = CellMoments.of(Cells.regular(axis, _CELLS), 8) if isinstance(axis, Axis) else None
+
+        def tallied() -> Iterator[Pairs]:
+            for pairs in windows:
+                if tally is not None:
+                    tally.add(pairs)
+                yield pairs
+
+        if named is None:
+            deque(tallied(), maxlen=0)
+        elif isinstance(named, Steps):
+            counts = count_directly(named.partition, tallied())
+            self._moments.append(Moments.of_counts(counts, named.values))
+        else:
+            self._moments.append(evaluate_directly(named, tallied()))
+        if tally is not None:
+            self._total = tally if self._total is None else self._total + tally
+            self._tallies.append(tally.truncated(4))
+
+    @property
+    def fixed_cells(self) -> Cells | None:
+        """The cells on which moments were summed, or None in several dimensions."""
+        return None if self._total is None else self._total.cells
+
+    def moments(self, functions: Functions, blocked: bool = False) -> Moments:
+        """Return the moments of a family, if the pass kept enough to know them."""
+        # The dictionary is bound anew after pickling, or once the cache has forgotten it.
+        if self._basis is not None and functions in (self._named, bind(self._basis, self.domain)):
+            blocks = Moments.stack(self._moments)
+            return blocks if blocked else Moments.stack([blocks.total()])
+        if self._total is None:
+            raise UnavailableError(f"The stream was read for another dictionary. {_REMEDY}")
+        tallies = self._tallies if blocked else [self._total]
+        expansion = CellExpansion.of(functions, self._total.cells, tallies[0].order)
+        error = max(expansion.error, expansion.error_at(functions, self.trace(WITNESSES)[1]))
+        problem = f"The stream was kept on {_CELLS} cells, which follow this dictionary"
+        if error > 0.05:
+            raise UnavailableError(f"{problem} too poorly. {_REMEDY}")
+        if error > (1e-2 if blocked else 1e-5):
+            warn(f"{problem} only to {error:.0e}. {_REMEDY}")
+        return Moments.stack([tally.moments(expansion.coefficients) for tally in tallies])
+
+    def counts(self, sets: Labelling, blocked: bool = False) -> Array:
+        """Estimate the pairs between sets: a few wide ones by the tally, else by the subsample."""
+        if isinstance(sets, Cells) and self._total is not None:
+            tallies, cells = self._tallies if blocked else [self._total], self._total.cells
+            if sets.volumes.min() > 0.999 * cells.volumes[0]:
+                coefficients = _least_squares(Steps(sets), cells, tallies[0].order)
+                return np.maximum([tally.moments(coefficients).xy for tally in tallies], 0)
+        pairs = self.subsample
+        cuts = pairs.positions.searchsorted(self.bounds) if blocked else [0, len(pairs)]
+        counts = [count_directly(sets, [pairs[start:stop]]) for start, stop in pairwise(cuts)]
+        return np.stack(counts) * (self.n_pairs / len(pairs))
+
+    def trace(self, count: int) -> tuple[Array, Array]:
+        """Return the numbers and values of at most `count` samples."""
+        pairs = self.subsample[:: -(-len(self.subsample) // count)]
+        return pairs.positions, pairs.x
+
+    def labels(self, predict: Callable[[Array], Array]) -> list[Any]:
+        """Refuse: the samples are gone."""
+        raise UnavailableError("A long stream keeps no samples. Label each chunk with predict.")
+
+
+def _paired(blocks: list[Any]) -> list[Any]:
+    return [a + b for a, b in zip(blocks[::2], blocks[1::2])]
+
+
+def _least_squares(functions: Functions, cells: Cells, order: int) -> Array:
+    """Return the polynomials that are nearest, on each cell, to functions with jumps."""
+    nodes, weights = gauss_rule(100)
+    values = functions.evaluate(cells.spread(nodes)).reshape(len(cells), len(nodes), -1)
+    root = np.sqrt(weights)[:, None]
+    return np.linalg.pinv(root * np.vander(2 * nodes - 1, order, increasing=True)) @ (root * values)

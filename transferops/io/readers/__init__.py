@@ -1,0 +1,1 @@
+"""Reading signals from text tables, workbooks and binary files."""

@@ -1,0 +1,220 @@
+"""From cells to dates, with day and month told apart by the whole column."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import FormatError
+from .numerals import is_missing
+from .table import Table, fold, quote
+
+# Dates are not left to pandas: before version 3 its parser stops at 1677, and it knows neither
+# 24:00, nor foreign months, nor a record of two-digit years that runs through 1969.
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters or more will do.
+_MONTHS = [
+    "january januar janvier enero gennaio janeiro januari jänner",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+]
+_FILLER = re.compile(
+    r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b|(?<=\d)(?:st|nd|rd|th)\b"
+    r"|\b(?:de|of|at)\b|[年月日년월일]|(?<=\d)[mt](?=\d|$)"
+)
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(?:z|utc|gmt|[a-z]{1,3}[sd]t|[cew]et)?\s*(?:([-+])(\d\d):?(\d\d)?)?(?![\d:])",
+    re.IGNORECASE,
+)
+_BARE_CLOCK = re.compile(r"(?<=\d)T(\d\d)(\d\d)?(\d\d)?(?![\d:])")
+_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?)?\n)*+")
+# The order of a date's parts, by their shapes: Y a year, M a month's name, n a short number.
+_SHAPES = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy"}
+_SHAPES |= {"Yn": "ym", "YM": "ym", "nY": "my", "MY": "my", "Mn": "my", "nM": "ym"}
+# Kinds of date. From _YEAR_LAST on, the order of the three numbers is in doubt.
+_FIXED, _QUARTER, _TWO_PARTS, _YEAR_LAST, _DOTTED, _OPEN = range(6)
+_ORDERS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
+_INVALID = "is not a valid date or time. Mend it, name another column with --time, or pass "
+_INVALID += "--time none to take the rows as they stand."
+
+
+@lru_cache(maxsize=256)
+def month_number(word: str) -> int | None:
+    """Return the number of the month with this name or abbreviation, in lower case."""
+    found = (k for k, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}")
+    return next(found, None) if len(word) >= 3 and word.isalpha() else None
+
+
+@lru_cache(maxsize=1024)
+def _day(text: str) -> tuple[int, ...] | None:
+    """Return the three numbers of a date, and its kind."""
+    text = _FILLER.sub(" ", fold(text)).strip(" ,")
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
+    if match := re.fullmatch(r"(\d{4})[-/ :]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text):
+        return int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1, _QUARTER
+    if match := re.fullmatch(r"(\d{4})-?w(\d\d)", text):
+        with suppress(ValueError):
+            monday = datetime.date.fromisocalendar(int(match[1]), int(match[2]), 1)
+            return monday.year, monday.month, monday.day, _FIXED
+    if not re.fullmatch(r"\w[\w\s,./-]*", text) or re.search(r"\d{5}|(?<!\d)\d{3}(?!\d)", text):
+        return None
+    parts = re.findall(r"\d+|[^\W\d]+", text)
+    shape = "".join("M" if not p.isdecimal() else "Y" if len(p) == 4 else "n" for p in parts)
+    n = [int(p) if p.isdecimal() else month_number(p) or -1 for p in parts]
+    # Bare numbers with spaces or commas between them are columns, and 2020.1 is a number.
+    apart = re.search("[ ,]", text) and ("," in text or shape[0] != "Y")
+    if -1 in n or ("M" not in shape and (apart or (len(n) == 2 and "." in text))):
+        return None
+    if shape == "nnY" or (shape == "nnn" and len(parts[2]) == 2):
+        return *n, _DOTTED if "." in text else _YEAR_LAST if shape == "nnY" else _OPEN
+    if shape not in _SHAPES:
+        return None
+    named = dict(zip(_SHAPES[shape], n))
+    return named["y"], named["m"], named.get("d", 1), _TWO_PARTS * (shape in ("Mn", "nM"))
+
+
+@lru_cache(maxsize=4096)
+def _clock(text: str) -> tuple[str, float, int]:
+    """Return some text without its time of day, that time in seconds, and its offset from UTC."""
+    if not (match := _CLOCK.search(text)):
+        return text, 0.0, 0
+    hour, minute, second, half, sign, zone_hour, zone_minute = match.groups()
+    hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
+    offset = int(sign + "1") * (3600 * int(zone_hour) + 60 * int(zone_minute or 0)) if sign else 0
+    seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
+    return text[: match.start()] + text[match.end() :], seconds, offset
+
+
+def _parse(cell: str) -> tuple[float, ...]:
+    """Return a date's three numbers, kind, seconds and offset. The year is -1 if it is no date."""
+    if "T" in cell and ":" not in cell:
+        cell = _BARE_CLOCK.sub(lambda match: " " + ":".join(match.groups("00")), cell)
+    if cell.find(" - ") * 2 + 3 == len(cell) > 20:
+        cell = cell.partition(" - ")[0]  # an interval counts by its start
+    # Days and times of day each recur, so apart they are mostly found in the caches.
+    cut = max(cell.find(":") - 2, 0) if ":" in cell else len(cell)
+    rest, seconds, offset = _clock(cell[cut:])
+    day = _day(cell[:cut] + rest) or (np.nan if is_missing(cell) else -1, 0, 0, _FIXED)
+    return *day, seconds, offset
+
+
+def is_date(cell: str) -> bool:
+    """Say whether a cell is spelled like a date, with or without a time of day."""
+    return len(cell) <= 50 and not re.fullmatch(r"[\d ]*", cell) and _parse(cell)[0] >= 0
+
+
+def is_clock(cell: str) -> bool:
+    """Say whether a cell is a time of day alone, or a duration as pandas writes it."""
+    return bool(_CLOCK.fullmatch(cell.rpartition("days ")[2]))
+
+
+def unreadable(cell: str, line: int, problem: str = _INVALID) -> FormatError:
+    """Return the error for a cell that should have been a time."""
+    return FormatError(f"line {line}: {quote(cell)} {problem}")
+
+
+def to_seconds(table: Table, j: int) -> NDArray[np.float64]:
+    """Convert a column of times of day to seconds since midnight."""
+    cells, known = table.cells(j), {}
+    for cell in dict.fromkeys(cells):
+        days, _, clock = cell.rpartition(" days ")
+        rest, seconds, _ = _clock(clock if ":" in clock else clock.replace(".", ":"))
+        if (rest or not (days or "0").isdecimal()) and not is_missing(cell):
+            raise unreadable(cell, table.lines[cells.index(cell)])
+        known[cell] = np.nan if is_missing(cell) else 86400 * int(days or 0) + seconds
+    return np.array([known[cell] for cell in cells])
+
+
+def compose(year: NDArray[Any], month: Any = 1, day: Any = 1) -> NDArray[Any]:
+    """Return the dates with these parts, and NaT where a part is NaN or there is no such date."""
+    year = np.where(year < 0, np.nan, year)
+    short = year[year < 100]
+    if len(short) and not (year >= 100).any():
+        # A record that runs through a turn of the century must not jump back there.
+        ordered = np.count_nonzero(np.abs(np.diff(short)) > 50) <= 2
+        short = np.unwrap(short, period=100) if ordered else short + 100 * (short < 69)
+        year[year < 100] = short + (2068 - short.max()) // 100 * 100
+    elif (year > 1900).any():
+        year[year < 100] += np.where(short < 69, 2000, 1900)
+    first = np.datetime64("1970-01") + ((year - 1970) * 12 + month - 1).astype("timedelta64[M]")
+    dates = first + np.asarray(day - 1).astype("timedelta64[D]")
+    valid = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first)
+    return np.where(valid, dates, np.datetime64("NaT", "D"))
+
+
+def add_seconds(dates: NDArray[Any], seconds: NDArray[Any]) -> NDArray[Any]:
+    """Return dates moved on by some seconds, and still plain dates if those are all zero."""
+    if (seconds % 1 > 0).any():
+        return dates + np.round(seconds * 1e6).astype("timedelta64[us]")
+    return dates + seconds.astype("timedelta64[s]") if seconds.any() else dates
+
+
+def to_dates(cells: Sequence[str], table: Table) -> NDArray[Any]:
+    """Convert one date for each row of a table, with NaT for placeholders."""
+    if _ISO.fullmatch("\n".join(cells) + "\n"):
+        with suppress(ValueError):
+            return np.array([cell.rstrip("Z") for cell in cells], dtype="datetime64")
+    parsed = np.fromiter(map(_parse, cells), np.dtype((float, 6)), len(cells))
+    numbers, (kind, seconds, offsets) = parsed[:, :3], parsed[:, 3:].T
+    filled, doubt = ~np.isnan(numbers[:, 0]), kind >= _YEAR_LAST
+
+    def refuse(rows: NDArray[np.bool_], problem: str = _INVALID) -> FormatError:
+        row = int(rows.argmax())
+        return unreadable(cells[row], table.lines[row], problem)
+
+    if (mixed := filled & ((kind == _QUARTER) != (kind[filled.argmax()] == _QUARTER))).any():
+        raise refuse(mixed, "makes the rows mix quarters with other periods. Keep one frequency.")
+    # In Jan-05 the number is a year only if the month moves faster than it does.
+    moves = np.count_nonzero(np.diff(numbers[filled], axis=0), axis=0)
+    if kind.max() == _TWO_PARTS and moves[0] > moves[1]:
+        raise refuse(filled, "seems to lack its year. Add it, or pass --time none.")
+
+    keys = ["dmy", "mdy", "ymd"][: 3 if kind.max() == _OPEN else 2 if doubt.any() else 1]
+    keys = [table.options.date_order] if table.options.date_order else keys
+    read = {k: compose(*np.where(doubt[:, None], numbers[:, _ORDERS[k]], numbers).T) for k in keys}
+    faults = {key: np.isnat(dates) & filled for key, dates in read.items()}
+    if not (keys := [key for key in keys if not faults[key].any()]):
+        raise refuse(min(faults.values(), key=np.count_nonzero))
+    keys = keys[:1] if kind.max() == _DOTTED else keys
+    # Of two readings that both exist, the right one keeps the steadier step.
+    hours = np.ptp(seconds[filled]) / 3600
+    uneven = {key: _unevenness(read[key][filled], hours >= 18) for key in keys}
+    best, *rivals = [key for key in keys if uneven[key] == min(uneven.values())]
+    for rival in rivals:
+        if (differs := filled & (read[rival] != read[best])).any():
+            flags = f"--date-order {best} or --date-order {rival}"
+            raise refuse(differs, f"may have the day or the month first. Pass {flags}.")
+    if doubt.any():
+        spelled = "/".join({"d": "day", "m": "month", "y": "year"}[part] for part in best)
+        table.notes.append(f"Dates were read as {spelled}.")
+    # Daily rows stay on their local dates; within a day only UTC runs evenly.
+    if offsets.any() and hours:
+        table.notes.append("Times were converted to UTC.")
+        seconds = seconds - offsets
+    return add_seconds(read[best], seconds)
+
+
+def _unevenness(dates: NDArray[Any], round_the_clock: bool) -> int:
+    """Count the steps that are far from the usual one. A weekend is not far."""
+    # Rows that run through midnight show that no month passes there; others say nothing new.
+    rows = slice(None) if round_the_clock else np.sort(np.unique(dates, return_index=True)[1])
+    steps = np.diff(dates[rows]).astype(float)
+    usual = np.sort(steps)[len(steps) // 2] if len(steps) else 0
+    return int(np.count_nonzero(np.abs(steps - usual) > 4) + (abs(usual) > 300))

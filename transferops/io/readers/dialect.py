@@ -1,0 +1,177 @@
+"""How the lines of a text table are cut into cells, and what each column holds."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+
+from ...errors import FormatError
+from .dates import is_clock, is_date
+from .numerals import is_missing, is_number
+from .table import Options
+
+SPACES, WHOLE = " ", "\x1f"
+MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"
+_COMMENT = re.compile(r'\s*(?:"?#|[@%!&]|//(?!/)|```|~~~)')
+
+
+def is_comment(line: str) -> bool:
+    """Say whether a line is a comment. One that opens with #N/A is not."""
+    if not _COMMENT.match(line):
+        return False
+    first = re.split(r"[,;\s]", line.strip(), maxsplit=1)[0].strip('"')
+    return not (first.strip("#") and is_missing(first))
+
+
+def is_content(line: str) -> bool:
+    """Say whether a line holds more than separators or a comment."""
+    return bool(line.strip(' \t,;"')) and not is_comment(line)
+
+
+def is_rule(line: str) -> bool:
+    """Say whether a line is only drawn, as under a header."""
+    return bool(re.fullmatch(r"[-=_+|:*#\s]*", line) and re.search(r"[-=_*]{3}", line))
+
+
+@lru_cache(maxsize=4096)
+def _kind(cell: str) -> str:
+    return NUMBER if is_number(cell) else DATE if is_date(cell) or is_clock(cell) else TEXT
+
+
+@dataclass
+class Dialect:
+    """A separator, and the kind of cell that it leaves in each column."""
+
+    separator: str
+    missing: Collection[str]
+    kinds: list[str] = field(default_factory=list)
+
+    def split(self, line: str) -> list[str]:
+        """Cut a line into cells without padding."""
+        if '"' not in line or len(line) > csv.field_size_limit():
+            cells = line.split(None if self.separator == SPACES else self.separator)
+        elif self.separator == SPACES:
+            cells = [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)]
+        else:
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        return list(map(str.strip, cells))
+
+    def kind(self, cell: str) -> str:
+        """Say what a cell holds."""
+        return MISSING if is_missing(cell, self.missing) else _kind(cell)
+
+    def all_missing(self, row: Sequence[str]) -> bool:
+        """Say whether a row holds only placeholders."""
+        return all(self.kind(cell) == MISSING for cell in row)
+
+    def values(self, row: Sequence[str]) -> list[str]:
+        """Return the numbers and dates in a row."""
+        return [cell for cell in row if self.kind(cell) in (NUMBER, DATE)]
+
+    def typed(self, row: Sequence[str]) -> list[str]:
+        """Return the cells of a row that stand where numbers or dates belong."""
+        return [cell for cell, kind in zip(row, self.kinds) if kind in (NUMBER, DATE)]
+
+    def is_data(self, line: str) -> bool:
+        """Say whether a line has the shape of the table's rows."""
+        row, kinds = self.split(line), self.kinds
+        if is_comment(line) or set(kinds[len(row) :]) & ({DATE} if DATE in kinds else {NUMBER}):
+            return False
+        if DATE in kinds:
+            return self.kind(row[kinds.index(DATE)]) == DATE
+        cells = [self.kind(cell) for cell in self.typed(row)]
+        return NUMBER in cells and cells[0] != TEXT and not self.values(row[len(kinds) :])
+
+    def is_gap(self, line: str) -> bool:
+        """Say whether a line is a row of placeholders."""
+        row = self.split(line)
+        shaped = len(row) == len(self.kinds) and not is_comment(line) and not is_rule(line)
+        return shaped and (any(row) or line == '""') and self.all_missing(row)
+
+    def is_header(self, line: str) -> bool:
+        """Say whether a line has words wherever numbers or dates belong."""
+        found = [self.kind(cell) for cell in self.typed(self.split(line))]
+        return found == [TEXT] * len(self.typed(self.kinds)) and not is_comment(line)
+
+    def learn(self, sample: Sequence[str]) -> int:
+        """Learn the columns from some lines, and return how many digits they account for."""
+        rows = [self.split(line) for line in sample]
+        # A row counts by its digits, so that data outvote a long preamble.
+        weights = [sum(map(str.isdigit, "".join(self.values(row)))) for row in rows]
+        widths: Counter[int] = Counter()
+        for row, weight in zip(rows, weights):
+            widths[len(row)] += weight
+        width, digits = widths.most_common(1)[0]
+        votes = [Counter({MISSING: 0}) for _ in range(width)]
+        for row, weight in zip(rows, weights):
+            for vote, cell in zip(votes, row if len(row) == width else ()):
+                vote[self.kind(cell)] += weight * (self.kind(cell) != MISSING)
+        self.kinds = [vote.most_common(1)[0][0] for vote in votes]
+        return digits
+
+    def heading(self, lines: Sequence[str]) -> list[str]:
+        """Return the last row of words that stands above a row with values."""
+        rows = [self.split(line) for line in lines]
+        pairs = [(a, b) for a, b in pairwise(rows) if not self.values(a)]
+        worded = (a for a, b in pairs[::-1] if self.values(b) and TEXT in map(self.kind, a))
+        return next(worded, [])
+
+
+def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dialect:
+    """Return the dialect that makes the most of a file's digits into numbers and dates."""
+    # An odd stride sees both halves of a file with every other line empty.
+    sample = list(filter(is_content, lines[:: len(lines) // 60 | 1]))
+    if len(sample) < 20:
+        sample = list(filter(is_content, lines))[-100:]
+    if not sample:
+        raise FormatError("the file holds no data.")
+    head, missing = list(filter(is_content, lines[:40])), options.missing
+    present = [s for s in "\t;|," if any(s in line for line in sample)]
+    best, top = Dialect(separator or WHOLE, missing), 0.0
+    for candidate in [separator] if separator else [*present, SPACES]:
+        dialect = Dialect(candidate, missing)
+        # Spaces also stand inside cells, so they have to win clearly.
+        score = dialect.learn(sample) * (0.8 if candidate == SPACES else 1.0)
+        # A header that fits all but settles it, though a title may have as many words by chance.
+        trusted = candidate != SPACES or best.separator == "\t"
+        if trusted and len(dialect.heading(head)) == len(dialect.kinds):
+            score *= 100
+        if score > top and (separator or len(dialect.kinds) > 1):
+            best, top = dialect, score
+
+    if not separator:
+        whole = Dialect(WHOLE, missing)
+        digits = whole.learn(sample)
+        single = whole.kinds == [NUMBER]
+        if not top or (single and _one_column(best, sample, head, options.decimal)):
+            best, top = whole, digits
+    if not top:
+        raise FormatError("found no rows of numbers in the file.")
+    return best
+
+
+def _one_column(rival: Dialect, sample: list[str], head: list[str], decimal: str | None) -> bool:
+    """Say whether lines such as 12,5 are one number each, and not two."""
+    rows = [rival.split(line) for line in sample]
+    split = [line for line, row in zip(sample, rows) if rival.values(row) and len(row) > 1]
+    if len(split) < sum(bool(rival.values(row)) for row in rows) / 10 or decimal == ",":
+        return True
+    if not all(is_number(line.strip()) for line in split):
+        return False
+    if heading := rival.heading(head):
+        return len(heading) != len(rival.kinds)
+    if any(len(row) == 1 and rival.values(row) for row in rows):
+        return True
+    firsts = [row[0] for row in map(rival.split, head) if row[0].isdecimal()]
+    counts = len(firsts) > 2 and all(int(b) == int(a) + 1 for a, b in pairwise(firsts))
+    if rival.separator == "," and decimal is None and not counts:
+        raise FormatError(
+            f"{split[0].strip()!r} may be one number or two. Pass --decimal ',' for one column "
+            "with decimal commas, or --decimal '.' for two columns."
+        )
+    return False

@@ -1,0 +1,155 @@
+"""From a file of any supported format to a table. The content decides, never the suffix."""
+
+from __future__ import annotations
+
+import io
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import FormatError, InputError
+from .decoding import decode, split_lines, unpack
+from .layout import read_table
+from .table import Options, Table
+
+_NPY = b"\x93NUMPY"
+_MAP_FROM_BYTES = 32 * 2**20
+
+
+def load(path: str, options: Options) -> tuple[Table, NDArray[Any] | None]:
+    """Return the table in a file, and the memory map behind it if it is a large npy file."""
+    try:
+        if path == "-":
+            stream = getattr(sys.stdin, "buffer", None)
+            raw = stream.read() if stream else sys.stdin.read().encode()
+        elif (file := Path(path).expanduser()).is_dir():
+            raise InputError("this is a folder. Name a file in it.")
+        else:
+            with file.open("rb") as stream:
+                raw = stream.read(len(_NPY))
+                if raw == _NPY and file.stat().st_size >= _MAP_FROM_BYTES and not options.sheet:
+                    return _npy(file, options, "r")
+                raw += stream.read()
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror or error}.") from error
+
+    raw = unpack(raw)
+    if raw.startswith(b"PK\x03\x04"):
+        return _workbook(raw, options), None
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FormatError("this is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
+    if options.sheet is not None:
+        raise InputError("--sheet applies to xlsx workbooks only.")
+    if raw.startswith(_NPY):
+        return _npy(io.BytesIO(raw), options, None)[0], None
+    if raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw):
+        return _parquet(raw, options), None
+
+    text, notes = decode(raw, options)
+    if not text.strip("\ufeff \t\r\n"):
+        raise FormatError("the file is empty.")
+    if re.match(r'\ufeff?\s*(<[!?]|<html|<table|\{\s*"|\[\s*[\[{\d-])', text[:200], re.IGNORECASE):
+        raise FormatError("this is a web page, XML or JSON, not a table. Download it as CSV.")
+    table = read_table(split_lines(text), options)
+    table.notes[:0] = notes
+    return table, None
+
+
+def _column(values: NDArray[Any]) -> str | NDArray[Any]:
+    if values.dtype.kind in "OSU":
+        return "\n".join(" ".join(cell.split()) for cell in values.astype(str).tolist())
+    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
+
+
+def _npy(file: Any, options: Options, mode: Any) -> tuple[Table, NDArray[Any]]:
+    try:
+        array = np.load(file, mmap_mode=mode, allow_pickle=False)
+    except Exception as error:  # a damaged header fails in NumPy's parser, in many ways
+        raise FormatError(
+            "the npy file is damaged, or holds Python objects, which are never unpickled."
+        ) from error
+    array = array.view(np.uint8) if array.dtype.kind == "b" else array
+    array = array[0] if array.ndim == 2 and len(array) == 1 else array
+    names = array.dtype.names or ()
+    flat = array.ndim in (1, 2) and all(array[name].ndim == 1 for name in names)
+    if not flat or not array.size or array[0].size > max(len(array), 1000):
+        raise FormatError(f"the array has shape {array.shape}. Save it with one row per step.")
+    columns = [array[name] for name in names] or list((array := array.reshape(len(array), -1)).T)
+    headers = [[name] for name in names] or [[] for _ in columns]
+    return Table(options, headers, list(map(_column, columns)), range(1, len(array) + 1)), array
+
+
+def _parquet(raw: bytes, options: Options) -> Table:
+    import pandas as pd
+
+    try:
+        frame = pd.read_parquet(io.BytesIO(raw))
+    except Exception as error:  # pyarrow's errors share no base with OSError
+        raise FormatError("the Parquet file is damaged or cut short.") from error
+    frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex), allow_duplicates=True)
+    if frame.empty:
+        raise FormatError("the file holds no data.")
+    table = Table(options, [], [], range(1, len(frame) + 1))
+    for name, series in frame.items():
+        if isinstance(series.dtype, pd.DatetimeTZDtype):
+            # Daily rows stay on their local dates; within a day only UTC runs evenly.
+            daily = series.dt.time.nunique() == 1
+            series = series.dt.tz_localize(None) if daily else series.dt.tz_convert(None)
+        elif series.dtype.kind in "biuf":
+            series = series.astype(float)
+        levels = name if isinstance(name, tuple) else [name]
+        table.headers.append([str(level).strip() for level in levels if level != ""])
+        table.columns.append(_column(series.to_numpy()))
+    return table
+
+
+def _spell(cell: Any) -> str:
+    if isinstance(cell, float) and "." in repr(cell) and "e" not in repr(cell):
+        return f"{cell!r}e0"  # the exponent shows that this point is a decimal mark
+    return " ".join(str(cell).replace('"', "'").split())
+
+
+def _workbook(raw: bytes, options: Options) -> Table:
+    import pandas as pd
+
+    key = str(options.sheet).strip().casefold()
+    try:
+        # The warnings are about styles and extensions, which hold no data.
+        with warnings.catch_warnings(action="ignore"), pd.ExcelFile(io.BytesIO(raw)) as file:
+            every = file.sheet_names
+            titles = [title for title in every if file.book[title].sheet_state == "visible"]
+            if options.sheet is not None:
+                titles = [title for title in every if title.strip().casefold() == key]
+                titles = titles or [title for k, title in enumerate(every, 1) if str(k) == key]
+            frames = {t: file.parse(t, header=None, dtype=object, na_filter=False) for t in titles}
+    except Exception as error:  # zip, XML and openpyxl each fail in their own ways
+        raise FormatError(
+            "this is a zip archive but not a readable xlsx workbook. Unpack it, or save it as CSV."
+        ) from error
+    if not frames:
+        raise InputError(f"there is no sheet {options.sheet!r}. The sheets are {every}.")
+
+    tables, faults = {}, []
+    for title, frame in frames.items():
+        # As lines of text, a sheet shares the rules for titles, headers and footers.
+        lines = ["\t".join(map(_spell, row)) for row in frame.to_numpy()] + [""]
+        try:
+            tables[title] = read_table(lines, options, "\t" if "\t" in lines[0] else None)
+        except FormatError as error:
+            faults.append(error)
+    if not tables:
+        raise faults[0]
+    # A cover sheet has a stray date or two, and lacks the column that was asked for.
+    longest = max(len(table.lines) for table in tables.values())
+    titles = [t for t, table in tables.items() if len(table.lines) >= min(5, longest)]
+    titles = [t for t in titles if all(tables[t].named(str(c)) for c in options.columns)] or titles
+    if len(titles) > 1:
+        raise InputError(f"several sheets hold data: {titles}. Choose one with --sheet.")
+    if len(every) > 1:
+        tables[titles[0]].notes.insert(0, f"The sheet is {titles[0]!r}.")
+    return tables[titles[0]]

@@ -1,0 +1,122 @@
+"""The names of a text table's columns, from the lines above its data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from ...errors import FormatError
+from .dates import is_clock
+from .dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule
+from .table import count, quote
+from .timeline import names_time
+
+
+def read_headers(
+    above: Sequence[str], dialect: Dialect, data: list[list[str]]
+) -> tuple[list[list[str]], list[str]]:
+    """Return what each column is called, and notes of the lines that were skipped and used."""
+    text = [line for line in above if line.strip(' \t,;"') and not is_rule(line)]
+    declared = _declared(above, len(dialect.kinds))
+    rows = [] if declared else _block([s for s in above if not is_comment(s)], dialect, data)
+    skipped = sum(not is_comment(line) for line in text) - len(rows)
+    notes = [f"Skipped {count(skipped, 'line')} above the table."] if skipped > 0 else []
+    comments = [line.lstrip(" \t#%!/") for line in text if is_comment(line)]
+    spaced = Dialect(SPACES, dialect.missing, dialect.kinds)
+    rows = [declared] if declared else rows
+    for way in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
+        rows = rows or _block(comments, way, data, strict=True)
+    rows = rows or [[""] * len(dialect.kinds)]
+    if len(rows) > 1:
+        notes.append(f"The header has {len(rows)} lines; the data begin on line {len(above) + 1}.")
+
+    key = dialect.kinds.index(DATE) if DATE in dialect.kinds else 0
+
+    def merit(row: list[str]) -> tuple[int, bool]:
+        names = {c for c in row if c and c[0] not in "([" and not dialect.values([c])}
+        return len(names) - row[0].endswith(":"), names_time(row[key])
+
+    main = rows.index(max(rows, key=merit))
+    names = rows[main]
+    for row in [*rows[main + 1 :], *rows[:main][::-1]]:
+        # Other header rows tell apart the columns that share a name or have none.
+        pairs = list(zip(names, row))
+        variety = Counter(name for name, _ in set(pairs))
+        names = [f"{n} {cell}".strip() if not n or variety[n] > 1 else n for n, cell in pairs]
+    return [list(dict.fromkeys(filter(None, cells))) for cells in zip(names, *rows)], notes
+
+
+def _declared(above: Sequence[str], width: int) -> list[str] | None:
+    """Return the names that a PLUMED or GROMACS file declares."""
+    text = "\n".join(above)
+    if fields := re.search(r"^#! *FIELDS +(.*)", text, re.MULTILINE):
+        if len(names := fields[1].split()) != width:
+            raise FormatError(f"FIELDS names {len(names)} columns, but the rows have {width}.")
+        return names
+    axes = dict(re.findall(r'^@ *([xy])axis +label +"(.*)"', text, re.MULTILINE))
+    legends = dict(re.findall(r'^@ *(?:s|legend string )(\d+) +(?:legend +)?"(.*)"', text, re.M))
+    if not axes and not legends:
+        return None
+    legends.setdefault("0", axes.get("y", ""))
+    return [axes.get("x", ""), *(legends.get(str(j), "") for j in range(width - 1))]
+
+
+def _block(
+    lines: Sequence[str], dialect: Dialect, data: list[list[str]], strict: bool = False
+) -> list[list[str]]:
+    """Return the run of header rows nearest to the data, all of one width."""
+    rows: list[list[str]] = []
+    width, misses = len(dialect.kinds), 0
+    for line in reversed(lines):
+        if is_rule(line) or not any(dialect.split(line)):
+            if any(all(dialect.typed(row)) for row in rows) and not is_rule(line):
+                break
+            continue
+        row = _fit(line, dialect, data, strict or bool(rows or misses))
+        if row is None or (strict and dialect.values(row)):
+            misses += 1
+            if rows or misses > 3:
+                break
+        else:
+            width = width if rows else len(row)
+            rows.insert(0, (row + [""] * width)[:width])
+            if len(rows) == (1 if width == 1 and strict else 5):
+                break
+    # One column has no shape to tell a title from its name, so the nearest word is the name.
+    return [row for row in rows if row[0][:1] not in "(["][-1:] or rows if width == 1 else rows
+
+
+def _fit(line: str, dialect: Dialect, data: list[list[str]], strict: bool) -> list[str] | None:
+    """Return a line as one name per column, or None if it has another shape."""
+    kinds, row = dialect.kinds, dialect.split(line)
+    width = len(kinds)
+    if dialect.separator == SPACES and len(row) != width:
+        # Names with spaces in them: set apart by wider gaps, or followed by a unit.
+        for cells in re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip()):
+            if len(cells) == width:
+                return cells
+    if len(row) == width:
+        return row
+    if len(row) > width:
+        wider = dialect.separator != SPACES and (not strict or not any(row[width:]))
+        return row if wider else None
+    if dialect.separator != SPACES and set(kinds[len(row) :]) == {MISSING}:
+        return row + [""] * (width - len(row))
+    if strict:
+        return None
+    if len(row) == width - 1:
+        clocks = [j for j, cell in enumerate(data[0]) if j and is_clock(cell)]
+        if dialect.separator == SPACES and clocks:
+            return [*row[: clocks[0]], "", *row[clocks[0] :]]
+        # R and pandas leave the column of row labels without a name.
+        labels = [cells[0] for cells in data]
+        counted = any(labels == [str(k + i) for i in range(len(labels))] for k in (0, 1))
+        if counted or (dialect.separator == SPACES and kinds[0] in (DATE, TEXT)):
+            return None if names_time(row[0]) else ["", *row]
+    if dialect.separator == "," and len(row) > 1 and all(r[-1].isdecimal() for r in data):
+        raise FormatError(
+            f"the rows have {width} fields, but the header {quote(line)} has {len(row)}. If "
+            "commas are also the decimal mark, save the file with semicolons between the fields."
+        )
+    return None

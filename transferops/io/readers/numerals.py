@@ -1,0 +1,131 @@
+"""From cells to numbers: decimal marks, decoration and placeholders."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import FormatError
+from .table import Table, count, quote
+
+# "M" and "NA" keep their case, since "m" is a unit and "Na" an element.
+_PLACEHOLDER = re.compile(
+    r"|M|MM|NA|na|ND|[-‐–—−.?*/#_:…×]+|\\N|(?i:[-+]?nan(\(ind\))?|nat|n/a|n\.[ad]\.?|n/d|null|none"
+    r"|nil|missing|no ?data|<na>|#(n/a.*|nv|na|div/0!|(value|ref|num|null|wert|zahl)!|name\?))"
+)
+_UNIT = r"(?:[$€£¥₹₩%‰]|°[CF]?|℃)"
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+]?)\s*{_UNIT}?\s*(?P<inner>-?)"
+    r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d{1,3}(?:,\d\d)*(?:,\d{3})+(?:\.\d*)?"
+    r"|\d{1,3}(?:\.\d{3})+(?:,\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD](?P<power>[-+]?\d+))?"
+    rf"(?P<after>-?)\s*{_UNIT}?(?(open)\))\s*[*#†]*"
+)
+_DASHES = str.maketrans("−–‐", "---")
+# A mark is surely decimal unless it could also group thousands, as in 1,234.
+_SURELY_DECIMAL = {
+    mark: re.compile(
+        rf"[{mark}](?:\d\d?|\d{{4,}})(?![\d.,])"
+        rf"|(?:(?<![\d.,])0|\d{{4}}|[{other} '’]\d{{3}})[{mark}]\d"
+        rf"|[{mark}]\d+[eE]|\d[{other}]\d{{3}}[{other}]\d"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    return _NUMBER.fullmatch(plain)
+
+
+def is_missing(cell: str, missing: Collection[str] = ()) -> bool:
+    """Say whether a cell stands for no value. `missing` holds more spellings, in lower case."""
+    return bool(_PLACEHOLDER.fullmatch(cell)) or cell.casefold() in missing
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number, under either decimal mark."""
+    return bool(_match(cell)) or cell.lstrip("+-").lower() in ("inf", "infinity")
+
+
+def to_number(cell: str, mark: str) -> float | None:
+    """Return the number in a cell with this decimal mark, or None if it holds none."""
+    if not (match := _match(cell)):
+        return None
+    group = "," if mark == "." else "."
+    whole, _, fraction = match["digits"].partition(mark)
+    grouped = whole[-4:-3] == group and whole[0] != "0" and whole.index(group) <= 3
+    if not (fraction or "0").isdecimal() or (group in whole and not grouped):
+        return None
+    value = float(re.sub(r"\D", "", whole) + f".{fraction}e{match['power'] or 0}")
+    negative = match["open"] or match["sign"] == "-" or match["inner"] or match["after"]
+    return -value if negative else value
+
+
+def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
+    """Convert column `j`, with NaN for placeholders. Any other text is an error."""
+    text, name = table.columns[j], table.name(j)
+    if not isinstance(text, str):
+        if text.dtype.kind not in "biuf":
+            raise FormatError(f"{name!r} holds {text.dtype}, not real numbers.")
+        return np.array(text, dtype=np.float64)
+    mark = table.options.decimal or _decimal_mark(table, j, notes)
+    # float() is quick and serves most cells, but it must not take 1_000.
+    plain = text.translate(str.maketrans("_,.", "?.," if mark == "," else "?,.")).split("\n")
+    with suppress(ValueError):
+        return np.fromiter(map(float, plain), np.float64, len(plain))
+
+    values: list[float] = []
+    placeholders: Counter[str] = Counter()
+    for cell, simple, line in zip(table.cells(j), plain, table.lines):
+        try:
+            value: float | None = float(simple)
+        except ValueError:
+            if cell in placeholders or is_missing(cell, table.options.missing):
+                placeholders[cell] += 1
+            value = math.nan if cell in placeholders else to_number(cell, mark)
+        if value is None:
+            remedy = f"in {name!r}. If it means no value, pass --missing {quote(cell)}."
+            if is_number(cell):
+                remedy = f"with {mark!r} as the decimal mark. Set the mark with --decimal."
+            raise FormatError(f"line {line}: {quote(cell)} is not a number {remedy}")
+        values.append(value)
+    if words := [f"{quote(cell)} ({n})" for cell, n in placeholders.most_common(6) if cell]:
+        notes.append(f"Taken as missing in {name}: {', '.join(words)}.")
+    if flagged := len(re.findall(r"\d ?[*#†]", text)):
+        notes.append(f"Kept {count(flagged, 'value')} of {name} with a footnote mark.")
+    if "%" in text:
+        notes.append(f"{name} is in per cent.")
+    return np.array(values)
+
+
+def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
+    text, name = str(table.columns[j]), table.name(j)
+    commas = "," in text
+    if not commas and (table.separator not in (";", "\t") or "." not in text):
+        return "."
+    others = "\n".join(cell for sample in table.samples for cell in sample if is_number(cell))
+    for evidence in (text[: text.find("\n", 20_000) + 1], text, others):
+        if marks := [m for m in ".," if _SURELY_DECIMAL[m].search(evidence)]:
+            break
+    if marks == [","]:
+        notes.append(f"The decimal mark in {name} is the comma.")
+        return ","
+    if not commas or marks == ["."]:
+        return "."
+    if not marks and table.separator == ",":
+        notes.append(f"Commas in {name} were taken to group thousands; if not, pass --decimal ','.")
+        return "."
+    row, cell = next((i, cell) for i, cell in enumerate(table.cells(j)) if "," in cell)
+    if not is_number(cell):
+        return "."
+    raise FormatError(
+        f"line {table.lines[row]}: the comma in {quote(cell)} may be a decimal mark or group "
+        "thousands. Pass --decimal ',' or --decimal '.'."
+    )

@@ -1,0 +1,130 @@
+"""A table of unconverted cells, whatever kind of file it came from."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ...errors import InputError
+
+
+def count(n: float, noun: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{n:.10g} {noun}{'' if n == 1 else 's'}"
+
+
+def quote(text: str) -> str:
+    """Return text from a file, short and on one line, for a message."""
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def fold(name: str) -> str:
+    """Return a name without its case, padding and typography."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def without_unit(name: str) -> str:
+    """Return a folded name without what it holds in brackets or after a comma."""
+    return fold(re.sub(r"[(\[].*?[)\]]|, .*", " ", fold(name)))
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_.()\[\]<>°-]", "", fold(name))
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the caller of `read_signal` asked for. `missing` is in lower case."""
+
+    columns: list[Any]
+    missing: frozenset[str]
+    reverse: bool
+    time: list[Any]
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+
+
+@dataclass
+class Table:
+    """Columns as they stand in a file."""
+
+    options: Options
+    headers: list[list[str]]  # for each column its name, then what other header rows call it
+    columns: list[str | NDArray[Any]]  # text is joined by newlines, far smaller than a list
+    lines: Sequence[int]  # the line of the file that holds each row
+    separator: str = ""
+    joins: list[int] = field(default_factory=list)  # the lines where the file starts afresh
+    notes: list[str] = field(default_factory=list)  # what was guessed or dropped
+    alerts: list[str] = field(default_factory=list)  # the notes that are also warnings
+
+    def alert(self, message: str) -> None:
+        """Note something that the user should be warned of."""
+        self.notes.append(message)
+        self.alerts.append(message)
+
+    def name(self, j: int) -> str:
+        """Return the name of column `j`, or its number if it has none."""
+        return self.headers[j][0] if self.headers[j] else f"column {j + 1}"
+
+    def cells(self, j: int) -> Any:
+        """Return the whole of column `j`: a list of text, or a typed array."""
+        column = self.columns[j]
+        return column.split("\n") if isinstance(column, str) else column
+
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """A few filled cells from all over each column, enough to tell what it holds."""
+        samples = []
+        for cells in map(self.cells, range(len(self.columns))):
+            cells = list(filter(None, cells)) if isinstance(cells, list) else cells
+            samples.append([str(cell) for cell in cells[:: len(cells) // 60 | 1]])
+        return samples
+
+    def listing(self, columns: Sequence[int]) -> str:
+        """Return the numbers and names of some columns, for a message."""
+        shown = [" ".join([str(j + 1), *map(quote, self.headers[j][:1])]) for j in columns]
+        return ", ".join(shown[:30]) + (f" and {len(shown) - 30} more" if len(shown) > 30 else "")
+
+    def find(self, key: str | int) -> int:
+        """Return the index of the column with this name or this number, counted from 1."""
+        if isinstance(key, bool) or not isinstance(key, str | numbers.Integral):
+            raise InputError(f"a column is a name or a number from 1, not {key!r}.")
+        found = self.named(key.strip()) if isinstance(key, str) else []
+        if len(found) > 1:
+            listing = self.listing(found)
+            raise InputError(f"{key!r} fits several columns: {listing}. Give its number.")
+        if found:
+            return found[0]
+        width = len(self.columns)
+        if not isinstance(key, str) or key.strip().isdecimal():
+            if not 1 <= int(key) <= width:
+                raise InputError(f"there is no column {key}; the columns are 1 to {width}.")
+            return int(key) - 1
+        names = {form(n): n for h in self.headers for n in h for form in (fold, without_unit)}
+        nearest = difflib.get_close_matches(fold(key), names, 1, 0.5)
+        hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
+        raise InputError(
+            f"no column is named {key!r}.{hint} The columns are {self.listing(range(width))}."
+        )
+
+    def named(self, key: str) -> list[int]:
+        """Return the columns of this name. The strictest match wins, so "t" and "T" can differ."""
+        if key.isdecimal():
+            return [j for j in range(len(self.columns)) if self.name(j) == key]
+        forms: list[Any] = [str, fold, _letters, lambda name: _letters(without_unit(name))]
+        for form, wanted in zip(forms, [key, fold(key), _letters(key), _letters(key)]):
+            for depth in (1, None):
+                found = [j for j, h in enumerate(self.headers) if wanted in map(form, h[:depth])]
+                if found:
+                    return found
+        return []

@@ -1,0 +1,265 @@
+"""Which columns of a table tell the time, and what time they tell."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import FormatError
+from . import dates
+from .numerals import is_missing, is_number, to_numbers
+from .spacing import skips_weekends, usual_step
+from .table import Table, fold, without_unit
+
+# The names of each part of a time, and its greatest value.
+_PARTS = {
+    "year": ("year|yr|yyyy|yy|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|年|년", 9999),
+    "month": ("month|mon|mo|mm|mnth|monat|mois|mes|mês|mese|maand|月|월", 12),
+    "day": ("day|dy|dd|da|tag|jour|d[ií]a|giorno|dag|日|일", 31),
+    "doy": ("doy|day.?of.?year|yday|jday|julian.?day|day", 366),
+    "quarter": ("quarter|qtr", 4),
+    "hour": ("hour|hr|hh|stunde|heure|hora|uur|時|时", 24),
+    "minute": ("minute|min|mn|mi|mm|分", 60),
+    "second": ("second|sec|ss|秒", 60),
+}
+_DATE = r"(?<![a-z])(date|datum|datetime|timestamp|fecha|yy(yy)?mm\w*)(?![a-z])"
+_DATE += "|年月|日付|日期|날짜|дата"
+_AGE = r"(?<![a-z])(age|bp|b2k|ka|kyr|yrbp|kabp)(?![a-z])"
+_TIME = rf"{_DATE}|{_AGE}|(?<![a-z])(time|zeit|temps|tiempo|year|yr|jahr|epoch)(?![a-z])|時刻|时间"
+_COUNTER = r"t|n|i|#|no\.?|id|index|idx|row|record|unnamed: 0|step|frame|sample|period|week|seconds"
+
+
+class Timeline(NamedTuple):
+    """The time of each row, NaN or NaT where there is none, and the columns that gave it."""
+
+    times: NDArray[Any]
+    columns: list[int]
+    is_age: bool = False
+
+
+def names_time(name: str) -> bool:
+    """Say whether a column of this name is expected to tell the time."""
+    return bool(re.search(_TIME, fold(name)))
+
+
+def mostly(test: Callable[[str], Any], sample: list[str], missing: Collection[str] = ()) -> bool:
+    """Say whether most of the cells that hold anything pass a test."""
+    verdicts = [bool(test(cell)) for cell in sample if not is_missing(cell, missing)]
+    return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
+
+
+def is_bookkeeping(table: Table, j: int) -> bool:
+    """Say whether a column counts rows or restates the time, so that it is no signal."""
+    name, whole = _name(table, j), all(cell.isdecimal() for cell in table.samples[j])
+    if any(re.fullmatch(_PARTS[part][0], name) for part in ("year", "month", "day", "doy", "hour")):
+        return whole
+    if names_time(name) or name == "decimal" or (whole and re.fullmatch(f"|{_COUNTER}", name)):
+        with suppress(ValueError):
+            return set(np.sign(np.diff(np.array(table.samples[j], dtype=float)))) in ({1}, {-1})
+    return False
+
+
+def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
+    """Return the time that some columns tell. Those that the user named are not doubted."""
+    found = _spelled(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
+    if found is None:
+        return _clock_alone(table, columns)
+    if found.times.dtype.kind != "M":
+        return found
+    # One row a day needs no hour, and a column of times may then be the time of a peak.
+    days = found.times[~np.isnat(found.times)]
+    if (days != days.astype("datetime64[D]")).any() or len(np.unique(days)) == len(days):
+        return found
+    parts = _time_of_day(table, [j for j in columns if j not in found.columns])
+    seconds = sum(parts.values(), np.zeros(1))
+    return Timeline(dates.add_seconds(found.times, seconds), [*found.columns, *parts])
+
+
+def _name(table: Table, j: int) -> str:
+    return without_unit(table.name(j)) if table.headers[j] else ""
+
+
+def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
+    if not mostly(is_number, table.samples[j]):
+        return None
+    try:
+        return np.nan_to_num(to_numbers(table, j, []), nan=np.nan, posinf=np.nan, neginf=np.nan)
+    except FormatError:
+        if not table.options.time and not names_time(_name(table, j)):
+            return None
+        for cell, line in zip(table.cells(j), table.lines):
+            if not is_number(cell) and not is_missing(cell):
+                raise dates.unreadable(cell, line) from None
+        raise
+
+
+def _spelled(table: Table, columns: list[int]) -> Timeline | None:
+    if not (found := [j for j in columns if mostly(dates.is_date, table.samples[j])]):
+        return None
+    # 10.30.00 under "time" only looks like a date, and a date of issue or revision repeats.
+    found = [j for j in found if _name(table, j) not in ("time", "zeit")] or found
+    j = max(found, key=lambda j: len(set(table.samples[j])))
+    constant = len(set(table.samples[j])) == 1 and not table.options.time
+    if constant and not _time_of_day(table, [k for k in columns if k != j]):
+        return None
+    cells = table.cells(j)
+    return Timeline(dates.to_dates(cells, table) if isinstance(cells, list) else cells, [j])
+
+
+def _named_parts(table: Table, columns: list[int], *wanted: str) -> dict[str, tuple[int, Any]]:
+    """Return the column and the values of each wanted part of a time that the table has."""
+    parts: dict[str, tuple[int, Any]] = {}
+    for part in wanted:
+        names, limit = _PARTS[part]
+        for j in columns:
+            if j in dict(parts.values()) or not re.fullmatch(names, _name(table, j)):
+                continue
+            values = _numbers(table, j)
+            if values is None and part == "month":
+                months = [dates.month_number(fold(str(c)).strip(".")) for c in table.cells(j)]
+                values = np.array(months, dtype=float)
+            if values is not None and np.isnan(values).mean() <= 0.5:
+                broken = part not in ("hour", "second") and (values % 1 > 0).any()
+                if not broken and np.nanmin(values) >= 0 and np.nanmax(values) <= limit:
+                    parts.setdefault(part, (j, values))
+    return parts
+
+
+def _unnamed_parts(table: Table, columns: list[int]) -> dict[str, tuple[int, Any]]:
+    """Recognise year, month and day in the leading columns by their values alone."""
+    parts: dict[str, tuple[int, Any]] = {}
+    for j, part, low, high in zip(columns, _PARTS, (1500, 1, 1), (2300, 12, 31)):
+        fits = all(cell.isdecimal() and low <= int(cell) <= high for cell in table.samples[j])
+        if not fits or (values := _numbers(table, j)) is None:
+            break
+        parts[part] = j, values
+        if part != "year" and np.sum(np.abs(np.diff(values)) == 1) > 0.6 * (len(values) - 1):
+            return parts
+    return parts if table.options.time and len(parts) > 1 else {}
+
+
+def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
+    parts = _named_parts(table, columns, "year", "month", "day", "doy", "quarter")
+    if "year" not in parts or len(parts) == 1:
+        parts = _unnamed_parts(table, columns)
+    if not parts:
+        return None
+    n = {part: values for part, (_, values) in parts.items()}
+    if "month" in n and "day" in n:
+        days = dates.compose(n["year"], n["month"], n["day"])
+    elif (day := n.get("doy", n.get("day"))) is not None:
+        days = dates.compose(n["year"]) + (day - 1).astype("timedelta64[D]")
+    else:
+        days = dates.compose(n["year"], n["month"] if "month" in n else 3 * n["quarter"] - 2)
+    if len(faults := np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values())))):
+        cell = "-".join(f"{values[faults[0]]:g}" for values in n.values())
+        raise dates.unreadable(cell, table.lines[faults[0]])
+    return Timeline(days, [j for j, _ in parts.values()])
+
+
+def _numeric(table: Table, columns: list[int]) -> Timeline | None:
+    def rank(j: int) -> int:
+        counter = "|".join([_COUNTER, *(names for names, _ in _PARTS.values())])
+        timed = table.options.time or names_time(_name(table, j))
+        return 0 if timed else 1 if re.fullmatch(counter, _name(table, j)) else 2
+
+    for j in sorted(columns, key=rank):
+        compact = mostly(lambda c: c.isdecimal() and len(c) in (8, 10, 12), table.samples[j])
+        numbers = _numbers(table, j) if rank(j) < 2 or j == 0 or compact else None
+        if numbers is None or len(known := numbers[~np.isnan(numbers)]) < 2:
+            continue
+        steps, spread = np.diff(known), np.diff(np.sort(known))
+        one_way = max(np.sum(steps > 0), np.sum(steps < 0)) >= 0.75 * max(np.sum(steps != 0), 1)
+        dated = one_way or (rank(j) == 0 and steps.any())
+        if dated and (found := _numbered_dates(table, j, numbers, known)) is not None:
+            return Timeline(found, [j])
+        if rank(j) == 0:
+            plausible = table.options.time or one_way or (spread.all() and _even(spread, 0.9))
+        else:
+            # Nothing but its steady step says that this column is no signal.
+            falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps, 0.6)
+            plausible = len(steps) > 1 and (falls or _even(steps, 0.6)) and (j == 0 or rank(j) == 1)
+        if plausible:
+            return Timeline(numbers, [j], bool(re.search(_AGE, fold(table.name(j)))))
+    return None
+
+
+def _even(steps: NDArray[np.float64], share: float) -> bool:
+    step = usual_step(steps) if np.mean(steps > 0) >= 0.8 else None
+    return step is not None and bool(np.mean(np.abs(steps / step - 1) < 0.05) >= share)
+
+
+def _numbered_dates(table: Table, j: int, n: NDArray[Any], known: NDArray[Any]) -> Any:
+    """Return the dates that numbers such as 20240131 spell, or None if they spell none."""
+    name, low, high, whole = _name(table, j), known.min(), known.max(), not (known % 1).any()
+    dated, found = re.search(_DATE, name), []
+
+    def respelled(spell: Callable[[str], str], size: int) -> NDArray[Any]:
+        return dates.to_dates([spell(f"{k:0{size}.0f}") if k == k else "" for k in n], table)
+
+    if whole and "week" in name and low > 150000 and high < 230000:
+        with suppress(FormatError):
+            return respelled(lambda s: f"{s[:4]}-W{s[4:]}", 6)
+    for size in (6, 8, 10, 12, 14) if whole else ():
+        if low >= 1500 * 10 ** (size - 4) and high < 2300 * 10 ** (size - 4):
+            mo, d, h, mi, s = (n * 10.0 ** (14 - size) // 100**k % 100 for k in range(4, -1, -1))
+            days = dates.compose(n // 10 ** (size - 4), mo, d if size > 6 else 1)
+            if np.nanmax(h) <= 24 and np.nanmax(mi) < 60:
+                found.append(dates.add_seconds(days, 3600 * h + 60 * mi + s))
+    if low > 1500 and 0.5 + low < high < 2300 and np.allclose(known, known.round(2), 0, 1e-6):
+        found.append(dates.compose(n // 1, np.round(n % 1 * 100)))
+    if dated and whole and low > 1500e3 and high < 2300e3 and (known % 1000).max() <= 366:
+        found.append(dates.compose(n // 1000) + (n % 1000 - 1).astype("timedelta64[D]"))
+    if low > 3000 and high < 80000 and (dated or (j == 0 and whole and len(known) > 20)):
+        days = np.datetime64("1899-12-30") + n.astype("timedelta64[D]")
+        # Whatever its name, a count that skips the weekends is a spreadsheet's date.
+        if dated or (np.median(np.abs(np.diff(known))) == 1 and skips_weekends(days[n == n])):
+            found.append(dates.add_seconds(days, np.round(n % 1 * 86400)))
+    for scale in (1, 1e3, 1e6, 1e9) if re.search("date|stamp|epoch|unix|^time$", name) else ():
+        if low >= 3e8 * scale and high < 4e9 * scale:
+            found.append(dates.add_seconds(np.zeros(len(n), "datetime64[s]"), n / scale))
+    valid = next((days for days in found if np.sum(~np.isnat(days)) == len(known)), None)
+    if valid is None and dated and "stamp" not in name and whole and 80000 < high < 32e6:
+        # Such as 240131 or 31012024: taken as a count, each new month would be a hole.
+        return respelled(lambda s: f"{s[:2]}-{s[2:4]}-{s[4:]}", 6 if high < 1e6 else 8)
+    return valid
+
+
+def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:
+    for j in columns:
+        if mostly(dates.is_clock, table.samples[j]):
+            seconds = dates.to_seconds(table, j)
+            if np.nanmax(seconds) <= 86400:
+                known = ~np.isnan(seconds)
+                seconds[known] = np.unwrap(seconds[known], period=86400)
+            return Timeline(seconds, [j])
+    for j, sample in ((j, table.samples[j]) for j in columns):
+        # Passing over dates in an unknown spelling could leave the rows running backwards.
+        hidden = mostly(re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d[-./]\d\d[-./]\d{4}").search, sample)
+        expected = hidden or (re.search(_DATE, _name(table, j)) and not mostly(is_number, sample))
+        if table.options.time or (expected and len(set(sample)) > 1):
+            raise dates.unreadable(str(table.cells(j)[0]), table.lines[0])
+    return None
+
+
+def _time_of_day(table: Table, columns: list[int]) -> dict[int, NDArray[Any]]:
+    """Return the seconds since midnight that each of some columns adds."""
+    pattern = rf"<?(time|zeit|hhmm\w*|{_PARTS['hour'][0]})>?"
+    named = [j for j in columns if re.fullmatch(pattern, _name(table, j))]
+    for j in columns:
+        dotted = j in named and mostly(lambda cell: cell.count(".") == 2, table.samples[j])
+        if dotted or mostly(dates.is_clock, table.samples[j]):
+            return {j: dates.to_seconds(table, j)}
+    sizes = {"hour": 3600, "minute": 60, "second": 1}
+    if "hour" in (parts := _named_parts(table, columns, *sizes)):
+        return {j: sizes[part] * values for part, (j, values) in parts.items()}
+    for j in named:
+        if (n := _numbers(table, j)) is not None and (top := np.nanmax(n)) <= 240000:
+            n = n * (100 if top <= 2400 else 1)
+            return {j: 36 * n if top <= 24 else n // 10000 * 3600 + n // 100 % 100 * 60 + n % 100}
+    return {}

@@ -1,0 +1,1 @@
+"""Known and learned laws of a random walk: graphons and transition kernels."""

@@ -1,0 +1,93 @@
+"""The density of a future state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..spaces.domains import Array, columns, describe, from_columns
+from ..spaces.functions import Derived
+from ..spaces.mesh import Mesh
+from ..spaces.partitions import Cells
+from ..spaces.quadrature import Grid
+
+
+class Forecast(Derived):
+    """A probability density, as a `Function` with a mean and quantiles.
+
+    On a box these are taken along each axis. On a circle the mean is the mean direction, and
+    quantiles count from the point opposite to it.
+    """
+
+    def __init__(self, density: Callable[[Array], Array], mesh: Mesh, grid: Grid) -> None:
+        def inside(points: Array) -> Array:
+            return density(points) * mesh.domain.contains(points)
+
+        super().__init__(inside, mesh.domain, lambda: mesh)
+        # One node in each block gives its mass, but not the spread within it.
+        blocks = mesh.degree == 0 and mesh.domain.dimension == 1
+        self._grid = Grid.gauss(mesh.cells(64), [2]) if blocks else grid
+
+    @cached_property
+    def _masses(self) -> Array:
+        masses = self.on_grid(self._grid) * self._grid.weights
+        return masses / masses.sum()
+
+    @cached_property
+    def mean(self) -> Any:
+        """The expected state."""
+        means = []
+        for axis, x in zip(self.domain.factors, columns(self._grid.points)):
+            if axis.periodic:
+                turn = np.angle(self._masses @ np.exp(2j * np.pi * (x - axis.a) / axis.length))
+                means.append(axis.a + axis.length * (turn / (2 * np.pi) % 1))
+            else:
+                means.append(self._masses @ x)
+        return from_columns(np.array(means))
+
+    @property
+    def std(self) -> Any:
+        """The standard deviation."""
+        axes = zip(self.domain.factors, columns(self._grid.points), np.ravel(self.mean))
+        variances = [self._masses @ axis.difference(x, mean) ** 2 for axis, x, mean in axes]
+        return from_columns(np.sqrt(variances))
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Return the states below which the probability is `q`, a number or array in [0, 1]."""
+        q = np.asarray(q, dtype=float)
+        if not np.all((q >= 0) & (q <= 1)):
+            raise InputError(f"Quantiles lie between 0 and 1, unlike {q}.")
+        found = []
+        for axis, mean, (edges, cdf) in zip(self.domain.factors, np.ravel(self.mean), self._cdfs):
+            level = q
+            if axis.periodic:
+                level = (q + np.interp(axis.wrap(mean + axis.length / 2), edges, cdf)) % 1
+            found.append(np.interp(level, cdf, edges))
+        return from_columns(found)
+
+    @cached_property
+    def _cdfs(self) -> list[tuple[Array, Array]]:
+        """For each axis, points and the probability up to each."""
+        boxes = self._grid.partition
+        if boxes is not None:
+            found = []
+            for lower, upper in zip(*map(columns, boxes.corners)):
+                edges = np.union1d(lower, upper)
+                shares = np.clip((edges[:, None] - lower) / (upper - lower), 0, 1)
+                found.append((edges, shares @ self._masses))
+            return found
+        d = self.domain.dimension
+        cells: list[Cells] = self.mesh.cells(round(4096 ** (1 / d)))
+        grid = Grid.gauss(cells, [1] * d)
+        masses = (self.on_grid(grid) * grid.weights).reshape([len(each) for each in cells])
+        sums = (np.moveaxis(masses, i, 0).reshape(len(cells[i]), -1).sum(1) for i in range(d))
+        return [(c.edges, np.append(0, s.cumsum() / s.sum())) for c, s in zip(cells, sums)]
+
+    def __repr__(self) -> str:
+        mean, std = describe(self.mean), describe(self.std)
+        return f"<Forecast on {self.domain!r}: mean {mean}, std {std}>"

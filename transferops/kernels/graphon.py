@@ -1,0 +1,228 @@
+"""Graphons: graphs on a continuum of vertices."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..errors import InputError, UnavailableError, whole_number
+from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain, from_columns
+from ..spaces.functions import Derived, Function, in_chunks
+from ..spaces.mesh import Mesh
+from ..spaces.partitions import Cells
+from ..spaces.quadrature import Grid
+from .bivariate import BivariateFunction, Blocks, Formula, check_weights
+from .markov_chain import check_degrees
+from .transition_kernel import TransitionKernel, generator
+
+
+class Graphon(BivariateFunction):
+    r"""A weight :math:`w(x, y) \ge 0` on the edge from each point x to each point y.
+
+    Its random walk steps with the density :math:`p(x, y) = w(x, y) / d_\mathrm{out}(x)`.
+
+    Parameters
+    ----------
+    w : callable or number
+        It may take arrays or only single points, and may exceed 1.
+    domain : Domain
+    breakpoints : sequence of float
+        Values of x or y at which w is not smooth; on a `Box`, one list for each axis. Quadrature
+        panels end there. Jumps, and on a line kinks and narrow peaks, are also found unaided
+        unless they are under a five-hundredth of the domain across.
+
+    Examples
+    --------
+    >>> g = to.Graphon(lambda x, y: 0.8 if (x < 0.3) == (y < 0.3) else 0.2)
+    >>> g.is_symmetric, g.is_connected, round(float(g.degree(0.1)), 12)
+    (True, True, 0.38)
+    """
+
+    def __init__(self, w: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
+        self._kernel = TransitionKernel.from_weight(Formula(w, as_domain(domain), breakpoints))
+        self._kernel.markov_chain(next(self.weight.mesh.grids())[1])  # refuses bad weights at once
+
+    @classmethod
+    def from_kernel(cls, kernel: TransitionKernel) -> Graphon:
+        graphon = cls.__new__(cls)
+        graphon._kernel = kernel
+        return graphon
+
+    @classmethod
+    def blocks(
+        cls, matrix: ArrayLike, sizes: ArrayLike | None = None, domain: Domain = UNIT_INTERVAL
+    ) -> Graphon:
+        """Return the graphon that equals ``matrix[i, j]`` from block i to block j.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (n, n)
+        sizes : array_like, shape (n,), optional
+            The blocks' lengths, up to a common factor. By default they are equal.
+        domain : Interval or Circle
+        """
+        values, axis = _square(matrix), as_domain(domain)
+        lengths = np.ones(len(values)) if sizes is None else np.asarray(sizes, dtype=float)
+        if lengths.shape != (len(values),) or not np.all((lengths > 0) & (lengths < np.inf)):
+            raise InputError(f"sizes must be {len(values)} positive numbers, one for each block.")
+        if not isinstance(axis, Axis):
+            raise InputError(f"Blocks lie on an interval or a circle, not on {axis!r}.")
+        inner = axis.a + axis.length * np.cumsum(lengths[:-1]) / lengths.sum()
+        cells = Cells(axis, np.concatenate([[axis.a], inner, [axis.b]]))
+        check_weights(values, cells.centers, cells.centers)
+        check_degrees(values.sum(axis=1), cells.centers)
+        return cls.from_kernel(TransitionKernel.from_weight(Blocks(cells, values)))
+
+    @classmethod
+    def from_graph(cls, graph: Any, weight: str | None = "weight") -> Graphon:
+        """Return the step graphon of a finite graph, whose walk is the graph's own.
+
+        Node i of n is the interval [i / n, (i + 1) / n). A clustering has one label for each node.
+
+        Parameters
+        ----------
+        graph : array_like, sparse matrix or networkx graph
+            Entry (i, j) is the weight from node i to node j.
+        weight : str or None
+            The edge attribute of a networkx graph that holds the weights. With None, or where it is
+            absent, an edge has weight 1.
+        """
+        nodes = None
+        if hasattr(graph, "is_directed"):
+            import networkx
+
+            limits.check_nodes(len(graph))
+            nodes, graph = tuple(graph), networkx.to_numpy_array(graph, weight=weight)
+        values = _square(graph)
+        nodes = nodes or tuple(range(len(values)))
+        for i in np.flatnonzero(~values.any(axis=1)):
+            raise InputError(
+                f"The out-degree of node {nodes[i]!r} is zero, so a walk cannot go on from there. "
+                "Remove the node, or give it a loop."
+            )
+        return cls.from_kernel(TransitionKernel.from_weight(cls.blocks(values).weight, nodes=nodes))
+
+    @property
+    def weight(self) -> BivariateFunction:
+        return self._kernel.weight
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._kernel.mesh
+
+    def at_pairs(self, x: Array, y: Array) -> Array:
+        return self.weight.at_pairs(x, y)
+
+    def table(self, x: Array, y: Array) -> Array:
+        return self.weight.table(x, y)
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        """The set of vertices."""
+        return self._kernel.domain
+
+    @property
+    def kernel(self) -> TransitionKernel:
+        """The transition density of the random walk."""
+        return self._kernel
+
+    @property
+    def nodes(self) -> tuple[Any, ...] | None:
+        """The nodes of the graph that this came from, in order, or None."""
+        return self._kernel.nodes
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether w(x, y) = w(y, x), judged on several hundred points."""
+        return self.weight.is_symmetric
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether edges lead out of every set to the rest, judged on the quadrature grid."""
+        return self._kernel.markov_chain(self._kernel.converged_quadrature.grid).is_irreducible
+
+    @cached_property
+    def _grid(self) -> Grid:
+        self._kernel.converged_quadrature.checked("The quadrature of the graphon")
+        return self._kernel.converged_quadrature.grid
+
+    @cached_property
+    def out_degree(self) -> Function:
+        r"""The function :math:`\int w(x, y) \, dy`."""
+        self._grid  # noqa: B018 (warns if the integrals are inexact)
+        return Derived(self._kernel.degrees, self.domain, lambda: self.mesh)
+
+    @cached_property
+    def in_degree(self) -> Function:
+        r"""The function :math:`\int w(y, x) \, dy`."""
+        grid = self._grid
+
+        def evaluate(x: Array) -> Array:
+            return in_chunks(
+                lambda part: grid.weights @ self.table(grid.points, part), x, len(grid)
+            )
+
+        return Derived(evaluate, self.domain, lambda: self.mesh)
+
+    @property
+    def degree(self) -> Function:
+        """The degree of a symmetric graphon."""
+        if not self.is_symmetric:
+            raise UnavailableError(
+                "A directed graphon has two degrees: use in_degree or out_degree."
+            )
+        return self.out_degree
+
+    @property
+    def Z(self) -> float:
+        """The total weight, which is the integral of either degree."""
+        return float(self._kernel.markov_chain(self._grid).degrees @ self._grid.weights)
+
+    def sample_graph(
+        self, n: int, rng: int | np.random.Generator | None = None, *, positions: bool = False
+    ) -> Any:
+        """Draw a random graph on `n` vertices at uniformly random points, sorted along the domain.
+
+        Each edge exists with probability w, in both directions at once if w is symmetric. There are
+        no loops.
+
+        Returns
+        -------
+        adjacency : ndarray, shape (n, n)
+            Zeros and ones.
+        points : ndarray
+            Where the vertices lie; only with ``positions=True``.
+        """
+        limits.check_nodes(whole_number(n, "n"))
+        rng = generator(rng)
+        coordinates = np.array([rng.uniform(axis.a, axis.b, n) for axis in self.domain.factors])
+        points = from_columns(coordinates[:, coordinates[0].argsort()])
+        chances = self.table(points, points)
+        if chances.max() > 1 + 1e-9:
+            raise InputError(
+                f"The weights reach {chances.max():.6g}, so they are no probabilities. "
+                "Divide w by its maximum, which leaves the walk as it is."
+            )
+        edges = rng.random((n, n)) < chances
+        np.fill_diagonal(edges, False)
+        if self.is_symmetric:
+            edges = np.triu(edges) | np.triu(edges).T
+        return (edges * 1.0, points) if positions else edges * 1.0
+
+    def __repr__(self) -> str:
+        return f"<Graphon on {self.domain!r}, {'symmetric' if self.is_symmetric else 'directed'}>"
+
+
+def _square(matrix: Any) -> Array:
+    limits.check_nodes(max(getattr(matrix, "shape", ()), default=0))
+    try:
+        values = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The matrix must be a square table of numbers: {error}") from None
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
+        raise InputError(f"The matrix must be square and not empty, but has shape {values.shape}.")
+    return values

@@ -1,0 +1,96 @@
+"""Committors and mean first passage times: linear equations for the Koopman operator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..spaces.domains import Array, Domain, columns, describe
+from ..spaces.functions import Derived, Function
+from ..spaces.mesh import Mesh, union
+from ..spaces.piecewise import resolve
+from ..spaces.quadrature import Grid
+from .markov_chain import MarkovChain, accumulate
+
+
+def indicator(region: Any, domain: Domain) -> Function:
+    """Return the indicator of an interval, a box, a predicate, or a list of these."""
+    if isinstance(region, Domain):
+        if region.dimension != domain.dimension:
+            raise InputError(f"The set {region!r} does not have the dimension of {domain!r}.")
+        sides = list(zip(domain.factors, region.factors))
+
+        def inside(points: Array) -> Array:
+            tests = [
+                (x - side.a) % axis.length <= side.length if axis.periodic else side.contains(x)
+                for (axis, side), x in zip(sides, columns(points))
+            ]
+            return np.all(tests, axis=0) * 1.0
+
+        ends = [np.clip(axis.wrap(np.array([s.a, s.b])), axis.a, axis.b) for axis, s in sides]
+        mesh = Mesh.of(domain, ends if len(ends) > 1 else ends[0], degree=0)
+        return Derived(inside, domain, lambda: mesh)
+    if isinstance(region, list) and region:
+        parts = [indicator(part, domain) for part in region]
+        return Derived(
+            lambda x: np.max([part.evaluate(x) for part in parts], axis=0),
+            domain,
+            lambda: union(part.mesh for part in parts),
+        )
+    if not callable(region):
+        raise InputError(f"A set is an Interval, a Box, a predicate or a list, not {region!r}.")
+    test = Function(region, domain)
+    return Derived(
+        lambda x: (test.evaluate(x) != 0) * 1.0,
+        domain,
+        lambda: replace(test.mesh, degree=0 if domain.dimension == 1 else None),
+    )
+
+
+def first_passage(
+    chain_on: Callable[[Grid], MarkovChain],
+    mesh: Mesh,
+    prizes: list[tuple[Any, float]],
+    cost: float,
+) -> Function:
+    """Solve u = cost + K u outside some sets, with u equal to a given prize on each of them."""
+    domain = mesh.domain
+    sets = [indicator(region, domain) for region, _ in prizes]
+    values = np.array([prize for _, prize in prizes], dtype=float)
+
+    def membership(points: Array) -> Array:
+        return np.array([each.evaluate(points) for each in sets])
+
+    def solve(grid: Grid) -> Array:
+        chain, member = chain_on(grid), membership(grid.points)
+        if not member.any(axis=1).all():
+            raise InputError(f"A set is empty, or lies outside {domain!r}. Give a wider one.")
+        if member.sum(axis=0).max() > 1:
+            where = describe(grid.points[member.sum(axis=0).argmax()])
+            raise InputError(f"The two sets overlap, at x = {where}. They must be disjoint.")
+        free = member.sum(axis=0) == 0
+        for nodes in chain.closed_classes:
+            if free[nodes].all():
+                raise InputError(
+                    f"A walk from x = {describe(grid.points[nodes[0]])} never reaches the sets, so "
+                    "there is no answer there. Add that part of the domain to a set."
+                )
+        u = values @ member
+        if free.any():
+            steps, exits = chain.matrix[np.ix_(free, free)], (chain.matrix @ ~free)[free]
+            u[free] = accumulate(steps, exits, cost + (chain.matrix @ u)[free, None])[:, 0]
+        return (cost + chain.matrix @ u)[:, None]  # smooth across the sets' edges, unlike u
+
+    mesh = union([mesh, *(each.mesh for each in sets)])
+    outside = resolve(mesh, solve, "The solution")[0]
+
+    def evaluate(points: Array) -> Array:
+        member = membership(points)
+        smooth = np.clip(outside.evaluate(points), cost, np.inf if cost else values.max())
+        return np.where(member.any(axis=0), values[member.argmax(axis=0)], smooth)
+
+    return Derived(evaluate, domain, lambda: outside.mesh)

@@ -1,0 +1,89 @@
+"""Random walks, drawn from a table of the kernel on fine boxes."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from functools import cached_property
+
+import numpy as np
+
+from ..runtime.scheduling import Progress
+from ..spaces.domains import Array
+from ..spaces.mesh import Mesh
+from ..spaces.partitions import Lattice, Partition
+from ..spaces.quadrature import gauss_rule
+from .bivariate import BivariateFunction
+from .markov_chain import check_degrees
+
+_COMPILED_STEPS = 300_000  # about as many as Python takes while numba loads
+_BATCH = 1 << 16
+
+
+def fine_boxes(mesh: Mesh) -> Partition:
+    """Return boxes that respect the breakpoints, and on which the integrand barely changes."""
+    if mesh.partition is not None:
+        return mesh.partition
+    d = mesh.domain.dimension
+    count = (512 if mesh.level < 3 else 2048) if d == 1 else int(3200 ** (1 / d))
+    cells = mesh.cells(1 if mesh.degree == 0 else count)
+    return cells[0] if d == 1 else Lattice(tuple(cells))
+
+
+class WalkSampler:
+    """Steps from box to box by the kernel's mass between them, and lands evenly in the box.
+
+    That is the kernel's Galerkin projection on the boxes' indicators: exact for a block graphon,
+    and of second order in the box width otherwise.
+    """
+
+    def __init__(self, weight: BivariateFunction, mesh: Mesh) -> None:
+        self.boxes = fine_boxes(mesh)
+        lower, upper = self.boxes.corners
+        order = 2 if mesh.degree != 0 and mesh.domain.dimension == 1 else 1
+        nodes = [lower + (upper - lower) * t for t in gauss_rule(order)[0]]
+        masses = sum(weight.table(x, y) for x in nodes for y in nodes) * self.boxes.volumes
+        self._cumulative = np.cumsum(masses, axis=1)
+        self._cumulative /= check_degrees(self._cumulative[:, -1].copy(), nodes[0])[:, None]
+
+    @cached_property
+    def _guide(self) -> Array:
+        marks = np.arange(512) / 512  # a power of two, so that u * 512 is exact
+        return np.array([row.searchsorted(marks, "right") for row in self._cumulative], np.uint16)
+
+    def scatter(self, boxes: Array, rng: np.random.Generator) -> Array:
+        """Return a random point in each of these boxes."""
+        lower, upper = self.boxes.corners
+        # Stopping just short of the upper corner keeps rounding from crossing an edge.
+        points = rng.random(boxes.shape + lower.shape[1:])
+        points *= (np.nextafter(upper, lower) - lower)[boxes]
+        points += lower[boxes]
+        return points
+
+    def walk(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
+        """Return one path from each start. Compiled or not, the same seed gives the same paths."""
+        paths = np.empty((len(starts), steps + 1, *starts.shape[1:]))
+        paths[:, 0] = starts
+        boxes = self.boxes.locate(starts)
+        run = self._compiled if len(starts) * steps >= _COMPILED_STEPS else self._plain
+        length = max(1, _BATCH // len(starts))
+        with Progress("Walking", steps) as progress:
+            for done in range(0, steps, length):
+                visited = run(boxes, rng.random((len(starts), min(length, steps - done))))
+                paths[:, done + 1 : done + 1 + length] = self.scatter(visited, rng)
+                boxes = visited[:, -1].copy()
+                progress.show(done)
+        return paths
+
+    def _compiled(self, starts: Array, uniform: Array) -> Array:
+        from ..runtime.compiled import chain
+
+        return chain(self._cumulative, self._guide, starts, uniform)
+
+    def _plain(self, starts: Array, uniform: Array) -> Array:
+        rows = [row.data for row in self._cumulative]
+        visited = []
+        for box, numbers in zip(starts, uniform.tolist()):
+            for u in numbers:
+                box = bisect_right(rows[box], u)
+                visited.append(box)
+        return np.reshape(visited, uniform.shape)

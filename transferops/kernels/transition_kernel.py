@@ -1,0 +1,333 @@
+"""Transition kernels: known or learned laws of a random walk."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..data.inputs import as_trajectories
+from ..data.map_reduce import Stretches, map_reduce
+from ..data.pairs import Recording, pairs_of
+from ..data.sample_range import range_of_recordings
+from ..data.trajectories import Trajectories
+from ..errors import InputError, UnavailableError, warn, whole_number
+from ..spaces.domains import (
+    UNIT_INTERVAL,
+    Array,
+    Domain,
+    as_domain,
+    describe,
+    embed,
+    flatten,
+    probes,
+)
+from ..spaces.functions import Derived, Function, as_function, in_chunks
+from ..spaces.mesh import Mesh, Refined, refine
+from ..spaces.quadrature import Grid
+from .bivariate import Bilinear, BivariateFunction, Blocks, Formula, distinct
+from .forecast import Forecast
+from .kinetics import first_passage
+from .markov_chain import MarkovChain, check_degrees
+from .random_walk import WalkSampler
+
+_CACHED_ENTRIES = 2**26  # of the chains that a kernel remembers: 500 MB at the very most
+
+
+class TransitionKernel(BivariateFunction):
+    r"""A transition density: :math:`p(x, \cdot)` is the law of the next state, given x.
+
+    Parameters
+    ----------
+    p : callable
+        Not negative, with integral 1 over y for every x. It may take arrays or only single points.
+        To have it normalised, use ``Graphon(p).kernel``.
+    domain : Domain
+    breakpoints : sequence of float
+        As for `Graphon`.
+
+    Examples
+    --------
+    >>> p = to.TransitionKernel(lambda x, y: 1 + np.cos(2 * np.pi * (x - y)), to.Circle(0, 1))
+    >>> p.is_reversible, p.walk(100, rng=0).shape
+    (True, (101,))
+    >>> round(float(p.forecast(0.25, steps=2)(0.25)), 10)
+    1.5
+    """
+
+    def __init__(self, p: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
+        self._adopt(Formula(p, as_domain(domain), breakpoints))
+        self._normalized = True
+        chain = self.markov_chain(self.converged_quadrature.grid)
+        worst = np.abs(chain.degrees - 1).argmax()
+        # Where quadrature does not converge, single rows are far less exact than their mean.
+        if abs(chain.degrees[worst] - 1) > (1e-5 if self.converged_quadrature.converged else 0.05):
+            raise InputError(
+                f"p(x, y) integrates to {chain.degrees[worst]:.6g} over y at x = "
+                f"{describe(chain.grid.points[worst])}, not to 1. "
+                "Use Graphon(p, domain).kernel to have it normalised."
+            )
+
+    def _adopt(
+        self, weight: BivariateFunction, lag: int = 1, nodes: Any = None
+    ) -> TransitionKernel:
+        self.weight, self._normalized, self._lag, self.nodes = weight, False, lag, nodes
+        self._chains: dict[bytes, MarkovChain] = {}
+        return self
+
+    @classmethod
+    def from_weight(
+        cls, weight: BivariateFunction, lag: int = 1, nodes: Any = None
+    ) -> TransitionKernel:
+        """Return the kernel whose rows are those of `weight`, normalised."""
+        return cls.__new__(cls)._adopt(weight, lag, nodes)
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        """Where the walk lives."""
+        return self.weight.domain
+
+    @property
+    def lag(self) -> int:
+        """For a learned kernel, the number of samples that one step spans; otherwise 1."""
+        return self._lag
+
+    def markov_chain(self, grid: Grid) -> MarkovChain:
+        chain = self._chains.pop(grid.key, None) or MarkovChain(self.weight, grid)
+        room = _CACHED_ENTRIES - chain.matrix.size
+        while self._chains and (
+            len(self._chains) > 7 or sum(c.matrix.size for c in self._chains.values()) > room
+        ):
+            del self._chains[next(iter(self._chains))]
+        self._chains[grid.key] = chain
+        return chain
+
+    @cached_property
+    def converged_quadrature(self) -> Refined[Array]:
+        """The grid on which some integrals of the kernel have settled."""
+
+        def integrals(grid: Grid) -> Array:
+            chain, x = self.markov_chain(grid), embed(self.domain, grid.points)
+            weights = grid.weights / self.domain.volume
+            x = x / embed(self.domain, probes(self.domain, 16)).std(axis=0)
+            tests = np.cos(np.hstack([x / 3, x + 1]))
+            flow = (tests.T * weights) @ chain.matrix @ tests
+            top = chain.degrees.max()
+            return np.append(flow, np.log(top * np.sqrt(weights @ (chain.degrees / top) ** 2)))
+
+        return refine(self.weight.mesh, integrals, lambda new, old: np.abs(new - old).max())
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.converged_quadrature.mesh
+
+    def degrees(self, x: Array) -> Array:
+        exact = self.weight.row_integrals(x)
+        if exact is not None:
+            return exact
+        grid = self.converged_quadrature.grid
+        x, index = distinct(x)
+        rows = partial(self.weight.table, y=grid.points)
+        return in_chunks(lambda part: rows(part) @ grid.weights, x, len(grid))[index]
+
+    def _normalizers(self, x: Array) -> Array:
+        if not isinstance(self.weight, (Bilinear, Blocks)):
+            self._check_inside(x)
+        elif not self.domain.contains(x).all():
+            warn(
+                f"Some x lie outside the kernel's domain, {self.domain!r}, and get the nearest row "
+                "inside it. To cover them, learn the kernel with a wider domain=."
+            )
+        return np.ones(len(x)) if self._normalized else check_degrees(self.degrees(x), x)
+
+    def _check_inside(self, x: Array) -> None:
+        outside = np.flatnonzero(~self.domain.contains(x))
+        if len(outside):
+            raise InputError(
+                f"The state {describe(x[outside[0]])} is outside the kernel's domain, "
+                f"{self.domain!r}. Start inside it, or learn the kernel with a wider domain=."
+            )
+
+    def at_pairs(self, x: Array, y: Array) -> Array:
+        normalizers, inside = self._normalizers(x), self.domain.contains(y)
+        values = np.zeros(len(x))
+        values[inside] = self.weight.at_pairs(x[inside], y[inside])
+        return values / normalizers
+
+    def table(self, x: Array, y: Array) -> Array:
+        normalizers, inside = self._normalizers(x), self.domain.contains(y)
+        values = np.zeros((len(x), len(y)))
+        if inside.any():
+            values[:, inside] = self.weight.table(x, y[inside])
+        return values / normalizers[:, None]
+
+    def density_after_step(self, x: Array, masses: Array) -> Any:
+        """Return the density one step after a start at the points x with these masses."""
+        shares = masses / self._normalizers(x)
+        return partial(in_chunks, lambda y: shares @ self.weight.table(x, y), width=len(x))
+
+    @cached_property
+    def invariant_density(self) -> Function:
+        r"""The density :math:`\pi` that a step leaves unchanged, if there is just one."""
+        chain = self.markov_chain(self.converged_quadrature.grid)
+        if len(chain.closed_classes) > 1:
+            raise UnavailableError(
+                f"The walk has {len(chain.closed_classes)} parts that it never leaves, so its "
+                "invariant density is not unique. Study each part on a domain of its own."
+            )
+        total = chain.degrees @ chain.grid.weights
+        landing = self.density_after_step(chain.grid.points, chain.stationary)
+        return Derived(
+            (lambda x: self.degrees(x) / total) if self.weight.is_symmetric else landing,
+            self.domain,
+            lambda: self.mesh,
+            lambda grid: self.markov_chain(grid).stationary / grid.weights,
+        )
+
+    @cached_property
+    def is_reversible(self) -> bool:
+        r"""Whether :math:`\pi(x) p(x, y) = \pi(y) p(y, x)` for some positive density."""
+        if self.weight.is_symmetric:
+            return True
+        chain = self.markov_chain(self.converged_quadrature.grid)
+        recurrent = sum(map(len, chain.closed_classes)) == len(chain.grid)
+        return recurrent and chain.balances(chain.stationary)
+
+    @cached_property
+    def _sampler(self) -> WalkSampler:
+        return WalkSampler(self.weight, self.mesh)
+
+    def walk(
+        self,
+        steps: int,
+        start: ArrayLike | None = None,
+        rng: int | np.random.Generator | None = None,
+        walkers: int | None = None,
+    ) -> Array:
+        """Draw a random walk.
+
+        Parameters
+        ----------
+        steps : int
+        start : point, optional
+            The first state, or one for each walker. By default it is drawn from an invariant
+            density, so that the walk is stationary.
+        rng : int or numpy.random.Generator, optional
+        walkers : int, optional
+            The number of independent walks.
+
+        Returns
+        -------
+        ndarray
+            The ``steps + 1`` states. With `walkers`, one row of them for each.
+        """
+        steps = whole_number(steps, "steps", least=0)
+        count = 1 if walkers is None else whole_number(walkers, "walkers")
+        limits.check(count * (steps + 1), limits.WALK_STATES, "states", "Walk in several pieces.")
+        rng, boxes = generator(rng), self._sampler.boxes
+        if start is None:
+            chain = self.markov_chain(self.converged_quadrature.grid)
+            invariant = self.density_after_step(chain.grid.points, chain.stationary)
+            masses = invariant(boxes.centers) * boxes.volumes
+            first = rng.choice(len(boxes), count, p=masses / masses.sum())
+            starts = self._sampler.scatter(first, rng)
+        else:
+            starts = flatten(self.domain, start)[0]
+            if len(starts) not in (1, count):
+                raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
+            self._check_inside(starts)
+            starts = np.repeat(starts, count // len(starts), axis=0)
+        paths = self._sampler.walk(starts, steps, rng)
+        return paths[0] if walkers is None else paths
+
+    def forecast(self, x: Any, steps: int = 1) -> Forecast:
+        """Return the density of the state `steps` steps after x, a point or a density."""
+        steps, mesh, grid = whole_number(steps, "steps"), self.mesh, self.converged_quadrature.grid
+        self.converged_quadrature.checked("The quadrature of the kernel")
+        if callable(x):
+            density = as_function(x, self.domain)
+            grid = refine(
+                mesh | density.mesh, lambda g: g.weights @ np.abs(density.on_grid(g))
+            ).grid
+            points, masses = grid.points, density.on_grid(grid) * grid.weights
+            if masses.min() < -1e-9 * masses.max() or masses.max() <= 0:
+                raise InputError("A forecast starts from a point, or a density that is positive.")
+            masses = masses / masses.sum()
+        else:
+            points, masses = flatten(self.domain, x)[0], np.ones(1)
+            if len(points) != 1:
+                raise InputError(f"A forecast starts from one point, not from {len(points)}.")
+            self._check_inside(points)
+        if steps > 1:
+            masses = self.density_after_step(points, masses)(grid.points) * grid.weights
+            points, masses = grid.points, masses / masses.sum()
+            masses = self.markov_chain(grid).advance(masses, steps - 2)
+        return Forecast(self.density_after_step(points, masses), mesh, grid)
+
+    def log_likelihood(self, trajectory: Any) -> float:
+        """Return the mean of log p(x, y) over the pairs of a trajectory, in nats.
+
+        Parameters
+        ----------
+        trajectory : array_like, list of array_like, Signal or Trajectories
+            Samples are paired at the kernel's own `lag`; `Trajectories` bring theirs.
+        """
+        if isinstance(trajectory, Trajectories):
+            recordings, lag = trajectory.dataset.recordings, trajectory.lag
+        else:
+            recordings, lag = (
+                list(map(Recording, as_trajectories(trajectory, self.domain)[0])),
+                self.lag,
+            )
+        range_of_recordings(recordings).check_inside(self.domain)
+
+        def add_up(stretches: Stretches) -> Array:
+            sums = np.zeros(2)
+            for start, recording in stretches:
+                pairs = pairs_of(recording, start, lag, self.domain, gaps=True)
+                pairs = pairs[pairs.masses > 0]
+                with np.errstate(divide="ignore"):
+                    sums += pairs.masses @ np.log(self(pairs.x, pairs.y)), pairs.masses.sum()
+            return sums
+
+        total, weight = map_reduce(recordings, lag, add_up)[0]
+        if not weight:
+            raise InputError(f"The trajectory is too short: it has no valid pair at lag {lag}.")
+        return float(total / weight)
+
+    def committor(self, A: Any, B: Any) -> Function:
+        """Return the probability of reaching B before A, as a function of the start.
+
+        It solves q = K q outside the sets, with q = 0 on A and q = 1 on B.
+
+        Parameters
+        ----------
+        A, B : Interval, Box, predicate, or list of these
+            Two disjoint sets.
+        """
+        return first_passage(self.markov_chain, self.mesh, [(A, 0), (B, 1)], cost=0)
+
+    def mean_first_passage_time(self, B: Any) -> Function:
+        """Return the expected number of steps to reach the set B, as a function of the start.
+
+        It solves t = 1 + K t outside B, with t = 0 on B. Sets are given as for `committor`.
+        """
+        return first_passage(self.markov_chain, self.mesh, [(B, 0)], cost=1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: vars(self)[name] for name in ("weight", "_normalized", "_lag", "nodes")}
+        return {**kept, "_chains": {}}
+
+    def __repr__(self) -> str:
+        return f"<TransitionKernel on {self.domain!r}>"
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Accept a seed, a generator or None."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}.") from None

@@ -1,0 +1,191 @@
+"""Families of functions, and the families that are built from others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .domains import (
+    Array,
+    Domain,
+)
+from .functions import Derived, Function, answer, in_chunks
+from .mesh import Mesh, union
+from .quadrature import Grid
+
+
+class Functions:
+    """A family of k functions on one domain, such as eigenfunctions.
+
+    Calling it on m points gives an array of shape ``(m, k)``. ``family[i]`` is one `Function`,
+    and a slice or a list of indices is a smaller family.
+    """
+
+    domain: Domain
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def evaluate(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    @property
+    def mesh(self) -> Mesh:
+        return Mesh.of(self.domain)
+
+    @property
+    def scales(self) -> Array:
+        """The rough size of each function, so that a cut-off treats all alike."""
+        return np.ones(len(self))
+
+    def on_grid(self, grid: Grid) -> Array:
+        return self.evaluate(grid.points)
+
+    def linear_combinations(self, coefficients: Array) -> Functions:
+        """Return the linear combinations that the columns of `coefficients` describe."""
+        return Span(self, coefficients)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate every function; they run along the last axis."""
+        return answer(self.evaluate, self.domain, x)
+
+    @overload
+    def __getitem__(self, index: int) -> Function: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | Array) -> Functions: ...
+    def __getitem__(self, index: Any) -> Function | Functions:
+        chosen = np.arange(len(self))[index]
+        part = self.linear_combinations(
+            np.equal.outer(np.arange(len(self)), np.ravel(chosen)) * 1.0
+        )
+        return part if np.ndim(chosen) else Member(part)
+
+    def __iter__(self) -> Iterator[Function]:
+        return (self[i] for i in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} functions on {self.domain!r}>"
+
+
+class Member(Derived):
+    """The one function of a family of one."""
+
+    def __init__(self, family: Functions) -> None:
+        self.family = family
+        super().__init__(
+            lambda x: family.evaluate(x)[:, 0],
+            family.domain,
+            lambda: family.mesh,
+            lambda grid: family.on_grid(grid)[:, 0],
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Member, (self.family,)
+
+
+class Dependent(Functions):
+    """A family that is built on another, its `basis`."""
+
+    basis: Functions
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.basis.domain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Span(Dependent):
+    """Linear combinations of a family: function j is ``sum_i coefficients[i, j] * basis[i]``."""
+
+    basis: Functions
+    coefficients: Array
+
+    def __len__(self) -> int:
+        return self.coefficients.shape[1]
+
+    def evaluate(self, points: Array) -> Array:
+        return in_chunks(
+            lambda x: self.basis.evaluate(x) @ self.coefficients, points, len(self.basis)
+        )
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.basis.mesh
+
+    def linear_combinations(self, coefficients: Array) -> Functions:
+        return Span(self.basis, self.coefficients @ coefficients)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Weighted(Dependent):
+    """Every function of a family times one `weight`."""
+
+    basis: Functions
+    weight: Function
+
+    def __len__(self) -> int:
+        return len(self.basis)
+
+    def evaluate(self, points: Array) -> Array:
+        return self.basis.evaluate(points) * self.weight.evaluate(points)[:, None]
+
+    def on_grid(self, grid: Grid) -> Array:
+        return self.basis.on_grid(grid) * self.weight.on_grid(grid)[:, None]
+
+    @property
+    def mesh(self) -> Mesh:
+        return (self.basis.mesh | self.weight.mesh).curved()
+
+    def linear_combinations(self, coefficients: Array) -> Functions:
+        return Weighted(self.basis.linear_combinations(coefficients), self.weight)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parts(Dependent):
+    """The real parts of a family, then its imaginary parts."""
+
+    basis: Functions
+
+    def __len__(self) -> int:
+        return 2 * len(self.basis)
+
+    def evaluate(self, points: Array) -> Array:
+        values = self.basis.evaluate(points)
+        return np.hstack([values.real, values.imag])
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.basis.mesh
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Joined(Functions):
+    """Families and single functions, one after the other."""
+
+    parts: tuple[Functions | Function, ...]
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.parts[0].domain
+
+    def __len__(self) -> int:
+        return len(self.scales)
+
+    def evaluate(self, points: Array) -> Array:
+        return np.column_stack([part.evaluate(points) for part in self.parts])
+
+    def on_grid(self, grid: Grid) -> Array:
+        return np.column_stack([part.on_grid(grid) for part in self.parts])
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return union(part.mesh for part in self.parts)
+
+    @cached_property
+    def scales(self) -> Array:
+        return np.hstack([p.scales if isinstance(p, Functions) else 1.0 for p in self.parts])
