@@ -50,10 +50,12 @@ def test_every_sum_is_that_of_the_array(walk):
     x = np.ma.array(walk, mask=np.isin(np.arange(2000), [701, 1000]))
     lazy, held = assert_same(da.from_array(x, UNEVEN), x, lag=4, domain=UNIT)
     for basis in (GAUSSIANS, to.Indicators(5)):
-        found, expected = (data._moments(basis.on(UNIT), blocked=True) for data in (lazy, held))
+        found, expected = (data.dataset.block_moments(basis.on(UNIT)) for data in (lazy, held))
         assert_allclose(found.xy, expected.xy, atol=1e-12)
-    assert_array_equal(lazy._source.subsample.positions, held._source.subsample.positions)
-    assert_array_equal(lazy._source.trace(300), held._source.trace(300))
+    assert_array_equal(
+        lazy.dataset.source.subsample.positions, held.dataset.source.subsample.positions
+    )
+    assert_array_equal(lazy.dataset.source.trace(300), held.dataset.source.trace(300))
     found, expected = (to.Koopman(d).galerkin(GAUSSIANS).eig(3).cluster(2) for d in (lazy, held))
     assert_allclose(found.transition_matrix, expected.transition_matrix, atol=1e-12)
     assert isinstance(found.labels, da.Array)

@@ -193,7 +193,7 @@ def test_many_short_trajectories(walk, path):
 @pytest.mark.parametrize("cuts", [[], [0.3], [0.1, 0.1 + 1e-12, 0.3, 0.31, 0.9]], ids=str)
 def test_counts_between_unequal_cells(walk, path, cuts):
     x, edges = walk.round(2), np.array([0, *cuts, 1.0])
-    counts = to.Trajectories(x, domain=UNIT)._source.counts(Cells(UNIT, edges), blocked=True)
+    counts = to.Trajectories(x, domain=UNIT).dataset.source.counts(Cells(UNIT, edges), blocked=True)
     assert_array_equal(counts.sum(axis=0), np.histogram2d(x[:-1], x[1:], [edges, edges])[0])
 
 

@@ -79,7 +79,7 @@ def test_long_and_short_trajectories_mix(monkeypatch):
     clustering = to.Reweighted(data).galerkin(BASIS).svd(2)._clustering(2)
     for path, labels in zip(paths, clustering.labels, strict=True):
         assert_array_equal(labels, clustering.predict(path))
-    assert_array_equal(data._source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
+    assert_array_equal(data.dataset.source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
 
 
 @pytest.mark.parametrize("copies", [1, 2])
@@ -126,14 +126,18 @@ def test_a_few_weighted_pairs_among_many_show_their_density():
     assert mu(0.8) < 0.01
 
 
+def at_lag(data, lag):
+    return to.Trajectories._from_dataset(data.dataset.at_lag(lag))
+
+
 def test_another_lag_of_the_same_samples():
     paths = [noise(60), noise(5, seed=1), noise(50, seed=2)]
     data = to.Trajectories(paths, 6, UNIT)
-    assert_has_pairs(data._changed(False, 2), listed_pairs(paths, 2))
+    assert_has_pairs(at_lag(data, 2), listed_pairs(paths, 2))
     weighted = to.Trajectories(paths, 3, UNIT, weights=[np.ones(len(p) - 3) for p in paths])
-    assert_has_pairs(weighted._changed(False, 4), listed_pairs(paths, 4))
+    assert_has_pairs(at_lag(weighted, 4), listed_pairs(paths, 4))
     with pytest.raises(to.InputError, match="one weight for each sample"):
-        weighted._changed(False, 1)
+        at_lag(weighted, 1)
 
 
 @pytest.mark.parametrize("basis", [BASIS, to.Indicators(4)], ids=repr)
@@ -141,10 +145,10 @@ def test_blocks_of_time_add_up_even_if_some_are_empty(basis):
     x = noise(2000)
     x[300:1200] = np.nan
     data, functions = to.Trajectories([x, x[:100]], 2, UNIT), basis.on(UNIT)
-    blocks, source = data._moments(functions, blocked=True), data._source
+    blocks, source = data.dataset.block_moments(functions), data.dataset.source
     expected = np.histogram(source.subsample.positions, source.bounds)[0]
     assert_array_equal(blocks.weight, expected)
-    assert_allclose(blocks.total().means().xy, data._moments(functions).xy, atol=1e-14)
+    assert_allclose(blocks.total().means().xy, data.dataset.moments(functions).xy, atol=1e-14)
 
 
 def test_later_edits_of_the_input_change_nothing():

@@ -6,8 +6,9 @@ operators, and spectral clustering*.
 
 from . import examples, plot
 from ._version import __version__
+from .analysis.findings import ConfidenceIntervals
 from .analysis.pipeline import analyze
-from .analysis.result import Analysis, ConfidenceIntervals
+from .analysis.result import Analysis
 from .analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from .bases.dictionaries import (
     BSplines,
@@ -34,10 +35,9 @@ from .io.store.saving import load, save
 from .kernels.forecast import Forecast
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import TransitionKernel
-from .operators.base import Operator
+from .operators.base import GalerkinOperator, Operator
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
-from .operators.galerkin import GalerkinOperator
 from .operators.transfer import (
     Adjacency,
     BackwardForward,

@@ -1,4 +1,4 @@
-"""The AR(1) model: a yardstick for the learned kernel, and its fallback where data is scarce."""
+"""The AR(1) model: a baseline for the learned kernel, and its fallback where data is scarce."""
 
 from __future__ import annotations
 
@@ -10,6 +10,10 @@ import numpy as np
 from ..data.adaptive import SampleSpacing
 from ..data.pairs import Pairs
 from ..spaces.domains import Array, Axis, Domain, columns
+
+_DEGREES_OF_FREEDOM = (3, 6, 15, 100)  # from heavy tails to nearly Gaussian
+_SCALE_ITERATIONS = 12
+_FINEST_NOISE = 1e-6  # as a share of the axis
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,12 @@ class Line:
             intercept = weights @ y - slope * (weights @ x)
         squares = axis.difference(y, intercept + slope * x) ** 2
         # Noise finer than the rounding of the data is an artefact.
-        least = max(SampleSpacing(y).quantum / 2, 1e-6 * axis.length)
+        least = max(SampleSpacing(y).quantum / 2, _FINEST_NOISE * axis.length)
         sigma = max(math.sqrt(weights @ squares), least)
         fits = []
-        for freedom in (3, 6, 15, 100):
+        for freedom in _DEGREES_OF_FREEDOM:
             scale = sigma
-            for _ in range(12):
+            for _ in range(_SCALE_ITERATIONS):
                 trust = (freedom + 1) / (freedom + squares / scale**2)
                 scale = max(math.sqrt(weights @ (trust * squares) / (weights @ trust)), least)
             fits.append((weights @ _log_student(squares, scale, freedom), scale, freedom))

@@ -6,36 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.dataset import Dataset
 from ..data.moments import Moments
-from ..data.trajectories import Trajectories
 from ..errors import InputError
 from ..spaces.domains import Array, Axis
 from ..spaces.function_sets import Functions
-from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering, stochastic
-from ..spectral.decompositions import timescales
+from ..spectral.dynamics import timescales
+from ..spectral.galerkin_problem import GalerkinProblem
 from ..spectral.kmeans import lloyd, nearest
-from .folds import Sketch
+from .box_counts import BoxCounts
+
+_REPLICATES = 200  # a standard error is then known to 5%
+_FEWER_REPLICATES, _LARGE_DICTIONARY = 80, 64  # each replicate is an eigenproblem of that size
+_FEWEST_GROUPS = 8
+_TIMESCALES_PER_GROUP = 2  # groups this long are nearly independent
 
 
-def spectrum(
-    moments: Moments, reversible: bool, scales: Array | float = 1.0
-) -> tuple[Array, Array]:
-    """Return the eigenvalues, or else singular values, from the top, and their coefficients.
+def padded_spectrum(moments: Moments, reversible: bool, scales: Array) -> tuple[Array, Array]:
+    """Return the slow spectrum's values and coefficients, padded with zeros to the full size.
 
-    Both are padded with zeros to the size of the dictionary.
+    Replicates may differ in how many of the dictionary's functions are independent.
     """
-    means, n = moments.means(), len(moments.xx)
-    before = whiten(means.xx, scales)
-    if reversible:
-        values, vectors = np.linalg.eigh(before.T @ means.xy @ before)
-    else:
-        core = before.T @ means.xy @ whiten(means.yy, scales)
-        values, vectors = np.linalg.eigh(core @ core.T)
-        values = np.sqrt(np.maximum(values, 0))
-    padded = np.zeros((n + 1, n))
-    padded[:, : len(values)] = np.vstack([values, before @ vectors])[:, ::-1]
-    return padded[0], padded[1:]
+    found = GalerkinProblem(moments.means(), scales).slow_spectrum(reversible)
+    missing = len(scales) - len(found.values)
+    if not missing:
+        return found.values, found.left
+    return np.pad(found.values, (0, missing)), np.pad(found.left, [(0, 0), (0, missing)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +46,12 @@ class Draws:
     def of(cls, weights: Array, timescale: float, replicates: int) -> Draws:
         """Group blocks with these weights until each spans two timescales, given in blocks."""
         occupied = np.flatnonzero(weights > 0)
-        groups = int(min(len(occupied), max(8, len(occupied) / max(2 * timescale, 1))))
+        groups = int(
+            min(
+                len(occupied),
+                max(_FEWEST_GROUPS, len(occupied) / max(_TIMESCALES_PER_GROUP * timescale, 1)),
+            )
+        )
         drawn = np.random.default_rng(0).multinomial(
             groups, np.full(groups, 1 / groups), replicates
         )
@@ -74,43 +76,50 @@ def half_width(level: float, groups: int) -> float:
 class Bootstrap:
     """The spectrum of each replicate, and from it that replicate's own clusters."""
 
-    def __init__(self, data: Trajectories, functions: Functions, values: Array) -> None:
-        blocks, self._functions = data._moments(functions, blocked=True), functions
+    def __init__(self, data: Dataset, functions: Functions, values: Array) -> None:
+        blocks, self._functions = data.block_moments(functions), functions
         slowest = timescales(np.abs(values[1:2]).sum(), data.lag)
-        self.timescale = float(slowest / data._source.bounds[1])  # in blocks
-        count = 200 if len(functions) <= 64 else 80  # each costs an eigenproblem of that size
+        self.timescale = float(slowest / data.source.bounds[1])  # in blocks
+        count = _REPLICATES if len(functions) <= _LARGE_DICTIONARY else _FEWER_REPLICATES
         self.draws = Draws.of(blocks.weight, self.timescale, count)
-        replicates = map(blocks.mixed, self.draws.multiplicities)
-        fits = [spectrum(moments, data.reversible, functions.scales) for moments in replicates]
+        replicates = map(blocks.weighted_sum, self.draws.multiplicities)
+        fits = [
+            padded_spectrum(moments, data.reversible, functions.scales) for moments in replicates
+        ]
         self._coefficients = [coefficients for _, coefficients in fits]
         errors = self.draws.error(np.array([found for found, _ in fits]))
-        # A stand-in for a large dictionary has fewer values: those from both ends.
+        # A reduced dictionary has fewer values: those from both ends.
         index = np.arange(len(values))
         if len(errors) < len(values):
             index = np.where(values < 0, np.maximum(index - len(values), -len(errors)), index)
         self.value_errors = errors[np.minimum(index, len(errors) - 1)]
 
-    def cluster_errors(self, clustering: Clustering, sketch: Sketch) -> tuple[Array, Array]:
+    def cluster_errors(self, clustering: Clustering, binned: BoxCounts) -> tuple[Array, Array]:
         """Return the standard errors of the boundaries and of the transition probabilities."""
         n, (points, weights) = clustering.n_clusters, clustering.dynamics.support
         if n == 1:
             return np.empty(0), np.zeros((1, 1))
-        values, box = self._functions.evaluate(points), sketch.boxes.locate(points)
-        home, starts = np.eye(n)[clustering._support_labels].T * weights, sketch.counts.sum(axis=2)
-        unsupported = 1e-12 * np.eye(n)[clustering.predict(sketch.points)]
+        values, box = self._functions.evaluate(points), binned.boxes.locate(points)
+        in_cluster, starts = (
+            np.eye(n)[clustering.regions.support_labels].T * weights,
+            binned.counts.sum(axis=2),
+        )
+        unsupported = 1e-12 * np.eye(n)[clustering.predict(binned.points)]
         boundaries, transitions = [], []
         for multiplicities, coefficients in zip(self.draws.multiplicities, self._coefficients):
             embedded = values @ coefficients[:, :n]
             drawn = weights * (multiplicities @ starts / np.maximum(starts.sum(axis=0), 1e-12))[box]
-            centers = lloyd(embedded, drawn, home @ embedded / home.sum(axis=1)[:, None])
+            centers = lloyd(
+                embedded, drawn, in_cluster @ embedded / in_cluster.sum(axis=1)[:, None]
+            )
             member = unsupported.copy()
             np.add.at(member, (box, nearest(embedded, centers)), weights)
             member /= member.sum(axis=1, keepdims=True)
-            counts = np.tensordot(multiplicities, sketch.counts, 1)
+            counts = np.tensordot(multiplicities, binned.counts, 1)
             transitions.append(stochastic(member.T @ counts @ member))
             boundaries.append(_shifts(clustering, embedded, centers))
         # A step that was never seen is still uncertain by about one count.
-        one_count = 1 / np.maximum(clustering.populations * sketch.n_pairs, 1)[:, None]
+        one_count = 1 / np.maximum(clustering.populations * binned.n_pairs, 1)[:, None]
         errors = np.maximum(self.draws.error(np.array(transitions)), one_count)
         return self.draws.error(np.array(boundaries)), errors
 
@@ -120,7 +129,7 @@ def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> list[flo
     axis, points = clustering.domain, clustering.dynamics.support[0]
     if not isinstance(axis, Axis):
         return []
-    boundaries, labels = clustering._changes
+    boundaries, labels = clustering.regions.intervals
     distances = (centers**2).sum(axis=1) - 2 * embedded @ centers.T
     shifts = []
     for boundary, left, right in zip(boundaries, labels, labels[1:]):

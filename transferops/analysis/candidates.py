@@ -1,7 +1,7 @@
 """The dictionaries that `analyze` chooses from.
 
 Each is non-negative and sums to 1, so it spans the constants. None has a function that rests on
-just a few samples, which is what lets outliers pose as slow processes.
+just a few samples, since outliers would then look like slow processes.
 """
 
 from __future__ import annotations
@@ -16,9 +16,17 @@ from ..data import adaptive
 from ..operators.galerkin import GalerkinOperator
 from ..spaces.domains import Array, Axis, embed
 from ..spaces.function_sets import Functions, Joined
-from .folds import Sketch
+from .box_counts import BoxCounts
 
-_RESAMPLED = 100
+_MOST_RESAMPLED = 100  # functions; the bootstrap solves an eigenproblem of this size many times
+_SPLINE_COUNTS = (6, 9, 12, 16, 21, 28, 37, 48, 64)  # each about a third more than the last
+_GAUSSIAN_COUNTS = (8, 14, 24, 40, 64, 100, 150)
+_LARGEST = 200
+_PAIRS_PER_FUNCTION = 10
+_FUNCTIONS_PER_VALUE = 1.5  # the last values of a dictionary are its least accurate
+# With m pairs, these times sqrt(m) samples are too few to stand for a state of their own.
+_CONSTANT_TAIL, _WEAKEST_FUNCTION = 0.4, 0.15
+_WIDTH = 0.7  # of a Gaussian, in distances between neighbouring centres
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +37,34 @@ class Candidate:
     name: str
 
 
-def stand_in(projected: GalerkinOperator, name: str) -> Candidate:
-    """Return a user's dictionary or, if it is too large to resample, its leading functions."""
-    if len(projected.basis) <= _RESAMPLED:
-        return Candidate(projected.basis, name)
+def reduced(projected: GalerkinOperator, name: str) -> Candidate:
+    """Return a user's dictionary or, if it is too large to resample, its leading combinations."""
+    functions = projected.projection.functions
+    if len(functions) <= _MOST_RESAMPLED:
+        return Candidate(functions, name)
     if projected.is_self_adjoint:
-        return Candidate(Joined((projected.svd(min(projected.rank, _RESAMPLED)).left,)), name)
-    found = projected.svd(min(projected.rank, _RESAMPLED // 2))
+        return Candidate(Joined((projected.svd(min(projected.rank, _MOST_RESAMPLED)).left,)), name)
+    found = projected.svd(min(projected.rank, _MOST_RESAMPLED // 2))
     return Candidate(Joined((found.left, found.right)), name)
 
 
 class Candidates:
     """Dictionaries of any size that follow the data."""
 
-    def __init__(self, sketch: Sketch) -> None:
-        self._sketch, self._domain, self._samples = sketch, sketch.data.domain, sketch.data._points
+    def __init__(self, binned: BoxCounts) -> None:
+        self._binned, self._domain, self._samples = binned, binned.data.domain, binned.data.points
 
     def from_size(self, least: int) -> list[Candidate]:
         """Return ever larger dictionaries, as far as the data can support them."""
         line = self._domain.dimension == 1
-        sizes = (6, 9, 12, 16, 21, 28, 37, 48, 64) if line else (8, 14, 24, 40, 64, 100, 150)
-        most = min(self._sketch.n_pairs / 10, np.count_nonzero(self._sketch.masses) * (0.5 + line))
-        allowed = [size for size in sizes if 1.5 * least <= size] or [min(2 * least, 200)]
+        sizes = _SPLINE_COUNTS if line else _GAUSSIAN_COUNTS
+        most = min(
+            self._binned.n_pairs / _PAIRS_PER_FUNCTION,
+            np.count_nonzero(self._binned.masses) * (0.5 + line),
+        )
+        allowed = [size for size in sizes if _FUNCTIONS_PER_VALUE * least <= size] or [
+            min(2 * least, _LARGEST)
+        ]
         return [self.of_size(size) for size in allowed if size <= max(most, allowed[0])]
 
     def of_size(self, size: int) -> Candidate:
@@ -65,22 +79,22 @@ class Candidates:
         return Candidate(functions, f"{len(functions)} {kind}")
 
     def _knots(self, intervals: int) -> Array:
-        knots, source = self._ruler.knots(intervals), self._sketch.data._source
+        knots, source = self._spacing.knots(intervals), self._binned.data.source
         if source.fixed_cells is None:
             return knots
-        # A stream's tally knows the splines exactly if the knots are edges of its cells.
+        # A stream knows the moments of splines exactly if their knots are edges of its cells.
         cells = source.fixed_cells
         index = np.abs(cells.edges - knots[:, None]).argmin(axis=1)
         first, last = cells.locate(knots[[0, -1]])
         return cells.edges[np.unique([first, *index[1:-1], last + 1])]
 
     @cached_property
-    def _ruler(self) -> adaptive.SampleSpacing:
+    def _spacing(self) -> adaptive.SampleSpacing:
         axis, samples = self._domain.factors[0], np.sort(self._samples)
         if axis.periodic:
             return adaptive.SampleSpacing(np.append(samples, [axis.a, axis.b]))
         # The splines stay constant over the outermost samples, which then act as one state.
-        tail = int(0.4 * len(samples) / np.sqrt(self._sketch.n_pairs))
+        tail = int(_CONSTANT_TAIL * len(samples) / np.sqrt(self._binned.n_pairs))
         inner = samples[tail : len(samples) - tail]
         if len(inner) and inner[0] < inner[-1]:
             return adaptive.SampleSpacing(inner)
@@ -96,13 +110,13 @@ class Candidates:
         placed = embed(self._domain, centers) / scales
         distances = np.sort(np.linalg.norm(placed[:, None] - placed, axis=-1), axis=1)
         spacing = np.median(distances[:, 1]) if len(centers) > 1 else 1.0
-        return NormalizedGaussianBasis(self._domain, centers, 0.7 * spacing * np.array(scales))
+        return NormalizedGaussianBasis(self._domain, centers, _WIDTH * spacing * np.array(scales))
 
     def _merge_weak(self, functions: Functions) -> Functions:
         """Add each function that covers too few samples to the one that it overlaps most."""
-        values, masses = functions.evaluate(self._sketch.points), self._sketch.masses
+        values, masses = functions.evaluate(self._binned.points), self._binned.masses
         gram: Array = (values.T * masses) @ values
-        mix, least = np.eye(len(gram)), max(2.0, 0.15 * np.sqrt(self._sketch.n_pairs))
+        mix, least = np.eye(len(gram)), max(2.0, _WEAKEST_FUNCTION * np.sqrt(self._binned.n_pairs))
         place = np.arange(len(gram))
         while len(gram) > 2 and gram.sum(axis=1).min() < least:
             weak = gram.sum(axis=1).argmin()

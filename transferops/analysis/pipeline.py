@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-
-from ..bases.dictionaries import Dictionary, bind
-from ..data.pairs import is_dask
-from ..data.trajectories import Trajectories
+from ..bases.dictionaries import Dictionary
+from ..data.dataset import Dataset
+from ..data.inputs import SignalLike
+from ..data.trajectories import Trajectories, as_flag
 from ..errors import InputError, warn, whole_number
-from ..operators.transfer import Koopman, Reweighted
 from ..spaces.domains import Domain, as_domain
-from ..spectral.gap import find_gap, noise_level
 from . import wording
-from .balance import LEVEL, balance_p_value
-from .bootstrap import Bootstrap
-from .candidates import Candidates, stand_in
-from .folds import Sketch
-from .model import learn_kernel
-from .result import Analysis, StandardErrors, Trace
-from .selection import select
+from .findings import StandardErrors
+from .kernel_model import learn_kernel
+from .result import Analysis
+from .stages import Request, choose_dictionary, decide_reversibility, find_spectrum
+from .trace import column_names, trace_of
 from .validation import Validator
 
 
 def analyze(
-    x: Any,
+    x: SignalLike | Trajectories,
     *,
     clusters: int | None = None,
     rank: int | None = None,
@@ -57,6 +50,16 @@ def analyze(
     domain : Domain, optional
         By default [min, max]. Angles need their `Circle`.
 
+    Returns
+    -------
+    Analysis
+        The results with their error bars. Print it for a summary.
+
+    References
+    ----------
+    S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+    and spectral clustering".
+
     Examples
     --------
     >>> result = to.analyze(to.examples.triple_peak().kernel.walk(20_000, rng=0))
@@ -65,107 +68,57 @@ def analyze(
     >>> result.decomposition.values[:3].round(2)
     array([1.  , 0.95, 0.71])
     """
-    asked = {"clusters": clusters, "rank": rank}
-    counts = {name: whole_number(n, name) for name, n in asked.items() if n is not None}
-    data = _as_data(x, lag, domain, reversible)
-    named = None if basis is None else bind(basis, data.domain)
-    sketch = Sketch(data)
-    candidates = Candidates(sketch)
-
-    p_value = balance_p_value(sketch, candidates)
-    assumed = reversible is not None or data.reversible
-    data = data if assumed else data._changed(p_value >= LEVEL)
-    operator = Koopman(data) if data.reversible else Reweighted(data)
-
-    folds = sketch.folds(data.reversible)
-    if named is None:
-        options = candidates.from_size(max(counts.values(), default=1))
-    else:
-        options = [stand_in(operator.galerkin(named), repr(basis))]
-    choices = select(sketch, folds, data.reversible, options, named is None, rank)
-    # What predicts best has a bias as large as its noise, which error bars would not cover.
-    finer = options.index(choices[0].candidate) + 2 * (data.domain.dimension == 1)
-    candidate = options[min(finer, len(options) - 1)]
-    functions = candidate.functions
-
-    projected = operator.galerkin(functions if basis is None else basis)
-    full = projected.eig(which="largest") if data.reversible else projected.svd()
-    for name, count in counts.items():
-        if count > min(len(full), len(functions)):
-            raise InputError(
-                f"{name} is {count}, but this signal and dictionary give only "
-                f"{min(len(full), len(functions))} values. Ask for fewer, or name a larger basis."
-            )
-    bootstrap = Bootstrap(data, functions, full.values)
-    noise = noise_level(full.dimension, data._source.effective)
-    gap = find_gap(full.values, noise, data.domain, bootstrap.value_errors)
-
-    n = clusters or gap.count
-    largest = np.argsort(-np.abs(full.values), kind="stable")[: choices[0].rank]
-    kept = np.union1d(np.arange(min(len(full), max(10, n))), largest)
-    decomposition = full._part(kept)
-    doubts = decomposition._doubts(n, gap)
-    for doubt in doubts:
+    request = Request(
+        clusters=None if clusters is None else whole_number(clusters, "clusters"),
+        rank=None if rank is None else whole_number(rank, "rank"),
+        basis=basis,
+        reversible=None if reversible is None else as_flag(reversible, "reversible"),
+    )
+    balance = decide_reversibility(_as_dataset(x, lag, domain), request)
+    data, binned = balance.data, balance.binned
+    selection = choose_dictionary(balance, request)
+    spectrum = find_spectrum(data, selection, request)
+    for doubt in spectrum.doubts:
         warn(doubt)
-    clustering = decomposition._clustering(n)
+    learned = learn_kernel(data, binned, selection.choices, selection.folds)
 
-    learned = learn_kernel(data, sketch, choices, folds)
-    errors = (bootstrap.value_errors[kept], *bootstrap.cluster_errors(clustering, sketch))
+    bootstrap, clustering = spectrum.bootstrap, spectrum.clustering
     return Analysis(
-        decomposition=decomposition,
+        decomposition=spectrum.decomposition,
         clustering=clustering,
         kernel=learned.kernel,
         reversible=data.reversible,
-        balance_p_value=p_value,
-        clear_gap=gap.clear,
-        rank=choices[0].rank,
+        balance_p_value=balance.p_value,
+        clear_gap=spectrum.gap.clear,
+        rank=selection.choices[0].rank,
         log_likelihood=learned.log_likelihood,
         ar1_log_likelihood=learned.baseline,
-        n_samples=data.n_samples,
-        n_pairs=data.n_pairs,
+        n_samples=data.source.range.valid,
+        n_pairs=data.source.n_pairs,
         notes=wording.signal(data),
-        choices=(
-            wording.reversibility(data.reversible, assumed, p_value),
-            wording.dictionary(candidate, choices[0].candidate, projected, named is not None),
-            *wording.kernel(choices, learned, named is not None, rank is not None),
-            wording.clusters(n, clusters is not None, gap),
+        choices=wording.choices(request, balance, selection, spectrum, learned),
+        warnings=(*spectrum.doubts, *wording.cautions(balance, spectrum)),
+        standard_errors=StandardErrors(
+            spectrum.value_errors,
+            *bootstrap.cluster_errors(clustering, binned),
+            learned.gain_error,
+            bootstrap.draws.groups,
+            spectrum.noise,
         ),
-        warnings=(*doubts, *wording.cautions(data, clustering, full.values, noise, p_value)),
-        standard_errors=StandardErrors(*errors, learned.gain_error, bootstrap.draws.groups, noise),
-        trace=_trace(data, _names(x, data)),
-        _validator=Validator(
-            data, named or functions, functions, sketch.held_out, bootstrap.timescale
+        trace=trace_of(data, column_names(x, data)),
+        validator=Validator(
+            data,
+            selection.dictionary,
+            selection.used.functions,
+            binned.held_out,
+            bootstrap.timescale,
         ),
     )
 
 
-def _as_data(x: Any, lag: int, domain: Domain | None, reversible: bool | None) -> Trajectories:
+def _as_dataset(x: SignalLike | Trajectories, lag: int, domain: Domain | None) -> Dataset:
     if not isinstance(x, Trajectories):
-        return Trajectories(x, lag, domain, False if reversible is None else reversible)
+        return Trajectories(x, lag, domain).dataset
     if domain is not None and as_domain(domain) != x.domain:
         raise InputError(f"The Trajectories already lie on {x.domain!r}. Give domain= to them.")
-    reversible = x.reversible if reversible is None else reversible
-    return x._changed(reversible, None if whole_number(lag, "lag") == 1 else lag)
-
-
-def _names(x: Any, data: Trajectories) -> tuple[str, ...]:
-    """Return the names of the columns: a file's, a series' or a data frame's, or else our own."""
-    if data._signal:
-        return data._signal.names
-    d = data.domain.dimension
-    given = () if is_dask(x) else tuple(getattr(x, "columns", [getattr(x, "name", None)]))
-    if len(given) == d and all(name and isinstance(name, str) for name in given):
-        return given
-    return ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
-
-
-def _trace(data: Trajectories, names: tuple[str, ...]) -> Trace:
-    (rows, values), signal = data._source.trace(25_000), data._signal
-    survey, breaks = data._source.range, None
-    if len(rows) == survey.valid + survey.missing:
-        starts = np.cumsum([0, *(len(track.states) for track in data._recordings)])
-        breaks = np.hstack(
-            [at + np.append(0, t.breaks) for at, t in zip(starts, data._recordings)]
-        )[1:]
-    times = None if signal is None else signal.times
-    return Trace(rows if times is None else times[rows], values, names, times is not None, breaks)
+    return x.dataset if whole_number(lag, "lag") == 1 else x.dataset.at_lag(lag)

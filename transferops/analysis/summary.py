@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import math
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..spaces.domains import Axis
-from ..spectral.decompositions import timescales
+from ..spaces.domains import Array, Axis
+from ..spectral.dynamics import timescales
 from ..tables import Table
 from .bootstrap import half_width
-
-if TYPE_CHECKING:
-    from .result import Analysis
+from .findings import Findings
 
 Section = tuple[str, tuple[str, ...]] | Table
 _SHOWN = 10
+_LEAST_GAIN = 0.01  # nats per step; a smaller lead over the baseline is of no practical use
 
 
-def sections(result: Analysis) -> list[Section]:
+def sections(result: Findings) -> list[Section]:
     """Return the parts of the summary in order: titled lists of sentences, and tables."""
     found: list[Section] = [
         ("Signal", result.notes),
@@ -30,18 +29,18 @@ def sections(result: Analysis) -> list[Section]:
     return [part for part in found if isinstance(part, Table) or part[1]]
 
 
-def _skill(result: Analysis) -> str:
+def _skill(result: Findings) -> str:
     gain = result.log_likelihood - result.ar1_log_likelihood
     verdict = f"{gain:.3f} better"
-    if gain < max(0.01, 2 * result.standard_errors.gain):
-        verdict = "the model adds nothing" + " beyond noise" * (gain >= 0.01)
+    if gain < max(_LEAST_GAIN, 2 * result.standard_errors.gain):
+        verdict = "the model adds nothing" + " beyond noise" * (gain >= _LEAST_GAIN)
     return (
         f"Held-out log-likelihood {result.log_likelihood:.3f} nats per step, against "
         f"{result.ar1_log_likelihood:.3f} for an AR(1): {verdict}."
     )
 
 
-def _tables(result: Analysis) -> list[Table]:
+def _tables(result: Findings) -> list[Table]:
     intervals, clustering = result.confidence_intervals(), result.clustering
     values = result.decomposition.values[:_SHOWN]
     rows = []
@@ -73,7 +72,7 @@ def _tables(result: Analysis) -> list[Table]:
     return tables
 
 
-def as_text(result: Analysis) -> str:
+def as_text(result: Findings) -> str:
     """Return the summary for a terminal."""
     parts = []
     for part in sections(result):
@@ -82,7 +81,7 @@ def as_text(result: Analysis) -> str:
     return "\n\n".join(parts)
 
 
-def as_html(result: Analysis) -> str:
+def as_html(result: Findings) -> str:
     """Return the summary for a notebook, with all text escaped."""
     return "".join(map(section_html, sections(result)))
 
@@ -95,14 +94,14 @@ def section_html(part: Section) -> str:
     return f"<h3>{escape(part[0])}</h3><ul>{items}</ul>"
 
 
-def as_dict(result: Analysis) -> dict[str, Any]:
+def as_dict(result: Findings) -> dict[str, Any]:
     """Return the summary for JSON, in which an infinite time is None."""
     clustering, intervals = result.clustering, result.confidence_intervals()
     values, line = result.decomposition.values[:_SHOWN], isinstance(result.domain, Axis)
     ends = [[axis.a, axis.b] for axis in result.domain.factors]
     periodic = [axis.periodic for axis in result.domain.factors]
 
-    def times(array: Any) -> list[float | None]:
+    def times(array: Array) -> list[float | None]:
         return [time if math.isfinite(time) else None for time in array.tolist()]
 
     return {

@@ -7,19 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.dataset import Dataset
 from ..data.moments import Moments
-from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.whitening import whiten
 from ..spectral.clustering import Clustering
-from ..spectral.decompositions import timescales
+from ..spectral.dynamics import timescales
+from ..spectral.galerkin_problem import GalerkinProblem
 from ..tables import Table, Tabular
-from .bootstrap import Draws, half_width, spectrum
-from .model import singular_terms
+from .bootstrap import Draws, half_width, padded_spectrum
 
 _REPLICATES = 60
+_MULTIPLES = (2, 3, 5, 8, 12)  # of the lag; each takes a pass over the data
+_LEAST_REMAINING = 1 / 3  # share of the pairs that a longer lag must leave
+_LEVEL = 0.01  # of the Chapman-Kolmogorov test, over all its comparisons
+_TOLERANCE = 0.01  # a smaller difference of probabilities passes, however long the signal
 _MOST_SCORED = 600  # the moments of every block of time then take 350 MB
 
 
@@ -34,6 +38,7 @@ class ImpliedTimescales(Tabular):
     Attributes
     ----------
     lags : ndarray, shape (m,)
+        The lags in samples.
     timescales, lower, upper : ndarray, shape (m, k)
         The estimates, from the second value on, and their 95% intervals.
     """
@@ -61,6 +66,7 @@ class ChapmanKolmogorov(Tabular):
     Attributes
     ----------
     steps : ndarray, shape (m,)
+        The numbers of steps.
     predicted, observed : ndarray, shape (m, n, n)
         The probability of being in set j that many steps after being in set i.
     errors : ndarray, shape (m, n, n)
@@ -95,6 +101,7 @@ class VampScore(Tabular):
     Attributes
     ----------
     k : int
+        The number of values.
     scores : ndarray
         One for each fold.
     """
@@ -120,24 +127,24 @@ class Validator:
 
     def __init__(
         self,
-        data: Trajectories,
+        data: Dataset,
         dictionary: Functions,
         functions: Functions,
         held_out: Array,
         timescale: float,
     ) -> None:
         self.data, self._held_out = data, held_out
-        self._dictionary, self._functions = dictionary, functions  # the same, or its stand-in
-        self._timescale, self._blocks = timescale, {data.lag: data._moments(functions, True)}
+        self._dictionary, self._functions = dictionary, functions  # the same, or its reduction
+        self._timescale, self._blocks = timescale, {data.lag: data.block_moments(functions)}
 
     def _at(self, lag: int) -> Moments:
         if lag not in self._blocks:
-            data = self.data._changed(self.data.reversible, lag)
-            blocks = data._moments(self._functions, blocked=True)
+            data = self.data.at_lag(lag)
+            blocks = data.block_moments(self._functions)
             # A short signal has fewer blocks at a longer lag. Replicates need the same at each.
             ours, theirs = len(self._held_out[0]), len(blocks.weight)
             place = np.equal.outer(np.arange(ours), np.arange(theirs) * ours // theirs)
-            self._blocks[lag] = blocks.mixed(place * 1.0)
+            self._blocks[lag] = blocks.weighted_sum(place * 1.0)
         return self._blocks[lag]
 
     def _draws(self, blocks: Moments) -> Draws:
@@ -150,14 +157,14 @@ class Validator:
                 raise InputError("Give at least one lag or number of steps.")
             return np.array([whole_number(each, "A lag or step count") for each in np.ravel(given)])
         found = [1]
-        for multiple in (2, 3, 5, 8, 12):
+        for multiple in _MULTIPLES:
             try:
                 remaining = self._at(multiple * self.data.lag).weight.sum()
             except InputError as error:
                 if isinstance(error, UnavailableError):
                     raise
                 break
-            if remaining < self._at(self.data.lag).weight.sum() / 3:
+            if remaining < self._at(self.data.lag).weight.sum() * _LEAST_REMAINING:
                 break
             found.append(multiple)
         return unit * np.array(found)
@@ -167,9 +174,9 @@ class Validator:
         chosen, rows = self._multiples(lags, self.data.lag), []
         for lag in chosen:
             blocks, draws = self._at(lag), self._draws(self._at(lag))
-            fits = [blocks.total(), *map(blocks.mixed, draws.multiplicities)]
+            fits = [blocks.total(), *map(blocks.weighted_sum, draws.multiplicities)]
             values = np.array(
-                [spectrum(m, self.data.reversible, self._functions.scales)[0] for m in fits]
+                [padded_spectrum(m, self.data.reversible, self._functions.scales)[0] for m in fits]
             )[:, 1 : k + 1]
             reach = half_width(0.95, draws.groups) * draws.error(values[1:])
             moduli = np.abs(values[0])
@@ -183,41 +190,39 @@ class Validator:
         chosen, (points, weights) = self._multiples(steps, 1), clustering.dynamics.support
         values, scales = self._functions.evaluate(points), self._functions.scales
         basis = whiten((values.T * weights) @ values, scales)
-        member = np.eye(clustering.n_clusters)[clustering._support_labels]
+        member = np.eye(clustering.n_clusters)[clustering.regions.support_labels]
         sets = basis @ ((values @ basis).T * weights) @ member
         one, several = self._at(self.data.lag), [self._at(k * self.data.lag) for k in chosen]
         draws = self._draws(self._at(chosen.max() * self.data.lag))
 
         def both(multiplicities: Array) -> Array:
-            moments = one.mixed(multiplicities)
-            basis = whiten(moments.xx, scales)
-            step, start = basis.T @ moments.xy @ basis, basis.T @ moments.xx @ sets
+            problem = GalerkinProblem(one.weighted_sum(multiplicities), scales)
+            step, start = problem.square, problem.target_basis.T @ problem.moments.xx @ sets
             predicted = [start.T @ np.linalg.matrix_power(step, k) @ start for k in chosen]
             flows = np.array(
-                [predicted, [sets.T @ m.mixed(multiplicities).xy @ sets for m in several]]
+                [predicted, [sets.T @ m.weighted_sum(multiplicities).xy @ sets for m in several]]
             )
             return np.clip(flows / np.maximum(flows.sum(axis=-1, keepdims=True), 1e-9), 0, 1)
 
         predicted, observed = both(np.ones(len(one.weight)))
         errors = draws.error(np.array([np.subtract(*both(m)) for m in draws.multiplicities]))
-        reach = half_width(1 - 0.01 / errors.size, draws.groups) * errors
-        passed = bool(np.all(np.abs(predicted - observed) <= np.maximum(reach, 0.01)))
+        reach = half_width(1 - _LEVEL / errors.size, draws.groups) * errors
+        passed = bool(np.all(np.abs(predicted - observed) <= np.maximum(reach, _TOLERANCE)))
         return ChapmanKolmogorov(chosen, predicted, observed, errors, passed)
 
     def vamp_score(self, k: int) -> VampScore:
         """Score the k leading singular functions of each fold on the time that it held out."""
-        # A stand-in was chosen on all the time, and so would score too well.
+        # A reduced dictionary was chosen on all the time, and so would score too well.
         functions, scores = self._dictionary, []
         if len(functions) > _MOST_SCORED:
             raise UnavailableError(f"The score is found for up to {_MOST_SCORED} functions.")
-        blocks = self.data._moments(functions, blocked=True)
+        blocks = self.data.block_moments(functions)
         for held in self._held_out:
-            terms = singular_terms(blocks.mixed(~held * 1.0), 0, functions.scales)
-            left, right = (each[:, :k] for each in terms)
-            test = blocks.mixed(held * 1.0)
-            left, right = (
-                left @ whiten(left.T @ test.xx @ left),
-                right @ whiten(right.T @ test.yy @ right),
+            train, test = (blocks.weighted_sum(chosen * 1.0) for chosen in (~held, held))
+            found = GalerkinProblem(train.means(), functions.scales).svd()
+            left, right = (found.left * found.values)[:, :k], found.right[:, :k]
+            between = Moments(
+                left.T @ test.xx @ left, left.T @ test.xy @ right, right.T @ test.yy @ right
             )
-            scores.append(np.sum((left.T @ test.xy @ right) ** 2))
+            scores.append(np.sum(GalerkinProblem(between).core ** 2))
         return VampScore(k, np.array(scores))

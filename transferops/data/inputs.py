@@ -178,3 +178,6 @@ def _end_to_end(arrays: list[Any], lengths: Sequence[int] = ()) -> Array:
 def own(array: Any) -> Any:
     """Return a copy of a small array, and anything else as it is."""
     return array.copy() if isinstance(array, np.ndarray) and array.size <= _COPIED else array
+
+
+SignalLike = Any

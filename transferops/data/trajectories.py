@@ -1,38 +1,37 @@
-"""Observed trajectories as a process."""
+"""Observed trajectories, as users pass them to operators."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
-from ..processes.observed import SampleSetting
-from ..spaces.domains import Array, Domain, as_domain
-from ..spaces.function_sets import Functions, Span
+from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
-from ..spaces.piecewise import Steps
 from .array_source import ArraySource
-from .inputs import as_recordings, as_states, as_weights, own
-from .moments import Moments
+from .dataset import Dataset
+from .inputs import SignalLike, as_recordings, as_states, as_weights, own
 from .pairs import Recording
 from .signal import Signal
-from .stream_source import StreamSource, read_stream
+from .stream_source import read_stream
 
 
-def _as_flag(reversible: Any) -> bool:
-    if not isinstance(reversible, (bool, np.bool_)):
-        raise InputError(f"reversible must be True or False, not {reversible!r}.")
-    return bool(reversible)
+def as_flag(value: object, name: str) -> bool:
+    """Accept True or False, and refuse anything else."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 class Trajectories:
     r"""Pairs :math:`(x_t, x_{t + \mathrm{lag}})` of one or more observed signals.
 
-    A pair never spans a missing value, a break of a `Signal`, or the join of two trajectories.
+    Operators of trajectories replace integrals by means over the pairs, such as
+    :math:`C_{xy} = \frac1m \sum_k \phi(x_k) \phi(y_k)^\top`. A pair never spans a missing value, a
+    break of a `Signal`, or the end of a trajectory.
 
     Parameters
     ----------
@@ -48,8 +47,13 @@ class Trajectories:
     reversible : bool
         Whether to count every pair backwards too.
     weights : array_like, optional
-        One for each pair, or for each sample, which gives it to the pair that it begins. For a list
-        of trajectories, a list of these, or one number for each trajectory.
+        One weight for each pair, or one for each sample, which applies to the pair that starts
+        there. For a list of trajectories, pass a list of these, or one number for each trajectory.
+
+    References
+    ----------
+    M. O. Williams, I. G. Kevrekidis and C. W. Rowley, "A data-driven approximation of the Koopman
+    operator: Extending dynamic mode decomposition", Journal of Nonlinear Science 25 (2015).
 
     Examples
     --------
@@ -58,58 +62,71 @@ class Trajectories:
     (3, Interval(0.1, 0.9))
     """
 
+    dataset: Dataset
+
     def __init__(
         self,
-        x: Any,
+        x: SignalLike,
         lag: int = 1,
         domain: Domain | None = None,
         reversible: bool = False,
-        weights: Any = None,
+        weights: ArrayLike | None = None,
     ) -> None:
         domain = None if domain is None else as_domain(domain)
-        lag = whole_number(lag, "lag")
-        recordings, several = as_recordings(x, weights, lag, domain)
+        lag, reversible = whole_number(lag, "lag"), as_flag(reversible, "reversible")
+        recordings, lengths = as_recordings(x, weights, lag, domain)
         signal = x if isinstance(x, Signal) else None
-        self._adopt(ArraySource(recordings, lag, domain), reversible, several, signal)
+        self.dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
 
-    def _adopt(
-        self,
-        source: ArraySource | StreamSource,
-        reversible: bool,
-        several: Sequence[int] = (),
-        signal: Signal | None = None,
-    ) -> Trajectories:
-        self._source, self._reversible = source, _as_flag(reversible)
-        self._several = several  # the lengths of the trajectories, if they came as a list
-        self._signal = signal
-        self._remembered = lru_cache(maxsize=4)(self._sum_moments)
-        return self
+    @classmethod
+    def _from_dataset(cls, dataset: Dataset) -> Trajectories:
+        trajectories = cls.__new__(cls)
+        trajectories.dataset = dataset
+        return trajectories
 
     @classmethod
     def from_pairs(
         cls,
-        x: Any,
-        y: Any,
+        x: ArrayLike,
+        y: ArrayLike,
         domain: Domain | None = None,
         reversible: bool = False,
-        weights: Any = None,
+        weights: ArrayLike | None = None,
     ) -> Trajectories:
-        """Return the process seen in separate steps, from each ``x[k]`` to ``y[k]``.
+        """Return a process that was observed in separate steps, from each ``x[k]`` to ``y[k]``.
 
-        Unless it is reversible, the densities of x and of y make two different spaces.
+        Unless it is reversible, the densities of x and of y define two different spaces.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (m,) or (m, d)
+            The start and the end of each step.
+        domain : Domain, optional
+            The default is [min, max] along each axis.
+        reversible : bool
+            Whether to count every pair backwards too.
+        weights : array_like, shape (m,), optional
+            The weight of each pair.
+
+        Returns
+        -------
+        Trajectories
+            The pairs.
         """
         domain = None if domain is None else as_domain(domain)
-        x, y = as_states(x, domain), as_states(y, domain)
-        if x.shape != y.shape:
-            raise InputError(f"x and y must have the same shape, not {x.shape} and {y.shape}.")
-        weights = None if weights is None else as_weights([weights], [len(x)], 0)[0]
-        source = ArraySource([Recording(own(x), own(y), own(weights))], 1, domain)
-        return cls.__new__(cls)._adopt(source, reversible)
+        starts, ends = as_states(x, domain), as_states(y, domain)
+        if starts.shape != ends.shape:
+            raise InputError(
+                f"x and y must have the same shape, not {starts.shape} and {ends.shape}."
+            )
+        masses = None if weights is None else own(as_weights([weights], [len(starts)], 0)[0])
+        source = ArraySource([Recording(own(starts), own(ends), masses)], 1, domain)
+        return cls._from_dataset(Dataset(source, as_flag(reversible, "reversible")))
 
     @classmethod
     def from_chunks(
         cls,
-        chunks: Iterable[Any],
+        chunks: Iterable[ArrayLike | Signal],
         domain: Domain,
         lag: int = 1,
         reversible: bool = False,
@@ -117,138 +134,77 @@ class Trajectories:
     ) -> Trajectories:
         """Read a stream of consecutive pieces of one trajectory, once and in bounded memory.
 
-        Past a million numbers the samples are not kept, only a tally on 100 equal cells. It serves
-        any smooth dictionary, and ``Indicators(n)`` where n divides 100.
+        A stream of more than a million numbers is not kept. Only its moments on 100 equal cells
+        are. They serve any smooth dictionary, and ``Indicators(n)`` where n divides 100.
 
         Parameters
         ----------
         chunks : iterable of array_like
             Arrays or single samples. Pairs across their borders count once, and a NaN is a break.
         domain : Domain
-        lag, reversible
-            As for `Trajectories`.
+            Where the samples lie. It must be known before they are read.
+        lag : int
+            The number of samples that one step spans.
+        reversible : bool
+            Whether to count every pair backwards too.
         basis : Dictionary, optional
-            A dictionary to evaluate on the way: one that the cells cannot follow, or any in several
-            dimensions.
+            A dictionary to evaluate while reading. It is needed in several dimensions, and for
+            functions that are narrower than the cells.
+
+        Returns
+        -------
+        Trajectories
+            The pairs of the stream.
         """
         # A stream cannot be read again, so every argument is checked first.
-        domain, lag, reversible = as_domain(domain), whole_number(lag, "lag"), _as_flag(reversible)
-        return cls.__new__(cls)._adopt(read_stream(chunks, lag, domain, basis), reversible)
+        domain, lag = as_domain(domain), whole_number(lag, "lag")
+        reversible = as_flag(reversible, "reversible")
+        return cls._from_dataset(Dataset(read_stream(chunks, lag, domain, basis), reversible))
 
     @property
     def domain(self) -> Domain:
         """Where the samples lie."""
-        return self._source.domain
+        return self.dataset.domain
 
     @property
     def lag(self) -> int:
         """The number of samples that one step spans."""
-        return self._source.lag
+        return self.dataset.lag
 
     @property
     def reversible(self) -> bool:
         """Whether every pair counts backwards too."""
-        return self._reversible
+        return self.dataset.reversible
 
     @property
     def n_samples(self) -> int:
         """The number of values that are not missing."""
-        return self._source.range.valid
+        return self.dataset.source.range.valid
 
     @property
     def n_pairs(self) -> int:
         """The number of pairs, before any are counted backwards."""
-        return self._source.n_pairs
+        return self.dataset.source.n_pairs
 
     @property
     def mu(self) -> Function:
-        """The estimated density of the pairs' first points."""
-        return self._setting.before.estimate
+        """The estimated density of the first points of the pairs."""
+        return self.dataset.start_space.estimate
 
     @property
     def nu(self) -> Function:
-        """The estimated density of the pairs' second points."""
-        return self._setting.after.estimate
+        """The estimated density of the second points of the pairs."""
+        return self.dataset.end_space.estimate
 
     @property
     def invariant_density(self) -> Function:
-        """The estimate of the invariant density, which a long trajectory's `mu` is."""
-        if self._separate and not self.reversible:
+        """The estimate of the invariant density. For a long trajectory it is `mu`."""
+        if self.dataset.has_separate_pairs and not self.reversible:
             raise UnavailableError(
                 "Separate pairs need not start from the invariant density. "
                 "Use that of a learned kernel instead."
             )
         return self.mu
 
-    @property
-    def dataset(self) -> Trajectories:
-        return self
-
-    @property
-    def recordings(self) -> list[Recording]:
-        return self._recordings
-
-    @property
-    def _separate(self) -> bool:
-        return (
-            isinstance(self._source, ArraySource)
-            and self._source.recordings[0].successors is not None
-        )
-
-    @property
-    def _recordings(self) -> list[Recording]:
-        if isinstance(self._source, StreamSource):
-            raise UnavailableError("A long stream keeps no samples. Pass the trajectory itself.")
-        return self._source.recordings
-
-    @cached_property
-    def _setting(self) -> SampleSetting:
-        return SampleSetting(self)
-
-    def _changed(self, reversible: bool, lag: int | None = None) -> Trajectories:
-        """Return the same samples, taken as reversible or not, or at another lag."""
-        source = self._source
-        if lag is not None and lag != self.lag:
-            if self._separate:
-                raise UnavailableError("Separate pairs hold one lag only. Pass a trajectory.")
-            for recording in self._recordings:
-                if recording.weights is not None and len(recording.weights) < recording.slots(lag):
-                    raise InputError("For a shorter lag, give one weight for each sample.")
-            source = ArraySource(self._recordings, lag, self.domain, source.range)
-        elif reversible == self.reversible:
-            return self
-        return object.__new__(Trajectories)._adopt(source, reversible, self._several, self._signal)
-
-    def _moments(self, functions: Functions, blocked: bool = False) -> Moments:
-        """Return Cxx, Cxy and Cyy, or if `blocked` the sums over each block of time."""
-        if isinstance(functions, Span):
-            return self._moments(functions.basis, blocked).transformed(functions.coefficients)
-        moments = self._remembered(functions, blocked)
-        return moments if blocked else moments.total().means()
-
-    def _sum_moments(self, functions: Functions, blocked: bool) -> Moments:
-        if isinstance(functions, Steps) and isinstance(self._source, ArraySource):
-            counts = self._source.counts(functions.partition, blocked)
-            moments = Moments.of_counts(counts, functions.values)
-        else:
-            moments = self._source.moments(functions, blocked)
-        return moments.symmetrized() if self.reversible else moments
-
-    @cached_property
-    def _points(self) -> Array:
-        """Samples that show where the data lies."""
-        pairs = self._source.subsample
-        # Along a trajectory a pair's end begins a later pair, and would only be counted twice.
-        # Not so where the trajectories are short, and so a good share of the samples begin no pair.
-        twice = self._separate or len(pairs) < 1000 or self.n_pairs < 0.9 * self.n_samples
-        return np.concatenate([pairs.x, pairs.y]) if twice else pairs.x
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._source, self._reversible, self._several, self._signal
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._adopt(*state)
-
     def __repr__(self) -> str:
-        kind = ", reversible" if self.reversible else ""
-        return f"<Trajectories: {self.n_pairs:,} pairs at lag {self.lag} on {self.domain!r}{kind}>"
+        return repr(self.dataset)

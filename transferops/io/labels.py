@@ -10,19 +10,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..analysis.result import Analysis
+from ..data.dataset import Dataset
 from ..data.pairs import floats
-from ..data.stream_source import StreamSource
-from ..data.trajectories import Trajectories
 from ..spaces.domains import Array, columns
 from .atomic import replacing
 
-_ROWS = 1 << 16
+_ROWS = 1 << 16  # written at once
 
 
-def samples_of(result: Analysis) -> Trajectories | None:
+def samples_of(result: Analysis) -> Dataset | None:
     """Return the data, unless the result was loaded or came from a stream that kept none."""
-    data = result._validator.data if result._validator else None
-    return None if data is None or isinstance(data._source, StreamSource) else data
+    data = result.validator.data if result.validator else None
+    return data if data and data.keeps_samples else None
 
 
 def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
@@ -32,9 +31,9 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
     trajectory, the values, and the label, which is -1 where a value is missing.
     """
     data, trace = samples_of(result), result.trace
-    starts, clock = _starts(data), data._signal.times if data and data._signal else trace.times
+    starts, clock = _starts(data), data.signal.times if data and data.signal else trace.times
     own = ["trajectory"] * (len(starts) > 1) + ["time" if trace.timed else "sample"]
-    names = [_inert(name, [*own, "label"]) for name in trace.names]
+    names = [_safe_name(name, [*own, "label"]) for name in trace.names]
     header = io.StringIO()
     csv.writer(header).writerow([*own, *names, "label"])
     text = header.getvalue().removesuffix("\r\n") + "\n"
@@ -55,21 +54,21 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
             file.write("\n".join([*lines, ""]).encode())
 
 
-def _chunks(data: Trajectories) -> Iterator[tuple[Array, Array]]:
+def _chunks(data: Dataset) -> Iterator[tuple[Array, Array]]:
     done = 0
-    for track in data._recordings:
-        for start in range(0, len(track.states), _ROWS):
-            values = floats(track.states[start : start + _ROWS])
+    for recording in data.recordings:
+        for start in range(0, len(recording.states), _ROWS):
+            values = floats(recording.states[start : start + _ROWS])
             yield done + np.arange(len(values)), values
             done += len(values)
 
 
-def _starts(data: Trajectories | None) -> Array:
+def _starts(data: Dataset | None) -> Array:
     """Return the first row of each trajectory."""
-    if data is None or data._signal is None:
-        return np.cumsum([0, *(data._several[:-1] if data else ())])
+    if data is None or data.signal is None:
+        return np.cumsum([0, *(data.lengths[:-1] if data else ())])
     # A hole in time leaves one trajectory; a clock that starts again begins another.
-    times, breaks = data._signal.times, np.array(data._signal.breaks, dtype=int)
+    times, breaks = data.signal.times, np.array(data.signal.breaks, dtype=int)
     if times is not None:
         rising = np.mean(times[1:] > times[:-1]) >= np.mean(times[1:] < times[:-1])
         before, after = times[breaks - 1], times[breaks]
@@ -77,7 +76,7 @@ def _starts(data: Trajectories | None) -> Array:
     return np.append(0, breaks)
 
 
-def _inert(name: str, taken: list[str]) -> str:
+def _safe_name(name: str, taken: list[str]) -> str:
     """Keep a name from being run as a formula, or mistaken for another column."""
     if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")):
         return "'" + name

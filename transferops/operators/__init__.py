@@ -1,4 +1,10 @@
-"""Operators, their algebra, and their projections."""
+"""Operators, their algebra, and their projections.
 
-# The interface goes first: it and the modules that implement it refer to each other.
-from . import base as base
+The classes hold data only. Each algorithm is a table with one entry for each class, in a module of
+its own. `base` declares the tables that the methods of `Operator` call, and importing the modules
+below fills them.
+"""
+
+from . import adjoints, arithmetic, methods, notation, properties, rules
+
+__all__ = ["adjoints", "arithmetic", "methods", "notation", "properties", "rules"]

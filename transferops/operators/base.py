@@ -1,38 +1,52 @@
-"""The interface of every operator."""
+"""The interface of every operator, and the tables of algorithms that its methods call."""
 
 from __future__ import annotations
 
 import cmath
 import numbers
-from collections.abc import Hashable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, singledispatch
 
-import numpy as np
-
-from ..errors import InputError, UnavailableError, whole_number
-from ..processes.observed import SampleSpace
-from ..processes.protocol import Setting
-from ..spaces.domains import Array, Domain
+from ..bases.dictionaries import Dictionary
+from ..errors import InputError, whole_number
+from ..spaces.domains import Array, Domain, same_domain
 from ..spaces.function_sets import Functions
-from ..spaces.functions import Function, as_function
+from ..spaces.functions import Function, FunctionLike, as_function
 from ..spaces.l2 import L2
-from ..spaces.mesh import Mesh
-from ..spaces.quadrature import Grid, Quadrature
+from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
-from ..spectral.origin import Role
-from .coordinates import Coordinates
+from .projection import Projection
 
-if TYPE_CHECKING:
-    from ..bases.dictionaries import Dictionary
+COMPOSITE = "(...)"  # the symbol of a sum, a product or a power
+
+
+def as_space(space: object) -> L2:
+    """Refuse anything but an `L2`."""
+    if not isinstance(space, L2):
+        raise InputError(f"A space must be an L2, such as A.source or L2(density), not {space!r}.")
+    return space
 
 
 class Operator:
-    """A linear map from the space `source` to the space `target`.
+    r"""A linear map from the space `source` to the space `target`.
 
     Operators combine as on paper, by ``@``, ``+``, ``-``, numbers and ``**``. Nothing is computed
-    until one is applied, projected or decomposed. ``A == B`` says whether the rules of `simplify`
-    prove them equal.
+    until an operator is applied, projected or decomposed. ``A == B`` says whether the rules of
+    `simplify` prove the two equal.
+
+    To define your own operator, write a subclass that calls ``super().__init__`` and has the method
+    `apply`. Add `apply_adjoint` if you need `adjoint` or `dual`. Two objects of your class are
+    equal only if they are the same object, unless the class defines ``__eq__``.
+
+    Parameters
+    ----------
+    source : L2
+        The space that the operator acts on.
+    target : L2, optional
+        The space that it maps into, on the same domain. The default is `source`.
+    symbol : str
+        The operator's name in formulas.
 
     Examples
     --------
@@ -42,127 +56,252 @@ class Operator:
     (True, True)
     >>> print((2 * K @ K.adjoint - K @ T + K @ K).simplify())
     F + K^2
+
+    The reflection :math:`R f(x) = f(1 - x)`:
+
+    >>> class Reflection(to.Operator):
+    ...     def apply(self, f):
+    ...         return to.Function(lambda x: f(1 - x))
+    >>> R = Reflection(to.L2(1), symbol="R")
+    >>> R.galerkin(to.Legendre(3)).matrix.diagonal().round(9)
+    array([ 1., -1.,  1.])
     """
 
-    _source: L2
-    _target: L2
-    _children: tuple[Operator, ...] = ()
-    _depth = 0
-    _role: Role = "other"
-    _symbol: tuple[str, str] = ("A", "A")  # as text and as LaTeX
-    _setting: Setting | None = None  # of the process that this is a transfer operator of
     __array_ufunc__ = None  # so that a NumPy number times an operator comes to __rmul__
+
+    def __init__(self, source: L2, target: L2 | None = None, symbol: str = "A") -> None:
+        target = source if target is None else target
+        same_domain(as_space(source).domain, as_space(target).domain)
+        if not isinstance(symbol, str) or not symbol:
+            raise InputError(f'symbol must be a short text such as "S", not {symbol!r}.')
+        # Unlike assignment, this also works in a subclass that is a frozen data class.
+        vars(self)["_signature"] = source, target, symbol
+
+    @cached_property
+    def _signature(self) -> tuple[L2, L2, str]:
+        raise InputError(
+            f"{type(self).__name__} has no spaces. Call super().__init__(source, target) in its "
+            "constructor."
+        )
 
     @property
     def source(self) -> L2:
         """The space that the operator acts on."""
-        return self._source
+        return self._signature[0]
 
     @property
     def target(self) -> L2:
-        """The space that it maps into."""
-        return self._target
+        """The space that the operator maps into."""
+        return self._signature[1]
+
+    @property
+    def symbol(self) -> str:
+        """The operator's name in formulas. ``str(A)`` writes a whole expression."""
+        return self._signature[2]
 
     @property
     def domain(self) -> Domain:
         """Where the functions of both spaces are defined."""
-        return self._source.domain
+        return self.source.domain
 
-    @property
+    @cached_property
     def adjoint(self) -> Operator:
         r"""The operator with :math:`\langle A^* g, f \rangle = \langle g, A f \rangle`.
 
-        The inner products are those of the operator's own weighted spaces. That of K is T.
+        The inner products are those of the operator's own weighted spaces. The adjoint of K is T.
         """
-        raise NotImplementedError
+        return adjoint_of(self)
 
-    @property
+    @cached_property
     def dual(self) -> Operator:
         r"""The operator with :math:`\int (A' g) f \, dx = \int g \, (A f) \, dx`.
 
-        That of K is P.
+        The dual of K is P.
         """
-        return expressions.Lifted(self.adjoint._conjugate)
+        return dual_of(self)
 
     @cached_property
     def is_self_adjoint(self) -> bool:
         """Whether the rules prove that the operator equals its adjoint."""
-        return self._positive or self == self.adjoint
+        return has_positive_form(self) or are_equal(self, self.adjoint)
 
     @cached_property
     def is_positive(self) -> bool:
-        """Whether it is self-adjoint with no negative eigenvalue by its form, as A* A is."""
-        return self._positive or self.simplify()._positive
+        """Whether its form, such as A* A, proves it self-adjoint with no negative eigenvalue."""
+        return has_positive_form(self) or has_positive_form(self.simplify())
 
     def simplify(self) -> Operator:
-        """Return an equal operator in a shorter form."""
-        return rules.simplify(self)
+        """Collect like terms and use the names F, B and L, where that shortens the expression.
 
-    def __call__(self, f: Any) -> Function:
-        """Apply the operator to a callable, or to a constant."""
-        f = as_function(f, self.domain)
-        if self._sampled:
-            return galerkin.closed_projection(self, f)(f)
-        return refinement.apply(self, f)
-
-    def solve(self, f: Any) -> Function:
-        """Return the function u with A u = f.
-
-        If there are many, as for the Laplacian, this is the one of least norm, with a warning. If
-        there is none, an error says so.
+        Returns
+        -------
+        Operator
+            An equal operator.
         """
-        f = as_function(f, self.domain)
-        if self._sampled:
-            return galerkin.closed_projection(self, f).solve(f)
-        return refinement.solve(self, f)
+        return simplified(self)
+
+    def __call__(self, f: FunctionLike) -> Function:
+        """Apply the operator.
+
+        Parameters
+        ----------
+        f : callable or number
+            A function on the operator's domain.
+
+        Returns
+        -------
+        Function
+            The image A f.
+        """
+        image = self.apply(as_function(f, self.domain))
+        return as_image(image, f"{type(self).__name__}.apply", self.domain)
+
+    def apply(self, f: Function) -> Function:
+        """Return the image of a `Function`. A subclass defines this method; users call ``A(f)``.
+
+        Parameters
+        ----------
+        f : Function
+            A function of the source space. Its values may be complex.
+
+        Returns
+        -------
+        Function
+            The image A f. A subclass may also return a plain callable.
+        """
+        return method_for(self).apply(self, as_function(f, self.domain))
+
+    def apply_adjoint(self, f: Function) -> Function:
+        """Return the image of a `Function` under the adjoint. A subclass may define this method.
+
+        Parameters
+        ----------
+        f : Function
+            A function of the target space.
+
+        Returns
+        -------
+        Function
+            The image A* f, for the inner products of the weighted spaces.
+        """
+        return self.adjoint(f)
+
+    def solve(self, f: FunctionLike) -> Function:
+        """Solve the equation A u = f.
+
+        If there are many solutions, as for the Laplacian, the one of least norm is returned, with a
+        warning. If there is none, an error says so.
+
+        Parameters
+        ----------
+        f : callable or number
+            The right-hand side.
+
+        Returns
+        -------
+        Function
+            The solution u.
+        """
+        return method_for(self).solve(self, as_function(f, self.domain))
 
     def galerkin(
         self, basis: Dictionary | Functions, quadrature: Quadrature | None = None
-    ) -> galerkin.GalerkinOperator:
-        """Project the operator on the span of a dictionary.
+    ) -> GalerkinOperator:
+        r"""Project the operator on the span of a dictionary.
 
-        On a known kernel this is the true projection of the whole expression. Data shows single
-        steps only, so there a product becomes the product of its factors' projections. In a space
-        of densities, L2(1/mu), the dictionary is multiplied by mu.
+        The projection has the matrix :math:`G^{-1} S`, where
+        :math:`G_{ij} = \langle \phi_i, \phi_j \rangle` and
+        :math:`S_{ij} = \langle \phi_i, A \phi_j \rangle` in the target space. On data this is
+        extended dynamic mode decomposition (EDMD).
+
+        For a known kernel, the whole expression is projected. Data shows single steps only, so
+        there a product becomes the product of its factors' projections. In a space of densities,
+        L2(1/mu), the dictionary is multiplied by mu.
 
         Parameters
         ----------
         basis : Dictionary or Functions
+            The functions :math:`\phi_i`.
         quadrature : Quadrature, optional
-            For a known kernel. By default, Gauss-Legendre panels are refined until the matrices
-            converge.
+            The rule for a known kernel. By default, Gauss-Legendre panels are refined until the
+            matrices converge.
+
+        Returns
+        -------
+        GalerkinOperator
+            The projected operator.
+
+        References
+        ----------
+        S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer
+        operators, and spectral clustering", Appendix B.
+
+        Examples
+        --------
+        >>> K = to.Koopman(to.examples.triple_peak())
+        >>> K.galerkin(to.Gaussians(20)).eig(3).values.round(4)
+        array([1.    , 0.9464, 0.7057])
         """
-        return galerkin.project(self, basis, quadrature)
+        return GalerkinOperator(self, basis, method_for(self).project(self, basis, quadrature))
 
     def eig(self, k: int | None = None, which: str = "modulus") -> EigenDecomposition:
-        """Return k eigenvalues and their functions.
+        r"""Solve :math:`A \varphi = \lambda \varphi` for k eigenvalues and their functions.
 
-        With no dictionary, quadrature is refined until the values converge, and a warning says if
-        they do not.
+        With no dictionary, the operator is discretised on quadrature nodes (Nyström's method). The
+        nodes are refined until the values converge, and a warning says if they do not.
 
         Parameters
         ----------
         k : int, optional
-            By default, all those of a projection, and otherwise ten.
+            The number of values. The default is all those of a projection, and otherwise ten.
         which : {"modulus", "largest", "smallest"}
-            Those of the largest modulus, or of the largest or smallest real part.
+            Find those of the largest modulus, or of the largest or smallest real part.
+
+        Returns
+        -------
+        EigenDecomposition
+            The values and functions, from which the clusters and the kernel follow.
+
+        References
+        ----------
+        K. E. Atkinson, *The Numerical Solution of Integral Equations of the Second Kind*,
+        Cambridge University Press (1997).
+
+        Examples
+        --------
+        >>> to.Koopman(to.Graphon.blocks([[9, 1], [1, 9]])).eig(2).values.round(12)
+        array([1. , 0.8])
         """
-        if self._sampled:
-            return galerkin.closed_projection(self).eig(k, which)
-        return refinement.eig(self, 10 if k is None else whole_number(k, "k"), which)
+        return method_for(self).eig(self, None if k is None else whole_number(k, "k"), which)
 
     def svd(self, k: int | None = None) -> SingularValueDecomposition:
-        """Return the k largest singular values and their functions, computed as for `eig`."""
-        if self._sampled:
-            return galerkin.closed_projection(self).svd(k)
-        return refinement.svd(self, 10 if k is None else whole_number(k, "k"))
+        r"""Solve :math:`A v = \sigma u` and :math:`A^* u = \sigma v` for the largest values.
+
+        The method is that of `eig`.
+
+        Parameters
+        ----------
+        k : int, optional
+            The number of values. The default is all those of a projection, and otherwise ten.
+
+        Returns
+        -------
+        SingularValueDecomposition
+            The values and functions, from which the coherent sets and the kernel follow.
+
+        Examples
+        --------
+        >>> to.Reweighted(to.Graphon.blocks([[1, 9], [9, 1]])).svd(2).values.round(12)
+        array([1. , 0.8])
+        """
+        return method_for(self).svd(self, None if k is None else whole_number(k, "k"))
 
     def __matmul__(self, other: Operator) -> Operator:
-        return expressions.compose(self, other) if isinstance(other, Operator) else NotImplemented
+        return product_of(self, other) if isinstance(other, Operator) else NotImplemented
 
     def __add__(self, other: Operator | int) -> Operator:
         if isinstance(other, Operator):
-            return expressions.add([(1, self), (1, other)])
+            return sum_of(self, other)
         if not isinstance(other, numbers.Number):
             return NotImplemented
         if other != 0:  # sum() begins with 0
@@ -187,7 +326,7 @@ class Operator:
             return NotImplemented
         if not cmath.isfinite(number):
             raise InputError(f"An operator can be scaled only by a finite number, not {number}.")
-        return expressions.add([(complex(number) if number.imag else float(number.real), self)])
+        return multiple_of(self, complex(number) if number.imag else float(number.real))
 
     __rmul__ = __mul__
 
@@ -197,71 +336,149 @@ class Operator:
     def __pow__(self, n: int) -> Operator:
         if isinstance(n, numbers.Real) and n < 0:
             raise InputError("An operator has no negative powers here. To invert it, use solve.")
-        return expressions.power(self, whole_number(n, "The exponent", least=0))
+        return power_of(self, whole_number(n, "The exponent", least=0))
 
     def __eq__(self, other: object) -> bool:
-        return rules.equal(self, other) if isinstance(other, Operator) else NotImplemented
+        return are_equal(self, other) if isinstance(other, Operator) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self.domain)
 
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        return f"<{name} {self.symbol} from {self.source!r} to {self.target!r}>"
+
     def __str__(self) -> str:
-        return notation.formula(self, latex=False)
+        return formula_of(self, False)
 
     def _repr_latex_(self) -> str:
-        return f"${notation.formula(self, latex=True)}$"
+        return f"${formula_of(self, True)}$"
 
-    # What a kind of operator has to supply. Columns of values stand for functions: their values
-    # on a grid, or on data their coefficients in a dictionary.
 
-    def _apply(self, values: Array, on: Grid | Coordinates) -> Array:
-        return self._on_grid(values, on) if isinstance(on, Grid) else self._on_data(values, on)
+class GalerkinOperator(Operator):
+    """An operator projected on the span of a dictionary. Get one from ``A.galerkin(basis)``.
 
-    def _matrix(self, grid: Grid) -> Array:
-        return self._apply(np.eye(len(grid)), grid)
+    Applying it to a function first projects that function on the span.
 
-    def _on_grid(self, values: Array, grid: Grid) -> Array:
-        raise NotImplementedError
+    Examples
+    --------
+    >>> K = to.Koopman(to.Graphon.blocks([[3, 1], [1, 1]]))
+    >>> K.galerkin(to.Indicators(2)).matrix.round(12)
+    array([[0.75, 0.25],
+           [0.5 , 0.5 ]])
+    """
 
-    def _on_data(self, values: Array, coordinates: Coordinates) -> Array:
-        raise UnavailableError(f"Data cannot give the operator {self}. Use a known graphon.")
-
-    @property
-    def mesh(self) -> Mesh:
-        return self.source.density.mesh | self.target.density.mesh
-
-    @property
-    def _positive(self) -> bool:
-        return False
+    def __init__(
+        self, original: Operator, basis: Dictionary | Functions, projection: Projection
+    ) -> None:
+        super().__init__(projection.source, projection.target, f"{original.symbol}_V")
+        self.original, self._basis, self.projection = original, basis, projection
 
     @property
-    def _conjugate(self) -> Operator:
-        return self
+    def basis(self) -> Dictionary | Functions:
+        """The dictionary."""
+        return self._basis
 
     @property
-    def _key(self) -> Hashable:
-        """Equal for operators that `_same` may find to be the same."""
-        return type(self).__name__
-
-    def _same(self, other: Any) -> bool:
-        """Compare with an operator of the same key, without rewriting."""
-        return self.source == other.source and self.target == other.target
+    def matrix(self) -> Array:
+        """The matrix that acts on the dictionary's coefficients. For K it is Cxx⁻¹ Cxy."""
+        return self.projection.problem.target_basis @ self.projection.problem.images
 
     @property
-    def _leaves(self) -> list[Operator]:
-        found, seen, waiting = [], set(), [self]
-        while waiting:
-            node = waiting.pop()
-            if id(node) not in seen:
-                seen.add(id(node))
-                waiting.extend(reversed(node._children))
-                found += [] if node._children else [node]
-        return found
+    def rank(self) -> int:
+        """The number of the dictionary's functions that are linearly independent here."""
+        return min(self.projection.problem.core.shape)
 
-    @property
-    def _sampled(self) -> bool:
-        spaces = (space for leaf in self._leaves for space in (leaf.source, leaf.target))
-        return any(isinstance(space.base, SampleSpace) for space in spaces)
+    def __repr__(self) -> str:
+        size, original = len(self.projection.functions), repr(self.original)
+        kept = f"  # {self.rank} of {size} directions kept" if self.rank < size else ""
+        original = f"({original})" if self.original.symbol == COMPOSITE else original
+        return f"{original}.galerkin({self.basis!r}){kept}"
 
 
-from . import expressions, galerkin, notation, refinement, rules  # noqa: E402
+def as_image(image: object, method: str, domain: Domain) -> Function:
+    """Accept what a user's method returned as a `Function`."""
+    if not (callable(image) or isinstance(image, (int, float, complex))):
+        raise InputError(f"{method} must return a Function, not {type(image).__name__}.")
+    return as_function(image, domain)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A numerical method: the functions by which an expression becomes numbers."""
+
+    apply: Callable[[Operator, Function], Function]
+    solve: Callable[[Operator, Function], Function]
+    eig: Callable[[Operator, int | None, str], EigenDecomposition]
+    svd: Callable[[Operator, int | None], SingularValueDecomposition]
+    project: Callable[[Operator, Dictionary | Functions, Quadrature | None], Projection]
+
+
+# These algorithms need the subclasses of Operator. The module that each docstring names registers
+# its implementations, so that imports run one way only.
+
+
+@singledispatch
+def adjoint_of(operator: Operator) -> Operator:
+    """Return the adjoint. See `adjoints`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def dual_of(operator: Operator) -> Operator:
+    """Return the dual. See `adjoints`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def sum_of(first: Operator, second: Operator) -> Operator:
+    """Return A + B. See `arithmetic`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def multiple_of(operator: Operator, number: complex) -> Operator:
+    """Return c A. See `arithmetic`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def product_of(left: Operator, right: Operator) -> Operator:
+    """Return A B. See `arithmetic`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def power_of(operator: Operator, n: int) -> Operator:
+    """Return the n-th power. See `arithmetic`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def has_positive_form(operator: Operator) -> bool:
+    """Say whether the expression is positive as it is written. See `properties`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def simplified(operator: Operator) -> Operator:
+    """Return an equal, shorter expression. See `rules`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def are_equal(first: Operator, second: Operator) -> bool:
+    """Say whether the rules prove two expressions equal. See `rules`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def formula_of(operator: Operator, latex: bool) -> str:
+    """Write the expression as text or as LaTeX. See `notation`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def method_for(operator: Operator) -> Method:
+    """Choose the numerical method. See `methods`."""
+    raise NotImplementedError

@@ -1,248 +1,156 @@
-"""Galerkin projections of any expression, by quadrature or on data."""
+"""The method for expressions on data and for projections: linear algebra on their moments."""
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
-from ..bases.dictionaries import bind
-from ..errors import InputError, SpaceError, UnavailableError, warn, whole_number
-from ..processes.observed import SampleSpace
-from ..spaces.domains import Array
+from ..bases.dictionaries import Dictionary, bind
+from ..data.dataset import SampleSpace
+from ..data.moments import Moments
+from ..errors import InputError, SpaceError, UnavailableError, warn
 from ..spaces.function_sets import Functions, Joined, Parts, Span
-from ..spaces.functions import Function, as_function
-from ..spaces.l2 import reciprocal
-from ..spaces.mesh import refine
-from ..spaces.quadrature import Grid, Quadrature
-from ..spectral import solvers
+from ..spaces.functions import Function
+from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
-from .base import Operator
-from .coordinates import Coordinates, Frame
+from .action import act
+from .base import GalerkinOperator, Operator
+from .discretization import Coefficients
 from .elementary import FiniteRank
-from .expressions import Identity
-from .origin import OperatorOrigin, mesh_of
-from .solving import check_solution, least_norm, tidy
+from .equations import check_solution, least_norm, within_bounds
+from .expressions import Identity, leaves, unwrapped
+from .projection import Projection
+from .provenance import dynamics_of
 
 
-class GalerkinOperator(FiniteRank):
-    """An operator projected on the span of a dictionary. Get one from ``A.galerkin(basis)``.
+def sample_space_in(operator: Operator) -> SampleSpace | None:
+    """Return a space of samples that occurs in the expression, if there is one."""
+    spaces = (space.base for leaf in leaves(operator) for space in (leaf.source, leaf.target))
+    return next((space for space in spaces if isinstance(space, SampleSpace)), None)
 
-    Examples
-    --------
-    >>> K = to.Koopman(to.Graphon.blocks([[3, 1], [1, 1]]))
-    >>> K.galerkin(to.Indicators(2)).matrix.round(12)
-    array([[0.75, 0.25],
-           [0.5 , 0.5 ]])
-    """
 
-    def __init__(
-        self, original: Operator, basis: Any, before: Frame, after: Frame, form: Array
-    ) -> None:
-        # form takes the dictionary's coefficients to the image's orthonormal coordinates.
-        self._original, self._basis, self._form = original, basis, form
-        self._before, self._after = before, after
-        self._source, self._target = before.space, after.space
-
-    @property
-    def basis(self) -> Any:
-        """The dictionary."""
-        return self._basis
-
-    @property
-    def matrix(self) -> Array:
-        """The matrix that acts on the dictionary's coefficients; for K, that is Cxx⁻¹ Cxy."""
-        return self._after.whitening @ self._form
-
-    @property
-    def rank(self) -> int:
-        """How many independent directions of the dictionary whitening kept."""
-        return min(self._core.shape)
-
-    @cached_property
-    def _core(self) -> Array:
-        return self._form @ self._before.whitening
-
-    @cached_property
-    def _outputs(self) -> Functions:  # type: ignore[override]
-        return self._after.span(self._core)
-
-    @cached_property
-    def _inputs(self) -> Functions:  # type: ignore[override]
-        return self._before.functions.linear_combinations(self._before.whitening)
-
-    @property
-    def _role(self) -> Any:  # type: ignore[override]
-        return self._original._role
-
-    @property
-    def _positive(self) -> bool:
-        return self._original.is_positive
-
-    @cached_property
-    def _symbol(self) -> tuple[str, str]:  # type: ignore[override]
-        text, latex = str(self._original), self._original._repr_latex_()[1:-1]
-        if self._original._children:
-            text, latex = f"({text})", rf"\left({latex}\right)"
-        return f"{text}_V", f"{{{latex}}}_V"
-
-    @cached_property
-    def adjoint(self) -> Operator:
-        if self._original.is_self_adjoint:
-            return self
-        form = self._core.conj().T @ self._after.whitening.T @ self._after.gram
-        other = GalerkinOperator(
-            self._original.adjoint, self.basis, self._after, self._before, form
+def project_on_samples(
+    operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
+) -> Projection:
+    """Project an expression on data. A product becomes the product of projections."""
+    functions, space = bind(basis, operator.domain), sample_space_in(operator)
+    if quadrature is not None or space is None:
+        raise UnavailableError(
+            "On data, integrals are means over the samples. Leave out quadrature=."
         )
-        vars(other)["adjoint"] = self
-        return other
+    on = Coefficients(functions, space.dataset.moments(functions))
+    images = act(operator, np.eye(len(on.from_dictionary)), on)
+    gram = on.gram(operator.target)
+    cross = gram @ on.to_dictionary @ images @ on.from_dictionary
+    moments = Moments(gram, cross, on.gram(operator.source))
+    return Projection(operator.source, operator.target, functions, moments)
 
-    def __call__(self, f: Any) -> Function:
-        """Project a callable on the dictionary, and apply the operator."""
-        coordinates = self._before.coordinates(as_function(f, self.domain))
-        return self.target.lift(self._after.span(self._core @ coordinates))[0]
 
-    def solve(self, f: Any) -> Function:
-        """Return the u in the dictionary's span whose image is the projection of f."""
-        image = self._after.coordinates(as_function(f, self.domain))
-        u, unique, residual = least_norm(self._core, image)
-        check_solution(self, unique, residual)
-        return self.source.lift(self._before.span(u))[0]
+def apply(operator: Operator, f: Function) -> Function:
+    """Project f on the dictionary, and return its image."""
+    projection = _as_projected(operator, f).projection
+    problem = projection.problem
+    coordinates = problem.source_basis.T @ projection.products(f, operator.source)
+    image = projection.span(problem.target_basis @ (problem.core @ coordinates))
+    return operator.target.lift(image)[0]
 
-    def _count(self, k: int | None, available: int) -> int:
-        size = len(self._after.functions)
-        if k is not None and whole_number(k, "k") > size:
-            raise InputError(f"k is {k}, but the dictionary has only {size} functions. Use more.")
-        if k is not None and k > available:
-            warn(
-                f"Only {available} of the dictionary's {size} functions are independent here, so "
-                f"there are {available} values, not {k}."
-            )
-        return min(k or available, available)
 
-    def eig(self, k: int | None = None, which: str = "modulus") -> EigenDecomposition:
-        """Return k eigenvalues and their functions; see `Operator.eig`."""
-        before, after = self._before, self._after
-        if (self.source.predual or self.target.predual) and self.source != self.target:
-            raise SpaceError(
-                f"The projection maps {self.source!r} to {self.target!r}, with another dictionary "
-                "in each, so it has no eigenvalues. Use svd, or the Koopman operator's densities."
-            )
-        square = self._form @ after.whitening
-        k = self._count(k, len(square))
-        values, right, left, spectrum = solvers.eigen(square, k, which, self.is_self_adjoint)
-        signs = solvers.phases(right, after.compass)
-        return EigenDecomposition(
-            tidy(self, values),
-            None,
-            len(square),
-            self.source,
-            self.target,
-            spectrum,
-            OperatorOrigin(self._original, after.functions),
-            after.span(right * signs),
-            before.span(self._core.conj().T @ left * signs),
-            after.span(left * signs),
+def solve(operator: Operator, f: Function) -> Function:
+    """Return the function in the dictionary's span whose image is the projection of f."""
+    projected = _as_projected(operator, f)
+    projection, problem = projected.projection, projected.projection.problem
+    image = problem.target_basis.T @ projection.products(f, operator.target)
+    u, unique, residual = least_norm(problem.core, image)
+    check_solution(projected, unique, residual)
+    return operator.source.lift(projection.span(problem.source_basis @ u))[0]
+
+
+def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
+    """Return k eigenvalues and their functions, or all."""
+    projected, source, target = _as_projected(operator), operator.source, operator.target
+    if (source.predual or target.predual) and source != target:
+        raise SpaceError(
+            f"The projection maps {source!r} to {target!r}, with another dictionary in each, so it "
+            "has no eigenvalues. Use svd, or the Koopman operator's densities."
         )
-
-    def svd(self, k: int | None = None) -> SingularValueDecomposition:
-        """Return the k largest singular values and their functions."""
-        values, left, right, spectrum = solvers.singular(self._core, self._count(k, self.rank))
-        signs = solvers.phases(right, self._before.compass)
-        return SingularValueDecomposition(
-            tidy(self, values),
-            None,
-            self.rank,
-            self.source,
-            self.target,
-            spectrum,
-            OperatorOrigin(self._original, self._after.functions),
-            self._after.span(left * signs),
-            self._before.span(right * signs),
-        )
-
-    def __repr__(self) -> str:
-        size = len(self._after.functions)
-        kept = f"  # {self.rank} of {size} directions kept" if self.rank < size else ""
-        original = f"({self._original!r})" if self._original._children else repr(self._original)
-        return f"{original}.galerkin({self.basis!r}){kept}"
+    projection, problem = projected.projection, projected.projection.problem
+    k = _available(k, len(problem.square), projection)
+    found = problem.eig(k, which, projected.is_self_adjoint, projection.reference)
+    dynamics = dynamics_of(projected.original, projection.functions)
+    return EigenDecomposition(
+        within_bounds(found.values, projected, dynamics.kind),
+        None,
+        len(problem.square),
+        source,
+        target,
+        found.all_values,
+        dynamics,
+        projection.span(found.right),
+        projection.span(problem.adjoint_images(found.left)),
+        projection.span(found.left),
+    )
 
 
-def project(operator: Operator, basis: Any, quadrature: Quadrature | None) -> GalerkinOperator:
-    """Project an expression on a dictionary."""
-    functions = bind(basis, operator.domain)
-    if not operator._sampled:
-        return GalerkinOperator(operator, basis, *_by_quadrature(operator, functions, quadrature))
-    if quadrature is not None:
-        raise UnavailableError("On data, integrals are means over the samples. Drop quadrature=.")
-    spaces = (space.base for leaf in operator._leaves for space in (leaf.source, leaf.target))
-    coordinates = Coordinates(functions, next(s for s in spaces if isinstance(s, SampleSpace)))
-    before, after = coordinates.frame(operator.source), coordinates.frame(operator.target)
-    images = operator._apply(np.eye(len(coordinates.inwards)), coordinates)
-    form = (after.whitening.T @ after.gram @ coordinates.outwards) @ images @ coordinates.inwards
-    return GalerkinOperator(operator, basis, before, after, form)
+def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
+    """Return the k largest singular values and their functions, or all."""
+    projected = _as_projected(operator)
+    projection = projected.projection
+    found = projection.problem.svd(_available(k, projected.rank, projection), projection.reference)
+    dynamics = dynamics_of(projected.original, projection.functions)
+    return SingularValueDecomposition(
+        within_bounds(found.values, projected, dynamics.kind),
+        None,
+        projected.rank,
+        operator.source,
+        operator.target,
+        found.all_values,
+        dynamics,
+        projection.span(found.left),
+        projection.span(found.right),
+    )
 
 
-def _by_quadrature(
-    operator: Operator, functions: Functions, quadrature: Quadrature | None
-) -> tuple[Frame, Frame, Array]:
-    source, target = operator.source, operator.target
-
-    def integrals(grid: Grid) -> Array:
-        trial, test = (space.lift(functions).on_grid(grid) for space in (source, target))
-        weighted = test.T * target.weights_on(grid)
-        gram = (trial.T * source.weights_on(grid)) @ trial
-        return np.stack([gram, weighted @ test, weighted @ operator._apply(trial, grid)])
-
-    def change(new: Array, old: Array) -> float:
-        unit = np.outer(functions.scales, functions.scales)
-        sizes = np.abs(new / unit).max(axis=(1, 2))
-        sizes[2] = max(sizes[2], 1e-3 * sizes[1])
-        return float((np.abs((new - old) / unit).max(axis=(1, 2)) * reciprocal(sizes)).max())
-
-    mesh = (mesh_of(operator) | functions.mesh).curved()
-    if quadrature is None:
-        # Fewer nodes than a spline's pieces have coefficients cannot give its Gram matrix.
-        pieces, degree = len(functions.mesh.breakpoints[0]) + 1, functions.mesh.degree
-        least = min(pieces * (degree + 1), 3000) if degree else 1
-        found = refine(mesh, integrals, change, least).checked("The projection")
-    elif isinstance(quadrature, Quadrature):
-        found = integrals(quadrature.grid(operator.domain, mesh.breakpoints))
-    else:
+def _available(k: int | None, independent: int, projection: Projection) -> int:
+    size = len(projection.functions)
+    if k is not None and k > size:
         raise InputError(
-            "quadrature must be a Quadrature. Wrap a scheme in Quadrature.from_quadpy."
+            f"k is {k}, but the dictionary has only {size} functions. Use a larger dictionary."
         )
-    before, after = Frame(source, functions, found[0].real), Frame(target, functions, found[1].real)
-    return before, after, after.whitening.T @ found[2]
+    if k is not None and k > independent:
+        warn(
+            f"Only {independent} of the dictionary's {size} functions are independent here, so "
+            f"there are {independent} values, not {k}."
+        )
+    return min(k or independent, independent)
 
 
-def closed_projection(operator: Operator, f: Function | None = None) -> GalerkinOperator:
-    """Project an expression on data on a span that loses nothing of it, or of its action on f.
+def _as_projected(operator: Operator, f: Function | None = None) -> GalerkinOperator:
+    """Project an expression on a span that loses nothing of it, or of its action on f.
 
-    There is one if the expression is made of projections, and identities.
+    Such a span exists if the expression is made of operators of finite rank, and identities.
     """
-    families: dict[int, Functions] = {}
-    for leaf in (getattr(leaf, "inner", leaf) for leaf in operator._leaves):
-        if isinstance(leaf, FiniteRank):
-            roots = (_root(leaf._outputs), _root(leaf._inputs))
-            if isinstance(leaf, GalerkinOperator):
-                roots = (leaf._before.functions, leaf._after.functions)
-            families.update((id(root), root) for root in roots)
+    if isinstance(operator, GalerkinOperator):
+        return operator
+    dictionaries: list[Functions] = []
+    for leaf in map(unwrapped, leaves(operator)):
+        if isinstance(leaf, GalerkinOperator):
+            dictionaries.append(leaf.projection.functions)
+        elif isinstance(leaf, FiniteRank):
+            dictionaries += [_underlying(leaf.outputs), _underlying(leaf.inputs)]
         elif not isinstance(leaf, Identity):
             raise UnavailableError(
                 f"Data cannot give {leaf} itself, only its projection on a dictionary. "
                 "Project first, as in A.galerkin(Gaussians(20)), or let analyze choose."
             )
-    parts = list(families.values())
-    parts += [] if f is None else [operator.source.lower(Joined((f,)))]
+    parts = list({id(each): each for each in dictionaries}.values())
+    if f is not None:
+        parts.append(operator.source.lower(Joined((f,))))
     if not parts:
         raise UnavailableError("Data cannot give the identity a spectrum. Project it first.")
-    return project(operator, parts[0] if len(parts) == 1 else Joined(tuple(parts)), None)
+    return operator.galerkin(parts[0] if len(parts) == 1 else Joined(tuple(parts)))
 
 
-def _root(functions: Functions) -> Functions:
-    """Return the real dictionary that a family was mixed from."""
+def _underlying(functions: Functions) -> Functions:
+    """Return the real dictionary that the functions are linear combinations of."""
     while isinstance(functions, (Span, Parts)):
         functions = functions.basis
     return functions

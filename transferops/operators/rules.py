@@ -1,7 +1,7 @@
 """Simplification and equality.
 
 An expression is read as a polynomial in operators that do not commute. Names are expanded by
-`DEFINITIONS`, like terms collect, and names are put back by `NAMES`. The rules for adjoints and
+`expansion_of`, like terms collect, and names are put back by `NAMES`. The rules for adjoints and
 duals (K* = T, K' = P, (A B)* = B* A*, A** = A) are applied as soon as one is taken.
 """
 
@@ -10,10 +10,10 @@ from __future__ import annotations
 import cmath
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any
 
-from .base import Operator
-from .expressions import Identity, Lifted, Power, Product, Sum
+from .base import Operator, are_equal, simplified
+from .comparison import are_same, defines_equality, key_of
+from .expressions import Composite, Identity, OnDensities, Power, Product, Sum
 from .transfer import (
     BackwardForward,
     Defined,
@@ -29,20 +29,26 @@ Polynomial = dict[Word, complex]
 
 _MOST_TERMS = 2_000  # a product that would multiply out to more stays in brackets
 _LONGEST_WORD = 4_000
+_HIGHEST_EXPANDED_POWER = 10  # of a sum
+_LARGEST_LOGARITHM = 600  # of a coefficient; floating point overflows at 709
+_SAME_COEFFICIENT = 1e-12  # relative difference
+_CANCELLED = 1e-14  # a sum of coefficients this much smaller than its terms is zero
 
 
-def _reversible(operator: Operator, kind: type[Transfer]) -> bool:
-    return isinstance(operator, kind) and operator._setting.reversible
+def _is_reversible(operator: Operator, kind: type[Transfer]) -> bool:
+    return isinstance(operator, kind) and operator.process.reversible
 
 
-DEFINITIONS: list[tuple[Callable[[Any], bool], Callable[[Any], Operator]]] = [
-    # F = K T,  B = T K,  L = I - K
-    (lambda A: isinstance(A, Defined), lambda A: A.definition),
-    # T = K when reversible at equilibrium, and so F = K^2
-    (lambda A: _reversible(A, Reweighted), lambda A: A.adjoint),
-    # likewise P* = P
-    (lambda A: type(A) is Lifted and _reversible(A.inner, Koopman), lambda A: A.adjoint),
-]
+def expansion_of(A: Operator) -> Operator | None:
+    """Return the expression that replaces an operator in the normal form, if there is one."""
+    if isinstance(A, Defined):  # F = K T,  B = T K,  L = I - K
+        return A.definition
+    if _is_reversible(A, Reweighted):  # T = K at equilibrium, and so F = K^2
+        return A.adjoint
+    if isinstance(A, OnDensities) and _is_reversible(A.inner, Koopman):  # likewise P* = P
+        return A.adjoint
+    return None
+
 
 NAMES: dict[tuple[type, type], type[Defined]] = {
     (Koopman, Reweighted): ForwardBackward,
@@ -50,16 +56,20 @@ NAMES: dict[tuple[type, type], type[Defined]] = {
 }
 
 
-def equal(a: Operator, b: Operator) -> bool:
+@are_equal.register
+def _have_one_polynomial(a: Operator, b: Operator) -> bool:
     """Say whether two expressions multiply out to the same polynomial."""
     if a is b:
         return True
+    if type(a) is type(b) and defines_equality(a):
+        return False  # a user's own __eq__ has passed the question on, and must not get it back
     algebra = Algebra(multiply_out=True)
     same_spaces = a.source == b.source and a.target == b.target
     return same_spaces and _close(algebra.read(a), algebra.read(b))
 
 
-def simplify(operator: Operator) -> Operator:
+@simplified.register
+def _shortest_form(operator: Operator) -> Operator:
     """Collect like terms with and without multiplying out, and return the shorter result."""
     forms = (Algebra(way).rewrite(operator) for way in (False, True))
     return min(forms, key=_size)
@@ -71,18 +81,20 @@ def multiplied_out(operator: Operator) -> Operator:
 
 
 def _size(operator: Operator) -> int:
-    return sum(map(_size, operator._children)) or 1
+    return (sum(map(_size, operator.children)) if isinstance(operator, Composite) else 0) or 1
 
 
 def _close(a: Polynomial, b: Polynomial) -> bool:
-    return a.keys() == b.keys() and all(cmath.isclose(a[w], b[w], rel_tol=1e-12) for w in a)
+    return a.keys() == b.keys() and all(
+        cmath.isclose(a[w], b[w], rel_tol=_SAME_COEFFICIENT) for w in a
+    )
 
 
 def _collect(terms: Iterable[tuple[Word, complex]]) -> Polynomial:
     total: Polynomial = {}
     for word, c in terms:
         old = total.get(word, 0)
-        total[word] = 0 if abs(old + c) <= 1e-14 * abs(c) else old + c
+        total[word] = 0 if abs(old + c) <= _CANCELLED * abs(c) else old + c
     return {word: c for word, c in total.items() if c}
 
 
@@ -113,9 +125,8 @@ class Algebra:
         return self._read[id(operator)][1]
 
     def _expand(self, operator: Operator) -> Polynomial:
-        for applies, replacement in DEFINITIONS:
-            if applies(operator):
-                return self.read(replacement(operator))
+        if (expansion := expansion_of(operator)) is not None:
+            return self.read(expansion)
         if isinstance(operator, Identity):
             return {(): 1}
         if isinstance(operator, Sum):
@@ -132,19 +143,25 @@ class Algebra:
             return product
         if isinstance(operator, Power):
             return self._raise(self.read(operator.base), operator)
-        return {((self._letter(operator._key, operator, operator._same), 1),): 1}
+        return {((self._leaf(operator), 1),): 1}
 
     def _multiply(self, a: Polynomial, b: Polynomial) -> Polynomial:
         return _collect((_join(v, w), c * d) for v, c in a.items() for w, d in b.items())
 
     def _raise(self, base: Polynomial, power: Power) -> Polynomial:
         n, (word, c) = power.exponent, next(iter(base.items()), ((), 0))
-        if len(base) <= 1 and (abs(c) == 1 or not c or abs(n * cmath.log(c).real) < 600):
+        if len(base) <= 1 and (
+            abs(c) == 1 or not c or abs(n * cmath.log(c).real) < _LARGEST_LOGARITHM
+        ):
             if len(word) <= 1:
                 return _collect([(tuple((letter, m * n) for letter, m in word), c**n)])
             small = len(word) * n <= _LONGEST_WORD
         else:
-            small = self._multiply_out and n <= 10 and len(base) ** n <= _MOST_TERMS
+            small = (
+                self._multiply_out
+                and n <= _HIGHEST_EXPANDED_POWER
+                and len(base) ** n <= _MOST_TERMS
+            )
         if not small:
             return {((self._bracket(base, power.base), n),): 1}
         result = base
@@ -152,17 +169,21 @@ class Algebra:
             result = self._multiply(result, base)
         return result
 
-    def _letter(self, key: Hashable, operator: Operator, same: Callable[[Any], bool]) -> int:
+    def _letter(self, key: Hashable, operator: Operator, matches: Callable[[int], bool]) -> int:
+        """Return the first letter of this key that matches, or a new one for the operator."""
         for letter in self._by_key[key]:
-            if same(self._brackets.get(letter) or self._letters[letter]):
+            if matches(letter):
                 return letter
         self._by_key[key].append(len(self._letters))
         self._letters.append(operator)
         return len(self._letters) - 1
 
+    def _leaf(self, leaf: Operator) -> int:
+        return self._letter(key_of(leaf), leaf, lambda i: are_same(leaf, self._letters[i]))
+
     def _bracket(self, polynomial: Polynomial, model: Operator) -> int:
-        written = self._write(polynomial, model)
-        letter = self._letter(frozenset(polynomial), written, lambda p: _close(p, polynomial))
+        key, written = frozenset(polynomial), self._write(polynomial, model)
+        letter = self._letter(key, written, lambda i: _close(self._brackets[i], polynomial))
         self._brackets[letter] = polynomial
         return letter
 
@@ -170,30 +191,43 @@ class Algebra:
         terms = {word: (c, self._product(word, model)) for word, c in polynomial.items()}
         for word, (c, term) in list(terms.items()):  # c I - c K = c L
             if type(term) is Koopman and () in terms and cmath.isclose(terms[()][0], -c):
-                terms[word] = terms.pop(())[0], Laplacian._of(term._setting)
+                terms[word] = terms.pop(())[0], Laplacian(term.process)
         kept = list(terms.values())
         if len(kept) == 1 and kept[0][0] == 1:
             return kept[0][1]
         return Sum(kept, model.source, model.target)
 
     def _product(self, word: Word, model: Operator) -> Operator:
-        runs: list[tuple[Any, int]] = []
+        runs: list[tuple[Operator, int]] = []
 
-        def push(operator: Any, n: int) -> None:
-            if n and runs and isinstance(operator, Defined) and runs[-1][0]._key == operator._key:
+        def push(operator: Operator, n: int) -> None:
+            if (
+                n
+                and runs
+                and isinstance(operator, Defined)
+                and key_of(runs[-1][0]) == key_of(operator)
+            ):
                 n += runs.pop()[1]
-            runs.extend([(operator, n)] if n else [])
+            if n:
+                runs.append((operator, n))
 
         for letter, n in word:
             operator = self._letters[letter]
-            name = NAMES.get((type(runs[-1][0]), type(operator))) if runs else None
-            if name and runs[-1][0]._setting == operator._setting:
+            if runs and (name := _name_of_pair(runs[-1][0], operator)):
                 previous, m = runs.pop()
                 push(previous, m - 1)
-                push(name._of(previous._setting), 1)
+                push(name, 1)
                 n -= 1
             push(operator, n)
         factors = [operator if n == 1 else Power(operator, n) for operator, n in runs]
         if len(factors) > 1:
             return Product(factors)
         return factors[0] if factors else Identity(model.source)
+
+
+def _name_of_pair(left: Operator, right: Operator) -> Operator | None:
+    """Return F for K T and B for T K, if both factors belong to one process."""
+    name = NAMES.get((type(left), type(right)))
+    if name and isinstance(left, Transfer) and isinstance(right, Transfer):
+        return name(left.process) if left.process == right.process else None
+    return None

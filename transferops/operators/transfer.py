@@ -2,87 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, Self
+from typing import ClassVar
 
 from ..errors import UnavailableError
 from ..kernels.graphon import Graphon
-from ..processes.known import setting_of
-from ..processes.observed import SampleSpace
-from ..processes.protocol import Setting
-from ..spaces.domains import Array
-from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal
-from ..spaces.mesh import Mesh
-from ..spaces.quadrature import Grid
+from ..processes.conversion import ProcessLike, as_process
+from ..processes.protocol import Process
+from ..spaces.functions import Function, FunctionLike
+from ..spaces.l2 import L2
 from .base import Operator
-from .coordinates import Coordinates
-from .expressions import Lifted, power
+from .expressions import BuiltIn
 
 
-class Transfer(Operator):
-    """An operator of a process with a reference density."""
+class Transfer(BuiltIn):
+    """An operator of a process."""
 
-    _setting: Setting
+    _letter: ClassVar[str]
 
-    def __init__(self, process: Any, reference: Any = None) -> None:
-        self._adopt(setting_of(process, reference))
+    def __init__(self, process: ProcessLike, reference: FunctionLike | L2 | None = None) -> None:
+        self.process: Process = as_process(process, reference)
+        source, target = self._spaces(self.process.start_space, self.process.end_space)
+        super().__init__(source, target, self._letter)
 
-    def _adopt(self, setting: Setting) -> None:
-        self._setting = setting
-        self._source, self._target = self._spaces(setting.before, setting.after)
-
-    @classmethod
-    def _of(cls, setting: Setting) -> Self:
-        operator = cls.__new__(cls)
-        operator._adopt(setting)
-        return operator
-
-    def _spaces(self, before: L2, after: L2) -> tuple[L2, L2]:
-        return after, before
+    def _spaces(self, start: L2, end: L2) -> tuple[L2, L2]:
+        """Return the source and the target, given L2(mu) and L2(nu)."""
+        raise NotImplementedError
 
     @property
     def mu(self) -> Function:
         """The reference density."""
-        return self._setting.before.density
+        return self.process.start_space.density
 
     @property
     def nu(self) -> Function:
         r"""The density one step later, :math:`\nu = \mathcal{P} \mu`."""
-        return self._setting.after.density
-
-    def _steps(self, grid: Grid) -> Array:
-        return self._setting.process.markov_chain(grid).matrix
-
-    def _cross(self, coordinates: Coordinates) -> Array:
-        assert isinstance(self._setting.before, SampleSpace)
-        return coordinates.moments(self._setting.before).xy
-
-    @property
-    def mesh(self) -> Mesh:
-        return self._setting.process.mesh | self._setting.before.density.mesh
-
-    @property
-    def _key(self) -> Hashable:
-        return type(self).__name__, self._setting
+        return self.process.end_space.density
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._setting.process!r})"
+        return f"{type(self).__name__}({self.process!r})"
 
 
 class Koopman(Transfer):
     r"""The Koopman operator :math:`\mathcal{K} f(x) = \int p(x, y) f(y) \, dy`.
 
-    It maps :math:`L^2_\nu` to :math:`L^2_\mu`. Its slow eigenfunctions give metastable sets.
+    It gives the expected value of f after one step, and maps :math:`L^2_\nu` to :math:`L^2_\mu`.
+    Its slow eigenfunctions give metastable sets.
 
     Parameters
     ----------
     process : Graphon, TransitionKernel or Trajectories
+        The random walk, known or observed.
     reference : callable, optional
-        The density mu of a step's start, up to a factor. By default it is the invariant density,
-        or uniform, with a warning, where there is no unique positive one. For data it is always
-        the sample's.
+        The density mu at the start of a step, up to a factor. The default is the invariant
+        density. If no unique positive one exists, it is uniform, with a warning. For data it is
+        always the density of the sample.
+
+    References
+    ----------
+    S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+    and spectral clustering", Sections III and IV.
 
     Examples
     --------
@@ -91,73 +70,70 @@ class Koopman(Transfer):
     (array([1. , 0.9]), array([0.95, 0.05]))
     """
 
-    _symbol, _role = ("K", r"\mathcal{K}"), "forward"
+    _letter = "K"
 
-    @cached_property
-    def adjoint(self) -> Operator:
-        return Reweighted._of(self._setting)
-
-    @cached_property
-    def dual(self) -> Operator:
-        return PerronFrobenius._of(self._setting)
-
-    def _matrix(self, grid: Grid) -> Array:
-        return self._steps(grid)
-
-    def _on_grid(self, values: Array, grid: Grid) -> Array:
-        return self._steps(grid) @ values
-
-    def _on_data(self, values: Array, coordinates: Coordinates) -> Array:
-        products = self._cross(coordinates) @ coordinates.outwards
-        return coordinates.project(self.target, products) @ values
+    def _spaces(self, start: L2, end: L2) -> tuple[L2, L2]:
+        return end, start
 
 
 class Reweighted(Transfer):
     r"""The reweighted Perron-Frobenius operator :math:`\mathcal{T} u = \mathcal{P}(\mu u) / \nu`.
 
-    It maps :math:`L^2_\mu` to :math:`L^2_\nu` and is the adjoint of `Koopman`, whose parameters it
-    takes. Its singular functions give coherent sets.
+    It maps :math:`L^2_\mu` to :math:`L^2_\nu`, and is the adjoint of `Koopman`. Its singular
+    functions give coherent sets.
+
+    Parameters
+    ----------
+    process : Graphon, TransitionKernel or Trajectories
+        The random walk, known or observed.
+    reference : callable, optional
+        The density mu at the start of a step, as for `Koopman`.
+
+    References
+    ----------
+    G. Froyland, "An analytic framework for identifying finite-time coherent sets in time-dependent
+    dynamical systems", Physica D 250 (2013).
+
+    Examples
+    --------
+    >>> to.Reweighted(to.examples.quadruple_peak()).svd(4).cluster().boundaries.round(2)
+    array([0.22, 0.38, 0.57])
     """
 
-    _symbol, _role = ("T", r"\mathcal{T}"), "backward"
+    _letter = "T"
 
-    def _spaces(self, before: L2, after: L2) -> tuple[L2, L2]:
-        return before, after
-
-    @cached_property
-    def adjoint(self) -> Operator:
-        return Koopman._of(self._setting)
-
-    def _matrix(self, grid: Grid) -> Array:
-        flows = self._steps(grid).T * self.source.weights_on(grid)
-        flows *= reciprocal(flows.sum(axis=1, keepdims=True))
-        return flows
-
-    def _on_grid(self, values: Array, grid: Grid) -> Array:
-        steps, masses = self._steps(grid), self.source.weights_on(grid)
-        return reciprocal(masses @ steps)[:, None] * (steps.T @ (masses[:, None] * values))
-
-    def _on_data(self, values: Array, coordinates: Coordinates) -> Array:
-        products = self._cross(coordinates).T @ coordinates.outwards
-        return coordinates.project(self.target, products) @ values
+    def _spaces(self, start: L2, end: L2) -> tuple[L2, L2]:
+        return start, end
 
 
-class PerronFrobenius(Transfer, Lifted):
+class PerronFrobenius(Transfer):
     r"""The Perron-Frobenius operator :math:`\mathcal{P} \rho(y) = \int p(x, y) \rho(x) \, dx`.
 
-    It maps :math:`L^2_{1/\mu}` to :math:`L^2_{1/\nu}` and is the dual of `Koopman`, whose
-    parameters it takes. It carries densities one step forward.
+    It moves densities one step forward. It maps :math:`L^2_{1/\mu}` to :math:`L^2_{1/\nu}`, and is
+    the dual of `Koopman`.
+
+    Parameters
+    ----------
+    process : Graphon, TransitionKernel or Trajectories
+        The random walk, known or observed.
+    reference : callable, optional
+        The density mu at the start of a step, as for `Koopman`.
+
+    References
+    ----------
+    A. Lasota and M. C. Mackey, *Chaos, Fractals, and Noise*, Springer (1994).
+
+    Examples
+    --------
+    >>> P = to.PerronFrobenius(to.Graphon.blocks([[3, 1], [1, 1]]))
+    >>> P(1)([0.2, 0.8]).round(12)
+    array([1.25, 0.75])
     """
 
-    _symbol, _role = ("P", r"\mathcal{P}"), "backward"
+    _letter = "P"
 
-    def _spaces(self, before: L2, after: L2) -> tuple[L2, L2]:
-        self.inner = Reweighted._of(self._setting)
-        return before.dual, after.dual
-
-    def _on_grid(self, values: Array, grid: Grid) -> Array:
-        weights = grid.weights[:, None]
-        return self._steps(grid).T @ (weights * values) / weights
+    def _spaces(self, start: L2, end: L2) -> tuple[L2, L2]:
+        return start.dual, end.dual
 
 
 class Defined(Transfer):
@@ -169,31 +145,31 @@ class Defined(Transfer):
     @cached_property
     def definition(self) -> Operator:
         """The expression that this operator stands for."""
-        return self._define(Koopman._of(self._setting), Reweighted._of(self._setting))
+        return self._define(Koopman(self.process), Reweighted(self.process))
 
-    def _spaces(self, before: L2, after: L2) -> tuple[L2, L2]:
+    def _spaces(self, start: L2, end: L2) -> tuple[L2, L2]:
         return self.definition.source, self.definition.target
-
-    @property
-    def adjoint(self) -> Operator:
-        return self if self._positive else self.definition.adjoint
-
-    @property
-    def dual(self) -> Operator:
-        return self.definition.dual
-
-    def _apply(self, values: Array, on: Grid | Coordinates) -> Array:
-        return self.definition._apply(values, on)
 
 
 class ForwardBackward(Defined):
     r"""The forward-backward operator :math:`\mathcal{F} = \mathcal{K} \mathcal{T}`.
 
-    It acts on :math:`L^2_\mu`, and takes the parameters of `Koopman`. Its eigenfunctions are T's
-    right singular functions.
+    It acts on :math:`L^2_\mu`. Its eigenfunctions are the right singular functions of T.
+
+    Parameters
+    ----------
+    process : Graphon, TransitionKernel or Trajectories
+        The random walk, known or observed.
+    reference : callable, optional
+        The density mu at the start of a step, as for `Koopman`.
+
+    Examples
+    --------
+    >>> to.ForwardBackward(to.Graphon.blocks([[1, 9], [9, 1]])).eig(2).values.round(12)
+    array([1.  , 0.64])
     """
 
-    _symbol, _role, _positive = ("F", r"\mathcal{F}"), "mixed", True
+    _letter = "F"
 
     def _define(self, K: Operator, T: Operator) -> Operator:
         return K @ T
@@ -202,11 +178,23 @@ class ForwardBackward(Defined):
 class BackwardForward(Defined):
     r"""The backward-forward operator :math:`\mathcal{B} = \mathcal{T} \mathcal{K}`.
 
-    It acts on :math:`L^2_\nu`, and takes the parameters of `Koopman`. Its eigenfunctions are T's
-    left singular functions.
+    It acts on :math:`L^2_\nu`. Its eigenfunctions are the left singular functions of T.
+
+    Parameters
+    ----------
+    process : Graphon, TransitionKernel or Trajectories
+        The random walk, known or observed.
+    reference : callable, optional
+        The density mu at the start of a step, as for `Koopman`.
+
+    Examples
+    --------
+    >>> cyclic = to.examples.quadruple_peak()
+    >>> to.BackwardForward(cyclic) == to.Reweighted(cyclic) @ to.Koopman(cyclic)
+    True
     """
 
-    _symbol, _role, _positive = ("B", r"\mathcal{B}"), "mixed", True
+    _letter = "B"
 
     def _define(self, K: Operator, T: Operator) -> Operator:
         return T @ K
@@ -215,29 +203,45 @@ class BackwardForward(Defined):
 class Laplacian(Defined):
     r"""The random-walk Laplacian :math:`\mathcal{L} = \mathcal{I} - \mathcal{K}`.
 
-    It takes the parameters of `Koopman`, and needs an invariant reference density. Its slow
-    eigenfunctions are those of ``eig(k, which="smallest")``.
+    It needs an invariant reference density. Its slow eigenfunctions are those of
+    ``eig(k, which="smallest")``.
+
+    Parameters
+    ----------
+    process : Graphon, TransitionKernel or Trajectories
+        The random walk, known or observed.
+    reference : callable, optional
+        The density mu at the start of a step, as for `Koopman`.
+
+    Examples
+    --------
+    >>> to.Laplacian(to.examples.triple_peak()).eig(3, "smallest").values.round(3)
+    array([0.   , 0.054, 0.294])
     """
 
-    _symbol, _role = ("L", r"\mathcal{L}"), "laplacian"
+    _letter = "L"
 
     def _define(self, K: Operator, T: Operator) -> Operator:
-        return power(K, 0) - K
-
-    @property
-    def _positive(self) -> bool:
-        return self._setting.reversible
+        return K**0 - K
 
 
-class Adjacency(Operator):
+class Adjacency(BuiltIn):
     r"""The adjacency operator :math:`\mathcal{W} f(x) = \int w(x, y) f(y) \, dy` on unweighted L2.
 
     Parameters
     ----------
     graphon : Graphon
-    """
+        The weight w.
 
-    _symbol, _transposed = ("W", r"\mathcal{W}"), False
+    References
+    ----------
+    L. Lovász, *Large Networks and Graph Limits*, American Mathematical Society (2012).
+
+    Examples
+    --------
+    >>> to.Adjacency(to.Graphon.blocks([[0.8, 0.2], [0.2, 0.8]])).eig(2).values.round(12)
+    array([0.5, 0.3])
+    """
 
     def __init__(self, graphon: Graphon) -> None:
         if not isinstance(graphon, Graphon):
@@ -245,35 +249,17 @@ class Adjacency(Operator):
                 f"The adjacency operator needs a Graphon, not {type(graphon).__name__}: data and "
                 "kernels give w at best up to a factor. Use a decomposition's graphon()."
             )
-        self._graphon = graphon
-        self._source = self._target = L2(graphon.domain)
-
-    @cached_property
-    def adjoint(self) -> Operator:
-        if self._graphon.is_symmetric:
-            return self
-        other = Adjacency(self._graphon)
-        if not self._transposed:
-            other._symbol, other._transposed = ("W*", r"\mathcal{W}^*"), True
-        return other
-
-    @property
-    def dual(self) -> Operator:
-        return self.adjoint
-
-    def _on_grid(self, values: Array, grid: Grid) -> Array:
-        chain, weights = self._graphon.kernel.markov_chain(grid), grid.weights[:, None]
-        if self._transposed:
-            return chain.matrix.T @ (chain.degrees[:, None] * weights * values) / weights
-        return chain.degrees[:, None] * (chain.matrix @ values)
-
-    @property
-    def mesh(self) -> Mesh:
-        return self._graphon.mesh
-
-    @property
-    def _key(self) -> Hashable:
-        return Adjacency, id(self._graphon), self._transposed
+        super().__init__(L2(graphon.domain), symbol="W")
+        self.graphon = graphon
 
     def __repr__(self) -> str:
-        return f"Adjacency({self._graphon!r}){'.adjoint' * self._transposed}"
+        return f"Adjacency({self.graphon!r})"
+
+
+class TransposedAdjacency(Adjacency):
+    """The adjacency operator of the graphon with every edge reversed."""
+
+    symbol = "W*"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}.adjoint"

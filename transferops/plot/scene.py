@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.result import Analysis
+from ..analysis.trace import default_names
 from ..errors import InputError
+from ..kernels.bivariate import BivariateFunction
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Domain, is_missing, probes, tensor, wrap
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
@@ -17,16 +21,20 @@ from . import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import Collection
+
+Drawable = Analysis | Decomposition | Clustering | BivariateFunction
 
 _DOTS = 20_000
+_CURVE_POINTS, _MAP_CELLS = 1000, 128  # finer than a figure's pixels can show
 
 
-def refuse(source: Any, wanted: str) -> InputError:
+def refuse(source: object, wanted: str) -> InputError:
     """Return the error for something that a figure cannot draw."""
     return InputError(f"This figure cannot draw {type(source).__name__}. Pass {wanted}.")
 
 
-def decomposition_of(source: Any) -> Decomposition:
+def decomposition_of(source: object) -> Decomposition:
     """Accept an analysis or a decomposition."""
     found = source.decomposition if isinstance(source, Analysis) else source
     if not isinstance(found, Decomposition):
@@ -34,7 +42,7 @@ def decomposition_of(source: Any) -> Decomposition:
     return found
 
 
-def clustering_of(source: Any) -> Clustering:
+def clustering_of(source: object) -> Clustering:
     """Accept an analysis, a clustering, or a decomposition to cluster."""
     if isinstance(source, Decomposition):
         return source.cluster()
@@ -54,24 +62,23 @@ class Scene:
     nodes: int = 0  # of a finite graph
 
     @classmethod
-    def of(cls, source: Any) -> Scene:
-        """Return the scene of anything that has a domain."""
-        domain, d = source.domain, source.domain.dimension
+    def of(cls, source: Drawable) -> Scene:
+        """Return the scene of anything that a figure can draw."""
+        domain, names = source.domain, default_names(source.domain.dimension)
         if isinstance(source, Analysis):
             values = source.trace.values
             return cls(domain, source.trace.names, wrap(domain, values[~is_missing(values)]))
-        names = ("x",) if d == 1 else tuple(f"x{i + 1}" for i in range(d))
-        origin: Any = getattr(source, "dynamics", None)
-        walk = getattr(source, "kernel", source)
-        if nodes := origin.nodes if origin else getattr(walk, "nodes", None):
-            return cls(domain, ("node",), nodes=len(nodes))
-        if origin is None or origin.n_pairs is None:
+        dynamics = source.dynamics if isinstance(source, (Decomposition, Clustering)) else None
+        graph = source if isinstance(source, (Graphon, TransitionKernel)) else dynamics
+        if graph is not None and graph.nodes:
+            return cls(domain, ("node",), nodes=len(graph.nodes))
+        if dynamics is None or dynamics.n_pairs is None:
             return cls(domain, names)
-        if getattr(origin, "_sample", None) is None:
-            return cls(domain, names, origin.support[0])
-        data = origin._sample.process
-        samples = data._points[:: -(-len(data._points) // _DOTS)]
-        return cls(domain, data._signal.names if data._signal else names, samples)
+        data = dynamics.dataset
+        if data is None:
+            return cls(domain, names, dynamics.support[0])
+        samples = data.points[:: -(-len(data.points) // _DOTS)]
+        return cls(domain, data.signal.names if data.signal else names, samples)
 
     def cells(self, count: int, axis: int = 0) -> tuple[Array, Array]:
         """Return the edges and the centres of equal cells along an axis."""
@@ -83,24 +90,26 @@ class Scene:
     def points(self) -> Array:
         """The points at which a figure evaluates a function."""
         if self.domain.dimension == 1:
-            return self.cells(1000)[1]
+            return self.cells(_CURVE_POINTS)[1]
         if self.samples is not None:
             return self.samples
         if self.domain.dimension > 2:
             return probes(self.domain, _DOTS)
-        return tensor([self.cells(128, axis)[1] for axis in (0, 1)])
+        return tensor([self.cells(_MAP_CELLS, axis)[1] for axis in (0, 1)])
 
     def across(self, x: Array) -> Array:
         """Return where points of a line are drawn: for a finite graph, at their node's number."""
         return x * self.nodes - 0.5 if self.nodes else x
 
-    def paint(self, ax: Axes, values: Array, **colors: Any) -> Any:
+    def paint(self, ax: Axes, values: Array, **colors: Any) -> Collection:
         """Draw values at `points` as a map of the first two axes."""
         first, second = self.domain.factors[:2]
-        drawn: Any
+        drawn: Collection
         if self.samples is None and self.domain.dimension == 2:
-            edges = (self.cells(128, axis)[0] for axis in (0, 1))
-            drawn = ax.pcolormesh(*edges, values.reshape(128, 128).T, rasterized=True, **colors)
+            edges = (self.cells(_MAP_CELLS, axis)[0] for axis in (0, 1))
+            drawn = ax.pcolormesh(
+                *edges, values.reshape(_MAP_CELLS, -1).T, rasterized=True, **colors
+            )
         else:
             x, y = self.points.T[:2]
             drawn = ax.scatter(x, y, dot_size(len(x)) * 2, values, lw=0, rasterized=True, **colors)
@@ -116,7 +125,7 @@ class Scene:
         style.label(ax, self.names[0], quantity)
 
     def zoom(self, ax: Axes, f: Callable[[Array], Array]) -> None:
-        """Fit the vertical range to where the data lies, since a fit may run wild beyond it."""
+        """Fit the vertical range to where the data lies, since a fit can be far off elsewhere."""
         if self.samples is not None:
             low, high = np.quantile(f(self.samples), [0.001, 0.999], axis=0)
             margin = 0.12 * (high.max() - low.min())

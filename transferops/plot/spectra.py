@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
 from ..spectral.clustering import Clustering
-from ..spectral.comparison import _functions, compare
+from ..spectral.comparison import compare, compared_functions
 from ..spectral.decompositions import Decomposition, EigenDecomposition
 from . import style
 from .scene import Scene, clustering_of, decomposition_of
@@ -169,7 +169,7 @@ def comparison(
         return ax
     x = scene.points[pair[1].domain.contains(scene.points)]
     weights = pair[0].dynamics.mu(x)
-    curves = (_functions(each)(x).T for each in pair)
+    curves = (compared_functions(each)(x).T for each in pair)
     for f, g, both, color in zip(*curves, values, style.colors(min(len(values), 6))):
         g = g * np.exp(1j * np.angle(np.vdot(g, weights * f)))
         part = np.imag if both[0].imag < 0 else np.real

@@ -1,111 +1,166 @@
-"""The setting of a known kernel, for any reference density."""
+"""The process of a known kernel, whose integrals are computed by quadrature."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from ..data.moments import Labelling
-from ..data.trajectories import Trajectories
-from ..errors import InputError, UnavailableError, warn
-from ..kernels.graphon import Graphon
+from ..data.moments import Labelling, Moments
+from ..errors import InputError, warn
+from ..kernels.markov_chain import MarkovChain
 from ..kernels.random_walk import fine_boxes
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, describe
-from ..spaces.functions import Derived, Function, as_function
-from ..spaces.l2 import L2
+from ..spaces.function_sets import Functions
+from ..spaces.functions import Derived, Function
+from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh, refine
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import partition_mesh
-from ..spaces.quadrature import Grid
-from .protocol import Setting
+from ..spaces.quadrature import Grid, Quadrature
+
+# The action of an operator on columns of values at the nodes of a grid.
+GridAction = Callable[[Array, Grid], Array]
+
+_UNRELIABLE_ERROR = 0.05  # above this, wrong results can agree from one grid to the next
+_NORMALIZED = 1e-12  # a density whose integral is this close to 1 is used as it is
+_INVARIANT = 1e-9  # relative change under which a step leaves the density as it was
+_SUPPORT_CELLS = 2048  # of a line, on which k-means sees a known density
+_MOST_SPLINE_NODES = 3000  # caps the first grid of a dictionary with very many pieces
+_SMALLEST_IMAGE = 1e-3  # an image smaller than this share of the Gram matrix may be all rounding
 
 
-def setting_of(process: Any, reference: Any) -> Setting:
-    """Join a graphon, a kernel or trajectories with a reference density."""
-    if isinstance(process, Trajectories):
-        if reference is not None:
-            raise UnavailableError(
-                "Data cannot give another reference density than the sample's own. "
-                "To reweight the sample, pass weights= to Trajectories."
+class KnownProcess:
+    """The `Process` of a transition kernel with a reference density mu.
+
+    With no density it uses the invariant one, or the uniform one if that is not unique.
+    """
+
+    def __init__(self, kernel: TransitionKernel, mu: Function | None = None) -> None:
+        self.kernel = kernel
+        if kernel.converged_quadrature.error > _UNRELIABLE_ERROR:
+            kernel.converged_quadrature.checked("The quadrature of the kernel")
+        irreducible = kernel.markov_chain(kernel.converged_quadrature.grid).is_irreducible
+        if mu is None and not irreducible:
+            warn(
+                "The walk cannot go from everywhere to everywhere, so it has no unique positive "
+                "invariant density. The reference density is uniform; pass reference= for another."
             )
-        return process._setting
-    kernel = process.kernel if isinstance(process, Graphon) else process
-    if not isinstance(kernel, TransitionKernel):
-        raise InputError(
-            f"A process is a Graphon, a TransitionKernel or Trajectories, not "
-            f"{type(process).__name__}. Wrap samples as Trajectories(x), a formula as Graphon(w)."
-        )
-    if (
-        kernel.converged_quadrature.error > 0.05
-    ):  # so coarse that wrong answers can agree from grid to grid
-        kernel.converged_quadrature.checked("The quadrature of the kernel")
-    if reference is None:
-        if kernel.markov_chain(kernel.converged_quadrature.grid).is_irreducible:
-            return KnownSetting(kernel, kernel.invariant_density)
-        warn(
-            "The walk cannot go from everywhere to everywhere, so it has no unique positive "
-            "invariant density. The reference density is uniform; pass reference= for another."
-        )
-        reference = 1
-    reference = reference.density if isinstance(reference, L2) else reference
-    return KnownSetting(kernel, as_function(reference, kernel.domain))
-
-
-class KnownSetting(Setting):
-    """A kernel with a reference density mu, and its image nu = P mu."""
-
-    def __init__(self, kernel: TransitionKernel, mu: Function) -> None:
-        self.process = kernel
-        self.mesh: Mesh = (kernel.mesh | mu.mesh).curved()
-        if mu is vars(kernel).get("invariant_density"):
-            self.before = self.after = L2(mu, name="π")
+            mu = Function(1, kernel.domain)
+        # Looking into the cache avoids computing an invariant density that nobody asked for.
+        if mu is None or mu is vars(kernel).get("invariant_density"):
+            self.start_space = self.end_space = L2(kernel.invariant_density, name="π")
             self.reversible = kernel.is_reversible
+        else:
+            self._start_from(mu)
+
+    def _start_from(self, mu: Function) -> None:
+        """Normalise mu, and find nu = P mu."""
+        mesh = (self.kernel.mesh | mu.mesh).curved()
+        total = refine(mesh, lambda grid: _masses(mu, grid).sum())
+        normalized = abs(total.value - 1) < _NORMALIZED
+        self.start_space = L2(mu if normalized else mu / total.value, name="μ")
+        masses, chain = self.start_space.weights_on(total.grid), self.markov_chain(total.grid)
+        if np.allclose(masses @ chain.matrix, masses, rtol=_INVARIANT, atol=0):
+            self.end_space, self.reversible = self.start_space, chain.balances(masses)
             return
-        found = refine(self.mesh, lambda grid: _masses(mu, grid).sum())
-        grid, chain = found.grid, kernel.markov_chain(found.grid)
-        self.before = L2(mu if abs(found.value - 1) < 1e-12 else mu / found.value, name="μ")
-        masses = self.before.weights_on(grid)
-        if np.allclose(masses @ chain.matrix, masses, rtol=1e-9, atol=0):
-            self.after, self.reversible = self.before, chain.balances(masses)
-            return
-        nu = Derived(
-            kernel.density_after_step(grid.points, masses),
-            kernel.domain,
-            lambda: found.mesh,
-            lambda grid: (
-                self.before.weights_on(grid) @ kernel.markov_chain(grid).matrix / grid.weights
-            ),
-        )
-        self.after, self.reversible = L2(nu, name="ν"), False
+
+        def on_grid(grid: Grid) -> Array:
+            return self.start_space.weights_on(grid) @ self.markov_chain(grid).matrix / grid.weights
+
+        anywhere = self.kernel.density_after_step(total.grid.points, masses)
+        nu = Derived(anywhere, self.kernel.domain, lambda: total.mesh, on_grid)
+        self.end_space, self.reversible = L2(nu, name="ν"), False
+
+    @property
+    def lag(self) -> int:
+        return self.kernel.lag
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...] | None:
+        return self.kernel.nodes
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.kernel.mesh | self.start_space.density.mesh
+
+    def markov_chain(self, grid: Grid) -> MarkovChain:
+        return self.kernel.markov_chain(grid)
+
+    def _step(self, values: Array, grid: Grid) -> Array:
+        return self.markov_chain(grid).matrix @ values
+
+    def moments(self, functions: Functions) -> Moments:
+        return integrate_moments(self._step, self.end_space, self.start_space, self.mesh, functions)
 
     def flows(self, sets: Labelling) -> Array:
-        return flows_of(
-            sets, self.mesh, self.before, lambda f, g: self.process.markov_chain(g).matrix @ f
-        )
+        return integrate_flows(self._step, self.start_space, self.mesh.curved(), sets)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, KnownProcess):
+            return NotImplemented
+        return self.kernel is other.kernel and self.start_space == other.start_space
+
+    def __hash__(self) -> int:
+        return id(self.kernel)
+
+    def __repr__(self) -> str:
+        return repr(self.kernel)
 
 
-def support_of(density: Function, mesh: Mesh) -> tuple[Array, Array]:
-    """Return fine points and their weights, which together stand for a known density."""
-    line = mesh.domain.dimension == 1 and mesh.degree != 0
-    boxes = mesh.cells(2048)[0] if line else fine_boxes(mesh)
-    weights = density.evaluate(boxes.centers) * boxes.volumes
-    return boxes.centers[weights > 0], weights[weights > 0] / weights.sum()
+def integrate_moments(
+    action: GridAction,
+    source: L2,
+    target: L2,
+    mesh: Mesh,
+    functions: Functions,
+    quadrature: Quadrature | None = None,
+) -> Moments:
+    """Return the Gram matrices in both spaces, and the products of phi_i with A phi_j."""
+
+    def integrals(grid: Grid) -> Array:
+        trial, test = (space.lift(functions).on_grid(grid) for space in (source, target))
+        weighted = test.T * target.weights_on(grid)
+        source_gram = (trial.T * source.weights_on(grid)) @ trial
+        return np.stack([weighted @ test, weighted @ action(trial, grid), source_gram])
+
+    def change(new: Array, old: Array) -> float:
+        unit = np.outer(functions.scales, functions.scales)
+        sizes = np.abs(new / unit).max(axis=(1, 2))
+        sizes[1] = max(sizes[1], _SMALLEST_IMAGE * sizes[0])
+        return float((np.abs((new - old) / unit).max(axis=(1, 2)) * reciprocal(sizes)).max())
+
+    mesh = (mesh | functions.mesh).curved()
+    if quadrature is None:
+        # The Gram matrix of splines needs as many nodes as their pieces have coefficients.
+        pieces, degree = len(functions.mesh.breakpoints[0]) + 1, functions.mesh.degree
+        least = min(pieces * (degree + 1), _MOST_SPLINE_NODES) if degree else 1
+        xx, xy, yy = refine(mesh, integrals, change, least).checked("The projection")
+    else:
+        xx, xy, yy = integrals(quadrature.grid(mesh.domain, mesh.breakpoints))
+    return Moments(xx.real, xy, yy.real)
 
 
-def flows_of(sets: Labelling, mesh: Mesh, space: L2, step: Callable[[Array, Grid], Array]) -> Array:
-    """Return the inner products of each set's indicator with the image of each under a step."""
+def integrate_flows(action: GridAction, space: L2, mesh: Mesh, sets: Labelling) -> Array:
+    """Return the inner product of the indicator of set i with the image of that of set j."""
 
     def compute(grid: Grid) -> Array:
-        member = np.equal.outer(sets.locate(grid.points), np.arange(len(sets))) * 1.0
-        return (member.T * space.weights_on(grid)) @ step(member, grid)
+        indicators = np.equal.outer(sets.locate(grid.points), np.arange(len(sets))) * 1.0
+        return (indicators.T * space.weights_on(grid)) @ action(indicators, grid)
 
     if isinstance(sets, Cells):
         return refine(mesh | partition_mesh(sets), compute).value
-    # No panels follow curved borders, so refining would gain little for its price.
+    # Panels cannot follow curved borders, so refinement would cost much and gain little.
     return compute(Grid.midpoints(fine_boxes(mesh)))
+
+
+def discretize_density(density: Function, mesh: Mesh) -> tuple[Array, Array]:
+    """Return fine points and their weights, which together stand for a known density."""
+    is_line = mesh.domain.dimension == 1 and mesh.degree != 0
+    boxes = mesh.cells(_SUPPORT_CELLS)[0] if is_line else fine_boxes(mesh)
+    weights = density.evaluate(boxes.centers) * boxes.volumes
+    return boxes.centers[weights > 0], weights[weights > 0] / weights.sum()
 
 
 def _masses(mu: Function, grid: Grid) -> Array:

@@ -189,3 +189,8 @@ class Joined(Functions):
     @cached_property
     def scales(self) -> Array:
         return np.hstack([p.scales if isinstance(p, Functions) else 1.0 for p in self.parts])
+
+
+def conjugate(functions: Functions) -> Functions:
+    """Return the complex conjugates of the functions."""
+    return Parts(functions).linear_combinations(np.kron([[1], [-1j]], np.eye(len(functions))))

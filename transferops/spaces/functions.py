@@ -248,3 +248,6 @@ def find_mesh(evaluate: Callable[[Array], Array], domain: Domain, witnesses: int
 
     found = [jumps(i) for i in range(domain.dimension)]
     return Mesh.of(domain, found if len(found) > 1 else found[0])
+
+
+FunctionLike = Callable[..., Any] | complex

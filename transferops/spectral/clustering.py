@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.dataset import Labels
 from ..data.moments import Labelling
 from ..errors import UnavailableError
 from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing
@@ -16,13 +18,17 @@ from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
 from ..spaces.partitions import Cells
 from ..tables import Table, Tabular
+from .dynamics import Dynamics
 from .kmeans import kmeans, nearest
-from .origin import Origin
 from .pcca import membership_map
+
+_BISECTIONS = 60  # enough to locate a boundary to the last bit
+_MOST_BOUNDARIES_SHOWN = 12
+_TYPICAL_WIDTH = 8  # functions in an embedding; it only sets the size of the chunks
 
 
 @dataclass(frozen=True, eq=False)
-class Nearest:
+class NearestCenter:
     """Labels a point by the centre that is nearest to it in an embedding."""
 
     embedding: Functions
@@ -33,19 +39,71 @@ class Nearest:
 
     def locate(self, points: Array) -> Array:
         """Return the label of each point."""
-        return in_chunks(lambda x: nearest(self.embedding.evaluate(x), self.centers), points, 8)
+        return in_chunks(
+            lambda x: nearest(self.embedding.evaluate(x), self.centers), points, _TYPICAL_WIDTH
+        )
 
 
-def stochastic(flows: Array) -> Array:
-    """Divide each row by its sum. A set that no step leaves from keeps its walker."""
-    sums = flows.sum(axis=-1, keepdims=True)
-    return np.where(sums > 0, flows / np.where(sums > 0, sums, 1), np.eye(flows.shape[-1]))
+class Regions:
+    """The parts of the domain that a rule assigns to each cluster, judged on weighted points."""
+
+    def __init__(self, rule: NearestCenter, support: tuple[Array, Array]) -> None:
+        self.rule, (self.points, self.weights) = rule, support
+        self.domain = rule.embedding.domain
+
+    @cached_property
+    def support_labels(self) -> Array:
+        """The cluster of each of the weighted points."""
+        return self.rule.locate(self.points)
+
+    @cached_property
+    def intervals(self) -> tuple[Array, Array]:
+        """On a line, the sorted boundaries, and the cluster of each interval that they define."""
+        axis, points, labels = self.domain, self.points, self.support_labels
+        if not isinstance(axis, Axis):
+            raise UnavailableError("Only clusters on a line have boundaries. Use predict(x).")
+        if axis.periodic:
+            points = np.append(points, points[0] + axis.length)
+            labels = np.append(labels, labels[0])
+        changes = np.flatnonzero(np.diff(labels))
+        lower, upper = points[changes], points[changes + 1]
+        for _ in range(_BISECTIONS if len(changes) else 0):
+            middle = (lower + upper) / 2
+            same = self.rule.locate(axis.wrap(middle)) == labels[changes]
+            lower, upper = np.where(same, middle, lower), np.where(same, upper, middle)
+        order = np.argsort(axis.wrap(upper))
+        following = labels[changes + 1][order]
+        first = following[-1] if axis.periodic and len(changes) else labels[0]
+        return axis.wrap(upper)[order], np.append(first, following)
+
+    @cached_property
+    def pieces(self) -> tuple[Labelling, Array]:
+        """Sets in which a point is quickly located, and the cluster of each set."""
+        if not isinstance(self.domain, Axis):
+            return self.rule, np.arange(len(self.rule))
+        boundaries, clusters = self.intervals
+        edges = np.concatenate([[self.domain.a], boundaries, [self.domain.b]])
+        return Cells(self.domain, np.unique(edges)), clusters[np.diff(edges) > 0]
+
+    @cached_property
+    def representatives(self) -> Array:
+        """For each cluster, its weighted point that is nearest to its mean."""
+        coordinates = embed(self.domain, self.points)
+        if self.points.ndim > 1:
+            axes = self.domain.factors
+            coordinates = coordinates / [a.length for a in axes for _ in range(1 + a.periodic)]
+        chosen = []
+        for cluster in range(len(self.rule)):
+            inside = np.flatnonzero(self.support_labels == cluster)
+            mean = np.average(coordinates[inside], axis=0, weights=self.weights[inside])
+            chosen.append(inside[((coordinates[inside] - mean) ** 2).sum(axis=1).argmin()])
+        return self.points[chosen]
 
 
 class Clustering(Tabular):
     """A division of the domain into metastable or coherent sets.
 
-    Clusters are numbered from 0, from left to right. Get one from a decomposition's ``cluster``.
+    Get one from a decomposition's ``cluster``. Clusters are numbered from 0, from left to right.
 
     Examples
     --------
@@ -54,92 +112,69 @@ class Clustering(Tabular):
     (array([0.37, 0.63]), array([ 0,  1, -1]))
     """
 
-    def __init__(self, rule: Nearest, origin: Origin) -> None:
-        self._rule, self.dynamics = rule, origin
-
-    @classmethod
-    def _find(cls, embedding: Functions, n: int, origin: Origin) -> Clustering:
-        points, weights = origin.support
-        embedded = embedding.evaluate(points)
-        centers = kmeans(embedded, weights, n)
-        used, first = np.unique(nearest(embedded, centers), return_index=True)
-        found = cls(Nearest(embedding, centers[used]), origin)
-        place = first if points.ndim == 1 else found.representatives[:, 0]
-        return cls(Nearest(embedding, centers[used[np.argsort(place)]]), origin)
+    def __init__(
+        self,
+        rule: NearestCenter,
+        dynamics: Dynamics,
+        transition_matrix: Array | None = None,
+        labels: Labels | None = None,
+    ) -> None:
+        self.regions, self.dynamics = Regions(rule, dynamics.support), dynamics
+        # Both need the process, so a loaded result brings them. Otherwise they are found on demand.
+        self._transition_matrix, self.known_labels = transition_matrix, labels
 
     @property
     def domain(self) -> Domain:
-        """What is divided."""
-        return self._rule.embedding.domain
+        """The domain that is divided."""
+        return self.regions.domain
 
     @property
     def n_clusters(self) -> int:
         """The number of clusters."""
-        return len(self._rule)
-
-    @cached_property
-    def _support_labels(self) -> Array:
-        return self._rule.locate(self.dynamics.support[0])
-
-    @cached_property
-    def _changes(self) -> tuple[Array, Array]:
-        """On a line, where the label changes, and the label before the first and after each."""
-        axis = self.domain
-        if not isinstance(axis, Axis):
-            raise UnavailableError("Only clusters on a line have boundaries. Use predict(x).")
-        points, labels = self.dynamics.support[0], self._support_labels
-        if axis.periodic:
-            points, labels = (
-                np.append(points, points[0] + axis.length),
-                np.append(labels, labels[0]),
-            )
-        at = np.flatnonzero(np.diff(labels))
-        lower, upper = points[at], points[at + 1]
-        for _ in range(60 if len(at) else 0):
-            middle = (lower + upper) / 2
-            same = self._rule.locate(axis.wrap(middle)) == labels[at]
-            lower, upper = np.where(same, middle, lower), np.where(same, upper, middle)
-        order = np.argsort(axis.wrap(upper))
-        after = labels[at + 1][order]
-        first = after[-1] if axis.periodic and len(at) else labels[0]
-        return axis.wrap(upper)[order], np.append(first, after)
+        return len(self.regions.rule)
 
     @property
     def boundaries(self) -> Array:
         """On an interval or a circle, the sorted points at which the cluster changes."""
-        return self._changes[0].copy()
+        return self.regions.intervals[0].copy()
 
-    @cached_property
-    def _sets(self) -> tuple[Labelling, Array]:
-        """Sets that are quick to find, and the cluster of each."""
-        if not isinstance(self.domain, Axis):
-            return self._rule, np.arange(self.n_clusters)
-        edges = np.concatenate([[self.domain.a], self.boundaries, [self.domain.b]])
-        return Cells(self.domain, np.unique(edges)), self._changes[1][np.diff(edges) > 0]
+    def predict(self, x: ArrayLike) -> Array:
+        """Return the cluster of each point.
 
-    def predict(self, x: ArrayLike) -> Any:
-        """Return the cluster of each point, and -1 for a missing one."""
+        Parameters
+        ----------
+        x : array_like
+            Points of the domain, in an array of any shape.
+
+        Returns
+        -------
+        ndarray of int
+            The cluster of each point, and -1 for a missing one.
+        """
         points, shape = flatten(self.domain, x)
-        sets, cluster = self._sets
+        sets, cluster = self.regions.pieces
         labels, known = np.full(len(points), -1), ~is_missing(points)
         labels[known] = cluster[sets.locate(points[known])]
         return labels.reshape(shape)[()]
 
-    @cached_property
-    def labels(self) -> Any:
+    @property
+    def labels(self) -> Labels:
         """The cluster of each sample, -1 where it is missing; for a finite graph, of each node.
 
         For a list of trajectories, this is a list of arrays.
         """
-        if nodes := self.dynamics.nodes:
-            return self.predict((np.arange(len(nodes)) + 0.5) / len(nodes))
-        labels = self.dynamics.labels(self.predict)
-        if labels is None:
-            raise UnavailableError("There are no samples here to label. Use predict(x).")
-        return labels
+        if self.known_labels is None:
+            nodes, dataset = self.dynamics.nodes, self.dynamics.dataset
+            if nodes:
+                self.known_labels = self.predict((np.arange(len(nodes)) + 0.5) / len(nodes))
+            elif dataset is not None:
+                self.known_labels = dataset.labels(self.predict)
+            else:
+                raise UnavailableError("There are no samples here to label. Use predict(x).")
+        return self.known_labels
 
     @property
-    def members(self) -> list[list[Any]]:
+    def members(self) -> list[list[Hashable]]:
         """For a finite graph, the nodes of each cluster."""
         nodes = self.dynamics.nodes
         if nodes is None:
@@ -148,21 +183,23 @@ class Clustering(Tabular):
             [nodes[i] for i in np.flatnonzero(self.labels == c)] for c in range(self.n_clusters)
         ]
 
-    @cached_property
+    @property
     def transition_matrix(self) -> Array:
         """The probability of one step from cluster i to cluster j. Each row sums to 1.
 
         For data it comes from counting the pairs, forwards only.
         """
-        member = np.eye(self.n_clusters)[self._sets[1]]
-        matrix = stochastic(member.T @ self.dynamics.flows(self._sets[0]) @ member)
-        matrix.flags.writeable = False
-        return matrix
+        if self._transition_matrix is None:
+            sets, cluster = self.regions.pieces
+            member = np.eye(self.n_clusters)[cluster]
+            self._transition_matrix = stochastic(member.T @ self.dynamics.flows(sets) @ member)
+        self._transition_matrix.flags.writeable = False
+        return self._transition_matrix
 
     @property
     def populations(self) -> Array:
         """The share of the reference density, or of the samples, in each cluster."""
-        return np.bincount(self._support_labels, self.dynamics.support[1], self.n_clusters)
+        return np.bincount(self.regions.support_labels, self.regions.weights, self.n_clusters)
 
     @property
     def dwell_times(self) -> Array:
@@ -171,51 +208,69 @@ class Clustering(Tabular):
         with np.errstate(divide="ignore"):
             return self.dynamics.lag / leaving
 
-    @cached_property
+    @property
     def representatives(self) -> Array:
-        """For each cluster, the point of it that is nearest to its mean."""
-        points, weights = self.dynamics.support
-        coordinates = embed(self.domain, points)
-        if points.ndim > 1:
-            lengths = [
-                axis.length for axis in self.domain.factors for _ in range(1 + axis.periodic)
-            ]
-            coordinates = coordinates / lengths
-        chosen = []
-        for cluster in range(self.n_clusters):
-            inside = np.flatnonzero(self._support_labels == cluster)
-            mean = np.average(coordinates[inside], axis=0, weights=weights[inside])
-            chosen.append(inside[((coordinates[inside] - mean) ** 2).sum(axis=1).argmin()])
-        return points[chosen]
+        """For each cluster, a point of it that is near its mean."""
+        return self.regions.representatives
 
     @cached_property
     def _membership_map(self) -> Array:
-        points, weights = self.dynamics.support
-        return membership_map(self._rule.embedding.evaluate(points), weights, self._support_labels)
+        regions = self.regions
+        embedded = regions.rule.embedding.evaluate(regions.points)
+        return membership_map(embedded, regions.weights, regions.support_labels)
 
     def memberships(self, x: ArrayLike) -> Array:
         """Return how much each point belongs to each cluster, by PCCA+.
 
-        The clusters run along the last axis. The values are non-negative and sum to 1; a point with
-        none near 1 belongs to no cluster clearly.
+        Parameters
+        ----------
+        x : array_like
+            Points of the domain, in an array of any shape.
+
+        Returns
+        -------
+        ndarray
+            The clusters run along the last axis. The values are not negative and sum to 1. A point
+            with no value near 1 belongs to no cluster clearly.
+
+        References
+        ----------
+        P. Deuflhard and M. Weber, "Robust Perron cluster analysis in conformation dynamics",
+        Linear Algebra and its Applications 398 (2005).
         """
-        mix = self._membership_map
-        shares = np.maximum(mix[0] + self._rule.embedding(x) @ mix[1:], 0)
+        matrix = self._membership_map
+        shares = np.maximum(matrix[0] + self.regions.rule.embedding(x) @ matrix[1:], 0)
         return shares / shares.sum(axis=-1, keepdims=True)
 
     def as_table(self) -> Table:
         title = f"{self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
-        if self.domain.dimension == 1 and 0 < len(self.boundaries) <= 12:
+        if self.domain.dimension == 1 and 0 < len(self.boundaries) <= _MOST_BOUNDARIES_SHOWN:
             title += ", with boundaries at " + ", ".join(f"{b:.6g}" for b in self.boundaries)
         headings = ["cluster", "share", "representative"]
         rows = [
             [i, f"{share:.1%}", describe(point)]
             for i, (share, point) in enumerate(zip(self.populations, self.representatives))
         ]
-        try:
+        with suppress(UnavailableError):
             steps = zip(rows, self.dwell_times, self.transition_matrix)
             rows = [[*row, f"{time:.4g}", *(f"{p:.1%}" for p in ps)] for row, time, ps in steps]
             headings += ["dwell time", *(f"to {j}" for j in range(self.n_clusters))]
-        except UnavailableError:
-            pass
         return Table(title, headings, rows)
+
+
+def find_clusters(embedding: Functions, n: int, dynamics: Dynamics) -> Clustering:
+    """Run k-means on the embedded support, and number the clusters from left to right."""
+    points, weights = dynamics.support
+    embedded = embedding.evaluate(points)
+    centers = kmeans(embedded, weights, n)
+    used, position = np.unique(nearest(embedded, centers), return_index=True)
+    if points.ndim > 1:
+        unordered = Regions(NearestCenter(embedding, centers[used]), dynamics.support)
+        position = unordered.representatives[:, 0]
+    return Clustering(NearestCenter(embedding, centers[used[np.argsort(position)]]), dynamics)
+
+
+def stochastic(flows: Array) -> Array:
+    """Divide each row by its sum. A set from which no step starts becomes absorbing."""
+    sums = flows.sum(axis=-1, keepdims=True)
+    return np.where(sums > 0, flows / np.where(sums > 0, sums, 1), np.eye(flows.shape[-1]))

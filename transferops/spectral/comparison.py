@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -15,6 +15,17 @@ from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
 from ..tables import Table, Tabular
 from .decompositions import Decomposition, EigenDecomposition
+
+_DISTANCE_NODES = 1500  # of the midpoint rule in y; a distance needs only two or three digits
+
+
+@runtime_checkable
+class HasDecomposition(Protocol):
+    """A result that holds a decomposition, as an analysis does."""
+
+    @property
+    def decomposition(self) -> Decomposition:
+        """The decomposition."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +40,7 @@ class Comparison(Tabular):
         The moduli of their differences.
     angles : ndarray
         Entry j is the largest principal angle, in radians, between the spans of the first j + 1
-        functions of each. Inside a group of equal values, only the last entry has a meaning.
+        functions of each. Within a group of equal values, only the last entry has a meaning.
     distance : float or None
         The total variation :math:`\frac12 \int\!\!\int |p_a - p_b| \, dy \, \mu(x) dx` between the
         two series of rank k, if both have one.
@@ -51,11 +62,21 @@ class Comparison(Tabular):
         return Table(title, ["", "first", "second", "error", "subspace angle"], rows)
 
 
-def compare(a: Any, b: Any) -> Comparison:
-    """Set two decompositions, or those of two analyses, side by side.
+def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposition) -> Comparison:
+    """Measure how far two decompositions, or those of two analyses, are apart.
 
     As many values are compared as both have. Angles and the distance are taken with the first
     one's reference density, where the two domains overlap.
+
+    Parameters
+    ----------
+    a, b : decomposition or Analysis
+        Two results of ``eig`` or two results of ``svd``.
+
+    Returns
+    -------
+    Comparison
+        The differences of the values, the functions and the transition densities.
 
     Examples
     --------
@@ -64,7 +85,7 @@ def compare(a: Any, b: Any) -> Comparison:
     >>> bool(found.value_errors.max() < 1e-3 and found.distance < 0.01)
     True
     """
-    a, b = (getattr(each, "decomposition", each) for each in (a, b))
+    a, b = (each.decomposition if isinstance(each, HasDecomposition) else each for each in (a, b))
     if not (isinstance(a, Decomposition) and type(a) is type(b)):
         raise InputError(
             f"compare takes two results of eig, or two of svd, not {type(a).__name__} and "
@@ -72,30 +93,35 @@ def compare(a: Any, b: Any) -> Comparison:
         )
     points, weights = a.dynamics.support
     if a.domain.dimension != b.domain.dimension or not b.domain.contains(points).any():
-        raise SpaceError(f"{a.domain!r} and {b.domain!r} do not overlap, so nothing compares.")
+        raise SpaceError(
+            f"{a.domain!r} and {b.domain!r} do not overlap, so they cannot be compared."
+        )
     inside = b.domain.contains(points)
     points, weights = points[inside], weights[inside] / weights[inside].sum()
     k = min(len(a), len(b))
-    first, second = (np.sqrt(weights)[:, None] * _functions(each)(points) for each in (a, b))
+    first, second = (
+        np.sqrt(weights)[:, None] * compared_functions(each)(points) for each in (a, b)
+    )
     values = np.column_stack([a.values[:k], b.values[:k]])
     angles = np.array([_angle(first[:, :j], second[:, :j]) for j in range(1, k + 1)])
     distance = None
-    if {a.dynamics.role, b.dynamics.role} <= {"forward", "backward"}:
+    if a.dynamics.kind.has_transition_density and b.dynamics.kind.has_transition_density:
         d = a.domain.dimension
-        grid = Grid.gauss(Mesh.of(a.domain).cells(round(1500 ** (1 / d))), [1] * d)
+        grid = Grid.gauss(Mesh.of(a.domain).cells(round(_DISTANCE_NODES ** (1 / d))), [1] * d)
         p, q = (each.transition_density(k).table(points, grid.points) for each in (a, b))
         difference = np.abs(p - q * b.domain.contains(grid.points))
         distance = float(weights @ difference @ grid.weights / 2)
     return Comparison(values, np.abs(values[:, 0] - values[:, 1]), angles, distance)
 
 
-def _functions(decomposition: Decomposition) -> Functions:
+def compared_functions(decomposition: Decomposition) -> Functions:
+    """Return the eigenfunctions, or the singular functions of a step's start."""
     if isinstance(decomposition, EigenDecomposition):
-        return decomposition._outputs
-    return decomposition._embedding(np.arange(len(decomposition)))
+        return decomposition.outputs
+    return decomposition.embedding(np.arange(len(decomposition)))
 
 
 def _angle(first: Array, second: Array) -> float:
-    # By the sine, which keeps small angles exact.
+    # The sine keeps small angles exact, unlike the cosine.
     p, q = np.linalg.qr(first)[0], np.linalg.qr(second)[0]
     return math.asin(min(1.0, float(np.linalg.norm(q - p @ (p.conj().T @ q), 2))))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,14 +12,16 @@ from ..kernels.bivariate import Series
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions, Parts, Weighted
+from ..spaces.function_sets import Functions, Parts, Weighted, conjugate
 from ..spaces.l2 import L2
 from ..tables import Table, Tabular
-from .clustering import Clustering
+from .clustering import Clustering, find_clusters
+from .dynamics import Dynamics, OperatorKind, timescales
 from .gap import Gap, find_gap, noise_level
-from .origin import Origin
 from .reconstruction import kernel_from
 from .solvers import ordering
+
+_NEGLIGIBLE = 1e-9  # a smaller difference between values, or imaginary part, is rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,11 +31,12 @@ class Decomposition(Tabular):
     Attributes
     ----------
     values : ndarray
+        The eigenvalues or singular values.
     error : float or None
         With no dictionary, the estimated error of the values. None for a Galerkin projection,
         whose values are those of the projected operator.
     dimension : int
-        The number of dictionary directions that whitening kept, or of quadrature nodes.
+        The number of linearly independent dictionary functions, or of quadrature nodes.
     source, target : L2
         The operator's spaces.
     """
@@ -43,13 +46,14 @@ class Decomposition(Tabular):
     dimension: int
     source: L2
     target: L2
-    _spectrum: Array  # every value that was found, which shows the gap after the last one kept
-    dynamics: Origin
-    # The operator is the sum of outputs[l] * <inputs[l], .>, with both families in plain spaces.
-    _outputs: Functions
-    _inputs: Functions
-    _clusterings: dict[int, Clustering] = field(default_factory=dict, init=False)
-    _kind: ClassVar[str]
+    all_values: Array  # every value that was found, which shows the gap after the last one kept
+    dynamics: Dynamics
+    # The operator is built from outputs[l] * <inputs[l], .>. In a space of densities, both sets
+    # of functions are stored divided by the reference density.
+    outputs: Functions
+    inputs: Functions
+    clusterings: dict[int, Clustering] = field(default_factory=dict, kw_only=True)
+    _heading: ClassVar[str]
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -57,143 +61,188 @@ class Decomposition(Tabular):
     @property
     def domain(self) -> Domain:
         """Where the functions are defined."""
-        return self._outputs.domain
+        return self.outputs.domain
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def _terms(self, rank: int | None) -> tuple[Functions, Functions]:
-        """Return the `rank` largest terms of the operator's series."""
+    def cluster(self, n: int | None = None) -> Clustering:
+        """Cluster by k-means on the n slowest functions, weighted by the reference density.
+
+        Eigenfunctions give metastable sets, and singular functions give coherent sets.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of clusters. By default it is the number of values before the best gap or,
+            if there is no gap, the number above the noise. A warning says if that is not clear.
+
+        Returns
+        -------
+        Clustering
+            The clusters, with the probabilities of steps between them.
+
+        References
+        ----------
+        S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer
+        operators, and spectral clustering", Sections III and IV.
+
+        Examples
+        --------
+        >>> to.Koopman(to.examples.triple_peak()).eig(3).cluster(2).boundaries.round(1)
+        array([0.6])
+        """
+        noise = max(noise_level(self.dimension, self.dynamics.n_pairs), self.error or 0)
+        gap = find_gap(_slowest_first(self), noise, self.domain, most=len(self))
+        if n is None:
+            n = gap.count if gap.count > 1 else min(len(self), gap.supported)
+            if not gap.clear:
+                warn(
+                    f"The spectrum has no clear gap, so the number of clusters, {n}, is uncertain. "
+                    "Pass the number that you want."
+                )
+        for doubt in clustering_doubts(self, self._count(n, "The number of clusters"), gap):
+            warn(doubt)
+        return clustering_into(self, n)
+
+    def transition_density(self, rank: int | None = None) -> Series:
+        r"""Return the truncated series for the transition density p.
+
+        It is :math:`\sum_\ell \lambda_\ell \varphi_\ell(x) \hat\varphi_\ell(y)` for eigenvalues,
+        and :math:`\sum_\ell \sigma_\ell v_\ell(x) u_\ell(y) \nu(y)` for singular values. It may be
+        negative in places; `kernel` is not.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The number of terms, taken from the values of largest modulus. The default is all.
+
+        Returns
+        -------
+        callable
+            A function of x and y, which broadcasts.
+        """
+        ratio = self._density_ratio(rank)
+        return Series(ratio.left, Weighted(ratio.right, self.dynamics.nu))
+
+    def kernel(self, rank: int | None = None) -> TransitionKernel:
+        """Return `transition_density` with negative values removed and each row normalised.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The number of terms of the series. The default is all.
+
+        Returns
+        -------
+        TransitionKernel
+            A kernel that can simulate and forecast.
+        """
+        return kernel_from(self._density_ratio(rank), self.dynamics)
+
+    def graphon(self, rank: int | None = None) -> Graphon:
+        r"""Return the graphon :math:`w(x, y) \propto \pi(x) p(x, y)` of a reversible walk.
+
+        Only a reversible walk determines its graphon, and only up to a factor.
+
+        Parameters
+        ----------
+        rank : int, optional
+            The number of terms of the series. The default is all.
+
+        Returns
+        -------
+        Graphon
+            It is symmetric, not negative, and scaled to a maximum of 1.
+        """
+        if not self.dynamics.reversible:
+            raise UnavailableError(
+                "The process is not reversible, or not at equilibrium, so it has no symmetric "
+                "graphon: w(x, y) and c(x) w(x, y) give the same walk. Use kernel(). If you know "
+                "that your data is reversible, use Trajectories(x, reversible=True)."
+            )
+        return Graphon.from_kernel(self.kernel(rank))
+
+    def terms(self, rank: int | None) -> tuple[Functions, Functions]:
+        """Return the largest terms of the operator's series.
+
+        :meta private:
+
+        Parameters
+        ----------
+        rank : int or None
+            The number of terms, or None for all.
+
+        Returns
+        -------
+        outputs, inputs : Functions
+            The operator is about the sum of ``outputs[l] * <inputs[l], .>``.
+        """
         raise NotImplementedError
 
-    def _embedding(self, chosen: Array) -> Functions:
+    def embedding(self, chosen: Array) -> Functions:
+        """Return the real functions on which k-means runs.
+
+        :meta private:
+
+        Parameters
+        ----------
+        chosen : ndarray of int
+            The indices of the values.
+
+        Returns
+        -------
+        Functions
+            One function for each index.
+        """
         raise NotImplementedError
 
-    def _part(self, index: Array) -> Self:
-        """Return the decomposition of just these values."""
-        families = (f.name for f in fields(self) if isinstance(getattr(self, f.name), Functions))
-        chosen = {name: getattr(self, name)[index] for name in families}
-        return replace(self, values=self.values[index], **chosen)
+    def subset(self, index: Array) -> Self:
+        """Keep only some of the values.
+
+        :meta private:
+
+        Parameters
+        ----------
+        index : ndarray of int
+            The indices of the values to keep.
+
+        Returns
+        -------
+        Decomposition
+            The decomposition of these values.
+        """
+        outputs, inputs = self.outputs[index], self.inputs[index]
+        return replace(
+            self, values=self.values[index], outputs=outputs, inputs=inputs, clusterings={}
+        )
 
     def _count(self, count: int | None, name: str) -> int:
         if count is not None and whole_number(count, name) > len(self):
             raise InputError(
                 f"{name} is {count}, but the decomposition holds only {len(self)} values. "
-                "Ask eig or svd for more, from a dictionary that has as many."
+                "Ask eig or svd for more values, with a dictionary that is large enough."
             )
         return count or len(self)
 
-    def _slowness(self, values: Array) -> Array:
-        """Return values as those of one step of a walk: near 1 for a slow function."""
-        role = self.dynamics.role
-        if role == "laplacian":
-            return 1 - values
-        if role == "mixed":
-            return np.sqrt(np.abs(values))
-        return values / (np.abs(self._spectrum).max() or 1) if role == "other" else values
-
-    def _gap(self) -> Gap:
-        noise = max(noise_level(self.dimension, self.dynamics.n_pairs), self.error or 0)
-        values = np.sort(self._slowness(self._spectrum).real)[::-1]
-        return find_gap(values, noise, self.domain, most=len(self))
-
-    def cluster(self, n: int | None = None) -> Clustering:
-        """Cluster by k-means on the n slowest functions, weighted by the reference density.
-
-        Eigenfunctions give metastable sets, and singular functions coherent sets.
-
-        Parameters
-        ----------
-        n : int, optional
-            By default, the number of values before the best gap or, with no gap at all, above the
-            noise. A warning says if that is not clear.
-        """
-        gap = self._gap()
-        if n is None:
-            n = gap.count if gap.count > 1 else min(len(self), gap.supported)
-            if not gap.clear:
-                warn(
-                    f"The spectrum has no clear gap, so the {n} clusters are a matter of choice. "
-                    "Pass their number to make it yours."
-                )
-        for doubt in self._doubts(self._count(n, "The number of clusters"), gap):
-            warn(doubt)
-        return self._clustering(n)
-
-    def _slowest(self, n: int) -> Array:
-        return ordering(self._slowness(self.values), "largest")[:n]
-
-    def _doubts(self, n: int, gap: Gap) -> list[str]:
-        doubts = []
-        if n > gap.supported:
-            doubts.append(
-                f"{n} clusters were asked for, but the spectrum supports only {gap.supported}: the "
-                "other values are negative, or no larger than noise. The other clusters are not "
-                "metastable. Ask for fewer, or use singular functions for cycles."
-            )
-        chosen = self.values[self._slowest(n)]
-        if abs(chosen.imag.sum()) > 1e-9:
-            doubts.append(
-                f"{n} clusters split a complex pair of eigenvalues. Ask for {n - 1} or {n + 1}, "
-                "or cluster the singular functions."
-            )
-        available = np.sort(self._slowness(self._spectrum).real)[::-1]
-        if n <= gap.supported and available[n - 1] > self._slowness(chosen[-1:]).real[0] + 1e-9:
-            which = "smallest" if self.dynamics.role == "laplacian" else "largest"
-            doubts.append(f'The slowest functions were not computed. Use eig(k, which="{which}").')
-        return doubts
-
-    def _clustering(self, n: int) -> Clustering:
-        if n not in self._clusterings:
-            embedding = self._embedding(self._slowest(n))
-            self._clusterings[n] = Clustering._find(embedding, n, self.dynamics)
-        return self._clusterings[n]
-
-    def _ratio(self, rank: int | None) -> Series:
+    def _density_ratio(self, rank: int | None) -> Series:
         """Return the series of p(x, y) / nu(y)."""
-        if self.dynamics.role not in ("forward", "backward"):
+        if not self.dynamics.kind.has_transition_density:
             raise UnavailableError(
                 "Only the Koopman, Perron-Frobenius and reweighted operators, and products in one "
                 "direction, have a transition density. Decompose one of those, as in "
                 "Reweighted(process).svd(k)."
             )
-        outputs, inputs = self._terms(rank)
+        outputs, inputs = self.terms(rank)
         if np.iscomplexobj(self.values):  # the real part of outputs(x) * conj(inputs(y))
             outputs, inputs = Parts(outputs), Parts(inputs)
-        forward = self.dynamics.role == "forward"
+        forward = self.dynamics.kind is OperatorKind.FORWARD
         return Series(outputs, inputs) if forward else Series(inputs, outputs)
-
-    def transition_density(self, rank: int | None = None) -> Series:
-        r"""Return the truncated series for p, as a function of x and y.
-
-        It is :math:`\sum_\ell \lambda_\ell \varphi_\ell(x) \hat\varphi_\ell(y)`, or
-        :math:`\sum_\ell \sigma_\ell v_\ell(x) u_\ell(y) \nu(y)`, over the `rank` values of largest
-        modulus (by default all). It may dip below zero; `kernel` does not.
-        """
-        ratio = self._ratio(rank)
-        return Series(ratio.left, Weighted(ratio.right, self.dynamics.nu))
-
-    def kernel(self, rank: int | None = None) -> TransitionKernel:
-        """Return `transition_density` clipped at zero and normalised: a kernel that can walk."""
-        return kernel_from(self._ratio(rank), self.dynamics)
-
-    def graphon(self, rank: int | None = None) -> Graphon:
-        r"""Return :math:`w \propto \pi(x) p(x, y)`: symmetric, non-negative and at most 1.
-
-        Only a reversible walk determines its graphon, and only up to a factor.
-        """
-        if not self.dynamics.reversible:
-            raise UnavailableError(
-                "The process is not reversible, or not at equilibrium, so it has no symmetric "
-                "graphon: w(x, y) and c(x) w(x, y) give the same walk. Use kernel(), or for data "
-                "that you hold to be reversible, Trajectories(x, reversible=True)."
-            )
-        return Graphon.from_kernel(self.kernel(rank))
 
     def _title(self) -> str:
         if self.error is None:
-            return f"{self._kind} of a projection on {self.dimension} independent functions"
-        return f"{self._kind} from {self.dimension} nodes, error estimate {self.error:.0e}"
+            return f"{self._heading} of a projection on {self.dimension} independent functions"
+        return f"{self._heading} from {self.dimension} nodes, error estimate {self.error:.0e}"
 
     def as_table(self) -> Table:
         return Table(self._title(), ["", "value"], list(enumerate(self.values.tolist(), 1)))
@@ -201,10 +250,11 @@ class Decomposition(Tabular):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EigenDecomposition(Decomposition):
-    r"""Eigenvalues :math:`\lambda_\ell` and eigenfunctions :math:`\varphi_\ell` of an operator.
+    r"""Eigenvalues and eigenfunctions, with :math:`A \varphi_\ell = \lambda_\ell \varphi_\ell`.
 
-    Each function has norm 1 in the operator's target space. Its sign, or complex phase, makes it
-    positive on the whole towards the domain's lower end. Get one from an operator's ``eig``.
+    Get one from an operator's ``eig``. Each function has norm 1 in the operator's target space.
+    By the sign convention, its inner product with a fixed decreasing function is positive. So the
+    second eigenfunction is usually positive at the lower end of the domain.
 
     Examples
     --------
@@ -213,13 +263,13 @@ class EigenDecomposition(Decomposition):
     (array([1.      , 0.94649 , 0.706001]), (2, 3))
     """
 
-    _partners: Functions  # the left eigenfunctions, biorthogonal to the right ones
-    _kind = "Eigenvalues"
+    left_functions: Functions  # the left eigenfunctions, biorthogonal to the right ones
+    _heading = "Eigenvalues"
 
     @property
     def functions(self) -> Functions:
         """The eigenfunctions. m points give shape ``(m, k)``, and ``[i]`` is one `Function`."""
-        return self.target.lift(self._outputs)
+        return self.target.lift(self.outputs)
 
     @property
     def densities(self) -> Functions:
@@ -228,12 +278,10 @@ class EigenDecomposition(Decomposition):
         For a reversible walk they are :math:`\pi \varphi_\ell`. For a Koopman operator they
         satisfy :math:`\int \hat\varphi_\ell \varphi_k = \delta_{\ell k}`.
         """
-        if self.dynamics.role == "backward":
-            return Weighted(self._outputs, self.dynamics.nu)
-        partners = self._partners
-        if np.iscomplexobj(self.values):
-            partners = Parts(partners).linear_combinations(np.kron([[1], [-1j]], np.eye(len(self))))
-        return Weighted(partners, self.dynamics.mu)
+        if self.dynamics.kind is OperatorKind.BACKWARD:
+            return Weighted(self.outputs, self.dynamics.nu)
+        left = self.left_functions
+        return Weighted(conjugate(left) if np.iscomplexobj(self.values) else left, self.dynamics.mu)
 
     @property
     def timescales(self) -> Array:
@@ -241,28 +289,32 @@ class EigenDecomposition(Decomposition):
 
         They count samples, and are infinite for a value of modulus 1.
         """
-        laplacian = self.dynamics.role == "laplacian"
-        return timescales(1 - self.values if laplacian else self.values, self.dynamics.lag)
+        is_laplacian = self.dynamics.kind is OperatorKind.LAPLACIAN
+        return timescales(1 - self.values if is_laplacian else self.values, self.dynamics.lag)
 
-    def _terms(self, rank: int | None) -> tuple[Functions, Functions]:
-        order, rank = ordering(self.values, "modulus"), self._count(rank, "The rank")
-        if abs(self.values[order[:rank]].imag.sum()) > 1e-9 and self.dynamics.role != "other":
+    def terms(self, rank: int | None) -> tuple[Functions, Functions]:
+        rank = self._count(rank, "The rank")
+        chosen = ordering(self.values, "modulus")[:rank]
+        if _splits_a_pair(self.values[chosen]) and self.dynamics.kind is not OperatorKind.OTHER:
             warn(
                 f"Rank {rank} splits a complex pair of eigenvalues, so the pair counts half. "
                 f"Use rank {rank - 1} or {rank + 1}."
             )
-        return self._outputs[order[:rank]], self._inputs[order[:rank]]
+        return self.outputs[chosen], self.inputs[chosen]
 
-    def _embedding(self, chosen: Array) -> Functions:
+    def embedding(self, chosen: Array) -> Functions:
         if np.isrealobj(self.values):
-            return self._outputs[chosen]
+            return self.outputs[chosen]
         # A conjugate pair gives one real and one imaginary part.
         imaginary = self.values[chosen].imag
-        parts = Parts(self._outputs)[chosen + len(self) * (imaginary < 0)]
+        parts = Parts(self.outputs)[chosen + len(self) * (imaginary < 0)]
         return parts.linear_combinations(np.diag(np.where(imaginary, np.sqrt(2), 1)))
 
+    def subset(self, index: Array) -> Self:
+        return replace(super().subset(index), left_functions=self.left_functions[index])
+
     def as_table(self) -> Table:
-        if self.dynamics.role == "other":
+        if self.dynamics.kind is OperatorKind.OTHER:
             return super().as_table()
         rows = zip(range(1, len(self) + 1), self.values.tolist(), self.timescales.tolist())
         return Table(self._title(), ["", "value", "timescale"], list(rows))
@@ -272,7 +324,7 @@ class EigenDecomposition(Decomposition):
 class SingularValueDecomposition(Decomposition):
     r"""The decomposition :math:`A = \sum_\ell \sigma_\ell \, u_\ell \otimes v_\ell`.
 
-    Both families are orthonormal in their spaces. Get one from an operator's ``svd``.
+    Get one from an operator's ``svd``. Both sets of functions are orthonormal in their spaces.
 
     Examples
     --------
@@ -280,31 +332,73 @@ class SingularValueDecomposition(Decomposition):
     array([1.      , 0.938551, 0.698715, 0.54433 ])
     """
 
-    _kind = "Singular values"
+    _heading = "Singular values"
 
     @property
     def left(self) -> Functions:
         r"""The functions :math:`u_\ell`, in the operator's target space."""
-        return self.target.lift(self._outputs)
+        return self.target.lift(self.outputs)
 
     @property
     def right(self) -> Functions:
         r"""The functions :math:`v_\ell`, in the operator's source space."""
-        return self.source.lift(self._inputs)
+        return self.source.lift(self.inputs)
 
-    def _terms(self, rank: int | None) -> tuple[Functions, Functions]:
+    def terms(self, rank: int | None) -> tuple[Functions, Functions]:
         rank = self._count(rank, "The rank")
-        return self._outputs.linear_combinations(np.diag(self.values)[:, :rank]), self._inputs[
-            :rank
-        ]
+        return self.outputs.linear_combinations(np.diag(self.values)[:, :rank]), self.inputs[:rank]
 
-    def _embedding(self, chosen: Array) -> Functions:
+    def embedding(self, chosen: Array) -> Functions:
         # Coherent sets are drawn where the steps begin.
-        return (self._inputs if self.dynamics.role == "backward" else self._outputs)[chosen]
+        backward = self.dynamics.kind is OperatorKind.BACKWARD
+        return (self.inputs if backward else self.outputs)[chosen]
 
 
-def timescales(values: Array, lag: Array | int) -> Array:
-    """Return -lag / log|value|, which is infinite where the modulus is 1 to within rounding."""
-    moduli = np.abs(values)
-    with np.errstate(divide="ignore"):
-        return np.where(moduli >= 1 - 1e-14, np.inf, -lag / np.log(moduli))
+def clustering_into(decomposition: Decomposition, n: int) -> Clustering:
+    """Return the clustering into n sets, with no warnings. It is computed once."""
+    known = decomposition.clusterings
+    if n not in known:
+        embedding = decomposition.embedding(_slowest(decomposition, n))
+        known[n] = find_clusters(embedding, n, decomposition.dynamics)
+    return known[n]
+
+
+def clustering_doubts(decomposition: Decomposition, n: int, gap: Gap) -> list[str]:
+    """Return the reasons, as sentences, why n clusters may not be meaningful."""
+    doubts = []
+    if n > gap.supported:
+        doubts.append(
+            f"{n} clusters were asked for, but the spectrum supports only {gap.supported}: the "
+            "other values are negative, or no larger than noise. The other clusters are not "
+            "metastable. Ask for fewer, or use singular functions for cycles."
+        )
+    chosen = decomposition.values[_slowest(decomposition, n)]
+    if _splits_a_pair(chosen):
+        doubts.append(
+            f"{n} clusters split a complex pair of eigenvalues. Ask for {n - 1} or {n + 1}, "
+            "or cluster the singular functions."
+        )
+    last_used = _one_step(decomposition, chosen[-1:]).real[0]
+    if n <= gap.supported and _slowest_first(decomposition)[n - 1] > last_used + _NEGLIGIBLE:
+        which = "smallest" if decomposition.dynamics.kind is OperatorKind.LAPLACIAN else "largest"
+        doubts.append(f'The slowest functions were not computed. Use eig(k, which="{which}").')
+    return doubts
+
+
+def _one_step(decomposition: Decomposition, values: Array) -> Array:
+    largest = np.abs(decomposition.all_values).max()
+    return decomposition.dynamics.kind.one_step_values(values, largest)
+
+
+def _slowest(decomposition: Decomposition, n: int) -> Array:
+    """Return the indices of the n slowest values."""
+    return ordering(_one_step(decomposition, decomposition.values), "largest")[:n]
+
+
+def _slowest_first(decomposition: Decomposition) -> Array:
+    """Return the real parts of all values that were found, on the scale of one step."""
+    return np.sort(_one_step(decomposition, decomposition.all_values).real)[::-1]
+
+
+def _splits_a_pair(values: Array) -> bool:
+    return bool(abs(values.imag.sum()) > _NEGLIGIBLE)

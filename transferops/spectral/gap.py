@@ -8,6 +8,15 @@ import numpy as np
 
 from ..spaces.domains import Array, Domain
 
+# The largest singular value of an n x n matrix of noise from m pairs is about 2 sqrt(n / m).
+_NOISE_EDGE = 2.3  # 15% above that, for the fluctuation of the largest value
+_QUADRATURE_NOISE = 1e-8  # values of a known kernel under this are taken as zero
+_MOST_CLUSTERS = 30
+_SMALLEST_VALUE = 1e-3  # stands for the value after a drop to zero, whose ratio would be infinite
+_LEAST_DIFFUSIVE_RATIO = 1.6  # in several dimensions, diffusion leaves gaps this wide by chance
+_WEAK_MARGIN, _CLEAR_MARGIN = 1.25, 2  # by which a gap must exceed that of diffusion
+_DROP_RATIO = 3.5  # a ratio of timescales that is clear if only noise follows
+
 
 @dataclass(frozen=True)
 class Gap:
@@ -30,17 +39,23 @@ class Gap:
 
 def noise_level(dimension: int, n_pairs: float | None) -> float:
     """Return the largest value that noise alone would give: the edge of a random spectrum."""
-    return 1e-8 if n_pairs is None else 2.3 * float(np.sqrt(dimension / n_pairs))
+    return (
+        _QUADRATURE_NOISE if n_pairs is None else _NOISE_EDGE * float(np.sqrt(dimension / n_pairs))
+    )
 
 
 def find_gap(
-    values: Array, noise: float, domain: Domain, errors: Array | float = 0.0, most: int = 30
+    values: Array,
+    noise: float,
+    domain: Domain,
+    errors: Array | float = 0.0,
+    most: int = _MOST_CLUSTERS,
 ) -> Gap:
     r"""Find the gap that best separates slow values from fast ones.
 
     A gap after the k-th value is measured by the ratio of timescales,
     :math:`\log s_{k+1} / \log s_k`. Diffusion with no barriers gives up to :math:`(k/(k-1))^2`, and
-    :math:`((k+1)/(k-1))^2` round a circle, where values come in pairs. A gap counts if it beats
+    :math:`((k+1)/(k-1))^2` on a circle, where values come in pairs. A gap counts if it beats
     that by a quarter, with both values moved inwards by their `errors`, and is clear at twice that.
     A drop to the noise is clear sooner, since the true next value may be far smaller. Of the gaps
     that count, the one with the greatest product of width and log ratio wins.
@@ -58,15 +73,18 @@ def find_gap(
     if not len(count):
         return Gap(1, False, supported)
     drop = count == supported
-    above, below = values[count - 1], np.where(drop, max(noise / 2, 1e-3), values[count])
+    above, below = values[count - 1], np.where(drop, max(noise / 2, _SMALLEST_VALUE), values[count])
 
     def ratio(above: Array, below: Array) -> Array:
         return np.log(np.clip(below, 1e-9, 1 - 1e-9)) / np.log(np.clip(above, 1e-9, 1 - 1e-9))
 
-    assured = ratio(above - errors[count - 1], np.where(drop, below, below + errors[count]))
+    lower_bound = ratio(above - errors[count - 1], np.where(drop, below, below + errors[count]))
     paired = any(axis.periodic for axis in domain.factors) & (count % 2 == 1)
-    diffusive = np.maximum(1.6, ((count + paired) / (count - 1)) ** 2)
-    counts, clear = (assured > np.where(drop, 3.5, margin * diffusive) for margin in (1.25, 2))
+    diffusive = np.maximum(_LEAST_DIFFUSIVE_RATIO, ((count + paired) / (count - 1)) ** 2)
+    counts, clear = (
+        lower_bound > np.where(drop, _DROP_RATIO, margin * diffusive)
+        for margin in (_WEAK_MARGIN, _CLEAR_MARGIN)
+    )
     if not counts.any():
         return Gap(1, False, supported)
     best = np.argmax(np.where(counts, (above - below) * np.log(ratio(above, below)), -np.inf))

@@ -10,6 +10,10 @@ import numpy as np
 from ..errors import InputError
 from ..spaces.domains import Array
 
+_MOST_ITERATIONS = 300  # a safeguard; Lloyd's method stops long before
+_RESTARTS = 16  # each may end in a local minimum, and each is cheap
+_SAME_POINT = 1e-18  # squared distance under which two points differ by rounding only
+
 
 def nearest(points: Array, centers: Array) -> Array:
     """Return the index of the centre that is nearest to each point."""
@@ -19,7 +23,7 @@ def nearest(points: Array, centers: Array) -> Array:
 def lloyd(points: Array, weights: Array, centers: Array) -> Array:
     """Move the centres until each is the mean of the points nearest to it."""
     labels = np.empty(0, np.intp)
-    for _ in range(300):
+    for _ in range(_MOST_ITERATIONS):
         labels, previous = nearest(points, centers), labels
         if np.array_equal(labels, previous):
             break
@@ -29,14 +33,14 @@ def lloyd(points: Array, weights: Array, centers: Array) -> Array:
     return centers
 
 
-def kmeans(points: Array, weights: Array, n: int, restarts: int = 16) -> Array:
+def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> Array:
     """Return the best centres of several runs, each seeded by k-means++."""
     rng = np.random.default_rng(0)
 
     def seeds() -> Array:
         chosen, distances = [], np.ones(len(points))
         for count in range(n):
-            chances = np.cumsum(weights * (distances > 1e-18) * distances)
+            chances = np.cumsum(weights * (distances > _SAME_POINT) * distances)
             if not chances[-1]:
                 raise InputError(
                     f"The functions tell only {count} kinds of state apart, not {n}. "
@@ -47,7 +51,7 @@ def kmeans(points: Array, weights: Array, n: int, restarts: int = 16) -> Array:
             distances = np.minimum(distances, new) if count else new
         return np.array(chosen)
 
-    def spread(centers: Array) -> float:
+    def inertia(centers: Array) -> float:
         return float(weights @ ((points - centers[nearest(points, centers)]) ** 2).sum(axis=1))
 
-    return min((lloyd(points, weights, seeds()) for _ in range(restarts)), key=spread)
+    return min((lloyd(points, weights, seeds()) for _ in range(restarts)), key=inertia)

@@ -6,6 +6,11 @@ import numpy as np
 
 from ..spaces.domains import Array
 
+_MOST_PROGRAMS = 20  # steps of the ascent; it usually stops after two or three
+_MOST_CONSTRAINT_ROUNDS = 50
+_FIRST_CONSTRAINTS = 64  # evenly spaced points, besides the extreme ones
+_FEASIBLE = 1e-7  # the tolerance of the linear solver
+
 
 def membership_map(embedded: Array, weights: Array, labels: Array) -> Array:
     """Return the matrix that turns (1, embedding) into one membership for each cluster.
@@ -25,24 +30,24 @@ def membership_map(embedded: Array, weights: Array, labels: Array) -> Array:
     def crispness(a: Array) -> float:
         return float(np.sum(a**2 / np.maximum(a[0], 1e-12)))
 
-    def vertex(aim: Array) -> Array:
-        rows = _extremes(x)
-        for _ in range(50):  # only a few points ever constrain the answer; add them as needed
+    def vertex(objective: Array) -> Array:
+        rows = _extremes(x)  # few points constrain the solution; they are added as needed
+        for _ in range(_MOST_CONSTRAINT_ROUNDS):
             a = linprog(
-                -aim.ravel(),
+                -objective.ravel(),
                 A_ub=-np.kron(x[rows], np.eye(n)),
                 b_ub=np.zeros(len(rows) * n),
                 A_eq=np.kron(np.eye(n), np.ones(n)),
                 b_eq=np.eye(n)[0],
                 bounds=(-2, 2),
             ).x.reshape(n, n)
-            if (x @ a).min() > -1e-7:
+            if (x @ a).min() > -_FEASIBLE:
                 break
             rows = np.union1d(rows, (x @ a).argmin(axis=0))
         return a
 
     best = (x.T * weights) @ np.eye(n)[labels]
-    for step in range(20):
+    for step in range(_MOST_PROGRAMS):
         slope = 2 * best / np.maximum(best[0], 1e-12)
         slope[0] -= (best**2).sum(axis=0) / np.maximum(best[0], 1e-12) ** 2
         candidate = vertex(slope)
@@ -53,5 +58,5 @@ def membership_map(embedded: Array, weights: Array, labels: Array) -> Array:
 
 
 def _extremes(x: Array) -> Array:
-    spread = np.linspace(0, len(x) - 1, 64).astype(int)
+    spread = np.linspace(0, len(x) - 1, _FIRST_CONSTRAINTS).astype(int)
     return np.unique(np.concatenate([x.argmin(axis=0), x.argmax(axis=0), spread]))

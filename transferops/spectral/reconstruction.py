@@ -1,4 +1,4 @@
-"""From a truncated series, which may dip below zero, to a true graphon and kernel."""
+"""From a truncated series, which may be negative in places, to a proper graphon and kernel."""
 
 from __future__ import annotations
 
@@ -13,34 +13,39 @@ from ..spaces.domains import Array, columns, tensor, wrap
 from ..spaces.function_sets import Weighted
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps
-from .origin import Origin
+from .dynamics import Dynamics
+
+FEWEST_INTERVALS = 192  # of a table on a line; interpolation then errs less than sampling does
+_EDGE_STRIDE = 4  # the table keeps one in so many edges of the data's fine boxes
+_SMALLEST_WEIGHT = 1e-200  # keeps every row a density, and its products above underflow
+_ZOOMS = 25  # halvings of the search grid, which locate a maximum to seven digits
 
 
-def kernel_from(ratio: Series, origin: Origin) -> TransitionKernel:
+def kernel_from(ratio: Series, dynamics: Dynamics) -> TransitionKernel:
     """Return the kernel that clips ``ratio(x, y) * nu(y)`` and normalises each row.
 
     Its weight is the joint density of a pair, scaled to a maximum of 1. For a reversible walk that
     is symmetric, and so it is the graphon.
     """
-    if origin.n_pairs is None or origin.boxes is None:
-        joint = Series(Weighted(ratio.left, origin.mu), Weighted(ratio.right, origin.nu))
-        weight = Clipped(joint, origin.reversible)
+    if dynamics.n_pairs is None or dynamics.boxes is None:
+        joint = Series(Weighted(ratio.left, dynamics.mu), Weighted(ratio.right, dynamics.nu))
+        weight = Clipped(joint, dynamics.reversible)
         return TransitionKernel.from_weight(
-            replace(weight, scale=_maximum(weight)), origin.lag, origin.nodes
+            replace(weight, scale=_maximum(weight)), dynamics.lag, dynamics.nodes
         )
-    layout = Layout.of(origin.boxes)
+    layout = TableLayout.of(dynamics.boxes)
     if isinstance(ratio.left, Steps):
-        layout = Layout(ratio.left.partition)
+        layout = TableLayout(ratio.left.partition)
     x = layout.points
-    # As if one pair had landed anywhere at all: no row is empty, and no step impossible.
-    floor = 1 / (origin.n_pairs * ratio.domain.volume)
-    rows = np.maximum(ratio.table(x, x), 0) * origin.nu.evaluate(x) + floor
-    joint = origin.mu.evaluate(x)[:, None] * rows
-    return layout.kernel(joint, origin.reversible, origin.lag)
+    # One extra pair, spread evenly, makes every step possible and no row empty.
+    floor = 1 / (dynamics.n_pairs * ratio.domain.volume)
+    rows = np.maximum(ratio.table(x, x), 0) * dynamics.nu.evaluate(x) + floor
+    joint = dynamics.mu.evaluate(x)[:, None] * rows
+    return layout.kernel(joint, dynamics.reversible, dynamics.lag)
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """Where a learned joint density is tabulated. A table's rows can be normalised exactly.
 
     It is interpolated between the edges of `boxes` if `continuous`, and else constant on each box.
@@ -50,11 +55,14 @@ class Layout:
     continuous: bool = False
 
     @classmethod
-    def of(cls, boxes: Partition, least: int = 192) -> Layout:
+    def of(cls, boxes: Partition, least: int = FEWEST_INTERVALS) -> TableLayout:
         """Lay out a table over the data's fine boxes; on a line, of `least` intervals or more."""
         if not isinstance(boxes, Cells):
             return cls(boxes)
-        return cls(Cells.cut(boxes.domain, boxes.edges[4:-1:4], least), continuous=True)
+        return cls(
+            Cells.cut(boxes.domain, boxes.edges[_EDGE_STRIDE:-1:_EDGE_STRIDE], least),
+            continuous=True,
+        )
 
     @property
     def _nodes(self) -> Array:
@@ -80,17 +88,17 @@ class Layout:
         """Return the kernel whose weight is this table, scaled to a maximum of 1."""
         joint = joint + joint.T if symmetric else joint
         return TransitionKernel.from_weight(
-            self.surface(np.maximum(joint / joint.max(), 1e-200)), lag
+            self.surface(np.maximum(joint / joint.max(), _SMALLEST_WEIGHT)), lag
         )
 
 
 def _maximum(surface: BivariateFunction) -> float:
-    """Find the largest value on a fine grid, and close in on it."""
+    """Find the largest value on a fine grid, and refine the grid around it."""
     factors = surface.domain.factors
     boxes = fine_boxes(surface.mesh)
     x = y = boxes.centers
     widths = columns(boxes.corners[1] - boxes.corners[0]).max(axis=1)
-    for _ in range(25):
+    for _ in range(_ZOOMS):
         values = surface.table(x, y)
         i, j = np.unravel_index(values.argmax(), values.shape)
         x, y = (

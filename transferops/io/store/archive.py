@@ -18,15 +18,19 @@ from ...errors import FormatError, TransferOpsError
 from ...spaces.domains import Array
 from ..atomic import replacing
 
-FORMAT, VERSION = "transferops", 1
+Manifest = dict[str, Any]
+
+FORMAT = "transferops"
 _MANIFEST = "manifest.json"
-_MANIFEST_BYTES = 2**26
+_MANIFEST_BYTES = 2**26  # far above any real manifest; parsing more could exhaust the memory
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, RuntimeError, OSError)
 
 
-def write(path: str | os.PathLike[str], content: dict[str, Any], arrays: list[Array]) -> None:
+def write(
+    path: str | os.PathLike[str], version: int, content: Manifest, arrays: list[Array]
+) -> None:
     """Write the file whole, or not at all."""
-    manifest = {"format": FORMAT, "version": VERSION, "written_by": __version__, **content}
+    manifest = {"format": FORMAT, "version": version, "written_by": __version__, **content}
     text = json.dumps(manifest, allow_nan=False)
     size = len(text) + sum(array.nbytes + 128 for array in arrays)
     limits.check(size, limits.UNPACKED_BYTES, "bytes to save", "Save a smaller result.")
@@ -43,8 +47,8 @@ def write(path: str | os.PathLike[str], content: dict[str, Any], arrays: list[Ar
                 np.lib.format.write_array(stream, array, version=(1, 0), allow_pickle=False)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Array]]:
-    """Return the JSON document and the arrays, or say what is wrong with the file."""
+def read(path: str | os.PathLike[str], newest: int) -> tuple[Manifest, list[Array]]:
+    """Return the JSON document and the arrays of a file whose version is at most `newest`."""
     foreign = FormatError(f"{path} is not a transferops file. Pass one that save or --out wrote.")
     try:
         with open(path, "rb") as file:
@@ -66,10 +70,13 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Array]]:
             manifest = json.loads(archive.read(_MANIFEST))
             if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
                 raise foreign
-            if manifest["version"] != VERSION:
+            version = manifest["version"]
+            if type(version) is not int or version < 1:
+                raise ValueError(f"its format version is {version!r}")
+            if version > newest:
                 raise FormatError(
-                    f"{path} has format version {manifest['version']!r}, from a newer release; "
-                    f"this one reads version {VERSION}. Upgrade transferops to open it."
+                    f"{path} has format version {version}, from a newer release; "
+                    f"this one reads up to version {newest}. Upgrade transferops to open it."
                 )
             count = len(archive.namelist()) - 1
             return manifest, [_array(archive.read(f"{number}.npy")) for number in range(count)]
@@ -80,7 +87,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Array]]:
 
 
 def damaged(path: str | os.PathLike[str], cause: Exception) -> FormatError:
-    """Return the error for a file that begins as ours but cannot be understood."""
+    """Return the error for a file that looks like a saved result but cannot be read."""
     return FormatError(f"{path} is truncated or damaged ({cause}). Copy or save it again.")
 
 

@@ -10,37 +10,35 @@ from typing import Any
 import numpy as np
 
 from ...analysis.result import Analysis
-from ...errors import InputError, TransferOpsError, UnavailableError, warn
+from ...errors import InputError, TransferOpsError, UnavailableError
 from ...kernels.bivariate import BivariateFunction
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
-from ...processes.observed import SampleSpace
 from ...spaces.domains import Array
-from ...spaces.function_sets import Joined, Member
+from ...spaces.function_sets import Functions, Joined, Member
 from ...spaces.functions import Function
-from ...spaces.l2 import L2
 from ...spaces.piecewise import resolve
 from ...spectral.clustering import Clustering
 from ...spectral.decompositions import Decomposition
-from ...spectral.origin import Origin
-from . import archive
+from . import archive, migrations
 from .kinds import KINDS
 
-_NAMES = {kind.type: name for name, kind in KINDS.items()}
-_RESULTS = (Analysis, Decomposition, Clustering, TransitionKernel, Graphon)
-_MOST_LABELS = 20_000_000
-_MOST_CLUSTERS = 10
+Result = Analysis | Decomposition | Clustering | TransitionKernel | Graphon
+
+_KIND_OF = {each: name for name, kind in KINDS.items() for each in kind.types}
+_MOST_LABELS = 20_000_000  # more are saved only if the user has already asked for them
 
 
-def save(result: Any, path: str | os.PathLike[str]) -> None:
+def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a result to one file, from which `load` restores it without the data.
 
-    The file is a zip of arrays and JSON, never a pickle, and every later release will open it. If
-    writing fails, a file that stood at `path` is left whole.
+    The file is a zip archive of arrays and JSON, never a pickle, and every later release will open
+    it. If writing fails, a file that was at `path` is left as it was.
 
     Parameters
     ----------
-    result : Analysis, decomposition, Clustering, or a learned TransitionKernel or Graphon
+    result : Analysis, decomposition, Clustering, TransitionKernel or Graphon
+        A kernel or graphon must be learned or made of blocks, since a formula is code.
     path : str or path-like
         It is used as given. The usual ending is ``.npz``.
 
@@ -52,28 +50,40 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     >>> to.load(path).values.round(3)
     array([1.   , 0.946, 0.706])
     """
-    if not isinstance(result, _RESULTS):
+    if not isinstance(result, Result):
         raise InputError(
             "save(result, path) takes an analysis, a decomposition, a clustering or a learned "
             f"kernel or graphon, not {type(result).__name__}."
         )
-    if isinstance(result, Analysis):
-        result.available_checks()
-    writer = _Writer(getattr(result, "clustering", result))
-    root = writer.encode(result)
-    archive.write(path, {"objects": writer.objects, "result": root}, writer.arrays)
+    writer = _Writer(result.clustering if isinstance(result, Analysis) else result)
+    content = {"result": writer.encode(result), "objects": writer.objects}
+    archive.write(path, migrations.current_version(), content, writer.arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Return the result that `save`, `report` or the command's ``--out`` wrote.
+    """Read a result that `save`, `report` or the command's ``--out`` wrote, in any release so far.
 
-    Nothing in the file is run. One that is truncated, foreign, or from a newer release raises a
-    `FormatError` that says which.
+    Nothing in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    Analysis, decomposition, Clustering, TransitionKernel or Graphon
+        What was saved.
+
+    Raises
+    ------
+    FormatError
+        If the file is truncated, is not a saved result, or comes from a newer release.
     """
-    manifest, arrays = archive.read(path)
-    objects: list[Any] = []
+    manifest, arrays = archive.read(path, migrations.current_version())
+    objects: list[object] = []
 
-    def decode(value: Any) -> Any:
+    def decode(value: object) -> object:
         if isinstance(value, list):
             return tuple(map(decode, value))
         if not isinstance(value, dict):
@@ -83,20 +93,17 @@ def load(path: str | os.PathLike[str]) -> Any:
             return {key: decode(item) for key, item in content.items()}
         if tag == "list":
             return list(map(decode, content))
-        return (
-            float(content)
-            if tag == "number"
-            else {"object": objects, "array": arrays}[tag][content]
-        )
+        if tag == "number":
+            return float(content)
+        return arrays[content] if tag == "array" else objects[value["object"]]
 
     try:
+        migrations.migrate(manifest, arrays)
         for entry in manifest["objects"]:  # each refers only to those before it
             kind = KINDS[entry["kind"]]
-            objects.append(
-                (kind.build or kind.type)(*(decode(entry[f]) for f in kind.fields.split()))
-            )
+            objects.append(kind.build({name: decode(entry[name]) for name in kind.by_name}))
         result = decode(manifest["result"])
-        if not isinstance(result, _RESULTS):
+        if not isinstance(result, Result):
             raise TypeError("it holds no result")
         return result
     except (TransferOpsError, LookupError, TypeError, ValueError, AttributeError) as error:
@@ -106,13 +113,13 @@ def load(path: str | os.PathLike[str]) -> Any:
 class _Writer:
     """Turns a result into a list of objects and a list of arrays, each stored once."""
 
-    def __init__(self, labelled: Any) -> None:
-        self.objects: list[dict[str, Any]] = []
+    def __init__(self, labelled: object) -> None:
+        self.objects: list[dict[str, object]] = []
         self.arrays: list[Array] = []
-        self._labelled = labelled
-        self._seen: dict[int, tuple[Any, dict[str, int]]] = {}
+        self._labelled = labelled  # the one clustering whose labels are kept
+        self._seen: dict[int, tuple[object, object]] = {}
 
-    def encode(self, value: Any) -> Any:
+    def encode(self, value: object) -> object:
         """Return the JSON that stands for a value."""
         if isinstance(value, np.generic):
             value = value.item()
@@ -126,94 +133,49 @@ class _Writer:
             return {"list": [self.encode(item) for item in value]}
         if isinstance(value, dict):
             return {"map": {key: self.encode(item) for key, item in value.items()}}
-        if id(value) not in self._seen:
+        if id(value) not in self._seen:  # holding the value keeps its id from being used again
             self._seen[id(value)] = value, self._store(value)
         return self._seen[id(value)][1]
 
-    def _store(self, value: Any) -> dict[str, int]:
+    def _store(self, value: object) -> object:
         if isinstance(value, np.ndarray):
             self.arrays.append(value)
             return {"array": len(self.arrays) - 1}
-        general = (
-            "origin" if isinstance(value, Origin) else "space" if isinstance(value, L2) else None
-        )
-        name = general or _NAMES.get(type(value))
+        name = _KIND_OF.get(type(value))
         if name is None:
             return self.encode(_tabulated(value))
-        entry = {
-            field: self.encode(self._field(value, field)) for field in KINDS[name].fields.split()
-        }
+        fields = KINDS[name].values_of(value)
+        if isinstance(value, Clustering):
+            fields["labels"] = _labels(value) if value is self._labelled else None
+        entry = {field: self.encode(item) for field, item in fields.items()}
         self.objects.append({"kind": name, **entry})
         return {"object": len(self.objects) - 1}
 
-    def _field(self, value: Any, field: str) -> Any:
-        if isinstance(value, L2):
-            plain = value.base
-            return {"density": _density(plain), "name": plain.name, "lifted": plain is not value}[
-                field
-            ]
-        if field == "clusterings":
-            return _clusterings(value)
-        if field == "labels":
-            return _labels(value) if value is self._labelled else None
-        if field == "transition_matrix" and isinstance(value, Clustering):
-            with suppress(UnavailableError):
-                return value.transition_matrix
-            return None
-        field = (
-            {"origin": "dynamics", "errors": "standard_errors"}.get(field, field)
-            if not hasattr(value, field)
-            else field
-        )
-        found = getattr(value, field) if hasattr(value, field) else getattr(value, f"_{field}")
-        named = field == "nodes" and isinstance(found, tuple)
-        return tuple(map(_node, found)) if named else found
 
-
-def _density(space: L2) -> Function:
-    if not isinstance(space, SampleSpace):
-        return space.density
-    first = space.setting.before  # two spaces that count as one must still do so when loaded
-    return first.estimate if space.density is first.density else space.estimate
-
-
-def _tabulated(value: Any) -> Any:
+def _tabulated(value: object) -> Function | Functions:
     """Replace a formula, which is code, by piecewise polynomials that match it."""
     if isinstance(value, Function):
-        return Member(_tabulated(Joined((value,))))
+        return Member(_interpolated(Joined((value,))))
+    if isinstance(value, Functions):
+        return _interpolated(value)
     if isinstance(value, BivariateFunction):
         raise InputError(
             "A graphon or kernel that is given by a formula is code, which files do not hold. "
             "Keep the formula, or save a decomposition of its operator."
         )
-    scales = value.scales
-    table = resolve(
-        value.mesh.curved(), lambda grid: value.on_grid(grid) / scales, "A saved function"
-    )
+    raise InputError(f"The result holds a {type(value).__name__}, which files cannot hold.")
+
+
+def _interpolated(functions: Functions) -> Functions:
+    scales, mesh = functions.scales, functions.mesh.curved()
+    table = resolve(mesh, lambda grid: functions.on_grid(grid) / scales, "A saved function")
     return table.linear_combinations(np.diag(scales))
 
 
-def _clusterings(decomposition: Decomposition) -> list[Clustering]:
-    """Find the likely clusterings now, since their transition matrices need the process."""
-    for n in range(1, min(len(decomposition), _MOST_CLUSTERS) + 1):
-        with suppress(InputError):
-            decomposition._clustering(n)
-    return list(decomposition._clusterings.values())
-
-
-def _labels(clustering: Clustering) -> Any:
-    if "labels" not in vars(clustering) and (clustering.dynamics.n_pairs or 0) > _MOST_LABELS:
+def _labels(clustering: Clustering) -> Array | list[Array] | None:
+    if clustering.known_labels is None and (clustering.dynamics.n_pairs or 0) > _MOST_LABELS:
         return None
     with suppress(UnavailableError):
         labels = clustering.labels
         return list(map(np.asarray, labels)) if isinstance(labels, list) else np.asarray(labels)
     return None
-
-
-def _node(node: Any) -> Any:
-    if isinstance(node, tuple):
-        return tuple(map(_node, node))
-    if isinstance(node, (int, float, str, np.number)):
-        return node
-    warn(f"A node of type {type(node).__name__} is saved as its text.")
-    return str(node)

@@ -1,4 +1,4 @@
-"""A coarse picture of the data, block by block in time, on which choices are cheap to try."""
+"""Counts of pairs between boxes in each block of time, on which choices are cheap to try."""
 
 from __future__ import annotations
 
@@ -8,19 +8,23 @@ from functools import cached_property
 import numpy as np
 
 from ..data import adaptive
+from ..data.dataset import Dataset
 from ..data.density import estimate_density
 from ..data.pairs import Pairs
-from ..data.trajectories import Trajectories
 from ..errors import InputError
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from .autoregression import Autoregression
 
 FOLDS = 5
-_FEWEST_PAIRS = 20
+_FEWEST_PAIRS, _FEWEST_BLOCKS = 20, 3
+# Enough boxes to resolve the largest candidate, and few enough for each score to be quick.
+_BOXES_ON_A_LINE = 160
+_FEWEST_BOXES, _MOST_BOXES, _SAMPLES_PER_BOX = 4, 400, 8
+_SCORED_PAIRS = 25_000
 
 
-class Sketch:
+class BoxCounts:
     """The pairs, counted between a few hundred boxes in each block of time.
 
     Attributes
@@ -32,15 +36,16 @@ class Sketch:
         Scaled to add up to the effective number of pairs that were counted.
     """
 
-    def __init__(self, data: Trajectories) -> None:
-        self.data, samples = data, data._points
-        size = 160 if data.domain.dimension == 1 else int(np.clip(len(samples) // 8, 4, 400))
+    def __init__(self, data: Dataset) -> None:
+        self.data, samples = data, data.points
+        size = int(np.clip(len(samples) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
+        size = _BOXES_ON_A_LINE if data.domain.dimension == 1 else size
         self.boxes = adaptive.partition(data.domain, samples, size)
         self.points = adaptive.representatives(self.boxes, samples)
-        counts = data._source.counts(self.boxes, blocked=True)
-        self.n_pairs = data._source.counted
+        counts = data.source.counts(self.boxes, blocked=True)
+        self.n_pairs = data.source.counted
         self.counts = counts * (self.n_pairs / counts.sum())
-        if self.n_pairs < _FEWEST_PAIRS or len(self.occupied) < 3:
+        if self.n_pairs < _FEWEST_PAIRS or len(self.occupied) < _FEWEST_BLOCKS:
             raise InputError(
                 f"The signal is too short: it has {self.n_pairs:.0f} pairs, and analyze needs "
                 f"{_FEWEST_PAIRS}, spread over its length. Pass a longer one, or trim its gaps."
@@ -67,20 +72,20 @@ class Sketch:
 
     @cached_property
     def pairs(self) -> Pairs:
-        """Up to 25,000 of the pairs themselves."""
-        pairs = self.data._source.subsample
-        return pairs[:: -(-len(pairs) // 25_000)]
+        """A subsample of the pairs themselves."""
+        pairs = self.data.source.subsample
+        return pairs[:: -(-len(pairs) // _SCORED_PAIRS)]
 
     def folds(self, reversible: bool) -> list[Fold]:
         """Split the data for cross-validation."""
         pairs = self.pairs
-        block = np.searchsorted(self.data._source.bounds, pairs.positions, side="right") - 1
+        block = np.searchsorted(self.data.source.bounds, pairs.positions, side="right") - 1
         found = []
         for held in self.held_out:
             train, test = (self.counts[chosen].sum(axis=0) for chosen in (~held, held))
             train = (train + train.T) / 2 if reversible else train
             nu = estimate_density(self.boxes, train.sum(axis=0))
-            separate = self.data._separate and not reversible
+            separate = self.data.has_separate_pairs and not reversible
             mu = estimate_density(self.boxes, train.sum(axis=1)) if separate else nu
             line = Autoregression.fit(self.data.domain, pairs[~held[block]])
             found.append(Fold(held, train, test, pairs[held[block]], mu, nu, line))
@@ -89,7 +94,7 @@ class Sketch:
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """One split: the blocks and pairs held out, and what the rest teaches with no dictionary."""
+    """One split: the blocks and pairs held out, and the estimates from the rest."""
 
     held: Array
     train: Array

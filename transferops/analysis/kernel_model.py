@@ -12,42 +12,36 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from ..data.dataset import Dataset
 from ..data.moments import Moments
-from ..data.trajectories import Trajectories
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Interval
 from ..spaces.functions import Function
-from ..spaces.whitening import whiten
-from ..spectral.reconstruction import Layout
+from ..spectral.galerkin_problem import GalerkinProblem
+from ..spectral.reconstruction import FEWEST_INTERVALS, TableLayout
 from .autoregression import Autoregression
+from .box_counts import BoxCounts, Fold
 from .candidates import Candidate
-from .folds import Fold, Sketch
-from .smoother import Smoother
+from .pair_density import PairDensity
 
 PRIOR_PAIRS = 3  # spread over the whole domain
 _TAIL_PAIRS = 300  # the same, but kept only beyond the bulk of a persistent signal
 _LITTLE_DATA = 600  # with this many pairs, the series and the density estimate count alike
+_TEMPERATURE = 4  # nats; it tempers the likelihood when series are averaged
+_INDIFFERENCE = 2  # nats over all held-out pairs; a smaller difference is taken as a tie
+_NEGLIGIBLE_SHARE = 0.005
+_MOST_INTERVALS = 768  # of the table on a line
+_STRETCHES = 20  # of time, whose spread gives the standard error of the gain
 _SHARES = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.06, *np.linspace(0.1, 1, 10)])
 
 
-def singular_terms(moments: Moments, smoothing: float, scales: Array) -> tuple[Array, Array]:
-    """Return the coefficients of sigma * v and of u, the terms of the series for p / nu.
-
-    Smoothing moves each Gram matrix towards the diagonal matrix of its row sums. For a dictionary
-    that sums to 1 this keeps the constants, and leads from the Galerkin projection (0) to a kernel
-    smoother that is positive everywhere (1).
-    """
-    means = moments.means()
-    before, after = (
-        whiten((1 - smoothing) * gram + smoothing * np.diag(gram.sum(axis=1)), scales)
-        for gram in (means.xx, means.yy)
-    )
-    left, values, right = np.linalg.svd(before.T @ means.xy @ after, full_matrices=False)
-    return before @ left * values, after @ right.T
+def series_terms(moments: Moments, smoothing: float, scales: Array) -> tuple[Array, Array]:
+    """Return the coefficients of the functions of x and of y in the series for p / nu."""
+    found = GalerkinProblem(moments.means().lumped(smoothing), scales).svd()
+    return found.left * found.values, found.right
 
 
 def balanced(joint: Array, reversible: bool) -> Array:
@@ -55,17 +49,17 @@ def balanced(joint: Array, reversible: bool) -> Array:
     return (joint + joint.T) / 2 if reversible else joint
 
 
-def plausibility(shortfall: Any) -> Any:
+def plausibility(shortfall: Array | float) -> Array:
     """Weigh a model by how far its held-out log-likelihood, summed, falls short of the best.
 
     The likelihood is tempered, since the best of many noisy scores is partly luck.
     """
-    return np.exp(-shortfall / 4)
+    return np.exp(-shortfall / _TEMPERATURE)
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A series, and its held-out log-likelihood on the sketch, summed over the pairs."""
+    """A series, and its held-out log-likelihood on the box counts, summed over the pairs."""
 
     score: float
     candidate: Candidate
@@ -74,7 +68,7 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Learned:
+class LearnedKernel:
     """The kernel, the shares of its parts, and mean held-out log-likelihoods in nats."""
 
     kernel: TransitionKernel
@@ -89,20 +83,22 @@ class Mixture:
     """The parts of the joint density as tables, fitted on any of the blocks of time."""
 
     def __init__(
-        self, data: Trajectories, sketch: Sketch, choices: list[Choice], folds: list[Fold]
+        self, data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
     ) -> None:
-        self._data, self._choices, self._n_pairs = data, choices, sketch.n_pairs
-        self.autoregression = Autoregression.fit(data.domain, sketch.pairs)
-        self._walk = Autoregression.fit(data.domain, sketch.pairs, walk=True)
+        self._data, self._choices, self._n_pairs = data, choices, binned.n_pairs
+        self.autoregression = Autoregression.fit(data.domain, binned.pairs)
+        self._walk = Autoregression.fit(data.domain, binned.pairs, walk=True)
         # The table must resolve one step of the walk.
         steps = data.domain.factors[0].length / self.autoregression.lines[0].scale
-        self.layout = Layout.of(data._setting.boxes, int(np.clip(2 * steps, 192, 768)))
+        self.layout = TableLayout.of(
+            data.boxes, int(np.clip(2 * steps, FEWEST_INTERVALS, _MOST_INTERVALS))
+        )
         self._points, self._volumes = self.layout.points, self.layout.volumes
         families = dict.fromkeys(choice.candidate.functions for choice in choices)
-        self._known = {f: (f.evaluate(self._points), data._moments(f, True)) for f in families}
+        self._known = {f: (f.evaluate(self._points), data.block_moments(f)) for f in families}
         share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
-        self.smoother_share = share if share > 0.005 else 0.0
-        self._smoother = Smoother(sketch, folds) if self.smoother_share else None
+        self.smoother_share = share if share > _NEGLIGIBLE_SHARE else 0.0
+        self._smoother = PairDensity(binned, folds) if self.smoother_share else None
 
     def _ratio(self, used: Array) -> Array:
         best = self._choices[0].score
@@ -111,7 +107,7 @@ class Mixture:
         for choice, weight in zip(self._choices, weights / weights.sum()):
             functions = choice.candidate.functions
             values, blocks = self._known[functions]
-            terms = singular_terms(blocks.mixed(used), choice.smoothing, functions.scales)
+            terms = series_terms(blocks.weighted_sum(used), choice.smoothing, functions.scales)
             left, right = (values @ each[:, : choice.rank] for each in terms)
             ratio += weight * left @ right.T
         return ratio
@@ -143,10 +139,10 @@ class Mixture:
 
 
 def learn_kernel(
-    data: Trajectories, sketch: Sketch, choices: list[Choice], folds: list[Fold]
-) -> Learned:
+    data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
+) -> LearnedKernel:
     """Weigh the AR(1) on the held-out pairs themselves, and fit the mixture on all the data."""
-    mixture = Mixture(data, sketch, choices, folds)
+    mixture = Mixture(data, binned, choices, folds)
     densities, integrals, baseline = [], [], []
     for fold in folds:
         test = fold.test_pairs
@@ -165,13 +161,17 @@ def learn_kernel(
     def score(share: float) -> float:
         return float(np.average(logs(share), weights=masses))
 
-    scores = np.array([score(share) for share in _SHARES]) * min(sketch.n_pairs, len(masses))
-    share = float(_SHARES[np.argmax(scores >= scores.max() - 2)])  # the least that does as well
-    everything = np.ones(len(sketch.counts))
-    learned, linear = mixture.tables(everything, data.mu, data.nu, mixture.autoregression)
+    scores = np.array([score(share) for share in _SHARES]) * min(binned.n_pairs, len(masses))
+    share = float(
+        _SHARES[np.argmax(scores >= scores.max() - _INDIFFERENCE)]
+    )  # the least that does as well
+    everything = np.ones(len(binned.counts))
+    learned, linear = mixture.tables(
+        everything, data.start_space.estimate, data.end_space.estimate, mixture.autoregression
+    )
     gains = (logs(share) - np.hstack(baseline)) * masses / masses.mean()
-    stretches = [part.mean() for part in np.array_split(gains, min(len(gains), 20))]
-    return Learned(
+    stretches = [part.mean() for part in np.array_split(gains, min(len(gains), _STRETCHES))]
+    return LearnedKernel(
         mixture.layout.kernel(learned + share * (linear - learned), data.reversible, data.lag),
         (1 - share) * mixture.smoother_share,
         share,

@@ -1,4 +1,4 @@
-"""What projections and refined quadrature share, once an operator is a matrix."""
+"""What the numerical methods share, once an operator is a matrix."""
 
 from __future__ import annotations
 
@@ -6,34 +6,37 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..spaces.domains import Array
-from .base import Operator
+from ..spectral.dynamics import OperatorKind
+from .base import Operator, has_positive_form
 
-WALKS = ("forward", "backward", "mixed")
+_OVERSHOOT = 1e-7  # how far rounding in a whitened dictionary can push a value past 1
+_NULL = 1e-11  # a singular value under this share of the largest belongs to the null space
+_SOLVED = 1e-7  # the largest relative residual of a solution
 
 
-def tidy(operator: Operator, values: Array) -> Array:
+def within_bounds(values: Array, operator: Operator, kind: OperatorKind) -> Array:
     """Undo rounding across a bound that the operator's form guarantees."""
-    if operator._positive:
+    if has_positive_form(operator):
         values = np.maximum(values, 0)
-    if operator._role in WALKS:
+    if kind.is_markov:
         moduli = np.abs(values)
-        values = values / np.where((moduli > 1) & (moduli < 1 + 1e-7), moduli, 1)
+        values = values / np.where((moduli > 1) & (moduli < 1 + _OVERSHOOT), moduli, 1)
     return values
 
 
 def least_norm(matrix: Array, f: Array) -> tuple[Array, bool, float]:
     """Return the least-norm solution, whether it is the only one, and its relative residual."""
-    u, _, rank, _ = np.linalg.lstsq(matrix, f, rcond=1e-11)
+    u, _, rank, _ = np.linalg.lstsq(matrix, f, rcond=_NULL)
     residual = np.linalg.norm(matrix @ u - f) / (np.linalg.norm(f) or 1)
     return u, rank == matrix.shape[1], float(residual)
 
 
 def check_solution(operator: Operator, unique: bool, residual: float) -> None:
     """Refuse an equation with no solution, and warn of one with many."""
-    if residual > 1e-7:
+    if residual > _SOLVED:
         raise InputError(
             f"{operator} u = f has no solution: a share of {residual:.1e} of f lies outside the "
-            "operator's range. Take that part away (for a Laplacian, the mean of f), or add a "
+            "operator's range. Subtract that part (for a Laplacian, the mean of f), or add a "
             "multiple of the identity."
         )
     if not unique:

@@ -1,0 +1,136 @@
+"""The numbers that `analyze` finds, and their confidence intervals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
+from ..spaces.domains import Array, Domain
+from ..spectral.clustering import Clustering
+from ..spectral.decompositions import Decomposition
+from ..tables import Table, Tabular
+from .bootstrap import half_width
+from .trace import Trace
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConfidenceIntervals(Tabular):
+    """Block-bootstrap intervals. The last axis of each array holds the lower and the upper end.
+
+    Attributes
+    ----------
+    level : float
+        The confidence level.
+    values : ndarray, shape (k, 2)
+        The interval of a value that is no larger than noise reaches to 0.
+    boundaries : ndarray, shape (number of boundaries, 2)
+        Empty in several dimensions. On a circle an interval may reach past the seam.
+    transition_matrix : ndarray, shape (n, n, 2)
+        For the probability of each step between clusters.
+    """
+
+    level: float
+    values: Array
+    boundaries: Array
+    transition_matrix: Array
+
+    def as_table(self) -> Table:
+        n = len(self.transition_matrix)
+        rows = [[f"value {i}", *ends] for i, ends in enumerate(self.values.tolist(), 1)]
+        rows += [[f"boundary {i}", *ends] for i, ends in enumerate(self.boundaries.tolist(), 1)]
+        rows += [
+            [f"{i} to {j}", *self.transition_matrix[i, j].tolist()] for i, j in np.ndindex(n, n)
+        ]
+        return Table(f"{100 * self.level:g}% intervals", ["", "lower", "upper"], rows)
+
+
+@dataclass(frozen=True, eq=False)
+class StandardErrors:
+    """Standard errors, the bootstrap's number of groups of time, and the noise level.
+
+    `gain` is the standard error of the log-likelihood's lead over the AR(1).
+    """
+
+    values: Array
+    boundaries: Array
+    transition_matrix: Array
+    gain: float
+    groups: int
+    noise: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """The results of an `Analysis`, from which its summary is written. It describes the fields."""
+
+    decomposition: Decomposition
+    clustering: Clustering
+    kernel: TransitionKernel
+    reversible: bool
+    balance_p_value: float
+    clear_gap: bool
+    rank: int
+    log_likelihood: float
+    ar1_log_likelihood: float
+    n_samples: int
+    n_pairs: int
+    notes: tuple[str, ...]
+    choices: tuple[str, ...]
+    warnings: tuple[str, ...]
+    standard_errors: StandardErrors
+    trace: Trace
+
+    @property
+    def domain(self) -> Domain:
+        """Where the signal lives."""
+        return self.kernel.domain
+
+    @property
+    def lag(self) -> int:
+        """The number of samples that one step spans."""
+        return self.kernel.lag
+
+    @property
+    def graphon(self) -> Graphon | None:
+        """The graphon whose walk is `kernel`, scaled to a maximum of 1. None unless reversible."""
+        return Graphon.from_kernel(self.kernel) if self.reversible else None
+
+    def confidence_intervals(self, level: float = 0.95) -> ConfidenceIntervals:
+        """Return intervals for the values, the boundaries and the transition probabilities.
+
+        They cover sampling error, given the dictionary and the number of clusters.
+
+        Parameters
+        ----------
+        level : float
+            The probability with which an interval should hold the true value.
+
+        Returns
+        -------
+        ConfidenceIntervals
+            The lower and the upper end for each quantity.
+
+        References
+        ----------
+        H. R. Künsch, "The jackknife and the bootstrap for general stationary observations", Annals
+        of Statistics 17 (1989).
+        """
+        errors, clustering = self.standard_errors, self.clustering
+        reach = half_width(level, errors.groups) * np.array([-1, 1])
+        estimates = self.decomposition.values[:, None]
+        values = estimates + errors.values[:, None] * reach
+        widened = np.column_stack([np.minimum(values[:, 0], 0), np.maximum(values[:, 1], 0)])
+        values = np.where(np.abs(estimates) < errors.noise, widened, values)
+        boundaries = clustering.boundaries if self.domain.dimension == 1 else np.empty(0)
+        steps = (
+            clustering.transition_matrix[..., None] + errors.transition_matrix[..., None] * reach
+        )
+        return ConfidenceIntervals(
+            level,
+            np.clip(values, -1 if self.reversible else 0, np.maximum(estimates, 1)),
+            boundaries[:, None] + errors.boundaries[:, None] * reach,
+            np.clip(steps, 0, 1),
+        )

@@ -1,0 +1,57 @@
+"""The samples that a result keeps for its figures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.dataset import Dataset
+from ..data.pairs import is_dask
+from ..spaces.domains import Array
+
+_KEPT_SAMPLES = 25_000  # more dots than this cannot be told apart in a figure
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Evenly spaced samples, their times, and the names of the columns.
+
+    The times are sample numbers, unless `timed`. `breaks` are the samples that do not follow their
+    predecessor. It is None for a thinned signal, in which no sample does.
+    """
+
+    times: Array
+    values: Array
+    names: tuple[str, ...]
+    timed: bool
+    breaks: Array | None
+
+
+def default_names(dimension: int) -> tuple[str, ...]:
+    """Return the names of columns that have none."""
+    return ("x",) if dimension == 1 else tuple(f"x{i + 1}" for i in range(dimension))
+
+
+def column_names(x: object, data: Dataset) -> tuple[str, ...]:
+    """Return the names from a file, a series or a data frame, or else the default ones."""
+    if data.signal:
+        return data.signal.names
+    given = () if is_dask(x) else tuple(getattr(x, "columns", [getattr(x, "name", None)]))
+    if len(given) == data.domain.dimension and all(
+        name and isinstance(name, str) for name in given
+    ):
+        return given
+    return default_names(data.domain.dimension)
+
+
+def trace_of(data: Dataset, names: tuple[str, ...]) -> Trace:
+    """Keep all samples of a short signal, and evenly spaced ones of a long signal."""
+    rows, values = data.source.trace(_KEPT_SAMPLES)
+    breaks = None
+    if len(rows) == data.source.range.valid + data.source.range.missing:
+        starts = np.cumsum([0, *(len(recording.states) for recording in data.recordings)])
+        firsts = [at + np.append(0, each.breaks) for at, each in zip(starts, data.recordings)]
+        breaks = np.hstack(firsts)[1:]
+    times = None if data.signal is None else data.signal.times
+    return Trace(rows if times is None else times[rows], values, names, times is not None, breaks)

@@ -1,0 +1,230 @@
+"""Observed pairs with everything that the library derives from them, and their two L2 spaces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ..errors import InputError, UnavailableError
+from ..spaces.domains import Array, Domain
+from ..spaces.function_sets import Functions, Joined, Parts, Span
+from ..spaces.functions import Derived, Function
+from ..spaces.l2 import L2
+from ..spaces.partitions import Partition
+from ..spaces.piecewise import Steps
+from . import adaptive
+from .array_source import ArraySource
+from .density import estimate_density
+from .moments import Moments
+from .pairs import Recording
+from .signal import Signal
+from .stream_source import StreamSource
+
+Labels = Array | list[Array]
+
+_REMEMBERED_DICTIONARIES = 4
+# The fine boxes on which densities, clusters and learned kernels are tabulated.
+_BOXES_ON_A_LINE = 768
+_MOST_BOXES = 900
+_FEWEST_BOXES = 8
+_SAMPLES_PER_BOX = 8
+# With fewer pairs, or fewer pairs per sample, the last samples of the trajectories matter.
+_MANY_PAIRS = 1000
+_LONG_TRAJECTORIES = 0.9
+
+
+class Dataset:
+    """The pairs behind `Trajectories`. Whatever takes a pass over them is computed once.
+
+    Attributes
+    ----------
+    source : ArraySource or StreamSource
+        It computes the sums over the pairs.
+    reversible : bool
+        Whether every pair counts backwards too.
+    lengths : sequence of int
+        The lengths of the trajectories, if they came as a list.
+    signal : Signal or None
+        The names, times and notes that came with the samples.
+    """
+
+    def __init__(
+        self,
+        source: ArraySource | StreamSource,
+        reversible: bool,
+        lengths: Sequence[int] = (),
+        signal: Signal | None = None,
+    ) -> None:
+        self.source, self.reversible = source, reversible
+        self.lengths, self.signal = lengths, signal
+        self._sums = lru_cache(maxsize=_REMEMBERED_DICTIONARIES)(self._sum_moments)
+
+    @property
+    def domain(self) -> Domain:
+        """Where the samples lie."""
+        return self.source.domain
+
+    @property
+    def lag(self) -> int:
+        """The number of samples that one step spans."""
+        return self.source.lag
+
+    @property
+    def keeps_samples(self) -> bool:
+        """Whether the samples can be read again. Those of a long stream cannot."""
+        return isinstance(self.source, ArraySource)
+
+    @property
+    def has_separate_pairs(self) -> bool:
+        """Whether the pairs were given one by one, and not as trajectories."""
+        return self.keeps_samples and self.recordings[0].successors is not None
+
+    @property
+    def recordings(self) -> list[Recording]:
+        """The samples."""
+        if not isinstance(self.source, ArraySource):
+            raise UnavailableError("A long stream keeps no samples. Pass the trajectory itself.")
+        return self.source.recordings
+
+    def with_reversible(self, reversible: bool) -> Dataset:
+        """Return the same pairs, counted both ways or forwards only."""
+        if reversible == self.reversible:
+            return self
+        return Dataset(self.source, reversible, self.lengths, self.signal)
+
+    def at_lag(self, lag: int) -> Dataset:
+        """Return the pairs of the same samples at another lag."""
+        if lag == self.lag:
+            return self
+        if self.has_separate_pairs:
+            raise UnavailableError("Separate pairs hold one lag only. Pass a trajectory.")
+        for recording in self.recordings:
+            if recording.weights is not None and len(recording.weights) < recording.slots(lag):
+                raise InputError("For a shorter lag, give one weight for each sample.")
+        source = ArraySource(self.recordings, lag, self.domain, self.source.range)
+        return Dataset(source, self.reversible, self.lengths, self.signal)
+
+    def moments(self, functions: Functions) -> Moments:
+        """Return the means Cxx, Cxy and Cyy."""
+        if isinstance(functions, Span):
+            return self.moments(functions.basis).transformed(functions.coefficients)
+        return self._sums(functions, False).total().means()
+
+    def block_moments(self, functions: Functions) -> Moments:
+        """Return the sums over each block of time, along a leading axis."""
+        if isinstance(functions, Span):
+            return self.block_moments(functions.basis).transformed(functions.coefficients)
+        return self._sums(functions, True)
+
+    def _sum_moments(self, functions: Functions, blocked: bool) -> Moments:
+        if isinstance(functions, Steps) and self.keeps_samples:
+            counts = self.source.counts(functions.partition, blocked)
+            moments = Moments.of_counts(counts, functions.values)
+        else:
+            moments = self.source.moments(functions, blocked)
+        return moments.symmetrized() if self.reversible else moments
+
+    @cached_property
+    def points(self) -> Array:
+        """A subsample that shows where the data lies."""
+        pairs = self.source.subsample
+        # Along a long trajectory the end of a pair begins a later pair, so the starts are enough.
+        long = self.source.n_pairs >= _LONG_TRAJECTORIES * self.source.range.valid
+        if long and len(pairs) >= _MANY_PAIRS and not self.has_separate_pairs:
+            return pairs.x
+        return np.concatenate([pairs.x, pairs.y])
+
+    @cached_property
+    def boxes(self) -> Partition:
+        """Fine boxes that follow the data."""
+        size = int(np.clip(len(self.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
+        size = _BOXES_ON_A_LINE if self.domain.dimension == 1 else size
+        return adaptive.partition(self.domain, self.points, size)
+
+    @cached_property
+    def box_counts(self) -> Array:
+        """How many pairs begin in each box (first row), and how many end there (second row)."""
+        flows = self.source.counts(self.boxes)[0]
+        flows = flows + flows.T if self.reversible else flows
+        counts = np.array([flows.sum(axis=1), flows.sum(axis=0)])
+        return counts * (self.source.counted / flows.sum())
+
+    @cached_property
+    def start_space(self) -> SampleSpace:
+        """L2 of the first points of the pairs."""
+        return SampleSpace(self, is_start=True)
+
+    @cached_property
+    def end_space(self) -> SampleSpace:
+        """L2 of the second points. Along a trajectory it counts as equal to `start_space`."""
+        differs = self.has_separate_pairs and not self.reversible
+        return SampleSpace(self, is_start=False, equal_to=None if differs else self.start_space)
+
+    def labels(self, predict: Callable[[Array], Array]) -> Labels:
+        """Return the label of every sample, as a list of arrays if the trajectories were one."""
+        parts = self.source.labels(predict)
+        return self.per_trajectory(parts[0] if len(parts) == 1 else np.concatenate(parts))
+
+    def per_trajectory(self, values: Array) -> Labels:
+        """Cut an array with one entry for each sample into the trajectories that were given."""
+        ends = np.cumsum([0, *self.lengths]).tolist()
+        return [values[start:stop] for start, stop in pairwise(ends)] or values
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Dataset, (self.source, self.reversible, self.lengths, self.signal)
+
+    def __repr__(self) -> str:
+        pairs, kind = self.source.n_pairs, ", reversible" if self.reversible else ""
+        return f"<Trajectories: {pairs:,} pairs at lag {self.lag} on {self.domain!r}{kind}>"
+
+
+class SampleSpace(L2):
+    """L2 of the sample itself: inner products are means over the first or the second points."""
+
+    def __init__(self, dataset: Dataset, is_start: bool, equal_to: L2 | None = None) -> None:
+        self.dataset, self.is_start = dataset, is_start
+        # Most uses of a space never need its density, which takes a pass over the data.
+        lazy = Derived(
+            lambda x: self.estimate.evaluate(x), dataset.domain, lambda: self.estimate.mesh
+        )
+        name = "μ of the sample" if is_start or equal_to else "ν of the sample"
+        super().__init__(equal_to.density if equal_to else lazy, name=name)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return getattr, (self.dataset, "start_space" if self.is_start else "end_space")
+
+    @property
+    def _counts(self) -> Array:
+        return self.dataset.box_counts[0 if self.is_start else 1]
+
+    @cached_property
+    def estimate(self) -> Function:
+        """The estimated density of the points."""
+        if self.dataset.reversible and not self.is_start:
+            return self.dataset.start_space.estimate
+        return estimate_density(self.dataset.boxes, self._counts)
+
+    @cached_property
+    def support(self) -> tuple[Array, Array]:
+        """The mean of the samples in each box that holds some, and its share of the samples."""
+        points = adaptive.representatives(self.dataset.boxes, self.dataset.points)
+        occupied = self._counts > 0
+        return points[occupied], self._counts[occupied] / self._counts[occupied].sum()
+
+    def gram(self, left: Functions, right: Functions) -> Array:
+        """Return the mean of ``conj(left[i]) * right[j]`` over the points."""
+        both = left if left is right else Joined((left, right))
+        if np.iscomplexobj(both.evaluate(self.dataset.points[:1])):
+            join = np.kron([[1], [1j]], np.eye(len(both)))
+            gram = join.conj().T @ self.real_gram(Parts(both)) @ join
+        else:
+            gram = self.real_gram(both)
+        return gram[: len(left), len(both) - len(right) :]
+
+    def real_gram(self, functions: Functions) -> Array:
+        """Return Cxx or Cyy of real functions, whichever is their Gram matrix in this space."""
+        moments = self.dataset.moments(functions)
+        return moments.xx if self.is_start else moments.yy

@@ -1,0 +1,26 @@
+"""Bringing the contents of an older file up to the current format."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ...spaces.domains import Array
+from .archive import Manifest
+
+# A migration changes the manifest and the list of arrays in place. It sees only stored data and no
+# class, so it stays valid whatever happens to the code.
+Migration = Callable[[Manifest, list[Array]], None]
+
+# Entry i leads from version i + 1 to version i + 2. To change the format, add an entry.
+MIGRATIONS: list[Migration] = []
+
+
+def current_version() -> int:
+    """Return the version of the format that this release writes."""
+    return len(MIGRATIONS) + 1
+
+
+def migrate(manifest: Manifest, arrays: list[Array]) -> None:
+    """Apply every migration since the file's version."""
+    for migration in MIGRATIONS[manifest["version"] - 1 :]:
+        migration(manifest, arrays)

@@ -1,0 +1,109 @@
+"""How each class of operator acts on columns, in any discretization."""
+
+from __future__ import annotations
+
+from functools import singledispatch
+
+import numpy as np
+
+from ..kernels.markov_chain import matrix_power
+from ..spaces.domains import Array
+from ..spaces.l2 import reciprocal
+from ..spaces.quadrature import Grid
+from .base import GalerkinOperator, Operator
+from .discretization import Discretization, NodalValues
+from .elementary import FiniteRank, Multiplication, terms_of
+from .expressions import Identity, OnDensities, Power, Product, Sum, as_power
+from .transfer import (
+    Adjacency,
+    Defined,
+    Koopman,
+    PerronFrobenius,
+    Reweighted,
+    TransposedAdjacency,
+)
+from .user_defined import images
+
+_REMEMBERED_POWERS = 8  # a polynomial in up to so many operators shares their powers
+_FEWEST_SQUARED = 4  # lower powers gain nothing from repeated squaring
+
+
+@singledispatch
+def act(operator: Operator, values: Array, on: Discretization) -> Array:
+    """Apply an operator to each column. A user's operator gets them as functions."""
+    found = images(operator, on.decode(values, operator.source))
+    return on.encode(operator.target.lower(found), operator.target)
+
+
+act.register(Identity, lambda A, values, on: values)
+act.register(Koopman, lambda A, values, on: on.koopman(A.process, values))
+act.register(Reweighted, lambda A, values, on: on.reweighted(A.process, values))
+act.register(PerronFrobenius, lambda A, values, on: on.perron_frobenius(A.process, values))
+act.register(Defined, lambda A, values, on: act(A.definition, values, on))
+act.register(Adjacency, lambda A, values, on: on.adjacency(A.graphon, False, values))
+act.register(TransposedAdjacency, lambda A, values, on: on.adjacency(A.graphon, True, values))
+act.register(Multiplication, lambda A, values, on: on.multiply(A.factor, A.source, values))
+act.register(Power, lambda A, values, on: _repeat(A.base, A.exponent, values, on))
+
+
+@act.register
+def _act_on_densities(A: OnDensities, values: Array, on: Discretization) -> Array:
+    inner = A.inner
+    return on.on_densities(lambda v: act(inner, v, on), inner.source, inner.target, values)
+
+
+@act.register
+def _act_finite_rank(A: FiniteRank | GalerkinOperator, values: Array, on: Discretization) -> Array:
+    outputs, inputs = terms_of(A)
+    return on.encode(outputs, A.target) @ on.products(inputs, A.source, values)
+
+
+@act.register
+def _act_product(A: Product, values: Array, on: Discretization) -> Array:
+    for factor in reversed(A.factors):
+        values = act(factor, values, on)
+    return values
+
+
+@act.register
+def _act_sum(A: Sum, values: Array, on: Discretization) -> Array:
+    total = np.zeros_like(values)
+    reached: dict[int, tuple[int, Array]] = {}  # the highest power so far of each base
+    for c, term in sorted(A.terms, key=lambda term: as_power(term[1])[1]):
+        base, n = as_power(term)
+        done, image = reached.pop(id(base), (0, values))
+        image = _repeat(base, n - done, image, on)
+        reached[id(base)] = n, image
+        if len(reached) > _REMEMBERED_POWERS:
+            del reached[next(iter(reached))]
+        total = total + c * image
+    return total
+
+
+def _repeat(operator: Operator, times: int, values: Array, on: Discretization) -> Array:
+    if times * values.shape[1] > 2 * len(values) and times >= _FEWEST_SQUARED:
+        return matrix_power(act(operator, np.eye(len(values)), on), times) @ values
+    for _ in range(times):
+        values = act(operator, values, on)
+    return values
+
+
+def act_on_grid(operator: Operator, values: Array, grid: Grid) -> Array:
+    """Apply an operator to columns of values at the nodes of a grid."""
+    return act(operator, values, NodalValues(grid))
+
+
+@singledispatch
+def matrix_on_grid(operator: Operator, grid: Grid) -> Array:
+    """Return the operator's matrix. The entries below only save a large matrix product."""
+    return act_on_grid(operator, np.eye(len(grid)), grid)
+
+
+matrix_on_grid.register(Koopman, lambda A, grid: A.process.markov_chain(grid).matrix)
+
+
+@matrix_on_grid.register
+def _reweighted_matrix(A: Reweighted, grid: Grid) -> Array:
+    flows = A.process.markov_chain(grid).matrix.T * A.source.weights_on(grid)
+    flows *= reciprocal(flows.sum(axis=1, keepdims=True))
+    return flows

@@ -1,0 +1,76 @@
+"""An operator restricted to the span of a dictionary, between two spaces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..data.moments import Moments
+from ..spaces.domains import Array, Domain, columns, probes
+from ..spaces.function_sets import Functions, Joined
+from ..spaces.functions import Function
+from ..spaces.l2 import L2
+from ..spectral.galerkin_problem import GalerkinProblem
+
+# The reference function is fitted at 64 + 3 n points. Only signs depend on it, so a rough fit does.
+_FIT_POINTS, _FIT_POINTS_PER_FUNCTION = 64, 3
+_FIT_RIDGE = 1e-6
+_DECAY = 3  # of the reference function along the first axis; it is slower along each later one
+
+
+def sign_reference(domain: Domain, points: Array) -> Array:
+    """Evaluate the decreasing function with which each eigenfunction has a positive product."""
+    axes = enumerate(zip(domain.factors, columns(points)))
+    return np.exp(-sum(_DECAY / (1 + i) * (x - axis.a) / axis.length for i, (axis, x) in axes))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The moments of an operator, with the dictionary and the spaces that they refer to.
+
+    In a space of densities, the functions are still to be multiplied by the reference density.
+    """
+
+    source: L2
+    target: L2
+    functions: Functions
+    moments: Moments
+
+    @cached_property
+    def problem(self) -> GalerkinProblem:
+        """The matrices in orthonormal bases."""
+        return GalerkinProblem(self.moments, self.functions.scales)
+
+    @property
+    def adjoint(self) -> Projection:
+        """The projection of the adjoint operator."""
+        return Projection(self.target, self.source, self.functions, self.moments.reversed())
+
+    @cached_property
+    def outputs(self) -> Functions:
+        """The images of `inputs`."""
+        return self.span(self.problem.target_basis @ self.problem.core)
+
+    @cached_property
+    def inputs(self) -> Functions:
+        """An orthonormal basis in the source space."""
+        return self.span(self.problem.source_basis)
+
+    @cached_property
+    def reference(self) -> Array:
+        """The coefficients, roughly, of the function that fixes the signs."""
+        domain, scales = self.functions.domain, self.functions.scales
+        points = probes(domain, _FIT_POINTS + _FIT_POINTS_PER_FUNCTION * len(scales))
+        values = self.functions.evaluate(points) / scales
+        normal = values.T @ values + _FIT_RIDGE * np.eye(len(scales))
+        return np.linalg.solve(normal, values.T @ sign_reference(domain, points)) / scales
+
+    def span(self, coefficients: Array) -> Functions:
+        """Return the functions with these columns of coefficients."""
+        return self.functions.linear_combinations(coefficients)
+
+    def products(self, f: Function, space: L2) -> Array:
+        """Return the inner products of the dictionary's functions with f, as one column."""
+        return space.base.gram(self.functions, space.lower(Joined((f,))))

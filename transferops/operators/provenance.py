@@ -1,0 +1,131 @@
+"""The `Dynamics` behind an expression, for its decompositions.
+
+Each fact is found only when it is asked for, since on data it may take a pass.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..data.dataset import Dataset, SampleSpace
+from ..data.density import histogram
+from ..data.moments import Labelling
+from ..processes.known import discretize_density, integrate_flows
+from ..spaces.domains import Array
+from ..spaces.function_sets import Functions
+from ..spaces.functions import Function
+from ..spaces.l2 import L2
+from ..spaces.partitions import Partition
+from ..spaces.piecewise import Steps
+from ..spectral.dynamics import Dynamics, OperatorKind, refuse_flows
+from .action import act_on_grid
+from .base import Operator
+from .properties import kind_of, mesh_of, processes_of
+
+
+def dynamics_of(operator: Operator, dictionary: Functions | None = None) -> Dynamics:
+    """Return the dynamics of an expression, which may have been projected on a dictionary."""
+    kind, spaces = kind_of(operator), (operator.target.base, operator.source.base)
+    start, end = spaces[::-1] if kind is OperatorKind.BACKWARD else spaces
+    if isinstance(start, SampleSpace):
+        return ObservedDynamics(operator, kind, start, end, dictionary)
+    return KnownDynamics(operator, kind, start, end, dictionary)
+
+
+class ExpressionDynamics:
+    """What known and observed dynamics share."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        kind: OperatorKind,
+        start: L2,
+        end: L2,
+        dictionary: Functions | None,
+    ) -> None:
+        self.kind, self._operator, self._dictionary = kind, operator, dictionary
+        self._start, self._end = start, end
+        self._processes = processes_of(operator)
+        self._only_process = self._processes[0] if len(self._processes) == 1 else None
+
+    @cached_property
+    def mu(self) -> Function:
+        return self._density(self._start)
+
+    @cached_property
+    def nu(self) -> Function:
+        return self._density(self._end)
+
+    def _density(self, space: L2) -> Function:
+        if not isinstance(space, SampleSpace):
+            return space.density
+        if isinstance(self._dictionary, Steps):  # Ulam's method comes with its own histogram
+            shares = np.diag(space.real_gram(self._dictionary))
+            return histogram(self._dictionary.partition, shares * space.dataset.source.effective)
+        return space.estimate
+
+    @cached_property
+    def reversible(self) -> bool:
+        balanced = bool(self._processes) and all(each.reversible for each in self._processes)
+        return balanced and self._operator.is_self_adjoint
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...] | None:
+        return self._only_process.nodes if self._only_process else None
+
+
+class KnownDynamics(ExpressionDynamics):
+    """The dynamics of an expression in known kernels."""
+
+    n_pairs = boxes = dataset = None
+
+    @property
+    def lag(self) -> int:
+        return self._only_process.lag if self._only_process else 1
+
+    @cached_property
+    def support(self) -> tuple[Array, Array]:
+        return discretize_density(self.mu, mesh_of(self._operator))
+
+    def flows(self, sets: Labelling) -> Array:
+        if self._only_process:
+            return self._only_process.flows(sets)
+        if not self.kind.is_markov:
+            refuse_flows()
+        # With several processes in a row, one step is the whole sequence.
+        step = self._operator
+        step = step.dual.adjoint if step.source.predual else step
+        step = step.adjoint if self.kind is OperatorKind.BACKWARD else step
+        return integrate_flows(partial(act_on_grid, step), self._start, mesh_of(step), sets)
+
+
+class ObservedDynamics(ExpressionDynamics):
+    """The dynamics of an expression whose steps start at the samples of a dataset."""
+
+    _start: SampleSpace
+
+    @property
+    def dataset(self) -> Dataset:
+        return self._start.dataset
+
+    @property
+    def lag(self) -> int:
+        return self.dataset.lag
+
+    @property
+    def n_pairs(self) -> float:
+        return self.dataset.source.effective
+
+    @property
+    def boxes(self) -> Partition:
+        return self.dataset.boxes
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        return self._start.support
+
+    def flows(self, sets: Labelling) -> Array:
+        return self._only_process.flows(sets) if self._only_process else refuse_flows()

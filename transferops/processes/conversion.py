@@ -1,0 +1,38 @@
+"""From what users pass to an operator to its `Process`."""
+
+from __future__ import annotations
+
+from ..data.trajectories import Trajectories
+from ..errors import InputError, UnavailableError
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel
+from ..spaces.functions import FunctionLike, as_function
+from ..spaces.l2 import L2
+from .known import KnownProcess
+from .observed import ObservedProcess
+from .protocol import Process
+
+ProcessLike = Graphon | TransitionKernel | Trajectories | Process
+
+
+def as_process(process: ProcessLike, reference: FunctionLike | L2 | None = None) -> Process:
+    """Join a graphon, a kernel or trajectories with a reference density."""
+    if isinstance(process, Graphon):
+        process = process.kernel
+    if isinstance(process, TransitionKernel):
+        density = reference.density if isinstance(reference, L2) else reference
+        mu = None if density is None else as_function(density, process.domain)
+        return KnownProcess(process, mu)
+    if isinstance(process, Trajectories):
+        process = ObservedProcess(process.dataset)
+    if not isinstance(process, Process):
+        raise InputError(
+            f"A process is a Graphon, a TransitionKernel or Trajectories, not "
+            f"{type(process).__name__}. Wrap samples as Trajectories(x), a formula as Graphon(w)."
+        )
+    if reference is not None:
+        raise UnavailableError(
+            "Data cannot give another reference density than the sample's own. "
+            "To reweight the sample, pass weights= to Trajectories."
+        )
+    return process

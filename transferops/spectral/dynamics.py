@@ -1,0 +1,128 @@
+"""What a decomposition knows about the random walk that its operator describes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NoReturn, Protocol
+
+import numpy as np
+
+from ..data.dataset import Dataset
+from ..data.moments import Labelling
+from ..errors import UnavailableError
+from ..spaces.domains import Array
+from ..spaces.functions import Function
+from ..spaces.partitions import Partition
+
+_ROUNDING = 1e-14  # a modulus this close to 1 counts as 1
+
+
+class OperatorKind(Enum):
+    """How an operator relates to the steps of a walk, and so what its spectrum means."""
+
+    FORWARD = auto()  # an average over the future: K, and its products
+    BACKWARD = auto()  # an average over the past: T and P, and their products
+    ROUND_TRIP = auto()  # both in turn: F and B
+    LAPLACIAN = auto()  # I - K
+    OTHER = auto()
+
+    @property
+    def has_transition_density(self) -> bool:
+        """Whether the operator moves in one direction of time."""
+        return self in (OperatorKind.FORWARD, OperatorKind.BACKWARD)
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether the operator averages, so that its values lie in the unit disc."""
+        return self.has_transition_density or self is OperatorKind.ROUND_TRIP
+
+    def one_step_values(self, values: Array, largest: float) -> Array:
+        """Return values on the scale of one step of a walk, where slow functions are near 1."""
+        if self is OperatorKind.LAPLACIAN:
+            return 1 - values
+        if self is OperatorKind.ROUND_TRIP:
+            return np.sqrt(np.abs(values))
+        return values / (largest or 1) if self is OperatorKind.OTHER else values
+
+
+class Dynamics(Protocol):
+    """The densities and steps of the walk behind a decomposition."""
+
+    @property
+    def kind(self) -> OperatorKind:
+        """How the operator relates to the walk."""
+
+    @property
+    def mu(self) -> Function:
+        """The density at the start of a step."""
+
+    @property
+    def nu(self) -> Function:
+        """The density at the end of a step."""
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        """Points and their weights, which together stand for mu."""
+
+    @property
+    def reversible(self) -> bool:
+        """Whether the walk is reversible and at equilibrium."""
+
+    @property
+    def lag(self) -> int:
+        """The number of samples that one step spans."""
+
+    @property
+    def n_pairs(self) -> float | None:
+        """For data, the effective number of pairs, which sets the sampling noise."""
+
+    @property
+    def boxes(self) -> Partition | None:
+        """For data, the fine boxes on which a learned kernel is tabulated."""
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...] | None:
+        """For a finite graph, its nodes."""
+
+    @property
+    def dataset(self) -> Dataset | None:
+        """The samples, if they are at hand."""
+
+    def flows(self, sets: Labelling) -> Array:
+        """Return, up to a factor, the probability of a step from each set to each set."""
+
+
+@dataclass(frozen=True, eq=False)
+class StoredDynamics:
+    """The `Dynamics` of a loaded result, which has neither its process nor its samples."""
+
+    kind: OperatorKind
+    mu: Function
+    nu: Function
+    support: tuple[Array, Array]
+    reversible: bool
+    lag: int
+    n_pairs: float | None
+    boxes: Partition | None
+    nodes: tuple[Hashable, ...] | None
+    dataset = None
+
+    def flows(self, sets: Labelling) -> Array:
+        refuse_flows()
+
+
+def refuse_flows() -> NoReturn:
+    """Say why there is no transition matrix."""
+    raise UnavailableError(
+        "These clusters have no transition matrix: the operator is not that of a walk, or the "
+        "result was loaded without its process. Cluster a transfer operator before saving."
+    )
+
+
+def timescales(values: Array, lag: Array | int) -> Array:
+    """Return -lag / log|value|, which is infinite where the modulus is 1 to within rounding."""
+    moduli = np.abs(values)
+    with np.errstate(divide="ignore"):
+        return np.where(moduli >= 1 - _ROUNDING, np.inf, -lag / np.log(moduli))

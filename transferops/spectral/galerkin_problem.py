@@ -1,0 +1,113 @@
+"""The one solver from moments to a spectrum.
+
+Projected operators, cross-validation, the bootstrap and the validation all solve this problem.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..data.moments import Moments
+from ..spaces.domains import Array
+from ..spaces.whitening import whiten
+from . import solvers
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Values and functions. Each function is a column of coefficients in the dictionary.
+
+    Attributes
+    ----------
+    values : ndarray, shape (k,)
+    all_values : ndarray
+        Every value that was found. Those after the first k show whether a gap follows.
+    right, left : ndarray, shape (n, k)
+        The right and left eigenfunctions, or the right and left singular functions.
+    """
+
+    values: Array
+    all_values: Array
+    right: Array
+    left: Array
+
+
+@dataclass(frozen=True, eq=False)
+class GalerkinProblem:
+    r"""An operator A on the span of a dictionary, given by three matrices of inner products.
+
+    ``moments.xx`` and ``moments.yy`` are the Gram matrices in A's target and source space, and
+    ``moments.xy`` holds :math:`\langle \phi_i, A \phi_j \rangle`. For the moments of a process, A
+    is its Koopman operator. `scales` are the rough sizes of the functions.
+    """
+
+    moments: Moments
+    scales: Array | float = 1.0
+
+    @cached_property
+    def target_basis(self) -> Array:
+        """The coefficients of an orthonormal basis in the target space."""
+        return whiten(self.moments.xx, self.scales)
+
+    @cached_property
+    def source_basis(self) -> Array:
+        """The coefficients of an orthonormal basis in the source space."""
+        same = np.array_equal(self.moments.xx, self.moments.yy)
+        return self.target_basis if same else whiten(self.moments.yy, self.scales)
+
+    @cached_property
+    def images(self) -> Array:
+        """The images of the dictionary's functions, as columns in the target's basis."""
+        return self.target_basis.T @ self.moments.xy
+
+    @cached_property
+    def core(self) -> Array:
+        """The matrix from the source's basis to the target's."""
+        return self.images @ self.source_basis
+
+    @cached_property
+    def square(self) -> Array:
+        """The matrix from the target's basis to itself, which has the eigenvalues."""
+        return self.images @ self.target_basis
+
+    def eig(
+        self, k: int | None, which: str, self_adjoint: bool, reference: Array | None = None
+    ) -> Spectrum:
+        """Return k eigenvalues, or all.
+
+        Each function gets a positive inner product with the function that has the coefficients
+        `reference`. With None, the signs are arbitrary.
+        """
+        basis = self.target_basis
+        values, right, left, found = solvers.eigen(
+            self.square, k or len(self.square), which, self_adjoint
+        )
+        signs = _signs(right, reference, self.moments.xx, basis)
+        return Spectrum(values, found, basis @ (right * signs), basis @ (left * signs))
+
+    def svd(self, k: int | None = None, reference: Array | None = None) -> Spectrum:
+        """Return the k largest singular values, or all. `reference` fixes signs as in `eig`."""
+        values, left, right, found = solvers.singular(self.core, k or min(self.core.shape))
+        signs = _signs(right, reference, self.moments.yy, self.source_basis)
+        return Spectrum(
+            values, found, self.source_basis @ (right * signs), self.target_basis @ (left * signs)
+        )
+
+    def adjoint_images(self, coefficients: Array) -> Array:
+        """Apply the adjoint of the projected operator to columns of coefficients."""
+        coordinates = self.target_basis.T @ self.moments.xx @ coefficients
+        return self.source_basis @ (self.core.conj().T @ coordinates)
+
+    def slow_spectrum(self, reversible: bool) -> Spectrum:
+        """Return all eigenvalues from the top if `reversible`, and else all singular values.
+
+        In both cases `left` holds the functions of a step's start.
+        """
+        return self.eig(None, "largest", self_adjoint=True) if reversible else self.svd()
+
+
+def _signs(vectors: Array, reference: Array | None, gram: Array, basis: Array) -> Array | float:
+    return 1.0 if reference is None else solvers.phases(vectors, reference @ gram @ basis)
