@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the old one whole."""
+"""Atomic writing: if writing a file fails, the old file is left intact."""
 
 from __future__ import annotations
 
@@ -14,27 +14,27 @@ from ..errors import TransferOpsError
 
 
 class WriteError(TransferOpsError, OSError):
-    """A file could not be written. What stood at its place is unchanged."""
+    """A file could not be written. Any existing file at that path is unchanged."""
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a new file that takes the place of `path` once it is complete."""
+    """Open a temporary file that replaces `path` once it has been written completely."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".transferops-{secrets.token_hex(6)}.part")
+    temporary = target.with_name(f".transferops-{secrets.token_hex(6)}.part")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
     except OSError as error:
         raise WriteError(
-            f"Cannot write {path}: {error.strerror or error}. Nothing there was changed; "
-            "choose a file in a folder that exists and has room."
+            f"Cannot write {path}: {error.strerror or error}. Any existing file is unchanged. "
+            "Choose a folder that exists, on a disk with enough room."
         ) from error
     finally:
-        if os.path.lexists(draft):
-            draft.unlink()
+        if os.path.lexists(temporary):
+            temporary.unlink()

@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import FormatError
-from .spacing import holes, steps_of, time_order
-from .table import Table, count
+from .spacing import find_gaps, steps_of, time_order
+from .table import Table, Times, count
 from .timeline import Timeline
 
-# These take turns within a year or a day, but along one series.
+# Columns with these names cycle within a year or a day, but they do not label separate series.
 _SUBDIVISION = re.compile("seas|week|period|pentad|dekad", re.IGNORECASE)
+# A clock that is coarser than the sampling repeats on about half of the steps, or more.
+# A few repeats in a short file are not enough evidence.
+_COARSE_CLOCK_SHARE = 0.45
+_MAX_ISOLATED_REPEATS = 3
+# Up to this many rows without a time are accepted at the end of a table, as totals.
+_MAX_TOTAL_ROWS = 5
+# Interleaving shows in the first rows, so only these are checked.
+_INTERLEAVING_ROWS = 2000
+# Series are interleaved if the label changes at more than this share of the repeated times.
+_INTERLEAVING_SHARE = 0.95
 
 
-def arrange(table: Table, timeline: Timeline | None, filled: NDArray[np.bool_]) -> tuple[Any, Any]:
+def arrange(
+    table: Table, timeline: Timeline | None, filled: NDArray[np.bool_]
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     """Return the rows to keep, in order, and for each but the first whether a break precedes it.
 
     `filled` marks the rows that hold a value.
@@ -27,31 +38,32 @@ def arrange(table: Table, timeline: Timeline | None, filled: NDArray[np.bool_]) 
     if timeline is None:
         order = "reverse order" if reverse else "the order of the file"
         notes.append(f"No time column is used: the rows are taken in {order}.")
-        cuts = np.diff(np.searchsorted(sorted(table.joins), table.lines)) > 0
+        cuts = np.diff(np.searchsorted(sorted(table.restarts), table.lines)) > 0
         return (rows[::-1], cuts[::-1]) if reverse else (rows, cuts)
 
     rows = _timed_rows(table, timeline.times, filled)
-    index, stood = time_order(timeline.times[rows])
+    index, file_order = time_order(timeline.times[rows])
     rows = rows[index]
     times = timeline.times[rows]
     name = ", ".join(table.name(j) for j in timeline.columns)
-    cuts, spacing = holes(times)
-    notes.append(f"Time is from {name}: {_show(times.min())} to {_show(times.max())}. {spacing}")
+    cuts, spacing = find_gaps(times)
+    earliest, latest = _format_time(times.min()), _format_time(times.max())
+    notes.append(f"Time is from {name}: {earliest} to {latest}. {spacing}")
     if cuts.any():
-        first = _show(times[cuts.argmax()])
+        first = _format_time(times[cuts.argmax()])
         notes.append(f"Time has {count(cuts.sum(), 'hole')}, the first after {first}.")
 
     steps = steps_of(times)
     if (same := steps == 0).any():
-        # Where most times repeat, the clock is coarser than the sampling and breaks nothing.
-        coarse = same.sum() > 3 and same.mean() >= 0.45
+        # Where most times repeat, the clock is coarser than the sampling: these are no breaks.
+        coarse = same.sum() > _MAX_ISOLATED_REPEATS and same.mean() >= _COARSE_CLOCK_SHARE
         if coarse:
             refuse_interleaving(table, rows, same)
         else:
             cuts = cuts | same
         alert(
             f"Found {count(same.sum(), 'repeated timestamp')}, the first at "
-            f"{_show(times[same.argmax()])}. All rows are kept"
+            f"{_format_time(times[same.argmax()])}. All rows are kept"
             + (" and count as steps." if coarse else ", with a break between repeats.")
         )
     if (back := steps < 0).any():
@@ -62,7 +74,7 @@ def arrange(table: Table, timeline: Timeline | None, filled: NDArray[np.bool_]) 
             "All rows are kept, with a break at each restart."
         )
 
-    if timeline.is_age and (reverse or stood == "newest first"):
+    if timeline.is_age and (reverse or file_order == "newest first"):
         reverse = True
         notes.append(f"{name} is an age: the rows run from the greatest age to the least.")
     elif timeline.is_age:
@@ -70,38 +82,45 @@ def arrange(table: Table, timeline: Timeline | None, filled: NDArray[np.bool_]) 
             f"{name} looks like an age, so the rows run backwards in time. "
             "Pass --reverse to put the oldest first."
         )
-    elif reverse and stood == "newest first":
+    elif reverse and file_order == "newest first":
         alert("The rows stay newest first because of --reverse; without it they run forwards.")
     elif reverse:
         notes.append(f"The rows were reversed, so that {name} decreases.")
     else:
-        moved = "" if stood == "oldest first" else ", and were put in time order"
-        notes.append(f"The rows are {stood} in the file{moved}.")
+        moved = "" if file_order == "oldest first" else ", and were put in time order"
+        notes.append(f"The rows are {file_order} in the file{moved}.")
     return (rows[::-1], cuts[::-1]) if reverse else (rows, cuts)
 
 
-def _show(time: Any) -> str:
-    dated = isinstance(time, np.datetime64)
-    return str(np.datetime_as_string(time, unit="auto")) if dated else f"{time:.10g}"
+def _format_time(time: np.datetime64 | float) -> str:
+    if isinstance(time, np.datetime64):
+        return str(np.datetime_as_string(time, unit="auto"))
+    return f"{time:.10g}"
 
 
-def _timed_rows(table: Table, times: NDArray[Any], filled: NDArray[np.bool_]) -> NDArray[np.intp]:
+def _timed_rows(table: Table, times: Times, filled: NDArray[np.bool_]) -> NDArray[np.intp]:
     timed = np.isfinite(times)
     rows = np.flatnonzero(timed)
-    # Totals stand below the last time; a value anywhere else needs a time of its own.
-    lost = np.flatnonzero(filled & ~timed)
-    if not len(rows) or (len(lost) and (lost[0] < rows[-1] or len(lost) > 5)):
+    # Totals come after the last row with a time. Every other value must have a time.
+    untimed = np.flatnonzero(filled & ~timed)
+    if not len(rows) or (
+        len(untimed) and (untimed[0] < rows[-1] or len(untimed) > _MAX_TOTAL_ROWS)
+    ):
         raise FormatError(
-            f"line {table.lines[lost[0]]} has a value but no time. Fill it in, or pass "
-            "--time none to take the rows as they stand."
+            f"line {table.lines[untimed[0]]} has a value but no time. Fill it in, or pass "
+            "--time none to use the rows in the order of the file."
         )
     if len(rows) < len(times):
         table.notes.append(f"Dropped {count(len(times) - len(rows), 'row')} without a time.")
     return rows
 
 
-def refuse_interleaving(table: Table, rows: Any = slice(None), same: Any = None) -> None:
-    """Stop if the rows take turns between stations, tickers or residues.
+def refuse_interleaving(
+    table: Table,
+    rows: NDArray[np.intp] | slice = slice(None),
+    same: NDArray[np.bool_] | None = None,
+) -> None:
+    """Raise an error if the rows alternate between series, such as stations or residues.
 
     `same` marks the steps along `rows` on which the time repeats.
     """
@@ -110,15 +129,16 @@ def refuse_interleaving(table: Table, rows: Any = slice(None), same: Any = None)
         residues = table.separator == " " and all(c[:3].isupper() and "-" in c[3:] for c in sample)
         if (same is None and not residues) or _SUBDIVISION.match(table.name(j)):
             continue
-        labels = np.array(table.cells(j))[rows][:2000]
+        labels = np.array(table.cells(j))[rows][:_INTERLEAVING_ROWS]
         period, changes = len(np.unique(labels)), labels[1:] != labels[:-1]
-        turns = changes.all()
+        alternates = changes.all()
         if same is not None:
-            # Few labels, and no two alike in a row at one time, even if some times lack one.
+            # There are few labels, and successive rows with the same time have different ones.
+            # Some times may lack a label.
             few, ties = period * (1 - same.mean()) <= 2, same[: len(changes)]
-            turns = few and np.sum(changes & ties) > 0.95 * ties.sum()
-        if turns and 1 < period <= len(labels) / 2:
+            alternates = few and np.sum(changes & ties) > _INTERLEAVING_SHARE * ties.sum()
+        if alternates and 1 < period <= len(labels) / 2:
             raise FormatError(
-                f"the rows take turns between {period} series, told apart by {table.name(j)!r}. "
+                f"the rows alternate between {period} series, told apart by {table.name(j)!r}. "
                 "Put each series in a file of its own, or pass --time none to read them as one."
             )

@@ -1,4 +1,4 @@
-"""From cells to dates, with day and month told apart by the whole column."""
+"""Parsing dates. The order of day and month is inferred from the whole column."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +15,10 @@ from ...errors import FormatError
 from .numerals import is_missing
 from .table import Table, fold, quote
 
-# Dates are not left to pandas: before version 3 its parser stops at 1677, and it knows neither
-# 24:00, nor foreign months, nor a record of two-digit years that runs through 1969.
+# The parser of pandas is not used. Before version 3 it rejects dates before 1677. It also cannot
+# read 24:00, month names in other languages, or two-digit years that pass through 1969.
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters or more will do.
+# English, German, French, Spanish, Italian, Portuguese and Dutch. Three letters are enough.
 _MONTHS = [
     "january januar janvier enero gennaio janeiro januari jänner",
     "february februar février febrero febbraio fevereiro februari",
@@ -48,11 +47,24 @@ _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?)?\n
 # The order of a date's parts, by their shapes: Y a year, M a month's name, n a short number.
 _SHAPES = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy"}
 _SHAPES |= {"Yn": "ym", "YM": "ym", "nY": "my", "MY": "my", "Mn": "my", "nM": "ym"}
-# Kinds of date. From _YEAR_LAST on, the order of the three numbers is in doubt.
+# Kinds of date. From _YEAR_LAST on, the order of the three numbers is ambiguous.
 _FIXED, _QUARTER, _TWO_PARTS, _YEAR_LAST, _DOTTED, _OPEN = range(6)
 _ORDERS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
-_INVALID = "is not a valid date or time. Mend it, name another column with --time, or pass "
-_INVALID += "--time none to take the rows as they stand."
+_INVALID = "is not a valid date or time. Correct it, name another column with --time, or pass "
+_INVALID += "--time none to use the rows in the order of the file."
+
+# Longer cells are text, and are not parsed as dates.
+_MAX_DATE_LENGTH = 50
+# As in POSIX, the two-digit years 69 to 99 are in the 1900s, and 00 to 68 in the 2000s.
+_CENTURY_PIVOT = 69
+# Two-digit years are in time order if they jump by over half a century at most this often.
+_MAX_CENTURY_JUMPS = 2
+# Times of day that span this many hours are taken to run through the night.
+_FULL_DAY_HOURS = 18
+# A step may differ from the usual one by this many days, as across a long weekend.
+_STEP_TOLERANCE_DAYS = 4
+# A usual step of more days than this suggests that the day was read as the year.
+_MAX_USUAL_STEP_DAYS = 300
 
 
 @lru_cache(maxsize=256)
@@ -107,8 +119,8 @@ def _parse(cell: str) -> tuple[float, ...]:
     if "T" in cell and ":" not in cell:
         cell = _BARE_CLOCK.sub(lambda match: " " + ":".join(match.groups("00")), cell)
     if cell.find(" - ") * 2 + 3 == len(cell) > 20:
-        cell = cell.partition(" - ")[0]  # an interval counts by its start
-    # Days and times of day each recur, so apart they are mostly found in the caches.
+        cell = cell.partition(" - ")[0]  # use the start of an interval
+    # Days and times of day both repeat, so parsing them separately makes good use of the caches.
     cut = max(cell.find(":") - 2, 0) if ":" in cell else len(cell)
     rest, seconds, offset = _clock(cell[cut:])
     day = _day(cell[:cut] + rest) or (np.nan if is_missing(cell) else -1, 0, 0, _FIXED)
@@ -117,7 +129,9 @@ def _parse(cell: str) -> tuple[float, ...]:
 
 def is_date(cell: str) -> bool:
     """Say whether a cell is spelled like a date, with or without a time of day."""
-    return len(cell) <= 50 and not re.fullmatch(r"[\d ]*", cell) and _parse(cell)[0] >= 0
+    return (
+        len(cell) <= _MAX_DATE_LENGTH and not re.fullmatch(r"[\d ]*", cell) and _parse(cell)[0] >= 0
+    )
 
 
 def is_clock(cell: str) -> bool:
@@ -142,38 +156,44 @@ def to_seconds(table: Table, j: int) -> NDArray[np.float64]:
     return np.array([known[cell] for cell in cells])
 
 
-def compose(year: NDArray[Any], month: Any = 1, day: Any = 1) -> NDArray[Any]:
+def compose(
+    year: NDArray[np.floating],
+    month: NDArray[np.floating] | int = 1,
+    day: NDArray[np.floating] | int = 1,
+) -> NDArray[np.datetime64]:
     """Return the dates with these parts, and NaT where a part is NaN or there is no such date."""
     year = np.where(year < 0, np.nan, year)
     short = year[year < 100]
     if len(short) and not (year >= 100).any():
         # A record that runs through a turn of the century must not jump back there.
-        ordered = np.count_nonzero(np.abs(np.diff(short)) > 50) <= 2
-        short = np.unwrap(short, period=100) if ordered else short + 100 * (short < 69)
-        year[year < 100] = short + (2068 - short.max()) // 100 * 100
+        ordered = np.count_nonzero(np.abs(np.diff(short)) > 50) <= _MAX_CENTURY_JUMPS
+        short = np.unwrap(short, period=100) if ordered else short + 100 * (short < _CENTURY_PIVOT)
+        year[year < 100] = short + (1999 + _CENTURY_PIVOT - short.max()) // 100 * 100
     elif (year > 1900).any():
-        year[year < 100] += np.where(short < 69, 2000, 1900)
+        year[year < 100] += np.where(short < _CENTURY_PIVOT, 2000, 1900)
     first = np.datetime64("1970-01") + ((year - 1970) * 12 + month - 1).astype("timedelta64[M]")
     dates = first + np.asarray(day - 1).astype("timedelta64[D]")
     valid = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first)
     return np.where(valid, dates, np.datetime64("NaT", "D"))
 
 
-def add_seconds(dates: NDArray[Any], seconds: NDArray[Any]) -> NDArray[Any]:
-    """Return dates moved on by some seconds, and still plain dates if those are all zero."""
+def add_seconds(
+    dates: NDArray[np.datetime64], seconds: NDArray[np.floating]
+) -> NDArray[np.datetime64]:
+    """Add seconds to dates. If all the seconds are zero, the dates keep their unit."""
     if (seconds % 1 > 0).any():
         return dates + np.round(seconds * 1e6).astype("timedelta64[us]")
     return dates + seconds.astype("timedelta64[s]") if seconds.any() else dates
 
 
-def to_dates(cells: Sequence[str], table: Table) -> NDArray[Any]:
+def to_dates(cells: Sequence[str], table: Table) -> NDArray[np.datetime64]:
     """Convert one date for each row of a table, with NaT for placeholders."""
     if _ISO.fullmatch("\n".join(cells) + "\n"):
         with suppress(ValueError):
             return np.array([cell.rstrip("Z") for cell in cells], dtype="datetime64")
     parsed = np.fromiter(map(_parse, cells), np.dtype((float, 6)), len(cells))
     numbers, (kind, seconds, offsets) = parsed[:, :3], parsed[:, 3:].T
-    filled, doubt = ~np.isnan(numbers[:, 0]), kind >= _YEAR_LAST
+    filled, ambiguous = ~np.isnan(numbers[:, 0]), kind >= _YEAR_LAST
 
     def refuse(rows: NDArray[np.bool_], problem: str = _INVALID) -> FormatError:
         row = int(rows.argmax())
@@ -181,40 +201,44 @@ def to_dates(cells: Sequence[str], table: Table) -> NDArray[Any]:
 
     if (mixed := filled & ((kind == _QUARTER) != (kind[filled.argmax()] == _QUARTER))).any():
         raise refuse(mixed, "makes the rows mix quarters with other periods. Keep one frequency.")
-    # In Jan-05 the number is a year only if the month moves faster than it does.
+    # In Jan-05 the number is a year only if the month changes more often than the number.
     moves = np.count_nonzero(np.diff(numbers[filled], axis=0), axis=0)
     if kind.max() == _TWO_PARTS and moves[0] > moves[1]:
         raise refuse(filled, "seems to lack its year. Add it, or pass --time none.")
 
-    keys = ["dmy", "mdy", "ymd"][: 3 if kind.max() == _OPEN else 2 if doubt.any() else 1]
+    keys = ["dmy", "mdy", "ymd"][: 3 if kind.max() == _OPEN else 2 if ambiguous.any() else 1]
     keys = [table.options.date_order] if table.options.date_order else keys
-    read = {k: compose(*np.where(doubt[:, None], numbers[:, _ORDERS[k]], numbers).T) for k in keys}
-    faults = {key: np.isnat(dates) & filled for key, dates in read.items()}
-    if not (keys := [key for key in keys if not faults[key].any()]):
-        raise refuse(min(faults.values(), key=np.count_nonzero))
+    read = {
+        k: compose(*np.where(ambiguous[:, None], numbers[:, _ORDERS[k]], numbers).T) for k in keys
+    }
+    invalid = {key: np.isnat(dates) & filled for key, dates in read.items()}
+    if not (keys := [key for key in keys if not invalid[key].any()]):
+        raise refuse(min(invalid.values(), key=np.count_nonzero))
     keys = keys[:1] if kind.max() == _DOTTED else keys
-    # Of two readings that both exist, the right one keeps the steadier step.
+    # If several orders give valid dates, choose the one with the most regular steps.
     hours = np.ptp(seconds[filled]) / 3600
-    uneven = {key: _unevenness(read[key][filled], hours >= 18) for key in keys}
-    best, *rivals = [key for key in keys if uneven[key] == min(uneven.values())]
-    for rival in rivals:
-        if (differs := filled & (read[rival] != read[best])).any():
-            flags = f"--date-order {best} or --date-order {rival}"
+    uneven = {key: _unevenness(read[key][filled], hours >= _FULL_DAY_HOURS) for key in keys}
+    best, *alternatives = [key for key in keys if uneven[key] == min(uneven.values())]
+    for alternative in alternatives:
+        if (differs := filled & (read[alternative] != read[best])).any():
+            flags = f"--date-order {best} or --date-order {alternative}"
             raise refuse(differs, f"may have the day or the month first. Pass {flags}.")
-    if doubt.any():
+    if ambiguous.any():
         spelled = "/".join({"d": "day", "m": "month", "y": "year"}[part] for part in best)
         table.notes.append(f"Dates were read as {spelled}.")
-    # Daily rows stay on their local dates; within a day only UTC runs evenly.
+    # Daily rows keep their local dates. Shorter steps are evenly spaced only in UTC.
     if offsets.any() and hours:
         table.notes.append("Times were converted to UTC.")
         seconds = seconds - offsets
     return add_seconds(read[best], seconds)
 
 
-def _unevenness(dates: NDArray[Any], round_the_clock: bool) -> int:
-    """Count the steps that are far from the usual one. A weekend is not far."""
-    # Rows that run through midnight show that no month passes there; others say nothing new.
-    rows = slice(None) if round_the_clock else np.sort(np.unique(dates, return_index=True)[1])
+def _unevenness(dates: NDArray[np.datetime64], full_days: bool) -> int:
+    """Count the steps that differ from the usual one by more than a long weekend."""
+    # Rows that run through midnight show that successive dates are a day apart, not a month.
+    # Otherwise repeated dates add no information, so each date is used once.
+    rows = slice(None) if full_days else np.sort(np.unique(dates, return_index=True)[1])
     steps = np.diff(dates[rows]).astype(float)
     usual = np.sort(steps)[len(steps) // 2] if len(steps) else 0
-    return int(np.count_nonzero(np.abs(steps - usual) > 4) + (abs(usual) > 300))
+    irregular = np.count_nonzero(np.abs(steps - usual) > _STEP_TOLERANCE_DAYS)
+    return int(irregular + (abs(usual) > _MAX_USUAL_STEP_DAYS))

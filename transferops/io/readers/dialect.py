@@ -13,11 +13,21 @@ from itertools import pairwise
 from ...errors import FormatError
 from .dates import is_clock, is_date
 from .numerals import is_missing, is_number
-from .table import Options
+from .table import SAMPLE_SIZE, Options
 
 SPACES, WHOLE = " ", "\x1f"
 MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"
 _COMMENT = re.compile(r'\s*(?:"?#|[@%!&]|//(?!/)|```|~~~)')
+
+# If an evenly spaced sample has too few lines with content, the last lines are used instead.
+_MIN_SAMPLE_LINES = 20
+_FALLBACK_LINES = 100
+# The header is looked for among this many lines at the start of the file.
+_HEAD_LINES = 40
+# Spaces also occur inside cells, so as a separator they must score clearly higher than the others.
+_SPACE_WEIGHT = 0.8
+# A header with the right number of cells almost decides the separator.
+_HEADER_WEIGHT = 100
 
 
 def is_comment(line: str) -> bool:
@@ -34,7 +44,7 @@ def is_content(line: str) -> bool:
 
 
 def is_rule(line: str) -> bool:
-    """Say whether a line is only drawn, as under a header."""
+    """Say whether a line is a horizontal rule, such as the dashes under a header."""
     return bool(re.fullmatch(r"[-=_+|:*#\s]*", line) and re.search(r"[-=_*]{3}", line))
 
 
@@ -74,7 +84,7 @@ class Dialect:
         return [cell for cell in row if self.kind(cell) in (NUMBER, DATE)]
 
     def typed(self, row: Sequence[str]) -> list[str]:
-        """Return the cells of a row that stand where numbers or dates belong."""
+        """Return the cells of a row that are in columns of numbers or dates."""
         return [cell for cell, kind in zip(row, self.kinds) if kind in (NUMBER, DATE)]
 
     def is_data(self, line: str) -> bool:
@@ -101,7 +111,7 @@ class Dialect:
     def learn(self, sample: Sequence[str]) -> int:
         """Learn the columns from some lines, and return how many digits they account for."""
         rows = [self.split(line) for line in sample]
-        # A row counts by its digits, so that data outvote a long preamble.
+        # Each row is weighted by its number of digits, so that the data outweigh a long preamble.
         weights = [sum(map(str.isdigit, "".join(self.values(row)))) for row in rows]
         widths: Counter[int] = Counter()
         for row, weight in zip(rows, weights):
@@ -123,53 +133,54 @@ class Dialect:
 
 
 def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dialect:
-    """Return the dialect that makes the most of a file's digits into numbers and dates."""
+    """Return the dialect under which the most digits are parsed as numbers and dates."""
     # An odd stride sees both halves of a file with every other line empty.
-    sample = list(filter(is_content, lines[:: len(lines) // 60 | 1]))
-    if len(sample) < 20:
-        sample = list(filter(is_content, lines))[-100:]
+    sample = list(filter(is_content, lines[:: len(lines) // SAMPLE_SIZE | 1]))
+    if len(sample) < _MIN_SAMPLE_LINES:
+        sample = list(filter(is_content, lines))[-_FALLBACK_LINES:]
     if not sample:
         raise FormatError("the file holds no data.")
-    head, missing = list(filter(is_content, lines[:40])), options.missing
+    head, missing = list(filter(is_content, lines[:_HEAD_LINES])), options.missing
     present = [s for s in "\t;|," if any(s in line for line in sample)]
-    best, top = Dialect(separator or WHOLE, missing), 0.0
+    best, best_score = Dialect(separator or WHOLE, missing), 0.0
     for candidate in [separator] if separator else [*present, SPACES]:
         dialect = Dialect(candidate, missing)
-        # Spaces also stand inside cells, so they have to win clearly.
-        score = dialect.learn(sample) * (0.8 if candidate == SPACES else 1.0)
-        # A header that fits all but settles it, though a title may have as many words by chance.
+        score = dialect.learn(sample) * (_SPACE_WEIGHT if candidate == SPACES else 1.0)
+        # With spaces, a title may have as many words as the table has columns, just by chance.
         trusted = candidate != SPACES or best.separator == "\t"
         if trusted and len(dialect.heading(head)) == len(dialect.kinds):
-            score *= 100
-        if score > top and (separator or len(dialect.kinds) > 1):
-            best, top = dialect, score
+            score *= _HEADER_WEIGHT
+        if score > best_score and (separator or len(dialect.kinds) > 1):
+            best, best_score = dialect, score
 
     if not separator:
         whole = Dialect(WHOLE, missing)
         digits = whole.learn(sample)
         single = whole.kinds == [NUMBER]
-        if not top or (single and _one_column(best, sample, head, options.decimal)):
-            best, top = whole, digits
-    if not top:
+        if not best_score or (single and _one_column(best, sample, head, options.decimal)):
+            best, best_score = whole, digits
+    if not best_score:
         raise FormatError("found no rows of numbers in the file.")
     return best
 
 
-def _one_column(rival: Dialect, sample: list[str], head: list[str], decimal: str | None) -> bool:
+def _one_column(
+    candidate: Dialect, sample: list[str], head: list[str], decimal: str | None
+) -> bool:
     """Say whether lines such as 12,5 are one number each, and not two."""
-    rows = [rival.split(line) for line in sample]
-    split = [line for line, row in zip(sample, rows) if rival.values(row) and len(row) > 1]
-    if len(split) < sum(bool(rival.values(row)) for row in rows) / 10 or decimal == ",":
+    rows = [candidate.split(line) for line in sample]
+    split = [line for line, row in zip(sample, rows) if candidate.values(row) and len(row) > 1]
+    if len(split) < sum(bool(candidate.values(row)) for row in rows) / 10 or decimal == ",":
         return True
     if not all(is_number(line.strip()) for line in split):
         return False
-    if heading := rival.heading(head):
-        return len(heading) != len(rival.kinds)
-    if any(len(row) == 1 and rival.values(row) for row in rows):
+    if heading := candidate.heading(head):
+        return len(heading) != len(candidate.kinds)
+    if any(len(row) == 1 and candidate.values(row) for row in rows):
         return True
-    firsts = [row[0] for row in map(rival.split, head) if row[0].isdecimal()]
+    firsts = [row[0] for row in map(candidate.split, head) if row[0].isdecimal()]
     counts = len(firsts) > 2 and all(int(b) == int(a) + 1 for a, b in pairwise(firsts))
-    if rival.separator == "," and decimal is None and not counts:
+    if candidate.separator == "," and decimal is None and not counts:
         raise FormatError(
             f"{split[0].strip()!r} may be one number or two. Pass --decimal ',' for one column "
             "with decimal commas, or --decimal '.' for two columns."

@@ -7,7 +7,7 @@ import re
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,18 @@ from numpy.typing import NDArray
 from ...errors import FormatError, InputError
 from .decoding import decode, split_lines, unpack
 from .layout import read_table
-from .table import Options, Table
+from .table import Column, Options, Table
 
 _NPY = b"\x93NUMPY"
+# An npy file of this size or more is mapped into memory. A smaller one is cheap to copy.
 _MAP_FROM_BYTES = 32 * 2**20
+# An array with more columns than this, and more columns than rows, is probably transposed.
+_MAX_WIDE_COLUMNS = 1000
+# A sheet with fewer rows than this is taken as a cover sheet, unless no sheet is longer.
+_MIN_SHEET_ROWS = 5
 
 
-def load(path: str, options: Options) -> tuple[Table, NDArray[Any] | None]:
+def load(path: str, options: Options) -> tuple[Table, NDArray[np.generic] | None]:
     """Return the table in a file, and the memory map behind it if it is a large npy file."""
     try:
         if path == "-":
@@ -60,13 +65,15 @@ def load(path: str, options: Options) -> tuple[Table, NDArray[Any] | None]:
     return table, None
 
 
-def _column(values: NDArray[Any]) -> str | NDArray[Any]:
+def _column(values: NDArray[Any]) -> Column:
     if values.dtype.kind in "OSU":
         return "\n".join(" ".join(cell.split()) for cell in values.astype(str).tolist())
     return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
 
 
-def _npy(file: Any, options: Options, mode: Any) -> tuple[Table, NDArray[Any]]:
+def _npy(
+    file: Path | io.BytesIO, options: Options, mode: Literal["r"] | None
+) -> tuple[Table, NDArray[np.generic]]:
     try:
         array = np.load(file, mmap_mode=mode, allow_pickle=False)
     except Exception as error:  # a damaged header fails in NumPy's parser, in many ways
@@ -77,7 +84,7 @@ def _npy(file: Any, options: Options, mode: Any) -> tuple[Table, NDArray[Any]]:
     array = array[0] if array.ndim == 2 and len(array) == 1 else array
     names = array.dtype.names or ()
     flat = array.ndim in (1, 2) and all(array[name].ndim == 1 for name in names)
-    if not flat or not array.size or array[0].size > max(len(array), 1000):
+    if not flat or not array.size or array[0].size > max(len(array), _MAX_WIDE_COLUMNS):
         raise FormatError(f"the array has shape {array.shape}. Save it with one row per step.")
     columns = [array[name] for name in names] or list((array := array.reshape(len(array), -1)).T)
     headers = [[name] for name in names] or [[] for _ in columns]
@@ -97,7 +104,7 @@ def _parquet(raw: bytes, options: Options) -> Table:
     table = Table(options, [], [], range(1, len(frame) + 1))
     for name, series in frame.items():
         if isinstance(series.dtype, pd.DatetimeTZDtype):
-            # Daily rows stay on their local dates; within a day only UTC runs evenly.
+            # Daily rows keep their local dates. Shorter steps are evenly spaced only in UTC.
             daily = series.dt.time.nunique() == 1
             series = series.dt.tz_localize(None) if daily else series.dt.tz_convert(None)
         elif series.dtype.kind in "biuf":
@@ -108,7 +115,7 @@ def _parquet(raw: bytes, options: Options) -> Table:
     return table
 
 
-def _spell(cell: Any) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, float) and "." in repr(cell) and "e" not in repr(cell):
         return f"{cell!r}e0"  # the exponent shows that this point is a decimal mark
     return " ".join(str(cell).replace('"', "'").split())
@@ -121,35 +128,35 @@ def _workbook(raw: bytes, options: Options) -> Table:
     try:
         # The warnings are about styles and extensions, which hold no data.
         with warnings.catch_warnings(action="ignore"), pd.ExcelFile(io.BytesIO(raw)) as file:
-            every = file.sheet_names
-            titles = [title for title in every if file.book[title].sheet_state == "visible"]
+            all_titles = file.sheet_names
+            titles = [title for title in all_titles if file.book[title].sheet_state == "visible"]
             if options.sheet is not None:
-                titles = [title for title in every if title.strip().casefold() == key]
-                titles = titles or [title for k, title in enumerate(every, 1) if str(k) == key]
+                titles = [title for title in all_titles if title.strip().casefold() == key]
+                titles = titles or [title for k, title in enumerate(all_titles, 1) if str(k) == key]
             frames = {t: file.parse(t, header=None, dtype=object, na_filter=False) for t in titles}
     except Exception as error:  # zip, XML and openpyxl each fail in their own ways
         raise FormatError(
             "this is a zip archive but not a readable xlsx workbook. Unpack it, or save it as CSV."
         ) from error
     if not frames:
-        raise InputError(f"there is no sheet {options.sheet!r}. The sheets are {every}.")
+        raise InputError(f"there is no sheet {options.sheet!r}. The sheets are {all_titles}.")
 
-    tables, faults = {}, []
+    tables, errors = {}, []
     for title, frame in frames.items():
         # As lines of text, a sheet shares the rules for titles, headers and footers.
-        lines = ["\t".join(map(_spell, row)) for row in frame.to_numpy()] + [""]
+        lines = ["\t".join(map(_cell_text, row)) for row in frame.to_numpy()] + [""]
         try:
             tables[title] = read_table(lines, options, "\t" if "\t" in lines[0] else None)
         except FormatError as error:
-            faults.append(error)
+            errors.append(error)
     if not tables:
-        raise faults[0]
-    # A cover sheet has a stray date or two, and lacks the column that was asked for.
+        raise errors[0]
+    # A cover sheet has only a few dates or numbers, and lacks the column that was asked for.
     longest = max(len(table.lines) for table in tables.values())
-    titles = [t for t, table in tables.items() if len(table.lines) >= min(5, longest)]
+    titles = [t for t, table in tables.items() if len(table.lines) >= min(_MIN_SHEET_ROWS, longest)]
     titles = [t for t in titles if all(tables[t].named(str(c)) for c in options.columns)] or titles
     if len(titles) > 1:
         raise InputError(f"several sheets hold data: {titles}. Choose one with --sheet.")
-    if len(every) > 1:
+    if len(all_titles) > 1:
         tables[titles[0]].notes.insert(0, f"The sheet is {titles[0]!r}.")
     return tables[titles[0]]

@@ -12,6 +12,11 @@ from .dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule
 from .table import count, quote
 from .timeline import names_time
 
+# The search for a header stops after this many lines of another shape, so that it stays near
+# the data, and after this many header rows (names, units, groups and so on).
+_MAX_SKIPPED_LINES = 3
+_MAX_HEADER_ROWS = 5
+
 
 def read_headers(
     above: Sequence[str], dialect: Dialect, data: list[list[str]]
@@ -19,25 +24,25 @@ def read_headers(
     """Return what each column is called, and notes of the lines that were skipped and used."""
     text = [line for line in above if line.strip(' \t,;"') and not is_rule(line)]
     declared = _declared(above, len(dialect.kinds))
-    rows = [] if declared else _block([s for s in above if not is_comment(s)], dialect, data)
+    rows = [] if declared else _header_rows([s for s in above if not is_comment(s)], dialect, data)
     skipped = sum(not is_comment(line) for line in text) - len(rows)
     notes = [f"Skipped {count(skipped, 'line')} above the table."] if skipped > 0 else []
     comments = [line.lstrip(" \t#%!/") for line in text if is_comment(line)]
     spaced = Dialect(SPACES, dialect.missing, dialect.kinds)
     rows = [declared] if declared else rows
-    for way in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
-        rows = rows or _block(comments, way, data, strict=True)
+    for candidate in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
+        rows = rows or _header_rows(comments, candidate, data, strict=True)
     rows = rows or [[""] * len(dialect.kinds)]
     if len(rows) > 1:
         notes.append(f"The header has {len(rows)} lines; the data begin on line {len(above) + 1}.")
 
     key = dialect.kinds.index(DATE) if DATE in dialect.kinds else 0
 
-    def merit(row: list[str]) -> tuple[int, bool]:
+    def score(row: list[str]) -> tuple[int, bool]:
         names = {c for c in row if c and c[0] not in "([" and not dialect.values([c])}
         return len(names) - row[0].endswith(":"), names_time(row[key])
 
-    main = rows.index(max(rows, key=merit))
+    main = rows.index(max(rows, key=score))
     names = rows[main]
     for row in [*rows[main + 1 :], *rows[:main][::-1]]:
         # Other header rows tell apart the columns that share a name or have none.
@@ -62,7 +67,7 @@ def _declared(above: Sequence[str], width: int) -> list[str] | None:
     return [axes.get("x", ""), *(legends.get(str(j), "") for j in range(width - 1))]
 
 
-def _block(
+def _header_rows(
     lines: Sequence[str], dialect: Dialect, data: list[list[str]], strict: bool = False
 ) -> list[list[str]]:
     """Return the run of header rows nearest to the data, all of one width."""
@@ -73,21 +78,23 @@ def _block(
             if any(all(dialect.typed(row)) for row in rows) and not is_rule(line):
                 break
             continue
-        row = _fit(line, dialect, data, strict or bool(rows or misses))
+        row = _as_names(line, dialect, data, strict or bool(rows or misses))
         if row is None or (strict and dialect.values(row)):
             misses += 1
-            if rows or misses > 3:
+            if rows or misses > _MAX_SKIPPED_LINES:
                 break
         else:
             width = width if rows else len(row)
             rows.insert(0, (row + [""] * width)[:width])
-            if len(rows) == (1 if width == 1 and strict else 5):
+            if len(rows) == (1 if width == 1 and strict else _MAX_HEADER_ROWS):
                 break
-    # One column has no shape to tell a title from its name, so the nearest word is the name.
-    return [row for row in rows if row[0][:1] not in "(["][-1:] or rows if width == 1 else rows
+    # With one column a title looks like a name, so the nearest row that is not a unit is used.
+    if width == 1:
+        return [row for row in rows if row[0][:1] not in "(["][-1:] or rows
+    return rows
 
 
-def _fit(line: str, dialect: Dialect, data: list[list[str]], strict: bool) -> list[str] | None:
+def _as_names(line: str, dialect: Dialect, data: list[list[str]], strict: bool) -> list[str] | None:
     """Return a line as one name per column, or None if it has another shape."""
     kinds, row = dialect.kinds, dialect.split(line)
     width = len(kinds)

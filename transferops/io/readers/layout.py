@@ -14,6 +14,21 @@ from .table import Options, Table, count, quote
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average|avg|gesamt|合計|合计", re.I)
 
+# The header is compared with this many lines of data.
+_FIRST_LINES = 5
+# Checks of the start of the data, and of the footer, read only this many lines.
+_CHECKED_LINES = 200
+# A footer with more rows of numbers than this is probably data, so dropping it gives a warning.
+_MAX_FOOTER_ROWS = 10
+# Metadata that look like data are short: the real header is looked for within this many lines,
+# and before this many rows that look like data.
+_METADATA_LINES = 60
+_METADATA_ROWS = 6
+# Rows are joined in chunks, so that the cells of a large file are never all separate strings.
+_CHUNK_ROWS = 500
+# With fewer lines than this, a column cannot be recognised as double-spaced.
+_MIN_DOUBLE_SPACED_LINES = 5
+
 
 def read_table(lines: list[str], options: Options, separator: str | None = None) -> Table:
     """Find the table in `lines`, and note all that is left out of it."""
@@ -22,7 +37,11 @@ def read_table(lines: list[str], options: Options, separator: str | None = None)
     dialect = detect(lines, separator, options)
     start = _start(lines, dialect)
     end = _end(lines, start, dialect)
-    first = [dialect.split(line) for line in lines[start : min(end, start + 5)] if line.strip()]
+    first = [
+        dialect.split(line)
+        for line in lines[start : min(end, start + _FIRST_LINES)]
+        if line.strip()
+    ]
     headers, notes = read_headers(lines[:start], dialect, first)
     numbers: list[int] = []
     table = Table(options, headers, [], numbers, dialect.separator, notes=notes)
@@ -30,14 +49,18 @@ def read_table(lines: list[str], options: Options, separator: str | None = None)
     if footer := list(filter(is_content, lines[end:])):
         size = count(len(footer), "line")
         notes.append(f"Dropped {size} below the table, from {quote(footer[0])}.")
-        if sum(len(dialect.values(dialect.split(line))) > 1 for line in footer[:200]) > 10:
+        values = (dialect.values(dialect.split(line)) for line in footer[:_CHECKED_LINES])
+        if sum(len(row) > 1 for row in values) > _MAX_FOOTER_ROWS:
             table.alert(f"The rows after line {end} have another shape and were dropped.")
-    if lines[0] == "0" and end > 2 and all("." in line for line in lines[1 : min(end, 200)]):
+    if (
+        lines[0] == "0"
+        and end > 2
+        and all("." in line for line in lines[1 : min(end, _CHECKED_LINES)])
+    ):
         notes.append("The 0 on line 1 was taken as pandas's header; a value would be written 0.0.")
         start += 1
-    # In chunks, so that the cells of a large file are never all separate strings.
     rows, chunks = _rows(table, numbers, lines, range(start, end), dialect), []
-    while chunk := list(islice(rows, 500)):
+    while chunk := list(islice(rows, _CHUNK_ROWS)):
         chunks.append(["\n".join(cells) for cells in zip(*chunk)])
     table.columns = ["\n".join(parts) for parts in zip(*chunks)]
     if not numbers:
@@ -51,13 +74,23 @@ def _start(lines: list[str], dialect: Dialect) -> int:
         raise FormatError("found no rows of numbers in the file.")
     row = dialect.split(lines[start])
     # Metadata can look like a few rows of data, but then the real header follows.
-    data = [i for i in range(start, min(start + 60, len(lines))) if dialect.is_data(lines[i])]
-    worded = TEXT in map(dialect.kind, dialect.typed(row))
-    unheaded = worded or not start or not dialect.is_header(lines[start - 1])
-    for i in range(start, data[:6][-1]) if len(dialect.typed(dialect.kinds)) > 1 else ():
+    data = [
+        i
+        for i in range(start, min(start + _METADATA_LINES, len(lines)))
+        if dialect.is_data(lines[i])
+    ]
+    has_text = TEXT in map(dialect.kind, dialect.typed(row))
+    lacks_header = has_text or not start or not dialect.is_header(lines[start - 1])
+    for i in (
+        range(start, data[:_METADATA_ROWS][-1]) if len(dialect.typed(dialect.kinds)) > 1 else ()
+    ):
         below = [k for k in data if k > i]
-        fresh = dialect.is_header(lines[i]) and lines[i] not in lines[:start]
-        if fresh and 2 * len(below) > len(data) and (unheaded or not lines[i - 1].strip(" ,;\t")):
+        new_header = dialect.is_header(lines[i]) and lines[i] not in lines[:start]
+        if (
+            new_header
+            and 2 * len(below) > len(data)
+            and (lacks_header or not lines[i - 1].strip(" ,;\t"))
+        ):
             return below[0]
 
     # pandas numbers the columns that have no name.
@@ -67,7 +100,7 @@ def _start(lines: list[str], dialect: Dialect) -> int:
         if decimals or not row[0]:
             return 1
 
-    # Rows with a placeholder or a slip in them are data too, if they stand under the header.
+    # Rows with a placeholder or an annotated number, such as <5, are data if under the header.
     top = start
     while top and dialect.is_gap(lines[top - 1]):
         top -= 1
@@ -75,8 +108,8 @@ def _start(lines: list[str], dialect: Dialect) -> int:
         top += 1  # a row of units, for quantities that have none
     if top > 1 and DATE not in dialect.kinds and dialect.is_header(lines[top - 2]):
         cells = dialect.typed(dialect.split(lines[top - 1]))
-        slipped = any(re.fullmatch(r"([^\W\d]+\.? |[<>~≈] ?)?[-+]?[\d.,]*\d", c) for c in cells)
-        top -= slipped and not is_comment(lines[top - 1])
+        annotated = any(re.fullmatch(r"([^\W\d]+\.? |[<>~≈] ?)?[-+]?[\d.,]*\d", c) for c in cells)
+        top -= annotated and not is_comment(lines[top - 1])
     return top
 
 
@@ -101,8 +134,10 @@ def _rows(
     fields = [line.split() for line in lines[: body.start] if line.startswith("#! FIELDS")]
     # In a single column an empty line is how a spreadsheet writes an empty cell.
     single = len(dialect.kinds) == 1
-    keep_empty = single and (len(body) < 5 or any(lines[i] for i in body[1::2]))
-    tally: Counter[str] = Counter()
+    keep_empty = single and (
+        len(body) < _MIN_DOUBLE_SPACED_LINES or any(lines[i] for i in body[1::2])
+    )
+    note_counts: Counter[str] = Counter()
     for i in body:
         line, note = lines[i], ""
         row = dialect.split(line)
@@ -116,22 +151,22 @@ def _rows(
             if line.startswith("#!") and line.split() not in fields:
                 raise FormatError(f"line {i + 1}: the FIELDS change here. Split the file in two.")
             row, note = [], "Skipped {} where the table starts again."
-            table.joins.append(i + 1)
+            table.restarts.append(i + 1)
         elif is_comment(line):
             continue
         elif len(row) != width:
-            row, note = _mend(lines, i, dialect, width)
-            table.joins += [] if row else [i + 1]
+            row, note = _repair_row(lines, i, dialect, width)
+            table.restarts += [] if row else [i + 1]
         if note:
-            tally[note] += 1
+            note_counts[note] += 1
         if row:
             numbers.append(i + 1)
             yield row
-    table.notes += [note.format(count(n, "line")) for note, n in tally.items()]
+    table.notes += [note.format(count(n, "line")) for note, n in note_counts.items()]
 
 
-def _mend(lines: list[str], i: int, dialect: Dialect, width: int) -> tuple[list[str], str]:
-    """Return a row of the wrong length at the right one, or no cells, and a note of it."""
+def _repair_row(lines: list[str], i: int, dialect: Dialect, width: int) -> tuple[list[str], str]:
+    """Pad or trim a row of the wrong length. Return its cells (none to drop it) and a note."""
     row = dialect.split(lines[i])
     if dialect.all_missing(row):
         return [""] * width, ""

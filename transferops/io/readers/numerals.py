@@ -1,4 +1,4 @@
-"""From cells to numbers: decimal marks, decoration and placeholders."""
+"""From cells to numbers: decimal marks, units, signs and placeholders."""
 
 from __future__ import annotations
 
@@ -37,6 +37,10 @@ _SURELY_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
+# The decimal mark is first looked for in this many characters, which avoids a full scan.
+_DECIMAL_SEARCH_LENGTH = 20_000
+# A note lists at most this many kinds of placeholder, to stay short.
+_MAX_LISTED_PLACEHOLDERS = 6
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -76,7 +80,7 @@ def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
             raise FormatError(f"{name!r} holds {text.dtype}, not real numbers.")
         return np.array(text, dtype=np.float64)
     mark = table.options.decimal or _decimal_mark(table, j, notes)
-    # float() is quick and serves most cells, but it must not take 1_000.
+    # float() is fast and converts most cells, but it must not accept 1_000.
     plain = text.translate(str.maketrans("_,.", "?.," if mark == "," else "?,.")).split("\n")
     with suppress(ValueError):
         return np.fromiter(map(float, plain), np.float64, len(plain))
@@ -96,7 +100,11 @@ def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
                 remedy = f"with {mark!r} as the decimal mark. Set the mark with --decimal."
             raise FormatError(f"line {line}: {quote(cell)} is not a number {remedy}")
         values.append(value)
-    if words := [f"{quote(cell)} ({n})" for cell, n in placeholders.most_common(6) if cell]:
+    if words := [
+        f"{quote(cell)} ({n})"
+        for cell, n in placeholders.most_common(_MAX_LISTED_PLACEHOLDERS)
+        if cell
+    ]:
         notes.append(f"Taken as missing in {name}: {', '.join(words)}.")
     if flagged := len(re.findall(r"\d ?[*#†]", text)):
         notes.append(f"Kept {count(flagged, 'value')} of {name} with a footnote mark.")
@@ -111,7 +119,7 @@ def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
     if not commas and (table.separator not in (";", "\t") or "." not in text):
         return "."
     others = "\n".join(cell for sample in table.samples for cell in sample if is_number(cell))
-    for evidence in (text[: text.find("\n", 20_000) + 1], text, others):
+    for evidence in (text[: text.find("\n", _DECIMAL_SEARCH_LENGTH) + 1], text, others):
         if marks := [m for m in ".," if _SURELY_DECIMAL[m].search(evidence)]:
             break
     if marks == [","]:

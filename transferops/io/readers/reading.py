@@ -18,7 +18,12 @@ from .dates import month_number
 from .numerals import is_number, to_numbers
 from .sentinels import blank_sentinels
 from .table import Options, Table, count, fold
-from .timeline import Timeline, find_timeline, is_bookkeeping, mostly
+from .timeline import Timeline, find_timeline, is_index, mostly
+
+# A memory map is searched for sentinels in a few runs of consecutive rows, because even a sparse
+# stride would read every page of the file.
+_SAMPLED_RUNS = 64
+_RUN_ROWS = 1024
 
 
 def read_signal(
@@ -33,11 +38,11 @@ def read_signal(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Signal:
-    """Read a signal from a text table, or an xlsx, npy, Parquet, xvg or COLVAR file.
+    r"""Read a signal from a text table, or an xlsx, npy, Parquet, xvg or COLVAR file.
 
-    The layout, the encoding and the time column are worked out from the content. Each guess is
-    recorded in the result's ``notes``; where a file is ambiguous, the error names the option that
-    settles it (``--date-order`` there is ``date_order=`` here).
+    The layout, the encoding and the time column are inferred from the content. Each guess is
+    recorded in the result's ``notes``. If a file is ambiguous, the error names the command-line
+    option that resolves it: for ``--date-order``, pass ``date_order=`` here.
 
     Parameters
     ----------
@@ -48,9 +53,10 @@ def read_signal(
     missing : str, float, or list of these, optional
         Placeholders for a missing value, beyond the usual ones.
     reverse : bool, default False
-        Run against the time column, as for an age, or against the file if it has none.
+        Order the rows by decreasing time, as is needed for ages. If there is no time column,
+        reverse the order of the file.
     time : str, int, or list of these, optional
-        The column or columns that tell the time, or ``"none"`` to take the rows as they stand.
+        The column or columns that hold the time, or ``"none"`` to keep the order of the file.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/03.
     decimal : {".", ","}, optional
@@ -64,7 +70,7 @@ def read_signal(
     -------
     Signal
         The values in time order, of shape ``(n,)`` for one column and ``(n, d)`` for several, with
-        NaN where one is missing. Those of a large npy file are a read-only memory map.
+        NaN where one is missing. For a large npy file they are a read-only memory map.
 
     Raises
     ------
@@ -77,18 +83,28 @@ def read_signal(
     -----
     TransferOpsWarning
         If timestamps repeat or jump back, the rows seem to run backwards in time, or a value that
-        may be a sentinel was kept.
+        may be a sentinel (a code for a missing value, such as -99) was kept.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "levels.csv")
+    ...     _ = file.write_text("date,level\n2024-01-01,1.5\n2024-01-02,NA\n2024-01-03,2.5\n")
+    ...     signal = to.read_signal(file, "level")
+    >>> signal.values.tolist()
+    [1.5, nan, 2.5]
     """
-    paths = _listed(path)
+    paths = _as_list(path)
     if not paths or not all(isinstance(p, str | os.PathLike) for p in paths):
         raise InputError(f"path must name a file or a list of files, not {type(path).__name__}.")
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     if date_order not in (None, "dmy", "mdy", "ymd"):
         raise InputError(f"--date-order must be dmy, mdy or ymd, not {date_order!r}.")
-    words = frozenset(str(word).strip().casefold() for word in _listed(missing))
-    columns = list(map(_typed, _listed(column)))
-    options = Options(columns, words, reverse, _listed(time), date_order, decimal, encoding, sheet)
+    words = frozenset(str(word).strip().casefold() for word in _as_list(missing))
+    columns = list(map(_restore_unicode, _as_list(column)))
+    options = Options(columns, words, reverse, _as_list(time), date_order, decimal, encoding, sheet)
     signals = []
     for file in map(os.fspath, paths):
         source = "standard input" if file == "-" else " ".join(file.splitlines())
@@ -99,13 +115,13 @@ def read_signal(
     return signals[0] if len(signals) == 1 else _join(signals)
 
 
-def _listed(value: Any) -> list[Any]:
+def _as_list(value: object) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _typed(key: Any) -> Any:
+def _restore_unicode(key: str | int) -> str | int:
     """Restore a name typed in a terminal whose locale is plain ASCII."""
     if not isinstance(key, str):
         return key
@@ -118,9 +134,10 @@ def _read_one(file: str, source: str, options: Options) -> Signal:
         table = _unfolded(table)
     chosen, timeline = [table.find(key) for key in options.columns], None
     untimed = [fold(str(key)) for key in options.time] == ["none"]
-    mappable = array is not None and not options.missing and (untimed or not options.time)
-    if mappable and (mapped := _mapped(array, table, chosen, source)) is not None:
-        return mapped
+    if array is not None and not options.missing and (untimed or not options.time):
+        mapped = _mapped(array, table, chosen, source)
+        if mapped is not None:
+            return mapped
     if not untimed:
         others = [j for j in range(len(table.columns)) if j not in chosen and table.columns[1:]]
         timeline = find_timeline(table, [table.find(key) for key in options.time] or others)
@@ -154,7 +171,7 @@ def _only_candidate(table: Table, timeline: Timeline | None) -> int:
     every = range(len(table.columns))
     others = [j for j in every if not timeline or j not in timeline.columns]
     numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
-    found = [j for j in numeric if len(every) == 1 or not is_bookkeeping(table, j)]
+    found = [j for j in numeric if len(every) == 1 or not is_index(table, j)]
     # A station's number or latitude is the same on every row.
     found = list(filter(varies, found)) or found
     if len(found) > 1:
@@ -171,7 +188,7 @@ def _only_candidate(table: Table, timeline: Timeline | None) -> int:
 
 
 def _unfolded(table: Table) -> Table:
-    """Lay a single row, or a row of twelve months for each year, out as one column."""
+    """Reshape a single row, or one row of twelve months for each year, into one column."""
     cells = [column for column in table.columns if isinstance(column, str)]
     months = [month_number(fold(table.name(j))) for j in range(len(cells))]
     if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
@@ -187,7 +204,7 @@ def _unfolded(table: Table) -> Table:
     return replace(table, headers=headers, columns=[years, values], lines=lines)
 
 
-def _mapped(array: Any, table: Table, chosen: list[int], source: str) -> Signal | None:
+def _mapped(array: NDArray[Any], table: Table, chosen: list[int], source: str) -> Signal | None:
     """Return a view of a memory map, or None if its values have to be copied and changed."""
     if array.dtype.kind not in "iuf":
         return None
@@ -196,9 +213,8 @@ def _mapped(array: Any, table: Table, chosen: list[int], source: str) -> Signal 
     if not stride or (np.diff(chosen) != stride).any():
         return None
     values = array[:, chosen[0] :: stride][:, : len(chosen)]
-    # A few runs of rows, since even a thin stride would touch every page of the file.
-    starts = np.linspace(0, len(values) - 1, 64).astype(int)
-    sample = np.concatenate([values[start : start + 1024] for start in starts]).astype(float)
+    starts = np.linspace(0, len(values) - 1, _SAMPLED_RUNS).astype(int)
+    sample = np.concatenate([values[start : start + _RUN_ROWS] for start in starts]).astype(float)
     trial = replace(table, notes=[], alerts=[])
     for j, column in zip(chosen, sample.T):
         blank_sentinels(column, trial, j)

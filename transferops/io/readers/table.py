@@ -6,14 +6,28 @@ import difflib
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+
+# The time of each row: dates, or numbers in the unit of the file.
+Times = NDArray[np.datetime64] | NDArray[np.float64]
+# A column is text, with its cells joined by newlines, or a typed array from a binary file.
+Column = str | NDArray[np.generic]
+
+# About this many cells or lines are inspected to decide what a column holds.
+SAMPLE_SIZE = 60
+# Messages stay short: they quote this many characters, and list this many columns, at most.
+_MAX_QUOTED_LENGTH = 50
+_MAX_LISTED_COLUMNS = 30
+# The least similarity, from 0 to 1, at which a name is suggested for a misspelled one.
+_SUGGESTION_CUTOFF = 0.5
 
 
 def count(n: float, noun: str) -> str:
@@ -23,16 +37,16 @@ def count(n: float, noun: str) -> str:
 
 def quote(text: str) -> str:
     """Return text from a file, short and on one line, for a message."""
-    return repr(text if len(text) <= 50 else text[:47] + "...")
+    return repr(text if len(text) <= _MAX_QUOTED_LENGTH else text[: _MAX_QUOTED_LENGTH - 3] + "...")
 
 
 def fold(name: str) -> str:
-    """Return a name without its case, padding and typography."""
+    """Normalise the case, the white space and the Unicode form of a name."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def without_unit(name: str) -> str:
-    """Return a folded name without what it holds in brackets or after a comma."""
+    """Return a folded name without the text in brackets or after a comma."""
     return fold(re.sub(r"[(\[].*?[)\]]|, .*", " ", fold(name)))
 
 
@@ -44,10 +58,10 @@ def _letters(name: str) -> str:
 class Options:
     """What the caller of `read_signal` asked for. `missing` is in lower case."""
 
-    columns: list[Any]
+    columns: list[str | int]
     missing: frozenset[str]
     reverse: bool
-    time: list[Any]
+    time: list[str | int]
     date_order: str | None
     decimal: str | None
     encoding: str | None
@@ -56,14 +70,14 @@ class Options:
 
 @dataclass
 class Table:
-    """Columns as they stand in a file."""
+    """The columns of a file, before they are converted."""
 
     options: Options
-    headers: list[list[str]]  # for each column its name, then what other header rows call it
-    columns: list[str | NDArray[Any]]  # text is joined by newlines, far smaller than a list
+    headers: list[list[str]]  # for each column its name, then its cells in other header rows
+    columns: list[Column]  # joined text takes far less memory than a list of cells
     lines: Sequence[int]  # the line of the file that holds each row
     separator: str = ""
-    joins: list[int] = field(default_factory=list)  # the lines where the file starts afresh
+    restarts: list[int] = field(default_factory=list)  # the lines where the table starts again
     notes: list[str] = field(default_factory=list)  # what was guessed or dropped
     alerts: list[str] = field(default_factory=list)  # the notes that are also warnings
 
@@ -77,23 +91,25 @@ class Table:
         return self.headers[j][0] if self.headers[j] else f"column {j + 1}"
 
     def cells(self, j: int) -> Any:
-        """Return the whole of column `j`: a list of text, or a typed array."""
+        """Return all cells of column `j`: a list of str, or an array for a typed column."""
         column = self.columns[j]
         return column.split("\n") if isinstance(column, str) else column
 
     @cached_property
     def samples(self) -> list[list[str]]:
-        """A few filled cells from all over each column, enough to tell what it holds."""
+        """Evenly spaced non-empty cells of each column, enough to tell what it holds."""
         samples = []
         for cells in map(self.cells, range(len(self.columns))):
             cells = list(filter(None, cells)) if isinstance(cells, list) else cells
-            samples.append([str(cell) for cell in cells[:: len(cells) // 60 | 1]])
+            samples.append([str(cell) for cell in cells[:: len(cells) // SAMPLE_SIZE | 1]])
         return samples
 
     def listing(self, columns: Sequence[int]) -> str:
         """Return the numbers and names of some columns, for a message."""
         shown = [" ".join([str(j + 1), *map(quote, self.headers[j][:1])]) for j in columns]
-        return ", ".join(shown[:30]) + (f" and {len(shown) - 30} more" if len(shown) > 30 else "")
+        omitted = len(shown) - _MAX_LISTED_COLUMNS
+        ending = f" and {omitted} more" if omitted > 0 else ""
+        return ", ".join(shown[:_MAX_LISTED_COLUMNS]) + ending
 
     def find(self, key: str | int) -> int:
         """Return the index of the column with this name or this number, counted from 1."""
@@ -111,7 +127,7 @@ class Table:
                 raise InputError(f"there is no column {key}; the columns are 1 to {width}.")
             return int(key) - 1
         names = {form(n): n for h in self.headers for n in h for form in (fold, without_unit)}
-        nearest = difflib.get_close_matches(fold(key), names, 1, 0.5)
+        nearest = difflib.get_close_matches(fold(key), names, 1, _SUGGESTION_CUTOFF)
         hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
         raise InputError(
             f"no column is named {key!r}.{hint} The columns are {self.listing(range(width))}."
@@ -121,7 +137,12 @@ class Table:
         """Return the columns of this name. The strictest match wins, so "t" and "T" can differ."""
         if key.isdecimal():
             return [j for j in range(len(self.columns)) if self.name(j) == key]
-        forms: list[Any] = [str, fold, _letters, lambda name: _letters(without_unit(name))]
+        forms: list[Callable[[str], str]] = [
+            str,
+            fold,
+            _letters,
+            lambda name: _letters(without_unit(name)),
+        ]
         for form, wanted in zip(forms, [key, fold(key), _letters(key), _letters(key)]):
             for depth in (1, None):
                 found = [j for j, h in enumerate(self.headers) if wanted in map(form, h[:depth])]

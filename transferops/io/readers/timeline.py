@@ -1,11 +1,11 @@
-"""Which columns of a table tell the time, and what time they tell."""
+"""Finding the time columns of a table, and converting them to times."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ...errors import FormatError
 from . import dates
 from .numerals import is_missing, is_number, to_numbers
-from .spacing import skips_weekends, usual_step
-from .table import Table, fold, without_unit
+from .spacing import GRID_TOLERANCE, skips_weekends, usual_step
+from .table import Table, Times, fold, without_unit
 
 # The names of each part of a time, and its greatest value.
 _PARTS = {
@@ -33,28 +33,49 @@ _AGE = r"(?<![a-z])(age|bp|b2k|ka|kyr|yrbp|kabp)(?![a-z])"
 _TIME = rf"{_DATE}|{_AGE}|(?<![a-z])(time|zeit|temps|tiempo|year|yr|jahr|epoch)(?![a-z])|時刻|时间"
 _COUNTER = r"t|n|i|#|no\.?|id|index|idx|row|record|unnamed: 0|step|frame|sample|period|week|seconds"
 
+# Numbers are taken as years only in this range.
+_MIN_YEAR, _MAX_YEAR = 1500, 2300
+# Spreadsheets count days from 1899-12-30. This range is about 1908 to 2119.
+_MIN_SERIAL_DATE, _MAX_SERIAL_DATE = 3000, 80000
+# A column with no date in its name needs more rows than this to show that it skips weekends.
+_MIN_SERIAL_ROWS = 20
+# Unix times, in seconds, are recognised from about 1979 to 2096.
+_MIN_UNIX_TIME, _MAX_UNIX_TIME = 3e8, 4e9
+# An unnamed column holds months or days if it changes by 1 on over this share of the steps.
+_UNIT_STEP_SHARE = 0.6
+# Times may jump back at restarts, but this share of their changes must have the same direction.
+_ONE_WAY_SHARE = 0.75
+# The shares of the steps that must be forward, and equal, for a column to be evenly spaced.
+_FORWARD_SHARE = 0.8
+_EVEN_SHARE = 0.6
+# Sorted values are weaker evidence of a time column, so more of their steps must be equal.
+_SORTED_EVEN_SHARE = 0.9
+
+# For each part of a time, such as "year", the index of its column and its values.
+_Parts = dict[str, tuple[int, NDArray[np.float64]]]
+
 
 class Timeline(NamedTuple):
     """The time of each row, NaN or NaT where there is none, and the columns that gave it."""
 
-    times: NDArray[Any]
+    times: Times
     columns: list[int]
     is_age: bool = False
 
 
 def names_time(name: str) -> bool:
-    """Say whether a column of this name is expected to tell the time."""
+    """Say whether a column of this name is expected to hold times."""
     return bool(re.search(_TIME, fold(name)))
 
 
-def mostly(test: Callable[[str], Any], sample: list[str], missing: Collection[str] = ()) -> bool:
+def mostly(test: Callable[[str], object], sample: list[str], missing: Collection[str] = ()) -> bool:
     """Say whether most of the cells that hold anything pass a test."""
     verdicts = [bool(test(cell)) for cell in sample if not is_missing(cell, missing)]
     return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
 
 
-def is_bookkeeping(table: Table, j: int) -> bool:
-    """Say whether a column counts rows or restates the time, so that it is no signal."""
+def is_index(table: Table, j: int) -> bool:
+    """Say whether a column counts rows or repeats the time, and so cannot be the signal."""
     name, whole = _name(table, j), all(cell.isdecimal() for cell in table.samples[j])
     if any(re.fullmatch(_PARTS[part][0], name) for part in ("year", "month", "day", "doy", "hour")):
         return whole
@@ -65,8 +86,8 @@ def is_bookkeeping(table: Table, j: int) -> bool:
 
 
 def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
-    """Return the time that some columns tell. Those that the user named are not doubted."""
-    found = _spelled(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
+    """Return the times in some columns. Columns that the user named skip plausibility checks."""
+    found = _text_dates(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
     if found is None:
         return _clock_alone(table, columns)
     if found.times.dtype.kind != "M":
@@ -77,7 +98,8 @@ def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
         return found
     parts = _time_of_day(table, [j for j in columns if j not in found.columns])
     seconds = sum(parts.values(), np.zeros(1))
-    return Timeline(dates.add_seconds(found.times, seconds), [*found.columns, *parts])
+    times = dates.add_seconds(cast("NDArray[np.datetime64]", found.times), seconds)
+    return Timeline(times, [*found.columns, *parts])
 
 
 def _name(table: Table, j: int) -> str:
@@ -98,7 +120,7 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
         raise
 
 
-def _spelled(table: Table, columns: list[int]) -> Timeline | None:
+def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
     if not (found := [j for j in columns if mostly(dates.is_date, table.samples[j])]):
         return None
     # 10.30.00 under "time" only looks like a date, and a date of issue or revision repeats.
@@ -111,9 +133,9 @@ def _spelled(table: Table, columns: list[int]) -> Timeline | None:
     return Timeline(dates.to_dates(cells, table) if isinstance(cells, list) else cells, [j])
 
 
-def _named_parts(table: Table, columns: list[int], *wanted: str) -> dict[str, tuple[int, Any]]:
+def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
     """Return the column and the values of each wanted part of a time that the table has."""
-    parts: dict[str, tuple[int, Any]] = {}
+    parts: _Parts = {}
     for part in wanted:
         names, limit = _PARTS[part]
         for j in columns:
@@ -124,21 +146,23 @@ def _named_parts(table: Table, columns: list[int], *wanted: str) -> dict[str, tu
                 months = [dates.month_number(fold(str(c)).strip(".")) for c in table.cells(j)]
                 values = np.array(months, dtype=float)
             if values is not None and np.isnan(values).mean() <= 0.5:
-                broken = part not in ("hour", "second") and (values % 1 > 0).any()
-                if not broken and np.nanmin(values) >= 0 and np.nanmax(values) <= limit:
+                fractional = part not in ("hour", "second") and (values % 1 > 0).any()
+                if not fractional and np.nanmin(values) >= 0 and np.nanmax(values) <= limit:
                     parts.setdefault(part, (j, values))
     return parts
 
 
-def _unnamed_parts(table: Table, columns: list[int]) -> dict[str, tuple[int, Any]]:
+def _unnamed_parts(table: Table, columns: list[int]) -> _Parts:
     """Recognise year, month and day in the leading columns by their values alone."""
-    parts: dict[str, tuple[int, Any]] = {}
-    for j, part, low, high in zip(columns, _PARTS, (1500, 1, 1), (2300, 12, 31)):
+    parts: _Parts = {}
+    for j, part, low, high in zip(columns, _PARTS, (_MIN_YEAR, 1, 1), (_MAX_YEAR, 12, 31)):
         fits = all(cell.isdecimal() and low <= int(cell) <= high for cell in table.samples[j])
         if not fits or (values := _numbers(table, j)) is None:
             break
         parts[part] = j, values
-        if part != "year" and np.sum(np.abs(np.diff(values)) == 1) > 0.6 * (len(values) - 1):
+        if part != "year" and np.sum(np.abs(np.diff(values)) == 1) > _UNIT_STEP_SHARE * (
+            len(values) - 1
+        ):
             return parts
     return parts if table.options.time and len(parts) > 1 else {}
 
@@ -156,9 +180,9 @@ def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
         days = dates.compose(n["year"]) + (day - 1).astype("timedelta64[D]")
     else:
         days = dates.compose(n["year"], n["month"] if "month" in n else 3 * n["quarter"] - 2)
-    if len(faults := np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values())))):
-        cell = "-".join(f"{values[faults[0]]:g}" for values in n.values())
-        raise dates.unreadable(cell, table.lines[faults[0]])
+    if len(invalid := np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values())))):
+        cell = "-".join(f"{values[invalid[0]]:g}" for values in n.values())
+        raise dates.unreadable(cell, table.lines[invalid[0]])
     return Timeline(days, [j for j, _ in parts.values()])
 
 
@@ -174,59 +198,69 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
         if numbers is None or len(known := numbers[~np.isnan(numbers)]) < 2:
             continue
         steps, spread = np.diff(known), np.diff(np.sort(known))
-        one_way = max(np.sum(steps > 0), np.sum(steps < 0)) >= 0.75 * max(np.sum(steps != 0), 1)
+        majority = max(np.sum(steps > 0), np.sum(steps < 0))
+        one_way = majority >= _ONE_WAY_SHARE * max(np.sum(steps != 0), 1)
         dated = one_way or (rank(j) == 0 and steps.any())
         if dated and (found := _numbered_dates(table, j, numbers, known)) is not None:
             return Timeline(found, [j])
         if rank(j) == 0:
-            plausible = table.options.time or one_way or (spread.all() and _even(spread, 0.9))
+            plausible = (
+                table.options.time
+                or one_way
+                or (spread.all() and _even(spread, _SORTED_EVEN_SHARE))
+            )
         else:
-            # Nothing but its steady step says that this column is no signal.
-            falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps, 0.6)
-            plausible = len(steps) > 1 and (falls or _even(steps, 0.6)) and (j == 0 or rank(j) == 1)
+            # Only a constant step can show that this column is the time and not a signal.
+            falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps)
+            plausible = len(steps) > 1 and (falls or _even(steps)) and (j == 0 or rank(j) == 1)
         if plausible:
             return Timeline(numbers, [j], bool(re.search(_AGE, fold(table.name(j)))))
     return None
 
 
-def _even(steps: NDArray[np.float64], share: float) -> bool:
-    step = usual_step(steps) if np.mean(steps > 0) >= 0.8 else None
-    return step is not None and bool(np.mean(np.abs(steps / step - 1) < 0.05) >= share)
+def _even(steps: NDArray[np.float64], share: float = _EVEN_SHARE) -> bool:
+    step = usual_step(steps) if np.mean(steps > 0) >= _FORWARD_SHARE else None
+    return step is not None and bool(np.mean(np.abs(steps / step - 1) < GRID_TOLERANCE) >= share)
 
 
-def _numbered_dates(table: Table, j: int, n: NDArray[Any], known: NDArray[Any]) -> Any:
-    """Return the dates that numbers such as 20240131 spell, or None if they spell none."""
+def _numbered_dates(
+    table: Table, j: int, n: NDArray[np.float64], known: NDArray[np.float64]
+) -> NDArray[np.datetime64] | None:
+    """Return the dates that numbers such as 20240131 encode, or None if they are not dates."""
     name, low, high, whole = _name(table, j), known.min(), known.max(), not (known % 1).any()
     dated, found = re.search(_DATE, name), []
 
-    def respelled(spell: Callable[[str], str], size: int) -> NDArray[Any]:
-        return dates.to_dates([spell(f"{k:0{size}.0f}") if k == k else "" for k in n], table)
+    def reformatted(reformat: Callable[[str], str], size: int) -> NDArray[np.datetime64]:
+        return dates.to_dates([reformat(f"{k:0{size}.0f}") if k == k else "" for k in n], table)
 
-    if whole and "week" in name and low > 150000 and high < 230000:
+    if whole and "week" in name and low > _MIN_YEAR * 100 and high < _MAX_YEAR * 100:
         with suppress(FormatError):
-            return respelled(lambda s: f"{s[:4]}-W{s[4:]}", 6)
+            return reformatted(lambda s: f"{s[:4]}-W{s[4:]}", 6)
     for size in (6, 8, 10, 12, 14) if whole else ():
-        if low >= 1500 * 10 ** (size - 4) and high < 2300 * 10 ** (size - 4):
+        if low >= _MIN_YEAR * 10 ** (size - 4) and high < _MAX_YEAR * 10 ** (size - 4):
             mo, d, h, mi, s = (n * 10.0 ** (14 - size) // 100**k % 100 for k in range(4, -1, -1))
             days = dates.compose(n // 10 ** (size - 4), mo, d if size > 6 else 1)
             if np.nanmax(h) <= 24 and np.nanmax(mi) < 60:
                 found.append(dates.add_seconds(days, 3600 * h + 60 * mi + s))
-    if low > 1500 and 0.5 + low < high < 2300 and np.allclose(known, known.round(2), 0, 1e-6):
+    spans_years = low > _MIN_YEAR and 0.5 + low < high < _MAX_YEAR
+    if spans_years and np.allclose(known, known.round(2), 0, 1e-6):
         found.append(dates.compose(n // 1, np.round(n % 1 * 100)))
-    if dated and whole and low > 1500e3 and high < 2300e3 and (known % 1000).max() <= 366:
+    year_and_day = low > _MIN_YEAR * 1000 and high < _MAX_YEAR * 1000
+    if dated and whole and year_and_day and (known % 1000).max() <= 366:
         found.append(dates.compose(n // 1000) + (n % 1000 - 1).astype("timedelta64[D]"))
-    if low > 3000 and high < 80000 and (dated or (j == 0 and whole and len(known) > 20)):
+    serial = low > _MIN_SERIAL_DATE and high < _MAX_SERIAL_DATE
+    if serial and (dated or (j == 0 and whole and len(known) > _MIN_SERIAL_ROWS)):
         days = np.datetime64("1899-12-30") + n.astype("timedelta64[D]")
         # Whatever its name, a count that skips the weekends is a spreadsheet's date.
         if dated or (np.median(np.abs(np.diff(known))) == 1 and skips_weekends(days[n == n])):
             found.append(dates.add_seconds(days, np.round(n % 1 * 86400)))
     for scale in (1, 1e3, 1e6, 1e9) if re.search("date|stamp|epoch|unix|^time$", name) else ():
-        if low >= 3e8 * scale and high < 4e9 * scale:
+        if low >= _MIN_UNIX_TIME * scale and high < _MAX_UNIX_TIME * scale:
             found.append(dates.add_seconds(np.zeros(len(n), "datetime64[s]"), n / scale))
     valid = next((days for days in found if np.sum(~np.isnat(days)) == len(known)), None)
-    if valid is None and dated and "stamp" not in name and whole and 80000 < high < 32e6:
-        # Such as 240131 or 31012024: taken as a count, each new month would be a hole.
-        return respelled(lambda s: f"{s[:2]}-{s[2:4]}-{s[4:]}", 6 if high < 1e6 else 8)
+    if valid is None and dated and "stamp" not in name and whole and _MAX_SERIAL_DATE < high < 32e6:
+        # Such as 240131 or 31012024: taken as a count, each new month would be a gap.
+        return reformatted(lambda s: f"{s[:2]}-{s[2:4]}-{s[4:]}", 6 if high < 1e6 else 8)
     return valid
 
 
@@ -239,7 +273,7 @@ def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:
                 seconds[known] = np.unwrap(seconds[known], period=86400)
             return Timeline(seconds, [j])
     for j, sample in ((j, table.samples[j]) for j in columns):
-        # Passing over dates in an unknown spelling could leave the rows running backwards.
+        # Ignoring dates in an unknown format could leave the rows running backwards.
         hidden = mostly(re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d[-./]\d\d[-./]\d{4}").search, sample)
         expected = hidden or (re.search(_DATE, _name(table, j)) and not mostly(is_number, sample))
         if table.options.time or (expected and len(set(sample)) > 1):
@@ -247,7 +281,7 @@ def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:
     return None
 
 
-def _time_of_day(table: Table, columns: list[int]) -> dict[int, NDArray[Any]]:
+def _time_of_day(table: Table, columns: list[int]) -> dict[int, NDArray[np.float64]]:
     """Return the seconds since midnight that each of some columns adds."""
     pattern = rf"<?(time|zeit|hhmm\w*|{_PARTS['hour'][0]})>?"
     named = [j for j in columns if re.fullmatch(pattern, _name(table, j))]
