@@ -14,16 +14,27 @@ from .scene import refuse
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Timescales under the shortest lag divided by this are noise, and do not extend the axis.
+_AXIS_RANGE_BELOW_LAG = 20
+
 
 def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None = None) -> Axes:
-    """Draw the slowest timescales against the lag, with 95% intervals.
+    """Draw the slowest implied timescales against the lag, with 95% intervals.
 
-    They are level for a Markov process. In the grey region they are under the lag, and unresolved.
+    For a Markov process they do not depend on the lag. Timescales in the grey region are shorter
+    than the lag, so the data cannot resolve them.
 
     Parameters
     ----------
     source : Analysis or ImpliedTimescales
+        The result of `analyze`, or of its ``implied_timescales`` method.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     found = source.implied_timescales() if isinstance(source, Analysis) else source
     if not isinstance(found, ImpliedTimescales):
@@ -31,7 +42,7 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     ax, order = style.axes(ax), np.argsort(found.lags)
     lags, times = found.lags[order], found.timescales[order]
     shown = np.append(times[np.isfinite(times) & (times > 0)], lags)
-    bottom, top = max(shown.min(), lags[0] / 20) / 2, shown.max() * 2
+    bottom, top = max(shown.min(), lags[0] / _AXIS_RANGE_BELOW_LAG) / 2, shown.max() * 2
     low, high = np.clip([found.lower[order], found.upper[order]], bottom, top)
     for i, color in enumerate(style.colors(times.shape[1])):
         ax.plot(lags, times[:, i], "o-", color=color, ms=4, lw=1.4, label=str(i + 2))
@@ -47,14 +58,21 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
 
 
 def chapman_kolmogorov(source: Analysis | ChapmanKolmogorov, *, ax: Axes | None = None) -> Axes:
-    """Draw the chance of being in the same set some steps later, as predicted and as observed.
+    """Draw the predicted and the observed probability of being in the same set some steps later.
 
-    The bars reach two standard errors of the difference.
+    The error bars extend two standard errors of the difference to each side.
 
     Parameters
     ----------
     source : Analysis or ChapmanKolmogorov
+        The result of `analyze`, or of its ``chapman_kolmogorov`` method.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     found = source.chapman_kolmogorov() if isinstance(source, Analysis) else source
     if not isinstance(found, ChapmanKolmogorov):

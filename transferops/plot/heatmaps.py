@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,22 @@ from ..errors import InputError, UnavailableError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
 from ..spaces.domains import embed, flatten
+from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style
 from .scene import Scene, clustering_of, decomposition_of, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Cells along each axis of a heat map: about the resolution of a figure on a screen.
+_HEATMAP_CELLS = 300
+# The default start is chosen among this many points, since the cost is quadratic in their number.
+_START_CANDIDATES = 500
+# Neighbours are counted with the weight exp(-this * d**2), for a distance d in standard deviations.
+_NEIGHBOUR_DECAY = 8
+# The entries of a larger transition matrix are too small to label.
+_MAX_LABELLED_CLUSTERS = 8
 
 
 def graphon(
@@ -27,19 +37,30 @@ def graphon(
     start: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the graphon w(x, y), with x across and y upwards.
+    """Draw the graphon w(x, y), with x on the horizontal axis and y on the vertical axis.
 
     Parameters
     ----------
     source : Analysis, decomposition or Graphon
-        An analysis or a decomposition must be of a reversible process.
+        What to draw. An analysis or a decomposition must be of a reversible process.
     rank : int, optional
-        Rebuild w from this many terms of the decomposition.
-    start : point, optional
-        On a `Box` the figure is a map of w(start, y). By default `start` is a typical point.
+        Reconstruct w from this many terms of the decomposition.
+    start : array_like, optional
+        A point of a `Box`, where the figure shows w(start, y). The default is a typical point.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> to.plot.graphon(to.examples.triple_peak()).get_xlabel()
+    'from x'
     """
-    w: Any = source
+    w: object = source
     if rank is not None or isinstance(source, Decomposition):
         w = decomposition_of(source).graphon(rank)
     elif isinstance(source, Analysis) and (w := source.graphon) is None:
@@ -59,21 +80,27 @@ def transition_density(
     start: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the density p(x, y) of a step from x, across, to y, upwards.
+    """Draw the density p(x, y) of a step from x (horizontal axis) to y (vertical axis).
 
-    Where a truncated series dips below zero it is orange, on a scale of its own.
+    Negative values of a truncated series are orange, and have a separate colour scale.
 
     Parameters
     ----------
     source : Analysis, decomposition, Graphon, TransitionKernel or series
-        An analysis or a graphon gives its kernel, and a decomposition its series.
+        For an analysis or a graphon the kernel is drawn, and for a decomposition its series.
     rank : int, optional
-        Draw the decomposition's series of this many terms.
-    start : point, optional
-        On a `Box` the figure is a map of p(start, y). By default `start` is a typical point.
+        Draw the series of the decomposition with this many terms.
+    start : array_like, optional
+        A point of a `Box`, where the figure shows p(start, y). The default is a typical point.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
-    p: Any = source.kernel if isinstance(source, (Analysis, Graphon)) else source
+    p: object = source.kernel if isinstance(source, (Analysis, Graphon)) else source
     if rank is not None or isinstance(source, Decomposition):
         p = decomposition_of(source).transition_density(rank)
     if not isinstance(p, BivariateFunction):
@@ -81,12 +108,14 @@ def transition_density(
     return _surface(p, Scene.of(source), "transition density p", start, ax)
 
 
-def _surface(f: BivariateFunction, scene: Scene, title: str, start: Any, ax: Axes | None) -> Axes:
+def _surface(
+    f: BivariateFunction, scene: Scene, title: str, start: ArrayLike | None, ax: Axes | None
+) -> Axes:
     if scene.domain.dimension > 1:
         return _section(f, scene, title, start, ax)
     if start is not None:
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
-    edges, x = scene.cells(scene.nodes or 300)
+    edges, x = scene.cells(scene.nodes or _HEATMAP_CELLS)
     edges, values, name = scene.across(edges), f.table(x, x).T, scene.names[0]
     if scene.nodes and not isinstance(f, Graphon):
         values, title = values / scene.nodes, "transition probability"
@@ -98,33 +127,45 @@ def _surface(f: BivariateFunction, scene: Scene, title: str, start: Any, ax: Axe
     return ax
 
 
-def _section(f: BivariateFunction, scene: Scene, title: str, start: Any, ax: Axes | None) -> Axes:
+def _section(
+    f: BivariateFunction, scene: Scene, title: str, start: ArrayLike | None, ax: Axes | None
+) -> Axes:
     points = scene.points
-    if start is None:  # the point with the closest neighbours or, with no data, the most weight
-        few = points[:: -(-len(points) // 500)]
+    if start is None:
+        # Choose the sample with the most neighbours or, without data, the point of most weight.
+        few = points[:: -(-len(points) // _START_CANDIDATES)]
         z = embed(scene.domain, few)
         z = z / np.maximum(z.std(axis=0), 1e-300)
-        near = np.exp(-8 * ((z[:, None] - z) ** 2).sum(axis=-1))
+        near = np.exp(-_NEIGHBOUR_DECAY * ((z[:, None] - z) ** 2).sum(axis=-1))
         start = few[(f.table(few, few) if scene.samples is None else near).sum(axis=0).argmax()]
     start = flatten(scene.domain, start)[0]
     if len(start) != 1 or not np.isfinite(start).all():
         raise InputError(f"start must be one point of {scene.domain!r}.")
     values = f.table(start, points)[0]
     ax = style.axes(ax, 4.8, 3.9)
-    if scene.samples is not None:  # or samples where the value is zero would vanish
+    if scene.samples is not None:  # on white, samples with the value zero would be invisible
         ax.set_facecolor("#e4e4e4")
     style.color_bar(ax, scene.paint(ax, values, **style.intensities(values)), f"{title} from ★")
     ax.plot(*start[0, :2], "*", ms=8, color=style.colors(2)[1], mec="black", mew=0.6)
     return ax
 
 
-def transition_matrix(source: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the chance of a step from each cluster, a row, to each cluster, in per cent.
+def transition_matrix(
+    source: Analysis | Clustering | Decomposition, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the probability of a step from each cluster (row) to each cluster (column), in per cent.
 
     Parameters
     ----------
     source : Analysis, Clustering or decomposition
+        The clusters. A decomposition is first clustered with the default settings.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     from matplotlib.colors import PowerNorm
 
@@ -134,7 +175,7 @@ def transition_matrix(source: Any, *, ax: Axes | None = None) -> Axes:
     drawn = ax.imshow(
         percent, "Blues", PowerNorm(0.5, 0, 100), origin="upper", interpolation="nearest"
     )
-    for (i, j), value in np.ndenumerate(percent) if n <= 8 else ():
+    for (i, j), value in np.ndenumerate(percent) if n <= _MAX_LABELLED_CLUSTERS else ():
         text = "0" if value == 0 else "<0.1" if value < 0.05 else f"{value:.1f}"
         color, size = "white" if value > 35 else "black", "medium" if n <= 5 else "x-small"
         ax.text(j, i, text, ha="center", va="center", color=color, size=size)

@@ -11,7 +11,7 @@ from functools import partial
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 from urllib.parse import quote
 
 from .._version import __version__
@@ -27,29 +27,40 @@ from . import panels
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix
 from .spectra import functions, spectrum
-from .states import clusters, forecast, signal, thinned
+from .states import clusters, forecast, is_thinned, signal
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The content security policy forbids scripts and all access to the network.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The resolution of raster images, a compromise between sharpness and the size of the page.
+_DPI = 160
+# Only the first coordinates of a signal get a figure each, to keep the page short.
+_MAX_COORDINATES = 3
 
 
 def report(result: Analysis, path: str | os.PathLike[str]) -> Path:
-    """Write an analysis as one HTML page that needs no network, with its model and its labels.
+    """Write an analysis as one self-contained HTML page, with its model and its labels.
 
-    The model is for `load`. The labels are a CSV file with the time, value and cluster of every
-    sample, -1 where it is missing. Files of the same names are replaced.
+    The page needs no network. The model can be read with `load`. The labels are a CSV file with the
+    time, value and cluster of every sample; a missing value has the label -1. Existing files with
+    the same names are replaced.
 
     Parameters
     ----------
     result : Analysis
+        The result of `analyze`.
     path : str or path
-        ``NAME.html`` is the page, and ``NAME-model.npz`` and ``NAME-labels.csv`` go beside it.
-        Anything else is a folder, made if need be, for ``report.html``, ``model.npz``,
-        ``labels.csv`` and ``overview.png``.
+        For ``NAME.html``, the files ``NAME-model.npz`` and ``NAME-labels.csv`` are written beside
+        the page. Any other path is a folder, which is created if necessary. It receives
+        ``report.html``, ``model.npz``, ``labels.csv`` and ``overview.png``.
 
     Returns
     -------
     pathlib.Path
-        The page.
+        The path of the page.
     """
     if not isinstance(result, Analysis):
         raise InputError(f"report takes the result of analyze, not {type(result).__name__}.")
@@ -66,7 +77,7 @@ def report(result: Analysis, path: str | os.PathLike[str]) -> Path:
             f"Cannot make the folder {page.parent}: {error.strerror or error}. "
             "Choose another folder, or a name that ends in .html."
         ) from error
-    # All is drawn first, so that a failure does not leave new files beside an old page.
+    # Everything is drawn first, so that a failure does not leave new files beside an old page.
     drawn = {page: _page(result, model, labels).encode("utf-8", "replace")}
     if not single:
         whole = _render(lambda figure: panels.overview(result, figure=figure), panels.SIZE, "png")
@@ -79,21 +90,26 @@ def report(result: Analysis, path: str | os.PathLike[str]) -> Path:
     return page
 
 
-def _render(draw: Callable[[Any], Any], size: tuple[float, float], kind: str) -> bytes:
+def _render(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    # Text stays text, so the browser's fonts serve for letters that Matplotlib's lack.
+    # Text stays text, so the browser's fonts supply characters that Matplotlib lacks.
     settings = {"svg.fonttype": "none", "svg.hashsalt": "transferops"}
     with style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
         draw(figure)
-        figure.savefig(buffer, format=kind, dpi=160, metadata={"Date": None})
+        figure.savefig(buffer, format=kind, dpi=_DPI, metadata={"Date": None})
     return buffer.getvalue()
 
 
-def _figure(draw: Callable[..., Any], source: Any, caption: str, wide: bool = False) -> str:
+def _figure(
+    draw: Callable[..., Axes],
+    source: Analysis | ImpliedTimescales | ChapmanKolmogorov,
+    caption: str,
+    wide: bool = False,
+) -> str:
     size = (10.4, 3.1) if wide else (5.1, 3.9)
     svg = _render(lambda figure: draw(source, ax=figure.add_subplot()), size, "svg")
     image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
@@ -104,7 +120,7 @@ def _figure(draw: Callable[..., Any], source: Any, caption: str, wide: bool = Fa
     )
 
 
-def _block(part: Any, kind: str = "half") -> str:
+def _block(part: summary.Section, kind: str = "half") -> str:
     return f'<div class="{kind}">{summary.section_html(part)}</div>'
 
 
@@ -151,10 +167,11 @@ def _headline(result: Analysis) -> str:
 
 def _signals(result: Analysis) -> Iterator[str]:
     d = result.domain.dimension
-    for column in range(min(d, 3)):
+    for column in range(min(d, _MAX_COORDINATES)):
         caption = "The signal" if d == 1 else f"Coordinate {column + 1} of {d}"
         caption += ", coloured by cluster." if result.clustering.n_clusters > 1 else "."
-        caption += " It is thinned evenly for drawing." * thinned(result)
+        if is_thinned(result):
+            caption += " It is thinned evenly for drawing."
         yield _figure(partial(signal, column=column), result, caption, wide=True)
 
 
@@ -163,19 +180,20 @@ def _spectrum(result: Analysis, table: Table) -> Iterator[str]:
     yield _figure(spectrum, result, caption)
     yield _block(table)
     if result.domain.dimension > 1:
-        for i in range(
-            1, min(len(result.decomposition), 3 + 2 * (result.clustering.n_clusters > 3))
-        ):
+        count = 5 if result.clustering.n_clusters > 3 else 3
+        for i in range(1, min(len(result.decomposition), count)):
             yield _figure(partial(functions, index=i), result, f"Function {i + 1}, at the samples.")
         return
-    captions = {
-        "functions": "Koopman eigenfunctions. They are nearly level inside a metastable set.",
+    captions: dict[Literal["functions", "densities", "right", "left"], str] = {
+        "functions": "Koopman eigenfunctions. They are nearly constant in a metastable set.",
         "densities": "Perron–Frobenius eigenfunctions. The first is the invariant density.",
-        "right": "Right singular functions. They are nearly level where a coherent set starts.",
+        "right": "Right singular functions. They are nearly constant on each coherent set.",
         "left": "Left singular functions. They show where each set is one step later.",
     }
-    for which in ("functions", "densities") if result.reversible else ("right", "left"):
-        yield _figure(partial(functions, which=which), result, captions[which])  # type: ignore[arg-type]
+    shown = ("functions", "densities") if result.reversible else ("right", "left")
+    for which, caption in captions.items():
+        if which in shown:
+            yield _figure(partial(functions, which=which), result, caption)
 
 
 def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
@@ -183,31 +201,31 @@ def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
         caption = "How much each state belongs to each cluster. Dotted lines are the boundaries."
         line = result.domain.dimension == 1
         yield _figure(clusters, result, caption if line else "The cluster of each sample.")
-        yield _figure(transition_matrix, result, "The chance of each step between clusters.")
+        yield _figure(transition_matrix, result, "The probability of each step between clusters.")
     yield from (_block(table, "wide" if len(table.headings) > 4 else "half") for table in tables)
 
 
 def _model(result: Analysis) -> Iterator[str]:
     where = "" if result.domain.dimension == 1 else " Here x is the star."
-    caption = "The transition density p(x, y). It says where a step from x lands."
+    caption = "The transition density p(x, y). It shows where a step from x ends."
     yield _figure(transition_density, result, caption + where)
     if result.reversible:
         caption = "The graphon w(x, y). It is known up to a factor, and scaled to a maximum of 1."
         yield _figure(graphon, result, caption + where)
-    caption = "The forecast from the last sample drawn above. The bands take the model as exact."
+    caption = "The forecast from the last sample drawn above. The bands ignore errors of the model."
     yield _figure(forecast, result, caption)
 
 
 def _validation(result: Analysis) -> Iterator[str]:
     checks = result.available_checks()
     if len(checks) < 3:
-        yield '<p class="wide">Some checks are left out. They need whole trajectories at hand.</p>'
+        yield '<p class="wide">Some checks are left out. They need the whole trajectories.</p>'
     for check in checks:
         if isinstance(check, ImpliedTimescales):
             caption = "Implied timescales. They level off at lags where the signal has no memory."
             yield _figure(implied_timescales, check, caption)
         elif isinstance(check, ChapmanKolmogorov):
-            caption = "The Chapman–Kolmogorov test. If the model holds, the lines meet the bars."
+            caption = "The Chapman–Kolmogorov test. For a good model the lines cross the bars."
             yield _figure(chapman_kolmogorov, check, caption)
     for table in (check.as_table() for check in checks):
         yield _block(table, "wide" if len(table.headings) > 3 else "half")
@@ -215,7 +233,7 @@ def _validation(result: Analysis) -> Iterator[str]:
 
 def _files(result: Analysis, model: Path, labels: Path) -> str:
     rows = "every sample"
-    if samples_of(result) is None and thinned(result):
+    if samples_of(result) is None and is_thinned(result):
         rows = f"a thinned sample of {len(result.trace.times):,} rows, all that this result kept"
     entries = {
         model.name: "the model, for <code>transferops.load</code>.",

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
+from ..spaces.domains import Array
 from ..spectral.clustering import Clustering
 from ..spectral.comparison import compare, compared_functions
 from ..spectral.decompositions import Decomposition, EigenDecomposition
@@ -18,23 +19,43 @@ from .scene import Scene, clustering_of, decomposition_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FAMILIES = {
+_SYMBOLS_AND_TITLES = {
     "functions": (r"\varphi", "eigenfunction"),
     "densities": (r"\hat\varphi", "Perron–Frobenius eigenfunction"),
     "right": ("v", "right singular function"),
     "left": ("u", "left singular function"),
 }
+# An analysis may hold many values for its kernel. The figure shows this many leading ones, or one
+# for each cluster if that is more, and any value that is significantly negative.
+_SHOWN_VALUES = 10
+# By default an analysis shows at least this many curves. More than the maximum are hard to read.
+_MIN_CURVES, _MAX_CURVES = 3, 6
+# The colour scale of a map ends at this quantile, so that outliers do not dominate it.
+_COLOR_QUANTILE = 0.999
 
 
 def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axes:
-    """Draw eigenvalues or singular values in order, or in the plane if some are complex.
+    """Draw eigenvalues or singular values in order, or in the complex plane if some are complex.
 
-    An analysis adds 95% intervals and the level of noise, and fills one dot for each cluster.
+    For an analysis, the figure also shows 95% intervals and the noise level, and as many dots are
+    filled as there are clusters.
 
     Parameters
     ----------
     source : Analysis or decomposition
+        The result of `analyze`, or of an operator's ``eig`` or ``svd``.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> to.plot.spectrum(to.Koopman(to.examples.triple_peak()).eig(3)).get_ylabel()
+    'eigenvalue'
     """
     found = decomposition_of(source)
     values, ax, color = found.values, style.axes(ax), style.colors(1)[0]
@@ -47,27 +68,25 @@ def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axe
         style.label(ax, "real part of the eigenvalue", "imaginary part")
         return ax
     shown = np.arange(n := len(values))
-    if isinstance(source, Analysis):  # it may hold many more values, for the kernel's sake
+    if isinstance(source, Analysis):
         n, noise = source.clustering.n_clusters, source.standard_errors.noise
-        shown = shown[(shown < max(10, n)) | (values < -noise)]
+        shown = shown[(shown < max(_SHOWN_VALUES, n)) | (values < -noise)]
     number, values = shown + 1, values[shown]
     ax.plot(number, values, "o", ms=5, color=color, mfc="white", zorder=3)
     ax.plot(number[:n], values[:n], "o", ms=5, color=color, zorder=4)
     if isinstance(source, Analysis):
         low, high = source.confidence_intervals().values[shown].T
-        reach = np.maximum([values - low, high - values], 0)
-        ax.errorbar(
-            number, values, reach, ls="", color=color, lw=1, capsize=3, label="95% interval"
-        )
+        bars = np.maximum([values - low, high - values], 0)
+        ax.errorbar(number, values, bars, ls="", color=color, lw=1, capsize=3, label="95% interval")
         ax.axhspan(-noise * source.reversible, noise, color="#e2e2e2", lw=0, label="noise")
         ax.set_ylim(min(low.min(), 0) - 0.05, max(high.max(), noise) + 0.05)
         style.legend(ax)
     ax.axhline(0, color=style.GREY, lw=0.6)
-    _frame_values(ax, found)
+    _label_value_axes(ax, found)
     return ax
 
 
-def _frame_values(ax: Axes, found: Decomposition) -> None:
+def _label_value_axes(ax: Axes, found: Decomposition) -> None:
     eigen = isinstance(found, EigenDecomposition)
     style.label(ax, "number", "eigenvalue" if eigen else "singular value")
     style.whole_ticks(ax.xaxis)
@@ -81,21 +100,29 @@ def functions(
     clustering: Clustering | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw eigenfunctions or singular functions: as curves, or on a `Box` one as a map.
+    """Draw eigenfunctions or singular functions as curves or, on a `Box`, one of them as a map.
 
-    Of a complex pair, one member is drawn by its real part and the other by its imaginary part.
+    For a complex conjugate pair, the real part of one function and the imaginary part of the other
+    are drawn.
 
     Parameters
     ----------
     source : Analysis or decomposition
+        The result of `analyze`, or of an operator's ``eig`` or ``svd``.
     which : {"functions", "densities", "left", "right"}, optional
-        The attribute of the decomposition to draw. By default ``functions`` or ``right``.
+        The attribute of the decomposition to draw. The default is ``functions`` or ``right``.
     index : int or sequence of int, optional
         The functions to draw, counted from 0 as in ``functions[0]``. The legend counts from 1.
-        By default the leading few, and on a `Box` the second.
+        By default the first few are drawn, and on a `Box` the second.
     clustering : Clustering, optional
-        On a line, dotted lines mark its boundaries. An analysis brings its own.
+        In one dimension, dotted lines mark its boundaries. The default for an analysis is its own.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     found, scene = decomposition_of(source), Scene.of(source)
     eigen = isinstance(found, EigenDecomposition)
@@ -105,10 +132,10 @@ def functions(
         raise InputError(f"which must be {offered[0]!r} or {offered[1]!r} here, not {which!r}.")
     if clustering is not None or isinstance(source, Analysis):
         clustering = clustering_of(source if clustering is None else clustering)
-    chosen, (symbol, title) = _chosen(source, index), _FAMILIES[name]
+    chosen, (symbol, title) = _indices(source, index), _SYMBOLS_AND_TITLES[name]
     imaginary = found.values[chosen].imag
 
-    def evaluate(x: Any) -> Any:
+    def evaluate(x: Array) -> Array:
         values = getattr(found, name)(x)[:, chosen]
         return np.where(imaginary < 0, values.imag, values.real)
 
@@ -119,8 +146,8 @@ def functions(
     x, ax = scene.points, style.axes(ax)
     values = evaluate(x)
     if scene.domain.dimension > 1:
-        reach = np.quantile(np.abs(values), 0.999) or 1
-        drawn = scene.paint(ax, values[:, 0], cmap="coolwarm", vmin=-reach, vmax=reach)
+        limit = np.quantile(np.abs(values), _COLOR_QUANTILE) or 1
+        drawn = scene.paint(ax, values[:, 0], cmap="coolwarm", vmin=-limit, vmax=limit)
         style.color_bar(ax, drawn, f"{title} {labels[0]}")
         return ax
     for curve, color, text in zip(values.T, style.colors(len(chosen)), labels):
@@ -131,11 +158,13 @@ def functions(
     return ax
 
 
-def _chosen(source: Any, index: Any) -> list[int]:
+def _indices(source: Analysis | Decomposition, index: int | Sequence[int] | None) -> list[int]:
     size, line = len(decomposition_of(source)), source.domain.dimension == 1
     if index is None:
-        count = max(3, source.clustering.n_clusters) if isinstance(source, Analysis) else size
-        return list(range(min(count, size, 6))) if line else [min(1, size - 1)]
+        count = size
+        if isinstance(source, Analysis):
+            count = max(_MIN_CURVES, source.clustering.n_clusters)
+        return list(range(min(count, size, _MAX_CURVES))) if line else [min(1, size - 1)]
     chosen = [whole_number(i, "index", least=0) for i in np.ravel(index).tolist()]
     if not chosen or max(chosen) >= size:
         raise InputError(f"index must hold numbers from 0 to {size - 1}, not {index!r}.")
@@ -147,15 +176,24 @@ def _chosen(source: Any, index: Any) -> list[int]:
 def comparison(
     a: Analysis | Decomposition, b: Analysis | Decomposition, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the functions of `b`, dashed, over those of `a`, with both values in the legend.
+    """Draw the functions of two decompositions together, with their values in the legend.
 
-    Signs are matched, and up to six functions are drawn. On a `Box` the figure shows the values.
+    Up to six functions are drawn, with matching signs. On a `Box` only the values are drawn.
 
     Parameters
     ----------
-    a, b : Analysis or decomposition
-        Two results of ``eig`` or two of ``svd``, such as one by quadrature and one from data.
+    a : Analysis or decomposition
+        The result that is drawn with solid lines, such as one computed by quadrature.
+    b : Analysis or decomposition
+        The result that is drawn with dashed lines, such as one estimated from data. Both results
+        must come from ``eig``, or both from ``svd``.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     pair = decomposition_of(a), decomposition_of(b)
     values, scene, ax = compare(*pair).values, Scene.of(a), style.axes(ax, 5.6, 4.2)
@@ -164,13 +202,13 @@ def comparison(
     if scene.domain.dimension > 1:
         for column, marker, color, name in zip(values.T, "ox", style.colors(2), names):
             ax.plot(np.arange(len(column)) + 1, column.real, marker, color=color, label=name)
-        _frame_values(ax, pair[0])
+        _label_value_axes(ax, pair[0])
         style.legend(ax)
         return ax
     x = scene.points[pair[1].domain.contains(scene.points)]
     weights = pair[0].dynamics.mu(x)
     curves = (compared_functions(each)(x).T for each in pair)
-    for f, g, both, color in zip(*curves, values, style.colors(min(len(values), 6))):
+    for f, g, both, color in zip(*curves, values, style.colors(min(len(values), _MAX_CURVES))):
         g = g * np.exp(1j * np.angle(np.vdot(g, weights * f)))
         part = np.imag if both[0].imag < 0 else np.real
         text = " / ".join(f"{v:.2f}".replace("j", "i") if v.imag else f"{v.real:.3f}" for v in both)

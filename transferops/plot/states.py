@@ -1,8 +1,9 @@
-"""Figures of where the signal was, which cluster that is, and where it may go."""
+"""Figures of a signal, its clusters and its forecasts."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +17,25 @@ from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
+from ..spectral.decompositions import Decomposition
 from . import style
 from .scene import Scene, clustering_of, dot_size, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DOTS = 50_000
+# A longer signal is thinned, because more dots only overlap and take longer to draw.
+_MAX_DOTS = 50_000
+
+
+class _Samples(NamedTuple):
+    """The samples of a signal that are drawn."""
+
+    times: Array
+    points: Array
+    breaks: Sequence[int] | Array | None  # None if the signal is thinned
+    names: Sequence[str]
+    timed: bool  # False if `times` only numbers the samples
 
 
 def signal(
@@ -34,17 +47,24 @@ def signal(
 ) -> Axes:
     """Draw a signal against time, coloured by cluster.
 
-    A line joins successive samples, but not across a break, a missing value or the seam of a
-    circle. A long signal is thinned evenly, and then has no line.
+    A line joins successive samples, except across a break, a missing value or the point where a
+    circle wraps around. A long signal is thinned evenly, and is then drawn without the line.
 
     Parameters
     ----------
     source : Analysis, Signal, array_like or list of array_like
+        The signal, several trajectories, or the result of `analyze`.
     clustering : Clustering, optional
-        An analysis brings its own.
-    column : int
+        The clusters that give the colours. The default for an analysis is its own.
+    column : int, default 0
         The coordinate to draw, counted from 0.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     if clustering is not None or isinstance(source, Analysis):
         clustering = clustering_of(source if clustering is None else clustering)
@@ -74,41 +94,47 @@ def signal(
     return ax
 
 
-def _samples(source: Any, clustering: Clustering | None) -> tuple[Array, Array, Any, Any, bool]:
-    """Return times, points, breaks (None if unknown), names, and whether the times are real."""
+def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | None) -> _Samples:
     if isinstance(source, Analysis):
         trace = source.trace
-        return trace.times, trace.values, trace.breaks, trace.names, trace.timed
+        return _Samples(trace.times, trace.values, trace.breaks, trace.names, trace.timed)
     pieces = as_trajectories(source, clustering.domain if clustering else None)[0]
     starts = np.cumsum([0, *map(len, pieces)])
     if not starts[-1]:
         raise InputError("The signal is empty. Pass at least one sample.")
-    stride = -(-starts[-1] // _MOST_DOTS)
+    stride = -(-starts[-1] // _MAX_DOTS)
     kept = (piece[-at % stride :: stride] for piece, at in zip(pieces, starts) if len(piece))
     points, rows = np.concatenate(list(map(floats, kept))), np.arange(0, starts[-1], stride)
     breaks = starts[(starts > 0) & (starts < starts[-1])] if stride == 1 else None
     if not isinstance(source, Signal):
         names = ["x"] if points.ndim == 1 else [f"x{i + 1}" for i in range(points.shape[1])]
-        return rows, points, breaks, names, False
+        return _Samples(rows, points, breaks, names, False)
     times = rows if source.times is None else source.times[rows]
-    return times, points, breaks, source.names, source.times is not None
+    return _Samples(times, points, breaks, source.names, source.times is not None)
 
 
-def thinned(result: Analysis) -> bool:
+def is_thinned(result: Analysis) -> bool:
     """Say whether an analysis kept only some of its samples for drawing."""
     return bool(np.sum(~is_missing(result.trace.values)) < result.n_samples)
 
 
-def clusters(source: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the clusters: on a line each one's membership, and on a `Box` their map.
+def clusters(source: Analysis | Clustering | Decomposition, *, ax: Axes | None = None) -> Axes:
+    """Draw the membership function of each cluster or, on a `Box`, a map of the clusters.
 
-    A map shows the first two axes and, for data, only where the samples lie. Each cluster's number
-    stands at its representative.
+    A map shows the first two axes and, for data, only the samples. The number of each cluster is
+    written at its representative point.
 
     Parameters
     ----------
     source : Analysis, Clustering or decomposition
+        The clusters. A decomposition is first clustered with the default settings.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     clustering, scene = clustering_of(source), Scene.of(source)
     x, n, ax = scene.points, clustering.n_clusters, style.axes(ax)
@@ -136,20 +162,27 @@ def forecast(
     column: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the median of the future state, inside bands that hold 50%, 80% and 95% of it.
+    """Draw the median of the future state, with 50%, 80% and 95% prediction bands.
 
-    On a circle the bands run past the seam rather than being cut there.
+    On a circle the bands continue past the ends of the range instead of wrapping around.
 
     Parameters
     ----------
     source : Analysis, TransitionKernel or Graphon
-    start : point, optional
-        The state now. For an analysis it is by default the last sample that the analysis kept.
-    steps : int
-        How many steps to look ahead. Each spans the kernel's lag.
-    column : int
+        The model that makes the forecast.
+    start : array_like, optional
+        The current state. The default for an analysis is the last sample that it kept.
+    steps : int, default 20
+        The number of steps to forecast. One step is the lag of the kernel.
+    column : int, default 0
         The coordinate to draw, counted from 0.
     ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is created.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
     """
     kernel = source.kernel if isinstance(source, (Analysis, Graphon)) else source
     if not isinstance(kernel, TransitionKernel):
@@ -165,14 +198,16 @@ def forecast(
     ahead = np.arange(whole_number(steps, "steps") + 1)
     rows = [columns(kernel.forecast(start, k).quantile(levels))[column] for k in ahead[1:]]
     now = columns(flatten(scene.domain, start)[0])[column]
-    fan, axis = np.vstack([np.repeat(now, 7), *rows]), scene.domain.factors[column]
+    quantiles, axis = np.vstack([np.repeat(now, 7), *rows]), scene.domain.factors[column]
     if axis.periodic:
-        fan = fan[:, :1] + (fan - fan[:, :1]) % axis.length
-        fan += (np.unwrap(fan[:, 3], period=axis.length) - fan[:, 3])[:, None]
+        quantiles = quantiles[:, :1] + (quantiles - quantiles[:, :1]) % axis.length
+        quantiles += (np.unwrap(quantiles[:, 3], period=axis.length) - quantiles[:, 3])[:, None]
     ax, ahead = style.axes(ax, 6, 3.6), ahead * kernel.lag
     for i, (share, color) in enumerate({95: "#d6e6f4", 80: "#a9cce6", 50: "#6fabd4"}.items()):
-        ax.fill_between(ahead, fan[:, i], fan[:, -1 - i], color=color, lw=0, label=f"{share}%")
-    ax.plot(ahead, fan[:, 3], color="#08306b", marker="o", markevery=[0], label="median")
+        ax.fill_between(
+            ahead, quantiles[:, i], quantiles[:, -1 - i], color=color, lw=0, label=f"{share}%"
+        )
+    ax.plot(ahead, quantiles[:, 3], color="#08306b", marker="o", markevery=[0], label="median")
     ax.margins(x=0.015)
     style.label(ax, "samples ahead", "x" if scene.nodes else scene.names[column])
     style.whole_ticks(ax.xaxis)

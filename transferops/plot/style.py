@@ -1,4 +1,4 @@
-"""Axes, colours and lettering that all figures share."""
+"""Axes, colours and labels that all figures share."""
 
 from __future__ import annotations
 
@@ -12,10 +12,26 @@ from ..spaces.domains import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.colorbar import Colorbar
+    from matplotlib.typing import ColorType
 
 GREY = "#6b6b6b"
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#f0e442")
+
+# A narrow spike would leave the rest of a heat map blank. So the colour scale ends at this
+# quantile if the maximum is more than twice as high.
+_COLOR_QUANTILE = 0.998
+# Negative values smaller than this fraction of the scale are too faint to need their own colours.
+_NEGLIGIBLE_NEGATIVE = 0.015
+# A colour bar gets an arrow if values pass its end by more than this fraction of its range.
+_ARROW_MARGIN = 0.02
+# More ticks than this would overlap on the colour bar of the clusters.
+_MAX_CLUSTER_TICKS = 10
+# A longer label would not fit its axis, so its middle is left out.
+_MAX_LABEL_LENGTH = 48
+_LABEL_END_LENGTH = 15
 
 
 def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:
@@ -29,8 +45,8 @@ def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:
     return ax
 
 
-def colors(n: int) -> list[Any]:
-    """Return n colours. Past the palette, neighbours alternate between dark and light."""
+def colors(n: int) -> list[ColorType]:
+    """Return n colours. If the palette has too few, they alternate between dark and light."""
     if n <= len(_PALETTE):
         return list(_PALETTE[:n])
     from matplotlib import colormaps
@@ -51,21 +67,23 @@ def intensities(values: Array) -> dict[str, Any]:
     from matplotlib import colormaps
     from matplotlib.colors import ListedColormap, Normalize, TwoSlopeNorm
 
-    # A spike where there is hardly any data would leave the rest blank.
-    low, bulk, high = np.quantile(values, [0, 0.998, 1])
-    high = bulk if 0 < 2 * bulk < high else 1 if high <= 0 or 0.95 < high < 1 else high
+    low, bulk, high = np.quantile(values, [0, _COLOR_QUANTILE, 1])
+    if 0 < 2 * bulk < high:
+        high = bulk
+    elif high <= 0 or 0.95 < high < 1:  # the scale is empty, or ends just short of 1
+        high = 1
     above = colormaps["Blues"](np.linspace(0, 1, 256))
     above[:16] += np.linspace(1, 0, 16)[:, None] * (1 - above[0])
-    if low >= -0.015 * high:
+    if low >= -_NEGLIGIBLE_NEGATIVE * high:
         return {"cmap": ListedColormap(above), "norm": Normalize(0, high)}
     below = colormaps["Oranges"](np.linspace(min(1, 0.3 - low / high), 0, 256))
     return {"cmap": ListedColormap(np.vstack([below, above])), "norm": TwoSlopeNorm(0, low, high)}
 
 
-def color_bar(ax: Axes, drawn: Any, title: str) -> Any:
+def color_bar(ax: Axes, drawn: Any, title: str) -> Colorbar:
     """Put a colour bar beside the axes, with an arrow if values pass its end."""
     under, over = drawn.get_array().min(), drawn.get_array().max()
-    slack = 0.02 * (drawn.norm.vmax - drawn.norm.vmin)
+    slack = _ARROW_MARGIN * (drawn.norm.vmax - drawn.norm.vmin)
     passed = (under < drawn.norm.vmin - slack) + 2 * (over > drawn.norm.vmax + slack)
     extend = ("neither", "min", "max", "both")[passed]
     bar = ax.figure.colorbar(drawn, ax=ax, label=title, extend=extend, pad=0.025, aspect=24)
@@ -81,26 +99,27 @@ def color_bar(ax: Axes, drawn: Any, title: str) -> Any:
 def cluster_bar(ax: Axes, drawn: Any, n: int) -> None:
     """Put the key to the colours of n clusters beside the axes."""
     if n > 1:
-        color_bar(ax, drawn, "cluster").set_ticks(range(0, n, -(-n // 10)))
+        color_bar(ax, drawn, "cluster").set_ticks(range(0, n, -(-n // _MAX_CLUSTER_TICKS)))
 
 
 def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
     """Put the legend above the axes, where it hides nothing."""
-    spacing: dict[str, Any] = {
-        "handlelength": 1,
-        "handletextpad": 0.3,
-        "columnspacing": 0.7,
-        "borderaxespad": 0.1,
-    }
-    sizes: dict[str, Any] = {
-        "fontsize": "medium" if title is None else "small",
-        "title_fontsize": "small",
-    }
-    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
-    ax.legend(ncols=columns, title=title, frameon=False, **sizes, **place, **spacing)
+    ax.legend(
+        ncols=columns,
+        title=title,
+        frameon=False,
+        fontsize="medium" if title is None else "small",
+        title_fontsize="small",
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        handlelength=1,
+        handletextpad=0.3,
+        columnspacing=0.7,
+        borderaxespad=0.1,
+    )
 
 
-def whole_ticks(axis: Any) -> None:
+def whole_ticks(axis: Axis) -> None:
     """Tick an axis at whole numbers only."""
     from matplotlib.ticker import MaxNLocator
 
@@ -113,7 +132,9 @@ def label(ax: Axes, x: str, y: str) -> None:
 
     for write, name in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
         text = "".join(c if c.isprintable() else " " for c in name)
-        text = text if len(text) <= 48 else f"{text[:32]}…{text[-15:]}"
+        if len(text) > _MAX_LABEL_LENGTH:
+            head = _MAX_LABEL_LENGTH - _LABEL_END_LENGTH - 1
+            text = f"{text[:head]}…{text[-_LABEL_END_LENGTH:]}"
         family = [*rcParams["font.family"], *_fallbacks(text)]
         write(text, parse_math=False, usetex=False, family=family)
 
@@ -125,7 +146,7 @@ def _fallbacks(text: str) -> tuple[str, ...]:
 
     lacking = set(map(ord, text)) - get_font(findfont("DejaVu Sans")).get_charmap().keys()
     found = []
-    # Last Resort has a placeholder for every letter. Named outright, it is used with no warning.
+    # The font Last Resort has a placeholder for every character. Naming it avoids a warning.
     for font in sorted(fontManager.ttflist, key=lambda f: ("Last Resort" in f.name, f.name)):
         if not lacking:
             break
@@ -133,7 +154,7 @@ def _fallbacks(text: str) -> tuple[str, ...]:
             continue
         try:
             face = get_font(font.fname)
-        except (OSError, RuntimeError):  # the font list outlives fonts that are removed
+        except (OSError, RuntimeError):  # the cached font list may name fonts that were removed
             continue
         if covered := set(filter(face.get_char_index, lacking)):
             found.append(font.name)
