@@ -6,11 +6,10 @@ import numbers
 import os
 import sys
 import warnings
-from typing import Any
 
 
 class TransferOpsError(Exception):
-    """The base of every error that this library raises."""
+    """The base class of every error that this library raises."""
 
 
 class InputError(TransferOpsError, ValueError):
@@ -22,23 +21,23 @@ class SpaceError(InputError):
 
 
 class LimitError(InputError):
-    """A request is past one of the stated limits on size."""
+    """A request exceeds one of the stated limits on size."""
 
 
 class FormatError(InputError):
-    """A file is ambiguous, damaged, foreign or from a newer release."""
+    """A file is ambiguous, damaged, of an unknown format or from a newer release."""
 
 
 class UnavailableError(InputError):
-    """What was asked for does not follow from this process or result."""
+    """The requested quantity cannot be computed from this process or result."""
 
 
 class TransferOpsWarning(UserWarning):
-    """An answer was given, but something was cut off, guessed or did not converge."""
+    """A result was returned, but something was truncated, was guessed or did not converge."""
 
 
 def warn(message: str) -> None:
-    """Issue a `TransferOpsWarning` that points at the user's line, however deep we are."""
+    """Issue a `TransferOpsWarning` that points at the first calling line outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and (
@@ -48,8 +47,8 @@ def warn(message: str) -> None:
     warnings.warn(message, TransferOpsWarning, stacklevel=level)
 
 
-def whole_number(value: Any, name: str, least: int = 1) -> int:
-    """Return `value` as an int, or say why it cannot count anything."""
+def whole_number(value: object, name: str, least: int = 1) -> int:
+    """Return `value` as an int, or raise `InputError` unless it is an integer >= `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)

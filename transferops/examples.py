@@ -15,6 +15,14 @@ from .spaces.domains import Array
 
 __all__ = ["triple_peak", "quadruple_peak", "lemon_slice"]
 
+# The parameters of the lemon slice. Samples are _SUBSTEPS * _TIME_STEP = 0.1 apart in time.
+_WELLS = 5
+_INVERSE_TEMPERATURE = 2.0
+_TIME_STEP = 0.00025
+_SUBSTEPS = 400
+# Samples for each call of the compiled loop. Progress and Ctrl-C are handled between calls.
+_CHUNK_SAMPLES = 5000
+
 
 def _peak(x: Array, y: Array, at: tuple[float, float], width: float) -> Array:
     return np.exp(-((x - at[0]) ** 2 + (y - at[1]) ** 2) / width)
@@ -22,7 +30,29 @@ def _peak(x: Array, y: Array, at: tuple[float, float], width: float) -> Array:
 
 @cache
 def triple_peak() -> Graphon:
-    """Return the symmetric graphon of rank 3, with metastable peaks at 0.2, 0.5 and 0.8."""
+    r"""Return the symmetric graphon of rank 3, with metastable peaks at 0.2, 0.5 and 0.8.
+
+    .. math::
+
+        w(x, y) = 0.2 \, e^{-((x - 0.2)^2 + (y - 0.2)^2) / 0.02}
+                + 0.1 \, e^{-((x - 0.5)^2 + (y - 0.5)^2) / 0.02}
+                + 0.2 \, e^{-((x - 0.8)^4 + (y - 0.8)^4) / 0.0005}
+
+    Returns
+    -------
+    Graphon
+        The graphon on [0, 1]. Every call returns the same object.
+
+    References
+    ----------
+    - S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
+
+    Examples
+    --------
+    >>> to.Koopman(to.examples.triple_peak()).eig(3).values.round(2)
+    array([1.  , 0.95, 0.71])
+    """
 
     def w(x: Array, y: Array) -> Array:
         flat_top = np.exp(-(((x - 0.8) ** 2) ** 2 + ((y - 0.8) ** 2) ** 2) / 0.0005)
@@ -34,7 +64,30 @@ def triple_peak() -> Graphon:
 
 @cache
 def quadruple_peak() -> Graphon:
-    """Return the directed graphon of rank 4: a cycle through three peaks, and a metastable one."""
+    r"""Return the directed graphon of rank 4: a cycle through three peaks, and a metastable one.
+
+    With :math:`g_{a, b, s}(x, y) = e^{-((x - a)^2 + (y - b)^2) / s}`, the graphon is
+
+    .. math::
+
+        w = 0.2 \, (g_{0.15, 0.3, 0.008} + g_{0.3, 0.45, 0.008} + g_{0.45, 0.15, 0.008})
+          + 0.15 \, g_{0.75, 0.75, 0.02}.
+
+    Returns
+    -------
+    Graphon
+        The graphon on [0, 1]. Every call returns the same object.
+
+    References
+    ----------
+    - S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
+
+    Examples
+    --------
+    >>> to.Reweighted(to.examples.quadruple_peak()).svd(4).values.round(2)
+    array([1.  , 0.94, 0.7 , 0.54])
+    """
 
     def w(x: Array, y: Array) -> Array:
         cycle = sum(_peak(x, y, at, 0.008) for at in [(0.15, 0.3), (0.3, 0.45), (0.45, 0.15)])
@@ -46,24 +99,42 @@ def quadruple_peak() -> Graphon:
 def lemon_slice(steps: int, rng: int | np.random.Generator | None = None) -> Array:
     r"""Simulate non-reversible Langevin dynamics in a potential with five wells on a ring.
 
-    The equation is :math:`dX = (M - I) \nabla V \, dt + dW`, where M turns by a right angle and
-    :math:`V = \cos 5\omega + 10 (r - 1)^2` in polar coordinates. Samples are 0.1 apart in time,
+    The equation is :math:`dX = (M - I) \nabla V \, dt + dW`, where M is a rotation by a right angle
+    and :math:`V = \cos 5\omega + 10 (r - 1)^2` in polar coordinates. Samples are 0.1 apart in time,
     with 400 Euler-Maruyama steps between them, and begin at the bottom of a random well.
+
+    Parameters
+    ----------
+    steps : int
+        The number of samples after the first.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator.
 
     Returns
     -------
     ndarray, shape (steps + 1, 2)
         The positions. Their angle is ``np.arctan2(x[:, 1], x[:, 0])``.
+
+    References
+    ----------
+    - S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
+
+    Examples
+    --------
+    >>> to.examples.lemon_slice(100, rng=0).shape
+    (101, 2)
     """
     steps, rng = whole_number(steps, "steps", least=0), generator(rng)
     limits.check(steps + 1, limits.WALK_STATES, "states", "Simulate in several pieces.")
     from .runtime import compiled
 
     path = np.empty((steps + 1, 2))
-    angle = (2 * rng.integers(5) + 1) * np.pi / 5
+    angle = (2 * rng.integers(_WELLS) + 1) * np.pi / _WELLS
     path[0] = np.cos(angle), np.sin(angle)
     with Progress("Simulating", steps) as progress:
-        for start in range(0, steps, 5000):
-            compiled.lemon_slice(path[start : start + 5001], 5, 2.0, 0.00025, 400, rng)
+        for start in range(0, steps, _CHUNK_SAMPLES):
+            chunk = path[start : start + _CHUNK_SAMPLES + 1]
+            compiled.lemon_slice(chunk, _WELLS, _INVERSE_TEMPERATURE, _TIME_STEP, _SUBSTEPS, rng)
             progress.show(start)
     return path

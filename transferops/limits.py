@@ -4,23 +4,27 @@ from __future__ import annotations
 
 from .errors import LimitError
 
+# Matrices are dense. At this size each Gram matrix takes 200 MB.
 DICTIONARY_SIZE = 5_000
+# At this size the matrix of the kernel at the nodes takes about 1.2 GB.
 QUADRATURE_NODES = 12_000
+# A small compressed file must not be able to fill the memory when it is loaded.
 UNPACKED_BYTES = 2**31
+# A walk is returned as one array. At this length it takes 16 GiB for each coordinate.
 WALK_STATES = 2**31
 
 
 def check(count: int, limit: int, what: str, remedy: str) -> None:
-    """Refuse `count` of `what` if that is past `limit`."""
+    """Raise `LimitError` if `count` exceeds `limit`. `what` names the things counted."""
     if count > limit:
         raise LimitError(f"{count:,} {what} are past the limit of {limit:,}. {remedy}")
 
 
 def check_dictionary(size: int) -> None:
-    """Refuse a dictionary whose matrices would not fit."""
+    """Raise `LimitError` if the matrices of a dictionary would be too large."""
     check(size, DICTIONARY_SIZE, "dictionary functions", "Use a smaller dictionary.")
 
 
 def check_nodes(count: int) -> None:
-    """Refuse a quadrature whose kernel matrix would not fit."""
+    """Raise `LimitError` if the kernel matrix of a quadrature rule would be too large."""
     check(count, QUADRATURE_NODES, "quadrature nodes", "Use fewer nodes, panels or blocks.")

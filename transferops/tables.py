@@ -1,15 +1,14 @@
-"""Small tables that print in a terminal, a notebook and a page alike."""
+"""Small tables that can be shown as text or as HTML."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 
-def cell(value: Any, digits: int = 6) -> str:
-    """Write a number, or pass text through."""
+def cell(value: object, digits: int = 6) -> str:
+    """Format a number to `digits` significant digits, and anything else with `str`."""
     if isinstance(value, complex):
         imaginary = f"{value.imag:+.{digits}g}i" if value.imag else ""
         return f"{value.real:.{digits}g}{imaginary}"
@@ -22,7 +21,7 @@ class Table:
 
     title: str
     headings: Sequence[str] = ()
-    rows: Sequence[Sequence[Any]] = ()
+    rows: Sequence[Sequence[object]] = ()
 
     def __str__(self) -> str:
         lines = [list(map(cell, row)) for row in (self.headings, *self.rows) if row]
@@ -33,7 +32,7 @@ class Table:
     def html(self) -> str:
         """Return the table as HTML, with all text escaped."""
 
-        def row(tag: str, values: Sequence[Any]) -> str:
+        def row(tag: str, values: Sequence[object]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell(v))}</{tag}>" for v in values) + "</tr>"
 
         head, body = row("th", self.headings), "".join(row("td", each) for each in self.rows)
@@ -42,9 +41,18 @@ class Table:
 
 
 class Tabular:
-    """A result that shows itself as its table."""
+    """A base class for results that are displayed as a table."""
 
     def as_table(self) -> Table:
+        """Return the table that displays this result.
+
+        :meta private:
+
+        Returns
+        -------
+        Table
+            The title, the headings and the rows.
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:

@@ -14,6 +14,8 @@ BASES = {
     kind.__name__.lower(): kind
     for kind in (Gaussians, Indicators, BSplines, Fourier, Legendre, Monomials)
 }
+# The number of functions along each axis if --size is not given, as in the paper.
+DEFAULT_SIZE = 20
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,16 +40,16 @@ def parser() -> argparse.ArgumentParser:
     analyze = commands.add_parser(
         "analyze",
         help="analyse a signal in a file",
-        description="Analyse a signal. Whatever is not given is chosen from the data.",
+        description="Analyse a signal. Settings that are not given are chosen from the data.",
     )
     analyze.add_argument(
         "files",
         nargs="+",
         metavar="FILE",
-        help="a table, or - for standard input; several are separate trajectories",
+        help="a table, or - for standard input; several files are separate trajectories",
     )
-    _reading(analyze.add_argument_group("reading").add_argument)
-    _modelling(analyze.add_argument_group("the model").add_argument)
+    _add_reading_options(analyze)
+    _add_model_options(analyze)
     add = analyze.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--out", metavar="DIR", help="a folder for the report, model, labels and figure")
@@ -59,33 +61,65 @@ def parser() -> argparse.ArgumentParser:
     add("--start", type=float, nargs="+", metavar="X", help="the first state (default: random)")
 
     add = commands.add_parser("demo", help="learn the triple-peak graphon from a walk").add_argument
-    add("--out", metavar="DIR", default=".", help="where the figure goes (default: here)")
+    add(
+        "--out",
+        metavar="DIR",
+        default=".",
+        help="the folder for the figure (default: the current folder)",
+    )
     return main
 
 
-def _reading(add: Any) -> None:
-    add("--column", action="append", metavar="NAME|NUMBER", help="from 1; repeat for dimensions")
-    add("--missing", action="append", default=[], metavar="VALUE", help="a further placeholder")
-    add("--reverse", action="store_true", help="run backwards, as for a column of ages")
+def _add_reading_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading").add_argument
+    add(
+        "--column",
+        action="append",
+        metavar="NAME|NUMBER",
+        help="the column of the signal, by name or by number from 1; repeat for several dimensions",
+    )
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="another value that marks missing data",
+    )
+    add("--reverse", action="store_true", help="reverse the order of time, as for a column of ages")
     add("--time", action="append", metavar="NAME|NUMBER", help="the time column, or none")
-    add("--date-order", choices=["dmy", "mdy", "ymd"], help="where the dates leave it open")
+    add(
+        "--date-order",
+        choices=["dmy", "mdy", "ymd"],
+        help="the order of day, month and year, if the dates are ambiguous",
+    )
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1252")
     add("--sheet", metavar="NAME|NUMBER", help="the sheet of a workbook")
 
 
-def _modelling(add: Any) -> None:
+def _add_model_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the model").add_argument
     add("--lag", type=int, default=1, metavar="L", help="samples in one step (default: 1)")
     add("--clusters", type=int, metavar="N", help="the number of clusters")
     add("--rank", type=int, metavar="R", help="the number of terms of the transition density")
-    add("--reversible", action=argparse.BooleanOptionalAction, help="instead of testing it")
+    add(
+        "--reversible",
+        action=argparse.BooleanOptionalAction,
+        help="whether the process is reversible (default: decided by a test)",
+    )
     add(
         "--periodic",
         action="append",
         nargs=2,
         metavar=("LO", "HI"),
-        help="the signal is an angle; once for all columns, or once for each, with - - for none",
+        help="the range of a periodic signal; give it once for all columns, or once for each, "
+        "with - - for a column that is not periodic",
     )
     add("--basis", type=str.lower, choices=BASES, help="the kind of dictionary")
-    add("--size", type=int, metavar="N", help="its functions along each axis (default: 20)")
-    add("--bandwidth", type=float, metavar="S", help="of Gaussians, as a share of the domain")
+    add("--size", type=int, metavar="N", help=f"functions per axis (default: {DEFAULT_SIZE})")
+    add(
+        "--bandwidth",
+        type=float,
+        metavar="S",
+        help="the width of the Gaussians, as a fraction of the domain",
+    )

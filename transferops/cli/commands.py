@@ -1,4 +1,4 @@
-"""What the command does."""
+"""The entry point of the command, and its subcommands."""
 
 from __future__ import annotations
 
@@ -26,8 +26,11 @@ from ..kernels.transition_kernel import TransitionKernel
 from ..plot.report import report
 from ..spaces.domains import Circle, Domain, product
 from ..spectral.decompositions import Decomposition
-from .arguments import BASES, parser
+from .arguments import BASES, DEFAULT_SIZE, parser
 from .demo import demo
+
+# A walk is printed in chunks of this many rows, so that its text is never in memory all at once.
+_CHUNK_ROWS = 10_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _analyze(options: Namespace) -> tuple[str, ...]:
-    """Analyse, and return the sentences that the summary has already shown."""
+    """Run ``analyze``, and return the notes and warnings that were printed in the summary."""
     signal = read_signal(
         options.files,
         options.column,
@@ -91,9 +94,10 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
 def _basis(options: Namespace, dimension: int) -> Dictionary | None:
     if (options.basis, options.size, options.bandwidth) == (None, None, None):
         return None
-    kind, size = BASES[options.basis or "gaussians"], 20 if options.size is None else options.size
+    kind = BASES[options.basis or "gaussians"]
+    size = DEFAULT_SIZE if options.size is None else options.size
     if options.bandwidth is not None and kind is not Gaussians:
-        raise InputError(f"--bandwidth is for --basis gaussians. Drop it for {options.basis}.")
+        raise InputError(f"--bandwidth applies only to --basis gaussians, not {options.basis}.")
     one = Gaussians(size, options.bandwidth) if kind is Gaussians else kind(size)
     return reduce(operator.mul, [one] * dimension)
 
@@ -116,8 +120,10 @@ def _simulate(options: Namespace) -> None:
     kernel = model.kernel if isinstance(model, (Analysis, Graphon)) else model
     kernel = model.kernel() if isinstance(model, Decomposition) else kernel
     if not isinstance(kernel, TransitionKernel):
-        raise InputError(f"{path} holds only clusters, which cannot walk. Save the whole result.")
+        raise InputError(
+            f"{path} holds only clusters, which cannot be simulated. Save the whole result."
+        )
     walk = kernel.walk(options.steps, options.start, options.seed).reshape(options.steps + 1, -1)
-    for start in range(0, len(walk), 10_000):
-        rows = walk[start : start + 10_000].tolist()
+    for start in range(0, len(walk), _CHUNK_ROWS):
+        rows = walk[start : start + _CHUNK_ROWS].tolist()
         sys.stdout.write("".join(",".join(map(repr, row)) + "\n" for row in rows))

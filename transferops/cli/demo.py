@@ -10,11 +10,12 @@ from ..io.atomic import replacing
 from ..operators.transfer import Koopman
 from ..tables import Table
 
+# The length of the walk, as in the paper.
 _STEPS = 20_000
 
 
 def demo(folder: Path) -> None:
-    """Print what was learned beside the truth, and write a figure of both."""
+    """Print the learned values beside the true ones, and write a figure of both."""
     from matplotlib.figure import Figure
 
     graphon = examples.triple_peak()
