@@ -2,9 +2,9 @@
 1. Your own signal, from file to report
 =======================================
 
-Three calls do the job: `transferops.read_signal`, `transferops.analyze` and
+It takes three calls: `transferops.read_signal`, `transferops.analyze` and
 `transferops.report`. The file here is a table of Seattle's daily weather that comes with
-``vega_datasets``. Put in your own path and column.
+``vega_datasets``. Replace the path and the column with your own.
 """
 
 import tempfile
@@ -19,25 +19,25 @@ signal = to.read_signal(local_data.seattle_weather.filepath, column="temp_max")
 # %%
 # Analyse it
 # ----------
-# The result prints what was read and chosen. An array or a pandas series would do as well as a
-# file.
+# The result prints what was read and chosen. An array or a pandas series can be used in place
+# of a file.
 
 result = to.analyze(signal)
 print(result)
 
 # %%
-# The values fall steadily, with no gap, so this signal has no well-separated states and stays in
-# one piece. Any choice can be overruled. We ask for a cool and a warm cluster.
+# The values fall steadily, with no gap, so this signal has no well-separated states and forms a
+# single cluster. You can override any choice. We ask for a cool and a warm cluster.
 
 result = to.analyze(signal, clusters=2)
 print(result.clustering)
 to.plot.overview(result)
 
 # %%
-# Ask the model
+# Use the model
 # -------------
-# ``result.kernel`` is the law of tomorrow's value, given today's. Everything is in the file's
-# units, here degrees Celsius and days.
+# ``result.kernel`` is the distribution of tomorrow's value, given today's. Everything is in the
+# file's units, here degrees Celsius and days.
 
 kernel = result.kernel
 print("The day after 30 °C, 90% lies in", kernel.forecast(30).quantile([0.05, 0.95]).round(1))
@@ -45,10 +45,10 @@ print("A simulated week:", kernel.walk(6, start=30, rng=0).round(1))
 to.plot.forecast(result, start=30, steps=30)
 
 # %%
-# The model knows today's temperature and not the date, so the fan widens towards the climate of
+# The model knows today's temperature and not the date, so the bands widen towards the climate of
 # the whole year.
 #
-# Keep it
+# Save it
 # -------
 # The report is one HTML page. The model and the cluster of every row are written beside it, and
 # the model loads without the data.

@@ -2,8 +2,9 @@ r"""
 2. Graphons and their random walks
 ==================================
 
-A graphon :math:`w(x, y) \ge 0` weighs the edge from :math:`x` to :math:`y` in a graph with a
-vertex at every point of an interval. A walker at :math:`x` picks its next vertex with the density
+A graphon :math:`w(x, y) \ge 0` is the weight of the edge from :math:`x` to :math:`y` in a graph
+with a vertex at every point of an interval. A walker at :math:`x` picks its next vertex with the
+density
 
 .. math:: p(x, y) = \frac{w(x, y)}{d_\mathrm{out}(x)}, \qquad
           d_\mathrm{out}(x) = \int w(x, y) \, dy.
@@ -31,7 +32,7 @@ def draw(graphon, clustering, panels):
 # %%
 # A symmetric graphon
 # -------------------
-# The triple peak has its weight on the diagonal, so a walker lingers near one peak before it moves
+# The triple peak has its weight on the diagonal, so a walker stays near one peak before it moves
 # to another. Dividing by the degree stretches each peak into a band. The colours of the walk are
 # the clusters of :doc:`tutorial 5 <05_triple_peak>`.
 
@@ -48,17 +49,17 @@ print(triple.kernel.invariant_density(x), triple.degree(x) / triple.Z)
 # %%
 # A directed graphon
 # ------------------
-# Three peaks of the quadruple peak lie off the diagonal. They hand the walker round, from 0.15 to
-# 0.3 to 0.45 and back. Only the fourth holds it.
+# Three peaks of the quadruple peak lie off the diagonal. They move the walker in a cycle, from
+# 0.15 to 0.3 to 0.45 and back. Only the fourth peak is metastable.
 
 quadruple = to.examples.quadruple_peak()
 print(quadruple.is_symmetric, quadruple.kernel.is_reversible)
 draw(quadruple, to.Reweighted(quadruple).svd(4).cluster(), "def")
 
 # %%
-# Your own
-# --------
-# Any function of two points will do, on an interval, a circle or a box. This one links nearby
+# Your own graphon
+# ----------------
+# You can use any function of two points, on an interval, a circle or a box. This one links nearby
 # angles, and its eigenvalues are 1, 0.4 and 0.4.
 
 ring = to.Graphon(lambda x, y: (1 + 0.8 * np.cos(x - y)) / 2, to.Circle(0, 2 * np.pi))

@@ -20,7 +20,7 @@ I = to.Identity(K.source)
 # %%
 # Applying them
 # -------------
-# :math:`\mathcal{P}` moves a density one step on, and here we watch a bump go round the cycle.
+# :math:`\mathcal{P}` moves a density one step forward. Here a narrow peak moves around the cycle.
 # :math:`\mathcal{K}` looks ahead: :math:`\mathcal{K}^n f(x)` is the mean of :math:`f` after
 # :math:`n` steps from :math:`x`.
 
@@ -51,7 +51,7 @@ print((rho * K(f)).integral(), (P(rho) * f).integral())
 # %%
 # Algebra
 # -------
-# ``simplify`` collects terms and puts names back. It knows that :math:`\mathcal{T} = \mathcal{K}`
+# ``simplify`` collects terms and restores names. It knows that :math:`\mathcal{T} = \mathcal{K}`
 # only for a reversible walk.
 
 print((K @ K.adjoint + I - K).simplify())
@@ -75,7 +75,7 @@ except to.SpaceError as error:
 # Any expression is an operator
 # -----------------------------
 # The lazy walk waits half of the time, which takes each eigenvalue halfway to 1. Solving
-# :math:`(\mathcal{I} - 0.9 \mathcal{K}) u = f` sums the discounted future,
+# :math:`(\mathcal{I} - 0.9 \mathcal{K}) u = f` sums the discounted future values,
 # :math:`u = \sum_n 0.9^n \mathcal{K}^n f`.
 
 basis = to.BSplines(30)
@@ -85,9 +85,9 @@ print((I - 0.9 * K).solve(f)([0.15, 0.75]))
 # %%
 # The order of projecting and multiplying
 # ---------------------------------------
-# A product of projections drops whatever leaves the dictionary between the two steps. A known
-# graphon also lets us project the product as a whole. Data does not, so there the dictionary has
-# to be rich enough for the difference to vanish.
+# A product of projections discards the part outside the span of the dictionary between the two
+# steps. With a known graphon we can also project the product as a whole. With data we cannot, so
+# the dictionary has to be large enough for the difference to vanish.
 
 for basis in (to.Legendre(4), to.Legendre(8), to.Legendre(32)):
     whole = (K @ T).galerkin(basis)

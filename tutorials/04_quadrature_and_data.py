@@ -3,8 +3,8 @@ r"""
 ==========================
 
 A Galerkin projection needs integrals. A known graphon gives them by quadrature, and a walk as
-averages. The expression is the same, so the two are easy to compare, and the error falls into
-three parts: the walk's, the dictionary's and the rule's.
+averages. The expression is the same, so the two are easy to compare, and the error has
+three sources: the finite walk, the dictionary and the quadrature rule.
 """
 
 import matplotlib.pyplot as plt
@@ -34,8 +34,8 @@ to.plot.comparison(projected, learned)
 # %%
 # The length of the walk
 # ----------------------
-# Data converges to the projection at the Monte Carlo rate: a hundred times the steps buy one more
-# digit. Throughout, the error is the largest among the three leading eigenvalues.
+# Data converges to the projection at the Monte Carlo rate: a hundred times as many steps give one
+# more digit. Throughout, the error is the largest among the three leading eigenvalues.
 
 
 def error(operator, truth):
@@ -62,8 +62,8 @@ ax.legend()
 # %%
 # The dictionary
 # --------------
-# With no dictionary, ``eig`` refines its quadrature until the values settle, which gives us the
-# truth. The eigenfunctions are smooth, and smooth dictionaries approach them far sooner than
+# With no dictionary, ``eig`` refines its quadrature until the values converge, which gives the
+# true values. The eigenfunctions are smooth, and smooth dictionaries approach them much faster than
 # indicators do. The Gaussians level off, because they do not quite span the constants.
 
 exact = K.eig(3)
@@ -81,7 +81,7 @@ ax.legend()
 # -------------------
 # ``galerkin`` also takes a fixed rule: Gauss-Legendre, or a scheme of quadpy, which comes with the
 # ``quadpy`` extra. Each is repeated in more and more panels. Once the peaks are resolved, rules of
-# high order reach rounding error, while Simpson's keeps to a power law.
+# high order reach rounding error, while the error of Simpson's rule follows a power law.
 
 schemes = {
     "Simpson (quadpy)": quadpy.c1.newton_cotes_closed(2),
@@ -105,5 +105,5 @@ ax.set_xticks([], minor=True)
 ax.legend()
 
 # %%
-# For a walk of 20,000 steps and 20 Gaussians, the walk's share of the error is by far the largest.
+# For a walk of 20,000 steps and 20 Gaussians, the sampling error is by far the largest.
 # More data would help; more functions would not.

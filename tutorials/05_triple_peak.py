@@ -30,8 +30,8 @@ def panels(*titles):
 # %%
 # Three eigenvalues, three clusters
 # ---------------------------------
-# The graphon has rank 3. All that follows the third eigenvalue is sampling noise, of either sign,
-# and ``cluster`` finds the gap unaided. The middle cluster is the easiest to leave.
+# The graphon has rank 3. The eigenvalues after the third are sampling noise, of either sign,
+# and ``cluster`` finds the gap automatically. The middle cluster is the easiest to leave.
 
 clustering = smooth.cluster()
 print(clustering)
@@ -43,7 +43,7 @@ to.plot.transition_matrix(clustering, ax=right)
 # %%
 # Indicators against Gaussians
 # ----------------------------
-# Both dictionaries find the same Koopman eigenfunctions :math:`\varphi_\ell`, nearly level within
+# Both dictionaries find the same Koopman eigenfunctions :math:`\varphi_\ell`, nearly constant in
 # each cluster. The 100 indicators (thin, dark) have more coefficients to estimate than the 20
 # Gaussians (broad, pale), and are noisier. Multiplying by :math:`\pi` gives the Perron-Frobenius
 # eigenfunctions, the first of which is the invariant density; the true one is dashed.
@@ -60,13 +60,13 @@ right.plot(x, graphon.kernel.invariant_density(x), "k--", linewidth=1)
 # %%
 # Rank 3 against rank 2
 # ---------------------
-# The eigenfunctions rebuild the graphon, up to a factor, and the transition density:
+# The eigenfunctions reconstruct the graphon, up to a factor, and the transition density:
 #
 # .. math:: w(x, y) \propto \sum_\ell \lambda_\ell \hat\varphi_\ell(x) \hat\varphi_\ell(y), \qquad
 #           p(x, y) = \sum_\ell \lambda_\ell \varphi_\ell(x) \hat\varphi_\ell(y).
 #
-# Three terms give back the pictures of :doc:`tutorial 2 <02_graphons>`. Orange marks, on a
-# magnified scale, where the series dips below zero; ``smooth.kernel(3)`` never does.
+# Three terms reproduce the figures of :doc:`tutorial 2 <02_graphons>`. Orange marks, on a
+# magnified scale, where the series is negative; ``smooth.kernel(3)`` is never negative.
 
 left, right = panels("2(d) w, rank 3", "2(e) p, rank 3")
 to.plot.graphon(smooth, rank=3, ax=left)
@@ -82,8 +82,8 @@ to.plot.graphon(graphon, ax=right)
 # %%
 # Kinetics
 # --------
-# The learned kernel answers the same questions as the true one. From 0.5, what is the chance of
-# reaching the right peak before the left? From 0.2, how many steps does it take to get there?
+# The learned kernel answers the same questions as the true one. From 0.5, what is the probability
+# of reaching the right peak before the left? From 0.2, how many steps does it take to get there?
 
 A, B = to.Interval(0, 0.3), to.Interval(0.7, 1)
 for name, p in [("true", graphon.kernel), ("learned", smooth.kernel(3))]:

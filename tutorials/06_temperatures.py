@@ -41,7 +41,7 @@ def panels(*titles):
 
 # %%
 # Like the paper, we take the signal as reversible, which counts each pair of days in both
-# directions, and ask for two clusters. The dictionary stretches over the range of the data, so
+# directions, and ask for two clusters. The dictionary covers the range of the data, so
 # nothing has to be rescaled.
 
 K = to.Koopman(to.Trajectories(signal, reversible=True))
@@ -54,8 +54,8 @@ ax.set_xlim(signal.times[-1] - np.timedelta64(3 * 365, "D"), signal.times[-1])
 ax.set_title(f"3(a) {name}: the last three years", loc="left")
 
 # %%
-# The second eigenfunction changes sign between the cold and the warm season. Later ones cut the
-# range ever more finely.
+# The second eigenfunction changes sign between the cold and the warm season. Later ones divide the
+# range into smaller and smaller parts.
 
 left, right = panels("3(b)", "3(c)")
 to.plot.functions(spectrum, index=range(4), clustering=seasons, ax=left)
@@ -70,7 +70,7 @@ to.plot.spectrum(spectrum, ax=left)
 to.plot.clusters(seasons, ax=right)
 
 # %%
-# At rank 2, the graphon and the transition density know little more than the season. In the
+# At rank 2, the graphon and the transition density capture little more than the season. In the
 # orange regions the truncated series is negative.
 
 left, right = panels("3(e) w, rank 2", "3(f) p, rank 2")
@@ -78,9 +78,9 @@ to.plot.graphon(spectrum, rank=2, ax=left)
 to.plot.transition_density(spectrum, rank=2, ax=right)
 
 # %%
-# Clusters are not rank
-# ---------------------
-# Tomorrow is close to today, and a narrow band along the diagonal takes many terms.
+# The rank is not the number of clusters
+# --------------------------------------
+# Tomorrow is close to today, and a narrow band along the diagonal needs many terms.
 # `transferops.analyze` picks the rank by how well it predicts days that the fit did not see.
 
 result = to.analyze(signal, clusters=2, reversible=True)
@@ -93,5 +93,5 @@ to.plot.graphon(result, ax=left)
 to.plot.transition_density(result, ax=right)
 
 # %%
-# A p-value under 0.01 speaks against reversibility. Even above it the model is a simplification,
-# since it cannot tell a spring day from an autumn day of the same temperature.
+# A p-value under 0.01 is evidence against reversibility. Even with a larger p-value the model is a
+# simplification, since it cannot tell a spring day from an autumn day of the same temperature.

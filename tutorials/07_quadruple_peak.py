@@ -4,7 +4,7 @@ r"""
 
 A walk on a directed graphon is not reversible. Its eigenvalues may be complex, and the singular
 functions of :math:`\mathcal{T}` take the place of eigenfunctions. They find *coherent* sets:
-walkers that start in one set move on together, though not necessarily within it. This is figure 4
+walkers that start in one set move together, though not necessarily within it. This is figure 4
 of the paper.
 """
 
@@ -31,8 +31,8 @@ def panels(*titles):
 
 
 # %%
-# Four singular values stand clear of the noise. Among the Koopman eigenvalues, the cycle of three
-# steps shows as a pair about a third of a turn from the positive axis.
+# Four singular values are clearly above the noise. Among the Koopman eigenvalues, the cycle of
+# three steps appears as a complex pair about a third of a turn from the positive axis.
 
 left, right = panels("4(a)", "Koopman eigenvalues")
 to.plot.spectrum(svd, ax=left)
@@ -47,9 +47,9 @@ to.plot.functions(svd, "left", index=range(4), clustering=clustering, ax=left)
 to.plot.functions(svd, "right", index=range(4), clustering=clustering, ax=right)
 
 # %%
-# They rebuild :math:`p(x, y) = \sum_\ell \sigma_\ell v_\ell(x) u_\ell(y) \nu(y)`. Four terms show
-# the cycle, and two only tell it from the fourth peak. The graphon is out of reach, since
-# :math:`c(x) w(x, y)` has the same walk for every positive :math:`c`.
+# They reconstruct :math:`p(x, y) = \sum_\ell \sigma_\ell v_\ell(x) u_\ell(y) \nu(y)`. Four terms
+# show the cycle, and two only separate it from the fourth peak. The graphon cannot be recovered,
+# since :math:`c(x) w(x, y)` has the same walk for every positive :math:`c`.
 
 left, right = panels("4(d) p, rank 4", "4(e) p, rank 2")
 to.plot.transition_density(svd, rank=4, ax=left)
@@ -58,7 +58,7 @@ to.plot.transition_density(svd, rank=2, ax=right)
 # %%
 # What assuming reversibility loses
 # ---------------------------------
-# Counting each pair backwards too sends the walker round the cycle both ways. The complex pair
+# Counting each pair in reverse too sends the walker around the cycle both ways. The complex pair
 # turns into two negative eigenvalues, and only two metastable clusters remain.
 
 mirrored = to.Trajectories(walk, domain=graphon.domain, reversible=True)
@@ -70,15 +70,15 @@ to.plot.transition_density(spectrum, rank=4, ax=left)
 to.plot.transition_density(graphon, ax=right)
 
 # %%
-# `transferops.analyze` tests for this, and is not misled.
+# `transferops.analyze` tests for reversibility, and so avoids this mistake.
 
 print(to.analyze(walk).choices[0])
 
 # %%
 # The steps between clusters
 # --------------------------
-# Here are the chances in per cent, three times: by quadrature on the graphon, counted on our walk,
-# and as the paper prints them.
+# Here are three versions of the probabilities, in per cent: by quadrature on the graphon, counted
+# on our walk, and as the paper prints them.
 
 exact = to.Reweighted(graphon).svd(4).cluster()
 paper = [
@@ -96,5 +96,6 @@ ours, theirs = (np.abs(m - matrices[0]).max() for m in matrices[1:])
 print(f"Furthest from exact: this walk {ours:.1f}, the paper {theirs:.1f}")
 
 # %%
-# All three show the cycle 0, 1, 2 and the trap 3. Our walk differs from the exact matrix by
-# sampling noise. The paper's is further off than that, by up to 11 points; see :doc:`/accuracy`.
+# All three show the cycle 0, 1, 2 and the metastable cluster 3. Our walk differs from the exact
+# matrix by sampling noise. The paper's matrix differs by more, up to 11 percentage points; see
+# :doc:`/accuracy`.

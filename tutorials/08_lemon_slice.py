@@ -2,8 +2,8 @@ r"""
 8. The lemon slice
 ==================
 
-A particle diffuses in a ring of five wells, while a force at right angles to the gradient stirs
-it:
+A particle diffuses in a ring of five wells, while a force at right angles to the gradient makes it
+circulate:
 
 .. math:: dX = (M - I) \nabla V(X) \, dt + \sqrt{2 / \beta} \, dW, \qquad
           V = \cos 5\omega + 10 (r - 1)^2.
@@ -45,7 +45,7 @@ figure.colorbar(filled, label="V")
 # %%
 # As an angle
 # -----------
-# The radius settles quickly, so the angle carries the slow motion. It lives on a
+# The radius relaxes quickly, so the angle describes the slow dynamics. Its domain is a
 # `transferops.Circle`. On an interval, the well at ±180° would be cut in two.
 
 angle = np.degrees(np.arctan2(positions[:, 1], positions[:, 0]))
@@ -59,7 +59,7 @@ to.plot.signal(to.Signal(angle[:5000], name), wells).set_title("5(b)", loc="left
 
 # %%
 # Five singular values lie near 1, and the boundaries fall on the barriers, at multiples of 72°.
-# At rank 5 the transition density has a block for each well. The one at the seam is spread over
+# At rank 5 the transition density has a block for each well. The one at ±180° is spread over
 # the four corners. Orange marks where the series is slightly negative.
 
 left, right = panels("5(c)", "5(f) p, rank 5")
@@ -67,7 +67,7 @@ to.plot.spectrum(svd, ax=left)
 to.plot.transition_density(svd, rank=5, ax=right)
 
 # %%
-# Each singular function is nearly level within a well. The left and the right ones look alike,
+# Each singular function is nearly constant in a well. The left and the right ones look alike,
 # because a step seldom leaves its well.
 
 left, right = panels("5(d)", "5(e)")
@@ -77,7 +77,7 @@ to.plot.functions(svd, "right", index=range(5), clustering=wells, ax=right)
 # %%
 # In the plane
 # ------------
-# We need not know that the angle is the coordinate to watch. With a tensor product of
+# We need not know that the angle is the slow coordinate. With a tensor product of
 # dictionaries, the same expression runs on the positions and finds the same wells.
 
 basis = to.Gaussians(12) * to.Gaussians(12)

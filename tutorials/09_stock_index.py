@@ -3,7 +3,7 @@ r"""
 ================
 
 Figure 6 of the paper clusters the level of the Nikkei 225, and suggests simulating its future from
-the learned density. We do both, and then ask what the simulations are worth. Each figure says
+the learned density. We do both, and then test how good the simulations are. Each figure says
 which of two real series it shows.
 
 - **The Nikkei 225**, if the folder named by the environment variable ``TRANSFEROPS_DATA`` holds
@@ -74,15 +74,15 @@ for ax, (label, kernel) in zip(axes, kernels.items()):
 axes[0].set_ylabel("index points")
 
 # %%
-# Four terms are far too few to keep tomorrow near today, so those paths leap within and between
+# Four terms are far too few to keep tomorrow near today, so those paths jump within and between
 # the clusters. The second kernel takes steps of the right size. Neither can pass the dotted line,
 # the highest level so far, because the domain ends there.
 #
-# What they are worth
-# -------------------
+# How good the forecasts are
+# --------------------------
 # We fit on the first 75% of the days, and score the rest by the mean log-density of each given
-# the day before; higher is better. The models are even told the range of the whole series. Their
-# rival is a random walk: tomorrow is today, times a heavy-tailed factor.
+# the day before; higher is better. The models are even given the range of the whole series. The
+# baseline is a random walk: tomorrow is today, times a heavy-tailed factor.
 
 past, future = np.split(level, [3 * len(level) // 4])
 training = to.Trajectories(past, domain=data.domain)
@@ -100,7 +100,7 @@ print(f"{np.mean(future > past.max()):.0%} of these days lie above all past leve
 
 # %%
 # Neither model beats the random walk. The method assumes that the process keeps returning to the
-# same states under the same law, while an index trends into levels that it has never seen. The
+# same states with the same dynamics, while an index trends into levels that it has never seen. The
 # clusters describe its history and do not predict it, as ``analyze`` warns:
 
 print(*result.warnings, sep="\n")

@@ -22,7 +22,7 @@ walk = graphon.kernel.walk(20_000, rng=0)
 # %%
 # Which dictionary?
 # -----------------
-# The VAMP-2 score sums the leading squared singular values on time that the fit did not see. A
+# The VAMP-2 score sums the leading squared singular values on data that the fit did not see. A
 # dictionary that is too small misses the slow functions, and every further function adds noise.
 # ``None`` leaves the choice to :doc:`analyze </analysis>`.
 
@@ -31,9 +31,9 @@ for basis in [to.Indicators(4), to.Indicators(20), to.Indicators(100), to.Gaussi
     print(f"{basis!r:32}{result.vamp_score().mean:.3f}")
 
 # %%
-# How sure?
-# ---------
-# The intervals come from resampling blocks of time. Here we can set the truth beside them.
+# How certain?
+# ------------
+# The intervals come from resampling blocks of time. Here we can compare them with the true values.
 
 print(result.confidence_intervals().values[1:3].round(3))
 print(to.Koopman(graphon).eig(3).values[1:].round(3))
@@ -58,13 +58,13 @@ check(result)
 
 # %%
 # Measurement noise gives a signal memory, since earlier readings help to tell where the walker
-# really is. Now the timescales climb with the lag, and the model forgets faster than the data.
+# really is. Now the timescales grow with the lag, and the model forgets faster than the data.
 
 noisy = walk + np.random.default_rng(1).normal(0, 0.15, len(walk))
 check(to.analyze(noisy, clusters=2))
 
 # %%
-# A longer lag helps: the slowest timescale then creeps up towards the true one.
+# A longer lag helps: the slowest timescale then rises slowly towards the true one.
 
 for lag in (1, 4, 16):
     slowest = to.analyze(noisy, lag=lag, reversible=True).decomposition.timescales[1]
@@ -75,8 +75,8 @@ print(f"true:   {to.Koopman(graphon).eig(2).timescales[1]:.1f} samples")
 # Large data
 # ----------
 # The estimates are sums over pairs, so the data can come in pieces. A memory map or a Dask array
-# goes wherever an array does, and ``from_chunks`` reads a stream once. All three agree, and count
-# the pairs that straddle two pieces.
+# can be used in place of an array, and ``from_chunks`` reads a stream once. All three agree, and
+# count the pairs that span two pieces.
 
 long = graphon.kernel.walk(5_000_000, rng=0)
 basis = to.Gaussians(20, bandwidth=0.05)
