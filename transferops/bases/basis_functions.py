@@ -1,31 +1,31 @@
-"""The families of functions that dictionaries become on a domain."""
+"""The families of functions that the built-in dictionaries give on a domain."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..spaces.callables import attempt
 from ..spaces.domains import (
     Array,
     Axis,
     Domain,
     columns,
-    describe,
     embed,
     from_columns,
-    probes,
     product,
 )
 from ..spaces.function_sets import Functions
-from ..spaces.functions import find_mesh
 from ..spaces.mesh import Mesh
+
+_GAUSSIAN_REACH = 8.6  # standard deviations, beyond which a Gaussian is below 1e-16
+_FLAT_BANDWIDTH = 10  # a wider Gaussian is constant on a circle, so more images add nothing
+_MIN_EXPONENT = -300  # products of smaller values would be subnormal, which makes BLAS very slow
+_NARROW_BANDWIDTH = 0.041  # only narrower Gaussians reach that exponent inside the domain
+# Many polynomials get panels that shrink towards the ends, one for every few degrees.
+_MAX_UNGRADED_SIZE, _DEGREES_PER_PANEL = 64, 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,18 +58,17 @@ class GaussianBasis(AxisBasis):
         # Built with the points along the fast axis, since NumPy's inner loops should be long.
         distance = (self._unit(points) - self._centers[:, None]).T
         if not self.domain.periodic:
-            return self._bump(distance)
+            return self._gaussian(distance)
         distance -= np.round(distance)
-        # Summing over the windings keeps a wide Gaussian smooth opposite its centre.
-        windings = math.ceil(8.6 * min(self.bandwidth, 10) - 0.5)
-        return reduce(np.add, (self._bump(distance + k) for k in range(-windings, windings + 1)))
+        # The sum over periodic images keeps a wide Gaussian smooth opposite its centre.
+        periods = math.ceil(_GAUSSIAN_REACH * min(self.bandwidth, _FLAT_BANDWIDTH) - 0.5)
+        return reduce(np.add, (self._gaussian(distance + k) for k in range(-periods, periods + 1)))
 
-    def _bump(self, distance: Array) -> Array:
+    def _gaussian(self, distance: Array) -> Array:
         distance *= distance
         distance *= -0.5 / self.bandwidth**2
-        # Products of smaller values would be subnormal, which slows BLAS down many times.
-        if self.bandwidth < 0.041:
-            np.maximum(distance, -300, out=distance)
+        if self.bandwidth < _NARROW_BANDWIDTH:
+            np.maximum(distance, _MIN_EXPONENT, out=distance)
         return np.exp(distance, out=distance)
 
 
@@ -89,9 +88,10 @@ class PolynomialBasis(AxisBasis):
 
     @property
     def mesh(self) -> Mesh:
-        # High degrees oscillate fastest at the ends, where Chebyshev points crowd.
-        turns = np.linspace(0, np.pi, self.size // 8 if self.size > 64 else 0)[1:-1]
-        cuts = self.domain.a + self.domain.length * np.sin(turns / 2) ** 2
+        # High degrees oscillate fastest at the ends, where Chebyshev points are densest.
+        count = self.size // _DEGREES_PER_PANEL if self.size > _MAX_UNGRADED_SIZE else 0
+        angles = np.linspace(0, np.pi, count)[1:-1]
+        cuts = self.domain.a + self.domain.length * np.sin(angles / 2) ** 2
         return Mesh.of(self.domain, cuts, degree=self.size - 1)
 
 
@@ -111,7 +111,7 @@ class SplineBasis(Functions):
     """The B-splines on strictly increasing knots. They are non-negative and sum to 1.
 
     On an interval they stay constant beyond the outer knots. On a circle the last knot is the
-    first one again, one turn later.
+    first one again, one period later.
     """
 
     domain: Axis
@@ -209,64 +209,5 @@ class NormalizedGaussianBasis(Functions):
         x, centers = x - middle, centers - middle
         exponent = x @ centers.T - (centers**2).sum(axis=1) / 2
         exponent -= exponent.max(axis=1, keepdims=True)
-        values = np.exp(np.maximum(exponent, -300, out=exponent), out=exponent)
+        values = np.exp(np.maximum(exponent, _MIN_EXPONENT, out=exponent), out=exponent)
         return values / values.sum(axis=1, keepdims=True)
-
-
-class CallableBasis(Functions):
-    """A user's callable that gives all its functions' values at once."""
-
-    def __init__(self, f: Callable[..., Any], domain: Domain) -> None:
-        self.domain = domain
-        self._call = _by_columns(f, domain)
-        sizes = np.abs(self.evaluate(probes(domain, 256))).max(axis=0)
-        self._sizes = np.where(sizes > 0, sizes, 1.0)
-
-    def __len__(self) -> int:
-        return len(self._sizes)
-
-    @property
-    def scales(self) -> Array:
-        return self._sizes
-
-    def evaluate(self, points: Array) -> Array:
-        values = self._call(points) if len(points) else np.empty((0, len(self)))
-        if np.iscomplexobj(values):
-            raise InputError("A dictionary must be real. Use real and imaginary parts instead.")
-        bad = np.flatnonzero(~np.isfinite(values).all(axis=1))
-        if len(bad):
-            raise InputError(
-                f"The dictionary is not finite at x = {describe(points[bad[0]])}. "
-                "Use functions that are finite on the whole domain."
-            )
-        return values
-
-    @cached_property
-    def mesh(self) -> Mesh:
-        return find_mesh(lambda x: self.evaluate(x) / self._sizes, self.domain)
-
-
-def _by_columns(f: Callable[..., Any], domain: Domain) -> Callable[[Array], Array]:
-    """Find the way of calling `f` that gives one row per point and one column per function."""
-
-    def rows(points: Array) -> Array:
-        return np.asarray(f(points)).reshape(len(points), -1) * 1.0
-
-    def listed(points: Array) -> Array:
-        return np.column_stack([np.broadcast_to(each, len(points)) for each in f(points)]) * 1.0
-
-    def singly(points: Array) -> Array:
-        return np.array([np.ravel(f(x)) for x in points]) * 1.0
-
-    trial = probes(domain, 23)
-    for call in (rows, listed, singly):
-        # Rows that were mixed up, or that depend on their neighbours, differ in a shorter call.
-        whole, part = attempt(call, trial), attempt(call, trial[:5])
-        if isinstance(whole, Exception) or isinstance(part, Exception):
-            continue
-        if whole[:5].shape == part.shape and np.allclose(whole[:5], part, 1e-9, 0, True):
-            return call
-    raise InputError(
-        f"A Dictionary's callable must take m points of {domain!r} and return an array of shape "
-        f"(m, n){f', but it raised {whole!r}' if isinstance(whole, Exception) else ''}."
-    )

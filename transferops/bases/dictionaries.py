@@ -1,31 +1,38 @@
-"""Dictionaries: recipes for a family of functions, which adapt to the domain of a process."""
+"""Dictionaries: families of basis functions that adapt to the domain of a process."""
 
 from __future__ import annotations
 
+import hashlib
+import inspect
 import math
 import numbers
+import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, whole_number
-from ..spaces.domains import Axis, Domain, as_domain, same_domain
+from ..spaces.domains import Array, Axis, Domain, as_domain, probes, same_domain
 from ..spaces.function_sets import Functions, Joined
-from ..spaces.functions import as_function
+from ..spaces.functions import FunctionLike, as_function
+from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
 from .basis_functions import (
-    CallableBasis,
     FourierBasis,
     GaussianBasis,
     PolynomialBasis,
     SplineBasis,
     TensorProductBasis,
 )
+from .state import independent_copy, state_key
+from .user_basis import CheckedHook, UserBasis, as_table
+
+_CACHED_FAMILIES = 64  # more dictionaries than one comparison is likely to use
 
 
 class Dictionary:
@@ -36,30 +43,142 @@ class Dictionary:
     Parameters
     ----------
     functions : callable or sequence of callables
-        One callable that maps m points to an array of shape ``(m, n)``, or n callables. They get
-        points in the user's own units.
+        One callable that maps m points to an array of shape ``(m, n)``, or n callables. They
+        receive points in the user's own units. Only a subclass may omit this argument.
+    breakpoints : sequence of float, optional
+        Points where a function has a kink or a jump; on a `Box`, one list for each axis. Quadrature
+        panels and the cells of the fast path end there. Jumps are also detected automatically.
+
+    Notes
+    -----
+    For functions that depend on the domain, write a subclass. It overrides `evaluate`, and also
+    `breakpoints` if the functions are not smooth. It need not call ``super().__init__``, and may be
+    a dataclass. Each use works on a copy of the instance, so changing an attribute affects later
+    results only.
 
     Examples
     --------
     >>> basis = to.Dictionary(lambda x: np.column_stack([x, x**2])) + to.Indicators(2)
     >>> basis.on(to.Interval(0, 4))(3.0)
     array([3., 9., 0., 1.])
+
+    A subclass with a kink in the middle of any interval:
+
+    >>> class Vee(to.Dictionary):
+    ...     def evaluate(self, x, domain):
+    ...         return np.column_stack([np.ones(len(x)), np.abs(x - (domain.a + domain.b) / 2)])
+    ...
+    ...     def breakpoints(self, domain):
+    ...         return [(domain.a + domain.b) / 2]
+    >>> Vee().on(to.Interval(0, 4))(0.5)
+    array([1. , 1.5])
     """
 
-    def __init__(self, functions: Callable[..., Any] | Sequence[Callable[..., Any]]) -> None:
-        if not (callable(functions) or (isinstance(functions, Sequence) and len(functions))):
+    # The constructor's arguments. A subclass may never call it.
+    _definition: tuple[Callable[..., ArrayLike] | tuple[FunctionLike, ...], Breakpoints] | None = (
+        None
+    )
+
+    def __init__(
+        self,
+        functions: Callable[..., ArrayLike] | Sequence[FunctionLike] | None = None,
+        breakpoints: Breakpoints = (),
+    ) -> None:
+        if functions is None and type(self) is not Dictionary:
+            self._definition = (), independent_copy(breakpoints)
+        elif callable(functions):
+            self._definition = functions, independent_copy(breakpoints)
+        elif isinstance(functions, Sequence) and len(functions):
+            self._definition = tuple(functions), independent_copy(breakpoints)
+        else:
             raise InputError(f"Dictionary takes a callable or a list of them, not {functions!r}.")
-        self._functions = functions if callable(functions) else tuple(functions)
+
+    def evaluate(self, x: Array, domain: Domain) -> Array:
+        """Evaluate every function at m points.
+
+        A subclass overrides this method to define its functions. It then receives an array of
+        floats with no missing values, in which angles are wrapped into their circle.
+
+        Parameters
+        ----------
+        x : ndarray
+            The points, of shape ``(m,)``, or ``(m, d)`` on a box.
+        domain : Domain
+            The domain of the process. For a factor of a tensor product, it is that factor's axis.
+
+        Returns
+        -------
+        ndarray
+            The real values of the n functions, of shape ``(m, n)``.
+
+        Examples
+        --------
+        >>> to.Monomials(3).evaluate(np.array([0.0, 3.0]), to.Interval(0, 4))
+        array([[ 1.  , -1.  ,  1.  ],
+               [ 1.  ,  0.5 ,  0.25]])
+        """
+        return self._inherited_family(as_domain(domain))(x)
+
+    def breakpoints(self, domain: Domain) -> Breakpoints:
+        """Return the points where quadrature panels must end, such as kinks and jumps.
+
+        A subclass overrides this method if its functions are not smooth. Its result may be in any
+        order, and may include the ends of the domain.
+
+        Parameters
+        ----------
+        domain : Domain
+            The domain of the process. For a factor of a tensor product, it is that factor's axis.
+
+        Returns
+        -------
+        array_like or sequence of array_like
+            The points; on a `Box`, one list for each axis.
+
+        Examples
+        --------
+        >>> to.BSplines(5, degree=1).breakpoints(to.Interval(0, 4))
+        array([1., 2., 3.])
+        """
+        domain = as_domain(domain)
+        functions, declared = self._definition or ((), ())
+        if functions == () and not isinstance(self, _Standard) and _overrides(self, "evaluate"):
+            mesh = Mesh.of(domain, declared)
+        else:
+            mesh = self._inherited_family(domain).mesh
+        per_axis = tuple(cuts.copy() for cuts in mesh.breakpoints)
+        return per_axis if domain.dimension > 1 else per_axis[0]
 
     def on(self, domain: Domain) -> Functions:
-        """Return the functions of this dictionary on a domain."""
-        return _bound(self, as_domain(domain))
+        """Return the functions of this dictionary on a domain.
+
+        Parameters
+        ----------
+        domain : Domain
+            The domain to which the functions adapt.
+
+        Returns
+        -------
+        Functions
+            The family, which can be called and indexed.
+        """
+        domain = as_domain(domain)
+        return _family(snapshot(self, domain), domain)
+
+    def _inherited_family(self, domain: Domain) -> Functions:
+        """Return the family that ignores overridden hooks, so that they may call ``super()``."""
+        return self._build(domain) if _has_hooks(self) else self.on(domain)
 
     def _build(self, domain: Domain) -> Functions:
-        if callable(self._functions):
-            return CallableBasis(self._functions, domain)
-        each = Joined(tuple(as_function(f, domain) for f in self._functions))
-        return CallableBasis(each.evaluate, domain)
+        functions, breakpoints = self._definition or ((), ())
+        if not callable(functions):
+            if not functions:
+                raise InputError(
+                    f"{type(self).__name__} defines no functions. A subclass of Dictionary needs a "
+                    "method evaluate(self, x, domain) that returns an array of shape (m, n)."
+                )
+            functions = Joined(tuple(as_function(f, domain) for f in functions)).evaluate
+        return UserBasis(as_table(functions, domain), domain, breakpoints)
 
     def __add__(self, other: Dictionary) -> Dictionary:
         return _Union(self, other) if isinstance(other, Dictionary) else NotImplemented
@@ -68,22 +187,98 @@ class Dictionary:
         if not isinstance(other, Dictionary):
             return NotImplemented
         parts = [p for d in (self, other) for p in (d.parts if isinstance(d, _Product) else [d])]
-        limits.check_dictionary(math.prod(getattr(part, "n", 1) for part in parts))
+        limits.check_dictionary(math.prod(p.n for p in parts if isinstance(p, _Standard)))
         return _Product(tuple(parts))
 
     def __repr__(self) -> str:
-        return f"Dictionary({getattr(self._functions, '__name__', '...')})"
+        if type(self) is Dictionary and self._definition:
+            return f"Dictionary({getattr(self._definition[0], '__name__', '...')})"
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        listed = ", ".join(f"{name}={reprlib.repr(value)}" for name, value in public.items())
+        return f"{type(self).__name__}({listed})"
 
 
-@lru_cache(maxsize=64)
-def _bound(dictionary: Dictionary, domain: Domain) -> Functions:
-    # One object for one dictionary and domain lets a process remember its moments.
-    functions = dictionary._build(domain)
+def _overrides(dictionary: Dictionary, hook: str) -> bool:
+    return getattr(getattr(dictionary, hook), "__func__", None) is not getattr(Dictionary, hook)
+
+
+def _has_hooks(dictionary: Dictionary) -> bool:
+    return _overrides(dictionary, "evaluate") or _overrides(dictionary, "breakpoints")
+
+
+def _build_family(dictionary: Dictionary, domain: Domain) -> Functions:
+    """Build the family from the public hooks, if a subclass overrides any."""
+    if not _has_hooks(dictionary):
+        return dictionary._build(domain)
+    name = type(dictionary).__name__
+    for hook, arguments in ("evaluate", ("x", "domain")), ("breakpoints", ("domain",)):
+        try:
+            inspect.signature(getattr(dictionary, hook)).bind(*arguments)
+        except TypeError:
+            raise InputError(
+                f"{name}.{hook} must be a method {hook}(self, {', '.join(arguments)})."
+            ) from None
+    table = CheckedHook(dictionary.evaluate, domain, name)
+    return UserBasis(table, domain, dictionary.breakpoints(domain))
+
+
+@lru_cache(maxsize=_CACHED_FAMILIES)
+def _family(dictionary: Dictionary, domain: Domain) -> Functions:
+    # Processes cache moments by family, so equal dictionaries must give the same object.
+    functions = _build_family(dictionary, domain)
     limits.check_dictionary(len(functions))
     return functions
 
 
-def bind(basis: Any, domain: Domain) -> Functions:
+def snapshot(dictionary: Dictionary, domain: Domain) -> Dictionary:
+    """Return an immutable, hashable dictionary that has the same functions on this domain."""
+    if isinstance(dictionary, _Union):
+        return _Union(snapshot(dictionary.first, domain), snapshot(dictionary.second, domain))
+    if isinstance(dictionary, _Product):
+        axes = dictionary.axes(domain)
+        return _Product(tuple(map(snapshot, dictionary.parts, axes)))
+    is_built_in = type(dictionary).__module__ == __name__
+    return dictionary if is_built_in else _Snapshot(dictionary, domain)
+
+
+class _Snapshot(Dictionary):
+    """An instance of a user's subclass, as it was at one moment, on one domain.
+
+    Snapshots are equal if the attributes, the breakpoints and the values at some points are. The
+    last two reveal changes outside the instance, such as in a class attribute.
+    """
+
+    def __init__(self, dictionary: Dictionary, domain: Domain) -> None:
+        self._original, self._domain = independent_copy(dictionary), domain
+        # A second copy does the work, because evaluation may store things in the instance.
+        working = independent_copy(dictionary)
+        self._functions = _build_family(working, domain)
+        values = self._functions.evaluate(probes(domain, COMPARISON_PROBES))
+        cuts = working.breakpoints(domain) if _has_hooks(working) else ()
+        self.key = (
+            state_key(self._original),
+            domain,
+            hashlib.sha256(values.tobytes()).digest(),
+            tuple(each.tobytes() for each in Mesh.of(domain, cuts).breakpoints),
+        )
+
+    def _build(self, domain: Domain) -> Functions:
+        return self._functions
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Snapshot) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __reduce__(self) -> tuple[type[_Snapshot], tuple[Dictionary, Domain]]:
+        return _Snapshot, (self._original, self._domain)  # the key is valid in one process only
+
+    def __repr__(self) -> str:
+        return repr(self._original)
+
+
+def bind(basis: object, domain: Domain) -> Functions:
     """Accept a dictionary, or a family of functions on this domain."""
     if isinstance(basis, Dictionary):
         return basis.on(domain)
@@ -111,18 +306,22 @@ class _Union(Dictionary):
 class _Product(Dictionary):
     parts: tuple[Dictionary, ...]
 
-    def _build(self, domain: Domain) -> Functions:
+    def axes(self, domain: Domain) -> tuple[Axis, ...]:
+        """Return the axis of each factor."""
         if len(self.parts) != domain.dimension:
             raise InputError(
                 f"{self!r} has {len(self.parts)} factors, but {domain!r} has dimension "
                 f"{domain.dimension}. Give one factor for each axis."
             )
-        families = tuple(part.on(axis) for part, axis in zip(self.parts, domain.factors))
+        return domain.factors
+
+    def _build(self, domain: Domain) -> Functions:
+        families = tuple(part.on(axis) for part, axis in zip(self.parts, self.axes(domain)))
         partitions = (f.partition for f in families if isinstance(f, Steps))
         cells = tuple(each for each in partitions if isinstance(each, Cells))
-        return (
-            Steps(Lattice(cells)) if len(cells) == len(families) else TensorProductBasis(families)
-        )
+        if len(cells) == len(families):
+            return Steps(Lattice(cells))
+        return TensorProductBasis(families)
 
     def __repr__(self) -> str:
         return " * ".join(f"({p!r})" if isinstance(p, _Union) else repr(p) for p in self.parts)
@@ -159,7 +358,22 @@ class _Standard(Dictionary):
 
 
 class Indicators(_Standard):
-    """The indicator functions of `n` equal boxes: Ulam's method."""
+    """The indicator functions of `n` equal boxes, which give Ulam's method.
+
+    Parameters
+    ----------
+    n : int
+        The number of functions.
+
+    References
+    ----------
+    * S. M. Ulam, *A Collection of Mathematical Problems*, Interscience, 1960.
+
+    Examples
+    --------
+    >>> to.Indicators(4).on(to.Interval(0, 1))(0.3)
+    array([0., 1., 0., 0.])
+    """
 
     def _along(self, axis: Axis) -> Functions:
         return Steps(Cells.regular(axis, self.n))
@@ -167,16 +381,27 @@ class Indicators(_Standard):
 
 @dataclass(frozen=True, repr=False)
 class Gaussians(_Standard):
-    r"""`n` Gaussians :math:`\exp(-r^2 / 2s^2)` with evenly spaced centres.
+    r"""Gaussians :math:`\exp(-r^2 / 2s^2)` of the distance r from evenly spaced centres.
 
-    The centres include both ends of an interval; on a circle the functions are wrapped. No
-    constant is added, so the leading value comes out a little under 1.
+    The centres include both ends of an interval; on a circle the functions are periodic. No
+    constant is added, so the leading eigenvalue is slightly below 1.
 
     Parameters
     ----------
     n : int
+        The number of functions.
     bandwidth : float, optional
         The width s as a fraction of the domain's length. The default is 1 / n.
+
+    References
+    ----------
+    * S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
+
+    Examples
+    --------
+    >>> to.Gaussians(3, bandwidth=0.5).on(to.Interval(0, 1))(0.0).round(3)
+    array([1.   , 0.607, 0.135])
     """
 
     bandwidth: float | None = None
@@ -194,16 +419,32 @@ class Gaussians(_Standard):
 
 
 class Legendre(_Standard):
-    """The Legendre polynomials of degree under `n`, stretched over the domain."""
+    """The Legendre polynomials of degree less than `n`, scaled to the domain.
+
+    Parameters
+    ----------
+    n : int
+        The number of functions.
+
+    Examples
+    --------
+    >>> to.Legendre(3).on(to.Interval(0, 4))(3.0)
+    array([ 1.   ,  0.5  , -0.125])
+    """
 
     def _along(self, axis: Axis) -> Functions:
         return PolynomialBasis(axis, self.n, orthogonal=True)
 
 
 class Monomials(_Standard):
-    """The powers under `n` of the coordinate that runs from -1 to 1 across the domain.
+    """The first `n` powers of the coordinate that runs from -1 to 1 across the domain.
 
     They span the same space as `Legendre`, which is better conditioned.
+
+    Parameters
+    ----------
+    n : int
+        The number of functions.
     """
 
     def _along(self, axis: Axis) -> Functions:
@@ -211,7 +452,15 @@ class Monomials(_Standard):
 
 
 class Fourier(_Standard):
-    """The first `n` of 1, cos t, sin t, cos 2t, ..., where t turns once across the domain."""
+    """The first `n` of the functions 1, cos t, sin t, cos 2t, sin 2t and so on.
+
+    The angle t runs from 0 to 2π across the domain.
+
+    Parameters
+    ----------
+    n : int
+        The number of functions.
+    """
 
     def _along(self, axis: Axis) -> Functions:
         return FourierBasis(axis, self.n)
@@ -219,7 +468,24 @@ class Fourier(_Standard):
 
 @dataclass(frozen=True, repr=False)
 class BSplines(_Standard):
-    """`n` B-splines of the given `degree` on evenly spaced knots, periodic on a circle."""
+    """B-splines on evenly spaced knots, which are periodic on a circle.
+
+    Parameters
+    ----------
+    n : int
+        The number of functions, which must exceed the degree.
+    degree : int, optional
+        The polynomial degree. Degree 1 gives hat functions.
+
+    References
+    ----------
+    * C. de Boor, *A Practical Guide to Splines*, Springer, 1978.
+
+    Examples
+    --------
+    >>> to.BSplines(3, degree=1).on(to.Interval(0, 2))(0.25)
+    array([0.75, 0.25, 0.  ])
+    """
 
     degree: int = 3
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..bases.dictionaries import Dictionary, bind
+from ..bases.dictionaries import Dictionary, bind, snapshot
 from ..errors import InputError, UnavailableError, warn
 from ..runtime.scheduling import Progress
 from ..spaces.domains import Array, Axis, Domain
@@ -38,6 +38,8 @@ def read_stream(
     """Read consecutive pieces of one trajectory."""
     if not isinstance(chunks, Iterable):
         raise InputError(f"from_chunks takes an iterable of arrays, not {type(chunks).__name__}.")
+    if isinstance(basis, Dictionary):
+        basis = snapshot(basis, domain)  # later changes to it must not match the stored moments
     named = None if basis is None else bind(basis, domain)
     pieces = (piece for chunk in chunks if len(piece := _as_piece(chunk, domain)))
     head: list[Array] = []

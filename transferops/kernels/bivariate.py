@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.callables import best_cuts, grade, sections, tabulated, vectorized
+from ..spaces.breakpoints import best_cuts, find_mesh, graded_breakpoints, sections
+from ..spaces.callables import tabulated, vectorized
 from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
 from ..spaces.function_sets import Functions
-from ..spaces.functions import find_mesh, in_chunks
+from ..spaces.functions import in_chunks
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Partition
@@ -164,8 +165,10 @@ class Formula(BivariateFunction):
         shifts = 1e-6 * axis.length * np.array([[0], [math.e], [-math.pi]])
         ends, starts = (np.append(scan[-32:], each + shifts) for each in (ends, starts))
         through = partial(self._sections, ends, starts)
-        mesh = self._declared | find_mesh(through, axis, witnesses=3)
-        cuts = grade(lambda x: through(x).sum(axis=1), axis, mesh.breakpoints[0], start=3)
+        mesh = self._declared | find_mesh(through, axis, min_columns=3)
+        cuts = graded_breakpoints(
+            lambda x: through(x).sum(axis=1), axis, mesh.breakpoints[0], start=3
+        )
         return mesh | Mesh.of(axis, cuts)
 
     def _box_mesh(self) -> Mesh:

@@ -1,4 +1,4 @@
-"""The sets on which a process lives."""
+"""The state spaces of processes: intervals, circles and their products."""
 
 from __future__ import annotations
 
@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError, SpaceError
 
 Array = NDArray[Any]
+
+# Square roots of primes are rationally independent, so their multiples fill a box evenly.
+_STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
 
 
 class Domain:
@@ -42,7 +45,20 @@ class Domain:
         return Box(*self.factors, *other.factors)
 
     def contains(self, x: ArrayLike) -> Array:
-        """Say of each point whether it lies in the domain. A circle holds every finite angle."""
+        """Test which points lie in the domain.
+
+        A circle contains every finite angle.
+
+        Parameters
+        ----------
+        x : array_like
+            Points. On a box, the last axis holds the coordinates.
+
+        Returns
+        -------
+        ndarray of bool
+            One entry for each point.
+        """
         points, shape = flatten(self, x)
         inside = [
             (axis.a <= column) & (column <= axis.b)
@@ -53,7 +69,7 @@ class Domain:
 
 @dataclass(frozen=True, repr=False)
 class Axis(Domain):
-    """What intervals and circles share: two ends."""
+    """The base class of `Interval` and `Circle`."""
 
     a: float
     b: float
@@ -83,7 +99,20 @@ class Axis(Domain):
         return self.b - self.a
 
     def wrap(self, x: Array) -> Array:
-        """Bring angles into [a, b). On an interval nothing changes."""
+        """Map angles into [a, b).
+
+        On an interval, the points are returned unchanged.
+
+        Parameters
+        ----------
+        x : ndarray
+            Points on this axis.
+
+        Returns
+        -------
+        ndarray
+            The wrapped points.
+        """
         if not self.periodic:
             return x
         outside = (x < self.a) | (x >= self.b)
@@ -94,7 +123,20 @@ class Axis(Domain):
         return np.where(outside, np.where(wrapped >= self.b, self.a, wrapped), x)
 
     def difference(self, x: Array, y: Array | float) -> Array:
-        """Return x - y, on a circle by the shorter way round."""
+        """Return x - y, which on a circle is taken along the shorter arc.
+
+        Parameters
+        ----------
+        x : ndarray
+            The end points.
+        y : ndarray or float
+            The start points.
+
+        Returns
+        -------
+        ndarray
+            The signed distances from y to x.
+        """
         step = x - y
         return step - self.length * np.round(step / self.length) if self.periodic else step
 
@@ -105,6 +147,11 @@ class Axis(Domain):
 class Interval(Axis):
     """The closed interval [a, b].
 
+    Parameters
+    ----------
+    a, b : float
+        The finite end points, with a < b.
+
     Examples
     --------
     >>> to.Interval(0, 1) * to.Circle(0, 360)
@@ -113,14 +160,40 @@ class Interval(Axis):
 
 
 class Circle(Axis):
-    """The interval [a, b) with its ends joined. Angles outside it are wrapped into it."""
+    """The interval [a, b) with its ends joined.
+
+    Angles outside [a, b) are wrapped into it.
+
+    Parameters
+    ----------
+    a, b : float
+        The finite end points, with a < b. The period is b - a.
+
+    Examples
+    --------
+    >>> to.Circle(0, 360).wrap(np.array([-90.0, 370.0]))
+    array([270.,  10.])
+    """
 
     periodic = True
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Box(Domain):
-    """A product of intervals and circles. Its points have shape ``(..., d)``."""
+    """A product of intervals and circles.
+
+    Its points have shape ``(..., d)``. Multiplying domains also gives a box.
+
+    Parameters
+    ----------
+    *factors : Interval or Circle
+        The axes, of which there must be two or more.
+
+    Examples
+    --------
+    >>> to.Box(to.Interval(0, 2), to.Interval(0, 3)).volume
+    6.0
+    """
 
     _factors: tuple[Axis, ...]
 
@@ -146,7 +219,7 @@ def product(factors: tuple[Axis, ...] | list[Axis]) -> Domain:
     return factors[0] if len(factors) == 1 else Box(*factors)
 
 
-def as_domain(domain: Any) -> Domain:
+def as_domain(domain: object) -> Domain:
     """Accept a domain, or a pair of numbers for an interval."""
     if isinstance(domain, Domain):
         return domain
@@ -156,7 +229,7 @@ def as_domain(domain: Any) -> Domain:
 
 
 def same_domain(first: Domain, second: Domain) -> Domain:
-    """Return the common domain, or name both."""
+    """Return the common domain, or raise an error that names both."""
     if first != second:
         raise SpaceError(f"The domains differ: {first!r} and {second!r}. Use one domain for both.")
     return first
@@ -180,7 +253,7 @@ def wrap(domain: Domain, points: Array) -> Array:
 
 
 def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-    """Turn a user's points into a wrapped list of points, and the shape of the answer."""
+    """Turn a user's points into a wrapped list of points, and the shape of the result."""
     try:
         if isinstance(x, np.ma.MaskedArray):
             x = np.ma.filled(x.astype(float), np.nan)
@@ -196,7 +269,7 @@ def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
 
 
 def is_missing(points: Array) -> Array:
-    """Say of each point whether any of its coordinates is NaN."""
+    """Return for each point whether any of its coordinates is NaN."""
     return np.logical_or.reduce(np.isnan(columns(points)))
 
 
@@ -207,18 +280,18 @@ def tensor(axes: list[Array]) -> Array:
 
 def probes(domain: Domain, count: int) -> Array:
     """Return well-spread points that avoid every round number."""
-    strides = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
     index = np.arange(1, count + 1)
-    return from_columns(
-        [
-            axis.a + axis.length * (index * strides[i % 12] ** (1 + i // 12 / 7) % 1)
-            for i, axis in enumerate(domain.factors)
-        ]
-    )
+    coordinates = []
+    for i, axis in enumerate(domain.factors):
+        # With more axes than strides, the strides are used again with fractional powers.
+        repeat, place = divmod(i, len(_STRIDES))
+        stride = _STRIDES[place] ** (1 + repeat / 7)
+        coordinates.append(axis.a + axis.length * (index * stride % 1))
+    return from_columns(coordinates)
 
 
 def embed(domain: Domain, points: Array) -> Array:
-    """Return Euclidean coordinates, in which a circle is a circle of its own length."""
+    """Return Euclidean coordinates, in which each periodic axis is a circle of its length."""
     parts = []
     for axis, x in zip(domain.factors, columns(points)):
         radius = axis.length / (2 * np.pi)
@@ -228,6 +301,6 @@ def embed(domain: Domain, points: Array) -> Array:
 
 
 def describe(point: Array | float) -> str:
-    """Write one point for a message."""
+    """Format one point for a message."""
     text = ", ".join(f"{x:.6g}" for x in np.ravel(point))
     return f"({text})" if np.ndim(point) else text

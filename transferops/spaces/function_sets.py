@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .domains import (
-    Array,
-    Domain,
-)
-from .functions import Derived, Function, answer, in_chunks
+from .domains import Array, Domain
+from .functions import Derived, Function, evaluate_at, in_chunks
 from .mesh import Mesh, union
 from .quadrature import Grid
 
@@ -32,37 +29,95 @@ class Functions:
         raise NotImplementedError
 
     def evaluate(self, points: Array) -> Array:
+        """Evaluate every function at points that are already checked and wrapped.
+
+        :meta private:
+
+        Parameters
+        ----------
+        points : ndarray
+            The m points, of shape ``(m,)`` or ``(m, d)``.
+
+        Returns
+        -------
+        ndarray
+            The values, of shape ``(m, k)``.
+        """
         raise NotImplementedError
 
     @property
     def mesh(self) -> Mesh:
+        """The breakpoints and the smoothness of the functions, for quadrature.
+
+        :meta private:
+        """
         return Mesh.of(self.domain)
 
     @property
     def scales(self) -> Array:
-        """The rough size of each function, so that a cut-off treats all alike."""
+        """The approximate size of each function, so that a cut-off treats all of them equally.
+
+        :meta private:
+        """
         return np.ones(len(self))
 
     def on_grid(self, grid: Grid) -> Array:
+        """Evaluate every function at the nodes of a grid.
+
+        :meta private:
+
+        Parameters
+        ----------
+        grid : Grid
+            A quadrature grid with m nodes.
+
+        Returns
+        -------
+        ndarray
+            The values, of shape ``(m, k)``.
+        """
         return self.evaluate(grid.points)
 
     def linear_combinations(self, coefficients: Array) -> Functions:
-        """Return the linear combinations that the columns of `coefficients` describe."""
+        """Return linear combinations of the functions.
+
+        :meta private:
+
+        Parameters
+        ----------
+        coefficients : ndarray
+            One row for each function, and one column for each combination.
+
+        Returns
+        -------
+        Functions
+            The combinations.
+        """
         return Span(self, coefficients)
 
     def __call__(self, x: ArrayLike) -> Array:
-        """Evaluate every function; they run along the last axis."""
-        return answer(self.evaluate, self.domain, x)
+        """Evaluate every function.
+
+        Parameters
+        ----------
+        x : array_like
+            Points. On a box, the last axis holds the coordinates.
+
+        Returns
+        -------
+        ndarray
+            The values, with the functions along the last axis. A NaN point gives NaN.
+        """
+        return evaluate_at(self.evaluate, self.domain, x)
 
     @overload
     def __getitem__(self, index: int) -> Function: ...
     @overload
     def __getitem__(self, index: slice | Sequence[int] | Array) -> Functions: ...
-    def __getitem__(self, index: Any) -> Function | Functions:
+    def __getitem__(self, index: int | slice | Sequence[int] | Array) -> Function | Functions:
         chosen = np.arange(len(self))[index]
-        part = self.linear_combinations(
-            np.equal.outer(np.arange(len(self)), np.ravel(chosen)) * 1.0
-        )
+        selection = np.equal.outer(np.arange(len(self)), np.ravel(chosen)) * 1.0
+        part = self.linear_combinations(selection)
         return part if np.ndim(chosen) else Member(part)
 
     def __iter__(self) -> Iterator[Function]:
@@ -73,7 +128,7 @@ class Functions:
 
 
 class Member(Derived):
-    """The one function of a family of one."""
+    """The only function of a family of length 1."""
 
     def __init__(self, family: Functions) -> None:
         self.family = family
@@ -84,7 +139,7 @@ class Member(Derived):
             lambda grid: family.on_grid(grid)[:, 0],
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Member], tuple[Functions]]:
         return Member, (self.family,)
 
 

@@ -1,4 +1,4 @@
-"""Functions as values."""
+"""Functions on a domain, with arithmetic and integrals."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, reduce
 from inspect import isroutine
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .callables import find_jumps, grade, sections, vectorized
+from .breakpoints import find_mesh, graded_breakpoints
+from .callables import FunctionLike as FunctionLike
+from .callables import vectorized
 from .domains import (
     UNIT_INTERVAL,
     Array,
@@ -25,21 +26,24 @@ from .domains import (
     is_missing,
     same_domain,
 )
-from .mesh import Mesh, refine, union
+from .mesh import Breakpoints, Mesh, refine, union
 from .quadrature import Grid
 
-_ENTRIES = 1 << 18  # values computed at once: enough to hide Python, few enough to stay in cache
+# Values computed at once: enough to make Python's overhead small, few enough to stay in the cache.
+_CHUNK_ENTRIES = 1 << 18
+_MIN_CHUNK_POINTS = 16  # keeps the overhead small for very large families too
 
 
 def in_chunks(evaluate: Callable[[Array], Array], points: Array, width: int) -> Array:
-    """Evaluate piece by piece, where each point needs `width` numbers on the way."""
-    rows = max(16, _ENTRIES // width)
+    """Evaluate in chunks of points, given that each point needs `width` intermediate values."""
+    rows = max(_MIN_CHUNK_POINTS, _CHUNK_ENTRIES // width)
     if len(points) <= rows:
         return evaluate(points)
     return np.concatenate([evaluate(points[i : i + rows]) for i in range(0, len(points), rows)])
 
 
-def answer(evaluate: Callable[[Array], Array], domain: Domain, x: ArrayLike) -> Any:
+def evaluate_at(evaluate: Callable[[Array], Array], domain: Domain, x: ArrayLike) -> Array:
+    """Evaluate at a user's points of any shape. Missing points give NaN."""
     points, shape = flatten(domain, x)
     missing = is_missing(points)
     if missing.any():
@@ -51,8 +55,8 @@ def answer(evaluate: Callable[[Array], Array], domain: Domain, x: ArrayLike) -> 
     return values.reshape(shape + values.shape[1:])[()]
 
 
-def _arithmetic(operation: Callable[..., Any], swap: bool = False) -> Callable[..., Function]:
-    def method(self: Function, other: Any) -> Function:
+def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable[..., Function]:
+    def method(self: Function, other: FunctionLike) -> Function:
         if isroutine(other) or isinstance(other, np.ufunc):
             other = Function(other, self.domain)
         if not isinstance(other, (Function, numbers.Number)):
@@ -68,10 +72,12 @@ class Function:
     Parameters
     ----------
     f : callable or number
-        It may take arrays or only single points.
-    domain : Domain
-    breakpoints : sequence of float
-        Where f is not smooth. Jumps, and on a line kinks too, are also found unaided.
+        The function, which may take arrays or only single points. A number is a constant function.
+    domain : Domain, optional
+        Where the function is defined. The default is [0, 1].
+    breakpoints : sequence of float, optional
+        Points where f is not smooth; on a `Box`, one list for each axis. Jumps, and on a line also
+        kinks, are detected automatically as well.
 
     Examples
     --------
@@ -80,7 +86,9 @@ class Function:
     10.0
     """
 
-    def __init__(self, f: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
+    def __init__(
+        self, f: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
+    ) -> None:
         self._domain = as_domain(domain)
         self.evaluate = vectorized(f, self._domain)
         self._declared = Mesh.of(self._domain, breakpoints, None if callable(f) else 0)
@@ -90,17 +98,35 @@ class Function:
         """Where the function is defined."""
         return self._domain
 
-    def __call__(self, x: ArrayLike) -> Any:
-        """Evaluate at a point or an array of points."""
-        return answer(self.evaluate, self.domain, x)
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate at a point or an array of points.
 
-    def integral(self) -> Any:
-        """Return the integral over the domain, by quadrature refined until it converges."""
+        Parameters
+        ----------
+        x : array_like
+            Points. On a box, the last axis holds the coordinates.
+
+        Returns
+        -------
+        ndarray or scalar
+            One value for each point. A NaN point gives NaN.
+        """
+        return evaluate_at(self.evaluate, self.domain, x)
+
+    def integral(self) -> float | complex:
+        """Return the integral over the domain.
+
+        The quadrature is refined until it converges, and a warning is issued if it does not.
+
+        Returns
+        -------
+        float or complex
+            The integral.
+        """
 
         def both(grid: Grid) -> Array:
-            values = self.on_grid(
-                grid
-            )  # the integral of |f| is the scale that errors are judged on
+            # The error is measured relative to the integral of |f|.
+            values = self.on_grid(grid)
             return np.array([grid.weights @ values, grid.weights @ np.abs(values)])
 
         def change(new: Array, old: Array) -> float:
@@ -109,9 +135,37 @@ class Function:
         return refine(self.mesh, both, change).checked("The integral")[0].item()
 
     def on_grid(self, grid: Grid) -> Array:
+        """Evaluate at the nodes of a grid.
+
+        :meta private:
+
+        Parameters
+        ----------
+        grid : Grid
+            A quadrature grid with m nodes.
+
+        Returns
+        -------
+        ndarray
+            The m values.
+        """
         return self.finite_values(grid.points)
 
     def finite_values(self, points: Array) -> Array:
+        """Evaluate, and raise an error if a value is not finite.
+
+        :meta private:
+
+        Parameters
+        ----------
+        points : ndarray
+            The m points, of shape ``(m,)`` or ``(m, d)``.
+
+        Returns
+        -------
+        ndarray
+            The m values.
+        """
         values = self.evaluate(points)
         bad = np.flatnonzero(~np.isfinite(values))
         if len(bad):
@@ -123,13 +177,17 @@ class Function:
 
     @cached_property
     def mesh(self) -> Mesh:
+        """The breakpoints and the smoothness of the function, for quadrature.
+
+        :meta private:
+        """
         if self._declared.degree == 0:
             return self._declared
         mesh = self._declared | find_mesh(self.finite_values, self.domain)
         if self.domain.dimension > 1:
             return mesh
         axis, cuts = self.domain.factors[0], mesh.breakpoints[0]
-        return mesh | Mesh.of(axis, grade(self.finite_values, axis, cuts))
+        return mesh | Mesh.of(axis, graded_breakpoints(self.finite_values, axis, cuts))
 
     __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
     __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
@@ -143,14 +201,16 @@ class Function:
     def __abs__(self) -> Function:
         return self.__array_ufunc__(np.abs, "__call__", self)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Function:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> Function:
         plain = all(isinstance(each, (Function, numbers.Number)) for each in inputs)
         if method != "__call__" or options or not plain:
             return NotImplemented
         result = combine(ufunc, *inputs)
         if ufunc in (np.add, np.subtract, np.multiply, np.true_divide, np.conjugate):
             return result
-        # abs, maximum and their like bring kinks of their own, which must be looked for.
+        # Functions such as abs and maximum add new kinks, so the search must be repeated.
         cuts = result.mesh.breakpoints
         return Function(result.evaluate, self.domain, cuts if len(cuts) > 1 else cuts[0])
 
@@ -175,17 +235,35 @@ class Derived(Function):
 
     @cached_property
     def mesh(self) -> Mesh:
+        """The breakpoints and the smoothness of the function, for quadrature.
+
+        :meta private:
+        """
         return self._find_mesh()
 
     def on_grid(self, grid: Grid) -> Array:
+        """Evaluate at the nodes of a grid, using `nodal` if it was given.
+
+        :meta private:
+
+        Parameters
+        ----------
+        grid : Grid
+            A quadrature grid with m nodes.
+
+        Returns
+        -------
+        ndarray
+            The m values.
+        """
         return self._nodal(grid) if self._nodal else super().on_grid(grid)
 
 
 class Combination(Derived):
     """An operation applied point by point to functions and numbers."""
 
-    def __init__(self, operation: Callable[..., Any], operands: tuple[Any, ...]) -> None:
-        self._operation, self._operands = operation, operands
+    def __init__(self, operation: Callable[..., Array], operands: tuple[object, ...]) -> None:
+        self.operation, self.operands = operation, operands
         super().__init__(
             lambda x: self._fold(lambda f: f.evaluate(x)),
             reduce(same_domain, (f.domain for f in operands if isinstance(f, Function))),
@@ -195,59 +273,49 @@ class Combination(Derived):
 
     @cached_property
     def _steps(self) -> list[Function]:
-        """Every function involved, each after its operands. A long sum is too deep to recurse."""
+        """All functions in topological order. A long sum would be too deep for recursion."""
         done: dict[int, Function] = {}
         waiting: list[Function] = [self]
         while waiting:
-            operands = getattr(waiting[-1], "_operands", ())
-            unmet = [f for f in operands if isinstance(f, Function) and id(f) not in done]
-            waiting += unmet
-            if not unmet:
+            operands = _operands_of(waiting[-1])
+            pending = [f for f in operands if isinstance(f, Function) and id(f) not in done]
+            waiting += pending
+            if not pending:
                 f = waiting.pop()
                 done[id(f)] = f
         return list(done.values())
 
     def _fold(self, evaluate: Callable[[Function], Array]) -> Array:
-        uses = Counter(id(each) for f in self._steps for each in getattr(f, "_operands", ()))
+        uses = Counter(id(each) for f in self._steps for each in _operands_of(f))
         values: dict[int, Array] = {}
 
-        def take(operand: Any) -> Any:
+        def take(operand: object) -> object:
+            """Return the value of an operand, and release it after its last use."""
+            if not isinstance(operand, Function):
+                return operand
             uses[id(operand)] -= 1
-            return (values.get if uses[id(operand)] else values.pop)(id(operand), operand)
+            return values[id(operand)] if uses[id(operand)] else values.pop(id(operand))
 
         for f in self._steps:
             if isinstance(f, Combination):
-                values[id(f)] = f._operation(*map(take, f._operands))
+                values[id(f)] = f.operation(*map(take, f.operands))
             else:
                 values[id(f)] = evaluate(f)
         return values[id(self)]
 
 
-def combine(operation: Callable[..., Any], *operands: Any) -> Function:
+def _operands_of(f: Function) -> tuple[object, ...]:
+    return f.operands if isinstance(f, Combination) else ()
+
+
+def combine(operation: Callable[..., Array], *operands: object) -> Function:
     """Apply an operation point by point to functions and numbers."""
     return Combination(operation, operands)
 
 
-def as_function(f: Any, domain: Domain) -> Function:
+def as_function(f: FunctionLike, domain: Domain) -> Function:
     """Accept a `Function` on this domain, any callable, or a number."""
     if isinstance(f, Function):
         same_domain(f.domain, domain)
         return f
     return Function(f, domain)
-
-
-def find_mesh(evaluate: Callable[[Array], Array], domain: Domain, witnesses: int = 1) -> Mesh:
-    """Look along each axis for the jumps of one function, or of a family."""
-    count = 1 if domain.dimension == 1 else 16
-
-    def jumps(i: int) -> Array:
-        def along(t: Array) -> Array:
-            return evaluate(sections(domain, i, t, count)).reshape(len(t), -1)
-
-        return find_jumps(along, domain.factors[i], max(witnesses, min(count, 2)))
-
-    found = [jumps(i) for i in range(domain.dimension)]
-    return Mesh.of(domain, found if len(found) > 1 else found[0])
-
-
-FunctionLike = Callable[..., Any] | complex

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .domains import UNIT_INTERVAL, Array, Domain, describe, probes
 from .function_sets import Functions, Joined, Weighted
-from .functions import Function, as_function, combine
-from .mesh import refine
+from .functions import Function, FunctionLike, as_function, combine
+from .mesh import COMPARISON_PROBES, refine
 from .quadrature import Grid
+
+_SMALLEST_DENSITY = 1e-300  # the reciprocal of a much smaller value would overflow
+_POSITIVITY_PROBES = 256  # points at which a user's density is checked; a cheap test, not a proof
+# Two weights are equal if they differ by no more than the errors of quadrature and rounding.
+_EQUAL_RTOL, _EQUAL_ATOL = 1e-9, 1e-12
 
 
 def reciprocal(values: Array) -> Array:
-    """Return 1 / values, and 0 where a density vanishes: nothing there counts."""
-    return np.divide(1, values, out=np.zeros_like(values), where=values > 1e-300)
+    """Return 1 / values, and 0 where a density vanishes, since such points have no weight."""
+    return np.divide(1, values, out=np.zeros_like(values), where=values > _SMALLEST_DENSITY)
 
 
 def _close(first: Array, second: Array) -> bool:
-    return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12 * np.median(first)))
+    return bool(np.allclose(first, second, rtol=_EQUAL_RTOL, atol=_EQUAL_ATOL * np.median(first)))
 
 
 class L2:
@@ -34,9 +38,9 @@ class L2:
     density : Function, callable, number or Domain
         The weight :math:`\rho`. A domain stands for the weight 1 on it.
     domain : Domain, optional
-        Needed if `density` is no `Function`; the default is [0, 1].
+        The domain, if `density` is not a `Function`. The default is [0, 1].
     name : str, optional
-        What to call the weight in formulas and messages.
+        The name of the weight in formulas and messages.
 
     Examples
     --------
@@ -48,14 +52,17 @@ class L2:
     # On a space of densities, L2(1/mu), this is L2(mu).
     predual: L2 | None = None
 
-    def __init__(self, density: Any, domain: Domain | None = None, name: str | None = None) -> None:
+    def __init__(
+        self, density: FunctionLike | Domain, domain: Domain | None = None, name: str | None = None
+    ) -> None:
         if isinstance(density, Domain):
-            density, domain = 1, density
+            domain = density
+            density = 1
         domain = domain or getattr(density, "domain", UNIT_INTERVAL)
         self._density = as_function(density, domain)
         self.name = name or ("ρ" if callable(density) else f"{density:g}")
         if name is None:
-            points = probes(self.domain, 256)
+            points = probes(self.domain, _POSITIVITY_PROBES)
             values = self._density.finite_values(points)
             if np.iscomplexobj(values) or values.min() < 0 or values.max() == 0:
                 worst = values.argmin()
@@ -85,20 +92,72 @@ class L2:
         space.predual = self
         return space
 
-    def inner(self, f: Any, g: Any) -> Any:
-        """Return the inner product of two callables. It is linear in the second."""
-        f, g = (Joined((as_function(each, self.domain),)) for each in (f, g))
-        return self.gram(f, g).item()
+    def inner(self, f: FunctionLike, g: FunctionLike) -> float | complex:
+        r"""Return the inner product of two functions.
 
-    def norm(self, f: Any) -> float:
-        """Return the norm of a callable."""
+        Parameters
+        ----------
+        f : callable or number
+            The first function, which is conjugated.
+        g : callable or number
+            The second function.
+
+        Returns
+        -------
+        float or complex
+            The integral :math:`\int \bar f g \rho \, dx`.
+        """
+        left, right = (Joined((as_function(each, self.domain),)) for each in (f, g))
+        return self.gram(left, right).item()
+
+    def norm(self, f: FunctionLike) -> float:
+        """Return the norm of a function.
+
+        Parameters
+        ----------
+        f : callable or number
+            The function.
+
+        Returns
+        -------
+        float
+            The square root of ``inner(f, f)``.
+        """
         f = as_function(f, self.domain)
         return float(np.sqrt(np.real(self.inner(f, f))))
 
     def weights_on(self, grid: Grid) -> Array:
+        """Return the quadrature weights of this space on a grid.
+
+        :meta private:
+
+        Parameters
+        ----------
+        grid : Grid
+            A quadrature grid with m nodes.
+
+        Returns
+        -------
+        ndarray
+            The weights of the grid, multiplied by the density.
+        """
         return grid.weights * self._density.on_grid(grid)
 
     def gram(self, left: Functions, right: Functions) -> Array:
+        """Return the inner products between two families.
+
+        :meta private:
+
+        Parameters
+        ----------
+        left, right : Functions
+            The families for the rows and for the columns. `left` is conjugated.
+
+        Returns
+        -------
+        ndarray
+            The Gram matrix.
+        """
         if self.predual is not None:
             return self.predual.gram(self.lower(left), self.lower(right))
 
@@ -114,11 +173,38 @@ class L2:
         return refine(mesh, compute, change).checked("The inner product")[0]
 
     def lift(self, functions: Functions) -> Functions:
-        """Bring a dictionary into this space: a space of densities multiplies it by mu."""
+        """Map a family from `base` into this space.
+
+        :meta private:
+
+        Parameters
+        ----------
+        functions : Functions
+            A family in `base`.
+
+        Returns
+        -------
+        Functions
+            In a space of densities, L2(1/mu), the family times mu. Otherwise the family itself.
+        """
         return functions if self.predual is None else Weighted(functions, self.predual.density)
 
     def lower(self, functions: Functions) -> Functions:
-        """Undo `lift`."""
+        """Map a family from this space into `base`, which undoes `lift`.
+
+        :meta private:
+
+        Parameters
+        ----------
+        functions : Functions
+            A family in this space.
+
+        Returns
+        -------
+        Functions
+            In a space of densities, L2(1/mu), the family divided by mu. Otherwise the family
+            itself.
+        """
         if self.predual is None:
             return functions
         if isinstance(functions, Weighted) and functions.weight is self.predual.density:
@@ -127,26 +213,33 @@ class L2:
 
     @property
     def base(self) -> L2:
-        """The space that `lower` leads to."""
+        """The space L2(mu) if this is a space of densities, L2(1/mu), and otherwise this space.
+
+        :meta private:
+        """
         return self.predual or self
 
     @cached_property
-    def _fingerprint(self) -> Array:
-        return self._density.evaluate(probes(self.domain, 257))
+    def probe_values(self) -> Array:
+        """The weight at fixed points, for a quick comparison of spaces.
+
+        :meta private:
+        """
+        return self._density.evaluate(probes(self.domain, COMPARISON_PROBES))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, L2):
             return NotImplemented
-        if self._density is other._density:
+        if self._density is other.density:
             return True
         if self.domain != other.domain:
             return False
         if self.predual is not None and other.predual is not None:
             return self.predual == other.predual
-        if not _close(self._fingerprint, other._fingerprint):
+        if not _close(self.probe_values, other.probe_values):
             return False
-        points = (self._density.mesh | other._density.mesh).witnesses()
-        return _close(self._density.evaluate(points), other._density.evaluate(points))
+        points = (self._density.mesh | other.density.mesh).witnesses()
+        return _close(self._density.evaluate(points), other.density.evaluate(points))
 
     def __hash__(self) -> int:
         return hash(self.domain)

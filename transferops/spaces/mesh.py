@@ -1,14 +1,15 @@
-"""Where an integrand is rough, and the refinement of grids until an answer settles."""
+"""The breakpoints of an integrand, and the refinement of grids until a result converges."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, warn
@@ -18,13 +19,31 @@ from .quadrature import Grid
 
 T = TypeVar("T")
 
-# On a line: panels, nodes per panel, and the most nodes that many breakpoints may bring. The order
-# changes too, so that a short panel which is never split still takes part in the comparison.
-_LINE = [(4, 12, 256), (8, 14, 512), (16, 16, 1024), (28, 18, 2048), (52, 20, 3072), (96, 21, 4096)]
-# One more level is so dear that it is tried only when the changes are falling fast.
-_LINE += [(160, 22, 6144)]
-# In more dimensions: nodes in all. They are too dear for panels, so the order grows.
-_BOX = [12**2, 18**2, 26**2, 36**2, 48**2, 60**2, 72**2, 84**2]
+# A user's breakpoints: a list of numbers, or on a box one list for each axis.
+Breakpoints = ArrayLike | Sequence[ArrayLike]
+
+# The levels of refinement on a line: panels, nodes per panel, and the maximum number of nodes if
+# there are many breakpoints. The order grows too, so that a short panel which is never split still
+# contributes to the error estimate.
+_LINE_LEVELS = [
+    (4, 12, 256),
+    (8, 14, 512),
+    (16, 16, 1024),
+    (28, 18, 2048),
+    (52, 20, 3072),
+    (96, 21, 4096),
+    (160, 22, 6144),
+]
+# The last level is expensive. It is tried only if the latest change is at most this fraction of
+# the change before it, for which the second number stands in if there was none.
+_FAST_DECAY, _ASSUMED_CHANGE = 1e-2, 1e-3
+# The levels on a box: the total number of nodes. Too few for more panels, so the order grows.
+_BOX_LEVELS = [12**2, 18**2, 26**2, 36**2, 48**2, 60**2, 72**2, 84**2]
+# The relative change at which refinement stops. A box has fewer nodes per axis than a line.
+_LINE_TOLERANCE, _BOX_TOLERANCE = 1e-10, 1e-8
+_MAX_CUTS_WITH_HINTS = 3  # an axis with more breakpoints has no nodes to spare for further panels
+_MERGE_DISTANCE = 1e-12  # relative to the axis; closer breakpoints differ only by rounding
+COMPARISON_PROBES = 257  # points at which two functions are compared; a cheap test, not a proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +59,7 @@ class Mesh:
     level
         The first level of refinement that is worth trying.
     partition
-        Boxes that no tensor grid can follow. They then are the grid.
+        Boxes that do not form a tensor grid. If given, their midpoints are the only grid.
     tolerance
         A change too small to matter, for a function that is itself only an estimate.
     hints
@@ -56,15 +75,22 @@ class Mesh:
     hints: tuple[Array, ...] = ()
 
     @classmethod
-    def of(cls, domain: Domain, breakpoints: Any = (), degree: int | None = None) -> Mesh:
+    def of(cls, domain: Domain, breakpoints: Breakpoints = (), degree: int | None = None) -> Mesh:
         """Build a mesh from a user's breakpoints: a list, or on a box one list per axis."""
-        per_axis = [breakpoints] if domain.dimension == 1 else list(breakpoints)
-        per_axis = per_axis or [()] * domain.dimension
+        try:
+            lists = [breakpoints] if domain.dimension == 1 else list(cast(Iterable, breakpoints))
+            per_axis = [np.ravel(np.asarray(each, dtype=float)) for each in lists]
+        except (TypeError, ValueError):
+            raise InputError(
+                "breakpoints must be a list of numbers, or on a box one list for each axis, "
+                f"not {breakpoints!r}."
+            ) from None
+        per_axis = per_axis or [np.empty(0)] * domain.dimension
         if len(per_axis) != domain.dimension:
             raise InputError(f"On {domain!r}, breakpoints needs one list for each axis.")
         cleaned = []
         for axis, given in zip(domain.factors, per_axis):
-            cuts = axis.wrap(np.ravel(np.asarray(given, dtype=float)))
+            cuts = axis.wrap(given)
             if not np.all(axis.contains(cuts)):
                 raise InputError(f"The breakpoints {cuts.tolist()} must lie in {axis!r}.")
             cleaned.append(_distinct(axis, cuts))
@@ -87,7 +113,7 @@ class Mesh:
         )
 
     def curved(self) -> Mesh:
-        """Forget a positive degree, which products and quotients do not keep."""
+        """Return the mesh without a positive degree, which products and quotients do not keep."""
         return replace(self, degree=None) if self.degree else self
 
     def cells(self, count: int) -> list[Cells]:
@@ -96,18 +122,18 @@ class Mesh:
 
     def _hinted(self) -> Mesh:
         pairs = zip(self.breakpoints, self.hints)
-        wanted = [hints if len(cuts) < 4 else () for cuts, hints in pairs]
+        wanted = [hints if len(cuts) <= _MAX_CUTS_WITH_HINTS else () for cuts, hints in pairs]
         return self | Mesh.of(self.domain, wanted)
 
     def witnesses(self) -> Array:
-        """Return points at which to tell functions apart: on a line, also between breakpoints."""
-        points = probes(self.domain, 257)
+        """Return points for comparing functions. On a line, every panel contains one."""
+        points = probes(self.domain, COMPARISON_PROBES)
         if self.domain.dimension > 1:
             return points
         return np.append(points, self.cells(1)[0].spread(np.array([np.pi / 7])))
 
     def grids(self, least: int = 1) -> Iterator[tuple[int, Grid]]:
-        """Yield ever finer grids of `least` nodes or more, with their levels."""
+        """Yield successively finer grids of at least `least` nodes, with their levels."""
         d = self.domain.dimension
         if self.partition is not None:
             yield 0, Grid.midpoints(self.partition)
@@ -118,37 +144,41 @@ class Mesh:
             yield 0, Grid.gauss(self.cells(1), [math.ceil((least / boxes) ** (1 / d))] * d)
             return
         last = 0
-        for level in range(self.level, len(_LINE if d == 1 else _BOX)):
+        for level in range(self.level, len(_LINE_LEVELS if d == 1 else _BOX_LEVELS)):
             if d == 1:
-                count, order, budget = _LINE[level]
+                count, order, budget = _LINE_LEVELS[level]
                 panels = self.cells(count)
                 orders = [int(np.clip(budget // len(panels[0]), 1, order))]
             else:
                 panels = self._hinted().cells(1)
-                orders = [max(1, int(_BOX[level] ** (1 / d) + 0.5) // len(p)) for p in panels]
+                orders = [
+                    max(1, int(_BOX_LEVELS[level] ** (1 / d) + 0.5) // len(p)) for p in panels
+                ]
             size = math.prod(len(p) * order for p, order in zip(panels, orders))
             if size > last and size >= least:
                 last = size
                 limits.check_nodes(size)
                 yield level, Grid.gauss(panels, orders)
         if not last:
-            raise InputError(f"{least} values are more than refinement gives. Pass a dictionary.")
+            raise InputError(
+                f"{least} values are more than refinement can compute. Pass a dictionary."
+            )
 
 
 def union(meshes: Iterable[Mesh]) -> Mesh:
-    """Return the mesh that serves all of these."""
+    """Return the common refinement of several meshes."""
     return reduce(Mesh.__or__, {id(mesh): mesh for mesh in meshes}.values())
 
 
 def _distinct(axis: Axis, cuts: Array) -> Array:
-    close = 1e-12 * axis.length
+    close = _MERGE_DISTANCE * axis.length
     cuts = np.sort(cuts[(cuts > axis.a + close) & (cuts < axis.b - close)])
     return cuts[np.diff(cuts, prepend=-np.inf) > close]
 
 
 @dataclass(frozen=True, eq=False)
 class Refined(Generic[T]):
-    """An answer on the last grid that was tried, and how far it may be off."""
+    """A result on the last grid that was tried, with an estimate of its error."""
 
     value: T
     grid: Grid
@@ -157,13 +187,13 @@ class Refined(Generic[T]):
     mesh: Mesh
 
     def checked(self, what: str) -> T:
-        """Return the answer, with a warning if it did not converge."""
+        """Return the result, with a warning if it did not converge."""
         if not self.converged:
             warn(
                 f"{what} did not converge: with {len(self.grid)} quadrature nodes the error "
                 f"estimate is {self.error:.1e}. The usual causes are a very narrow peak, a pole, "
                 "or a jump or kink along a curve such as the diagonal, which panels cannot follow. "
-                "Rough places at fixed x or y can be named with breakpoints=."
+                "Jumps and kinks at fixed x or y can be declared with breakpoints=."
             )
         return self.value
 
@@ -179,19 +209,21 @@ def refine(
     change: Callable[[Any, Any], float] = relative_change,
     least: int = 1,
 ) -> Refined[T]:
-    """Compute on finer and finer grids until the answer no longer changes.
+    """Compute on finer and finer grids until the result no longer changes.
 
     The last change estimates the error of the grid before, so for a smooth integrand it is far
     above the true error. Where convergence is slow and uneven, the last two changes count.
     """
-    tolerance = max(mesh.tolerance, 1e-10 if mesh.domain.dimension == 1 else 1e-8)
+    on_line = mesh.domain.dimension == 1
+    tolerance = max(mesh.tolerance, _LINE_TOLERANCE if on_line else _BOX_TOLERANCE)
     levels: list[int] = []
     changes: list[float] = []
     previous = None
     for level, grid in mesh.grids(least):
-        dear = mesh.domain.dimension == 1 and level == len(_LINE) - 1
-        if dear and changes and changes[-1] > 1e-2 * (changes[-2] if changes[1:] else 1e-3):
-            break
+        if on_line and level == len(_LINE_LEVELS) - 1 and changes:
+            earlier = changes[-2] if len(changes) > 1 else _ASSUMED_CHANGE
+            if changes[-1] > _FAST_DECAY * earlier:
+                break
         value = compute(grid)
         if levels:
             changes.append(change(value, previous))

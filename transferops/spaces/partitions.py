@@ -10,6 +10,8 @@ import numpy as np
 
 from .domains import Array, Axis, Domain, columns, from_columns, product, tensor
 
+_CEILING_SLACK = 1e-6  # keeps a rounding error from adding one more cell
+
 
 class Partition:
     """Disjoint boxes, numbered from 0, that cover a domain."""
@@ -43,7 +45,7 @@ class Partition:
 
 @dataclass(frozen=True, eq=False)
 class Cells(Partition):
-    """The intervals [edges[i], edges[i + 1]) of one axis. Equal ones are found by arithmetic."""
+    """The intervals [edges[i], edges[i + 1]) of one axis. If `equal`, lookup needs no search."""
 
     domain: Axis
     edges: Array
@@ -60,7 +62,7 @@ class Cells(Partition):
         if not len(breakpoints):
             return cls.regular(axis, count)
         ends = np.concatenate([[axis.a], breakpoints, [axis.b]])
-        pieces = np.maximum(1, np.ceil(np.diff(ends) / axis.length * count - 1e-6))
+        pieces = np.maximum(1, np.ceil(np.diff(ends) / axis.length * count - _CEILING_SLACK))
         position = np.concatenate([[0], np.cumsum(pieces)])
         return cls(axis, np.interp(np.arange(position[-1] + 1), position, ends))
 
@@ -106,7 +108,7 @@ class Lattice(Partition):
 
 @dataclass(frozen=True, eq=False)
 class Tree(Partition):
-    """Boxes made by cutting one box in two, again and again.
+    """Boxes made by repeated bisection, as in a k-d tree.
 
     Cut i divides box ``parents[i]`` along ``axes[i]`` at ``positions[i]``. The lower part keeps
     its number and the upper part becomes box i + 1.

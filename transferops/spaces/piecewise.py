@@ -1,4 +1,4 @@
-"""Piecewise polynomials: how values on a grid become functions again."""
+"""Piecewise polynomials, which interpolate values on a grid."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from .functions import in_chunks
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
 from .quadrature import Grid, gauss_rule
+
+_WORK_PER_POINT = 64  # an allowance for the interpolation weights, when chunks are sized
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +85,8 @@ class Piecewise(Functions):
         return self.values.shape[1]
 
     def evaluate(self, points: Array) -> Array:
-        return in_chunks(self._interpolate, points, len(self.values) // self.orders[0] + 64)
+        width = len(self.values) // self.orders[0] + _WORK_PER_POINT
+        return in_chunks(self._interpolate, points, width)
 
     def _interpolate(self, points: Array) -> Array:
         rows = []
@@ -117,7 +120,7 @@ class Piecewise(Functions):
 
 
 def interpolate(grid: Grid, values: Array, mesh: Mesh | None = None) -> Functions:
-    """Return the functions with these columns of values; `mesh` is that of what they stand for."""
+    """Interpolate each column of values. `mesh` is that of the functions being approximated."""
     if grid.partition is not None:
         return Steps(grid.partition, values)
     return Piecewise(grid.panels, grid.orders, values, mesh)
@@ -126,7 +129,7 @@ def interpolate(grid: Grid, values: Array, mesh: Mesh | None = None) -> Function
 def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: float = 0) -> Functions:
     """Refine until the columns that ``compute(grid)`` gives describe the same functions.
 
-    Changes are judged against the largest value, or `scale` if that is more.
+    Changes are measured relative to the largest value, or to `scale` if that is larger.
     """
 
     def change(new: tuple[Grid, Array], old: tuple[Grid, Array]) -> float:

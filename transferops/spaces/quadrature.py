@@ -1,12 +1,12 @@
-"""Quadrature rules, and the grids of nodes and weights that they lay on a domain."""
+"""Quadrature rules, and the grids of nodes and weights that they give on a domain."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +16,26 @@ from ..errors import InputError, whole_number
 from .domains import Array, Domain, as_domain, product, tensor
 from .partitions import Cells, Lattice, Partition
 
+_MAX_NUMPY_ORDER = 100  # NumPy's Gauss-Legendre routine is tested only up to this order
+_EDGE_MARGIN = 1e-12  # a node this close to the edge of the reference panel counts as on it
+
+
+class QuadpyScheme(Protocol):
+    """The attributes of a quadpy scheme that define its rule."""
+
+    points: Array
+    weights: Array
+
 
 @cache
 def gauss_rule(order: int) -> tuple[Array, Array]:
     """Return the Gauss-Legendre nodes and weights of [0, 1]."""
-    if order <= 100:
+    if order <= _MAX_NUMPY_ORDER:
         nodes, weights = np.polynomial.legendre.leggauss(order)
         return (nodes + 1) / 2, weights / 2
     from scipy.linalg import eigh_tridiagonal
 
-    k = np.arange(1.0, order)  # NumPy's routine is untested past 100; this is Golub and Welsch's
+    k = np.arange(1.0, order)  # the Golub-Welsch algorithm
     nodes, vectors = eigh_tridiagonal(np.zeros(order), k / np.sqrt(4 * k * k - 1))
     return (nodes + 1) / 2, vectors[0] ** 2
 
@@ -60,7 +70,7 @@ class Grid:
 
     @classmethod
     def gauss(cls, panels: Sequence[Cells], orders: Sequence[int]) -> Grid:
-        """Lay composite Gauss-Legendre rules."""
+        """Return the grid of composite Gauss-Legendre rules."""
         return cls.composite(panels, [gauss_rule(order) for order in orders])
 
     @classmethod
@@ -73,7 +83,7 @@ class Grid:
 
     @cached_property
     def key(self) -> bytes:
-        """Equal for equal grids, for caches."""
+        """A cache key that is equal for equal grids."""
         return self.points.tobytes() + self.weights.tobytes()
 
 
@@ -101,23 +111,41 @@ class Quadrature:
 
     @classmethod
     def gauss_legendre(cls, nodes: int = 16, panels: int = 16) -> Quadrature:
-        """Return the composite Gauss-Legendre rule with `nodes` nodes in each of `panels` panels.
+        """Return a composite Gauss-Legendre rule.
 
         It is exact for polynomials of degree ``2 * nodes - 1`` on each panel.
+
+        Parameters
+        ----------
+        nodes : int, optional
+            The number of nodes in each panel, along each axis.
+        panels : int, optional
+            The minimum number of panels along each axis.
+
+        Returns
+        -------
+        Quadrature
+            The rule.
         """
         limits.check_nodes(whole_number(nodes, "nodes") * whole_number(panels, "panels"))
         return cls(*gauss_rule(nodes), panels, f"Gauss-Legendre, {nodes} nodes")
 
     @classmethod
-    def from_quadpy(cls, scheme: Any, panels: int = 1) -> Quadrature:
-        """Return the rule of a quadpy scheme, repeated in `panels` panels per axis.
+    def from_quadpy(cls, scheme: QuadpyScheme, panels: int = 1) -> Quadrature:
+        """Return the composite rule of a quadpy scheme.
 
         Parameters
         ----------
-        scheme
+        scheme : quadpy scheme
             A scheme for the line segment (``quadpy.c1``) or the square (``quadpy.c2``), of either
             quadpy or legacy-quadpy. Its weights must be positive.
-        panels : int
+        panels : int, optional
+            The minimum number of panels along each axis.
+
+        Returns
+        -------
+        Quadrature
+            The rule.
         """
         try:
             nodes = np.asarray(scheme.points, dtype=float).T
@@ -128,7 +156,7 @@ class Quadrature:
             ) from None
         name = str(getattr(scheme, "name", "scheme"))
         shape = str(getattr(scheme, "domain", "C1"))
-        if shape not in ("C1", "C2") or np.abs(nodes).max() > 1 + 1e-12:
+        if shape not in ("C1", "C2") or np.abs(nodes).max() > 1 + _EDGE_MARGIN:
             raise InputError(
                 f"{name} does not have its nodes in a line segment or a square. "
                 "Use a scheme of quadpy.c1 or quadpy.c2."
@@ -138,17 +166,46 @@ class Quadrature:
                 f"{name} has weights that are not positive, so it defines no inner product. "
                 "Use a Gauss or Clenshaw-Curtis scheme."
             )
-        # A node on a panel's edge must see its own side of a jump.
-        nodes = np.clip((nodes + 1) / 2, 1e-12, 1 - 1e-12)
+        # A node on the edge of a panel is moved inside, so that it is on the right side of a jump.
+        nodes = np.clip((nodes + 1) / 2, _EDGE_MARGIN, 1 - _EDGE_MARGIN)
         return cls(nodes, weights / weights.sum(), panels, f"{name}, {len(weights)} nodes")
 
-    def integrate(self, f: Any, domain: Domain) -> float:
-        """Return this rule's value for the integral over `domain` of `f`, which takes arrays."""
+    def integrate(self, f: Callable[[Array], ArrayLike], domain: Domain) -> float:
+        """Integrate a function with this rule, without refinement.
+
+        Parameters
+        ----------
+        f : callable
+            The integrand, which must take an array of points.
+        domain : Domain
+            The domain of integration.
+
+        Returns
+        -------
+        float
+            The weighted sum of the values at the nodes.
+        """
         domain = as_domain(domain)
         grid = self.grid(domain, [()] * domain.dimension)
-        return np.sum(grid.weights * f(grid.points)).item()
+        return np.sum(np.multiply(grid.weights, f(grid.points))).item()
 
     def grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
+        """Return the nodes and weights of this rule on a domain.
+
+        :meta private:
+
+        Parameters
+        ----------
+        domain : Domain
+            The domain of integration.
+        breakpoints : sequence of array_like
+            For each axis, the sorted interior points where a panel must end.
+
+        Returns
+        -------
+        Grid
+            The nodes and weights.
+        """
         panels = [
             Cells.cut(axis, np.asarray(cuts), self.panels)
             for axis, cuts in zip(domain.factors, breakpoints)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from .domains import Array
 
-# Rounding in a Gram matrix is about 1e-16 of its norm, so what is kept has six good digits.
+# Rounding in a Gram matrix is about 1e-16 of its norm, so kept directions have six good digits.
 CUTOFF = 1e-10
 
 
@@ -17,7 +17,7 @@ def whiten(gram: Array, scales: Array | float = 1.0) -> Array:
     values, vectors = np.linalg.eigh(gram / np.outer(scales, scales))
     if not values[-1] > 0:
         raise InputError(
-            "Every function of the dictionary is zero where the process lives. "
+            "Every function of the dictionary is zero at the states that the process visits. "
             "Use wider functions, or a domain that fits the data."
         )
     kept = values > CUTOFF * values[-1]
