@@ -87,12 +87,23 @@ class Grid:
         return self.points.tobytes() + self.weights.tobytes()
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Quadrature:
     """A composite quadrature rule that adapts to the domain it is used on.
 
     Build one with `gauss_legendre` or `from_quadpy`. On a domain, the rule is repeated in at least
     `panels` panels per axis, whose edges include the breakpoints of the graphon and the dictionary.
+
+    Parameters
+    ----------
+    nodes : ndarray
+        The nodes in the unit interval or the unit square.
+    weights : ndarray
+        The positive weights, which sum to 1.
+    panels : int
+        The minimum number of panels along each axis.
+    name : str
+        The name of the rule in messages.
 
     Examples
     --------
@@ -106,8 +117,9 @@ class Quadrature:
     panels: int
     _name: str
 
-    def __post_init__(self) -> None:
-        limits.check_nodes(len(self._weights) * whole_number(self.panels, "panels"))
+    def __init__(self, nodes: Array, weights: Array, panels: int, name: str) -> None:
+        limits.check_nodes(len(weights) * whole_number(panels, "panels"))
+        vars(self).update(_nodes=nodes, _weights=weights, panels=panels, _name=name)
 
     @classmethod
     def gauss_legendre(cls, nodes: int = 16, panels: int = 16) -> Quadrature:
