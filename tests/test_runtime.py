@@ -129,7 +129,7 @@ def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
 @pytest.fixture
 def slow(monkeypatch):
     """Make all work seem to last long."""
-    monkeypatch.setattr(scheduling, "_PATIENCE", 0)
+    monkeypatch.setattr(scheduling, "_PROGRESS_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
 
 

@@ -1,1 +1,1 @@
-"""The hot loops and their scheduling. There is no mathematics of operators here."""
+"""Compiled inner loops, and their scheduling on threads."""

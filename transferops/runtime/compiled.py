@@ -1,49 +1,70 @@
-"""The loops that numba compiles. Import this module only when the work pays for loading numba."""
+"""The loops that numba compiles. Loading numba is slow, so import this only for large jobs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+P = ParamSpec("P")
+T = TypeVar("T")
+# An intrinsic returns its signature, and the function that generates its code.
+Intrinsic = tuple[Signature, Callable[..., None]]
 # numba's annotations describe these outside compiled code, where they mean something else.
 uint64: Any = numba.uint64
 intrinsic: Any = extending.intrinsic
 _BATCH = 1024  # points located at once; they stay in the first-level cache
-_AHEAD = 12  # how many pairs ahead the tally's memory is asked for
+_PREFETCH_DISTANCE = 12  # pairs ahead for which the table's memory is prefetched
+_GUIDE_BINS = 16384  # far more than there are cells, so that most lookups need no search
+_TINY = 1e-300  # avoids a division by zero if there is only one inner edge
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def _compiled(function: Callable[P, T]) -> Callable[P, T]:
     try:
         return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # nowhere to write a cache: compile anew in each process
+    except RuntimeError:  # nowhere to write a cache: compile again in each process
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
     table = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(table.data, [arguments[1]])
 
 
 @intrinsic
-def _add_products(typing: Any, table: Any, start: Any, weight: Any, factors: Any) -> Any:
+def _add_products(
+    typing: Context,
+    table: types.Array,
+    start: types.Integer,
+    weight: types.Float,
+    factors: types.UniTuple,
+) -> Intrinsic:
     """Add to ``table[start + j]`` the weight times the factors that the bits of j select.
 
-    With factors (v, v**2) that adds the powers of v under 4. numba does not vectorise loops this
+    With factors (v, v**2) that adds the powers 0 to 3 of v. numba does not vectorise loops this
     short, so it is written as one LLVM vector, which LLVM fits to whatever processor it finds.
     """
     width, integer = 2 ** len(factors), ir.IntType(32)
     vector = ir.VectorType(ir.DoubleType(), width)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def repeated(number: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> None:
+        def repeated(number: ir.Value) -> ir.Value:
             first = builder.insert_element(vector(None), number, integer(0))
             return builder.shuffle_vector(first, first, ir.VectorType(integer, width)(None))
 
@@ -61,10 +82,15 @@ def _add_products(typing: Any, table: Any, start: Any, weight: Any, factors: Any
 
 
 @intrinsic
-def _prefetch(typing: Any, table: Any, start: Any) -> Any:
+def _prefetch(typing: Context, table: types.Array, start: types.Integer) -> Intrinsic:
     """Hint that ``table[start]`` will soon be written."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> None:
         address, integer = _address(context, builder, signature, arguments), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, integer, integer, integer])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
@@ -85,7 +111,7 @@ def _locate(x: Array, edges: Array, guide: Array, cell: Array, local: Array) -> 
             cell[k], local[k] = index, 2 * (position - index) - 1
         return
     start, bins = edges[1], len(guide) - 3
-    scale = bins / max(edges[-2] - start, 1e-300)
+    scale = bins / max(edges[-2] - start, _TINY)
     for k in range(len(x)):
         point = x[k]
         slot = uint64(min(float(bins), max(0.0, (point - start) * scale)))
@@ -100,7 +126,7 @@ def _locate(x: Array, edges: Array, guide: Array, cell: Array, local: Array) -> 
         local[k] = 2 * (point - edges[low]) / (edges[low + uint64(1)] - edges[low]) - 1
 
 
-def guide_table(edges: Array, bins: int = 16384) -> Array:
+def guide_table(edges: Array, bins: int = _GUIDE_BINS) -> Array:
     """Return, for equal bins across the inner edges, cells that bracket those of each bin."""
     inner = edges[1:-1]
     marks = inner[0] + (inner[-1] - inner[0]) * (np.arange(bins + 3) - 0.5) / bins
@@ -126,11 +152,11 @@ def tally(
     `joint` is laid out as (cell of x, cell of y, order, order) and gets u**i * v**j. `high` is laid
     out as (2, cell, order) and gets u**(order + j) and v**(order + j). No weights means ones.
 
-    A positive `shift` promises that y is x, that many places later. Each point is then located
+    A positive `shift` promises that y is x shifted by that many places. Each point is then located
     once, and the powers of v in `high` are left to the caller, who has them from those of u.
     """
     n, offset = uint64(len(edges) - 1), shift or _BATCH
-    room = offset + _BATCH + _AHEAD
+    room = offset + _BATCH + _PREFETCH_DISTANCE
     rows, us, ws = np.zeros(room, np.uint32), np.empty(room), np.ones(room)
     columns, vs = rows[offset:], us[offset:]
     for start in range(0, len(x), _BATCH):
@@ -144,13 +170,19 @@ def tally(
             for k in range(size):
                 joint[rows[k] * n + columns[k]] += ws[k]
             continue
-        # Each pair is read one turn early, so that the read need not wait for the writes.
+        # Each pair is read one iteration early, so that the read need not wait for the writes.
         upcoming = uint64(rows[0]), uint64(columns[0]), us[0], vs[0], ws[0]
         for k in range(size):
             i, j, u, v, w = upcoming
-            soon, later = uint64(k + 1), uint64(k + _AHEAD)
-            upcoming = uint64(rows[soon]), uint64(columns[soon]), us[soon], vs[soon], ws[soon]
-            here, there = i * n + j, rows[later] * n + columns[later]
+            following, ahead = uint64(k + 1), uint64(k + _PREFETCH_DISTANCE)
+            upcoming = (
+                uint64(rows[following]),
+                uint64(columns[following]),
+                us[following],
+                vs[following],
+                ws[following],
+            )
+            here, there = i * n + j, rows[ahead] * n + columns[ahead]
             u2, v2 = u * u, v * v
             u4, v4 = u2 * u2, v2 * v2
             if order == 4:
@@ -189,7 +221,9 @@ def chain(cumulative: Array, guide: Array, starts: Array, uniform: Array) -> Arr
 
 
 @_compiled
-def lemon_slice(path: Array, wells: int, beta: float, dt: float, substeps: int, rng: Any) -> None:
+def lemon_slice(
+    path: Array, wells: int, beta: float, dt: float, substeps: int, rng: np.random.Generator
+) -> None:
     """Fill `path` from its first row on, by Euler-Maruyama steps in the lemon-slice potential."""
     x, y = path[0]
     spread = math.sqrt(2 * dt / beta)

@@ -8,16 +8,20 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from threading import Event
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    import rich.progress
 
 T = TypeVar("T")
 Advance = Callable[[int], None]
 
-_PATIENCE = 1.0  # seconds of work before a bar is shown
+_PROGRESS_DELAY = 1.0  # seconds of work before a bar is shown
+_POLL_SECONDS = 0.1  # how often the main thread updates the bar and can notice Ctrl-C
 
 
 def thread_count() -> int:
-    """Return the number of usable processors, or less if a usual setting asks for less."""
+    """Return the number of usable processors, or fewer if an environment variable says so."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     settings = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
     asked = [int(first) for text in settings if (first := text.split(",")[0].strip()).isdecimal()]
@@ -30,13 +34,13 @@ class Progress:
     def __init__(self, label: str, total: int | None) -> None:
         self._label, self._total = label, total
         self._began = time.monotonic()
-        self._bar: Any = None
+        self._bar: rich.progress.Progress | None = None
 
     def show(self, done: int) -> None:
-        """Say how much is done."""
+        """Report the amount of work that is done."""
         if self._bar is None:
             waited = time.monotonic() - self._began
-            if waited < _PATIENCE or not (sys.stderr and sys.stderr.isatty()):
+            if waited < _PROGRESS_DELAY or not (sys.stderr and sys.stderr.isatty()):
                 return
             from rich.console import Console
             from rich.progress import Progress as Bar
@@ -79,7 +83,7 @@ def run(jobs: Sequence[Callable[[Advance], T]], threads: int, label: str, total:
         with ThreadPoolExecutor(threads) as pool:
             try:
                 futures = [pool.submit(work, i) for i in range(len(jobs))]
-                while (state := wait(futures, 0.1, FIRST_EXCEPTION)).not_done:
+                while (state := wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)).not_done:
                     for future in state.done:
                         future.result()
                     progress.show(sum(done))
