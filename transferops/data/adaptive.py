@@ -11,17 +11,37 @@ from ..spaces.domains import Array, Axis, Domain
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition, Tree
 
-# Marks get a density like the data's to this power: between equal widths (0) and equal counts (1).
-_FOLLOW = 0.35
+# Knots follow the data's density to this power: between equal widths (0) and equal counts (1).
+_DENSITY_POWER = 0.35
+_CAPPING_ROUNDS = 60  # capping wide gaps changes the total, so it is repeated, at most this often
+_SLACK = 1.01  # keeps a comparison of nearly equal sizes from depending on rounding
+_KNOTS_PER_GAP = 4  # a cubic spline needs about this many to form a step
+_CUT_OFFSET = np.pi / 100  # irrational, so that a cut does not fall exactly on a value
+
+# Graded cuts in a gap beside a dense group of values.
+_GROUP = 16  # the number of neighbouring values whose extent a gap is compared with
+_WIDE_GAP = 4  # a gap is wide if it exceeds that extent this many times
+_GROWTH = 1.5  # the ratio of the distances of successive cuts from the group
+_MAX_GAPS, _MAX_GAP_CUTS = 8, 60  # bound the number of additional cells
+
+# Trees of boxes.
+_MIN_SPLIT_SAMPLES = 8  # with fewer, the two parts would be too small to estimate anything
+_MIN_SPREAD = 1e-9  # relative; samples that are closer together count as equal
+_TIE_BREAK = 1e-6  # decides between standardised axes in the same way in any units
+_SPLIT_OFFSET = 1e-7  # keeps samples at the mean on one side, whatever the rounding
+_MIN_ASPECT = 0.5  # along any axis, samples count as at least this share of their widest extent
+_PADDING, _MIN_MARGIN = 0.3, 0.5  # in extents: the room left around samples, and the least to trim
 
 
 class SampleSpacing:
-    """Spaces marks along a line of samples, more closely where the samples are dense."""
+    """Places knots and cuts on a line, closer together where the samples are dense."""
 
     def __init__(self, samples: Array) -> None:
         self.values, counts = np.unique(samples, return_counts=True)
         self._gaps = np.diff(self.values)
-        self._sizes = self._gaps ** (1 - _FOLLOW) * (counts[1:] + counts[:-1]) ** _FOLLOW
+        self._sizes = (
+            self._gaps ** (1 - _DENSITY_POWER) * (counts[1:] + counts[:-1]) ** _DENSITY_POWER
+        )
 
     @property
     def quantum(self) -> float:
@@ -29,11 +49,11 @@ class SampleSpacing:
         return float(np.median(self._gaps)) if len(self._gaps) else 0.0
 
     def _measure(self, share: float) -> Array:
-        """Measure along the values, so that no gap takes much more than `share` of the whole."""
+        """Return a cumulative measure of the values, in which no gap much exceeds `share`."""
         sizes = self._sizes
         if len(sizes) * share > 2:
-            for _ in range(60):
-                if sizes.max() <= 1.01 * share * sizes.sum():
+            for _ in range(_CAPPING_ROUNDS):
+                if sizes.max() <= _SLACK * share * sizes.sum():
                     break
                 sizes = np.minimum(sizes, share * sizes.sum())
         return np.concatenate([[0], np.cumsum(sizes / sizes.sum())])
@@ -41,36 +61,37 @@ class SampleSpacing:
     def knots(self, intervals: int) -> Array:
         """Return knots from the first value to the last. A wide gap holds enough for a step."""
         return np.interp(
-            np.linspace(0, 1, intervals + 1), self._measure(4 / intervals), self.values
+            np.linspace(0, 1, intervals + 1), self._measure(_KNOTS_PER_GAP / intervals), self.values
         )
 
     def cuts(self, count: int) -> Array:
-        """Return under `count` cuts, each midway between two values, so that none is in doubt."""
-        marks = (np.arange(1, count) + np.pi / 100) / count
-        after = np.unique(np.searchsorted(self._measure(1 / count), marks))
+        """Return fewer than `count` cuts, each midway between two values."""
+        levels = (np.arange(1, count) + _CUT_OFFSET) / count
+        after = np.unique(np.searchsorted(self._measure(1 / count), levels))
         after = after[after < len(self.values)]
         return (self.values[after - 1] + self.values[after]) / 2
 
     def gap_cuts(self, axis: Axis) -> Array:
-        """Return cuts that widen step by step from a crowd of values into a void beside it."""
-        ends, crowd = np.concatenate([[axis.a], self.values, [axis.b]]), 16
+        """Return cuts that widen step by step from a dense group of values into a gap beside it."""
+        ends = np.concatenate([[axis.a], self.values, [axis.b]])
         found = [np.empty(0)]
-        for line in (ends, ends[::-1]) if len(self.values) > crowd else ():
-            reach, void = line[crowd + 1 : -1] - line[1 : -crowd - 1], np.diff(line)[crowd + 1 :]
-            for i in np.flatnonzero(void / reach > 4):
-                count = np.log(2 * void[i] / reach[i]) / np.log(1.5)
-                found.append(line[i + crowd + 1] + reach[i] / 4 * 1.5 ** np.arange(min(count, 60)))
-        return np.concatenate(found[:9])
+        for line in (ends, ends[::-1]) if len(self.values) > _GROUP else ():
+            extent, gap = line[_GROUP + 1 : -1] - line[1 : -_GROUP - 1], np.diff(line)[_GROUP + 1 :]
+            for i in np.flatnonzero(gap / extent > _WIDE_GAP):
+                count = np.log(2 * gap[i] / extent[i]) / np.log(_GROWTH)
+                factors = _GROWTH ** np.arange(min(count, _MAX_GAP_CUTS))
+                found.append(line[i + _GROUP + 1] + extent[i] / 4 * factors)
+        return np.concatenate(found[: 1 + _MAX_GAPS])
 
 
 def partition(domain: Domain, samples: Array, size: int) -> Partition:
     """Cut the domain into about `size` boxes. Wide gaps get empty boxes as well."""
     if not isinstance(domain, Axis):
         return tree(domain, samples, size, trims=size // 3)
-    ruler = SampleSpacing(samples)
+    spacing = SampleSpacing(samples)
     # Cells finer than the rounding of the data would be empty for no reason.
-    finest = int(min(size // 2, domain.length / (1.01 * ruler.quantum or domain.length)))
-    cuts = Mesh.of(domain, np.append(ruler.cuts(size), ruler.gap_cuts(domain))).breakpoints[0]
+    finest = int(min(size // 2, domain.length / (_SLACK * spacing.quantum or domain.length)))
+    cuts = Mesh.of(domain, np.append(spacing.cuts(size), spacing.gap_cuts(domain))).breakpoints[0]
     return Cells.cut(domain, cuts, max(finest, 1))
 
 
@@ -79,31 +100,32 @@ def tree(domain: Domain, samples: Array, size: int, trims: int = 0) -> Tree:
 
     Then cut off up to `trims` of the emptiest margins, so that a box's mass lies near its samples.
     """
-    # The slight tilt breaks the tie between standardised axes the same way in any units.
-    scales = np.maximum(samples.std(axis=0), 1e-300) * (1 + 1e-6 * np.arange(domain.dimension))
+    scales = np.maximum(samples.std(axis=0), 1e-300) * (
+        1 + _TIE_BREAK * np.arange(domain.dimension)
+    )
     members: dict[int, Array] = {}
-    waiting: list[tuple[float, int, int]] = []
+    heap: list[tuple[float, int, int]] = []
     cuts: list[tuple[int, int, float]] = []
 
-    def offer(number: int, inside: Array) -> None:
+    def enqueue(number: int, inside: Array) -> None:
         members[number], spread = inside, inside.std(axis=0) / scales
-        if len(inside) >= 8 and spread.max() > 1e-9:
-            heapq.heappush(waiting, (-len(inside) * spread.max(), number, int(spread.argmax())))
+        if len(inside) >= _MIN_SPLIT_SAMPLES and spread.max() > _MIN_SPREAD:
+            heapq.heappush(heap, (-len(inside) * spread.max(), number, int(spread.argmax())))
 
     def built() -> Tree:
         parents, axes, positions = np.reshape(cuts, (-1, 3)).T
         return Tree(domain, parents.astype(int), axes.astype(int), positions)
 
-    offer(0, samples)
-    while waiting and len(cuts) + 1 < size:
-        _, number, axis = heapq.heappop(waiting)
+    enqueue(0, samples)
+    while heap and len(cuts) + 1 < size:
+        _, number, axis = heapq.heappop(heap)
         inside = members[number]
         x = inside[:, axis]
-        above = x > x.mean() + 1e-7 * x.std()
+        above = x > x.mean() + _SPLIT_OFFSET * x.std()
         if above.any() and not above.all():
             cuts.append((number, axis, (x[~above].max() + x[above].min()) / 2))
-            offer(number, inside[~above])
-            offer(len(cuts), inside[above])
+            enqueue(number, inside[~above])
+            enqueue(len(cuts), inside[above])
     place = list(range(len(members)))
     for _, box, axis, at, below in sorted(_margins(built(), members, scales), reverse=True)[:trims]:
         cuts.append((place[box], axis, at))
@@ -114,15 +136,15 @@ def tree(domain: Domain, samples: Array, size: int, trims: int = 0) -> Tree:
 def _margins(
     boxes: Tree, members: dict[int, Array], scales: Array
 ) -> Iterator[tuple[float, int, int, float, bool]]:
-    """Yield each wide empty margin: its worth, box, axis, border, and whether it lies below."""
+    """Yield each wide empty margin: its score, box, axis, border, and whether it lies below."""
     for box, inside in members.items():
         low, high = inside.min(axis=0), inside.max(axis=0)
-        extent = np.maximum(high - low, 0.5 * np.max((high - low) / scales) * scales)
-        for below, border in (True, low - 0.3 * extent), (False, high + 0.3 * extent):
+        extent = np.maximum(high - low, _MIN_ASPECT * np.max((high - low) / scales) * scales)
+        for below, border in (True, low - _PADDING * extent), (False, high + _PADDING * extent):
             margin = border - boxes.corners[0][box] if below else boxes.corners[1][box] - border
-            for axis in np.flatnonzero((margin > 0.5 * extent) & (extent > 0)):
-                worth = len(inside) * np.log1p(margin[axis] / extent[axis])
-                yield worth, box, int(axis), border[axis], below
+            for axis in np.flatnonzero((margin > _MIN_MARGIN * extent) & (extent > 0)):
+                score = len(inside) * np.log1p(margin[axis] / extent[axis])
+                yield score, box, int(axis), border[axis], below
 
 
 def representatives(boxes: Partition, samples: Array) -> Array:

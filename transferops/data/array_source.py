@@ -1,4 +1,4 @@
-"""Samples that can be read again and again: arrays, memory maps and Dask arrays."""
+"""Samples that can be read repeatedly: arrays, memory maps and Dask arrays."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,17 +17,22 @@ from ..spaces.partitions import Cells
 from .cell_moments import CellMoments, expansions
 from .map_reduce import CHUNK, Stretches, block_bounds, map_reduce
 from .moments import Labelling, Moments, count_directly, evaluate_directly
-from .pairs import Pairs, Recording, floats, is_dask, paths_of
+from .pairs import LazyArray, Pairs, Recording, floats, is_dask, paths_of
 from .sample_range import SampleRange, range_of_recordings
 
 T = TypeVar("T")
 
-BLOCKS = 40
-SUBSAMPLE = 100_000
-WITNESSES = 512  # samples at which an expansion is checked, for peaks between its test points
+BLOCKS = 40  # blocks of time, which cross-validation and the bootstrap recombine
+_MIN_BLOCK_PAIRS = 4  # a short signal gets fewer blocks, so that they are not nearly empty
+SUBSAMPLE = 100_000  # pairs kept in memory, to place knots and boxes
+CHECK_SAMPLES = 512  # samples at which an expansion is checked, for peaks between its test points
 # Loading numba takes as long as evaluating about this many function values, or counts.
 _COMPILED_VALUES = 10**7
 _COMPILED_COUNTS = 10**6
+# The errors that the fast path may cause in the spectrum, and in the functions at samples.
+_MAX_SPECTRAL_ERROR, _MAX_SAMPLE_ERROR = 1e-7, 1e-5
+_FUNCTIONS_PER_COST = 16  # evaluating this many functions counts as one more unit of cost
+_GOLDEN_FRACTION = 0.6180339887498949  # its multiples modulo 1 are evenly spread and never repeat
 
 
 class ArraySource:
@@ -43,31 +48,30 @@ class ArraySource:
         recordings: list[Recording],
         lag: int,
         domain: Domain | None,
-        survey: SampleRange | None = None,
+        sample_range: SampleRange | None = None,
     ) -> None:
         self.recordings, self.lag = recordings, whole_number(lag, "lag")
-        self.range = survey or range_of_recordings(recordings)
+        self.range = sample_range or range_of_recordings(recordings)
         self.domain = self.range.domain(domain)
         slots = sum(recording.slots(lag) for recording in recordings)
         self.n_pairs = slots
         if slots and (self.range.missing or any(len(recording.breaks) for recording in recordings)):
-            self.n_pairs = map_reduce(
-                recordings, lag, partial(_count, lag, self.range.missing > 0)
-            )[0]
+            count = partial(_count, lag, self.range.missing > 0)
+            self.n_pairs = map_reduce(recordings, lag, count)[0]
         if not self.n_pairs:
             raise InputError(
                 f"The signal is too short: at lag {lag} it has no pair that is free of missing "
                 "values and breaks. Use a smaller lag or a longer signal."
             )
-        self.bounds = block_bounds(slots, int(np.clip(self.n_pairs // 4, 1, BLOCKS)))
+        self.bounds = block_bounds(slots, int(np.clip(self.n_pairs // _MIN_BLOCK_PAIRS, 1, BLOCKS)))
         self._positive, self.effective = self.n_pairs, float(self.n_pairs)
         if any(recording.weights is not None for recording in recordings):
-            counts, totals, norms = np.reshape(self._fold(_weigh)[0], (-1, 3)).T
+            counts, totals, norms = np.reshape(self._fold(_weight_statistics)[0], (-1, 3)).T
             if not counts.any():
                 raise InputError("All weights are zero. Give some pairs a positive weight.")
             self._positive = int(counts.sum())
             self.effective = float(totals.sum() / math.hypot(*norms)) ** 2
-        self.counted = self.effective  # how many pairs stand behind the counts on fine boxes
+        self.counted = self.effective  # the effective number of pairs in counts on fine boxes
 
     def _fold(
         self, task: Callable[[Iterator[Pairs]], T], blocked: bool = False, cost: int = 1
@@ -78,23 +82,26 @@ class ArraySource:
         )
 
     def moments(self, functions: Functions, blocked: bool = False) -> Moments:
-        """Return the moments of a family, by a tally where that is faster and as exact."""
+        """Return the moments of a family, from cell moments if that is faster and as accurate."""
         if self.domain.dimension == 1 and self.n_pairs * len(functions) >= _COMPILED_VALUES:
-            stride = -(-self.n_pairs // WITNESSES)
+            stride = -(-self.n_pairs // CHECK_SAMPLES)
             for expansion in expansions(functions):
-                task = partial(_tallied, expansion.cells, expansion.coefficients, stride)
+                task = partial(_cell_sums, expansion.cells, expansion.coefficients, stride)
                 blocks = self._fold(task, blocked)
                 whole = sum(blocks[1:], blocks[0])
                 effect = expansion.effect(whole.moments, whole.powers, self.effective)
-                if effect < 1e-7 and expansion.error_at(functions, whole.witnesses) < 1e-5:
+                if (
+                    effect < _MAX_SPECTRAL_ERROR
+                    and expansion.error_at(functions, whole.samples) < _MAX_SAMPLE_ERROR
+                ):
                     return Moments.stack([block.moments for block in blocks])
-        cost = 1 + len(functions) // 16
+        cost = 1 + len(functions) // _FUNCTIONS_PER_COST
         return Moments.stack(self._fold(partial(evaluate_directly, functions), blocked, cost))
 
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
         """Return the weight of the pairs that lead from each set to each set."""
         if isinstance(sets, Cells) and self.n_pairs >= _COMPILED_COUNTS:
-            return np.stack(self._fold(partial(_counted, sets), blocked))
+            return np.stack(self._fold(partial(_cell_counts, sets), blocked))
         return np.stack(self._fold(partial(count_directly, sets), blocked))
 
     @cached_property
@@ -103,7 +110,7 @@ class ArraySource:
         return Pairs.join(self._fold(partial(_subsampled, -(-self._positive // SUBSAMPLE)))[0])
 
     def trace(self, count: int) -> tuple[Array, Array]:
-        """Return the numbers and values of at most `count` evenly spaced samples, to the last."""
+        """Return the indices and values of up to `count` evenly spaced samples, with the last."""
         total = sum(len(recording.states) for recording in self.recordings)
         stride = -(-total // count)
         samples = [Recording(recording.states) for recording in self.recordings]
@@ -111,14 +118,14 @@ class ArraySource:
         values = map_reduce(samples, 0, partial(_strided, first, stride))[0]
         return np.arange(first, total, stride), np.concatenate(values)
 
-    def labels(self, predict: Callable[[Array], Array]) -> list[Any]:
+    def labels(self, predict: Callable[[Array], Array]) -> list[LazyArray]:
         """Return the label of every sample of each recording; lazily for a Dask array."""
 
-        def label(states: Any) -> Any:
+        def label(states: LazyArray) -> LazyArray:
             if is_dask(states):
-                states = states.rechunk(dict.fromkeys(range(1, states.ndim), -1))
+                rows = states.rechunk(dict.fromkeys(range(1, states.ndim), -1))
                 dropped = tuple(range(1, states.ndim))
-                return states.map_blocks(label, drop_axis=dropped, meta=np.empty(0, np.int32))
+                return rows.map_blocks(label, drop_axis=dropped, meta=np.empty(0, np.int32))
             labels = np.empty(len(states), np.int32)
             for start in range(0, len(states), CHUNK):
                 labels[start : start + CHUNK] = predict(floats(states[start : start + CHUNK]))
@@ -128,10 +135,10 @@ class ArraySource:
 
 
 def thinned(pairs: Pairs, stride: int) -> Pairs:
-    """Copy one of every `stride` slots, at a shifting place so that no cycle is missed."""
+    """Copy one of every `stride` slots, at a varying offset so that no cycle is missed."""
     first, last = (pairs.index[0], pairs.index[-1]) if len(pairs) else (0, -1)
     groups = np.arange(first // stride, last // stride + 1)
-    wanted = groups * stride + (groups * 0.6180339887498949 % 1 * stride).astype(int)
+    wanted = groups * stride + (groups * _GOLDEN_FRACTION % 1 * stride).astype(int)
     wanted = wanted[(wanted >= first) & (wanted <= last)]
     if isinstance(pairs.index, range):
         return pairs[wanted - first]
@@ -151,9 +158,9 @@ def _count(lag: int, gaps: bool, stretches: Stretches) -> int:
     return sum(int((stops - starts).sum()) for starts, stops in runs)
 
 
-def _weigh(chunks: Iterator[Pairs]) -> list[float]:
+def _weight_statistics(chunks: Iterator[Pairs]) -> list[float]:
     """List the number of positive weights, their sum and their norm, chunk by chunk."""
-    found: list[Any] = []
+    found: list[float] = []
     for pairs in chunks:
         weights = pairs.masses
         largest = weights.max()
@@ -161,7 +168,7 @@ def _weigh(chunks: Iterator[Pairs]) -> list[float]:
             raise InputError("weights must be finite and not negative. Use 0 to leave a pair out.")
         # The squares of Boltzmann weights would overflow.
         norm = largest * np.linalg.norm(weights / (largest or 1))
-        found += [np.count_nonzero(weights), weights.sum(), norm]
+        found += [float(np.count_nonzero(weights)), weights.sum(), norm]
     return found
 
 
@@ -175,25 +182,27 @@ def _strided(first: int, stride: int, stretches: Stretches) -> list[Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Tallied:
-    """The moments from a tally, with each cell's powers and a few samples to judge them by."""
+class _CellSums:
+    """Moments from the fast path, with each cell's power sums and some samples to check them."""
 
     moments: Moments
     powers: Array
-    witnesses: Array
+    samples: Array
 
-    def __add__(self, other: _Tallied) -> _Tallied:
-        witnesses = np.concatenate([self.witnesses, other.witnesses])
-        return _Tallied(self.moments + other.moments, self.powers + other.powers, witnesses)
+    def __add__(self, other: _CellSums) -> _CellSums:
+        samples = np.concatenate([self.samples, other.samples])
+        return _CellSums(self.moments + other.moments, self.powers + other.powers, samples)
 
 
-def _tallied(cells: Cells, coefficients: Array, stride: int, chunks: Iterator[Pairs]) -> _Tallied:
-    tally, witnesses = CellMoments.of(cells, coefficients.shape[1]), [np.empty(0)]
+def _cell_sums(
+    cells: Cells, coefficients: Array, stride: int, chunks: Iterator[Pairs]
+) -> _CellSums:
+    sums, samples = CellMoments.of(cells, coefficients.shape[1]), [np.empty(0)]
     for pairs in chunks:
-        tally.add(pairs)
-        witnesses.append(thinned(pairs, stride).x)
-    return _Tallied(tally.moments(coefficients), tally.powers, np.concatenate(witnesses))
+        sums.add(pairs)
+        samples.append(thinned(pairs, stride).x)
+    return _CellSums(sums.moments(coefficients), sums.powers, np.concatenate(samples))
 
 
-def _counted(cells: Cells, chunks: Iterator[Pairs]) -> Array:
+def _cell_counts(cells: Cells, chunks: Iterator[Pairs]) -> Array:
     return CellMoments.of(cells, 1, chunks).joint[:, :, 0, 0]

@@ -25,7 +25,12 @@ from ..spaces.whitening import whiten
 from .moments import Moments
 from .pairs import Pairs
 
-_MOST_ENTRIES = 2560**2  # 50 MB for each thread
+_MAX_ENTRIES = 2560**2  # 50 MB for each thread
+_MAX_SHIFT = 512  # half a batch of the compiled loop; a longer lag shares too few points
+_ORDERS_AND_CELLS = [(4, 64), (4, 128), (8, 64), (8, 128), (8, 256)]  # the least expensive first
+_EXTRA_TEST_POINTS = 3  # a higher Gauss rule has nodes between and beyond those of interpolation
+# The relative error allowed inside a cell, and at its edges, where interpolation is least accurate.
+_MAX_ERROR, _MAX_EDGE_ERROR = 1e-6, 1e-5
 
 
 def _aligned(*shape: int) -> Array:
@@ -43,7 +48,7 @@ def _local_powers(cells: Cells, points: Array, count: int) -> tuple[Array, Array
 
 @dataclass(frozen=True, eq=False)
 class CellMoments:
-    """The sums of powers for each pair of cells; see `tuned.compiled.tally` for the layout."""
+    """The sums of powers for each pair of cells; see `runtime.compiled.tally` for the layout."""
 
     cells: Cells
     joint: Array
@@ -51,12 +56,12 @@ class CellMoments:
 
     @classmethod
     def of(cls, cells: Cells, order: int, chunks: Iterable[Pairs] = ()) -> CellMoments:
-        """CellMoments the powers under `order`, which is 1, 4 or 8."""
+        """Sum the powers below `order`, which is 1, 4 or 8."""
         n = len(cells)
-        tally = cls(cells, _aligned(n, n, order, order), np.zeros((2, n, order)))
+        sums = cls(cells, _aligned(n, n, order, order), np.zeros((2, n, order)))
         for pairs in chunks:
-            tally.add(pairs)
-        return tally
+            sums.add(pairs)
+        return sums
 
     @property
     def order(self) -> int:
@@ -71,13 +76,13 @@ class CellMoments:
         return np.empty(0, np.uint16) if equal else guide_table(self.cells.edges)
 
     def add(self, pairs: Pairs) -> None:
-        """Take in more pairs."""
+        """Add more pairs to the sums."""
         x, y = np.ascontiguousarray(pairs.x), np.ascontiguousarray(pairs.y)
         shift = pairs.shift
-        if pairs.weights is not None or not 0 < shift <= min(512, len(x)):
+        if pairs.weights is not None or not 0 < shift <= min(_MAX_SHIFT, len(x)):
             self.high[...] += self._run(x, y, pairs.weights, 0)
             return
-        # The second points are the first points, but for the path's two ends.
+        # The second points are the first points, except at the two ends of the path.
         high = self._run(x, y, None, shift)
         self.high[...] += high[0]
         for end, sign in ((y[-shift:], 1), (x[:shift], -1)):
@@ -106,7 +111,7 @@ class CellMoments:
         return np.concatenate([low, self.high], axis=-1)
 
     def truncated(self, order: int) -> CellMoments:
-        """Return the smaller tally that a lower order would have given."""
+        """Return the smaller sums that a lower order would have given."""
         joint = self.joint[:, :, :order, :order].copy()
         return CellMoments(self.cells, joint, self.powers[:, :, order : 2 * order].copy())
 
@@ -140,7 +145,7 @@ class CellExpansion:
             return np.vander(2 * t - 1, order, increasing=True), values
 
         coefficients = np.linalg.solve(*sample(gauss_rule(order)[0]))
-        powers, values = sample(gauss_rule(order + 3)[0])
+        powers, values = sample(gauss_rule(order + _EXTRA_TEST_POINTS)[0])
         return cls(cells, coefficients, values, powers @ coefficients - values, functions.scales)
 
     @property
@@ -160,11 +165,11 @@ class CellExpansion:
         return float(np.abs((found - functions.evaluate(points)) / self.scales).max(initial=0))
 
     def effect(self, moments: Moments, powers: Array, n_pairs: float) -> float:
-        """Estimate, generously, how far the errors move the values.
+        """Estimate conservatively how much the errors change the spectrum.
 
         Whitening magnifies them where data is sparse or functions are nearly dependent. Within a
-        cell they swing like Legendre polynomials of degree `order` and more, and so average out
-        like noise, unless the samples crowd in places, as rounded ones do: `powers` tells.
+        cell they oscillate like Legendre polynomials of degree `order` and more, and so average out
+        like noise, unless `powers` shows that the samples are concentrated, as rounded ones are.
         """
         sums = powers.sum(axis=0) / powers[:, :, 0].sum()
         t, top = np.linspace(-1, 1, 2 * self.order), 2 * self.order - 1
@@ -177,16 +182,16 @@ class CellExpansion:
 
 
 def expansions(functions: Functions) -> Iterator[CellExpansion]:
-    """Yield expansions that follow the dictionary closely, the cheapest to tally first."""
+    """Yield expansions that follow the dictionary closely, the least expensive first."""
     mesh = functions.mesh
-    options = [(4, 64), (4, 128), (8, 64), (8, 128), (8, 256)]
+    options = _ORDERS_AND_CELLS
     if mesh.degree is not None and mesh.degree < 8:
         options = [(4 if mesh.degree < 4 else 8, 1)]
     for order, count in options:
         cells = mesh.cells(count)[0]
-        if (len(cells) * order) ** 2 <= _MOST_ENTRIES:
+        if (len(cells) * order) ** 2 <= _MAX_ENTRIES:
             expansion = CellExpansion.of(functions, cells, order)
-            if expansion.error < 1e-6 and _is_continuous(functions, expansion):
+            if expansion.error < _MAX_ERROR and _is_continuous(functions, expansion):
                 yield expansion
 
 
@@ -199,4 +204,4 @@ def _is_continuous(functions: Functions, expansion: CellExpansion) -> bool:
         return False
     ends = np.vander([-1.0, 1.0], expansion.order, increasing=True) @ expansion.coefficients
     errors = ends - np.stack([values[:-1], values[1:]], axis=1)
-    return bool(np.abs(errors / expansion.scales).max() < 1e-5)
+    return bool(np.abs(errors / expansion.scales).max() < _MAX_EDGE_ERROR)

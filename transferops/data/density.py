@@ -17,6 +17,15 @@ from ..spaces.quadrature import Grid
 
 _PRIOR = 1e-3  # of one sample, spread evenly, keeps the estimate positive where there is no data
 _RIDGE = 1e-6  # keeps its logarithm finite there
+_MESH_TOLERANCE = 1e-7  # a density estimate is far less accurate, so quadrature may stop here
+_MIN_SPLINE_CELLS = 12  # fewer cells cannot determine a spline, so the histogram is used
+_MAX_EXPONENT = 300  # keeps a trial step from overflowing
+_PENALTIES = 10.0 ** np.arange(5, -2.1, -0.5)  # strongest first; each fit starts from the last
+_NEWTON_STEPS, _STEP_HALVINGS = 60, 40  # bounds on the work; the loss is convex
+_NEWTON_ATOL, _NEWTON_RTOL = 1e-8, 1e-13  # a smaller predicted gain is negligible, or rounding
+_MASS_ORDER, _MASS_CELLS = 8, 4  # the normalising integral has this many nodes per this many cells
+_MAX_INTERVALS, _CELLS_PER_INTERVAL = 56, 3  # keep the fit small, and determined by the counts
+_MAX_WIDENING = 0.4  # about log(1.5), the growth of graded cells; it limits additional knots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +42,7 @@ class Exponential(Dependent):
 
     @property
     def mesh(self) -> Mesh:
-        return replace(self.basis.mesh, degree=None, tolerance=1e-7)
+        return replace(self.basis.mesh, degree=None, tolerance=_MESH_TOLERANCE)
 
 
 def histogram(boxes: Partition, counts: Array) -> Function:
@@ -51,14 +60,14 @@ def log_spline(cells: Cells, counts: Array) -> Function:
     """Return the smooth density that best explains the counts in fine cells.
 
     Its logarithm is a cubic spline, fitted by Poisson regression with a penalty on the third
-    derivative, whose strength Akaike's criterion picks. So it is positive, takes a Gaussian tail
-    at no cost, and has no bias at the ends of an interval.
+    derivative, whose strength Akaike's criterion picks. So it is positive, fits a Gaussian tail
+    without penalty, and has no bias at the ends of an interval.
     """
-    if len(cells) < 12:
+    if len(cells) < _MIN_SPLINE_CELLS:
         return histogram(cells, counts)
     splines, total = SplineBasis(cells.domain, _knots(cells, counts)), counts.sum()
     counts = counts + _PRIOR * cells.volumes / cells.domain.length
-    # The nodes of Simpson's rule include the edges, so the spline cannot soar unseen beside one.
+    # The nodes of Simpson's rule include the edges, so a steep rise at an edge is not missed.
     nodes = np.append(cells.spread(np.array([0, 0.5])), cells.edges[-1])
     weights = np.zeros(len(nodes))
     for start, share in enumerate([1, 4, 1]):
@@ -68,7 +77,7 @@ def log_spline(cells: Cells, counts: Array) -> Function:
     observed = counts @ (design[:-1:2] + 4 * design[1::2] + design[2::2]) / 6
 
     def expected(c: Array) -> Array:
-        return exposure * np.exp(np.minimum(design @ c, 300))
+        return exposure * np.exp(np.minimum(design @ c, _MAX_EXPONENT))
 
     def fit(strength: float, c: Array) -> tuple[float, Array]:
         """Return Akaike's criterion and the coefficients, by Newton's method from c."""
@@ -77,31 +86,35 @@ def log_spline(cells: Cells, counts: Array) -> Function:
         def loss(c: Array) -> float:
             return float(expected(c).sum() - observed @ c + c @ stiffness @ c / 2)
 
-        for _ in range(60):
+        for _ in range(_NEWTON_STEPS):
             masses = expected(c)
             information = (design.T * masses) @ design
-            slope = observed - masses @ design - stiffness @ c
-            step, now = np.linalg.solve(information + stiffness, slope), loss(c)
-            if slope @ step < 1e-8 + 1e-13 * abs(now):
+            gradient = observed - masses @ design - stiffness @ c
+            step, current = np.linalg.solve(information + stiffness, gradient), loss(c)
+            if gradient @ step < _NEWTON_ATOL + _NEWTON_RTOL * abs(current):
                 break
-            c = c + next((step / 2**k for k in range(40) if loss(c + step / 2**k) <= now), 0)
-        freedom = np.trace(np.linalg.solve(information + stiffness, information))
-        return float(expected(c).sum() - observed @ c + freedom), c
+            trials = (c + step / 2**k for k in range(_STEP_HALVINGS))
+            c = next((trial for trial in trials if loss(trial) <= current), c)
+        degrees_of_freedom = np.trace(np.linalg.solve(information + stiffness, information))
+        return float(expected(c).sum() - observed @ c + degrees_of_freedom), c
 
     fits = [(np.inf, np.zeros(len(splines)))]
-    for strength in 10.0 ** np.arange(5, -2.1, -0.5):
+    for strength in _PENALTIES:
         fits.append(fit(strength, fits[-1][1]))
     coefficients = min(fits, key=lambda each: each[0])[1][:, None]
-    grid = Grid.gauss([Cells(cells.domain, np.union1d(splines.knots, cells.edges[::4]))], [8])
-    mass = grid.weights @ np.exp(np.minimum(splines.on_grid(grid) @ coefficients, 300))
+    panels = Cells(cells.domain, np.union1d(splines.knots, cells.edges[::_MASS_CELLS]))
+    grid = Grid.gauss([panels], [_MASS_ORDER])
+    mass = grid.weights @ np.exp(np.minimum(splines.on_grid(grid) @ coefficients, _MAX_EXPONENT))
     return Member(Exponential(splines.linear_combinations(coefficients - np.log(mass))))
 
 
 def _knots(cells: Cells, counts: Array) -> Array:
-    """Put a knot at every so many cells, and more where empty cells widen quickly."""
-    intervals = min(56, len(cells) // 3, 4 + 2 * counts.sum() ** (1 / 3))
+    """Place knots at equal numbers of cells, and more where empty cells widen quickly."""
+    intervals = min(
+        _MAX_INTERVALS, len(cells) // _CELLS_PER_INTERVAL, 4 + 2 * counts.sum() ** (1 / 3)
+    )
     widening = np.abs(np.diff(np.log(cells.volumes), prepend=np.log(cells.volumes[0])))
-    shares = intervals / len(cells) + (counts == 0) * np.minimum(widening, 0.4) / 2
+    shares = intervals / len(cells) + (counts == 0) * np.minimum(widening, _MAX_WIDENING) / 2
     place = np.cumsum([0, *shares])
     return np.interp(np.linspace(0, place[-1], int(place[-1] + 0.01) + 1), place, cells.edges)
 

@@ -1,4 +1,4 @@
-"""From whatever arrays users hold to recordings."""
+"""The conversion of users' arrays and lists into recordings."""
 
 from __future__ import annotations
 
@@ -7,25 +7,28 @@ import numbers
 from collections.abc import Sequence
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..spaces.domains import Array, Domain
-from .pairs import SHORT, Recording, floats, is_dask
+from .pairs import SHORT, LazyArray, Recording, floats, is_dask
 from .signal import Signal
 
-_COPIED = 1 << 20  # up to this many numbers are copied, so that later edits cannot reach them
+T = TypeVar("T")
+# One trajectory, or a list of several.
+SignalLike = ArrayLike | Signal | Sequence[ArrayLike | Signal]
+
+_COPIED = 1 << 20  # up to this many numbers are copied, so that later edits cannot change them
 
 
-def as_array(x: Any, what: str = "The signal") -> Any:
+def as_array(x: Any, what: str = "The signal") -> LazyArray:
     """Return an array of real numbers, without loading or converting a large one."""
     if is_dask(x):
         if hasattr(x, "to_dask_array"):
-            types = x.dtypes if x.ndim > 1 else [x.dtype]
-            numeric = all(each.kind in "biuf" for each in types)  # nullable types too
-            x = (x.astype(float) if numeric else x).to_dask_array(lengths=True)
+            x = _from_dask_frame(x)
         x = x.copy().compute_chunk_sizes() if np.isnan(x.size) else x
     elif isinstance(x, (str, bytes)) or hasattr(x, "__fspath__"):
         raise InputError(f"{what} must be numbers, not text. To read a file, use read_signal.")
@@ -48,10 +51,16 @@ def as_array(x: Any, what: str = "The signal") -> Any:
     return np.asarray(x) if isinstance(x, np.matrix) else x
 
 
-def as_states(x: Any, domain: Domain | None) -> Any:
+def _from_dask_frame(frame: Any) -> LazyArray:
+    types = frame.dtypes if frame.ndim > 1 else [frame.dtype]
+    numeric = all(each.kind in "biuf" for each in types)  # nullable types too
+    return (frame.astype(float) if numeric else frame).to_dask_array(lengths=True)
+
+
+def as_states(given: SignalLike, domain: Domain | None) -> LazyArray:
     """Return one trajectory with shape ``(n,)`` or ``(n, d)``."""
     dimension = domain.dimension if domain else None
-    x = as_array(x)
+    x = as_array(given)
     if x.size == 0:
         return np.empty((0, dimension) if dimension and dimension > 1 else 0)
     if x.ndim == 2 and (x.shape[1] == 1 or (x.shape[0] == 1 and dimension in (None, 1))):
@@ -69,13 +78,13 @@ def as_states(x: Any, domain: Domain | None) -> Any:
     return x
 
 
-def as_trajectories(x: Any, domain: Domain | None) -> tuple[list[Any], list[int]]:
+def as_trajectories(x: SignalLike, domain: Domain | None) -> tuple[list[LazyArray], list[int]]:
     """Return the unbroken pieces of `x`, and the trajectories' lengths if there are several."""
     several = _several(x, domain)
-    if _alike(several) and as_states(several[0], domain) is several[0]:
-        # There may be millions, so one speaks for all.
+    if _have_one_layout(several) and as_states(several[0], domain) is several[0]:
+        # There may be millions, so only the first is checked.
         return list(several), list(map(len, several))
-    pieces: list[Any] = []
+    pieces: list[LazyArray] = []
     lengths = []
     for given in several or [x]:
         states = as_states(given, domain)
@@ -88,8 +97,8 @@ def as_trajectories(x: Any, domain: Domain | None) -> tuple[list[Any], list[int]
     return [each if len(each) else empty for each in pieces], lengths if several else []
 
 
-def _alike(arrays: Sequence[Any]) -> bool:
-    """Say whether these are plain arrays that differ only in their length."""
+def _have_one_layout(arrays: Sequence[Any]) -> bool:
+    """Return whether these are plain arrays that differ only in their length."""
     if set(map(type, arrays)) != {np.ndarray}:
         return False
     kinds = set(map(attrgetter("dtype", "ndim"), arrays))
@@ -115,17 +124,17 @@ def _several(x: Any, domain: Domain | None) -> Sequence[Any]:
     return ()
 
 
-def _is_point(row: Any, d: int) -> bool:
+def _is_point(row: object, d: int) -> bool:
     if isinstance(row, (list, tuple)):
         return len(row) == d and not hasattr(row[0], "__len__")
     return isinstance(row, np.ndarray) and row.shape == (d,)
 
 
-def as_weights(weights: Any, lengths: list[int], lag: int) -> list[Any]:
+def as_weights(weights: Any, lengths: list[int], lag: int) -> list[LazyArray]:
     """Return the weights of the pairs of trajectories of these lengths."""
     if not hasattr(weights, "__len__") or len(weights) != len(lengths):
         raise InputError(f"weights needs one entry for each of the {len(lengths)} trajectories.")
-    found = []
+    found: list[LazyArray] = []
     for given, length in zip(weights, lengths):
         if isinstance(given, numbers.Real):
             found.append(np.broadcast_to(float(given), length))
@@ -140,16 +149,20 @@ def as_weights(weights: Any, lengths: list[int], lag: int) -> list[Any]:
 
 
 def as_recordings(
-    x: Any, weights: Any, lag: int, domain: Domain | None
+    x: SignalLike, weights: SignalLike | None, lag: int, domain: Domain | None
 ) -> tuple[list[Recording], list[int]]:
-    """Return the recordings of `x`, short pieces put end to end, and the lengths of several."""
+    """Return the recordings of `x`, and the trajectories' lengths if there are several.
+
+    Short pieces are concatenated into one recording.
+    """
     pieces, several = as_trajectories(x, domain)
     sizes = list(map(len, pieces))
+    per_piece: list[LazyArray] = []
     if weights is not None:
         lengths = several or [sum(sizes)]
-        weights = as_weights(weights if several else [weights], lengths, lag)
-        if len(weights) < len(pieces):  # a Signal was cut at its breaks
-            weights = np.split(_end_to_end(weights, lengths), np.cumsum(sizes)[:-1])
+        per_piece = as_weights(weights if several else [weights], lengths, lag)
+        if len(per_piece) < len(pieces):  # a Signal was cut at its breaks
+            per_piece = list(np.split(_concatenate(per_piece, lengths), np.cumsum(sizes)[:-1]))
     packed = np.array([isinstance(piece, np.ndarray) for piece in pieces])
     if sum(sizes) * math.prod(pieces[0].shape[1:]) > _COPIED:
         packed &= np.less(sizes, SHORT)
@@ -158,16 +171,20 @@ def as_recordings(
     for start, stop in pairwise([0, *firsts, len(pieces)]):
         if packed[start]:
             lengths = sizes[start:stop]
-            masses = weights and _end_to_end(weights[start:stop], lengths)
+            joined_weights = _concatenate(per_piece[start:stop], lengths) if per_piece else None
             breaks = np.cumsum(lengths)[:-1]
-            recordings.append(Recording(_end_to_end(pieces[start:stop]), None, masses, breaks))
+            recordings.append(
+                Recording(_concatenate(pieces[start:stop]), None, joined_weights, breaks)
+            )
         else:
-            recordings.append(Recording(pieces[start], None, weights and weights[start]))
+            recordings.append(
+                Recording(pieces[start], None, per_piece[start] if per_piece else None)
+            )
     return recordings, several
 
 
-def _end_to_end(arrays: list[Any], lengths: Sequence[int] = ()) -> Array:
-    """Join arrays into one of floats. Before a join, NaN fills each up to its length."""
+def _concatenate(arrays: Sequence[LazyArray], lengths: Sequence[int] = ()) -> Array:
+    """Concatenate arrays as floats. All but the last are padded with NaN to their `lengths`."""
     parts = [each if type(each) is np.ndarray else floats(each) for each in arrays]
     for i, length in enumerate(lengths[:-1]):
         if len(parts[i]) < length:
@@ -175,9 +192,8 @@ def _end_to_end(arrays: list[Any], lengths: Sequence[int] = ()) -> Array:
     return np.concatenate(parts, dtype=float)
 
 
-def own(array: Any) -> Any:
+def own(array: T) -> T:
     """Return a copy of a small array, and anything else as it is."""
-    return array.copy() if isinstance(array, np.ndarray) and array.size <= _COPIED else array
-
-
-SignalLike = Any
+    if isinstance(array, np.ndarray) and array.size <= _COPIED:
+        return cast(T, array.copy())
+    return array

@@ -7,19 +7,23 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import accumulate, pairwise
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ..runtime import scheduling
 from ..spaces.domains import Array
-from .pairs import Recording, floats, is_dask
+from .pairs import LazyArray, Recording, floats, is_dask
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
 
 T = TypeVar("T")
 Stretches = Iterator[tuple[int, Recording]]
 
-CHUNK = 1 << 19
-_THREADED = 1 << 19
+CHUNK = 1 << 19  # slots per stretch, which bounds both memory and the time to notice Ctrl-C
+_THREADED = 1 << 19  # for fewer slots, starting threads costs more than it saves
+_FAN_IN = 8  # partial results that one Dask task adds, which bounds a worker's memory
 
 
 def block_bounds(total: int, blocks: int) -> Array:
@@ -44,7 +48,7 @@ def map_reduce(
     if any(is_dask(recording.states) for recording in recordings):
         return _on_cluster(recordings, offsets, lag, task, block_bounds(total, blocks))
     threads = scheduling.thread_count() if total >= _THREADED else 1
-    lanes, size = -(-threads // blocks), max(CHUNK // cost, lag)
+    jobs_per_block, size = -(-threads // blocks), max(CHUNK // cost, lag)
 
     def stretches(start: int, stop: int, advance: scheduling.Advance) -> Stretches:
         while start < stop:
@@ -58,12 +62,17 @@ def map_reduce(
     def job(start: int, stop: int, advance: scheduling.Advance) -> T:
         return task(stretches(start, stop, advance))
 
-    jobs = [partial(job, *ends) for ends in pairwise(block_bounds(total, blocks * lanes).tolist())]
+    jobs = [
+        partial(job, *ends)
+        for ends in pairwise(block_bounds(total, blocks * jobs_per_block).tolist())
+    ]
     results = scheduling.run(jobs, threads, "Reading the signal", total)
-    return [_total(*results[i : i + lanes]) for i in range(0, len(results), lanes)]
+    return [
+        _total(*results[i : i + jobs_per_block]) for i in range(0, len(results), jobs_per_block)
+    ]
 
 
-def _total(*results: Any) -> Any:
+def _total(*results: T) -> T:
     return reduce(operator.add, results)
 
 
@@ -77,12 +86,11 @@ def _on_cluster(
     """Run the task where each chunk lies, and add up the results of each block in a tree."""
     import dask
 
-    parts: list[list[Any]] = [[] for _ in bounds[1:]]
+    parts: list[list[Delayed]] = [[] for _ in bounds[1:]]
     for recording, first in zip(recordings, offsets.tolist()):
         for start, stop, arrays in _lazy_pieces(recording, lag):
-            breaks = (
-                recording.breaks[slice(*recording.breaks.searchsorted([start, stop + lag]))] - start
-            )
+            low, high = recording.breaks.searchsorted([start, stop + lag])
+            breaks = recording.breaks[low:high] - start
             cuts = np.clip(bounds - first, start, stop) - start
             for block in np.flatnonzero(np.diff(cuts)):
                 slots = range(cuts[block], cuts[block + 1])
@@ -91,16 +99,18 @@ def _on_cluster(
     sums = []
     for group in parts:
         while len(group) > 1:
-            group = [dask.delayed(_total)(*group[i : i + 8]) for i in range(0, len(group), 8)]
+            group = [
+                dask.delayed(_total)(*group[i : i + _FAN_IN]) for i in range(0, len(group), _FAN_IN)
+            ]
         sums.append(group[0] if group else dask.delayed(task)(()))
     return list(dask.compute(*sums))
 
 
-def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, list[Any]]]:
+def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, list[Delayed | None]]]:
     """Yield ranges of slots, each with its delayed states, successors and weights.
 
     The pairs across a border are a small piece of their own. A task that needed two chunks could be
-    placed with either, and the other would travel.
+    placed with either, and the other would have to be transferred.
     """
     import dask
     import dask.array as da
@@ -110,7 +120,7 @@ def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, lis
     lazy, reach = da.asarray(recording.states), lag if recording.successors is None else 0
     sizes, cut = lazy.chunks[0], dask.delayed(_cut)
 
-    def chunks(array: Any) -> Any:
+    def chunks(array: LazyArray | None) -> Sequence[Delayed | None]:
         if array is None:
             return [None] * len(sizes)
         if len(array) < len(lazy):  # one weight for each pair
@@ -127,8 +137,10 @@ def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, lis
                 cut(states[j], max(0, edge - starts[j]), end + lag - starts[j])
                 for j in range(i, bisect_left(starts, end + lag))
             ]
-            masses = None if weights[i] is None else cut(weights[i], edge - start, end - start)
-            yield edge, end, [dask.delayed(np.concatenate)(ends), None, masses]
+            edge_weights = (
+                None if weights[i] is None else cut(weights[i], edge - start, end - start)
+            )
+            yield edge, end, [dask.delayed(np.concatenate)(ends), None, edge_weights]
 
 
 def _cut(chunk: Array, start: int, stop: int) -> Array:

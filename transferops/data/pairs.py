@@ -1,28 +1,39 @@
-"""Tracks of samples, and the clean pairs that a stretch of one holds."""
+"""Recordings of samples, and the valid pairs in a stretch of one.
+
+A *slot* is the position of a possible pair. It is invalid if it spans a missing value or a break.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..spaces.domains import Array, Domain, is_missing, wrap
 
-SHORT = 1 << 15  # copying fewer samples together is cheaper than a turn of Python for them alone
+if TYPE_CHECKING:
+    import dask.array
+
+# An array in memory, a memory map, or a Dask array that is computed on demand.
+LazyArray: TypeAlias = "Array | dask.array.Array"
+
+SHORT = 1 << 15  # copying fewer samples together is cheaper than processing them separately
+_FREE_RUNS = 8  # this many runs are processed separately even if they are short
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Trajectories end to end, or a list of pairs if it has `successors`. The arrays may be lazy.
 
-    `breaks` are the sorted numbers of the states that do not follow their predecessor.
+    `breaks` are the sorted indices of the states that do not follow their predecessor.
     """
 
-    states: Any
-    successors: Any = None
-    weights: Any = None
+    states: LazyArray
+    successors: LazyArray | None = None
+    weights: LazyArray | None = None
     breaks: Array = field(default_factory=lambda: np.empty(0, np.intp))
 
     def slots(self, lag: int) -> int:
@@ -40,7 +51,7 @@ class Recording:
         )
 
     def runs(self, lag: int, gaps: bool) -> tuple[Array, Array]:
-        """Return where each run of valid slots starts and stops. Only `gaps` looks for NaN."""
+        """Return where each run of valid slots starts and stops. With `gaps`, NaN ends a run."""
         arrays = [self.states] if self.successors is None else [self.states, self.successors]
         missing = [np.flatnonzero(is_missing(floats(each))) for each in arrays if gaps]
         reach = lag if self.successors is None else 0
@@ -65,7 +76,7 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, chosen: Any) -> Pairs:
+    def __getitem__(self, chosen: slice | Array) -> Pairs:
         weights = None if self.weights is None else self.weights[chosen]
         if isinstance(chosen, slice):
             index, shift = self.index[chosen], self.shift if chosen.step is None else 0
@@ -88,7 +99,7 @@ class Pairs:
 
     @staticmethod
     def join(parts: Sequence[Pairs]) -> Pairs:
-        """Put lists of pairs one after the other."""
+        """Concatenate lists of pairs."""
         if len(parts) == 1:
             return parts[0]
         weighted = any(part.weights is not None for part in parts)
@@ -100,7 +111,7 @@ class Pairs:
         )
 
 
-def floats(values: Any) -> Array:
+def floats(values: ArrayLike) -> Array:
     """Return contiguous float64 values, NaN where masked."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
@@ -122,7 +133,7 @@ def paths_of(
         x, y, shift = states, wrap(domain, floats(recording.successors)), 0
     weights = None if recording.weights is None else floats(recording.weights)[: len(x)]
     slots = Pairs(x, y, weights, range(start, start + len(x)), shift)
-    if 0 < len(starts) <= 8 + len(x) // SHORT:
+    if 0 < len(starts) <= _FREE_RUNS + len(x) // SHORT:
         yield from (slots[first:last] for first, last in zip(starts, stops))
         return
     lengths = stops - starts
@@ -136,6 +147,6 @@ def pairs_of(recording: Recording, start: int, lag: int, domain: Domain, gaps: b
     return Pairs.join(list(paths_of(recording, start, lag, domain, gaps)))
 
 
-def is_dask(x: Any) -> bool:
+def is_dask(x: object) -> TypeGuard[dask.array.Array]:
     """Recognise a Dask collection without importing Dask."""
     return hasattr(x, "__dask_graph__")

@@ -1,15 +1,14 @@
-"""The first look at the samples: their range, their number, and whether they can be used."""
+"""The first pass over the samples, which finds their range and number and checks them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..errors import InputError
-from ..spaces.domains import Domain, Interval, columns, is_missing, product
+from ..spaces.domains import Array, Domain, Interval, columns, is_missing, product
 from .map_reduce import map_reduce
 from .pairs import Recording, floats
 
@@ -18,8 +17,8 @@ from .pairs import Recording, floats
 class SampleRange:
     """The extremes along each axis, and the numbers of valid and of missing samples."""
 
-    low: Any = np.inf
-    high: Any = -np.inf
+    low: Array = field(default_factory=lambda: np.array(np.inf))
+    high: Array = field(default_factory=lambda: np.array(-np.inf))
     valid: int = 0
     missing: int = 0
 
@@ -33,8 +32,8 @@ class SampleRange:
 
     @staticmethod
     def of(stretches: Iterable[tuple[int, Recording]]) -> SampleRange:
-        """SampleRange the states of some stretches."""
-        survey = SampleRange()
+        """Return the range of the states in some stretches."""
+        found = SampleRange()
         for start, recording in stretches:
             states = floats(recording.states)
             rows = states if states.ndim == 1 else states[~is_missing(states)]
@@ -50,11 +49,11 @@ class SampleRange:
                     f"The signal is infinite at sample {where}. "
                     "Replace infinite values by NaN to have them treated as missing."
                 )
-            survey += SampleRange(low, high, valid, len(states) - valid)
-        return survey
+            found += SampleRange(low, high, valid, len(states) - valid)
+        return found
 
     def check_inside(self, domain: Domain) -> None:
-        """Refuse values outside an interval. On a circle they are wrapped."""
+        """Raise an error for values outside an interval. On a circle they are wrapped."""
         for axis, low, high in zip(domain.factors, np.ravel(self.low), np.ravel(self.high)):
             if not axis.periodic and (low < axis.a or high > axis.b):
                 raise InputError(
@@ -82,6 +81,6 @@ class SampleRange:
 
 
 def range_of_recordings(recordings: Iterable[Recording]) -> SampleRange:
-    """SampleRange every sample, also those that belong to no pair."""
+    """Return the range of all samples, including those that belong to no pair."""
     samples = [Recording(a) for t in recordings for a in (t.states, t.successors) if a is not None]
     return map_reduce(samples, 0, SampleRange.of)[0]

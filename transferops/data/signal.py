@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+from ..spaces.domains import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
-    """What `read_signal` read. It goes straight into `analyze` or `Trajectories`.
+    """A signal with its column names and times, as `read_signal` returns it.
 
-    Attributes
+    It can be passed directly to `analyze` or `Trajectories`. Each parameter is also an attribute.
+
+    Parameters
     ----------
     values : ndarray
         One entry per row, oldest first, of shape ``(n,)`` or ``(n, d)``. NaN marks a missing value.
@@ -22,14 +25,14 @@ class Signal:
     times : ndarray or None
         The time of each row, as ``datetime64`` or as numbers, if the file has one.
     breaks : tuple of int
-        The rows that do not follow their predecessor: after a hole in time, or first in a file.
+        The rows that do not follow their predecessor: after a gap in time, or first in a file.
     notes : tuple of str
         What was read and how, in plain words.
     """
 
     values: NDArray[np.float64]
     names: tuple[str, ...]
-    times: NDArray[Any] | None = None
+    times: Array | None = None
     breaks: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -41,7 +44,9 @@ class Signal:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[np.generic]:
         return np.array(self.values, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:

@@ -6,9 +6,10 @@ import numbers
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice, pairwise
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..bases.dictionaries import Dictionary, bind, snapshot
 from ..errors import InputError, UnavailableError, warn
@@ -18,22 +19,32 @@ from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
-from .array_source import BLOCKS, SUBSAMPLE, WITNESSES, ArraySource, thinned
+from .array_source import BLOCKS, CHECK_SAMPLES, SUBSAMPLE, ArraySource, thinned
 from .cell_moments import CellExpansion, CellMoments
-from .inputs import as_states
+from .inputs import SignalLike, as_states
 from .moments import Labelling, Moments, count_directly, evaluate_directly
-from .pairs import Pairs, Recording, floats, pairs_of
+from .pairs import LazyArray, Pairs, Recording, floats, pairs_of
 from .sample_range import SampleRange
 from .signal import Signal
 
+Sums = TypeVar("Sums", CellMoments, Moments)
+
 _KEPT = 1 << 20  # a stream of up to this many numbers is simply kept
 _WINDOW = 1 << 16  # slots read at once, however the stream is cut
-_CELLS = 100
+_CELLS = 100  # divisible by the usual numbers of indicators, whose moments are then exact
+_ORDER, _BLOCK_ORDER = 8, 4  # powers per cell; the many blocks keep fewer, to save memory
+_MAX_KEPT_PARTS = 256  # the subsample's parts are then concatenated, to bound their overhead
+_SUBSAMPLE_FACTOR = 4  # a stream keeps more pairs than an array, because its counts rely on them
+# Relative errors of a dictionary on the cells: where it is refused, and where a warning is issued.
+# Blocks serve only for error estimates and checks, so they may be less accurate.
+_MAX_ERROR, _WARNING_ERROR, _BLOCK_WARNING_ERROR = 0.05, 1e-5, 1e-2
+_AS_WIDE = 0.999  # a set of this share of a cell's width is as wide, apart from rounding
+_FIT_NODES = 100  # per cell; a jump inside a cell needs many nodes
 _REMEDY = "Name this dictionary as basis= in from_chunks, or give a tighter domain."
 
 
 def read_stream(
-    chunks: Iterable[Any], lag: int, domain: Domain, basis: Dictionary | None
+    chunks: Iterable[SignalLike], lag: int, domain: Domain, basis: Dictionary | None
 ) -> ArraySource | StreamSource:
     """Read consecutive pieces of one trajectory."""
     if not isinstance(chunks, Iterable):
@@ -52,20 +63,20 @@ def read_stream(
     return ArraySource([Recording(np.concatenate(head))] if head else [], lag, domain)
 
 
-def _as_piece(chunk: Any, domain: Domain) -> Array:
+def _as_piece(chunk: SignalLike, domain: Domain) -> Array:
     """Accept a chunk, a single sample, or one NaN in any dimension."""
     d = domain.dimension
     if isinstance(chunk, Signal):
         chunk = np.insert(chunk.values, list(chunk.breaks), np.nan, axis=0)
     elif isinstance(chunk, numbers.Real) and (d == 1 or chunk != chunk):
         chunk = np.full((1, d), chunk)
-    elif d > 1 and np.shape(chunk) == (d,):
-        chunk = np.reshape(chunk, (1, d))
+    elif d > 1 and np.shape(point := cast(ArrayLike, chunk)) == (d,):
+        chunk = np.reshape(point, (1, d))
     return np.asanyarray(as_states(chunk, domain))
 
 
 def _windows(pieces: Iterable[Array], step: int, lag: int, d: int) -> Iterator[Array]:
-    """Yield one buffer again and again, each time moved on by `step` states. `lag` of them stay."""
+    """Yield windows that advance by `step` states and overlap by `lag`. They share one buffer."""
     buffer, filled = np.empty((step + lag, d) if d > 1 else step + lag), 0
     for piece in pieces:
         while len(piece):
@@ -79,11 +90,11 @@ def _windows(pieces: Iterable[Array], step: int, lag: int, d: int) -> Iterator[A
 
 
 class StreamSource:
-    """What one pass keeps of a long stream. It answers the same questions as `ArraySource`.
+    """The sums from one pass over a long stream, with the same methods as `ArraySource`.
 
-    It keeps a fine tally of the whole, a coarser one for each block of time, a subsample, and the
-    moments of one dictionary if that was named beforehand. Whenever the blocks or the subsample
-    fill up, they are halved.
+    It keeps cell moments of high order for the whole stream and of lower order for each block of
+    time, a subsample, and the moments of one dictionary if that was named beforehand. Whenever the
+    blocks or the subsample fill up, they are halved.
     """
 
     def __init__(
@@ -99,7 +110,7 @@ class StreamSource:
         self.lag, self.domain, self._basis, self._named = lag, domain, basis, named
         self.range, self.n_pairs = SampleRange(), 0
         self._total: CellMoments | None = None
-        self._tallies: list[CellMoments] = []
+        self._cell_blocks: list[CellMoments] = []
         self._moments: list[Moments] = []
         self._kept: list[Pairs] = []
         self._stride, self._slots = 1, 0
@@ -109,7 +120,10 @@ class StreamSource:
             for first in windows:
                 if len(bounds) > BLOCKS:
                     bounds, span = bounds[::2], 2 * span
-                    self._tallies, self._moments = _paired(self._tallies), _paired(self._moments)
+                    self._cell_blocks, self._moments = (
+                        _merge_pairs(self._cell_blocks),
+                        _merge_pairs(self._moments),
+                    )
                 self._add_block(chain([first], islice(windows, span - 1)))
                 bounds.append(self._slots)
         self.range.domain(domain)
@@ -123,7 +137,7 @@ class StreamSource:
         self._kept.clear()
 
     def _read(self, pieces: Iterable[Array], progress: Progress) -> Iterator[Pairs]:
-        """SampleRange, count and subsample each window, and yield its pairs."""
+        """Update the range, the counts and the subsample with each window, and yield its pairs."""
         lag, domain = self.lag, self.domain
         for states in _windows(pieces, max(_WINDOW, lag), lag, domain.dimension):
             old = lag if self._slots else 0
@@ -138,35 +152,37 @@ class StreamSource:
 
     def _keep(self, pairs: Pairs) -> None:
         self._kept.append(thinned(pairs, self._stride))
-        if len(self._kept) > 256:
+        if len(self._kept) > _MAX_KEPT_PARTS:
             self._kept = [Pairs.join(self._kept)]
-        while self.n_pairs > 4 * SUBSAMPLE * self._stride:
+        while self.n_pairs > _SUBSAMPLE_FACTOR * SUBSAMPLE * self._stride:
             kept = Pairs.join(self._kept)
-            # One of every two, at random: always the first would follow a cycle of the signal.
-            coins = np.random.default_rng(self._stride).integers(2, size=len(kept) // 2)
-            self._kept = [kept[2 * np.arange(len(coins)) + coins]]
+            # Keep one of every two at random. A fixed choice could match a period of the signal.
+            choices = np.random.default_rng(self._stride).integers(2, size=len(kept) // 2)
+            self._kept = [kept[2 * np.arange(len(choices)) + choices]]
             self._stride *= 2
 
     def _add_block(self, windows: Iterable[Pairs]) -> None:
         axis, named = self.domain, self._named
-        tally = CellMoments.of(Cells.regular(axis, _CELLS), 8) if isinstance(axis, Axis) else None
+        sums = None
+        if isinstance(axis, Axis):
+            sums = CellMoments.of(Cells.regular(axis, _CELLS), _ORDER)
 
-        def tallied() -> Iterator[Pairs]:
+        def accumulated() -> Iterator[Pairs]:
             for pairs in windows:
-                if tally is not None:
-                    tally.add(pairs)
+                if sums is not None:
+                    sums.add(pairs)
                 yield pairs
 
         if named is None:
-            deque(tallied(), maxlen=0)
+            deque(accumulated(), maxlen=0)
         elif isinstance(named, Steps):
-            counts = count_directly(named.partition, tallied())
+            counts = count_directly(named.partition, accumulated())
             self._moments.append(Moments.of_counts(counts, named.values))
         else:
-            self._moments.append(evaluate_directly(named, tallied()))
-        if tally is not None:
-            self._total = tally if self._total is None else self._total + tally
-            self._tallies.append(tally.truncated(4))
+            self._moments.append(evaluate_directly(named, accumulated()))
+        if sums is not None:
+            self._total = sums if self._total is None else self._total + sums
+            self._cell_blocks.append(sums.truncated(_BLOCK_ORDER))
 
     @property
     def fixed_cells(self) -> Cells | None:
@@ -175,51 +191,51 @@ class StreamSource:
 
     def moments(self, functions: Functions, blocked: bool = False) -> Moments:
         """Return the moments of a family, if the pass kept enough to know them."""
-        # The dictionary is bound anew after pickling, or once the cache has forgotten it.
+        # The dictionary is bound again after pickling, or after it has left the cache.
         if self._basis is not None and functions in (self._named, bind(self._basis, self.domain)):
             blocks = Moments.stack(self._moments)
             return blocks if blocked else Moments.stack([blocks.total()])
         if self._total is None:
             raise UnavailableError(f"The stream was read for another dictionary. {_REMEDY}")
-        tallies = self._tallies if blocked else [self._total]
-        expansion = CellExpansion.of(functions, self._total.cells, tallies[0].order)
-        error = max(expansion.error, expansion.error_at(functions, self.trace(WITNESSES)[1]))
+        parts = self._cell_blocks if blocked else [self._total]
+        expansion = CellExpansion.of(functions, self._total.cells, parts[0].order)
+        error = max(expansion.error, expansion.error_at(functions, self.trace(CHECK_SAMPLES)[1]))
         problem = f"The stream was kept on {_CELLS} cells, which follow this dictionary"
-        if error > 0.05:
+        if error > _MAX_ERROR:
             raise UnavailableError(f"{problem} too poorly. {_REMEDY}")
-        if error > (1e-2 if blocked else 1e-5):
+        if error > (_BLOCK_WARNING_ERROR if blocked else _WARNING_ERROR):
             warn(f"{problem} only to {error:.0e}. {_REMEDY}")
-        return Moments.stack([tally.moments(expansion.coefficients) for tally in tallies])
+        return Moments.stack([sums.moments(expansion.coefficients) for sums in parts])
 
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
-        """Estimate the pairs between sets: a few wide ones by the tally, else by the subsample."""
+        """Estimate the pairs between sets, from cell moments for wide sets, else the subsample."""
         if isinstance(sets, Cells) and self._total is not None:
-            tallies, cells = self._tallies if blocked else [self._total], self._total.cells
-            if sets.volumes.min() > 0.999 * cells.volumes[0]:
-                coefficients = _least_squares(Steps(sets), cells, tallies[0].order)
-                return np.maximum([tally.moments(coefficients).xy for tally in tallies], 0)
+            parts, cells = self._cell_blocks if blocked else [self._total], self._total.cells
+            if sets.volumes.min() > _AS_WIDE * cells.volumes[0]:
+                coefficients = _least_squares(Steps(sets), cells, parts[0].order)
+                return np.maximum([sums.moments(coefficients).xy for sums in parts], 0)
         pairs = self.subsample
         cuts = pairs.positions.searchsorted(self.bounds) if blocked else [0, len(pairs)]
         counts = [count_directly(sets, [pairs[start:stop]]) for start, stop in pairwise(cuts)]
         return np.stack(counts) * (self.n_pairs / len(pairs))
 
     def trace(self, count: int) -> tuple[Array, Array]:
-        """Return the numbers and values of at most `count` samples."""
+        """Return the indices and values of at most `count` samples."""
         pairs = self.subsample[:: -(-len(self.subsample) // count)]
         return pairs.positions, pairs.x
 
-    def labels(self, predict: Callable[[Array], Array]) -> list[Any]:
-        """Refuse: the samples are gone."""
+    def labels(self, predict: Callable[[Array], Array]) -> list[LazyArray]:
+        """Raise an error, because the samples were not kept."""
         raise UnavailableError("A long stream keeps no samples. Label each chunk with predict.")
 
 
-def _paired(blocks: list[Any]) -> list[Any]:
+def _merge_pairs(blocks: list[Sums]) -> list[Sums]:
     return [a + b for a, b in zip(blocks[::2], blocks[1::2])]
 
 
 def _least_squares(functions: Functions, cells: Cells, order: int) -> Array:
     """Return the polynomials that are nearest, on each cell, to functions with jumps."""
-    nodes, weights = gauss_rule(100)
+    nodes, weights = gauss_rule(_FIT_NODES)
     values = functions.evaluate(cells.spread(nodes)).reshape(len(cells), len(nodes), -1)
     root = np.sqrt(weights)[:, None]
     return np.linalg.pinv(root * np.vander(2 * nodes - 1, order, increasing=True)) @ (root * values)
