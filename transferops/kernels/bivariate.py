@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,43 +15,128 @@ from ..spaces.breakpoints import best_cuts, find_mesh, graded_breakpoints, secti
 from ..spaces.callables import tabulated, vectorized
 from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
 from ..spaces.function_sets import Functions
-from ..spaces.functions import in_chunks
+from ..spaces.functions import FunctionLike, in_chunks
 from ..spaces.l2 import reciprocal
-from ..spaces.mesh import Mesh
+from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import partition_mesh
 
+# The test for symmetry.
+_SYMMETRY_PROBES = 400  # points on a box; on a line, the mesh chooses them
+_MAX_SYMMETRY_POINTS = 2500  # bounds the size of the table if there are many breakpoints
+_SYMMETRY_TOLERANCE = 1e-11  # relative; leaves room for rounding inside a formula
+_ROW_ROUNDING = 2e-15  # the rounding error of an entry, relative to the largest in its row
+_SYMMETRY_ROWS = 128  # rows compared at once, which keeps temporary arrays small
+
+# Evaluation.
+_TABLE_ENTRIES, _MIN_TABLE_ROWS = 2**16, 16  # a formula's temporary arrays then fit in the cache
+_WORK_PER_PAIR = 8  # an allowance for intermediate values, when chunks are sized
+_NEGATIVE_ROUNDING = 1e-14  # negative weights up to this share of the largest count as zero
+_WEIGHT_FLOOR = 1e-200  # negligible, but far enough from underflow to multiply and divide by
+
+# The search for the breakpoints of a formula, along sections with x or y fixed.
+_SCAN_POINTS = 512  # per side of the first table; narrower features may be missed
+_SECTIONS = 32  # evenly spread sections, in addition to those through small features
+_JUMP_SECTIONS = 3  # must share a jump; one along a symmetric curve is in a row and a column
+_SECTION_SHIFT = 1e-6  # relative to the axis; small enough to stay inside a small block
+_GRADING_START = 3  # parts that are smooth after this many halvings need no graded panels
+_MAX_PIVOTS, _PIVOT_TOLERANCE = 8, 1e-9  # bound the cross approximation that finds small features
+_FLOW_PROBES, _FLOW_MIXTURES = 96, 6  # on a box, a small sketch of the two-step flow picks the cuts
+_LINE_START_LEVELS, _BOX_START_LEVELS = 5, 3  # the inexpensive grids that refinement may start on
+
+# These functions are estimates and have kinks, so refinement stops at a larger change.
+_BILINEAR_TOLERANCE, _CLIPPED_TOLERANCE = 1e-3, 1e-4
+
 
 class BivariateFunction:
-    """A function of two points of one domain, which broadcasts like NumPy's."""
+    """A function of two points of one domain, which broadcasts like a NumPy function."""
 
     domain: Domain
 
     @property
     def mesh(self) -> Mesh:
+        """The breakpoints and the smoothness in either variable, for quadrature.
+
+        :meta private:
+        """
         raise NotImplementedError
 
     def at_pairs(self, x: Array, y: Array) -> Array:
-        """Return the values at (x[k], y[k])."""
+        """Evaluate at the pairs (x[k], y[k]).
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, each of shape ``(m,)`` or ``(m, d)``.
+
+        Returns
+        -------
+        ndarray
+            One value for each pair.
+        """
         raise NotImplementedError
 
     def table(self, x: Array, y: Array) -> Array:
-        """Return the values at (x[i], y[j])."""
+        """Evaluate at all pairs (x[i], y[j]).
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, for the rows and for the columns.
+
+        Returns
+        -------
+        ndarray
+            The values, of shape ``(len(x), len(y))``.
+        """
         raise NotImplementedError
 
     def row_integrals(self, x: Array) -> Array | None:
-        """Return the integrals over y, if they are known without quadrature."""
+        """Return the integrals over y, if they are known without quadrature.
+
+        :meta private:
+
+        Parameters
+        ----------
+        x : ndarray
+            Checked and wrapped points.
+
+        Returns
+        -------
+        ndarray or None
+            One integral for each point, or None if there is no closed form.
+        """
         return None
 
     @cached_property
     def is_symmetric(self) -> bool:
-        x = probes(self.domain, 400)
+        """Whether exchanging x and y leaves the values at several hundred points unchanged.
+
+        :meta private:
+        """
+        x = probes(self.domain, _SYMMETRY_PROBES)
         if self.domain.dimension == 1:  # a small block may lie between the probes
-            x = self.mesh.witnesses()[:2500]
+            x = self.mesh.witnesses()[:_MAX_SYMMETRY_POINTS]
         return is_symmetric(self.table(x, x))
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
-        """Evaluate at points x and y, whose shapes are broadcast against each other."""
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """Evaluate at points x and y.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Points whose shapes broadcast against each other. On a box, the last axis holds the
+            coordinates.
+
+        Returns
+        -------
+        ndarray or scalar
+            The values, in the broadcast shape. A NaN point gives NaN.
+        """
         (first, x_shape), (second, y_shape) = flatten(self.domain, x), flatten(self.domain, y)
         try:
             shape = np.broadcast_shapes(x_shape, y_shape)
@@ -73,22 +157,22 @@ class BivariateFunction:
                 for points, own in ((first, x_shape), (second, y_shape))
             )
             values[known] = in_chunks(
-                lambda k: self.at_pairs(starts[k], ends[k]), np.arange(len(starts)), 8
+                lambda k: self.at_pairs(starts[k], ends[k]), np.arange(len(starts)), _WORK_PER_PAIR
             )
         return values[()]
 
 
 def distinct(points: Array) -> tuple[Array, Array]:
-    """Return the different points, and the place of each given point among them."""
+    """Return the distinct points, and the index of each given point among them."""
     return np.unique(points, return_inverse=True, axis=None if points.ndim == 1 else 0)
 
 
-def is_symmetric(matrix: Array, tolerance: float = 1e-11) -> bool:
-    """Say whether a matrix equals its transpose, in its small entries too: they set slow rates."""
+def is_symmetric(matrix: Array, tolerance: float = _SYMMETRY_TOLERANCE) -> bool:
+    """Test a matrix for symmetry, including its small entries, which determine slow rates."""
     sizes = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
-    rounding = 2e-15 * sizes + 1e-200 * sizes.max()
-    for start in range(0, len(matrix), 128):
-        rows = slice(start, start + 128)
+    rounding = _ROW_ROUNDING * sizes + _WEIGHT_FLOOR * sizes.max()
+    for start in range(0, len(matrix), _SYMMETRY_ROWS):
+        rows = slice(start, start + _SYMMETRY_ROWS)
         upper, lower = matrix[rows, start:], matrix[start:, rows].T
         allowed = tolerance * np.abs(upper) + np.minimum.outer(rounding[rows], rounding[start:])
         if np.any(np.abs(upper - lower) > allowed):
@@ -97,7 +181,7 @@ def is_symmetric(matrix: Array, tolerance: float = 1e-11) -> bool:
 
 
 def check_weights(values: Array, x: Array, y: Array) -> Array:
-    """Refuse a weight that is negative or not finite, and say where it is."""
+    """Return the weights, or raise an error that locates a negative or non-finite one."""
     if np.iscomplexobj(values):
         raise InputError("Weights must be real numbers, not complex ones.")
     if values.size and not (values.min() >= 0 and values.max() < np.inf):
@@ -112,9 +196,9 @@ def check_weights(values: Array, x: Array, y: Array) -> Array:
 
 
 class Formula(BivariateFunction):
-    """A user's weight function. Where it is rough at fixed x or y is found, for panels to end."""
+    """A user's weight function, whose jumps and kinks at fixed x or y are detected."""
 
-    def __init__(self, w: Any, domain: Domain, breakpoints: Any) -> None:
+    def __init__(self, w: FunctionLike, domain: Domain, breakpoints: Breakpoints) -> None:
         self.domain = domain
         self._call, self._table = vectorized(w, domain, arguments=2), tabulated(w, domain)
         self._declared = Mesh.of(domain, breakpoints, None if callable(w) else 0)
@@ -124,7 +208,10 @@ class Formula(BivariateFunction):
             return self._checked(self._call(x, y), x, y)
 
     def table(self, x: Array, y: Array) -> Array:
-        values, rows = np.empty((len(x), len(y))), max(16, 2**16 // max(len(y), 1))
+        values, rows = (
+            np.empty((len(x), len(y))),
+            max(_MIN_TABLE_ROWS, _TABLE_ENTRIES // max(len(y), 1)),
+        )
         for start in range(0, len(x) if len(y) else 0, rows):
             part = x[start : start + rows]
             with np.errstate(all="ignore"):
@@ -139,8 +226,8 @@ class Formula(BivariateFunction):
 
     @cached_property
     def _rounding(self) -> float:
-        x = probes(self.domain, 32)
-        return 1e-14 * float(np.abs(self._table(x, x)).max())
+        x = probes(self.domain, _SECTIONS)
+        return _NEGATIVE_ROUNDING * float(np.abs(self._table(x, x)).max())
 
     def _sections(self, ends: Array, starts: Array, x: Array) -> Array:
         return np.hstack([self.table(x, ends), self.table(starts, x).T])
@@ -152,34 +239,36 @@ class Formula(BivariateFunction):
         axis = self.domain
         mesh = self._line_mesh(axis) if isinstance(axis, Axis) else self._box_mesh()
         # A narrow band of edges can pass between the nodes of a coarse grid.
-        for level, grid in islice(mesh.grids(), 5 if isinstance(axis, Axis) else 3):
+        levels = _LINE_START_LEVELS if isinstance(axis, Axis) else _BOX_START_LEVELS
+        for level, grid in islice(mesh.grids(), levels):
             if self.table(grid.points, grid.points).any(axis=1).all():
                 return replace(mesh, level=level)
         return mesh
 
     def _line_mesh(self, axis: Axis) -> Mesh:
-        scan = probes(axis, 512)
+        scan = probes(axis, _SCAN_POINTS)
         starts, ends = (scan[index] for index in _pivots(self.table(scan, scan)))
-        # A jump along a symmetric curve shows in one row and one column, so ask for three
-        # witnesses. A small block gets them from copies of the sections through it.
-        shifts = 1e-6 * axis.length * np.array([[0], [math.e], [-math.pi]])
-        ends, starts = (np.append(scan[-32:], each + shifts) for each in (ends, starts))
+        # Shifted copies of the sections through a small block make its jumps appear often enough.
+        shifts = _SECTION_SHIFT * axis.length * np.array([[0], [math.e], [-math.pi]])
+        ends, starts = (np.append(scan[-_SECTIONS:], each + shifts) for each in (ends, starts))
         through = partial(self._sections, ends, starts)
-        mesh = self._declared | find_mesh(through, axis, min_columns=3)
+        mesh = self._declared | find_mesh(through, axis, min_columns=_JUMP_SECTIONS)
         cuts = graded_breakpoints(
-            lambda x: through(x).sum(axis=1), axis, mesh.breakpoints[0], start=3
+            lambda x: through(x).sum(axis=1), axis, mesh.breakpoints[0], start=_GRADING_START
         )
         return mesh | Mesh.of(axis, cuts)
 
     def _box_mesh(self) -> Mesh:
-        few, others = probes(self.domain, 3), probes(self.domain, 96)
-        mesh = self._declared | find_mesh(partial(self._sections, few, few), self.domain, 3)
+        few, others = probes(self.domain, _JUMP_SECTIONS), probes(self.domain, _FLOW_PROBES)
+        mesh = self._declared | find_mesh(
+            partial(self._sections, few, few), self.domain, _JUMP_SECTIONS
+        )
 
         def two_steps(i: int, t: Array) -> Array:
             # The flow through each point, which is what the nodes have to integrate.
             x = sections(self.domain, i, t, 2)
             into, out = self.table(others, x).T, self.table(x, others)
-            mix = np.cos(np.outer(np.arange(len(others)) ** 1.5, range(6)))
+            mix = np.cos(np.outer(np.arange(len(others)) ** 1.5, range(_FLOW_MIXTURES)))
             onward = out @ mix * reciprocal(out.sum(axis=1, keepdims=True))
             return ((into @ mix)[:, :, None] * onward[:, None]).reshape(len(t), -1)
 
@@ -193,10 +282,12 @@ def _pivots(table: Array) -> tuple[list[int], list[int]]:
     """Return some rows and columns that differ most, and so cross the table's small features."""
     mix = np.cos(np.arange(len(table)))
     kinds = [np.unique((t * mix).sum(axis=1), return_index=True)[1] for t in (table, table.T)]
-    if max(map(len, kinds)) <= len(table) // 2:  # a step function: one of every kind
+    if (
+        max(map(len, kinds)) <= len(table) // 2
+    ):  # a step function: take each distinct row and column
         return list(kinds[0]), list(kinds[1])
-    rows, columns, floor = [], [], 1e-9 * table.max()
-    for _ in range(8):
+    rows, columns, floor = [], [], _PIVOT_TOLERANCE * table.max()
+    for _ in range(_MAX_PIVOTS):
         i, j = divmod(int(np.abs(table).argmax()), len(table))
         if abs(table[i, j]) <= floor:
             break
@@ -245,7 +336,7 @@ class Bilinear(BivariateFunction):
 
     @cached_property
     def mesh(self) -> Mesh:
-        return replace(Mesh.of(self.domain, self.nodes), level=1, tolerance=1e-3)
+        return replace(Mesh.of(self.domain, self.nodes), level=1, tolerance=_BILINEAR_TOLERANCE)
 
     def _place(self, x: Array) -> tuple[Array, Array]:
         i = np.searchsorted(self.nodes[1:-1], x, side="right")
@@ -285,7 +376,7 @@ class Series(BivariateFunction):
         return (self.left.mesh | self.right.mesh).curved()
 
     def at_pairs(self, x: Array, y: Array) -> Array:
-        # A mesh grid repeats its points, and densities can be dear to evaluate.
+        # A mesh grid repeats its points, and densities can be expensive to evaluate.
         (x, i), (y, j) = distinct(x), distinct(y)
         return np.einsum("ml,ml->m", self.left.evaluate(x)[i], self.right.evaluate(y)[j]).real
 
@@ -298,7 +389,7 @@ class Series(BivariateFunction):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clipped(BivariateFunction):
-    """The positive part of a surface, or of its symmetric part, divided by `scale`."""
+    """The positive part of a function, or of its symmetric part, divided by `scale`."""
 
     surface: BivariateFunction
     symmetric: bool
@@ -311,11 +402,11 @@ class Clipped(BivariateFunction):
     @cached_property
     def mesh(self) -> Mesh:
         mesh = self.surface.mesh
-        return replace(mesh, tolerance=max(mesh.tolerance, 1e-4))  # clipping leaves kinks
+        return replace(mesh, tolerance=max(mesh.tolerance, _CLIPPED_TOLERANCE))
 
     def _finish(self, values: Array) -> Array:
-        # The floor keeps every row a density, also where rounding swamps the weights.
-        return np.maximum(values / self.scale, 1e-200)
+        # The floor keeps every row a density, also where rounding errors exceed the weights.
+        return np.maximum(values / self.scale, _WEIGHT_FLOOR)
 
     def at_pairs(self, x: Array, y: Array) -> Array:
         values = self.surface.at_pairs(x, y)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +15,30 @@ from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 
+_BLOCK_PANELS = 64  # panels for the moments of a step function, which resolve it within blocks
+_CDF_CELLS = 4096  # cells in all, between which the distribution function is interpolated
+
 
 class Forecast(Derived):
     """A probability density, as a `Function` with a mean and quantiles.
 
-    On a box these are taken along each axis. On a circle the mean is the mean direction, and
-    quantiles count from the point opposite to it.
+    `TransitionKernel.forecast` returns one. On a box, the statistics are taken along each axis. On
+    a circle, the mean is the mean direction, and quantiles count from the point opposite to it.
+
+    Parameters
+    ----------
+    density : callable
+        The density at an array of points.
+    mesh : Mesh
+        The breakpoints of the density.
+    grid : Grid
+        A quadrature grid that resolves the density.
+
+    Examples
+    --------
+    >>> forecast = to.Graphon(1).kernel.forecast(0.3)
+    >>> round(float(forecast.mean), 6), round(float(forecast.quantile(0.9)), 6)
+    (0.5, 0.9)
     """
 
     def __init__(self, density: Callable[[Array], Array], mesh: Mesh, grid: Grid) -> None:
@@ -31,7 +48,7 @@ class Forecast(Derived):
         super().__init__(inside, mesh.domain, lambda: mesh)
         # One node in each block gives its mass, but not the spread within it.
         blocks = mesh.degree == 0 and mesh.domain.dimension == 1
-        self._grid = Grid.gauss(mesh.cells(64), [2]) if blocks else grid
+        self._grid = Grid.gauss(mesh.cells(_BLOCK_PANELS), [2]) if blocks else grid
 
     @cached_property
     def _masses(self) -> Array:
@@ -39,7 +56,7 @@ class Forecast(Derived):
         return masses / masses.sum()
 
     @cached_property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The expected state."""
         means = []
         for axis, x in zip(self.domain.factors, columns(self._grid.points)):
@@ -51,17 +68,28 @@ class Forecast(Derived):
         return from_columns(np.array(means))
 
     @property
-    def std(self) -> Any:
+    def std(self) -> Array:
         """The standard deviation."""
         axes = zip(self.domain.factors, columns(self._grid.points), np.ravel(self.mean))
         variances = [self._masses @ axis.difference(x, mean) ** 2 for axis, x, mean in axes]
         return from_columns(np.sqrt(variances))
 
-    def quantile(self, q: ArrayLike) -> Any:
-        """Return the states below which the probability is `q`, a number or array in [0, 1]."""
+    def quantile(self, q: ArrayLike) -> Array:
+        """Return the states below which the probability is `q`.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities in [0, 1].
+
+        Returns
+        -------
+        float or ndarray
+            The quantiles, in the shape of `q`. On a box, a last axis holds the coordinates.
+        """
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
-            raise InputError(f"Quantiles lie between 0 and 1, unlike {q}.")
+            raise InputError(f"Quantiles lie between 0 and 1, but q is {q}.")
         found = []
         for axis, mean, (edges, cdf) in zip(self.domain.factors, np.ravel(self.mean), self._cdfs):
             level = q
@@ -82,7 +110,7 @@ class Forecast(Derived):
                 found.append((edges, shares @ self._masses))
             return found
         d = self.domain.dimension
-        cells: list[Cells] = self.mesh.cells(round(4096 ** (1 / d)))
+        cells: list[Cells] = self.mesh.cells(round(_CDF_CELLS ** (1 / d)))
         grid = Grid.gauss(cells, [1] * d)
         masses = (self.on_grid(grid) * grid.weights).reshape([len(each) for each in cells])
         sums = (np.moveaxis(masses, i, 0).reshape(len(cells[i]), -1).sum(1) for i in range(d))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,19 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain, from_columns
-from ..spaces.functions import Derived, Function, in_chunks
-from ..spaces.mesh import Mesh
+from ..spaces.functions import Derived, Function, FunctionLike, in_chunks
+from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, Formula, check_weights
 from .markov_chain import check_degrees
 from .transition_kernel import TransitionKernel, generator
+
+if TYPE_CHECKING:
+    import networkx
+    from scipy.sparse import sparray
+
+_PROBABILITY_SLACK = 1e-9  # a weight may exceed 1 by rounding and still be a probability
 
 
 class Graphon(BivariateFunction):
@@ -28,12 +35,19 @@ class Graphon(BivariateFunction):
     Parameters
     ----------
     w : callable or number
-        It may take arrays or only single points, and may exceed 1.
-    domain : Domain
-    breakpoints : sequence of float
+        The weight w(x, y). It may take arrays or only single points, and may exceed 1.
+    domain : Domain, optional
+        The state space. The default is [0, 1].
+    breakpoints : sequence of float, optional
         Values of x or y at which w is not smooth; on a `Box`, one list for each axis. Quadrature
-        panels end there. Jumps, and on a line kinks and narrow peaks, are also found unaided
-        unless they are under a five-hundredth of the domain across.
+        panels end there. Jumps, and on a line also kinks and narrow peaks, are detected
+        automatically unless the feature is narrower than 1/500 of the domain.
+
+    References
+    ----------
+    * S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
+    * L. Lovász, *Large Networks and Graph Limits*, American Mathematical Society, 2012.
 
     Examples
     --------
@@ -42,15 +56,31 @@ class Graphon(BivariateFunction):
     (True, True, 0.38)
     """
 
-    def __init__(self, w: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
+    def __init__(
+        self, w: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
+    ) -> None:
         self._kernel = TransitionKernel.from_weight(Formula(w, as_domain(domain), breakpoints))
-        self._kernel.markov_chain(next(self.weight.mesh.grids())[1])  # refuses bad weights at once
+        self._kernel.markov_chain(next(self.weight.mesh.grids())[1])  # checks the weights early
 
     @classmethod
     def from_kernel(cls, kernel: TransitionKernel) -> Graphon:
-        graphon = cls.__new__(cls)
-        graphon._kernel = kernel
-        return graphon
+        """Return the graphon whose weight is the one that a kernel normalises.
+
+        :meta private:
+
+        Parameters
+        ----------
+        kernel : TransitionKernel
+            The kernel of the random walk.
+
+        Returns
+        -------
+        Graphon
+            A graphon that shares the kernel.
+        """
+        self = cls.__new__(cls)
+        self._kernel = kernel
+        return self
 
     @classmethod
     def blocks(
@@ -61,9 +91,21 @@ class Graphon(BivariateFunction):
         Parameters
         ----------
         matrix : array_like, shape (n, n)
+            The non-negative weights between blocks.
         sizes : array_like, shape (n,), optional
-            The blocks' lengths, up to a common factor. By default they are equal.
-        domain : Interval or Circle
+            The lengths of the blocks, up to a common factor. By default they are equal.
+        domain : Interval or Circle, optional
+            The axis that is divided into blocks. The default is [0, 1].
+
+        Returns
+        -------
+        Graphon
+            The step graphon.
+
+        Examples
+        --------
+        >>> float(to.Graphon.blocks([[0.9, 0.1], [0.1, 0.5]], sizes=[1, 3])(0.2, 0.3))
+        0.1
         """
         values, axis = _square(matrix), as_domain(domain)
         lengths = np.ones(len(values)) if sizes is None else np.asarray(sizes, dtype=float)
@@ -78,7 +120,9 @@ class Graphon(BivariateFunction):
         return cls.from_kernel(TransitionKernel.from_weight(Blocks(cells, values)))
 
     @classmethod
-    def from_graph(cls, graph: Any, weight: str | None = "weight") -> Graphon:
+    def from_graph(
+        cls, graph: ArrayLike | sparray | networkx.Graph, weight: str | None = "weight"
+    ) -> Graphon:
         """Return the step graphon of a finite graph, whose walk is the graph's own.
 
         Node i of n is the interval [i / n, (i + 1) / n). A clustering has one label for each node.
@@ -87,37 +131,80 @@ class Graphon(BivariateFunction):
         ----------
         graph : array_like, sparse matrix or networkx graph
             Entry (i, j) is the weight from node i to node j.
-        weight : str or None
+        weight : str or None, optional
             The edge attribute of a networkx graph that holds the weights. With None, or where it is
             absent, an edge has weight 1.
+
+        Returns
+        -------
+        Graphon
+            The step graphon on [0, 1].
+
+        Examples
+        --------
+        >>> to.Graphon.from_graph([[0, 1], [1, 1]]).nodes
+        (0, 1)
         """
         nodes = None
         if hasattr(graph, "is_directed"):
-            import networkx
-
-            limits.check_nodes(len(graph))
-            nodes, graph = tuple(graph), networkx.to_numpy_array(graph, weight=weight)
+            nodes, graph = _from_networkx(graph, weight)
         values = _square(graph)
         nodes = nodes or tuple(range(len(values)))
         for i in np.flatnonzero(~values.any(axis=1)):
             raise InputError(
-                f"The out-degree of node {nodes[i]!r} is zero, so a walk cannot go on from there. "
+                f"The out-degree of node {nodes[i]!r} is zero, so a walk cannot leave it. "
                 "Remove the node, or give it a loop."
             )
         return cls.from_kernel(TransitionKernel.from_weight(cls.blocks(values).weight, nodes=nodes))
 
     @property
     def weight(self) -> BivariateFunction:
+        """The function w, without the random walk.
+
+        :meta private:
+        """
         return self._kernel.weight
 
     @property
     def mesh(self) -> Mesh:
+        """The breakpoints and the smoothness in either variable, for quadrature.
+
+        :meta private:
+        """
         return self._kernel.mesh
 
     def at_pairs(self, x: Array, y: Array) -> Array:
+        """Evaluate at the pairs (x[k], y[k]).
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, each of shape ``(m,)`` or ``(m, d)``.
+
+        Returns
+        -------
+        ndarray
+            One value for each pair.
+        """
         return self.weight.at_pairs(x, y)
 
     def table(self, x: Array, y: Array) -> Array:
+        """Evaluate at all pairs (x[i], y[j]).
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, for the rows and for the columns.
+
+        Returns
+        -------
+        ndarray
+            The values, of shape ``(len(x), len(y))``.
+        """
         return self.weight.table(x, y)
 
     @property
@@ -131,18 +218,18 @@ class Graphon(BivariateFunction):
         return self._kernel
 
     @property
-    def nodes(self) -> tuple[Any, ...] | None:
+    def nodes(self) -> tuple[Hashable, ...] | None:
         """The nodes of the graph that this came from, in order, or None."""
         return self._kernel.nodes
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether w(x, y) = w(y, x), judged on several hundred points."""
+        """Whether w(x, y) = w(y, x), tested on several hundred points."""
         return self.weight.is_symmetric
 
     @property
     def is_connected(self) -> bool:
-        """Whether edges lead out of every set to the rest, judged on the quadrature grid."""
+        """Whether edges lead out of every set to the rest, tested on the quadrature grid."""
         return self._kernel.markov_chain(self._kernel.converged_quadrature.grid).is_irreducible
 
     @cached_property
@@ -184,30 +271,44 @@ class Graphon(BivariateFunction):
 
     def sample_graph(
         self, n: int, rng: int | np.random.Generator | None = None, *, positions: bool = False
-    ) -> Any:
-        """Draw a random graph on `n` vertices at uniformly random points, sorted along the domain.
+    ) -> Array | tuple[Array, Array]:
+        """Draw a random graph whose vertices are uniformly random points, in sorted order.
 
         Each edge exists with probability w, in both directions at once if w is symmetric. There are
         no loops.
+
+        Parameters
+        ----------
+        n : int
+            The number of vertices.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. By default the result differs in each call.
+        positions : bool, optional
+            Whether to return the positions of the vertices too.
 
         Returns
         -------
         adjacency : ndarray, shape (n, n)
             Zeros and ones.
         points : ndarray
-            Where the vertices lie; only with ``positions=True``.
+            The positions of the vertices; only with ``positions=True``.
+
+        Examples
+        --------
+        >>> to.Graphon(0.5).sample_graph(4, rng=0).shape
+        (4, 4)
         """
         limits.check_nodes(whole_number(n, "n"))
         rng = generator(rng)
         coordinates = np.array([rng.uniform(axis.a, axis.b, n) for axis in self.domain.factors])
         points = from_columns(coordinates[:, coordinates[0].argsort()])
-        chances = self.table(points, points)
-        if chances.max() > 1 + 1e-9:
+        probabilities = self.table(points, points)
+        if probabilities.max() > 1 + _PROBABILITY_SLACK:
             raise InputError(
-                f"The weights reach {chances.max():.6g}, so they are no probabilities. "
-                "Divide w by its maximum, which leaves the walk as it is."
+                f"The weights reach {probabilities.max():.6g}, so they are not probabilities. "
+                "Divide w by its maximum, which does not change the walk."
             )
-        edges = rng.random((n, n)) < chances
+        edges = rng.random((n, n)) < probabilities
         np.fill_diagonal(edges, False)
         if self.is_symmetric:
             edges = np.triu(edges) | np.triu(edges).T
@@ -217,7 +318,14 @@ class Graphon(BivariateFunction):
         return f"<Graphon on {self.domain!r}, {'symmetric' if self.is_symmetric else 'directed'}>"
 
 
-def _square(matrix: Any) -> Array:
+def _from_networkx(graph: networkx.Graph, weight: str | None) -> tuple[tuple[Hashable, ...], Array]:
+    import networkx
+
+    limits.check_nodes(len(graph))
+    return tuple(graph), networkx.to_numpy_array(graph, weight=weight)
+
+
+def _square(matrix: object) -> Array:
     limits.check_nodes(max(getattr(matrix, "shape", ()), default=0))
     try:
         values = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)

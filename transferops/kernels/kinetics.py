@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..spaces.domains import Array, Domain, columns, describe
@@ -14,10 +15,13 @@ from ..spaces.functions import Derived, Function
 from ..spaces.mesh import Mesh, union
 from ..spaces.piecewise import resolve
 from ..spaces.quadrature import Grid
-from .markov_chain import MarkovChain, accumulate
+from .markov_chain import MarkovChain, solve_absorbing
+
+# A set of states: an interval, a box, a predicate, or the union of a list of these.
+Region: TypeAlias = "Domain | Callable[..., ArrayLike] | list[Region]"
 
 
-def indicator(region: Any, domain: Domain) -> Function:
+def indicator(region: Region, domain: Domain) -> Function:
     """Return the indicator of an interval, a box, a predicate, or a list of these."""
     if isinstance(region, Domain):
         if region.dimension != domain.dimension:
@@ -54,13 +58,13 @@ def indicator(region: Any, domain: Domain) -> Function:
 def first_passage(
     chain_on: Callable[[Grid], MarkovChain],
     mesh: Mesh,
-    prizes: list[tuple[Any, float]],
+    boundary_values: list[tuple[Region, float]],
     cost: float,
 ) -> Function:
-    """Solve u = cost + K u outside some sets, with u equal to a given prize on each of them."""
+    """Solve u = cost + K u outside some sets, with a given boundary value on each of them."""
     domain = mesh.domain
-    sets = [indicator(region, domain) for region, _ in prizes]
-    values = np.array([prize for _, prize in prizes], dtype=float)
+    sets = [indicator(region, domain) for region, _ in boundary_values]
+    values = np.array([value for _, value in boundary_values], dtype=float)
 
     def membership(points: Array) -> Array:
         return np.array([each.evaluate(points) for each in sets])
@@ -77,12 +81,12 @@ def first_passage(
             if free[nodes].all():
                 raise InputError(
                     f"A walk from x = {describe(grid.points[nodes[0]])} never reaches the sets, so "
-                    "there is no answer there. Add that part of the domain to a set."
+                    "the result is undefined there. Add that part of the domain to a set."
                 )
         u = values @ member
         if free.any():
             steps, exits = chain.matrix[np.ix_(free, free)], (chain.matrix @ ~free)[free]
-            u[free] = accumulate(steps, exits, cost + (chain.matrix @ u)[free, None])[:, 0]
+            u[free] = solve_absorbing(steps, exits, cost + (chain.matrix @ u)[free, None])[:, 0]
         return (cost + chain.matrix @ u)[:, None]  # smooth across the sets' edges, unlike u
 
     mesh = union([mesh, *(each.mesh for each in sets)])

@@ -1,4 +1,4 @@
-"""A kernel on a quadrature grid is a finite Markov chain."""
+"""The finite Markov chain that a kernel gives on a quadrature grid."""
 
 from __future__ import annotations
 
@@ -11,15 +11,23 @@ from ..spaces.domains import Array, describe
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, is_symmetric
 
+_BALANCE_TOLERANCE = 1e-8  # looser than for symmetry, since the stationary masses are computed
+_ROW_SUM_TOLERANCE = 1e-14  # row sums this close to 1 differ from it by rounding only
+_MIN_EXIT = 1e-280  # keeps an exit probability that underflowed from causing an overflow
+_MAX_ELIMINATION_SIZE = 2100  # for more nodes elimination takes seconds, so GMRES is tried first
+# Both iterations have a small budget, because elimination takes over if either fails.
+_GMRES_TOLERANCE, _GMRES_RESTART, _GMRES_CYCLES = 1e-14, 150, 2
+_POWER_TOLERANCE, _POWER_STEPS = 1e-9, 200
+
 
 def check_degrees(degrees: Array, x: Array) -> Array:
-    """Refuse a point that the walk cannot leave, and say where it is."""
+    """Return the degrees, or raise an error that locates a point with degree zero."""
     stuck = np.flatnonzero(degrees <= 0)
     if len(stuck):
         raise InputError(
-            f"The out-degree is zero at x = {describe(x[stuck[0]])}, so a walk cannot go on from "
-            "there. Give every point some weight, or shrink the domain. (Tails under 1e-308 are "
-            "zero in floating point.)"
+            f"The out-degree is zero at x = {describe(x[stuck[0]])}, so a walk cannot continue "
+            "from there. Give every point some weight, or shrink the domain. (Values below 1e-308 "
+            "are zero in floating point.)"
         )
     return degrees
 
@@ -48,8 +56,8 @@ class MarkovChain:
 
         edges = self.matrix > 0
         count, label = connected_components(csr_array(edges), connection="strong")
-        leaky = label[(edges & (label[:, None] != label)).any(axis=1)]
-        return [np.flatnonzero(label == c) for c in np.setdiff1d(np.arange(count), leaky)]
+        transient = label[(edges & (label[:, None] != label)).any(axis=1)]
+        return [np.flatnonzero(label == c) for c in np.setdiff1d(np.arange(count), transient)]
 
     @property
     def is_irreducible(self) -> bool:
@@ -68,21 +76,21 @@ class MarkovChain:
         return masses / masses.sum()
 
     def advance(self, masses: Array, steps: int) -> Array:
-        """Return a distribution after some steps, however many."""
-        if steps > 2 * len(masses):  # until then, squaring costs more than it saves
+        """Return the distribution after a number of steps, which may be very large."""
+        if steps > 2 * len(masses):  # for fewer steps, repeated squaring is slower
             return masses @ matrix_power(self.matrix, steps)
         for _ in range(steps):
             masses = masses @ self.matrix
         return masses
 
     def balances(self, masses: Array) -> bool:
-        """Say whether detailed balance holds for this distribution."""
-        return is_symmetric(masses[:, None] * self.matrix, 1e-8)
+        """Return whether detailed balance holds for this distribution."""
+        return is_symmetric(masses[:, None] * self.matrix, _BALANCE_TOLERANCE)
 
 
 def matrix_power(matrix: Array, n: int) -> Array:
-    """Return a positive power. Rows that sum to 1 keep doing so, however large it is."""
-    stochastic = np.abs(matrix.sum(axis=1) - 1).max() < 1e-14
+    """Return a positive power. A stochastic matrix stays stochastic, even for large n."""
+    stochastic = np.abs(matrix.sum(axis=1) - 1).max() < _ROW_SUM_TOLERANCE
     result = matrix
     for bit in bin(n)[3:]:
         result = result @ result @ matrix if bit == "1" else result @ result
@@ -91,46 +99,52 @@ def matrix_power(matrix: Array, n: int) -> Array:
     return result
 
 
-def accumulate(steps: Array, exits: Array, gains: Array) -> Array:
-    """Solve u = gains + steps @ u, where each row of `steps` sums to 1 less its entry of `exits`.
+def solve_absorbing(steps: Array, exits: Array, gains: Array) -> Array:
+    """Solve u = gains + steps @ u, where each row of `steps` sums to 1 minus its entry of `exits`.
 
     This is Grassmann, Taksar and Heyman's elimination, in blocks. It never subtracts, so it is
     exact to rounding however rare an exit is.
     """
     if len(steps) == 1:
-        return gains / (exits[0] + 1e-280)  # the floor keeps underflow from becoming overflow
+        return gains / (exits[0] + _MIN_EXIT)
     h = len(steps) // 2
     onward = np.column_stack([steps[:h, h:], exits[:h], gains[:h]])
-    first = accumulate(steps[:h, :h], exits[:h] + steps[:h, h:].sum(axis=1), onward)
+    first = solve_absorbing(steps[:h, :h], exits[:h] + steps[:h, h:].sum(axis=1), onward)
     rest = np.column_stack([steps[h:, h:], exits[h:], gains[h:]]) + steps[h:, :h] @ first
     m = len(rest)
-    second = accumulate(rest[:, :m], rest[:, m], rest[:, m + 1 :])
+    second = solve_absorbing(rest[:, :m], rest[:, m], rest[:, m + 1 :])
     return np.vstack([first[:, m + 1 :] + first[:, :m] @ second, second])
 
 
 def _stationary(matrix: Array) -> Array:
     n = len(matrix)
-    if n > 2100:  # elimination would take many seconds
+    if n > _MAX_ELIMINATION_SIZE:
         from scipy.sparse.linalg import LinearOperator, gmres
 
         system = LinearOperator((n, n), lambda v: v - v @ matrix + v.mean(), dtype=float)
-        masses, failed = gmres(system, np.full(n, 1 / n), rtol=1e-14, restart=150, maxiter=2)
-        # That is exact only relative to the largest entry. Steps repair the tails.
+        masses, failed = gmres(
+            system,
+            np.full(n, 1 / n),
+            rtol=_GMRES_TOLERANCE,
+            restart=_GMRES_RESTART,
+            maxiter=_GMRES_CYCLES,
+        )
+        # GMRES is accurate only relative to the largest entry. Power iteration corrects the tails.
         masses = np.maximum(masses, 0)
-        for _ in range(0 if failed else 200):
+        for _ in range(0 if failed else _POWER_STEPS):
             masses, previous = masses @ matrix, masses
-            if np.allclose(masses, previous, rtol=1e-9, atol=0):
+            if np.allclose(masses, previous, rtol=_POWER_TOLERANCE, atol=0):
                 return masses / masses.sum()
-    return _eliminated(matrix)
+    return _stationary_by_elimination(matrix)
 
 
-def _eliminated(matrix: Array) -> Array:
-    """Return the invariant distribution from that of the chain watched on half of its nodes."""
+def _stationary_by_elimination(matrix: Array) -> Array:
+    """Return the invariant distribution from that of the chain censored to half of its nodes."""
     h = len(matrix) // 2
     if not h:
         return np.ones(1)
-    visits = accumulate(matrix[:h, :h], matrix[:h, h:].sum(axis=1), np.eye(h))
+    visits = solve_absorbing(matrix[:h, :h], matrix[:h, h:].sum(axis=1), np.eye(h))
     visits = matrix[h:, :h] @ visits
-    watched = _eliminated(matrix[h:, h:] + visits @ matrix[:h, h:])
-    masses = np.concatenate([watched @ visits, watched])
+    censored = _stationary_by_elimination(matrix[h:, h:] + visits @ matrix[:h, h:])
+    masses = np.concatenate([censored @ visits, censored])
     return masses / masses.sum()

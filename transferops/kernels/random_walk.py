@@ -16,7 +16,11 @@ from .bivariate import BivariateFunction
 from .markov_chain import check_degrees
 
 _COMPILED_STEPS = 300_000  # about as many as Python takes while numba loads
-_BATCH = 1 << 16
+_BATCH = 1 << 16  # steps drawn at once; between batches, Ctrl-C is noticed
+# A line gets more boxes if its quadrature needed at least the given level of refinement.
+_LINE_BOXES, _FINE_LINE_BOXES, _FINE_LEVEL = 512, 2048, 3
+_TOTAL_BOXES = 3200  # in several dimensions; the table has the square of this many entries
+_GUIDE_BINS = 512  # a power of two, so that multiplying a random number by it is exact
 
 
 def fine_boxes(mesh: Mesh) -> Partition:
@@ -24,13 +28,16 @@ def fine_boxes(mesh: Mesh) -> Partition:
     if mesh.partition is not None:
         return mesh.partition
     d = mesh.domain.dimension
-    count = (512 if mesh.level < 3 else 2048) if d == 1 else int(3200 ** (1 / d))
+    if d == 1:
+        count = _LINE_BOXES if mesh.level < _FINE_LEVEL else _FINE_LINE_BOXES
+    else:
+        count = int(_TOTAL_BOXES ** (1 / d))
     cells = mesh.cells(1 if mesh.degree == 0 else count)
     return cells[0] if d == 1 else Lattice(tuple(cells))
 
 
 class WalkSampler:
-    """Steps from box to box by the kernel's mass between them, and lands evenly in the box.
+    """Draws the next box by the kernel's mass between boxes, and a uniform point inside it.
 
     That is the kernel's Galerkin projection on the boxes' indicators: exact for a block graphon,
     and of second order in the box width otherwise.
@@ -47,7 +54,7 @@ class WalkSampler:
 
     @cached_property
     def _guide(self) -> Array:
-        marks = np.arange(512) / 512  # a power of two, so that u * 512 is exact
+        marks = np.arange(_GUIDE_BINS) / _GUIDE_BINS
         return np.array([row.searchsorted(marks, "right") for row in self._cumulative], np.uint16)
 
     def scatter(self, boxes: Array, rng: np.random.Generator) -> Array:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..data.inputs import as_trajectories
+from ..data.inputs import SignalLike, as_trajectories
 from ..data.map_reduce import Stretches, map_reduce
 from ..data.pairs import Recording, pairs_of
 from ..data.sample_range import range_of_recordings
@@ -25,16 +25,22 @@ from ..spaces.domains import (
     flatten,
     probes,
 )
-from ..spaces.functions import Derived, Function, as_function, in_chunks
-from ..spaces.mesh import Mesh, Refined, refine
+from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
+from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
 from ..spaces.quadrature import Grid
 from .bivariate import Bilinear, BivariateFunction, Blocks, Formula, distinct
 from .forecast import Forecast
-from .kinetics import first_passage
+from .kinetics import Region, first_passage
 from .markov_chain import MarkovChain, check_degrees
 from .random_walk import WalkSampler
 
-_CACHED_ENTRIES = 2**26  # of the chains that a kernel remembers: 500 MB at the very most
+_CACHED_ENTRIES = 2**26  # matrix entries of the chains that a kernel caches: about 500 MB
+_CACHED_CHAINS = 8  # enough for every level of one refinement
+# How far a row's integral may be from 1. Where quadrature does not converge, single rows are far
+# less accurate than their mean.
+_NORMALIZATION_TOLERANCE, _UNCONVERGED_TOLERANCE = 1e-5, 0.05
+_SPREAD_PROBES = 16  # points that give the scale of each coordinate, which need not be exact
+_NEGATIVE_MASS = 1e-9  # relative; a starting density may be negative by rounding
 
 
 class TransitionKernel(BivariateFunction):
@@ -43,11 +49,17 @@ class TransitionKernel(BivariateFunction):
     Parameters
     ----------
     p : callable
-        Not negative, with integral 1 over y for every x. It may take arrays or only single points.
-        To have it normalised, use ``Graphon(p).kernel``.
-    domain : Domain
-    breakpoints : sequence of float
-        As for `Graphon`.
+        The density p(x, y), which is non-negative and has integral 1 over y for every x. It may
+        take arrays or only single points. To normalise a weight, use ``Graphon(p).kernel``.
+    domain : Domain, optional
+        The state space. The default is [0, 1].
+    breakpoints : sequence of float, optional
+        Values of x or y at which p is not smooth, as for `Graphon`.
+
+    References
+    ----------
+    * S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
 
     Examples
     --------
@@ -58,36 +70,57 @@ class TransitionKernel(BivariateFunction):
     1.5
     """
 
-    def __init__(self, p: Any, domain: Domain = UNIT_INTERVAL, breakpoints: Any = ()) -> None:
-        self._adopt(Formula(p, as_domain(domain), breakpoints))
+    def __init__(
+        self, p: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
+    ) -> None:
+        self._initialize(Formula(p, as_domain(domain), breakpoints))
         self._normalized = True
         chain = self.markov_chain(self.converged_quadrature.grid)
         worst = np.abs(chain.degrees - 1).argmax()
-        # Where quadrature does not converge, single rows are far less exact than their mean.
-        if abs(chain.degrees[worst] - 1) > (1e-5 if self.converged_quadrature.converged else 0.05):
+        converged = self.converged_quadrature.converged
+        tolerance = _NORMALIZATION_TOLERANCE if converged else _UNCONVERGED_TOLERANCE
+        if abs(chain.degrees[worst] - 1) > tolerance:
             raise InputError(
                 f"p(x, y) integrates to {chain.degrees[worst]:.6g} over y at x = "
                 f"{describe(chain.grid.points[worst])}, not to 1. "
                 "Use Graphon(p, domain).kernel to have it normalised."
             )
 
-    def _adopt(
-        self, weight: BivariateFunction, lag: int = 1, nodes: Any = None
-    ) -> TransitionKernel:
+    def _initialize(
+        self, weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
+    ) -> None:
         self.weight, self._normalized, self._lag, self.nodes = weight, False, lag, nodes
         self._chains: dict[bytes, MarkovChain] = {}
-        return self
 
     @classmethod
     def from_weight(
-        cls, weight: BivariateFunction, lag: int = 1, nodes: Any = None
+        cls, weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
     ) -> TransitionKernel:
-        """Return the kernel whose rows are those of `weight`, normalised."""
-        return cls.__new__(cls)._adopt(weight, lag, nodes)
+        """Return the kernel whose rows are those of a weight function, normalised.
+
+        :meta private:
+
+        Parameters
+        ----------
+        weight : BivariateFunction
+            The non-negative weight.
+        lag : int, optional
+            The number of samples that one step spans.
+        nodes : tuple, optional
+            The nodes of the graph that the weight represents.
+
+        Returns
+        -------
+        TransitionKernel
+            The kernel.
+        """
+        self = cls.__new__(cls)
+        self._initialize(weight, lag, nodes)
+        return self
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
-        """Where the walk lives."""
+        """The state space of the walk."""
         return self.weight.domain
 
     @property
@@ -96,10 +129,25 @@ class TransitionKernel(BivariateFunction):
         return self._lag
 
     def markov_chain(self, grid: Grid) -> MarkovChain:
+        """Return the finite Markov chain on a grid, which is cached.
+
+        :meta private:
+
+        Parameters
+        ----------
+        grid : Grid
+            A quadrature grid.
+
+        Returns
+        -------
+        MarkovChain
+            The chain between the nodes.
+        """
         chain = self._chains.pop(grid.key, None) or MarkovChain(self.weight, grid)
         room = _CACHED_ENTRIES - chain.matrix.size
         while self._chains and (
-            len(self._chains) > 7 or sum(c.matrix.size for c in self._chains.values()) > room
+            len(self._chains) >= _CACHED_CHAINS
+            or sum(c.matrix.size for c in self._chains.values()) > room
         ):
             del self._chains[next(iter(self._chains))]
         self._chains[grid.key] = chain
@@ -107,12 +155,15 @@ class TransitionKernel(BivariateFunction):
 
     @cached_property
     def converged_quadrature(self) -> Refined[Array]:
-        """The grid on which some integrals of the kernel have settled."""
+        """The result of refining the grid until some test integrals of the kernel converge.
+
+        :meta private:
+        """
 
         def integrals(grid: Grid) -> Array:
             chain, x = self.markov_chain(grid), embed(self.domain, grid.points)
             weights = grid.weights / self.domain.volume
-            x = x / embed(self.domain, probes(self.domain, 16)).std(axis=0)
+            x = x / embed(self.domain, probes(self.domain, _SPREAD_PROBES)).std(axis=0)
             tests = np.cos(np.hstack([x / 3, x + 1]))
             flow = (tests.T * weights) @ chain.matrix @ tests
             top = chain.degrees.max()
@@ -122,9 +173,27 @@ class TransitionKernel(BivariateFunction):
 
     @property
     def mesh(self) -> Mesh:
+        """The breakpoints and the smoothness in either variable, for quadrature.
+
+        :meta private:
+        """
         return self.converged_quadrature.mesh
 
     def degrees(self, x: Array) -> Array:
+        """Return the integrals of the weight over y.
+
+        :meta private:
+
+        Parameters
+        ----------
+        x : ndarray
+            Checked and wrapped points.
+
+        Returns
+        -------
+        ndarray
+            The out-degree of each point.
+        """
         exact = self.weight.row_integrals(x)
         if exact is not None:
             return exact
@@ -152,20 +221,63 @@ class TransitionKernel(BivariateFunction):
             )
 
     def at_pairs(self, x: Array, y: Array) -> Array:
+        """Evaluate at the pairs (x[k], y[k]).
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, each of shape ``(m,)`` or ``(m, d)``.
+
+        Returns
+        -------
+        ndarray
+            One value for each pair.
+        """
         normalizers, inside = self._normalizers(x), self.domain.contains(y)
         values = np.zeros(len(x))
         values[inside] = self.weight.at_pairs(x[inside], y[inside])
         return values / normalizers
 
     def table(self, x: Array, y: Array) -> Array:
+        """Evaluate at all pairs (x[i], y[j]).
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, for the rows and for the columns.
+
+        Returns
+        -------
+        ndarray
+            The values, of shape ``(len(x), len(y))``.
+        """
         normalizers, inside = self._normalizers(x), self.domain.contains(y)
         values = np.zeros((len(x), len(y)))
         if inside.any():
             values[:, inside] = self.weight.table(x, y[inside])
         return values / normalizers[:, None]
 
-    def density_after_step(self, x: Array, masses: Array) -> Any:
-        """Return the density one step after a start at the points x with these masses."""
+    def density_after_step(self, x: Array, masses: Array) -> Callable[[Array], Array]:
+        """Return the density one step after a discrete distribution.
+
+        :meta private:
+
+        Parameters
+        ----------
+        x : ndarray
+            The starting points.
+        masses : ndarray
+            The probability of each starting point.
+
+        Returns
+        -------
+        callable
+            The density, as a function of an array of points.
+        """
         shares = masses / self._normalizers(x)
         return partial(in_chunks, lambda y: shares @ self.weight.table(x, y), width=len(x))
 
@@ -179,9 +291,9 @@ class TransitionKernel(BivariateFunction):
                 "invariant density is not unique. Study each part on a domain of its own."
             )
         total = chain.degrees @ chain.grid.weights
-        landing = self.density_after_step(chain.grid.points, chain.stationary)
+        after_step = self.density_after_step(chain.grid.points, chain.stationary)
         return Derived(
-            (lambda x: self.degrees(x) / total) if self.weight.is_symmetric else landing,
+            (lambda x: self.degrees(x) / total) if self.weight.is_symmetric else after_step,
             self.domain,
             lambda: self.mesh,
             lambda grid: self.markov_chain(grid).stationary / grid.weights,
@@ -212,17 +324,24 @@ class TransitionKernel(BivariateFunction):
         Parameters
         ----------
         steps : int
-        start : point, optional
+            The number of steps.
+        start : array_like, optional
             The first state, or one for each walker. By default it is drawn from an invariant
             density, so that the walk is stationary.
         rng : int or numpy.random.Generator, optional
+            A seed or a generator. By default the result differs in each call.
         walkers : int, optional
             The number of independent walks.
 
         Returns
         -------
         ndarray
-            The ``steps + 1`` states. With `walkers`, one row of them for each.
+            The ``steps + 1`` states. With `walkers`, one row of them for each walker.
+
+        Examples
+        --------
+        >>> to.examples.triple_peak().kernel.walk(100, rng=0, walkers=3).shape
+        (3, 101)
         """
         steps = whole_number(steps, "steps", least=0)
         count = 1 if walkers is None else whole_number(walkers, "walkers")
@@ -243,8 +362,29 @@ class TransitionKernel(BivariateFunction):
         paths = self._sampler.walk(starts, steps, rng)
         return paths[0] if walkers is None else paths
 
-    def forecast(self, x: Any, steps: int = 1) -> Forecast:
-        """Return the density of the state `steps` steps after x, a point or a density."""
+    def forecast(self, x: ArrayLike | FunctionLike, steps: int = 1) -> Forecast:
+        r"""Return the density of the state after a number of steps.
+
+        Each step maps a density :math:`\rho` to :math:`\int \rho(x) p(x, \cdot) \, dx`.
+
+        Parameters
+        ----------
+        x : array_like or callable
+            The present state, or its density.
+        steps : int, optional
+            The number of steps.
+
+        Returns
+        -------
+        Forecast
+            The density, with its mean and quantiles.
+
+        Examples
+        --------
+        >>> p = to.Graphon.blocks([[3, 1], [1, 1]]).kernel
+        >>> round(float(p.forecast(0.2).mean), 6)
+        0.375
+        """
         steps, mesh, grid = whole_number(steps, "steps"), self.mesh, self.converged_quadrature.grid
         self.converged_quadrature.checked("The quadrature of the kernel")
         if callable(x):
@@ -253,7 +393,7 @@ class TransitionKernel(BivariateFunction):
                 mesh | density.mesh, lambda g: g.weights @ np.abs(density.on_grid(g))
             ).grid
             points, masses = grid.points, density.on_grid(grid) * grid.weights
-            if masses.min() < -1e-9 * masses.max() or masses.max() <= 0:
+            if masses.min() < -_NEGATIVE_MASS * masses.max() or masses.max() <= 0:
                 raise InputError("A forecast starts from a point, or a density that is positive.")
             masses = masses / masses.sum()
         else:
@@ -267,21 +407,24 @@ class TransitionKernel(BivariateFunction):
             masses = self.markov_chain(grid).advance(masses, steps - 2)
         return Forecast(self.density_after_step(points, masses), mesh, grid)
 
-    def log_likelihood(self, trajectory: Any) -> float:
+    def log_likelihood(self, trajectory: SignalLike | Trajectories) -> float:
         """Return the mean of log p(x, y) over the pairs of a trajectory, in nats.
 
         Parameters
         ----------
         trajectory : array_like, list of array_like, Signal or Trajectories
-            Samples are paired at the kernel's own `lag`; `Trajectories` bring theirs.
+            The samples, which are paired at the kernel's `lag`. `Trajectories` use their own lag.
+
+        Returns
+        -------
+        float
+            The mean log-density of a step. It is ``-inf`` if a step is impossible.
         """
         if isinstance(trajectory, Trajectories):
             recordings, lag = trajectory.dataset.recordings, trajectory.lag
         else:
-            recordings, lag = (
-                list(map(Recording, as_trajectories(trajectory, self.domain)[0])),
-                self.lag,
-            )
+            pieces, _ = as_trajectories(trajectory, self.domain)
+            recordings, lag = list(map(Recording, pieces)), self.lag
         range_of_recordings(recordings).check_inside(self.domain)
 
         def add_up(stretches: Stretches) -> Array:
@@ -298,7 +441,7 @@ class TransitionKernel(BivariateFunction):
             raise InputError(f"The trajectory is too short: it has no valid pair at lag {lag}.")
         return float(total / weight)
 
-    def committor(self, A: Any, B: Any) -> Function:
+    def committor(self, A: Region, B: Region) -> Function:
         """Return the probability of reaching B before A, as a function of the start.
 
         It solves q = K q outside the sets, with q = 0 on A and q = 1 on B.
@@ -306,18 +449,49 @@ class TransitionKernel(BivariateFunction):
         Parameters
         ----------
         A, B : Interval, Box, predicate, or list of these
-            Two disjoint sets.
+            Two disjoint sets. A list stands for the union of its entries.
+
+        Returns
+        -------
+        Function
+            The committor q, with values in [0, 1].
+
+        References
+        ----------
+        * J. R. Norris, *Markov Chains*, Cambridge University Press, 1997.
+
+        Examples
+        --------
+        >>> q = to.Graphon(1).kernel.committor(to.Interval(0, 0.1), to.Interval(0.7, 1))
+        >>> round(float(q(0.5)), 6)
+        0.75
         """
         return first_passage(self.markov_chain, self.mesh, [(A, 0), (B, 1)], cost=0)
 
-    def mean_first_passage_time(self, B: Any) -> Function:
+    def mean_first_passage_time(self, B: Region) -> Function:
         """Return the expected number of steps to reach the set B, as a function of the start.
 
-        It solves t = 1 + K t outside B, with t = 0 on B. Sets are given as for `committor`.
+        It solves t = 1 + K t outside B, with t = 0 on B.
+
+        Parameters
+        ----------
+        B : Interval, Box, predicate, or list of these
+            The target set. A list stands for the union of its entries.
+
+        Returns
+        -------
+        Function
+            The mean first passage time t, in steps.
+
+        Examples
+        --------
+        >>> t = to.Graphon(1).kernel.mean_first_passage_time(to.Interval(0.75, 1))
+        >>> round(float(t(0.5)), 6)
+        4.0
         """
         return first_passage(self.markov_chain, self.mesh, [(B, 0)], cost=1)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         kept = {name: vars(self)[name] for name in ("weight", "_normalized", "_lag", "nodes")}
         return {**kept, "_chains": {}}
 
@@ -325,7 +499,7 @@ class TransitionKernel(BivariateFunction):
         return f"<TransitionKernel on {self.domain!r}>"
 
 
-def generator(rng: Any) -> np.random.Generator:
+def generator(rng: int | np.random.Generator | None) -> np.random.Generator:
     """Accept a seed, a generator or None."""
     try:
         return np.random.default_rng(rng)
