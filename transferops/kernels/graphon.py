@@ -305,7 +305,7 @@ class Graphon(BivariateFunction):
         probabilities = self.table(points, points)
         if probabilities.max() > 1 + _PROBABILITY_SLACK:
             raise InputError(
-                f"The weights reach {probabilities.max():.6g}, so they are not probabilities. "
+                f"The weights reach {probabilities.max():.6g}, so they give no probabilities. "
                 "Divide w by its maximum, which does not change the walk."
             )
         edges = rng.random((n, n)) < probabilities
