@@ -13,6 +13,7 @@ from scipy.interpolate import BSpline
 from scipy.special import eval_legendre
 
 import transferops as to
+from transferops.bases.basis_functions import SplineBasis
 from transferops.data import array_source, stream_source
 
 LINE, CIRCLE = to.Interval(-40, 10), to.Circle(-180, 180)
@@ -349,3 +350,26 @@ def test_a_faulty_subclass_is_explained(members, words):
 def test_faulty_breakpoints_are_explained(cuts, words):
     with pytest.raises(to.InputError, match=words):
         K.galerkin(to.Dictionary(np.sin, cuts))
+
+
+@pytest.mark.parametrize(
+    ("knots", "degree"),
+    [([0, 1], 3), ([0, 0.3, 1], 3), ([0.1, 0.4, 0.5, 1.1], 2), ([0, 0.3, 1], 1)],
+)
+def test_periodic_splines_on_few_knots_are_sums_over_periods(knots, degree):
+    n = len(knots) - 1
+    line = np.add.outer(np.arange(-5, 6), knots[:-1]).ravel()
+    expected = np.zeros((len(X), n))
+    for i in range(degree, len(line) - 1):
+        spline = BSpline.basis_element(line[i - degree : i + 2], extrapolate=False)
+        expected[:, i % n] += np.nan_to_num(spline(X))
+    close(SplineBasis(to.Circle(0, 1), np.array(knots, float), degree)(X), expected, 1e-13)
+
+
+@pytest.mark.parametrize("domain", [LINE, CIRCLE])
+def test_splines_at_missing_points_and_at_none(domain):
+    splines = to.BSplines(6).on(domain)
+    assert splines([]).shape == (0, 6) and np.isnan(splines([np.nan])).all()
+    values = splines.evaluate(np.array([np.nan, 3.0]))
+    assert np.isnan(values[0]).any()
+    close(values[1], splines(3.0))

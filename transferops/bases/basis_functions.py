@@ -130,26 +130,23 @@ class SplineBasis(Functions):
         return self.knots[np.clip(index, 0, last)]
 
     def evaluate(self, points: Array) -> Array:
-        # De Boor's recursion. Importing scipy.interpolate takes longer than a whole analysis.
+        from scipy.interpolate import BSpline
+        from scipy.sparse import csr_array
+
+        if not len(points):
+            return np.zeros((0, len(self)))
         x = points
         if self.domain.periodic:
             x = np.where(x < self.knots[0], x + self.domain.length, x)
-        x = np.clip(x, self.knots[0], self.knots[-1])
-        cell = np.searchsorted(self.knots[1:-1], x, side="right")
-        pieces = [np.ones(len(x))]
-        for degree in range(1, self.degree + 1):
-            raised = [np.zeros(len(x))]
-            for j, piece in enumerate(pieces):
-                upper = self._padded[cell + self.degree + j + 1]
-                lower = self._padded[cell + self.degree + j + 1 - degree]
-                share = piece * (x - lower) / (upper - lower)
-                raised[j] += piece - share
-                raised.append(share)
-            pieces = raised
-        values = np.zeros((len(x), len(self)))
-        for j, piece in enumerate(pieces):
-            values[np.arange(len(x)), (cell + j) % len(self)] += piece
-        return values
+        # SciPy refuses NaN, which fmin replaces. With extrapolate it skips a slow range check.
+        x = np.fmax(np.fmin(x, self.knots[-1]), self.knots[0])
+        matrix = BSpline.design_matrix(x, self._padded, self.degree, extrapolate=True)
+        if self.degree:
+            matrix.data.reshape(len(x), -1)[np.isnan(points)] = np.nan
+        if self.domain.periodic:  # splines that are a period apart add up to one function
+            wrapped = matrix.data, matrix.indices % len(self), matrix.indptr
+            matrix = csr_array(wrapped, shape=(len(x), len(self)))
+        return matrix.toarray()
 
     @cached_property
     def mesh(self) -> Mesh:
