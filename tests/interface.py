@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import inspect
 import json
+import re
 from functools import cached_property
 
 import transferops as to
@@ -45,15 +46,20 @@ def is_internal(member):
     return ":meta private:" in (inspect.getdoc(member) or "")
 
 
+def is_documented(field, cls):
+    """Say whether the class or a base lists a field under Parameters or Attributes."""
+    entry = re.compile(rf"^ *(\w+, )*{field}(, \w+)* : ", re.MULTILINE)
+    return any(entry.search(base.__doc__ or "") for base in cls.__mro__)
+
+
 def members(cls):
     """Return the parameters of each public method of a class, and None for each attribute."""
-    found = {}
-    if dataclasses.is_dataclass(cls):
-        found = {f.name: None for f in dataclasses.fields(cls) if not f.name.startswith("_")}
+    fields = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    found = {name: None for name in fields if is_documented(name, cls)}
     for name in dir(cls):
         member = getattr(cls, name)
         hidden = name.startswith("_") and name not in OPERATORS
-        if hidden or hasattr(Exception, name) or is_internal(member):
+        if hidden or name in fields or hasattr(Exception, name) or is_internal(member):
             continue
         is_method = callable(member) and not isinstance(member, cached_property)
         found[name] = parameters(member) if is_method else None

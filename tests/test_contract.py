@@ -32,6 +32,17 @@ def data(pairs):
     return to.Trajectories.from_pairs(start, end, graphon().domain)
 
 
+class Averaging(to.Operator):
+    """A user's operator on unweighted L2: f -> wave * (integral of h f) + f(1 - x)."""
+
+    def apply(self, u):
+        return to.Function(wave) * (u * h).integral() + to.Function(lambda x: u(1 - x))
+
+    def apply_adjoint(self, u):
+        weight = (u * np.conj(to.Function(wave))).integral()
+        return to.Function(h) * weight + to.Function(lambda x: u(1 - x))
+
+
 def known():
     g, mu = graphon(), random_density(0)
     K, S = to.Koopman(g, mu), to.Koopman(g)
@@ -50,6 +61,8 @@ def known():
         "LowRank of svd": to.LowRank(K.svd(3)),
         "LowRank of eig": to.LowRank(to.Koopman(to.examples.quadruple_peak()).eig(4)),
         "LowRank of densities": to.LowRank(K.dual.svd(2)),
+        "a user's operator": Averaging(to.L2(1), symbol="S"),
+        "a user's operator in a sum": to.Adjacency(g) @ Averaging(to.L2(1)) - to.Adjacency(g),
         "Sum": 2 * S - (1 + 2j) * S.adjoint + S**0,
         "Product": K @ to.Multiplication(f, K.source) @ K.adjoint,
         "Power": (S + S.adjoint @ S) ** 3,

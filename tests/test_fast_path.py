@@ -1,4 +1,4 @@
-"""The compiled tally and direct evaluation, each against dense linear algebra and deeptime."""
+"""Cell moments and direct evaluation, each against dense linear algebra and deeptime."""
 
 import numpy as np
 import pytest

@@ -137,7 +137,7 @@ def test_the_signal_is_coloured_by_cluster_and_its_line_stops_at_breaks(result):
     assert_array_equal(ax.collections[0].get_array(), labels[labels >= 0])
     assert np.flatnonzero(np.isnan(ax.lines[0].get_ydata())).tolist() == [100, 700]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "heat (°C)")
-    loaded = draw("signal", replace(result, _validator=None))
+    loaded = draw("signal", replace(result, validator=None))
     assert_array_equal(loaded.lines[0].get_ydata(), ax.lines[0].get_ydata())
 
 

@@ -165,8 +165,8 @@ def test_a_generic_processor_and_no_writable_cache(walk, tmp_path):
         x = to.examples.triple_peak().kernel.walk(600_000, rng=0)
         basis = to.Gaussians(20, bandwidth=0.05)
         print(*to.Reweighted(to.Trajectories(x)).galerkin(basis).svd(4).values)
-        from transferops.runtime.compiled import tally
-        assert tally.signatures and tally.stats.cache_path is None
+        from transferops.runtime.compiled import add_cell_moments
+        assert add_cell_moments.signatures and add_cell_moments.stats.cache_path is None
         """,
         NUMBA_CPU_NAME="generic",
         NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"),

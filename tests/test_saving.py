@@ -13,6 +13,7 @@ import pytest
 
 import transferops as to
 from transferops import limits
+from transferops.io.store import migrations
 from transferops.io.store.kinds import KINDS
 
 FORMAT_1 = Path(__file__).parent / "formats"
@@ -158,6 +159,22 @@ def test_every_kind_has_a_frozen_file():
     assert frozen == set(KINDS)
 
 
+def test_an_older_file_passes_through_each_later_migration(path, monkeypatch):
+    def doubled(manifest, arrays):
+        blocks = next(each for each in manifest["objects"] if each["kind"] == "blocks")
+        arrays.append(2 * arrays[blocks["values"]["array"]])
+        blocks["values"] = {"array": len(arrays) - 1}
+
+    to.save(to.Graphon.blocks([[1, 2], [3, 4]]), path)
+    monkeypatch.setattr(migrations, "MIGRATIONS", [*migrations.MIGRATIONS, doubled, doubled])
+    migrated = to.load(path)
+    assert migrated(0.9, 0.1) == 12
+    assert again(migrated, path)(0.9, 0.1) == 12  # a file of the newest version needs none
+    monkeypatch.undo()
+    with pytest.raises(to.FormatError, match="newer release"):
+        to.load(path)
+
+
 def test_the_docs_give_every_kind_and_field():
     rows = (Path(__file__).parents[1] / "docs" / "format.md").read_text("utf-8").splitlines()
     for name, kind in KINDS.items():
@@ -194,6 +211,8 @@ def huge_header():
     ("change", "cause"),
     [
         (lambda manifest, _: manifest.update(version=2), "newer release"),
+        (lambda manifest, _: manifest.update(version=0), "damaged"),
+        (lambda manifest, _: manifest.update(version="1"), "damaged"),
         (lambda manifest, _: manifest.update(format="other"), "not a transferops file"),
         (lambda manifest, _: manifest["objects"][0].update(kind="os.system"), "damaged"),
         (lambda manifest, _: manifest["objects"].reverse(), "damaged"),

@@ -10,15 +10,8 @@ from .analysis.findings import ConfidenceIntervals
 from .analysis.pipeline import analyze
 from .analysis.result import Analysis
 from .analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
-from .bases.dictionaries import (
-    BSplines,
-    Dictionary,
-    Fourier,
-    Gaussians,
-    Indicators,
-    Legendre,
-    Monomials,
-)
+from .bases.dictionaries import Dictionary
+from .bases.standard import BSplines, Fourier, Gaussians, Indicators, Legendre, Monomials
 from .data.signal import Signal
 from .data.trajectories import Trajectories
 from .errors import (

@@ -9,7 +9,7 @@ import numpy as np
 from . import limits
 from .errors import whole_number
 from .kernels.graphon import Graphon
-from .kernels.transition_kernel import generator
+from .kernels.transition_kernel import as_generator
 from .runtime.scheduling import Progress
 from .spaces.domains import Array
 
@@ -125,7 +125,7 @@ def lemon_slice(steps: int, rng: int | np.random.Generator | None = None) -> Arr
     >>> to.examples.lemon_slice(100, rng=0).shape
     (101, 2)
     """
-    steps, rng = whole_number(steps, "steps", least=0), generator(rng)
+    steps, rng = whole_number(steps, "steps", least=0), as_generator(rng)
     limits.check(steps + 1, limits.WALK_STATES, "states", "Simulate in several pieces.")
     from .runtime import compiled
 

@@ -47,7 +47,7 @@ class Line:
             intercept = weights @ y - slope * (weights @ x)
         squares = axis.difference(y, intercept + slope * x) ** 2
         # Noise finer than the rounding of the data is an artefact.
-        least = max(SampleSpacing(y).quantum / 2, _FINEST_NOISE * axis.length)
+        least = max(SampleSpacing(y).resolution / 2, _FINEST_NOISE * axis.length)
         sigma = max(math.sqrt(weights @ squares), least)
         fits = []
         for freedom in _DEGREES_OF_FREEDOM:

@@ -43,7 +43,7 @@ class BoxCounts:
         self.boxes = adaptive.partition(data.domain, samples, size)
         self.points = adaptive.representatives(self.boxes, samples)
         counts = data.source.counts(self.boxes, blocked=True)
-        self.n_pairs = data.source.counted
+        self.n_pairs = data.source.counted_pairs
         self.counts = counts * (self.n_pairs / counts.sum())
         if self.n_pairs < _FEWEST_PAIRS or len(self.occupied) < _FEWEST_BLOCKS:
             raise InputError(

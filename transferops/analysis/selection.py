@@ -103,5 +103,9 @@ def select(
     others = sorted((c for c in tried if c is not best), key=lambda choice: -choice.score)
     return [
         best,
-        *(c for c in others[: _MOST_AVERAGED - 1] if plausibility(best.score - c.score) > 0.05),
+        *(
+            c
+            for c in others[: _MOST_AVERAGED - 1]
+            if plausibility(best.score - c.score) > _PLAUSIBLE
+        ),
     ]

@@ -135,7 +135,7 @@ def find_spectrum(data: Dataset, selection: Selection, request: Request) -> Step
                 "Ask for fewer, or pass a larger basis."
             )
     bootstrap = Bootstrap(data, selection.used.functions, full.values)
-    noise = noise_level(full.dimension, data.source.effective)
+    noise = noise_level(full.dimension, data.source.effective_pairs)
     gap = find_gap(full.values, noise, data.domain, bootstrap.value_errors)
 
     n = request.clusters or gap.count

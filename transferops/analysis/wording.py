@@ -101,7 +101,7 @@ def cautions(balance: Balance, steps: StepSpectrum) -> list[str]:
     """Say what limits the answer."""
     data, p_value = balance.data, balance.p_value
     clustering, spectrum, noise = steps.clustering, steps.all_values, steps.noise
-    found, pairs = [], data.source.effective
+    found, pairs = [], data.source.effective_pairs
     if data.reversible and p_value < LEVEL:
         found.append(
             "The signal has a direction in time, but was taken as reversible. Its cycles are lost."

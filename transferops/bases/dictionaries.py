@@ -5,13 +5,11 @@ from __future__ import annotations
 import hashlib
 import inspect
 import math
-import numbers
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
@@ -23,10 +21,6 @@ from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
 from .basis_functions import (
-    FourierBasis,
-    GaussianBasis,
-    PolynomialBasis,
-    SplineBasis,
     TensorProductBasis,
 )
 from .state import independent_copy, state_key
@@ -142,7 +136,11 @@ class Dictionary:
         """
         domain = as_domain(domain)
         functions, declared = self._definition or ((), ())
-        if functions == () and not isinstance(self, _Standard) and _overrides(self, "evaluate"):
+        if (
+            functions == ()
+            and not isinstance(self, SizedDictionary)
+            and _overrides(self, "evaluate")
+        ):
             mesh = Mesh.of(domain, declared)
         else:
             mesh = self._inherited_family(domain).mesh
@@ -187,7 +185,7 @@ class Dictionary:
         if not isinstance(other, Dictionary):
             return NotImplemented
         parts = [p for d in (self, other) for p in (d.parts if isinstance(d, _Product) else [d])]
-        limits.check_dictionary(math.prod(p.n for p in parts if isinstance(p, _Standard)))
+        limits.check_dictionary(math.prod(p.n for p in parts if isinstance(p, SizedDictionary)))
         return _Product(tuple(parts))
 
     def __repr__(self) -> str:
@@ -237,7 +235,7 @@ def snapshot(dictionary: Dictionary, domain: Domain) -> Dictionary:
     if isinstance(dictionary, _Product):
         axes = dictionary.axes(domain)
         return _Product(tuple(map(snapshot, dictionary.parts, axes)))
-    is_built_in = type(dictionary).__module__ == __name__
+    is_built_in = type(dictionary).__module__.startswith(f"{__package__}.")
     return dictionary if is_built_in else _Snapshot(dictionary, domain)
 
 
@@ -328,7 +326,7 @@ class _Product(Dictionary):
 
 
 @dataclass(frozen=True, repr=False)
-class _Standard(Dictionary):
+class SizedDictionary(Dictionary):
     """A dictionary of n functions on an interval or a circle."""
 
     n: int
@@ -355,145 +353,3 @@ class _Standard(Dictionary):
         options = [(field.name, getattr(self, field.name)) for field in fields(self)[1:]]
         given = "".join(f", {name}={value:g}" for name, value in options if value is not None)
         return f"{type(self).__name__}({self.n}{given})"
-
-
-class Indicators(_Standard):
-    """The indicator functions of `n` equal boxes, which give Ulam's method.
-
-    Parameters
-    ----------
-    n : int
-        The number of functions.
-
-    References
-    ----------
-    * S. M. Ulam, *A Collection of Mathematical Problems*, Interscience, 1960.
-
-    Examples
-    --------
-    >>> to.Indicators(4).on(to.Interval(0, 1))(0.3)
-    array([0., 1., 0., 0.])
-    """
-
-    def _along(self, axis: Axis) -> Functions:
-        return Steps(Cells.regular(axis, self.n))
-
-
-@dataclass(frozen=True, repr=False)
-class Gaussians(_Standard):
-    r"""Gaussians :math:`\exp(-r^2 / 2s^2)` of the distance r from evenly spaced centres.
-
-    The centres include both ends of an interval; on a circle the functions are periodic. No
-    constant is added, so the leading eigenvalue is slightly below 1.
-
-    Parameters
-    ----------
-    n : int
-        The number of functions.
-    bandwidth : float, optional
-        The width s as a fraction of the domain's length. The default is 1 / n.
-
-    References
-    ----------
-    * S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
-      and spectral clustering".
-
-    Examples
-    --------
-    >>> to.Gaussians(3, bandwidth=0.5).on(to.Interval(0, 1))(0.0).round(3)
-    array([1.   , 0.607, 0.135])
-    """
-
-    bandwidth: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        width = self.bandwidth
-        if width is not None and not (isinstance(width, numbers.Real) and 0 < width < math.inf):
-            raise InputError(
-                f"bandwidth must be a positive fraction of the domain's length, not {width!r}."
-            )
-
-    def _along(self, axis: Axis) -> Functions:
-        return GaussianBasis(axis, self.n, float(self.bandwidth or 1 / self.n))
-
-
-class Legendre(_Standard):
-    """The Legendre polynomials of degree less than `n`, scaled to the domain.
-
-    Parameters
-    ----------
-    n : int
-        The number of functions.
-
-    Examples
-    --------
-    >>> to.Legendre(3).on(to.Interval(0, 4))(3.0)
-    array([ 1.   ,  0.5  , -0.125])
-    """
-
-    def _along(self, axis: Axis) -> Functions:
-        return PolynomialBasis(axis, self.n, orthogonal=True)
-
-
-class Monomials(_Standard):
-    """The first `n` powers of the coordinate that runs from -1 to 1 across the domain.
-
-    They span the same space as `Legendre`, which is better conditioned.
-
-    Parameters
-    ----------
-    n : int
-        The number of functions.
-    """
-
-    def _along(self, axis: Axis) -> Functions:
-        return PolynomialBasis(axis, self.n, orthogonal=False)
-
-
-class Fourier(_Standard):
-    """The first `n` of the functions 1, cos t, sin t, cos 2t, sin 2t and so on.
-
-    The angle t runs from 0 to 2π across the domain.
-
-    Parameters
-    ----------
-    n : int
-        The number of functions.
-    """
-
-    def _along(self, axis: Axis) -> Functions:
-        return FourierBasis(axis, self.n)
-
-
-@dataclass(frozen=True, repr=False)
-class BSplines(_Standard):
-    """B-splines on evenly spaced knots, which are periodic on a circle.
-
-    Parameters
-    ----------
-    n : int
-        The number of functions, which must exceed the degree.
-    degree : int, optional
-        The polynomial degree. Degree 1 gives hat functions.
-
-    References
-    ----------
-    * C. de Boor, *A Practical Guide to Splines*, Springer, 1978.
-
-    Examples
-    --------
-    >>> to.BSplines(3, degree=1).on(to.Interval(0, 2))(0.25)
-    array([0.75, 0.25, 0.  ])
-    """
-
-    degree: int = 3
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.n <= whole_number(self.degree, "degree", least=0):
-            raise InputError(f"B-splines of degree {self.degree} need n > {self.degree}.")
-
-    def _along(self, axis: Axis) -> Functions:
-        cells = self.n if axis.periodic else self.n - self.degree
-        return SplineBasis(axis, np.linspace(axis.a, axis.b, cells + 1), self.degree)

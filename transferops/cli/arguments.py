@@ -7,7 +7,7 @@ import re
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..bases.dictionaries import BSplines, Fourier, Gaussians, Indicators, Legendre, Monomials
+from ..bases.standard import BSplines, Fourier, Gaussians, Indicators, Legendre, Monomials
 from ..errors import InputError
 
 BASES = {

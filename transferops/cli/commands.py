@@ -15,7 +15,8 @@ from typing import Any
 
 from ..analysis.pipeline import analyze
 from ..analysis.result import Analysis
-from ..bases.dictionaries import Dictionary, Gaussians
+from ..bases.dictionaries import Dictionary
+from ..bases.standard import Gaussians
 from ..data.signal import Signal
 from ..data.trajectories import Trajectories
 from ..errors import InputError, TransferOpsError, TransferOpsWarning

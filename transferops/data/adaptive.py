@@ -44,7 +44,7 @@ class SampleSpacing:
         )
 
     @property
-    def quantum(self) -> float:
+    def resolution(self) -> float:
         """The usual distance between distinct values: the resolution of rounded data."""
         return float(np.median(self._gaps)) if len(self._gaps) else 0.0
 
@@ -90,7 +90,7 @@ def partition(domain: Domain, samples: Array, size: int) -> Partition:
         return tree(domain, samples, size, trims=size // 3)
     spacing = SampleSpacing(samples)
     # Cells finer than the rounding of the data would be empty for no reason.
-    finest = int(min(size // 2, domain.length / (_SLACK * spacing.quantum or domain.length)))
+    finest = int(min(size // 2, domain.length / (_SLACK * spacing.resolution or domain.length)))
     cuts = Mesh.of(domain, np.append(spacing.cuts(size), spacing.gap_cuts(domain))).breakpoints[0]
     return Cells.cut(domain, cuts, max(finest, 1))
 

@@ -64,14 +64,14 @@ class ArraySource:
                 "values and breaks. Use a smaller lag or a longer signal."
             )
         self.bounds = block_bounds(slots, int(np.clip(self.n_pairs // _MIN_BLOCK_PAIRS, 1, BLOCKS)))
-        self._positive, self.effective = self.n_pairs, float(self.n_pairs)
+        self._positive, self.effective_pairs = self.n_pairs, float(self.n_pairs)
         if any(recording.weights is not None for recording in recordings):
             counts, totals, norms = np.reshape(self._fold(_weight_statistics)[0], (-1, 3)).T
             if not counts.any():
                 raise InputError("All weights are zero. Give some pairs a positive weight.")
             self._positive = int(counts.sum())
-            self.effective = float(totals.sum() / math.hypot(*norms)) ** 2
-        self.counted = self.effective  # the effective number of pairs in counts on fine boxes
+            self.effective_pairs = float(totals.sum() / math.hypot(*norms)) ** 2
+        self.counted_pairs = self.effective_pairs  # those behind the counts on fine boxes
 
     def _fold(
         self, task: Callable[[Iterator[Pairs]], T], blocked: bool = False, cost: int = 1
@@ -89,7 +89,7 @@ class ArraySource:
                 task = partial(_cell_sums, expansion.cells, expansion.coefficients, stride)
                 blocks = self._fold(task, blocked)
                 whole = sum(blocks[1:], blocks[0])
-                effect = expansion.effect(whole.moments, whole.powers, self.effective)
+                effect = expansion.effect(whole.moments, whole.powers, self.effective_pairs)
                 if (
                     effect < _MAX_SPECTRAL_ERROR
                     and expansion.error_at(functions, whole.samples) < _MAX_SAMPLE_ERROR

@@ -48,7 +48,7 @@ def _local_powers(cells: Cells, points: Array, count: int) -> tuple[Array, Array
 
 @dataclass(frozen=True, eq=False)
 class CellMoments:
-    """The sums of powers for each pair of cells; see `runtime.compiled.tally` for the layout."""
+    """The sums of powers for each pair of cells, laid out as `add_cell_moments` describes."""
 
     cells: Cells
     joint: Array
@@ -90,7 +90,7 @@ class CellMoments:
             np.add.at(self.high[1], cell, sign * powers[:, self.order :])
 
     def _run(self, x: Array, y: Array, weights: Array | None, shift: int) -> Array:
-        from ..runtime.compiled import tally
+        from ..runtime.compiled import add_cell_moments
 
         # Read-only views, so that memory maps need no second compilation.
         weights = np.empty(0) if weights is None else np.ascontiguousarray(weights)
@@ -98,7 +98,7 @@ class CellMoments:
         x.flags.writeable = y.flags.writeable = weights.flags.writeable = False
         high = _aligned(*self.high.shape)
         edges, sums = self.cells.edges, (self.joint.reshape(-1), high.reshape(-1))
-        tally(x, y, weights, edges, self._guide, self.order, shift, *sums)
+        add_cell_moments(x, y, weights, edges, self._guide, self.order, shift, *sums)
         return high
 
     def __add__(self, other: CellMoments) -> CellMoments:

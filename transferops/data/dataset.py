@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -150,7 +151,7 @@ class Dataset:
         flows = self.source.counts(self.boxes)[0]
         flows = flows + flows.T if self.reversible else flows
         counts = np.array([flows.sum(axis=1), flows.sum(axis=0)])
-        return counts * (self.source.counted / flows.sum())
+        return counts * (self.source.counted_pairs / flows.sum())
 
     @cached_property
     def start_space(self) -> SampleSpace:
@@ -166,7 +167,9 @@ class Dataset:
     def labels(self, predict: Callable[[Array], Array]) -> Labels:
         """Return the label of every sample, as a list of arrays if the trajectories were one."""
         parts = self.source.labels(predict)
-        return self.per_trajectory(parts[0] if len(parts) == 1 else np.concatenate(parts))
+        # The labels of a Dask array stay lazy, and have the same interface.
+        labels = cast(Array, parts[0] if len(parts) == 1 else np.concatenate(parts))
+        return self.per_trajectory(labels)
 
     def per_trajectory(self, values: Array) -> Labels:
         """Cut an array with one entry for each sample into the trajectories that were given."""

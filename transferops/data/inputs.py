@@ -192,7 +192,7 @@ def _concatenate(arrays: Sequence[LazyArray], lengths: Sequence[int] = ()) -> Ar
     return np.concatenate(parts, dtype=float)
 
 
-def own(array: T) -> T:
+def copy_if_small(array: T) -> T:
     """Return a copy of a small array, and anything else as it is."""
     if isinstance(array, np.ndarray) and array.size <= _COPIED:
         return cast(T, array.copy())

@@ -133,7 +133,7 @@ class StreamSource:
                 "values. Use a smaller lag or a longer stream."
             )
         self.bounds, self.subsample = np.array(bounds), Pairs.join(self._kept)
-        self.effective, self.counted = float(self.n_pairs), float(len(self.subsample))
+        self.effective_pairs, self.counted_pairs = float(self.n_pairs), float(len(self.subsample))
         self._kept.clear()
 
     def _read(self, pieces: Iterable[Array], progress: Progress) -> Iterator[Pairs]:

@@ -13,7 +13,7 @@ from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
 from .array_source import ArraySource
 from .dataset import Dataset
-from .inputs import SignalLike, as_recordings, as_states, as_weights, own
+from .inputs import SignalLike, as_recordings, as_states, as_weights, copy_if_small
 from .pairs import Recording
 from .signal import Signal
 from .stream_source import read_stream
@@ -119,8 +119,12 @@ class Trajectories:
             raise InputError(
                 f"x and y must have the same shape, not {starts.shape} and {ends.shape}."
             )
-        masses = None if weights is None else own(as_weights([weights], [len(starts)], 0)[0])
-        source = ArraySource([Recording(own(starts), own(ends), masses)], 1, domain)
+        masses = (
+            None if weights is None else copy_if_small(as_weights([weights], [len(starts)], 0)[0])
+        )
+        source = ArraySource(
+            [Recording(copy_if_small(starts), copy_if_small(ends), masses)], 1, domain
+        )
         return cls._from_dataset(Dataset(source, as_flag(reversible, "reversible")))
 
     @classmethod

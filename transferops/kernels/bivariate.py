@@ -120,7 +120,7 @@ class BivariateFunction:
         """
         x = probes(self.domain, _SYMMETRY_PROBES)
         if self.domain.dimension == 1:  # a small block may lie between the probes
-            x = self.mesh.witnesses()[:_MAX_SYMMETRY_POINTS]
+            x = self.mesh.comparison_points()[:_MAX_SYMMETRY_POINTS]
         return is_symmetric(self.table(x, x))
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
@@ -373,7 +373,7 @@ class Series(BivariateFunction):
 
     @cached_property
     def mesh(self) -> Mesh:
-        return (self.left.mesh | self.right.mesh).curved()
+        return (self.left.mesh | self.right.mesh).without_degree()
 
     def at_pairs(self, x: Array, y: Array) -> Array:
         # A mesh grid repeats its points, and densities can be expensive to evaluate.

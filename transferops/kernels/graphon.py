@@ -18,7 +18,7 @@ from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, Formula, check_weights
 from .markov_chain import check_degrees
-from .transition_kernel import TransitionKernel, generator
+from .transition_kernel import TransitionKernel, as_generator
 
 if TYPE_CHECKING:
     import networkx
@@ -299,7 +299,7 @@ class Graphon(BivariateFunction):
         (4, 4)
         """
         limits.check_nodes(whole_number(n, "n"))
-        rng = generator(rng)
+        rng = as_generator(rng)
         coordinates = np.array([rng.uniform(axis.a, axis.b, n) for axis in self.domain.factors])
         points = from_columns(coordinates[:, coordinates[0].argsort()])
         probabilities = self.table(points, points)

@@ -346,7 +346,7 @@ class TransitionKernel(BivariateFunction):
         steps = whole_number(steps, "steps", least=0)
         count = 1 if walkers is None else whole_number(walkers, "walkers")
         limits.check(count * (steps + 1), limits.WALK_STATES, "states", "Walk in several pieces.")
-        rng, boxes = generator(rng), self._sampler.boxes
+        rng, boxes = as_generator(rng), self._sampler.boxes
         if start is None:
             chain = self.markov_chain(self.converged_quadrature.grid)
             invariant = self.density_after_step(chain.grid.points, chain.stationary)
@@ -499,7 +499,7 @@ class TransitionKernel(BivariateFunction):
         return f"<TransitionKernel on {self.domain!r}>"
 
 
-def generator(rng: int | np.random.Generator | None) -> np.random.Generator:
+def as_generator(rng: int | np.random.Generator | None) -> np.random.Generator:
     """Accept a seed, a generator or None."""
     try:
         return np.random.default_rng(rng)

@@ -75,7 +75,7 @@ def _same_spaces(A: Operator, B: Operator) -> bool:
 def _same_values(A: GivenByFunctions, B: GivenByFunctions) -> bool:
     if A is B:
         return True
-    points = (mesh_of_functions(A) | mesh_of_functions(B)).witnesses()
+    points = (mesh_of_functions(A) | mesh_of_functions(B)).comparison_points()
     first, second = _fingerprint(A, points), _fingerprint(B, points)
     return np.abs(first - second).max() <= _TOLERANCE * np.abs(first).max() and _same_spaces(A, B)
 

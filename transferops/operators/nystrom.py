@@ -59,7 +59,7 @@ def check_quadrature(quadrature: object) -> None:
 
 def apply(operator: Operator, f: Function) -> Function:
     """Return the image of a function."""
-    mesh = (mesh_of(operator) | f.mesh).curved()
+    mesh = (mesh_of(operator) | f.mesh).without_degree()
     # With this scale, an image that is zero except for rounding counts as converged.
     coarse = next(mesh.grids())[1]
     scale = _CANCELLATION * _rough_norm(operator, coarse) * np.abs(f.on_grid(coarse)).max()
@@ -92,7 +92,7 @@ def solve(operator: Operator, f: Function) -> Function:
             check_solution(operator, unique, residual)
         return reciprocal(nodal.source_roots) * u
 
-    found = resolve((mesh_of(operator) | f.mesh).curved(), solution, "The solution")[0]
+    found = resolve((mesh_of(operator) | f.mesh).without_degree(), solution, "The solution")[0]
     check_solution(operator, unique, residual)
     return found
 

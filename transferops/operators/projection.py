@@ -38,6 +38,9 @@ class Projection:
     functions: Functions
     moments: Moments
 
+    def __post_init__(self) -> None:
+        self.problem.target_basis  # noqa: B018 (refuses a dictionary that is zero, at once)
+
     @cached_property
     def problem(self) -> GalerkinProblem:
         """The matrices in orthonormal bases."""

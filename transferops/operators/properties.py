@@ -27,7 +27,7 @@ _ROUNDING = 1e-12  # of the weights of a mixture, which sum to 1
 
 def mesh_of(operator: Operator) -> Mesh:
     """Return the mesh that serves every part of an expression."""
-    return union(_leaf_mesh(unwrapped(leaf)) for leaf in leaves(operator)).curved()
+    return union(_leaf_mesh(unwrapped(leaf)) for leaf in leaves(operator)).without_degree()
 
 
 def _mesh_of_spaces(A: Operator) -> Mesh:

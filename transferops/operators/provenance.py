@@ -64,7 +64,9 @@ class ExpressionDynamics:
             return space.density
         if isinstance(self._dictionary, Steps):  # Ulam's method comes with its own histogram
             shares = np.diag(space.real_gram(self._dictionary))
-            return histogram(self._dictionary.partition, shares * space.dataset.source.effective)
+            return histogram(
+                self._dictionary.partition, shares * space.dataset.source.effective_pairs
+            )
         return space.estimate
 
     @cached_property
@@ -117,7 +119,7 @@ class ObservedDynamics(ExpressionDynamics):
 
     @property
     def n_pairs(self) -> float:
-        return self.dataset.source.effective
+        return self.dataset.source.effective_pairs
 
     @property
     def boxes(self) -> Partition:

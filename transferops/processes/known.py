@@ -57,7 +57,7 @@ class KnownProcess:
 
     def _start_from(self, mu: Function) -> None:
         """Normalise mu, and find nu = P mu."""
-        mesh = (self.kernel.mesh | mu.mesh).curved()
+        mesh = (self.kernel.mesh | mu.mesh).without_degree()
         total = refine(mesh, lambda grid: _masses(mu, grid).sum())
         normalized = abs(total.value - 1) < _NORMALIZED
         self.start_space = L2(mu if normalized else mu / total.value, name="μ")
@@ -95,7 +95,7 @@ class KnownProcess:
         return integrate_moments(self._step, self.end_space, self.start_space, self.mesh, functions)
 
     def flows(self, sets: Labelling) -> Array:
-        return integrate_flows(self._step, self.start_space, self.mesh.curved(), sets)
+        return integrate_flows(self._step, self.start_space, self.mesh.without_degree(), sets)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, KnownProcess):
@@ -131,7 +131,7 @@ def integrate_moments(
         sizes[1] = max(sizes[1], _SMALLEST_IMAGE * sizes[0])
         return float((np.abs((new - old) / unit).max(axis=(1, 2)) * reciprocal(sizes)).max())
 
-    mesh = (mesh | functions.mesh).curved()
+    mesh = (mesh | functions.mesh).without_degree()
     if quadrature is None:
         # The Gram matrix of splines needs as many nodes as their pieces have coefficients.
         pieces, degree = len(functions.mesh.breakpoints[0]) + 1, functions.mesh.degree

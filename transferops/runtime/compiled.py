@@ -136,7 +136,7 @@ def guide_table(edges: Array, bins: int = _GUIDE_BINS) -> Array:
 
 
 @_compiled
-def tally(
+def add_cell_moments(
     x: Array,
     y: Array,
     weights: Array,

@@ -194,7 +194,7 @@ class Weighted(Dependent):
 
     @property
     def mesh(self) -> Mesh:
-        return (self.basis.mesh | self.weight.mesh).curved()
+        return (self.basis.mesh | self.weight.mesh).without_degree()
 
     def linear_combinations(self, coefficients: Array) -> Functions:
         return Weighted(self.basis.linear_combinations(coefficients), self.weight)

@@ -267,7 +267,9 @@ class Combination(Derived):
         super().__init__(
             lambda x: self._fold(lambda f: f.evaluate(x)),
             reduce(same_domain, (f.domain for f in operands if isinstance(f, Function))),
-            lambda: union(f.mesh for f in self._steps if not isinstance(f, Combination)).curved(),
+            lambda: union(
+                f.mesh for f in self._steps if not isinstance(f, Combination)
+            ).without_degree(),
             lambda grid: self._fold(lambda f: f.on_grid(grid)),
         )
 

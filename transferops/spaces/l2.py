@@ -238,7 +238,7 @@ class L2:
             return self.predual == other.predual
         if not _close(self.probe_values, other.probe_values):
             return False
-        points = (self._density.mesh | other.density.mesh).witnesses()
+        points = (self._density.mesh | other.density.mesh).comparison_points()
         return _close(self._density.evaluate(points), other.density.evaluate(points))
 
     def __hash__(self) -> int:

@@ -112,7 +112,7 @@ class Mesh:
             self.hints or other.hints,
         )
 
-    def curved(self) -> Mesh:
+    def without_degree(self) -> Mesh:
         """Return the mesh without a positive degree, which products and quotients do not keep."""
         return replace(self, degree=None) if self.degree else self
 
@@ -125,7 +125,7 @@ class Mesh:
         wanted = [hints if len(cuts) <= _MAX_CUTS_WITH_HINTS else () for cuts, hints in pairs]
         return self | Mesh.of(self.domain, wanted)
 
-    def witnesses(self) -> Array:
+    def comparison_points(self) -> Array:
         """Return points for comparing functions. On a line, every panel contains one."""
         points = probes(self.domain, COMPARISON_PROBES)
         if self.domain.dimension > 1:

@@ -167,7 +167,7 @@ def _tabulated(value: object) -> Function | Functions:
 
 
 def _interpolated(functions: Functions) -> Functions:
-    scales, mesh = functions.scales, functions.mesh.curved()
+    scales, mesh = functions.scales, functions.mesh.without_degree()
     table = resolve(mesh, lambda grid: functions.on_grid(grid) / scales, "A saved function")
     return table.linear_combinations(np.diag(scales))
 
