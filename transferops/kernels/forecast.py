@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, columns, describe, from_columns
+from ..spaces.domains import Array, Domain, columns, describe, from_columns
 from ..spaces.functions import Derived
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 
 _BLOCK_PANELS = 64  # panels for the moments of a step function, which resolve it within blocks
+_SAMPLED_TOLERANCE = 1e-4  # of integrals of a density that is itself an average over paths
+_SIDES = np.greater, np.greater_equal
 _CDF_CELLS = 4096  # cells in all, between which the distribution function is interpolated
 
 
@@ -47,7 +50,7 @@ class Forecast(Derived):
 
         super().__init__(inside, mesh.domain, lambda: mesh)
         # One node in each block gives its mass, but not the spread within it.
-        blocks = mesh.degree == 0 and mesh.domain.dimension == 1
+        blocks = mesh.degree == 0 and mesh.domain.dimension == 1 and mesh.partition is None
         self._grid = Grid.gauss(mesh.cells(_BLOCK_PANELS), [2]) if blocks else grid
 
     @cached_property
@@ -106,8 +109,12 @@ class Forecast(Derived):
             found = []
             for lower, upper in zip(*map(columns, boxes.corners)):
                 edges = np.union1d(lower, upper)
-                shares = np.clip((edges[:, None] - lower) / (upper - lower), 0, 1)
-                found.append((edges, shares @ self._masses))
+                widths = np.where(upper > lower, upper - lower, 1)
+                below = np.clip((edges[:, None] - lower) / widths, 0, 1)
+                # At a point mass the distribution function jumps, so each edge is listed twice.
+                sides = (np.where(upper > lower, below, at(edges[:, None], lower)) for at in _SIDES)
+                cdf = np.column_stack([shares @ self._masses for shares in sides])
+                found.append((np.repeat(edges, 2), cdf.ravel()))
             return found
         d = self.domain.dimension
         cells: list[Cells] = self.mesh.cells(round(_CDF_CELLS ** (1 / d)))
@@ -119,3 +126,20 @@ class Forecast(Derived):
     def __repr__(self) -> str:
         mean, std = describe(self.mean), describe(self.std)
         return f"<Forecast on {self.domain!r}: mean {mean}, std {std}>"
+
+
+class SampledForecast(Forecast):
+    """A forecast whose statistics come from equally likely samples of it."""
+
+    def __init__(self, density: Callable[[Array], Array], domain: Domain, samples: Array) -> None:
+        grid = Grid(domain, samples, np.full(len(samples), 1 / len(samples)))
+        super().__init__(density, replace(Mesh.of(domain), tolerance=_SAMPLED_TOLERANCE), grid)
+
+    @cached_property
+    def _masses(self) -> Array:
+        return self._grid.weights
+
+    @cached_property
+    def _cdfs(self) -> list[tuple[Array, Array]]:
+        levels = np.linspace(0, 1, len(self._grid))
+        return [(np.sort(x), levels) for x in columns(self._grid.points)]

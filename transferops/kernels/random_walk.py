@@ -46,8 +46,9 @@ class WalkSampler:
     def __init__(self, weight: BivariateFunction, mesh: Mesh) -> None:
         self.boxes = fine_boxes(mesh)
         lower, upper = self.boxes.corners
-        order = 2 if mesh.degree != 0 and mesh.domain.dimension == 1 else 1
-        nodes = [lower + (upper - lower) * t for t in gauss_rule(order)[0]]
+        nodes = [self.boxes.centers]
+        if mesh.degree != 0 and mesh.domain.dimension == 1:
+            nodes = [lower + (upper - lower) * t for t in gauss_rule(2)[0]]
         masses = sum(weight.table(x, y) for x in nodes for y in nodes) * self.boxes.volumes
         self._cumulative = np.cumsum(masses, axis=1)
         self._cumulative /= check_degrees(self._cumulative[:, -1].copy(), nodes[0])[:, None]
@@ -56,15 +57,6 @@ class WalkSampler:
     def _guide(self) -> Array:
         marks = np.arange(_GUIDE_BINS) / _GUIDE_BINS
         return np.array([row.searchsorted(marks, "right") for row in self._cumulative], np.uint16)
-
-    def scatter(self, boxes: Array, rng: np.random.Generator) -> Array:
-        """Return a random point in each of these boxes."""
-        lower, upper = self.boxes.corners
-        # Stopping just short of the upper corner keeps rounding from crossing an edge.
-        points = rng.random(boxes.shape + lower.shape[1:])
-        points *= (np.nextafter(upper, lower) - lower)[boxes]
-        points += lower[boxes]
-        return points
 
     def walk(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
         """Return one path from each start. Compiled or not, the same seed gives the same paths."""
@@ -76,7 +68,7 @@ class WalkSampler:
         with Progress("Walking", steps) as progress:
             for done in range(0, steps, length):
                 visited = run(boxes, rng.random((len(starts), min(length, steps - done))))
-                paths[:, done + 1 : done + 1 + length] = self.scatter(visited, rng)
+                paths[:, done + 1 : done + 1 + length] = self.boxes.sample(visited, rng)
                 boxes = visited[:, -1].copy()
                 progress.show(done)
         return paths

@@ -12,7 +12,7 @@ from .. import limits
 from ..data.inputs import SignalLike, as_trajectories
 from ..data.map_reduce import Stretches, map_reduce
 from ..data.pairs import Recording, pairs_of
-from ..data.sample_range import range_of_recordings
+from ..data.sample_range import SampleRange, range_of_recordings
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..spaces.domains import (
@@ -32,7 +32,7 @@ from .bivariate import Bilinear, BivariateFunction, Blocks, Formula, distinct
 from .forecast import Forecast
 from .kinetics import Region, first_passage
 from .markov_chain import MarkovChain, check_degrees
-from .random_walk import WalkSampler
+from .random_walk import WalkSampler, fine_boxes
 
 _CACHED_ENTRIES = 2**26  # matrix entries of the chains that a kernel caches: about 500 MB
 _CACHED_CHAINS = 8  # enough for every level of one refinement
@@ -90,6 +90,7 @@ class TransitionKernel(BivariateFunction):
         self, weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
     ) -> None:
         self.weight, self._normalized, self._lag, self.nodes = weight, False, lag, nodes
+        self.ignores_memory = False  # analyze sets it if the signal fails the Markov test
         self._chains: dict[bytes, MarkovChain] = {}
 
     @classmethod
@@ -346,21 +347,24 @@ class TransitionKernel(BivariateFunction):
         steps = whole_number(steps, "steps", least=0)
         count = 1 if walkers is None else whole_number(walkers, "walkers")
         limits.check(count * (steps + 1), limits.WALK_STATES, "states", "Walk in several pieces.")
-        rng, boxes = as_generator(rng), self._sampler.boxes
+        rng, boxes = as_generator(rng), fine_boxes(self.mesh)
         if start is None:
             chain = self.markov_chain(self.converged_quadrature.grid)
             invariant = self.density_after_step(chain.grid.points, chain.stationary)
             masses = invariant(boxes.centers) * boxes.volumes
             first = rng.choice(len(boxes), count, p=masses / masses.sum())
-            starts = self._sampler.scatter(first, rng)
+            starts = boxes.sample(first, rng)
         else:
             starts = flatten(self.domain, start)[0]
             if len(starts) not in (1, count):
                 raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
             self._check_inside(starts)
             starts = np.repeat(starts, count // len(starts), axis=0)
-        paths = self._sampler.walk(starts, steps, rng)
+        paths = self._paths(starts, steps, rng)
         return paths[0] if walkers is None else paths
+
+    def _paths(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
+        return self._sampler.walk(starts, steps, rng)
 
     def forecast(self, x: ArrayLike | FunctionLike, steps: int = 1) -> Forecast:
         r"""Return the density of the state after a number of steps.
@@ -401,6 +405,10 @@ class TransitionKernel(BivariateFunction):
             if len(points) != 1:
                 raise InputError(f"A forecast starts from one point, not from {len(points)}.")
             self._check_inside(points)
+        return self._forecast(points, masses, steps)
+
+    def _forecast(self, points: Array, masses: Array, steps: int) -> Forecast:
+        mesh, grid = self.mesh, self.converged_quadrature.grid
         if steps > 1:
             masses = self.density_after_step(points, masses)(grid.points) * grid.weights
             points, masses = grid.points, masses / masses.sum()
@@ -425,21 +433,27 @@ class TransitionKernel(BivariateFunction):
         else:
             pieces, _ = as_trajectories(trajectory, self.domain)
             recordings, lag = list(map(Recording, pieces)), self.lag
-        range_of_recordings(recordings).check_inside(self.domain)
+        self._check_range(range_of_recordings(recordings))
 
         def add_up(stretches: Stretches) -> Array:
             sums = np.zeros(2)
             for start, recording in stretches:
                 pairs = pairs_of(recording, start, lag, self.domain, gaps=True)
                 pairs = pairs[pairs.masses > 0]
-                with np.errstate(divide="ignore"):
-                    sums += pairs.masses @ np.log(self(pairs.x, pairs.y)), pairs.masses.sum()
+                sums += pairs.masses @ self._log_pairs(pairs.x, pairs.y), pairs.masses.sum()
             return sums
 
         total, weight = map_reduce(recordings, lag, add_up)[0]
         if not weight:
             raise InputError(f"The trajectory is too short: it has no valid pair at lag {lag}.")
         return float(total / weight)
+
+    def _check_range(self, extent: SampleRange) -> None:
+        extent.check_inside(self.domain)
+
+    def _log_pairs(self, x: Array, y: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self(x, y))
 
     def committor(self, A: Region, B: Region) -> Function:
         """Return the probability of reaching B before A, as a function of the start.
@@ -466,6 +480,7 @@ class TransitionKernel(BivariateFunction):
         >>> round(float(q(0.5)), 6)
         0.75
         """
+        self._warn_of_memory()
         return first_passage(self.markov_chain, self.mesh, [(A, 0), (B, 1)], cost=0)
 
     def mean_first_passage_time(self, B: Region) -> Function:
@@ -489,10 +504,19 @@ class TransitionKernel(BivariateFunction):
         >>> round(float(t(0.5)), 6)
         4.0
         """
+        self._warn_of_memory()
         return first_passage(self.markov_chain, self.mesh, [(B, 0)], cost=1)
 
+    def _warn_of_memory(self) -> None:
+        if self.ignores_memory:
+            warn(
+                "This kernel describes single steps of a signal with memory, so its passage times "
+                "and committors can be far off. Use the dwell times and the transition matrix of "
+                "the analysis, or its simulate."
+            )
+
     def __getstate__(self) -> dict[str, object]:
-        kept = {name: vars(self)[name] for name in ("weight", "_normalized", "_lag", "nodes")}
+        kept = {name: vars(self)[name] for name in ("weight", "_normalized", "_lag", "nodes", "ignores_memory")}
         return {**kept, "_chains": {}}
 
     def __repr__(self) -> str:

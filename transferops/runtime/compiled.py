@@ -238,3 +238,115 @@ def lemon_slice(
             x += (slope_y - slope_x) * dt + spread * rng.standard_normal()
             y += (-slope_x - slope_y) * dt + spread * rng.standard_normal()
         path[row] = x, y
+
+
+@_compiled
+def forward_backward(
+    likelihoods: Array, firsts: Array, blocks: Array, transitions: Array, start: Array
+) -> tuple[Array, Array, Array]:
+    """Infer the states of a hidden Markov chain from the likelihood of each sample in each state.
+
+    Return the posterior probabilities, the expected steps in each block of time, and the
+    likelihood of each sample given those before it. The chain begins anew at each of `firsts`.
+    """
+    m, k = likelihoods.shape
+    posteriors, evidence = np.empty((m, k)), np.empty(m)
+    for t in range(m):
+        total = 0.0
+        for j in range(k):
+            prior = start[j]
+            if not firsts[t]:
+                prior = 0.0
+                for i in range(k):
+                    prior += posteriors[t - 1, i] * transitions[i, j]
+            posteriors[t, j] = prior * likelihoods[t, j]
+            total += posteriors[t, j]
+        evidence[t] = total
+        for j in range(k):
+            posteriors[t, j] /= total
+    steps, later, ahead = np.zeros((blocks[-1] + 1, k, k)), np.ones(k), np.empty(k)
+    for t in range(m - 2, -1, -1):
+        for j in range(k):
+            ahead[j] = likelihoods[t + 1, j] * later[j] / evidence[t + 1]
+        for i in range(k):
+            later[i] = 1.0 if firsts[t + 1] else 0.0
+            for j in range(0 if firsts[t + 1] else k):
+                later[i] += transitions[i, j] * ahead[j]
+                steps[blocks[t], i, j] += posteriors[t, i] * transitions[i, j] * ahead[j]
+            posteriors[t, i] *= later[i]
+    return posteriors, steps, evidence
+
+
+@_compiled
+def switching_chain(cumulative: Array, states: Array, start: int, uniform: Array) -> Array:
+    """Run a finite Markov chain whose step t follows the rows ``cumulative[states[t]]``."""
+    visited = np.empty(len(states), np.intp)
+    for t in range(len(states)):
+        visited[t] = start = np.searchsorted(cumulative[states[t], start], uniform[t], "right")
+    return visited
+
+
+@_compiled
+def run_experts(
+    memory: Array,
+    previous: Array,
+    states: Array,
+    rng: np.random.Generator,
+    gates: tuple[Array, Array, Array, Array],
+    experts: tuple[Array, Array, Array, Array],
+    rest: tuple[Array, Array, Array],
+    path: Array,
+) -> None:
+    """Simulate the model of `kernels.experts`, which describes the arrays.
+
+    Each walker's `memory` and `previous` point advance in place. If `path` has columns, it gets
+    every point.
+    """
+    owners, log_weights, centers, inverse_factors = gates
+    slopes, factors, decays, bounds = experts
+    coupling, rest_slopes, rest_factor = rest
+    r, d, lags = centers.shape[1], previous.shape[1], memory.shape[1] - len(decays)
+    chances, noise, point = np.empty(len(owners)), np.empty(d), np.empty(d)
+    for walker in range(len(states)):
+        past, last = memory[walker], previous[walker]
+        for t in range(states.shape[1]):
+            for c in range(len(owners)):
+                chances[c] = log_weights[c] if owners[c] == states[walker, t] else -np.inf
+                for i in range(r if owners[c] == states[walker, t] else 0):
+                    distance = 0.0
+                    for j in range(i + 1):
+                        distance += inverse_factors[c, i, j] * (past[0, j] - centers[c, j])
+                    chances[c] -= distance * distance / 2
+            top, total = chances.max(), 0.0
+            for c in range(len(owners)):
+                total += math.exp(chances[c] - top)
+                chances[c] = total
+            c = np.searchsorted(chances, rng.random() * total, "right")
+            for i in range(d):
+                noise[i] = rng.standard_normal()
+            for i in range(r):
+                value = slopes[c, 0, i]
+                for j in range(r):
+                    value += factors[c, i, j] * noise[j]
+                    for row in range(len(past)):
+                        value += past[row, j] * slopes[c, 1 + row * r + j, i]
+                for j in range(r, d):
+                    value += last[j] * coupling[j - r, i]
+                point[i] = min(max(value, bounds[0, i]), bounds[1, i])
+            point[r:] = rest_slopes[0]
+            for j in range(d + r):
+                regressor = last[j] if j < d else point[j - d]
+                for i in range(d - r):
+                    point[r + i] += regressor * rest_slopes[1 + j, i]
+            for i in range(d - r):
+                for j in range(i + 1):
+                    point[r + i] += rest_factor[i, j] * noise[r + j]
+            for i in range(r):
+                for row in range(lags - 1, 0, -1):
+                    past[row, i] = past[row - 1, i]
+                past[0, i] = point[i]
+                for row in range(len(decays)):
+                    past[lags + row, i] += (1 - decays[row]) * (point[i] - past[lags + row, i])
+            last[:] = point
+            if path.shape[1]:
+                path[walker, t] = point

@@ -42,6 +42,15 @@ class Partition:
         lower, upper = self.corners
         return columns(upper - lower).prod(axis=0)
 
+    def sample(self, boxes: Array, rng: np.random.Generator) -> Array:
+        """Return a random point in each of these boxes."""
+        lower, upper = self.corners
+        # Stopping just short of the upper corner keeps rounding from crossing an edge.
+        points = rng.random(boxes.shape + lower.shape[1:])
+        points *= (np.nextafter(upper, lower) - lower)[boxes]
+        points += lower[boxes]
+        return points
+
 
 @dataclass(frozen=True, eq=False)
 class Cells(Partition):

@@ -1,0 +1,179 @@
+r"""Correlations of functions of a signal at lags that double, as in a multi-tau correlator.
+
+At the lag 2 w, the functions are first averaged over windows of w samples. That suppresses noise,
+and keeps the form :math:`C(\tau) = A^\top \Lambda^\tau B` that hidden Markov states give.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..data.array_source import BLOCKS
+from ..data.moments import Moments
+from ..data.sequences import Sequences
+from ..spaces.domains import Array
+from ..spectral.galerkin_problem import GalerkinProblem
+from ..spectral.gap import noise_level
+
+SIGNIFICANT = 4.0  # standard errors; many lags and directions are looked at
+_FEWEST_PAIRS = 60  # of windows; with fewer, a correlation is only noise
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The sums of f(x_t) f(x_(t + lag))^T and of their weights, in each block of time."""
+
+    sums: Array
+    weights: Array
+
+    @cached_property
+    def mean(self) -> Array:
+        """The covariance matrix."""
+        return self.sums.sum(axis=0) / max(self.weights.sum(), 1e-300)
+
+    @cached_property
+    def jackknife(self) -> Array:
+        """The covariance matrix without each block in turn."""
+        rest = np.maximum(self.weights.sum() - self.weights, 1e-300)
+        return (self.sums.sum(axis=0) - self.sums) / rest[:, None, None]
+
+    def symmetrized(self) -> Covariance:
+        """Count each pair in both directions."""
+        return Covariance((self.sums + self.sums.swapaxes(1, 2)) / 2, self.weights)
+
+
+def jackknife_error(replicates: Array) -> Array:
+    """Return the standard error from estimates that each leave one block out."""
+    return np.std(replicates, axis=0) * np.sqrt(len(replicates) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The covariances of window means at the lags 0, `lag` and twice that, in samples.
+
+    A window holds `width` samples that are `stride` apart.
+    """
+
+    lag: int
+    width: int
+    stride: int
+    n_pairs: int
+    variance: Covariance
+    first: Covariance
+    second: Covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Sums of centred functions over consecutive windows of one width, within each run."""
+
+    sums: Array
+    counts: Array  # of valid samples
+    runs: Array
+    positions: Array
+    blocks: Array
+
+    @classmethod
+    def of(cls, sequences: Sequences, values: Array) -> Windows:
+        """Return windows of one sample. `values` are zero where a sample is missing."""
+        counts = sequences.valid * 1.0
+        return cls(values, counts, sequences.runs, sequences.positions, sequences.blocks)
+
+    def doubled(self) -> Windows:
+        """Join the windows in pairs."""
+        firsts = np.flatnonzero(self.positions % 2 == 0)
+        seconds = np.minimum(firsts + 1, len(self.sums) - 1)
+        paired = self.positions[seconds] % 2
+        sums = self.sums[firsts] + paired[:, None] * self.sums[seconds]
+        counts = self.counts[firsts] + paired * self.counts[seconds]
+        return Windows(
+            sums, counts, self.runs[firsts], self.positions[firsts] // 2, self.blocks[firsts]
+        )
+
+    def n_pairs(self, shift: int) -> int:
+        """Count the pairs of windows that are `shift` apart and hold samples."""
+        return np.count_nonzero(self._weights(shift))
+
+    def _weights(self, shift: int) -> Array:
+        stop = max(len(self.sums) - shift, 0)
+        return (self.runs[:stop] == self.runs[shift:]) * self.counts[:stop] * self.counts[shift:]
+
+    def covariance(self, shift: int) -> Covariance:
+        """Return the covariance of windows that are `shift` apart."""
+        weights = self._weights(shift)
+        edges = self.blocks[: len(weights)].searchsorted(np.arange(BLOCKS + 1))
+        sums = np.zeros((BLOCKS, *self.sums.shape[1:] * 2))
+        for block, (start, stop) in enumerate(zip(edges, edges[1:])):
+            early, paired = self.sums[start:stop], weights[start:stop] > 0
+            early = early if paired.all() else early * paired[:, None]
+            sums[block] = early.T @ self.sums[start + shift : stop + shift]
+        return Covariance(sums, np.bincount(self.blocks[: len(weights)], weights, BLOCKS))
+
+
+def levels(views: Sequence[Sequences], tables: Sequence[Array], longest: float = np.inf) -> list[Level]:
+    """Return the covariances at the lags 1, 2, 4 and so on, as far as enough pairs remain.
+
+    `tables` hold the centred functions at the samples of each view. A view of spaced samples covers
+    more time, and so serves the lags that it can. No window is wider than `longest` samples.
+    """
+    found: list[Level] = []
+    for view, table in zip(views, tables):
+        own = list(_levels(Windows.of(view, table), view.stride, longest))
+        found = [level for level in found if not own or level.lag < own[0].lag] + own
+    return found
+
+
+def _levels(windows: Windows, stride: int, longest: float) -> Iterator[Level]:
+    if windows.n_pairs(2) < _FEWEST_PAIRS:
+        return
+    variance, middle = windows.covariance(0), windows.covariance(2)
+    yield Level(stride, 1, stride, windows.n_pairs(1), variance, windows.covariance(1), middle)
+    width = 1
+    while width * stride <= longest and windows.n_pairs(4) >= _FEWEST_PAIRS:
+        if width > 1:
+            variance, middle = windows.covariance(0), windows.covariance(2)
+        lag = 2 * width * stride
+        yield Level(lag, width, stride, windows.n_pairs(2), variance, middle, windows.covariance(4))
+        windows, width = windows.doubled(), 2 * width
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """The combinations of the functions that are most correlated at one lag, the best first.
+
+    `count` of them have a significant correlation. Chance alone gives values up to `noise`.
+    """
+
+    lag: int
+    vectors: Array
+    correlations: Array
+    count: int
+    noise: float
+
+    @classmethod
+    def of(cls, level: Level) -> Directions:
+        """Maximise the correlation between the window means of one level."""
+        first, variance = level.first.symmetrized(), level.variance
+        problem = GalerkinProblem(Moments(variance.mean, first.mean, variance.mean))
+        found = problem.slow_spectrum(reversible=True)
+        values, vectors = found.values, found.left
+        covariances, variances = (quadratic_forms(c.jackknife, vectors) for c in (first, variance))
+        errors = jackknife_error(covariances / np.maximum(variances, 1e-300))
+        noise = noise_level(len(values), level.n_pairs)
+        floor = np.maximum(noise, SIGNIFICANT * errors)
+        return cls(level.lag, vectors, values, int(np.cumprod(values > floor).sum()), noise)
+
+    def gap(self, rank: int) -> float:
+        """Return the drop in correlation after so many directions, if they are significant."""
+        if rank > self.count:
+            return 0.0
+        return float(self.correlations[rank - 1] - self.correlations[rank:].max(initial=0))
+
+
+def quadratic_forms(matrices: Array, vectors: Array) -> Array:
+    """Return v^T M v for each matrix M and each column v."""
+    return ((matrices @ vectors) * vectors).sum(axis=-2)

@@ -1,0 +1,214 @@
+"""Fitting a mixture of local linear Gaussians by expectation-maximisation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.experts import ExpertModel, Experts, FastPart, Past
+from ..spaces.coordinates import Coordinates
+from ..spaces.domains import Array
+from ..spectral.kmeans import kmeans, nearest
+
+_SIZES = (1, 2, 4, 8, 16, 40)  # numbers of experts; the search stops when one is no better
+_ROWS_PER_PARAMETER = 3  # of an expert, at the least
+_FITTED_ROWS = 16_000  # with more, the gain is under 0.01 nats
+_SEEDED_ROWS = 2000  # k-means on these gives the first responsibilities
+_ROUNDS, _FINAL_ROUNDS = 25, 8
+_CONVERGED = 2e-4  # gain in nats per row and round
+_SLOPE_PRIOR = 2.0  # rows' worth of evidence that an expert has the slopes of the single one
+_COVARIANCE_PRIOR = 0.05  # the same for its covariances
+_FINEST = 1e-10  # variance in standardised coordinates; it keeps exact relations finite
+_IMPROVEMENT = 1.0  # nats over all held-out rows by which more experts must be better
+_MARGIN = 0.5  # in ranges of the data; how far a simulation may leave it
+_HORIZON_TIMESCALES, _SHORTEST_HORIZON, _LONGEST_HORIZON = 8, 50, 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedSteps:
+    """Observed steps: the past, and all coordinates of the sample that followed."""
+
+    past: Past
+    following: Array
+    weights: Array  # shape (m, states)
+    held_out: Array  # these choose the number of experts
+
+
+class WeightedRows:
+    """Regressors and targets, with the products from which every expert's sums follow at once."""
+
+    def __init__(self, regressors: Array, target: Array, weights: Array) -> None:
+        self.regressors, self.target, self.weights = regressors, target, weights
+        self._both = np.hstack([regressors, target])
+        self._upper = np.triu_indices(self._both.shape[1])
+        self._products = self._both[:, self._upper[0]] * self._both[:, self._upper[1]]
+
+    def moments(self, responsibilities: Array) -> Array:
+        """Return each expert's weighted sum of the outer products of the rows."""
+        size = self._both.shape[1]
+        found = np.empty((responsibilities.shape[1], size, size))
+        i, j = self._upper
+        found[:, i, j] = found[:, j, i] = (responsibilities.T * self.weights) @ self._products
+        return found
+
+    def responsibilities(self, experts: Experts) -> tuple[Array, float]:
+        """Return the chance that each expert made each row, and the mean joint log-likelihood."""
+        count, p, r = experts.slopes.shape
+        # Both the distance from the centre and the residual are linear in a row.
+        offsets, residuals = np.zeros((2, count, r, p + r))
+        offsets[:, :, 0], offsets[:, :, 1 : 1 + r] = -experts.centers, np.eye(r)
+        residuals[:, :, :p], residuals[:, :, p:] = -experts.slopes.swapaxes(1, 2), np.eye(r)
+        maps = [np.linalg.solve(experts.spreads, offsets), np.linalg.solve(experts.noises, residuals)]
+        forms = -sum(each.swapaxes(1, 2) @ each for each in maps)
+        forms[:, 0, 0] += 2 * np.log(experts.weights)
+        forms[:, 0, 0] -= 2 * np.linalg.slogdet(experts.spreads @ experts.noises)[1]
+        i, j = self._upper
+        logs = self._products @ (forms[:, i, j] * np.where(i == j, 0.5, 1)).T
+        top = logs.max(axis=1, keepdims=True)
+        logs -= top
+        chances = np.exp(np.maximum(logs, -50, out=logs), out=logs)  # smaller ones would be slow
+        totals = chances.sum(axis=1, keepdims=True)
+        chances /= totals
+        return chances, float(np.average((top + np.log(totals))[:, 0], weights=self.weights))
+
+    def seeds(self, count: int) -> Array:
+        """Return first responsibilities, from k-means on the starts and ends of the steps."""
+        r = self.target.shape[1]
+        pairs = np.hstack([self.regressors[:, 1 : 1 + r], self.target])
+        few = slice(None, None, -(-len(pairs) // _SEEDED_ROWS))
+        most = len(np.unique(pairs[few].round(6), axis=0))
+        centers = kmeans(pairs[few], self.weights[few], min(count, most), restarts=1)
+        return np.eye(len(centers))[nearest(pairs, centers)]
+
+
+def _maximize(moments: Array, r: int, floor: Array, single: Experts | None) -> Experts:
+    """Return the experts that best explain their sums. `single` is the prior for few rows."""
+    counts = moments[:, 0, 0] + 1e-9
+    means = moments[:, 0, 1:] / counts[:, None]
+    scatter = moments[:, 1:, 1:] - counts[:, None, None] * means[:, :, None] * means[:, None]
+    xx, xy = scatter[:, :-r, :-r], scatter[:, :-r, -r:]
+    variances = np.diagonal(xx, axis1=1, axis2=2) / counts[:, None]
+    strength = _SLOPE_PRIOR if single else _FINEST
+    ridge = (strength * np.maximum(variances, 0) + _FINEST * (1 + counts[:, None]))[:, :, None]
+    usual = single.slopes[:, 1:] if single else 0
+    slopes = np.linalg.solve(xx + ridge * np.eye(xx.shape[1]), xy + ridge * usual)
+    residual = np.concatenate([-slopes, np.broadcast_to(np.eye(r), (len(xx), r, r))], axis=1)
+    intercepts = means[:, None] @ residual
+
+    def factors(sums: Array, prior: Array | None, fitted: int) -> Array:
+        if prior is not None:
+            sums = sums + _COVARIANCE_PRIOR * prior @ prior.swapaxes(1, 2)
+        freedom = np.maximum(counts - fitted, _COVARIANCE_PRIOR)[:, None, None]
+        return np.linalg.cholesky(sums / freedom + floor)
+
+    noise = residual.swapaxes(1, 2) @ scatter @ residual
+    return Experts(
+        counts / counts.sum(),
+        means[:, :r],
+        factors(xx[:, :r, :r], single.spreads if single else None, 1),
+        np.concatenate([intercepts, slopes], axis=1),
+        factors(noise, single.noises if single else None, xx.shape[1] + 1),
+    )
+
+
+def _improve(
+    rows: WeightedRows, responsibilities: Array, rounds: int, floor: Array, single: Experts
+) -> Experts:
+    score = -np.inf
+    for _ in range(rounds):
+        experts = _maximize(rows.moments(responsibilities), len(floor), floor, single)
+        (responsibilities, score), before = rows.responsibilities(experts), score
+        if abs(score - before) < _CONVERGED:
+            break
+    return experts
+
+
+def fit_experts(
+    regressors: Array, target: Array, weights: Array, held_out: Array, floor: Array, budget: int
+) -> tuple[Experts, Experts]:
+    """Choose the number of experts on held-out rows. Return the fits without and with those rows."""
+    used = np.flatnonzero(weights > 1e-3 * weights.max())
+    used = used[:: -(-len(used) // budget)]
+    weights = weights * min(1, np.sum(weights[used] > 0) / weights[used].sum())
+
+    def rows(index: Array) -> WeightedRows:
+        return WeightedRows(regressors[index], target[index], weights[index])
+
+    def single_expert(rows: WeightedRows) -> Experts:
+        return _maximize(rows.moments(np.ones((len(rows.target), 1))), len(floor), floor, None)
+
+    everything, test = rows(used), used[held_out[used]]
+    whole = single_expert(everything)
+    if not 0 < len(test) < len(used) / 2:  # too few visits to this state to tell sizes apart
+        return whole, whole
+    train = rows(used[~held_out[used]])
+
+    def score(experts: Experts) -> float:
+        return float(weights[test] @ experts.log_density(regressors[test], target[test]))
+
+    best = single = single_expert(train)
+    failures, parameters = 0, (regressors.shape[1] + 2 * target.shape[1]) * target.shape[1]
+    for size in _SIZES[1:]:
+        if failures == 2 or train.weights.sum() < _ROWS_PER_PARAMETER * parameters * size:
+            break
+        experts = _improve(train, train.seeds(size), _ROUNDS, floor, single)
+        better = score(experts) > score(best) + _IMPROVEMENT
+        best, failures = (experts, 0) if better else (best, failures + 1)
+    if best is single:
+        return single, whole
+    return best, _improve(everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole)
+
+
+def linear_fit(regressors: Array, target: Array, weights: Array, floor: Array) -> tuple[Array, Array]:
+    """Return the weighted least-squares slopes, and the Cholesky factor of the residuals."""
+    weighted = regressors.T * (weights / weights.sum())
+    gram = weighted @ regressors
+    slopes = np.linalg.solve(gram + _FINEST * np.eye(len(gram)), weighted @ target)
+    residuals = target - regressors @ slopes
+    effective = weights.sum() ** 2 / (weights @ weights)
+    covariance = (residuals.T * (weights / weights.sum())) @ residuals
+    # With few rows for so many columns, the covariance is drawn towards its diagonal.
+    shrinkage = min(1.0, (sum(slopes.shape) / effective) ** 2)
+    covariance += shrinkage * (np.diag(np.diag(covariance)) - covariance)
+    covariance *= effective / max(effective - len(gram), 1)
+    return slopes, np.linalg.cholesky(covariance + floor)
+
+
+def _fast_part(previous: Array, following: Array, weights: Array, r: int, floor: Array) -> FastPart:
+    regressors = np.column_stack([np.ones(len(previous)), previous])
+    coupling = linear_fit(regressors, following[:, :r], weights, floor[:r, :r])[0][1 + r :]
+    both = np.hstack([regressors, following[:, :r]])
+    return FastPart(coupling, *linear_fit(both, following[:, r:], weights, floor[r:, r:]))
+
+
+def noise_floor(coordinates: Coordinates, resolutions: Array) -> Array:
+    """Return the covariance of rounding to these resolutions. No expert may be sharper."""
+    scaled = coordinates.matrix * resolutions[:, None] / np.sqrt(12)
+    return scaled.T @ scaled + _FINEST * np.eye(len(scaled))
+
+
+def fit_model(
+    steps: ObservedSteps, coordinates: Coordinates, decays: Array, floor: Array, timescale: float
+) -> tuple[ExpertModel, ExpertModel]:
+    """Fit experts for each hidden state. Return the fits without and with the held-out steps."""
+    past, r, weights = steps.past, coordinates.n_slow, steps.weights.sum(axis=1)
+    fast_parts = [
+        _fast_part(past.previous[rows], steps.following[rows], weights[rows], r, floor)
+        for rows in (~steps.held_out, slice(None))
+    ]
+    target, regressors = fast_parts[0].target(past.previous, steps.following), past.regressors
+    budget = _FITTED_ROWS // min(steps.weights.shape[1], 4)
+    fits = [
+        fit_experts(regressors, target, shares, steps.held_out, floor[:r, :r], budget)
+        for shares in steps.weights.T
+    ]
+    low, high = steps.following[:, :r].min(axis=0), steps.following[:, :r].max(axis=0)
+    bounds = np.array([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
+    horizon = int(np.clip(_HORIZON_TIMESCALES * timescale, _SHORTEST_HORIZON, _LONGEST_HORIZON))
+    lags = past.memory.shape[1] - len(decays)
+    checked, final = (
+        ExpertModel(coordinates, lags, decays, by_state, fast, bounds, horizon)
+        for by_state, fast in zip(zip(*fits), fast_parts)
+    )
+    return checked, final

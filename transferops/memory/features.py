@@ -1,0 +1,79 @@
+"""A few functions that carry the slow dynamics of a signal, and their correlations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..data.sequences import Sequences
+from ..spaces.domains import Array
+from ..spaces.function_sets import Functions
+from ..spaces.whitening import whiten
+from .correlations import Directions, Level, Windows, levels
+
+_KEPT = 12
+_SPARE = 4  # functions beyond the number of states that was asked for
+_WINDOW_RATIO = 8  # between the window widths at which functions are ranked
+_PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are those of the noise
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Orthonormal functions ``functions(x) - mean``, with their values at the samples of each view."""
+
+    functions: Functions
+    mean: Array
+    views: Sequence[Sequences]
+    tables: Sequence[Array]
+
+    @classmethod
+    def of(cls, dictionary: Functions, views: Sequence[Sequences], states: int = 0) -> Features:
+        """Keep the combinations of a dictionary that are most correlated, at short or long lags."""
+        tables = [view.table(dictionary.evaluate) for view in views]
+        mean = tables[-1].sum(axis=0) / views[-1].valid.sum()
+        for view, table in zip(views, tables):
+            table -= mean
+            table[~view.valid] = 0
+        basis = whiten(tables[-1].T @ tables[-1] / views[-1].valid.sum(), dictionary.scales)
+        strength = np.zeros((basis.shape[1],) * 2)
+        for view, table in zip(views, tables):
+            windows = Windows.of(view, table)
+            while windows.n_pairs(1) > _PAIRS_PER_FUNCTION * len(basis) or not strength.any():
+                matrix = basis.T @ windows.covariance(1).mean @ basis
+                # Each lag has the same say, although correlations fall with it.
+                both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
+                strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
+                for _ in range(_WINDOW_RATIO.bit_length() - 1):
+                    windows = windows.doubled()
+        kept = basis @ np.linalg.eigh(strength)[1][:, ::-1][:, : max(_KEPT, states + _SPARE)]
+        functions = dictionary.linear_combinations(kept)
+        return cls(functions, mean @ kept, views, [table @ kept for table in tables])
+
+    @property
+    def samples(self) -> Sequences:
+        """The view of consecutive samples."""
+        return self.views[0]
+
+    @property
+    def values(self) -> Array:
+        """The functions at those samples."""
+        return self.tables[0]
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The covariances at lags that double."""
+        return levels(self.views, self.tables)
+
+    @cached_property
+    def directions(self) -> list[Directions]:
+        """The most correlated combinations at each lag that has enough pairs."""
+        enough = _PAIRS_PER_FUNCTION * len(self.mean)
+        usable = [level for level in self.levels if level.n_pairs >= enough] or self.levels[:1]
+        return [Directions.of(level) for level in usable]
+
+    def leading(self, rank: int) -> Directions:
+        """Return the directions of the lag at which the first `rank` stand out most."""
+        return max(self.directions, key=lambda directions: directions.gap(rank))

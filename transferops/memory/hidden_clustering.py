@@ -1,0 +1,161 @@
+"""Clusters that are hidden states: their labels use the neighbours in time."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data.dataset import Labels
+from ..data.pairs import Recording
+from ..spaces.domains import Array, Axis
+from ..spaces.partitions import Partition
+from ..spectral.clustering import Clustering, NearestCenter, Regions, central_points
+from ..spectral.dynamics import Dynamics
+from .correlations import jackknife_error
+from .features import Features
+from .hidden_chain import HiddenChain, Posterior, fit_chain
+from .states import Split
+
+# Noise that stays correlated for longer than this share of the shortest timescale is taken to be
+# structure within the states.
+_LONGEST_NOISE = 0.1
+_WHITE = 0.1  # a smaller correlation of the noise comes from wrong labels
+_DIFFERENCE_STEP = 1e-3  # of the axis, for the slope at a boundary
+
+
+class HiddenClustering(Clustering):
+    """The states of a hidden Markov chain.
+
+    The embedding of its rule, less the first centre and plus (1, 0, ...), estimates the probability
+    of each state from one sample alone.
+    """
+
+    def __init__(
+        self,
+        rule: NearestCenter,
+        dynamics: Dynamics,
+        chain: HiddenChain,
+        labels: Labels | None = None,
+    ) -> None:
+        matrix = np.linalg.matrix_power(chain.transitions, dynamics.lag).copy()
+        super().__init__(rule, dynamics, matrix, labels)
+        self.chain = chain
+
+    @property
+    def populations(self) -> Array:
+        return self.chain.populations.copy()
+
+    @property
+    def dwell_times(self) -> Array:
+        return 1 / np.where(np.eye(self.n_clusters), 0, self.chain.transitions).sum(axis=1)
+
+    @property
+    def representatives(self) -> Array:
+        points, weights = self.dynamics.support
+        return central_points(self.domain, points, weights[:, None] * self.memberships(points))
+
+    def memberships(self, x: ArrayLike) -> Array:
+        rule = self.regions.rule
+        shares = np.maximum(rule.embedding(x) - rule.centers[0] + np.eye(len(rule))[0], 0)
+        return shares / shares.sum(axis=-1, keepdims=True)
+
+    def _decode(self, recording: Recording) -> Array:
+        return self.chain.decode(recording.states, recording.breaks)
+
+
+class HiddenStates:
+    """The best hidden chain from several first labellings, and what follows from it."""
+
+    def __init__(
+        self, split: Split, others: list[Array], boxes: Partition, dynamics: Dynamics
+    ) -> None:
+        features, count = split.features, split.count
+        self._features, redundancy = features, _redundancy(split)
+        fits = [
+            fit_chain(features.samples, boxes, labels, count, redundancy)
+            for labels in (split.labels, *others)
+        ]
+        chain = max(fits, key=lambda fit: fit[1])[0]
+        self._settle(chain, dynamics)
+        position = self.clustering.representatives.reshape(count, -1)[:, 0]
+        self._settle(chain.reordered(np.argsort(position, kind="stable")), dynamics)
+
+    def _settle(self, chain: HiddenChain, dynamics: Dynamics) -> None:
+        """Regress the posterior probabilities on the slow functions."""
+        features = self._features
+        self.posterior: Posterior = chain.posterior(features.samples)
+        self._slopes = _regression(features, self.posterior.probabilities, slice(None))
+        embedding = features.functions.linear_combinations(self._slopes[1:])
+        offsets = self._slopes[0] - features.mean @ self._slopes[1:]
+        rule = NearestCenter(embedding, np.eye(len(offsets)) - offsets)
+        self.clustering = HiddenClustering(rule, dynamics, chain)
+
+    @property
+    def basis(self) -> Array:
+        """The coefficients of the functions that tell the states apart."""
+        return np.linalg.svd(self._slopes[1:], full_matrices=False)[0][:, : len(self._slopes.T) - 1]
+
+    def transition_errors(self) -> Array:
+        """Return the standard errors of the transition matrix, for steps of the analysis."""
+        lag, matrix = self.clustering.dynamics.lag, self.clustering.chain.transitions
+        errors = self.posterior.transition_errors()
+        if lag == 1:
+            return errors
+        # Each step that leaves a state moves by its own error, at the cost of staying.
+        variances = np.zeros_like(matrix)
+        for i, j in zip(*np.nonzero(1 - np.eye(len(matrix)))):
+            moved = matrix.copy()
+            moved[i, j], moved[i, i] = moved[i, j] + errors[i, j], moved[i, i] - errors[i, j]
+            variances += (np.linalg.matrix_power(moved, lag) - self.clustering.transition_matrix) ** 2
+        return np.sqrt(variances)
+
+    def boundary_errors(self) -> Array:
+        """Return the standard errors of the boundaries, from leaving out each block of time."""
+        regions: Regions = self.clustering.regions
+        if not isinstance(regions.domain, Axis):
+            return np.empty(0)
+        features, (boundaries, labels) = self._features, regions.intervals
+        blocks, step = features.samples.blocks, _DIFFERENCE_STEP * regions.domain.length
+
+        def lead(slopes: Array, x: Array) -> Array:
+            chances = slopes[0] + (features.functions(x) - features.mean) @ slopes[1:]
+            index = np.arange(len(x))
+            return chances[index, labels[1:]] - chances[index, labels[:-1]]
+
+        sums = [
+            _sums(features, self.posterior.probabilities, slice(*ends))
+            for ends in zip(*[blocks.searchsorted(np.unique(blocks), side) for side in _SIDES])
+        ]
+        grams, products = map(np.array, zip(*sums))
+        replicates = np.linalg.pinv(grams.sum(0) - grams) @ (products.sum(0) - products)
+        rise = lead(self._slopes, boundaries + step) - lead(self._slopes, boundaries - step)
+        errors = jackknife_error(np.array([lead(each, boundaries) for each in replicates]))
+        return np.minimum(errors * 2 * step / np.maximum(rise, 1e-300), regions.domain.length)
+
+
+_SIDES = ("left", "right")
+
+
+def _sums(features: Features, probabilities: Array, rows: slice) -> tuple[Array, Array]:
+    design = np.column_stack([features.samples.valid[rows], features.values[rows]])
+    return design.T @ design, design.T @ probabilities[rows]
+
+
+def _regression(features: Features, probabilities: Array, rows: slice) -> Array:
+    gram, products = _sums(features, probabilities, rows)
+    return np.linalg.pinv(gram) @ products
+
+
+def _redundancy(split: Split) -> float:
+    """Return the integrated autocorrelation time of the noise within the states."""
+    features, labels = split.features, split.labels
+    values = features.values @ np.transpose([each.coefficients for each in split.processes])
+    member = np.eye(split.count)[labels] * features.samples.valid[:, None]
+    noise = values - member @ (member.T @ values / np.maximum(member.sum(axis=0), 1)[:, None])
+    starts = features.samples.starts(1)
+    starts = starts[labels[starts] == labels[starts + 1]]
+    correlation = np.sum(noise[starts] * noise[starts + 1]) / (np.sum(noise[starts] ** 2) + 1e-9)
+    if correlation < _WHITE:
+        return 1.0
+    longest = max(1, _LONGEST_NOISE * split.processes[-1].timescale)
+    return float(min((1 + correlation) / max(1 - correlation, 1e-9), longest))

@@ -1,0 +1,116 @@
+r"""The slow processes of a signal, from its correlations at several lags.
+
+If noise is added to a Markov process, the covariance of any functions at the lag :math:`\tau > 0` is
+:math:`C(\tau) = A^\top \Lambda^\tau B`. The noise changes A and B, but not :math:`\Lambda`. So the
+eigenvalues of the pencil :math:`C(2\tau) - \lambda^\tau C(\tau)` are free of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..spaces.domains import Array
+from ..spaces.domains import Array
+from .correlations import Level, jackknife_error
+
+_AGREEMENT = 2.5  # standard errors within which the estimates at two lags count as equal
+_LONGEST_LAG = 0.5  # in timescales; beyond it, the correlation at twice the lag is mostly noise
+_SMALLEST_VALUE, _LARGEST_VALUE = 1e-6, 1 - 1e-9
+# The search ends at the first lag that is too long by a reliable estimate. Fast noise can make the
+# first few lags look so.
+_RELIABLE, _SHORT_LAGS = 0.3, 4
+_UNKNOWN = 2.0  # standard error of the logarithm of a timescale that was not measured at all
+
+
+@dataclass(frozen=True, eq=False)
+class SlowProcess:
+    """An exponential decay of correlations.
+
+    Attributes
+    ----------
+    timescale : float
+        In samples.
+    replicates : ndarray
+        The logarithm of the timescale without each block of time in turn.
+    lag : int
+        The lag at which it was measured.
+    coefficients : ndarray
+        Those of the function of one sample that shows the process best. It has variance 1.
+    amplitude : float
+        The share of that function's variance that belongs to the process. The rest is noise.
+    decays : bool
+        Whether the correlation fell between the two lags. If not, the timescale means nothing.
+    """
+
+    timescale: float
+    replicates: Array
+    lag: int
+    coefficients: Array
+    amplitude: float
+    decays: bool
+
+    @property
+    def log_error(self) -> float:
+        """The standard error of the logarithm of the timescale."""
+        return float(jackknife_error(self.replicates)) if self.decays else _UNKNOWN
+
+    def agrees_with(self, other: SlowProcess) -> bool:
+        """Say whether two estimates differ by no more than their noise."""
+        error = jackknife_error(self.replicates - other.replicates)
+        return bool(abs(np.log(self.timescale / other.timescale)) < _AGREEMENT * error)
+
+
+def processes_at(level: Level, basis: Array, reversible: bool) -> list[SlowProcess]:
+    """Solve the pencil of one level in the span of `basis`. The slowest process comes first."""
+    first, second = (c.symmetrized() if reversible else c for c in (level.first, level.second))
+    early, late = basis.T @ first.mean @ basis, basis.T @ second.mean @ basis
+    values, right = np.linalg.eig(np.linalg.pinv(early) @ late)
+    right, left = basis @ right, np.linalg.pinv(early @ right) @ basis.T
+    found = []
+    for i in np.lexsort((-values.imag, -np.abs(values).round(12))):
+        before, after = (left[i] @ c.jackknife @ right[:, i] for c in (first, second))
+        replicates = np.log(_timescale(after / np.where(before == 0, 1, before), level.lag))
+        timescale = float(_timescale(values[i], level.lag))
+        vector = right[:, i].imag if values[i].imag < 0 else right[:, i].real
+        vector = vector / np.linalg.norm(vector)
+        amplitude = vector @ first.mean @ vector / max(abs(values[i]), _SMALLEST_VALUE)
+        decays = abs(values[i]) < _LARGEST_VALUE and (values[i].imag != 0 or values[i].real > 0)
+        found.append(
+            SlowProcess(timescale, replicates, level.lag, vector, min(1.0, amplitude), bool(decays))
+        )
+    return found
+
+
+def _timescale(values: Array, lag: int) -> Array:
+    return -lag / np.log(np.clip(np.abs(values), _SMALLEST_VALUE, _LARGEST_VALUE))
+
+
+def slow_processes(levels: Sequence[Level], basis: Array, reversible: bool) -> list[SlowProcess]:
+    """Return one process for each column of `basis`, measured at its best lag, the slowest first.
+
+    A short lag is more precise, but is biased if the noise is correlated. So of the estimates that
+    agree with all those at longer lags, the most precise one is taken.
+    """
+    estimates = [processes_at(level, basis, reversible) for level in levels]
+    found = []
+    for series in zip(*estimates):
+        usable = _usable(series)
+        unbiased = (a for j, a in enumerate(usable) if all(map(a.agrees_with, usable[j + 1 :])))
+        found.append(min(unbiased, key=lambda process: process.log_error))
+    return sorted(found, key=lambda process: -process.timescale)
+
+
+def _usable(series: Sequence[SlowProcess]) -> list[SlowProcess]:
+    """Return the estimates of one process, up to the lag at which it has decayed."""
+    usable = []
+    for process in series:
+        if not process.decays:
+            continue
+        if process.lag <= max(_LONGEST_LAG * process.timescale, series[0].lag):
+            usable.append(process)
+        elif process.log_error < _RELIABLE and process.lag > _SHORT_LAGS:
+            break
+    return usable or [series[0]]
