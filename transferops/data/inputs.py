@@ -13,19 +13,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, Domain
+from ..spaces.domains import Array, Categories, Domain, as_floats
+from .codes import as_codes, may_hold_codes, on_domain, share_categories
+from .indexed import clock_of, in_time_order, is_xarray, time_first
 from .pairs import SHORT, LazyArray, Recording, floats, is_dask
-from .signal import Signal
+from .signal import Signal, names_of
 
 T = TypeVar("T")
 # One trajectory, or a list of several.
 SignalLike = ArrayLike | Signal | Sequence[ArrayLike | Signal]
 
 _COPIED = 1 << 20  # up to this many numbers are copied, so that later edits cannot change them
+_PLAIN = {np.ndarray, list, tuple}  # these have no index
+_TEXT_REMEDY = "Text is read as codes only if it is a single column of words."
 
 
 def as_array(x: Any, what: str = "The signal") -> LazyArray:
     """Return an array of real numbers, without loading or converting a large one."""
+    x = x.values if isinstance(x, Signal) else x.data if is_xarray(x) else x
     if is_dask(x):
         if hasattr(x, "to_dask_array"):
             x = _from_dask_frame(x)
@@ -40,14 +45,13 @@ def as_array(x: Any, what: str = "The signal") -> LazyArray:
         except ValueError:
             raise InputError(f"{what} has a ragged shape: its rows differ in length.") from None
     if x.dtype.kind == "O" and isinstance(x, np.ndarray):
-        absent = ("NoneType", "NAType")
         try:
-            listed = [np.nan if type(v).__name__ in absent else float(v) for v in x.ravel()]
+            x = as_floats(x)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{what} must hold only numbers: {error}.") from None
-        x = np.reshape(listed, x.shape)
+            raise InputError(f"{what} must hold only numbers: {error}. {_TEXT_REMEDY}") from None
     if x.dtype.kind not in "biuf":
-        raise InputError(f"{what} must hold real numbers, not values of type {x.dtype}.")
+        remedy = f" {_TEXT_REMEDY}" if x.dtype.kind in "SUT" else ""
+        raise InputError(f"{what} must hold real numbers, not values of type {x.dtype}.{remedy}")
     return np.asarray(x) if isinstance(x, np.matrix) else x
 
 
@@ -57,9 +61,66 @@ def _from_dask_frame(frame: Any) -> LazyArray:
     return (frame.astype(float) if numeric else frame).to_dask_array(lengths=True)
 
 
+def as_signal(x: Any, domain: Domain | None = None) -> Any:
+    """Return a `Signal` for a series with a time index or of codes, and a list for a list of such.
+
+    Anything else is returned as it is. A `domain` that has categories decides the codes.
+    """
+    if not isinstance(x, (list, tuple)) or may_hold_codes(x):
+        if (
+            is_xarray(x)
+            and x.ndim == 2
+            and domain
+            and domain.dimension == 1
+            and _several(x, domain)
+        ):
+            return as_signal(list(x), domain)
+        return _as_signals([x], domain)[0]
+    if not x or not hasattr(x[0], "__len__") or _are_plain_numbers(x):
+        return x
+    found = _as_signals(x, domain)
+    return found if isinstance(found[0], Signal) else x
+
+
+def _are_plain_numbers(trajectories: Sequence[Any]) -> bool:
+    """Say whether there is neither an index nor text, quickly because there may be millions."""
+    types = set(map(type, trajectories))
+    if types == {np.ndarray}:
+        return all(dtype.kind in "biuf" for dtype in set(map(attrgetter("dtype"), trajectories)))
+    return types <= _PLAIN and not any(map(may_hold_codes, trajectories))
+
+
+def _as_signals(given: Sequence[Any], domain: Domain | None) -> list[Any]:
+    """Convert all trajectories to signals if any is one or needs to be, and otherwise none."""
+    items = list(map(time_first, given))
+    clocks = {i: clock for i, x in enumerate(items) if (clock := clock_of(x)) is not None}
+    items = as_codes(items)
+    if not clocks and not any(isinstance(x, Signal) for x in items):
+        return list(given)
+    signals = [x if isinstance(x, Signal) else _untimed(x) for x in items]
+    if clocks:
+        arranged = in_time_order([signals[i] for i in clocks], list(clocks.values()))
+        for i, signal in zip(clocks, arranged):
+            signals[i] = signal
+    if len({s.categories for s in signals}) > 1 or any(s is not x for s, x in zip(signals, given)):
+        signals = share_categories(signals)
+    return [on_domain(signal, domain) for signal in signals]
+
+
+def _untimed(x: Any) -> Signal:
+    # The single row of a frame is one sample, though that of an array is a trajectory.
+    values = as_array(x) if hasattr(x, "iloc") or is_xarray(x) else as_states(x, None)
+    values = values[:, 0] if values.shape[1:] == (1,) else values
+    return Signal(cast(Array, values), names_of(x, math.prod(values.shape[1:])))
+
+
 def as_states(given: SignalLike, domain: Domain | None) -> LazyArray:
     """Return one trajectory with shape ``(n,)`` or ``(n, d)``."""
     dimension = domain.dimension if domain else None
+    if isinstance(given, Signal):
+        given = on_domain(given, domain)
+    elif isinstance(domain, Categories) and (may_hold_codes(given) or domain.is_numeric):
+        given = domain.encode(given)
     x = as_array(given)
     if x.size == 0:
         return np.empty((0, dimension) if dimension and dimension > 1 else 0)
@@ -80,6 +141,7 @@ def as_states(given: SignalLike, domain: Domain | None) -> LazyArray:
 
 def as_trajectories(x: SignalLike, domain: Domain | None) -> tuple[list[LazyArray], list[int]]:
     """Return the unbroken pieces of `x`, and the trajectories' lengths if there are several."""
+    x = as_signal(x, domain)
     several = _several(x, domain)
     if _have_one_layout(several) and as_states(several[0], domain) is several[0]:
         # There may be millions, so only the first is checked.
@@ -88,7 +150,10 @@ def as_trajectories(x: SignalLike, domain: Domain | None) -> tuple[list[LazyArra
     lengths = []
     for given in several or [x]:
         states = as_states(given, domain)
-        pieces += np.split(states, given.breaks) if isinstance(given, Signal) else [states]
+        if isinstance(given, Signal) and len(given.breaks):
+            pieces += [states[a:b] for a, b in pairwise([0, *given.breaks, len(states)])]
+        else:
+            pieces.append(states)
         lengths.append(len(states))
     shapes = {each.shape[1:] for each in pieces if len(each)}
     if len(shapes) > 1:
@@ -148,6 +213,19 @@ def as_weights(weights: Any, lengths: list[int], lag: int) -> list[LazyArray]:
     return found
 
 
+def _in_signals_order(weights: Any, signal: object) -> Any:
+    """Reorder the weights of one trajectory as its time index reordered the values."""
+    if not isinstance(signal, Signal) or signal.rows is None or isinstance(weights, numbers.Real):
+        return weights
+    found, length = as_array(weights, "weights"), sum(signal.given_lengths)
+    if found.shape != (length,):
+        raise InputError(
+            f"weights has shape {found.shape}, for {length} samples. The time index changes which "
+            "samples are pairs, so give one weight for each sample."
+        )
+    return found[signal.rows]
+
+
 def as_recordings(
     x: SignalLike, weights: SignalLike | None, lag: int, domain: Domain | None
 ) -> tuple[list[Recording], list[int]]:
@@ -155,12 +233,16 @@ def as_recordings(
 
     Short pieces are concatenated into one recording.
     """
+    x = as_signal(x, domain)
     pieces, several = as_trajectories(x, domain)
     sizes = list(map(len, pieces))
     per_piece: list[LazyArray] = []
     if weights is not None:
         lengths = several or [sum(sizes)]
-        per_piece = as_weights(weights if several else [weights], lengths, lag)
+        given: Any = weights if several else [weights]
+        if hasattr(given, "__len__") and len(given) == len(lengths):
+            given = list(map(_in_signals_order, given, cast(list[object], x) if several else [x]))
+        per_piece = as_weights(given, lengths, lag)
         if len(per_piece) < len(pieces):  # a Signal was cut at its breaks
             per_piece = list(np.split(_concatenate(per_piece, lengths), np.cumsum(sizes)[:-1]))
     packed = np.array([isinstance(piece, np.ndarray) for piece in pieces])

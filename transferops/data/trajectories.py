@@ -12,10 +12,11 @@ from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
 from .array_source import ArraySource
+from .codes import as_codes, domain_of_codes, share_categories
 from .dataset import Dataset
-from .inputs import SignalLike, as_recordings, as_states, as_weights, copy_if_small
+from .inputs import SignalLike, as_recordings, as_signal, as_states, as_weights, copy_if_small
 from .pairs import Recording
-from .signal import Signal
+from .signal import Signal, join, with_time_step
 from .stream_source import read_stream
 
 
@@ -24,6 +25,22 @@ def as_flag(value: object, name: str) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def _signals_in(x: object) -> list[Signal]:
+    """Return the signals in a result of `as_signal`."""
+    if isinstance(x, Signal):
+        return [x]
+    return x if isinstance(x, list) and x and isinstance(x[0], Signal) else []
+
+
+def _joined(signals: list[Signal]) -> Signal | None:
+    """Return one signal for a list of them, unless that would only load memory maps."""
+    mapped = any(isinstance(signal.values, np.memmap) for signal in signals)
+    if not signals or (mapped and all(signal.rows is None for signal in signals)):
+        return None
+    titles = [str(k) for k in range(len(signals))]
+    return join(list(map(with_time_step, signals)), titles, "trajectories")
 
 
 class Trajectories:
@@ -40,6 +57,8 @@ class Trajectories:
         masked array, a memory map or a Dask array. NaN marks a missing value. A signal of more than
         a million numbers may be used without a copy, so leave it unchanged while it is in use.
         A list of lists is several trajectories, unless each row is one point of the given `domain`.
+        The time index of a pandas or xarray object counts as the time column of a file does: it
+        gives the order, the holes and the step. Text and categoricals are signals of codes.
     lag : int
         The number of samples that one step spans.
     domain : Domain, optional
@@ -49,6 +68,7 @@ class Trajectories:
     weights : array_like, optional
         One weight for each pair, or one for each sample, which applies to the pair that starts
         there. For a list of trajectories, pass a list of these, or one number for each trajectory.
+        They are in the order of the rows as given, whatever the time index says.
 
     References
     ----------
@@ -74,8 +94,10 @@ class Trajectories:
     ) -> None:
         domain = None if domain is None else as_domain(domain)
         lag, reversible = whole_number(lag, "lag"), as_flag(reversible, "reversible")
+        x = as_signal(x, domain)
+        domain = domain or domain_of_codes(_signals_in(x))
         recordings, lengths = as_recordings(x, weights, lag, domain)
-        signal = x if isinstance(x, Signal) else None
+        signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
         self.dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
 
     @classmethod
@@ -114,7 +136,11 @@ class Trajectories:
             The pairs.
         """
         domain = None if domain is None else as_domain(domain)
-        starts, ends = as_states(x, domain), as_states(y, domain)
+        both = as_codes([x, y])
+        if domain is None and all(isinstance(each, Signal) for each in both):
+            both = share_categories(both)
+            domain = domain_of_codes(both)
+        starts, ends = (as_states(each, domain) for each in both)
         if starts.shape != ends.shape:
             raise InputError(
                 f"x and y must have the same shape, not {starts.shape} and {ends.shape}."

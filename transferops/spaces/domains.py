@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +18,10 @@ Array = NDArray[Any]
 
 # Square roots of primes are rationally independent, so their multiples fill a box evenly.
 _STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
+# What stands for a missing value among codes: these types, NaN, and the text that they print as.
+_ABSENT_TYPES = ("NoneType", "NAType", "NaTType")
+_ABSENT_TEXT = ("", "nan", "NaN", "NA", "<NA>", "N/A", "n/a", "#N/A")
+_MAX_LISTED_NAMES = 8  # a message or a repr stays on one line
 
 
 class Domain:
@@ -179,6 +186,65 @@ class Circle(Axis):
 
 
 @dataclass(frozen=True, init=False, repr=False)
+class Categories(Interval):
+    """The interval [0, n - 1], whose whole numbers stand for n names."""
+
+    names: tuple[str, ...]
+
+    def __init__(self, names: Iterable[str]) -> None:
+        names = tuple(map(str, names))
+        if len(names) < 2 or len(set(names)) < len(names):
+            raise InputError(f"Categories need two or more different names, not {names!r}.")
+        object.__setattr__(self, "names", names)
+        super().__init__(0, len(names) - 1)
+
+    @cached_property
+    def _by_value(self) -> dict[float | None, int]:
+        """The code of each number if all names are numbers, and otherwise nothing."""
+        codes = {to_float(name): k for k, name in enumerate(self.names)}
+        return {} if None in codes else codes
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether all names are numbers, so that `encode` reads a number as a name."""
+        return bool(self._by_value)
+
+    def encode(self, x: object) -> Array:
+        """Return the code of each name as a float, and NaN for a missing one.
+
+        Numbers are taken as codes already, unless the names themselves are numbers.
+        """
+        if not self.is_numeric and isinstance(x, np.ndarray) and x.dtype.kind in "iuf":
+            return as_floats(x)
+        codes = {name: k for k, name in enumerate(self.names)}
+
+        def code(value: object) -> float:
+            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+            if not is_number and str(value) in codes:
+                return codes[str(value)]
+            if is_absent(value):
+                return math.nan
+            if (number := to_float(value)) in self._by_value:
+                return self._by_value[number]
+            if is_number and number is not None and not self.is_numeric:
+                return number
+            raise InputError(f"{value!r} is not among the codes of the signal, {self!r}.")
+
+        distinct, index = distinct_values(x)
+        return np.array(list(map(code, distinct)), dtype=float)[index.ravel()].reshape(index.shape)
+
+    def decode(self, points: ArrayLike) -> Array:
+        """Return the name that is nearest to each point, and the empty string for NaN."""
+        nearest = np.clip(np.rint(as_floats(points)), self.a, self.b)
+        return np.array([*self.names, ""])[np.nan_to_num(nearest, nan=-1).astype(np.intp)]
+
+    def __repr__(self) -> str:
+        omitted = len(self.names) - _MAX_LISTED_NAMES
+        listed = ", ".join(map(repr, self.names[:_MAX_LISTED_NAMES]))
+        return f"Categories({listed}{f' and {omitted} more' if omitted > 0 else ''})"
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Box(Domain):
     """A product of intervals and circles.
 
@@ -252,12 +318,63 @@ def wrap(domain: Domain, points: Array) -> Array:
     return from_columns([axis.wrap(x) for axis, x in zip(domain.factors, columns(points))])
 
 
+def is_absent(value: object) -> bool:
+    """Say whether a single value stands for a missing one."""
+    if isinstance(value, str):
+        return value.strip() in _ABSENT_TEXT
+    if isinstance(value, (float, np.floating)):
+        return math.isnan(value)
+    return type(value).__name__ in _ABSENT_TYPES
+
+
+def to_float(value: Any) -> float | None:
+    """Return the number that a value is or spells, or None."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return None
+
+
+def distinct_values(x: Any) -> tuple[list[Any], Array]:
+    """Return the distinct values in an array, and for each entry the index of its value.
+
+    Those of a list are in the order in which they first appear.
+    """
+    if isinstance(x, np.ma.MaskedArray):
+        x = np.where(np.ma.getmaskarray(x), np.array(None), x.data.astype(object))
+    elif hasattr(x, "isna"):
+        x = x.astype(object)  # pandas would turn integers into floats if one is missing
+    values = np.asarray(x, dtype=object if isinstance(x, (list, tuple)) else None)
+    if values.dtype.kind != "O":
+        values = values.astype(str) if values.dtype.kind == "S" else values
+        distinct, inverse = np.unique(values, return_inverse=True)
+        return distinct.tolist(), inverse.reshape(values.shape)
+    places: dict[object, int] = {}
+    try:
+        index = [places.setdefault(value, len(places)) for value in values.ravel().tolist()]
+    except TypeError:
+        raise InputError("The values have a ragged shape: their rows differ in length.") from None
+    return list(places), np.array(index, np.intp).reshape(values.shape)
+
+
+def as_floats(x: Any) -> Array:
+    """Convert to floats, with NaN for masked values, None and the NA of pandas."""
+    if isinstance(x, np.ma.MaskedArray):
+        return np.ma.filled(x.astype(float), np.nan)
+    try:
+        return np.asarray(x, dtype=float)
+    except TypeError:
+        values = np.asarray(x, dtype=object)
+        listed = [np.nan if type(v).__name__ in _ABSENT_TYPES else float(v) for v in values.ravel()]
+        return np.reshape(listed, values.shape)
+
+
 def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     """Turn a user's points into a wrapped list of points, and the shape of the result."""
+    if isinstance(domain, Categories):
+        x = domain.encode(x)
     try:
-        if isinstance(x, np.ma.MaskedArray):
-            x = np.ma.filled(x.astype(float), np.nan)
-        points = np.asarray(x, dtype=float)
+        points = as_floats(x)
     except (TypeError, ValueError) as error:
         raise InputError(f"Points must be real numbers: {error}.") from None
     d = domain.dimension

@@ -11,9 +11,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.text import fold
 from ...errors import FormatError
 from .numerals import is_missing
-from .table import Table, fold, quote
+from .table import Table, quote
 
 # The parser of pandas is not used. Before version 3 it rejects dates before 1677. It also cannot
 # read 24:00, month names in other languages, or two-digit years that pass through 1969.

@@ -8,8 +8,9 @@ import re
 from contextlib import suppress
 from itertools import pairwise
 
+from ...data.text import count
 from ...errors import FormatError, InputError
-from .table import Options, count
+from .table import Options
 
 _CODE_PAGES = ["cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251"]
 _CODE_PAGES += ["cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]

@@ -6,16 +6,19 @@ import io
 import re
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.timing import as_times
 from ...errors import FormatError, InputError
 from .decoding import decode, split_lines, unpack
 from .layout import read_table
 from .table import Column, Options, Table
+from .words import holds_words, is_one_column, read_words
 
 _NPY = b"\x93NUMPY"
 # An npy file of this size or more is mapped into memory. A smaller one is cheap to copy.
@@ -60,9 +63,25 @@ def load(path: str, options: Options) -> tuple[Table, NDArray[np.generic] | None
         raise FormatError("the file is empty.")
     if re.match(r'\ufeff?\s*(<[!?]|<html|<table|\{\s*"|\[\s*[\[{\d-])', text[:200], re.IGNORECASE):
         raise FormatError("this is a web page, XML or JSON, not a table. Download it as CSV.")
-    table = read_table(split_lines(text), options)
+    table = _text(split_lines(text), options)
     table.notes[:0] = notes
     return table, None
+
+
+def _text(lines: list[str], options: Options) -> Table:
+    """Read a table of text. Its numbers show its layout, but a table of codes may have none."""
+    if options.codes and is_one_column(lines):
+        return read_words(lines, options)
+    try:
+        return read_table(lines, options)
+    except FormatError:
+        if options.codes or len(options.columns) == 1:
+            with suppress(InputError):
+                table = read_words(lines, options)
+                every = range(len(table.columns))
+                if all(holds_words(table, j) for j in every):
+                    return table
+        raise
 
 
 def _column(values: NDArray[Any]) -> Column:
@@ -103,14 +122,15 @@ def _parquet(raw: bytes, options: Options) -> Table:
         raise FormatError("the file holds no data.")
     table = Table(options, [], [], range(1, len(frame) + 1))
     for name, series in frame.items():
-        if isinstance(series.dtype, pd.DatetimeTZDtype):
-            # Daily rows keep their local dates. Shorter steps are evenly spaced only in UTC.
-            daily = series.dt.time.nunique() == 1
-            series = series.dt.tz_localize(None) if daily else series.dt.tz_convert(None)
+        if isinstance(series.dtype, (pd.DatetimeTZDtype, pd.PeriodDtype)):
+            series = pd.Series(as_times(series))
         elif series.dtype.kind in "biuf":
             series = series.astype(float)
+        elif series.dtype.kind == "O":
+            series = series.astype(object).where(series.notna(), "")
         levels = name if isinstance(name, tuple) else [name]
         table.headers.append([str(level).strip() for level in levels if level != ""])
+        table.headers[-1] += ["(s)"] if series.dtype.kind == "m" else []
         table.columns.append(_column(series.to_numpy()))
     return table
 

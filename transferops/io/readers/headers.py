@@ -6,11 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from ...data.text import count, names_time
 from ...errors import FormatError
 from .dates import is_clock
 from .dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule
-from .table import count, quote
-from .timeline import names_time
+from .table import quote
 
 # The search for a header stops after this many lines of another shape, so that it stays near
 # the data, and after this many header rows (names, units, groups and so on).

@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from ...data.text import count
 from ...errors import FormatError
 from .dialect import DATE, SPACES, TEXT, Dialect, detect, is_comment, is_content
 from .headers import read_headers
-from .table import Options, Table, count, quote
+from .table import Options, Table, quote
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average|avg|gesamt|合計|合计", re.I)
 

@@ -12,8 +12,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.text import count
 from ...errors import FormatError
-from .table import Table, count, quote
+from .table import Table, quote
 
 # "M" and "NA" keep their case, since "m" is a unit and "Na" an element.
 _PLACEHOLDER = re.compile(

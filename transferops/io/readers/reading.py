@@ -10,15 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.signal import Signal
+from ...data.codes import share_categories
+from ...data.signal import Signal, join
+from ...data.text import count, fold
 from ...errors import FormatError, InputError, warn
 from . import formats
-from .arranging import arrange, refuse_interleaving
+from .arranging import (
+    arrange_table,
+    grouped_timeline,
+    refuse_interleaving,
+    stack_groups,
+    without_ungrouped,
+)
 from .dates import month_number
 from .numerals import is_number, to_numbers
 from .sentinels import blank_sentinels
-from .table import Options, Table, count, fold
-from .timeline import Timeline, find_timeline, is_index, mostly
+from .table import Options, Table
+from .timeline import Timeline, is_index, mostly
+from .words import holds_words, to_codes
 
 # A memory map is searched for sentinels in a few runs of consecutive rows, because even a sparse
 # stride would read every page of the file.
@@ -37,6 +46,8 @@ def read_signal(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    group: str | int | None = None,
+    codes: bool = False,
 ) -> Signal:
     r"""Read a signal from a text table, or an xlsx, npy, Parquet, xvg or COLVAR file.
 
@@ -65,6 +76,12 @@ def read_signal(
         The encoding of a text file, such as ``"cp1250"``.
     sheet : str or int, optional
         The sheet of a workbook, by name or by number from 1.
+    group : str or int, optional
+        The column that tells traces or stations apart in a long table. Each group is one
+        trajectory in its own time order, whether the groups are stacked or interleaved.
+    codes : bool, default False
+        Read one column as codes, whose names become the result's ``categories``. A named column of
+        repeated words is read in this way without asking.
 
     Returns
     -------
@@ -102,17 +119,24 @@ def read_signal(
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     if date_order not in (None, "dmy", "mdy", "ymd"):
         raise InputError(f"--date-order must be dmy, mdy or ymd, not {date_order!r}.")
+    if not isinstance(codes, (bool, np.bool_)):
+        raise InputError(f"codes must be True or False, not {codes!r}.")
     words = frozenset(str(word).strip().casefold() for word in _as_list(missing))
     columns = list(map(_restore_unicode, _as_list(column)))
-    options = Options(columns, words, reverse, _as_list(time), date_order, decimal, encoding, sheet)
-    signals = []
+    group = None if group is None else _restore_unicode(group)
+    options = Options(
+        columns, words, reverse, _as_list(time), date_order, decimal, encoding, sheet, group, codes
+    )
+    signals, titles = [], []
     for file in map(os.fspath, paths):
         source = "standard input" if file == "-" else " ".join(file.splitlines())
+        titles.append(os.path.basename(source))
         try:
-            signals.append(_read_one(file, os.path.basename(source), options))
+            signals.append(_read_one(file, titles[-1], options))
         except InputError as error:
             raise type(error)(f"{source}: {error}") from error.__cause__
-    return signals[0] if len(signals) == 1 else _join(signals)
+    signals = share_categories(signals)
+    return signals[0] if len(signals) == 1 else join(signals, titles, "files")
 
 
 def _as_list(value: object) -> list[Any]:
@@ -130,48 +154,99 @@ def _restore_unicode(key: str | int) -> str | int:
 
 def _read_one(file: str, source: str, options: Options) -> Signal:
     table, array = formats.load(file, options)
-    if not options.columns and not options.time:
+    if not options.columns and not options.time and options.group is None:
         table = _unfolded(table)
     chosen, timeline = [table.find(key) for key in options.columns], None
     untimed = [fold(str(key)) for key in options.time] == ["none"]
-    if array is not None and not options.missing and (untimed or not options.time):
+    as_stored = not options.missing and not options.codes and options.group is None
+    if array is not None and as_stored and (untimed or not options.time):
         mapped = _mapped(array, table, chosen, source)
         if mapped is not None:
             return mapped
+
+    timing = [] if untimed else [table.find(key) for key in options.time]
+    free, groups = list(range(len(table.columns))), {source: np.arange(len(table.lines))}
+    if options.group is not None:
+        if (grouping := table.find(options.group)) in (*chosen, *timing):
+            raise InputError(
+                f"{table.name(grouping)!r} names the groups, so it cannot also be the signal or "
+                "the time. Choose another column."
+            )
+        free.remove(grouping)
+        table, groups = stack_groups(table, grouping)
     if not untimed:
-        others = [j for j in range(len(table.columns)) if j not in chosen and table.columns[1:]]
-        timeline = find_timeline(table, [table.find(key) for key in options.time] or others)
+        others = [j for j in free if j not in chosen and free[1:]]
+        timeline = grouped_timeline(table, timing or others, list(groups.values()))
         if timeline is None:
             refuse_interleaving(table)
 
-    chosen = chosen or [_only_candidate(table, timeline)]
-    names, values = tuple(map(table.name, chosen)), np.stack([_values(table, j) for j in chosen], 1)
-    rows, cuts = arrange(table, timeline, np.isfinite(values).sum(axis=1) > 0)
-    values, breaks = values[rows], tuple((np.flatnonzero(cuts) + 1).tolist())
-    for message in table.alerts:
+    read = _columns(table, chosen or [_only_candidate(table, free, timeline)])
+    filled = np.isfinite(read.values).sum(axis=1) > 0
+    groups = without_ungrouped(table, groups, filled)
+    found = arrange_table(table, timeline, list(groups.values()), filled)
+    values, notes = read.values[found.rows], [*table.notes, *found.notes]
+    for message in (*table.alerts, *found.alerts):
         warn(f"{source}: {message}")
-    summary = f"Read {', '.join(names)} from {source}: {count(len(rows), 'row')}, "
-    summary += f"{np.isnan(values).any(axis=1).sum()} missing, {count(len(breaks), 'break')}."
-    times, notes = timeline.times[rows] if timeline else None, (summary, *table.notes)
-    return Signal(values[:, 0] if len(names) == 1 else values, names, times, breaks, notes)
+    summary = f"Read {', '.join(read.names)} from {source}: {count(len(values), 'row')}, "
+    summary += f"{np.isnan(values).any(axis=1).sum()} missing, {count(found.cuts.sum(), 'break')}."
+    if options.group is not None:
+        notes.insert(0, _describe_groups(table.name(grouping), found.starts, len(values)))
+    return replace(
+        read,
+        values=values[:, 0] if len(read.names) == 1 else values,
+        times=timeline.times[found.rows] if timeline else None,
+        breaks=found.breaks,
+        notes=(summary, *notes),
+        time_step=found.time_step,
+        time_unit=found.time_unit,
+        groups=() if options.group is None else tuple(zip(groups, found.starts.tolist())),
+    )
 
 
-def _values(table: Table, j: int) -> NDArray[np.float64]:
+def _describe_groups(name: str, starts: NDArray[np.intp], total: int) -> str:
+    sizes = np.diff([*starts, total])
+    span = f"{sizes.min()} to " * bool(sizes.min() < sizes.max()) + count(sizes.max(), "row")
+    return f"Found {count(len(sizes), 'group')} in {name}, of {span}. Each is one trajectory."
+
+
+def _columns(table: Table, chosen: list[int]) -> Signal:
+    """Return some columns in the order of the table, with values of shape ``(n, d)``."""
+    names = tuple(map(table.name, chosen))
+    worded = [j for j in chosen if table.options.codes or holds_words(table, j)]
+    if worded and len(chosen) > 1:
+        raise InputError(
+            f"{table.name(worded[0])!r} is read as codes, which cannot be combined with other "
+            "columns. Choose it alone, or only columns of numbers. If it tells traces or stations "
+            "apart, pass it as --group."
+        )
+    if worded and (table.options.codes or table.options.columns):
+        read = to_codes(table, chosen[0])
+        read = replace(read, values=read.values[:, None])
+    else:
+        read = Signal(np.stack([_numbers(table, j) for j in chosen], axis=1), names)
+    for name, column in zip(names, read.values.T):
+        if np.isnan(column).all():
+            raise InputError(f"{name!r} has no values: all {len(read)} rows are missing.")
+    return read
+
+
+def _numbers(table: Table, j: int) -> NDArray[np.float64]:
     values = to_numbers(table, j, table.notes)
     blank_sentinels(values, table, j)
-    if np.isnan(values).all():
-        raise InputError(f"{table.name(j)!r} has no values: all {len(values)} rows are missing.")
     return values
 
 
-def _only_candidate(table: Table, timeline: Timeline | None) -> int:
+def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None) -> int:
+    """Return the one among the `free` columns that can be the signal."""
+
     def varies(j: int) -> bool:
         return len(set(table.samples[j])) > 1 or len(set(table.cells(j)) - {""}) > 1
 
-    every = range(len(table.columns))
-    others = [j for j in every if not timeline or j not in timeline.columns]
+    others = [j for j in free if not timeline or j not in timeline.columns]
     numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
-    found = [j for j in numeric if len(every) == 1 or not is_index(table, j)]
+    if table.options.codes:
+        numeric = [j for j in others if j not in numeric and varies(j)] or numeric
+    found = [j for j in numeric if len(free) == 1 or not is_index(table, j)]
     # A station's number or latitude is the same on every row.
     found = list(filter(varies, found)) or found
     if len(found) > 1:
@@ -182,7 +257,7 @@ def _only_candidate(table: Table, timeline: Timeline | None) -> int:
     if not found and (timeline is None or len(others) != 1):
         raise FormatError(
             "found no column of values beside the time. The columns are "
-            f"{table.listing(every)}; choose one with --column."
+            f"{table.listing(range(len(table.columns)))}; choose one with --column."
         )
     return (found or others)[0]
 
@@ -208,7 +283,7 @@ def _mapped(array: NDArray[Any], table: Table, chosen: list[int], source: str) -
     """Return a view of a memory map, or None if its values have to be copied and changed."""
     if array.dtype.kind not in "iuf":
         return None
-    chosen = chosen or [_only_candidate(table, None)]
+    chosen = chosen or [_only_candidate(table, range(len(table.columns)), None)]
     stride = chosen[1] - chosen[0] if len(chosen) > 1 else 1
     if not stride or (np.diff(chosen) != stride).any():
         return None
@@ -228,20 +303,3 @@ def _mapped(array: NDArray[Any], table: Table, chosen: list[int], source: str) -
         "The file is mapped into memory, and only a sample was searched for sentinels.",
     )
     return Signal(values[:, 0] if len(names) == 1 else values, names, notes=notes)
-
-
-def _join(signals: list[Signal]) -> Signal:
-    starts = np.cumsum([0, *map(len, signals[:-1])]).tolist()
-    breaks = [start + row for start, s in zip(starts, signals) for row in (0, *s.breaks)]
-    times = [s.times for s in signals if s.times is not None]
-    alike = len(times) == len(signals) and len({t.dtype.kind for t in times}) == 1
-    notes = [f"Joined {len(signals)} files, with a break between one and the next."]
-    if len({tuple(map(fold, s.names)) for s in signals}) > 1:
-        notes.append("The files name the signal differently; the first file's name is used.")
-    return Signal(
-        np.concatenate([s.values for s in signals]),
-        signals[0].names,
-        np.concatenate(times) if alike else None,
-        tuple(breaks[1:]),
-        (*notes, *(note for s in signals for note in s.notes)),
-    )

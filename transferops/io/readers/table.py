@@ -5,19 +5,17 @@ from __future__ import annotations
 import difflib
 import numbers
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.text import fold, without_unit
 from ...errors import InputError
 
-# The time of each row: dates, or numbers in the unit of the file.
-Times = NDArray[np.datetime64] | NDArray[np.float64]
 # A column is text, with its cells joined by newlines, or a typed array from a binary file.
 Column = str | NDArray[np.generic]
 
@@ -30,24 +28,9 @@ _MAX_LISTED_COLUMNS = 30
 _SUGGESTION_CUTOFF = 0.5
 
 
-def count(n: float, noun: str) -> str:
-    """Return "1 row" or "2 rows"."""
-    return f"{n:.10g} {noun}{'' if n == 1 else 's'}"
-
-
 def quote(text: str) -> str:
     """Return text from a file, short and on one line, for a message."""
     return repr(text if len(text) <= _MAX_QUOTED_LENGTH else text[: _MAX_QUOTED_LENGTH - 3] + "...")
-
-
-def fold(name: str) -> str:
-    """Normalise the case, the white space and the Unicode form of a name."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def without_unit(name: str) -> str:
-    """Return a folded name without the text in brackets or after a comma."""
-    return fold(re.sub(r"[(\[].*?[)\]]|, .*", " ", fold(name)))
 
 
 def _letters(name: str) -> str:
@@ -66,6 +49,8 @@ class Options:
     decimal: str | None
     encoding: str | None
     sheet: str | int | None
+    group: str | int | None = None
+    codes: bool = False
 
 
 @dataclass
@@ -94,6 +79,16 @@ class Table:
         """Return all cells of column `j`: a list of str, or an array for a typed column."""
         column = self.columns[j]
         return column.split("\n") if isinstance(column, str) else column
+
+    def take(self, rows: NDArray[np.intp]) -> Table:
+        """Return a table of these rows, which shares its notes with this one."""
+        columns: list[Column] = [
+            "\n".join(np.array(self.cells(j), dtype=object)[rows])
+            if isinstance(column, str)
+            else column[rows]
+            for j, column in enumerate(self.columns)
+        ]
+        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows].tolist())
 
     @cached_property
     def samples(self) -> list[list[str]]:

@@ -10,11 +10,13 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.spacing import GRID_TOLERANCE, skips_weekends, usual_step
+from ...data.text import DATE_NAME, fold, names_age, names_time, without_unit
+from ...data.timing import Times
 from ...errors import FormatError
 from . import dates
 from .numerals import is_missing, is_number, to_numbers
-from .spacing import GRID_TOLERANCE, skips_weekends, usual_step
-from .table import Table, Times, fold, without_unit
+from .table import Table
 
 # The names of each part of a time, and its greatest value.
 _PARTS = {
@@ -27,10 +29,6 @@ _PARTS = {
     "minute": ("minute|min|mn|mi|mm|分", 60),
     "second": ("second|sec|ss|秒", 60),
 }
-_DATE = r"(?<![a-z])(date|datum|datetime|timestamp|fecha|yy(yy)?mm\w*)(?![a-z])"
-_DATE += "|年月|日付|日期|날짜|дата"
-_AGE = r"(?<![a-z])(age|bp|b2k|ka|kyr|yrbp|kabp)(?![a-z])"
-_TIME = rf"{_DATE}|{_AGE}|(?<![a-z])(time|zeit|temps|tiempo|year|yr|jahr|epoch)(?![a-z])|時刻|时间"
 _COUNTER = r"t|n|i|#|no\.?|id|index|idx|row|record|unnamed: 0|step|frame|sample|period|week|seconds"
 
 # Numbers are taken as years only in this range.
@@ -61,11 +59,7 @@ class Timeline(NamedTuple):
     times: Times
     columns: list[int]
     is_age: bool = False
-
-
-def names_time(name: str) -> bool:
-    """Say whether a column of this name is expected to hold times."""
-    return bool(re.search(_TIME, fold(name)))
+    unit: str | None = None  # that of numeric times, if their form shows it
 
 
 def mostly(test: Callable[[str], object], sample: list[str], missing: Collection[str] = ()) -> bool:
@@ -214,7 +208,7 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
             falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps)
             plausible = len(steps) > 1 and (falls or _even(steps)) and (j == 0 or rank(j) == 1)
         if plausible:
-            return Timeline(numbers, [j], bool(re.search(_AGE, fold(table.name(j)))))
+            return Timeline(numbers, [j], names_age(table.name(j)))
     return None
 
 
@@ -228,7 +222,7 @@ def _numbered_dates(
 ) -> NDArray[np.datetime64] | None:
     """Return the dates that numbers such as 20240131 encode, or None if they are not dates."""
     name, low, high, whole = _name(table, j), known.min(), known.max(), not (known % 1).any()
-    dated, found = re.search(_DATE, name), []
+    dated, found = re.search(DATE_NAME, name), []
 
     def reformatted(reformat: Callable[[str], str], size: int) -> NDArray[np.datetime64]:
         return dates.to_dates([reformat(f"{k:0{size}.0f}") if k == k else "" for k in n], table)
@@ -271,11 +265,13 @@ def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:
             if np.nanmax(seconds) <= 86400:
                 known = ~np.isnan(seconds)
                 seconds[known] = np.unwrap(seconds[known], period=86400)
-            return Timeline(seconds, [j])
+            return Timeline(seconds, [j], unit="s")
     for j, sample in ((j, table.samples[j]) for j in columns):
         # Ignoring dates in an unknown format could leave the rows running backwards.
         hidden = mostly(re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d[-./]\d\d[-./]\d{4}").search, sample)
-        expected = hidden or (re.search(_DATE, _name(table, j)) and not mostly(is_number, sample))
+        expected = hidden or (
+            re.search(DATE_NAME, _name(table, j)) and not mostly(is_number, sample)
+        )
         if table.options.time or (expected and len(set(sample)) > 1):
             raise dates.unreadable(str(table.cells(j)[0]), table.lines[0])
     return None

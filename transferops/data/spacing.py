@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from .table import Times, count
+from .timing import Times, natural_step, with_unit
 
 # The longest scheduled closures of exchanges, at the lunar new year, last under two weeks.
 _LONGEST_HOLIDAY = 14
-_SPANS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 # The usual step is among these low quantiles of the steps, because gaps only lengthen steps.
 _STEP_QUANTILES = (0.1, 0.3, 0.5)
@@ -34,6 +37,25 @@ _MIN_DAILY_STEP, _MAX_DAILY_STEP = 0.8, 1.2
 _CLOSED_SHARE = 0.25
 # A weekend other than Saturday and Sunday is accepted only after this many weeks.
 _MIN_WEEKS = 4
+# A trajectory with fewer rows cannot show a step of its own, and has that of all together.
+_MIN_OWN_STEP_ROWS = 20
+# A clock that is coarser than the sampling repeats on about half of the steps, or more.
+COARSE_CLOCK_SHARE = 0.45
+
+DIFFERENT_STEPS = (
+    "The trajectories have different steps of time, so their pairs do not describe one process. "
+    "Analyse them separately, or resample them to one step."
+)
+
+
+class Spacing(NamedTuple):
+    """The usual step, which is None for uneven times, and the forward steps that are holes."""
+
+    holes: NDArray[np.bool_]
+    description: str
+    step: float | None = None
+    unit: str | None = None
+    differs: bool = False  # whether the trajectories have different steps
 
 
 def steps_of(times: Times) -> NDArray[np.float64]:
@@ -47,6 +69,8 @@ def usual_step(steps: NDArray[np.float64]) -> float | None:
     steps = steps[steps > 0]
     if not len(steps):
         return None
+    if steps.min() == steps.max():
+        return float(steps[0])
     candidates = np.quantile(steps, _STEP_QUANTILES, method="lower")
     shares = [np.mean(np.abs(steps / step - 1) <= _JITTER) for step in candidates]
     near = candidates[np.argmax(shares)]
@@ -58,7 +82,7 @@ def usual_step(steps: NDArray[np.float64]) -> float | None:
 
 
 def time_order(times: Times) -> tuple[slice | NDArray[np.intp], str]:
-    """Return the index that puts rows in time order, and their order in the file."""
+    """Return the index that puts rows in time order, and the order that they were in."""
     steps = steps_of(times)
     forward, backward = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     if forward and backward:
@@ -81,31 +105,70 @@ def _one_run(times: Times, ordered: NDArray[np.intp]) -> bool:
     )
 
 
-def find_gaps(times: Times) -> tuple[NDArray[np.bool_], str]:
-    """Mark each forward step that is not the usual step, and describe the usual step."""
+def same_step(steps: Sequence[tuple[float | None, str | None]]) -> bool:
+    """Say whether some steps, each with its unit, agree apart from jitter."""
+    size, unit = steps[0]
+    return all(
+        other_unit == unit and math.isclose(other or 0, size or 0, rel_tol=GRID_TOLERANCE)
+        for other, other_unit in steps
+    )
+
+
+def find_spacing(times: Times, starts: NDArray[np.intp], unit: str | None) -> Spacing:
+    """Find the step and the holes of trajectories that begin at `starts`.
+
+    `unit` is that of the times, if they are numbers.
+    """
     steps = steps_of(times)
+    steps[starts[(starts > 0) & (starts < len(times))] - 1] = 0
+    pooled = _spacing(times, steps, unit)
+    if len(starts) == 1:
+        return pooled
+    own = {
+        start: _spacing(times[start:stop], steps[start : stop - 1], unit)
+        for start, stop in zip(starts, [*starts[1:], len(times)])
+        if stop - start >= _MIN_OWN_STEP_ROWS
+    }
+    # Many holes can make one trajectory look uneven, which is no evidence of another step.
+    own = {start: each for start, each in own.items() if each.step}
+    if same_step([(each.step, each.unit) for each in (pooled, *own.values())]):
+        return pooled
+    for start, each in own.items():
+        pooled.holes[start : start + len(each.holes)] = each.holes
+    if pooled.step is None and same_step([(each.step, each.unit) for each in own.values()]):
+        return pooled
+    return Spacing(pooled.holes, "The step differs between trajectories.", differs=True)
+
+
+def _spacing(times: Times, steps: NDArray[np.float64], unit: str | None) -> Spacing:
+    """Mark each forward step that is not the usual step, and describe the usual step."""
     forward, dated = steps > 0, times.dtype.kind == "M"
     if dated and forward.any():
-        days = steps / 86400
-        if days[forward].min() >= _MIN_MONTH_DAYS:
+        days = steps[forward] / 86400
+        if days.min() >= _MIN_MONTH_DAYS:
             months = np.diff(times.astype("datetime64[M]")).astype(float)
-            if months[forward].all() and (step := usual_step(months)):
-                return forward & (months != step), f"The step is {count(step, 'month')}."
-        shortest, typical = days[forward].min(), np.quantile(days[forward], 0.3)
-        daily = shortest > _MIN_DAILY_STEP and typical < _MAX_DAILY_STEP
+            if months[forward].all() and (step := usual_step(months[forward])):
+                size, unit = (step, "month") if step % 12 else (step / 12, "year")
+                return _regular(forward & (months != step), size, unit)
+        daily = days.min() > _MIN_DAILY_STEP and np.quantile(days, 0.3) < _MAX_DAILY_STEP
         if daily and skips_weekends(times):
-            return np.round(days) > _LONGEST_HOLIDAY, (
+            description = (
                 "Weekends have no rows, so trading days count as consecutive steps, across "
                 f"closures of up to {_LONGEST_HOLIDAY} days."
             )
+            holes = np.round(steps / 86400) > _LONGEST_HOLIDAY
+            return Spacing(holes, description, 1.0, "trading day")
     step = usual_step(steps)
     if step is None:
-        return np.zeros_like(forward), "The times are uneven, so each row counts as one step."
-    size = f"{step:.6g}"
-    if dated:
-        unit = next((unit for unit, span in _SPANS.items() if step % span == 0), "second")
-        size = count(step / _SPANS[unit], unit)
-    return forward & (np.abs(steps / step - 1) >= _GAP), f"The step is {size}."
+        description = "The times are uneven, so each row counts as one step."
+        return Spacing(np.zeros_like(forward), description)
+    # Six digits leave out the rounding errors of a difference.
+    size, unit = natural_step(step) if dated else (float(f"{step:.6g}"), unit)
+    return _regular(forward & (np.abs(steps / step - 1) >= _GAP), size, unit)
+
+
+def _regular(holes: NDArray[np.bool_], step: float, unit: str | None) -> Spacing:
+    return Spacing(holes, f"The step is {with_unit(step, unit)}.", step, unit)
 
 
 def skips_weekends(times: Times) -> bool:

@@ -1,0 +1,202 @@
+"""From timed rows to the steps of a signal: order, breaks and repeated times.
+
+The time column of a file and the time index of a series both follow these rules.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .spacing import (
+    COARSE_CLOCK_SHARE,
+    DIFFERENT_STEPS,
+    Spacing,
+    find_spacing,
+    steps_of,
+    time_order,
+)
+from .text import count
+from .timing import Times
+
+Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# A few repeats in a short file are not enough evidence of a coarse clock.
+_MAX_ISOLATED_REPEATS = 3
+# Up to this many rows without a time are accepted at the end of a table, as totals.
+_MAX_TOTAL_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time of each row, NaN or NaT where there is none. `unit` is that of numeric times."""
+
+    times: Times
+    name: str
+    unit: str | None = None
+    is_age: bool = False
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the rows come from, and how messages refer to it."""
+
+    name: str  # such as "the file"
+    place: Callable[[int], str]  # names a row, such as "line 7"
+    has_value: Callable[[Rows], Mask]
+    to_ignore_time: str  # the remedies that apply there
+    to_reverse: str
+    error: type[InputError] = InputError
+
+
+@dataclass
+class Arrangement:
+    """The rows to keep, in order, and what was found on the way."""
+
+    rows: Rows
+    starts: Rows  # where each trajectory begins among `rows`
+    cuts: Mask  # for each row but the first, whether a break precedes it
+    time_step: float | None = None
+    time_unit: str | None = None
+    ties: Mask | None = None  # the steps on which the time repeats, if about half or more do
+    notes: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)  # the notes that are also warnings
+
+    @classmethod
+    def of(cls, trajectories: Sequence[Rows]) -> Arrangement:
+        """Put trajectories end to end, with a break between one and the next."""
+        rows = np.concatenate(trajectories)
+        starts = np.cumsum([0, *map(len, trajectories[:-1])])
+        cuts = np.zeros(max(len(rows) - 1, 0), bool)
+        cuts[starts[(starts > 0) & (starts < len(rows))] - 1] = True
+        return cls(rows, starts, cuts)
+
+    @property
+    def breaks(self) -> tuple[int, ...]:
+        """The positions among `rows` that do not follow their predecessor."""
+        return tuple((np.flatnonzero(self.cuts) + 1).tolist())
+
+    def alert(self, message: str) -> None:
+        """Note something that the user should be warned of."""
+        self.notes.append(message)
+        self.alerts.append(message)
+
+    def reverse(self) -> None:
+        """Let each trajectory run the other way."""
+        for start, stop in zip(self.starts, [*self.starts[1:], len(self.rows)]):
+            self.rows[start:stop] = self.rows[start:stop][::-1].copy()
+            inner = slice(start, max(start, stop - 1))
+            for marks in (self.cuts,) if self.ties is None else (self.cuts, self.ties):
+                marks[inner] = marks[inner][::-1].copy()
+
+
+def arrange(
+    clock: Clock, trajectories: Sequence[Rows], origin: Origin, reverse: bool = False
+) -> Arrangement:
+    """Put the rows of each trajectory in time order. The notes speak of all of them together."""
+    ordered, orders = [], set()
+    for given in trajectories:
+        rows = _timed_rows(clock.times, given, origin)
+        index, order = time_order(clock.times[rows])
+        ordered.append(rows[index])
+        orders |= {order} if len(rows) > 1 else set()
+    found = Arrangement.of(ordered)
+    if dropped := sum(map(len, trajectories)) - len(found.rows):
+        found.notes.append(f"Dropped {count(dropped, 'row')} without a time.")
+    if len(found.rows):
+        _cut(found, clock, origin)
+        order = "out of order" if len(orders) > 1 else next(iter(orders), "oldest first")
+        _orient(found, clock, origin, order, reverse)
+    return found
+
+
+def _timed_rows(times: Times, rows: Rows, origin: Origin) -> Rows:
+    timed = np.isfinite(times[rows])
+    if timed.all():
+        return rows
+    # Totals come after the last row with a time. Every other value must have a time.
+    kept, untimed = rows[timed], rows[~timed]
+    untimed = untimed[origin.has_value(untimed)]
+    if len(untimed) and (not len(kept) or untimed[0] < kept[-1] or len(untimed) > _MAX_TOTAL_ROWS):
+        raise origin.error(
+            f"{origin.place(untimed[0])} has a value but no time. Fill it in, or "
+            f"{origin.to_ignore_time} to use the rows in the order of {origin.name}."
+        )
+    return kept
+
+
+def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
+    """Find the step, and add a break at each hole, repeated time and restart."""
+    times, within = clock.times[found.rows], ~found.cuts
+    spacing = find_spacing(times, found.starts, clock.unit)
+    _note_spacing(found, clock.name, times, spacing)
+    found.time_step, found.time_unit = spacing.step, spacing.unit
+    found.cuts |= spacing.holes
+
+    steps = steps_of(times)
+    if (same := within & (steps == 0)).any():
+        # Where most times repeat, the clock is coarser than the sampling: these are no breaks.
+        repeats = int(same.sum())
+        coarse = repeats > _MAX_ISOLATED_REPEATS and repeats >= COARSE_CLOCK_SHARE * within.sum()
+        if coarse:
+            found.ties = same
+            found.time_step = found.time_unit = None  # the clock's step is not that of the rows
+        else:
+            found.cuts |= same
+        found.alert(
+            f"Found {count(repeats, 'repeated timestamp')}, the first at "
+            f"{_format_time(times[same.argmax()])}. All rows are kept"
+            + (" and count as steps." if coarse else ", with a break between repeats.")
+        )
+    if (back := within & (steps < 0)).any():
+        found.cuts |= back
+        found.alert(
+            f"Time jumps back {count(back.sum(), 'time')}, first on "
+            f"{origin.place(found.rows[back.argmax() + 1])}, so some timestamps may be repeated. "
+            "All rows are kept, with a break at each restart."
+        )
+
+
+def _note_spacing(found: Arrangement, name: str, times: Times, spacing: Spacing) -> None:
+    earliest, latest = _format_time(times.min()), _format_time(times.max())
+    found.notes.append(f"Time is from {name}: {earliest} to {latest}. {spacing.description}")
+    if spacing.holes.any():
+        holes, first = count(spacing.holes.sum(), "hole"), times[spacing.holes.argmax()]
+        found.notes.append(f"Time has {holes}, the first after {_format_time(first)}.")
+    if spacing.differs:
+        found.alert(DIFFERENT_STEPS)
+
+
+def _orient(found: Arrangement, clock: Clock, origin: Origin, order: str, reverse: bool) -> None:
+    """Reverse the rows if that was asked for, or if they are ages that were given oldest first."""
+    name = clock.name
+    if clock.is_age and (reverse or order == "newest first"):
+        reverse = True
+        found.notes.append(f"{name} is an age: the rows run from the greatest age to the least.")
+    elif clock.is_age:
+        found.alert(
+            f"{name} looks like an age, so the rows run backwards in time. "
+            f"{origin.to_reverse} to put the oldest first."
+        )
+    elif reverse and order == "newest first":
+        found.alert(
+            "The rows stay newest first because of --reverse; without it they run forwards."
+        )
+    elif reverse:
+        found.notes.append(f"The rows were reversed, so that {name} decreases.")
+    else:
+        moved = "" if order == "oldest first" else ", and were put in time order"
+        found.notes.append(f"The rows are {order} in {origin.name}{moved}.")
+    if reverse:
+        found.reverse()
+
+
+def _format_time(time: np.datetime64 | float) -> str:
+    if isinstance(time, np.datetime64):
+        return str(np.datetime_as_string(time, unit="auto"))
+    return f"{time:.10g}"
