@@ -20,9 +20,10 @@ lint: $(VENV)/lint.stamp
 docs: $(VENV)/docs.stamp
 	$(BIN)/sphinx-build -W --keep-going -b html docs docs/_build/html
 
-benchmark: $(VENV)/test.stamp
+benchmark: $(VENV)/benchmark.stamp
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/states.py
 
 clean:
 	rm -rf $(VENV) build docs/_build docs/generated docs/tutorials
