@@ -1,4 +1,4 @@
-"""The AR(1) model: a baseline for the learned kernel, and its fallback where data is scarce."""
+"""The AR(1) model on a line: a baseline for the learned kernel, and its fallback for rare states."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.adaptive import SampleSpacing
 from ..data.pairs import Pairs
-from ..spaces.domains import Array, Axis, Domain, columns
+from ..spaces.domains import Array, Axis
 
 _DEGREES_OF_FREEDOM = (3, 6, 15, 100)  # from heavy tails to nearly Gaussian
 _SCALE_ITERATIONS = 12
@@ -17,8 +17,8 @@ _FINEST_NOISE = 1e-6  # as a share of the axis
 
 
 @dataclass(frozen=True)
-class Line:
-    """Along one axis, y = intercept + slope * x + noise. On a circle the slope is 1.
+class Autoregression:
+    """The model y = intercept + slope * x + noise. On a circle the slope is 1.
 
     The noise is Gaussian with deviation `sigma`, or, as a better fit, Student's t with `scale` and
     `freedom`.
@@ -32,9 +32,9 @@ class Line:
     freedom: float
 
     @classmethod
-    def fit(cls, axis: Axis, x: Array, y: Array, weights: Array, walk: bool) -> Line:
-        """Fit the line by least squares, and the noise by maximum likelihood."""
-        weights = weights / weights.sum()
+    def fit(cls, axis: Axis, pairs: Pairs, walk: bool = False) -> Autoregression:
+        """Fit by least squares, and the noise by maximum likelihood. A `walk` has slope 1."""
+        x, y, weights = pairs.x, pairs.y, pairs.masses / pairs.masses.sum()
         if walk:
             slope, intercept = 1.0, 0.0
         elif axis.periodic:
@@ -58,42 +58,23 @@ class Line:
             fits.append((weights @ _log_student(squares, scale, freedom), scale, freedom))
         return cls(axis, intercept, slope, sigma, *max(fits)[1:])
 
-    def squares(self, x: Array, y: Array) -> Array:
-        """Return the squared residuals."""
+    def _squares(self, x: Array, y: Array) -> Array:
         return self.axis.difference(y, self.intercept + self.slope * x) ** 2
+
+    def gaussian_log_density(self, pairs: Pairs) -> Array:
+        """Return log p(x, y) of the textbook model, on a circle cut off at half a turn."""
+        reach = self.axis.length / (2 * self.sigma) if self.axis.periodic else math.inf
+        area = self.sigma * math.sqrt(2 * math.pi) * math.erf(reach / math.sqrt(2))
+        return -self._squares(pairs.x, pairs.y) / (2 * self.sigma**2) - math.log(area)
+
+    def table(self, points: Array, volumes: Array) -> Array:
+        """Return the heavy-tailed p between points, normalised with these quadrature weights."""
+        logs = _log_student(self._squares(points[:, None], points), self.scale, self.freedom)
+        values = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -300))
+        return values / (values @ volumes)[:, None]
 
 
 def _log_student(squares: Array, scale: float, freedom: float) -> Array:
     constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
     constant -= math.log(scale * math.sqrt(math.pi * freedom))
     return constant - (freedom + 1) / 2 * np.log1p(squares / (freedom * scale**2))
-
-
-@dataclass(frozen=True)
-class Autoregression:
-    """One AR(1) for each axis."""
-
-    lines: tuple[Line, ...]
-
-    @classmethod
-    def fit(cls, domain: Domain, pairs: Pairs, walk: bool = False) -> Autoregression:
-        """Fit each axis by itself. A `walk` has slope 1 and no drift."""
-        axes = zip(domain.factors, columns(pairs.x), columns(pairs.y))
-        return cls(tuple(Line.fit(axis, x, y, pairs.masses, walk) for axis, x, y in axes))
-
-    def gaussian_log_density(self, pairs: Pairs) -> Array:
-        """Return log p(x, y) of the textbook model, on a circle cut off at half a turn."""
-        total = np.zeros(len(pairs))
-        for line, x, y in zip(self.lines, columns(pairs.x), columns(pairs.y)):
-            reach = line.axis.length / (2 * line.sigma) if line.axis.periodic else math.inf
-            area = line.sigma * math.sqrt(2 * math.pi) * math.erf(reach / math.sqrt(2))
-            total -= line.squares(x, y) / (2 * line.sigma**2) + math.log(area)
-        return total
-
-    def table(self, points: Array, volumes: Array) -> Array:
-        """Return the heavy-tailed p between points, normalised with these quadrature weights."""
-        logs = np.zeros((len(points), len(points)))
-        for line, x in zip(self.lines, columns(points)):
-            logs += _log_student(line.squares(x[:, None], x), line.scale, line.freedom)
-        values = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -300))
-        return values / (values @ volumes)[:, None]

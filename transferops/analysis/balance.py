@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..spaces.domains import Array
 from .box_counts import BoxCounts
 from .candidates import Candidates
 
@@ -24,8 +25,10 @@ def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS + 1, len(counts)))
     signs[0] = 1
     statistics = []
-    for size in _SIZES_ON_A_LINE if binned.data.domain.dimension == 1 else _SIZES_IN_A_BOX:
+    for size in _SIZES_ON_A_LINE if candidates.geometry.dimension == 1 else _SIZES_IN_A_BOX:
         values = candidates.of_size(size).functions.evaluate(binned.points)
+        if values.shape[1] > 2 * size:  # codes
+            values = _coarse_groups(binned, size)
         flows = values.T @ counts @ values
         traffic = (flows + flows.swapaxes(1, 2)).sum(axis=0)
         net = ((flows - flows.swapaxes(1, 2)) / np.sqrt(traffic + 1)).reshape(len(counts), -1)
@@ -35,3 +38,17 @@ def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
         statistics.append(statistic / (np.linalg.norm(agreement) + 1e-9))
     strongest = np.max(statistics, axis=0)
     return float(np.mean(strongest >= strongest[0] - 1e-9))
+
+
+def _coarse_groups(binned: BoxCounts, size: int) -> Array:
+    """Return the indicators of groups of boxes that exchange many steps, in either direction.
+
+    Each of the most frequent boxes begins a group, and the others join the one that they reach most.
+    """
+    flows = binned.counts.sum(axis=0)
+    steps = (flows + flows.T) / np.maximum(2 * binned.masses[:, None], 1e-300)
+    seeds = np.argsort(-binned.masses, kind="stable")[:size]
+    reach = (steps + steps @ steps)[:, seeds] / np.maximum(binned.masses[seeds], 1e-300)
+    groups = reach.argmax(axis=1)
+    groups[seeds] = np.arange(size)
+    return np.eye(size)[groups]

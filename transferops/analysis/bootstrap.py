@@ -11,6 +11,7 @@ from ..data.moments import Moments
 from ..errors import InputError
 from ..spaces.domains import Array, Axis
 from ..spaces.function_sets import Functions
+from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering, stochastic
 from ..spectral.dynamics import timescales
 from ..spectral.galerkin_problem import GalerkinProblem
@@ -104,7 +105,7 @@ class Bootstrap:
             np.eye(n)[clustering.regions.support_labels].T * weights,
             binned.counts.sum(axis=2),
         )
-        unsupported = 1e-12 * np.eye(n)[clustering.predict(binned.points)]
+        unsupported = 1e-12 * np.eye(n)[clustering.regions.locate(binned.points)]
         boundaries, transitions = [], []
         for multiplicities, coefficients in zip(self.draws.multiplicities, self._coefficients):
             embedded = values @ coefficients[:, :n]
@@ -130,6 +131,9 @@ def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> list[flo
     if not isinstance(axis, Axis):
         return []
     boundaries, labels = clustering.regions.intervals
+    boxes = clustering.dynamics.boxes
+    if isinstance(boxes, PointMasses) and boxes.cells is None:  # they only separate the values
+        return [0.0] * len(boundaries)
     distances = (centers**2).sum(axis=1) - 2 * embedded @ centers.T
     shifts = []
     for boundary, left, right in zip(boundaries, labels, labels[1:]):

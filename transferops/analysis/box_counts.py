@@ -15,8 +15,10 @@ from ..errors import InputError
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from .autoregression import Autoregression
+from .geometry import Geometry, Line
 
 FOLDS = 5
+PRIOR_PAIRS = 3  # spread over the whole domain, so that no step is impossible
 _FEWEST_PAIRS, _FEWEST_BLOCKS = 20, 3
 # Enough boxes to resolve the largest candidate, and few enough for each score to be quick.
 _BOXES_ON_A_LINE = 160
@@ -36,11 +38,11 @@ class BoxCounts:
         Scaled to add up to the effective number of pairs that were counted.
     """
 
-    def __init__(self, data: Dataset) -> None:
+    def __init__(self, data: Dataset, geometry: Geometry) -> None:
         self.data, samples = data, data.points
         size = int(np.clip(len(samples) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
-        size = _BOXES_ON_A_LINE if data.domain.dimension == 1 else size
-        self.boxes = adaptive.partition(data.domain, samples, size)
+        size = _BOXES_ON_A_LINE if geometry.dimension == 1 else size
+        self.boxes, self.is_line = geometry.boxes(size), isinstance(geometry, Line)
         self.points = adaptive.representatives(self.boxes, samples)
         counts = data.source.counts(self.boxes, blocked=True)
         self.n_pairs = data.source.counted_pairs
@@ -87,7 +89,8 @@ class BoxCounts:
             nu = estimate_density(self.boxes, train.sum(axis=0))
             separate = self.data.has_separate_pairs and not reversible
             mu = estimate_density(self.boxes, train.sum(axis=1)) if separate else nu
-            line = Autoregression.fit(self.data.domain, pairs[~held[block]])
+            axis = self.data.domain.factors[0]
+            line = Autoregression.fit(axis, pairs[~held[block]]) if self.is_line else None
             found.append(Fold(held, train, test, pairs[held[block]], mu, nu, line))
         return found
 
@@ -102,4 +105,4 @@ class Fold:
     test_pairs: Pairs
     mu: Function
     nu: Function
-    autoregression: Autoregression
+    autoregression: Autoregression | None  # for measurements on a line

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..spaces.domains import Array, columns
+from ..spaces.domains import Array
 from .box_counts import BoxCounts, Fold
 
 _WIDTHS = 0.7 / 1.3 ** np.arange(12)  # in standard deviations of the signal, the widest first
@@ -30,12 +30,9 @@ class PairDensity:
 
     def _spread(self, points: Array, volumes: Array, width: float) -> Array:
         """Return a density on the points for each box."""
-        binned, exponent = self._binned, np.zeros((len(points), len(self._binned.points)))
-        for axis, x, centers in zip(
-            binned.data.domain.factors, *map(columns, (points, binned.points))
-        ):
-            deviation = np.sqrt(np.cov(centers, aweights=binned.masses, ddof=0)) or axis.length
-            exponent -= (axis.difference(x[:, None], centers) / (width * deviation)) ** 2 / 2
+        axis, centers = self._binned.data.domain.factors[0], self._binned.points
+        deviation = np.sqrt(np.cov(centers, aweights=self._binned.masses, ddof=0)) or axis.length
+        exponent = -((axis.difference(points[:, None], centers) / (width * deviation)) ** 2) / 2
         gaussians = np.exp(np.maximum(exponent - exponent.max(axis=0), -150))
         return gaussians / (volumes @ gaussians)
 

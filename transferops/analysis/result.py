@@ -7,9 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..data.inputs import SignalLike
+from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, whole_number
+from ..kernels.forecast import Forecast
+from ..kernels.transition_kernel import as_generator
+from ..spaces.domains import Array
 from ..spectral.decompositions import clustering_into
-from . import summary
+from . import forecasting, summary
 from .findings import Findings
 from .validation import ChapmanKolmogorov, ImpliedTimescales, Validator, VampScore
 
@@ -31,6 +39,9 @@ class Analysis(Findings):
 
     Printing it gives a summary. Get one from `analyze`.
 
+    If the signal has memory, `decomposition`, `kernel` and `graphon` still describe single steps of
+    what was observed. `timescales` and `clustering` then describe the states behind it.
+
     Attributes
     ----------
     decomposition : EigenDecomposition or SingularValueDecomposition
@@ -50,10 +61,20 @@ class Analysis(Findings):
         The number of terms of the series in `kernel`.
     log_likelihood, ar1_log_likelihood : float
         The mean log-density of held-out pairs in nats, under the kernel and under a Gaussian AR(1).
+        In several dimensions that is a full VAR(1), and with point masses independent samples.
     n_samples, n_pairs : int
         The numbers of valid samples and of pairs.
     notes, choices, warnings : tuple of str
         What was read, what was chosen and why, and what to be careful of.
+    is_markov : bool or None
+        Whether single steps predict the signal at longer lags. None if that could not be tested.
+    time_step : float or None
+        The time from one sample to the next, if it is known.
+    time_unit : str or None
+        Its unit, such as "ms" or "day".
+    slow_correlations : ndarray or None
+        In more than three dimensions, the correlation of each slow coordinate, a row, with each
+        column of the signal.
     """
 
     checks: Checks = field(default_factory=Checks)
@@ -67,6 +88,81 @@ class Analysis(Findings):
                 "Run analyze on the signal again."
             )
         return self.validator
+
+    def forecast(self, history: SignalLike | Trajectories, steps: int = 1) -> Forecast:
+        """Return the density of the signal some steps after a history.
+
+        For a Markov signal only the last value matters, and this is ``kernel.forecast``.
+
+        Parameters
+        ----------
+        history : array_like or Signal
+            The samples so far, the newest last, or a single value. Only those after the last break
+            are used.
+        steps : int
+            The number of steps ahead. Each spans `lag` samples.
+
+        Returns
+        -------
+        Forecast
+            The density, with its mean and quantiles.
+
+        Examples
+        --------
+        >>> walk = to.examples.triple_peak().kernel.walk(5000, rng=0)
+        >>> round(float(to.analyze(walk).forecast([0.7, 0.8]).quantile(0.5)), 1)
+        0.8
+        """
+        samples = forecasting.as_sequences(history, self.domain)
+        return forecasting.forecast(
+            self.kernel, self.history, samples, whole_number(steps, "steps")
+        )
+
+    def simulate(
+        self,
+        steps: int,
+        rng: int | np.random.Generator | None = None,
+        start: ArrayLike | None = None,
+    ) -> Array:
+        """Draw a new signal from the model, with its memory and its point masses.
+
+        Parameters
+        ----------
+        steps : int
+            The number of steps. Each spans `lag` samples.
+        rng : int or numpy.random.Generator, optional
+            The seed or the source of random numbers.
+        start : point, optional
+            The first value. By default the signal starts in equilibrium.
+
+        Returns
+        -------
+        ndarray
+            The ``steps + 1`` values.
+        """
+        steps = whole_number(steps, "steps", least=0)
+        return forecasting.simulate(self.kernel, self.history, steps, start, as_generator(rng))
+
+    def score(self, trajectory: SignalLike | Trajectories) -> float:
+        r"""Return the mean of :math:`\log p(x_t \mid x_{t-1}, x_{t-2}, \dots)`, in nats.
+
+        Samples with no predecessor are left out. For a Markov signal this is
+        ``kernel.log_likelihood``, except that values beyond the domain are accepted, with a
+        density that falls with the distance. With memory, every sample is predicted from those
+        just before it, whatever the lag.
+
+        Parameters
+        ----------
+        trajectory : array_like, list of array_like, Signal or Trajectories
+            The signal to be scored. It is loaded into memory.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        samples = forecasting.as_sequences(trajectory, self.domain)
+        return forecasting.score(self.kernel, self.history, samples)
 
     def implied_timescales(self, lags: Sequence[int] | None = None) -> ImpliedTimescales:
         r"""Estimate the slowest timescales :math:`-\tau / \log \lambda(\tau)` at other lags.

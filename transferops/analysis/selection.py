@@ -9,16 +9,16 @@ import numpy as np
 
 from ..data.moments import Moments
 from ..spaces.domains import Array
-from .box_counts import BoxCounts, Fold
+from .box_counts import PRIOR_PAIRS, BoxCounts, Fold
 from .candidates import Candidate
-from .kernel_model import PRIOR_PAIRS, Choice, balanced, plausibility, series_terms
+from .series import Choice, balanced, plausibility, series_terms
 
 T = TypeVar("T")
 
 _SMOOTHINGS = (0.0, 0.01, 0.04, 0.15, 0.4, 1.0)
 _RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 31, 40, 52, 70, 100)
 _MOST_AVERAGED = 12
-_SHARES = (0.002, 0.03, 0.3)  # of the AR(1), with which a series is scored; the best one counts
+_SHARES = (0.002, 0.03, 0.3)  # of a fallback, with which a series is scored; the best one counts
 _PLAUSIBLE = 0.05  # the least weight, relative to the best choice, that is worth averaging
 _TIE = 1e-3  # nats over all held-out pairs
 # The score is noisy, so a search goes on for so many options after the best one.
@@ -47,7 +47,11 @@ class Scorer:
         self._volumes, self._rows, self._columns = volumes, *np.nonzero(fold.test)
         self._held = fold.test[self._rows, self._columns]
         self._mu, self._nu = fold.mu.evaluate(points), fold.nu.evaluate(points)
-        steps = fold.autoregression.table(points, volumes)
+        if fold.autoregression is None:  # independent samples, and one more in every box
+            landings = fold.train.sum(axis=0) + 1
+            steps = landings / landings.sum() / volumes
+        else:
+            steps = fold.autoregression.table(points, volumes)
         self._fallbacks = []
         for share in _SHARES:
             starts = share * self._mu + PRIOR_PAIRS / (binned.n_pairs * volumes.sum())

@@ -2,69 +2,92 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bases.dictionaries import Dictionary, bind
+from ..bases.dictionaries import bind
 from ..data.dataset import Dataset
 from ..errors import InputError
 from ..operators.base import GalerkinOperator, Operator
 from ..operators.transfer import Koopman, Reweighted
 from ..processes.observed import ObservedProcess
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.function_sets import Functions, Joined
+from ..spaces.piecewise import Steps
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition, clustering_doubts, clustering_into
+from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap, find_gap, noise_level
 from .balance import LEVEL, balance_p_value
 from .bootstrap import Bootstrap
 from .box_counts import BoxCounts, Fold
+from .box_kernel import learn_box_kernel
 from .candidates import Candidate, Candidates, reduced
-from .kernel_model import Choice
+from .diagnostics import separate_parts
+from .equilibrium import equilibrium_weight, has_many_runs, reweighted
+from .geometry import Line, Values
+from .line_kernel import learn_line_kernel
+from .preparation import Prepared
+from .request import Request
 from .selection import select
+from .series import Choice, LearnedKernel
 
 VALUES_KEPT = 10
 # The dictionary that predicts best has a bias as large as its noise, which error bars would not
-# cover. So on a line the spectrum uses one that is this many sizes larger.
+# cover. So the spectrum uses one that is this many sizes larger.
 _REFINEMENTS = 2
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user has fixed. None leaves the choice to the data."""
-
-    clusters: int | None
-    rank: int | None
-    basis: Dictionary | None
-    reversible: bool | None
-
-    @property
-    def counts(self) -> dict[str, int]:
-        """The given numbers that need as many values in the spectrum."""
-        given = {"clusters": self.clusters, "rank": self.rank}
-        return {name: count for name, count in given.items() if count is not None}
+_REWEIGHTING_FUNCTIONS = 12  # more would make the weights noisy
+_RESAMPLED_FUNCTIONS = 40  # combinations of the codes; the faster ones do not matter
 
 
 @dataclass(frozen=True, eq=False)
 class Balance:
     """The data, counted both ways if it is reversible, and the test that decided it."""
 
-    data: Dataset
+    prepared: Prepared
     binned: BoxCounts
     candidates: Candidates
     p_value: float
     assumed: bool
 
+    @property
+    def data(self) -> Dataset:
+        """The pairs."""
+        return self.prepared.data
 
-def decide_reversibility(data: Dataset, request: Request) -> Balance:
-    """Test detailed balance, and follow the test unless the user has decided."""
+    @property
+    def has_codes(self) -> bool:
+        """Whether each value has a function of its own."""
+        geometry = self.prepared.geometry
+        return isinstance(geometry, Values) and geometry.rest is None
+
+
+def decide_reversibility(prepared: Prepared, request: Request) -> Balance:
+    """Bring short runs to equilibrium, test detailed balance, and follow the test if it is open."""
+    candidates = Candidates(BoxCounts(prepared.data, prepared.geometry), prepared.geometry)
+    if has_many_runs(prepared.views):
+        functions = candidates.of_size(_REWEIGHTING_FUNCTIONS).functions
+        if weight := equilibrium_weight(prepared.data, functions):
+            prepared = _at_equilibrium(prepared, weight, request)
+            candidates = Candidates(BoxCounts(prepared.data, prepared.geometry), prepared.geometry)
+    data, p_value = prepared.data, balance_p_value(candidates.binned, candidates)
     given = request.reversible if request.reversible is not None else data.reversible or None
-    binned = BoxCounts(data)
-    candidates = Candidates(binned)
-    p_value = balance_p_value(binned, candidates)
     data = data.with_reversible(p_value >= LEVEL if given is None else given)
-    return Balance(data, binned, candidates, p_value, assumed=given is not None)
+    prepared = replace(prepared, data=data)
+    return Balance(prepared, candidates.binned, candidates, p_value, assumed=given is not None)
+
+
+def _at_equilibrium(prepared: Prepared, weight: Functions, request: Request) -> Prepared:
+    data = (
+        None if request.wants_single_steps or request.memory else reweighted(prepared.data, weight)
+    )
+    cause = "The runs started out of equilibrium"
+    if data is None:
+        warning = f"{cause}, so densities, populations and timescales are biased. Use longer runs."
+        return replace(prepared, warnings=[*prepared.warnings, warning])
+    warning = f"{cause}, and were reweighted to the invariant density. This assumes no memory."
+    return replace(prepared, data=data, views=[], warnings=[*prepared.warnings, warning])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +118,19 @@ def choose_dictionary(balance: Balance, request: Request) -> Selection:
         options = balance.candidates.from_size(max(request.counts.values(), default=1))
     else:
         options = [reduced(transfer_operator(data).galerkin(basis), repr(basis))]
-    folds = balance.binned.folds(data.reversible)
-    choices = select(balance.binned, folds, data.reversible, options, basis is None, request.rank)
-    finer = options.index(choices[0].candidate) + _REFINEMENTS * (data.domain.dimension == 1)
-    used = options[min(finer, len(options) - 1)]
-    dictionary = used.functions if basis is None else bind(basis, data.domain)
+    folds, smooth = balance.binned.folds(data.reversible), basis is None and not balance.has_codes
+    choices = select(balance.binned, folds, data.reversible, options, smooth, request.rank)
+    used = options[min(options.index(choices[0].candidate) + _REFINEMENTS, len(options) - 1)]
+    if basis is not None:
+        return Selection(choices, folds, bind(basis, data.domain), used)
+    views = balance.prepared.views
+    # A function that is constant on each part makes the second value exactly 1.
+    if len(views) == 1 and (parts := separate_parts(views[0], data.domain)):
+        used = Candidate(Joined((used.functions, Steps(parts))), f"{used.name}, and the parts")
+    dictionary = used.functions
+    if balance.has_codes:
+        most = max(_RESAMPLED_FUNCTIONS, 3 * (request.clusters or 0))
+        used = reduced(transfer_operator(data).galerkin(dictionary), used.name, most)
     return Selection(choices, folds, dictionary, used)
 
 
@@ -123,8 +154,9 @@ class StepSpectrum:
     doubts: list[str]
 
 
-def find_spectrum(data: Dataset, selection: Selection, request: Request) -> StepSpectrum:
+def find_spectrum(balance: Balance, selection: Selection, request: Request) -> StepSpectrum:
     """Project the operator, find the gap against the bootstrap's errors, and cluster."""
+    data = balance.data
     projected = transfer_operator(data).galerkin(selection.dictionary)
     full = projected.eig(which="largest") if data.reversible else projected.svd()
     available = min(len(full), len(selection.used.functions))
@@ -153,3 +185,11 @@ def find_spectrum(data: Dataset, selection: Selection, request: Request) -> Step
         clustering_into(decomposition, n),
         clustering_doubts(decomposition, n, gap),
     )
+
+
+def learn_kernel(balance: Balance, selection: Selection, spectrum: StepSpectrum) -> LearnedKernel:
+    """Learn the transition density of single steps."""
+    if isinstance(balance.prepared.geometry, Line):
+        return learn_line_kernel(balance.data, balance.binned, selection.choices, selection.folds)
+    slowest = float(timescales(spectrum.all_values[1:2].sum(), 1))
+    return learn_box_kernel(balance.prepared, balance.binned, selection.choices, slowest)

@@ -41,18 +41,24 @@ class ImpliedTimescales(Tabular):
         The lags in samples.
     timescales, lower, upper : ndarray, shape (m, k)
         The estimates, from the second value on, and their 95% intervals.
+    is_noise : ndarray of bool, shape (m, k), or None
+        Whether chance alone gives a value of that size. The interval then reaches to 0.
     """
 
     lags: Array
     timescales: Array
     lower: Array
     upper: Array
+    is_noise: Array | None = None
 
     def as_table(self) -> Table:
-        rows = [
-            [lag, *(f"{t:.4g} ({low:.3g} to {high:.3g})" for t, low, high in zip(*row))]
-            for lag, *row in zip(self.lags, self.timescales, self.lower, self.upper)
-        ]
+        is_noise = np.zeros(self.timescales.shape, bool) if self.is_noise is None else self.is_noise
+
+        def cell(time: float, low: float, high: float, noise: bool) -> str:
+            return "noise" if noise else f"{time:.4g} ({low:.3g} to {high:.3g})"
+
+        columns = zip(self.lags, self.timescales, self.lower, self.upper, is_noise)
+        rows = [[lag, *map(cell, *row)] for lag, *row in columns]
         headings = ["lag", *(f"value {i + 2}" for i in range(self.timescales.shape[1]))]
         return Table("Implied timescales in samples, with 95% intervals", headings, rows)
 
@@ -132,8 +138,9 @@ class Validator:
         functions: Functions,
         held_out: Array,
         timescale: float,
+        noise: float,
     ) -> None:
-        self.data, self._held_out = data, held_out
+        self.data, self._held_out, self._noise = data, held_out, noise
         self._dictionary, self._functions = dictionary, functions  # the same, or its reduction
         self._timescale, self._blocks = timescale, {data.lag: data.block_moments(functions)}
 
@@ -181,7 +188,9 @@ class Validator:
             reach = half_width(0.95, draws.groups) * draws.error(values[1:])
             moduli = np.abs(values[0])
             rows.append(timescales(np.maximum([moduli, moduli - reach, moduli + reach], 0), lag))
-        return ImpliedTimescales(chosen, *np.swapaxes(rows, 0, 1))
+        estimates, lower, upper = np.swapaxes(rows, 0, 1)
+        is_noise = estimates < timescales(np.array(self._noise), chosen[:, None])
+        return ImpliedTimescales(chosen, estimates, np.where(is_noise, 0, lower), upper, is_noise)
 
     def chapman_kolmogorov(
         self, steps: Sequence[int] | None, clustering: Clustering

@@ -10,6 +10,7 @@ import numpy as np
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition, Tree
+from ..spaces.point_masses import PointMasses
 
 # Knots follow the data's density to this power: between equal widths (0) and equal counts (1).
 _DENSITY_POWER = 0.35
@@ -149,6 +150,8 @@ def _margins(
 
 def representatives(boxes: Partition, samples: Array) -> Array:
     """Return the mean of the samples in each box, or its centre if it has none."""
+    if isinstance(boxes, PointMasses):
+        return boxes.centers
     index = boxes.locate(samples)
     offsets = np.zeros_like(boxes.centers)
     np.add.at(offsets, index, samples - boxes.centers[index])

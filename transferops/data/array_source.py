@@ -118,21 +118,6 @@ class ArraySource:
         values = map_reduce(samples, 0, partial(_strided, first, stride))[0]
         return np.arange(first, total, stride), np.concatenate(values)
 
-    def labels(self, predict: Callable[[Array], Array]) -> list[LazyArray]:
-        """Return the label of every sample of each recording; lazily for a Dask array."""
-
-        def label(states: LazyArray) -> LazyArray:
-            if is_dask(states):
-                rows = states.rechunk(dict.fromkeys(range(1, states.ndim), -1))
-                dropped = tuple(range(1, states.ndim))
-                return rows.map_blocks(label, drop_axis=dropped, meta=np.empty(0, np.int32))
-            labels = np.empty(len(states), np.int32)
-            for start in range(0, len(states), CHUNK):
-                labels[start : start + CHUNK] = predict(floats(states[start : start + CHUNK]))
-            return labels
-
-        return [label(recording.states) for recording in self.recordings]
-
 
 def thinned(pairs: Pairs, stride: int) -> Pairs:
     """Copy one of every `stride` slots, at a varying offset so that no cycle is missed."""
@@ -206,3 +191,15 @@ def _cell_sums(
 
 def _cell_counts(cells: Cells, chunks: Iterator[Pairs]) -> Array:
     return CellMoments.of(cells, 1, chunks).joint[:, :, 0, 0]
+
+
+def label_each(locate: Callable[[Array], Array], states: LazyArray) -> LazyArray:
+    """Label samples one by one, in chunks; lazily for a Dask array."""
+    if is_dask(states):
+        rows = states.rechunk(dict.fromkeys(range(1, states.ndim), -1))
+        dropped, meta = tuple(range(1, states.ndim)), np.empty(0, np.int32)
+        return rows.map_blocks(partial(label_each, locate), drop_axis=dropped, meta=meta)
+    labels = np.empty(len(states), np.int32)
+    for start in range(0, len(states), CHUNK):
+        labels[start : start + CHUNK] = locate(floats(states[start : start + CHUNK]))
+    return labels

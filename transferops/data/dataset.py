@@ -20,8 +20,8 @@ from . import adaptive
 from .array_source import ArraySource
 from .density import estimate_density
 from .moments import Moments
-from .pairs import Recording
-from .signal import Signal
+from .pairs import LazyArray, Recording
+from .signal import Signal, in_callers_order
 from .stream_source import StreamSource
 
 Labels = Array | list[Array]
@@ -50,6 +50,10 @@ class Dataset:
         The lengths of the trajectories, if they came as a list.
     signal : Signal or None
         The names, times and notes that came with the samples.
+    partition : Partition or None
+        The fine boxes, if they are not the usual ones.
+    given : list of Recording or None
+        The samples as the user gave them, if outliers were removed.
     """
 
     def __init__(
@@ -58,7 +62,10 @@ class Dataset:
         reversible: bool,
         lengths: Sequence[int] = (),
         signal: Signal | None = None,
+        partition: Partition | None = None,
+        given: list[Recording] | None = None,
     ) -> None:
+        self._partition, self._given = partition, given
         self.source, self.reversible = source, reversible
         self.lengths, self.signal = lengths, signal
         self._sums = lru_cache(maxsize=_REMEMBERED_DICTIONARIES)(self._sum_moments)
@@ -90,11 +97,31 @@ class Dataset:
             raise UnavailableError("A long stream keeps no samples. Pass the trajectory itself.")
         return self.source.recordings
 
+    @property
+    def given_recordings(self) -> list[Recording]:
+        """The samples, with any outliers that were set aside."""
+        return self._given or self.recordings
+
+    def changed(
+        self,
+        source: ArraySource | None = None,
+        reversible: bool | None = None,
+        partition: Partition | None = None,
+        given: list[Recording] | None = None,
+    ) -> Dataset:
+        """Return a dataset that differs in some of the constructor's arguments."""
+        return Dataset(
+            source or self.source,
+            self.reversible if reversible is None else reversible,
+            self.lengths,
+            self.signal,
+            partition or self._partition,
+            given or self._given,
+        )
+
     def with_reversible(self, reversible: bool) -> Dataset:
         """Return the same pairs, counted both ways or forwards only."""
-        if reversible == self.reversible:
-            return self
-        return Dataset(self.source, reversible, self.lengths, self.signal)
+        return self if reversible == self.reversible else self.changed(reversible=reversible)
 
     def at_lag(self, lag: int) -> Dataset:
         """Return the pairs of the same samples at another lag."""
@@ -106,7 +133,7 @@ class Dataset:
             if recording.weights is not None and len(recording.weights) < recording.slots(lag):
                 raise InputError("For a shorter lag, give one weight for each sample.")
         source = ArraySource(self.recordings, lag, self.domain, self.source.range)
-        return Dataset(source, self.reversible, self.lengths, self.signal)
+        return self.changed(source=source)
 
     def moments(self, functions: Functions) -> Moments:
         """Return the means Cxx, Cxy and Cyy."""
@@ -138,12 +165,16 @@ class Dataset:
             return pairs.x
         return np.concatenate([pairs.x, pairs.y])
 
+    def box_count(self, dimension: int) -> int:
+        """Return how many fine boxes suit this data, in so many dimensions."""
+        size = int(np.clip(len(self.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
+        return _BOXES_ON_A_LINE if dimension == 1 else size
+
     @cached_property
     def boxes(self) -> Partition:
         """Fine boxes that follow the data."""
-        size = int(np.clip(len(self.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
-        size = _BOXES_ON_A_LINE if self.domain.dimension == 1 else size
-        return adaptive.partition(self.domain, self.points, size)
+        size = self.box_count(self.domain.dimension)
+        return self._partition or adaptive.partition(self.domain, self.points, size)
 
     @cached_property
     def box_counts(self) -> Array:
@@ -164,24 +195,29 @@ class Dataset:
         differs = self.has_separate_pairs and not self.reversible
         return SampleSpace(self, is_start=False, equal_to=None if differs else self.start_space)
 
-    def labels(self, predict: Callable[[Array], Array]) -> Labels:
-        """Return the label of every sample, as a list of arrays if the trajectories were one."""
-        parts = self.source.labels(predict)
-        # The labels of a Dask array stay lazy, and have the same interface.
-        labels = cast(Array, parts[0] if len(parts) == 1 else np.concatenate(parts))
-        return self.per_trajectory(labels)
-
-    def per_trajectory(self, values: Array) -> Labels:
-        """Cut an array with one entry for each sample into the trajectories that were given."""
-        ends = np.cumsum([0, *self.lengths]).tolist()
-        return [values[start:stop] for start, stop in pairwise(ends)] or values
+    def labels(self, label: Callable[[Recording], LazyArray]) -> Labels:
+        """Label every recording, and line up the result with what the user gave."""
+        if not self.keeps_samples:
+            raise UnavailableError("A long stream keeps no samples. Label each chunk with predict.")
+        return joined_labels(list(map(label, self.recordings)), self.lengths, self.signal)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Dataset, (self.source, self.reversible, self.lengths, self.signal)
+        own = self._partition, self._given
+        return Dataset, (self.source, self.reversible, self.lengths, self.signal, *own)
 
     def __repr__(self) -> str:
         pairs, kind = self.source.n_pairs, ", reversible" if self.reversible else ""
         return f"<Trajectories: {pairs:,} pairs at lag {self.lag} on {self.domain!r}{kind}>"
+
+
+def joined_labels(parts: list[LazyArray], lengths: Sequence[int], signal: Signal | None) -> Labels:
+    """Line up one label for each sample with the rows and trajectories that the user gave."""
+    # The labels of a Dask array stay lazy, and have the same interface.
+    labels = cast(Array, parts[0] if len(parts) == 1 else np.concatenate(parts))
+    if lengths and signal is not None and signal.rows is not None:
+        lengths = signal.given_lengths
+    labels, ends = in_callers_order(signal, labels), np.cumsum([0, *lengths]).tolist()
+    return [labels[start:stop] for start, stop in pairwise(ends)] or labels
 
 
 class SampleSpace(L2):

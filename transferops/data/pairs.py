@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
@@ -35,6 +36,11 @@ class Recording:
     successors: LazyArray | None = None
     weights: LazyArray | None = None
     breaks: Array = field(default_factory=lambda: np.empty(0, np.intp))
+
+    @property
+    def pieces(self) -> list[LazyArray]:
+        """The states between one break and the next."""
+        return [self.states[a:b] for a, b in pairwise([0, *self.breaks, len(self.states)])]
 
     def slots(self, lag: int) -> int:
         """Return the number of pairs, those across missing values and breaks included."""

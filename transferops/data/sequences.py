@@ -10,7 +10,7 @@ import numpy as np
 
 from ..spaces.domains import Array, Domain, is_missing, wrap
 from .array_source import BLOCKS
-from .pairs import LazyArray, Recording, floats, is_dask
+from .pairs import LazyArray, Pairs, Recording, floats, is_dask
 
 # An excerpt of a long signal has at most so many rows, and so many numbers. Error bars on the
 # states are then a few per cent, and the cost of the analysis no longer grows.
@@ -41,6 +41,12 @@ class Sequences:
         """Load whole trajectories."""
         values = wrap(domain, np.concatenate([floats(piece) for piece in pieces]))
         return cls(values, np.repeat(np.arange(len(pieces)), list(map(len, pieces))))
+
+    @classmethod
+    def of_pairs(cls, pairs: Pairs) -> Sequences:
+        """Make a run of two samples from each pair."""
+        values = np.stack([pairs.x, pairs.y], axis=1).reshape(-1, *pairs.x.shape[1:])
+        return cls(values, np.arange(len(values)) // 2)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 from typing import TypeVar, cast
 
@@ -23,7 +23,7 @@ from .array_source import BLOCKS, CHECK_SAMPLES, SUBSAMPLE, ArraySource, thinned
 from .cell_moments import CellExpansion, CellMoments
 from .inputs import SignalLike, as_states
 from .moments import Labelling, Moments, count_directly, evaluate_directly
-from .pairs import LazyArray, Pairs, Recording, floats, pairs_of
+from .pairs import Pairs, Recording, floats, pairs_of
 from .sample_range import SampleRange
 from .signal import Signal
 
@@ -223,10 +223,6 @@ class StreamSource:
         """Return the indices and values of at most `count` samples."""
         pairs = self.subsample[:: -(-len(self.subsample) // count)]
         return pairs.positions, pairs.x
-
-    def labels(self, predict: Callable[[Array], Array]) -> list[LazyArray]:
-        """Raise an error, because the samples were not kept."""
-        raise UnavailableError("A long stream keeps no samples. Label each chunk with predict.")
 
 
 def _merge_pairs(blocks: list[Sums]) -> list[Sums]:

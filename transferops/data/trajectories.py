@@ -43,6 +43,17 @@ def _joined(signals: list[Signal]) -> Signal | None:
     return join(list(map(with_time_step, signals)), titles, "trajectories")
 
 
+def read_input(
+    x: SignalLike, weights: ArrayLike | None, lag: int, domain: Domain | None
+) -> tuple[list[Recording], list[int], Signal | None, Domain | None]:
+    """Return the recordings, the lengths of a list, the times and names, and the domain of codes."""
+    x = as_signal(x, domain)
+    domain = domain or domain_of_codes(_signals_in(x))
+    recordings, lengths = as_recordings(x, weights, lag, domain)
+    signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
+    return recordings, lengths, signal, domain
+
+
 class Trajectories:
     r"""Pairs :math:`(x_t, x_{t + \mathrm{lag}})` of one or more observed signals.
 
@@ -94,10 +105,7 @@ class Trajectories:
     ) -> None:
         domain = None if domain is None else as_domain(domain)
         lag, reversible = whole_number(lag, "lag"), as_flag(reversible, "reversible")
-        x = as_signal(x, domain)
-        domain = domain or domain_of_codes(_signals_in(x))
-        recordings, lengths = as_recordings(x, weights, lag, domain)
-        signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
+        recordings, lengths, signal, domain = read_input(x, weights, lag, domain)
         self.dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
 
     @classmethod

@@ -20,6 +20,7 @@ from ..spaces.domains import (
     Array,
     Domain,
     as_domain,
+    as_given,
     describe,
     embed,
     flatten,
@@ -360,7 +361,7 @@ class TransitionKernel(BivariateFunction):
                 raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
             self._check_inside(starts)
             starts = np.repeat(starts, count // len(starts), axis=0)
-        paths = self._paths(starts, steps, rng)
+        paths = as_given(self.domain, self._paths(starts, steps, rng))
         return paths[0] if walkers is None else paths
 
     def _paths(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
@@ -453,7 +454,7 @@ class TransitionKernel(BivariateFunction):
 
     def _log_pairs(self, x: Array, y: Array) -> Array:
         with np.errstate(divide="ignore"):
-            return np.log(self(x, y))
+            return np.log(in_chunks(lambda i: self.at_pairs(x[i], y[i]), np.arange(len(x)), 8))
 
     def committor(self, A: Region, B: Region) -> Function:
         """Return the probability of reaching B before A, as a function of the start.
@@ -516,7 +517,10 @@ class TransitionKernel(BivariateFunction):
             )
 
     def __getstate__(self) -> dict[str, object]:
-        kept = {name: vars(self)[name] for name in ("weight", "_normalized", "_lag", "nodes", "ignores_memory")}
+        kept = {
+            name: vars(self)[name]
+            for name in ("weight", "_normalized", "_lag", "nodes", "ignores_memory")
+        }
         return {**kept, "_chains": {}}
 
     def __repr__(self) -> str:

@@ -114,7 +114,9 @@ class Windows:
         return Covariance(sums, np.bincount(self.blocks[: len(weights)], weights, BLOCKS))
 
 
-def levels(views: Sequence[Sequences], tables: Sequence[Array], longest: float = np.inf) -> list[Level]:
+def levels(
+    views: Sequence[Sequences], tables: Sequence[Array], longest: float = np.inf
+) -> list[Level]:
     """Return the covariances at the lags 1, 2, 4 and so on, as far as enough pairs remain.
 
     `tables` hold the centred functions at the samples of each view. A view of spaced samples covers
@@ -128,7 +130,7 @@ def levels(views: Sequence[Sequences], tables: Sequence[Array], longest: float =
 
 
 def _levels(windows: Windows, stride: int, longest: float) -> Iterator[Level]:
-    if windows.n_pairs(2) < _FEWEST_PAIRS:
+    if windows.n_pairs(1) < _FEWEST_PAIRS:
         return
     variance, middle = windows.covariance(0), windows.covariance(2)
     yield Level(stride, 1, stride, windows.n_pairs(1), variance, windows.covariance(1), middle)

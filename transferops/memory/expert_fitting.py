@@ -59,7 +59,10 @@ class WeightedRows:
         offsets, residuals = np.zeros((2, count, r, p + r))
         offsets[:, :, 0], offsets[:, :, 1 : 1 + r] = -experts.centers, np.eye(r)
         residuals[:, :, :p], residuals[:, :, p:] = -experts.slopes.swapaxes(1, 2), np.eye(r)
-        maps = [np.linalg.solve(experts.spreads, offsets), np.linalg.solve(experts.noises, residuals)]
+        maps = [
+            np.linalg.solve(experts.spreads, offsets),
+            np.linalg.solve(experts.noises, residuals),
+        ]
         forms = -sum(each.swapaxes(1, 2) @ each for each in maps)
         forms[:, 0, 0] += 2 * np.log(experts.weights)
         forms[:, 0, 0] -= 2 * np.linalg.slogdet(experts.spreads @ experts.noises)[1]
@@ -157,10 +160,14 @@ def fit_experts(
         best, failures = (experts, 0) if better else (best, failures + 1)
     if best is single:
         return single, whole
-    return best, _improve(everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole)
+    return best, _improve(
+        everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole
+    )
 
 
-def linear_fit(regressors: Array, target: Array, weights: Array, floor: Array) -> tuple[Array, Array]:
+def linear_fit(
+    regressors: Array, target: Array, weights: Array, floor: Array
+) -> tuple[Array, Array]:
     """Return the weighted least-squares slopes, and the Cholesky factor of the residuals."""
     weighted = regressors.T * (weights / weights.sum())
     gram = weighted @ regressors

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.dataset import Labels
 from ..data.pairs import Recording
-from ..spaces.domains import Array, Axis
+from ..data.sequences import Sequences
+from ..spaces.domains import Array, Axis, flatten
 from ..spaces.partitions import Partition
 from ..spectral.clustering import Clustering, NearestCenter, Regions, central_points
 from ..spectral.dynamics import Dynamics
@@ -52,14 +56,19 @@ class HiddenClustering(Clustering):
     @property
     def representatives(self) -> Array:
         points, weights = self.dynamics.support
-        return central_points(self.domain, points, weights[:, None] * self.memberships(points))
+        return central_points(self.domain, points, weights[:, None] * self._chances(points))
 
     def memberships(self, x: ArrayLike) -> Array:
+        points, shape = flatten(self.domain, x)
+        return Sequences(points, points[:0]).table(self._chances, np.nan).reshape(*shape, -1)
+
+    def _chances(self, points: Array) -> Array:
         rule = self.regions.rule
-        shares = np.maximum(rule.embedding(x) - rule.centers[0] + np.eye(len(rule))[0], 0)
+        estimates = rule.embedding.evaluate(points) - rule.centers[0] + np.eye(len(rule))[0]
+        shares = np.maximum(estimates, 0)
         return shares / shares.sum(axis=-1, keepdims=True)
 
-    def _decode(self, recording: Recording) -> Array:
+    def label_recording(self, recording: Recording) -> Array:
         return self.chain.decode(recording.states, recording.breaks)
 
 
@@ -67,7 +76,7 @@ class HiddenStates:
     """The best hidden chain from several first labellings, and what follows from it."""
 
     def __init__(
-        self, split: Split, others: list[Array], boxes: Partition, dynamics: Dynamics
+        self, split: Split, others: Sequence[Array], boxes: Partition, dynamics: Dynamics
     ) -> None:
         features, count = split.features, split.count
         self._features, redundancy = features, _redundancy(split)
@@ -106,7 +115,9 @@ class HiddenStates:
         for i, j in zip(*np.nonzero(1 - np.eye(len(matrix)))):
             moved = matrix.copy()
             moved[i, j], moved[i, i] = moved[i, j] + errors[i, j], moved[i, i] - errors[i, j]
-            variances += (np.linalg.matrix_power(moved, lag) - self.clustering.transition_matrix) ** 2
+            variances += (
+                np.linalg.matrix_power(moved, lag) - self.clustering.transition_matrix
+            ) ** 2
         return np.sqrt(variances)
 
     def boundary_errors(self) -> Array:
@@ -118,22 +129,23 @@ class HiddenStates:
         blocks, step = features.samples.blocks, _DIFFERENCE_STEP * regions.domain.length
 
         def lead(slopes: Array, x: Array) -> Array:
-            chances = slopes[0] + (features.functions(x) - features.mean) @ slopes[1:]
+            chances = (
+                slopes[0]
+                + (features.functions.evaluate(regions.domain.factors[0].wrap(x)) - features.mean)
+                @ slopes[1:]
+            )
             index = np.arange(len(x))
             return chances[index, labels[1:]] - chances[index, labels[:-1]]
 
         sums = [
             _sums(features, self.posterior.probabilities, slice(*ends))
-            for ends in zip(*[blocks.searchsorted(np.unique(blocks), side) for side in _SIDES])
+            for ends in pairwise(blocks.searchsorted(np.arange(blocks[-1] + 2)))
         ]
         grams, products = map(np.array, zip(*sums))
         replicates = np.linalg.pinv(grams.sum(0) - grams) @ (products.sum(0) - products)
         rise = lead(self._slopes, boundaries + step) - lead(self._slopes, boundaries - step)
         errors = jackknife_error(np.array([lead(each, boundaries) for each in replicates]))
         return np.minimum(errors * 2 * step / np.maximum(rise, 1e-300), regions.domain.length)
-
-
-_SIDES = ("left", "right")
 
 
 def _sums(features: Features, probabilities: Array, rows: slice) -> tuple[Array, Array]:

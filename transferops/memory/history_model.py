@@ -115,10 +115,15 @@ class BoxSteps:
         marginals = counts.sum(axis=1) + _UNSEEN / n
         marginals /= marginals.sum(axis=1, keepdims=True)
         totals = counts.sum(axis=2)
-        others, rows = np.maximum(counts[:, x, y] - weights, 0), np.maximum(totals[:, x] - weights, 0)
+        others, rows = (
+            np.maximum(counts[:, x, y] - weights, 0),
+            np.maximum(totals[:, x] - weights, 0),
+        )
 
         def score(strength: float) -> float:
-            return np.sum(weights * np.log((others + strength * marginals[:, y]) / (rows + strength)))
+            return np.sum(
+                weights * np.log((others + strength * marginals[:, y]) / (rows + strength))
+            )
 
         strength = max(_PRIOR_STRENGTHS, key=score)
         matrices = (counts + strength * marginals[:, None]) / (totals[:, :, None] + strength)
@@ -134,7 +139,9 @@ class BoxSteps:
         from ..runtime.compiled import switching_chain
 
         start = self.boxes.locate(history.values[-1:])[0]
-        visited = switching_chain(_cumulative(self.matrices), states, start, rng.random(len(states)))
+        visited = switching_chain(
+            _cumulative(self.matrices), states, start, rng.random(len(states))
+        )
         return self.boxes.sample(visited, rng)
 
     def forecast(
@@ -158,7 +165,7 @@ def fit_expert_steps(
     timescale: float,
 ) -> StepModel:
     """Fit a mixture of autoregressions in each state, whose probabilities are given."""
-    decays = _DECAYS[1 / (1 - _DECAYS) <= min(_LONGEST_AVERAGE * len(samples), 3 * timescale + 10)]
+    decays = _DECAYS[min(_LONGEST_AVERAGE * len(samples), 3 * timescale + 10) >= 1 / (1 - _DECAYS)]
     starts = samples.starts(1)
     starts = starts[:: -(-len(starts) // _FITTED_STEPS)]
     steps = ObservedSteps(

@@ -5,8 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..spaces.domains import Array
-from .correlations import SIGNIFICANT, Directions, Level, Windows, jackknife_error, levels
-from .correlations import quadratic_forms
+from .correlations import (
+    SIGNIFICANT,
+    Directions,
+    Level,
+    Windows,
+    jackknife_error,
+    levels,
+    quadratic_forms,
+)
 from .features import Features
 
 # A smaller error in a correlation passes, however long the signal is. An error of 10% in a
@@ -34,7 +41,9 @@ def prediction_error(features: Features, lag: int) -> float | None:
     worst = 0.0
     for level in found[1:]:
         own = Directions.of(level)
-        vectors = np.hstack([d.vectors[:, : min(d.count, _TESTED_DIRECTIONS)] for d in (first, own)])
+        vectors = np.hstack(
+            [d.vectors[:, : min(d.count, _TESTED_DIRECTIONS)] for d in (first, own)]
+        )
         observed = np.concatenate([level.first.mean[None], level.first.jackknife])
         excess = observed - gram @ _window_power(step, level, lag)
         errors = quadratic_forms(excess, vectors) / quadratic_forms(level.variance.mean, vectors)

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..spaces.domains import Array
-from ..spaces.domains import Array
 from .correlations import Level, jackknife_error
 
 _AGREEMENT = 2.5  # standard errors within which the estimates at two lags count as equal

@@ -43,6 +43,11 @@ class Split:
         """The number of states."""
         return len(self.processes) + 1
 
+    @property
+    def is_distinct(self) -> bool:
+        """Whether the smoothed functions gather at one level for each state."""
+        return self.spread < _CRISP
+
     @cached_property
     def has_rare_state(self) -> bool:
         """Whether some state is both small and seldom entered."""
@@ -85,6 +90,13 @@ def split_along(features: Features, basis: Array, reversible: bool) -> Split:
     return Split(features, processes, nearest(embedded, centers), float(spread))
 
 
+def split_of_labels(features: Features, labels: Array, count: int, reversible: bool) -> Split:
+    """Take given labels as states, with the processes that tell them apart."""
+    means = features.values.T @ np.eye(count)[labels]
+    basis = np.linalg.svd(means, full_matrices=False)[0][:, : count - 1]
+    return Split(features, slow_processes(features.levels, basis, reversible), labels, 0.0)
+
+
 def count_states(features: Features, reversible: bool, drifts: bool) -> Split | None:
     """Return the split into the most states that are distinct, or None if there is none.
 
@@ -110,7 +122,10 @@ def count_states(features: Features, reversible: bool, drifts: bool) -> Split | 
 def _has_gap(features: Features, split: Split, reversible: bool) -> bool:
     """Say whether the slowest process stands alone."""
     directions = features.leading(1)
-    if directions.count < 2 or directions.correlations[1] < _NEGLIGIBLE * directions.correlations[0]:
+    if (
+        directions.count < 2
+        or directions.correlations[1] < _NEGLIGIBLE * directions.correlations[0]
+    ):
         return True
     following = slow_processes(features.levels, directions.vectors[:, 1:2], reversible)[0]
     return split.processes[0].timescale > _TWO_STATE_GAP * following.timescale

@@ -62,7 +62,8 @@ class ExpressionDynamics:
     def _density(self, space: L2) -> Function:
         if not isinstance(space, SampleSpace):
             return space.density
-        if isinstance(self._dictionary, Steps):  # Ulam's method comes with its own histogram
+        if isinstance(self._dictionary, Steps) and self._dictionary.values is None:
+            # Ulam's method comes with its own histogram.
             shares = np.diag(space.real_gram(self._dictionary))
             return histogram(
                 self._dictionary.partition, shares * space.dataset.source.effective_pairs

@@ -9,7 +9,6 @@ import numpy as np
 
 from .domains import Array, Domain, columns, from_columns, wrap
 from .function_sets import Functions
-from .functions import in_chunks
 from .partitions import Partition
 
 
@@ -69,9 +68,12 @@ def unrolled(domain: Domain, cuts: Array, points: Array) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OnSlowCoordinates(Functions):
-    """Functions of the slow coordinates, as functions on the whole domain."""
+    """Functions of the slow coordinates, as functions on the whole domain.
 
-    basis: Functions
+    With no `basis`, they are the slow coordinates themselves.
+    """
+
+    basis: Functions | None
     coordinates: Coordinates
 
     @property
@@ -79,10 +81,11 @@ class OnSlowCoordinates(Functions):
         return self.coordinates.domain
 
     def __len__(self) -> int:
-        return len(self.basis)
+        return self.coordinates.n_slow if self.basis is None else len(self.basis)
 
     def evaluate(self, points: Array) -> Array:
-        return in_chunks(lambda x: self.basis.evaluate(self.coordinates.slow(x)), points, len(self))
+        slow = self.coordinates.slow(points)
+        return columns(slow).T if self.basis is None else self.basis.evaluate(slow)
 
 
 @dataclass(frozen=True, eq=False)

@@ -385,6 +385,11 @@ def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     return wrap(domain, points.reshape(-1, d)), points.shape[:-1]
 
 
+def as_given(domain: Domain, points: Array) -> Array:
+    """Return points as a user would write them: codes become their names."""
+    return domain.decode(points) if isinstance(domain, Categories) else points
+
+
 def is_missing(points: Array) -> Array:
     """Return for each point whether any of its coordinates is NaN."""
     return np.logical_or.reduce(np.isnan(columns(points)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +10,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.dataset import Labels
+from ..data.array_source import label_each
+from ..data.dataset import Labels, joined_labels
+from ..data.inputs import SignalLike
 from ..data.moments import Labelling
+from ..data.pairs import LazyArray, Recording
+from ..data.trajectories import read_input
 from ..errors import UnavailableError
-from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing
+from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing, wrap
 from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
 from ..spaces.partitions import Cells
@@ -62,6 +66,7 @@ class Regions:
         axis, points, labels = self.domain, self.points, self.support_labels
         if not isinstance(axis, Axis):
             raise UnavailableError("Only clusters on a line have boundaries. Use predict(x).")
+        points, labels = np.sort(points), labels[np.argsort(points)]
         if axis.periodic:
             points = np.append(points, points[0] + axis.length)
             labels = np.append(labels, labels[0])
@@ -85,19 +90,30 @@ class Regions:
         edges = np.concatenate([[self.domain.a], boundaries, [self.domain.b]])
         return Cells(self.domain, np.unique(edges)), clusters[np.diff(edges) > 0]
 
+    def locate(self, points: Array) -> Array:
+        """Return the cluster of each point, and -1 for a missing one."""
+        sets, cluster = self.pieces
+        labels, known = np.full(len(points), -1), ~is_missing(points)
+        labels[known] = cluster[sets.locate(wrap(self.domain, points[known]))]
+        return labels
+
     @cached_property
     def representatives(self) -> Array:
         """For each cluster, its weighted point that is nearest to its mean."""
-        coordinates = embed(self.domain, self.points)
-        if self.points.ndim > 1:
-            axes = self.domain.factors
-            coordinates = coordinates / [a.length for a in axes for _ in range(1 + a.periodic)]
-        chosen = []
-        for cluster in range(len(self.rule)):
-            inside = np.flatnonzero(self.support_labels == cluster)
-            mean = np.average(coordinates[inside], axis=0, weights=self.weights[inside])
-            chosen.append(inside[((coordinates[inside] - mean) ** 2).sum(axis=1).argmin()])
-        return self.points[chosen]
+        member = np.eye(len(self.rule))[self.support_labels]
+        return central_points(self.domain, self.points, self.weights[:, None] * member)
+
+
+def central_points(domain: Domain, points: Array, weights: Array) -> Array:
+    """For each column of weights, return the point of positive weight nearest to their mean."""
+    coordinates = embed(domain, points)
+    if points.ndim > 1:
+        coordinates = coordinates / [
+            a.length for a in domain.factors for _ in range(1 + a.periodic)
+        ]
+    means = weights.T @ coordinates / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
+    distances = ((coordinates - means[:, None]) ** 2).sum(axis=2)
+    return points[np.where(weights.T > 0, distances, np.inf).argmin(axis=1)]
 
 
 class Clustering(Tabular):
@@ -139,23 +155,63 @@ class Clustering(Tabular):
         return self.regions.intervals[0].copy()
 
     def predict(self, x: ArrayLike) -> Array:
-        """Return the cluster of each point.
+        """Return the best guess of the cluster from each point alone.
 
         Parameters
         ----------
         x : array_like
-            Points of the domain, in an array of any shape.
+            Points of the domain, in an array of any shape, or a list of arrays of different lengths.
 
         Returns
         -------
         ndarray of int
-            The cluster of each point, and -1 for a missing one.
+            The cluster of each point, and -1 for a missing one. Such a list gives a list.
         """
+        if isinstance(x, (list, tuple)) and _differ_in_length(x):
+            return [self.predict(each) for each in x]  # type: ignore[return-value]
         points, shape = flatten(self.domain, x)
-        sets, cluster = self.regions.pieces
-        labels, known = np.full(len(points), -1), ~is_missing(points)
-        labels[known] = cluster[sets.locate(points[known])]
-        return labels.reshape(shape)[()]
+        return self.regions.locate(points).reshape(shape)[()]
+
+    def decode(self, trajectory: SignalLike) -> Labels:
+        """Return the cluster of each sample of a signal, using its neighbours in time.
+
+        For hidden states this is the most probable state given the whole signal. For a Markov
+        signal it is the same as `predict`.
+
+        Parameters
+        ----------
+        trajectory : array_like, Signal, or list of these
+            Anything that `Trajectories` takes.
+
+        Returns
+        -------
+        ndarray of int, or list of these
+            One label for each row that was given, and -1 for a missing value.
+
+        References
+        ----------
+        L. R. Rabiner, "A tutorial on hidden Markov models and selected applications in speech
+        recognition", Proceedings of the IEEE 77 (1989).
+        """
+        recordings, lengths, signal, _ = read_input(trajectory, None, 1, self.domain)
+        return joined_labels(list(map(self.label_recording, recordings)), lengths, signal)
+
+    def label_recording(self, recording: Recording) -> LazyArray:
+        """Label the samples of one recording.
+
+        :meta private:
+
+        Parameters
+        ----------
+        recording : Recording
+            Samples in the order of time.
+
+        Returns
+        -------
+        ndarray of int
+            The labels, in the same order.
+        """
+        return label_each(self.regions.locate, recording.states)
 
     @property
     def labels(self) -> Labels:
@@ -168,7 +224,7 @@ class Clustering(Tabular):
             if nodes:
                 self.known_labels = self.predict((np.arange(len(nodes)) + 0.5) / len(nodes))
             elif dataset is not None:
-                self.known_labels = dataset.labels(self.predict)
+                self.known_labels = dataset.labels(self.label_recording)
             else:
                 raise UnavailableError("There are no samples here to label. Use predict(x).")
         return self.known_labels
@@ -258,13 +314,21 @@ class Clustering(Tabular):
         return Table(title, headings, rows)
 
 
+def _differ_in_length(parts: Sequence[object]) -> bool:
+    if not parts or not isinstance(parts[0], Sized) or isinstance(parts[0], str):
+        return False
+    return len({len(each) if isinstance(each, Sized) else -1 for each in parts}) > 1
+
+
 def find_clusters(embedding: Functions, n: int, dynamics: Dynamics) -> Clustering:
     """Run k-means on the embedded support, and number the clusters from left to right."""
     points, weights = dynamics.support
     embedded = embedding.evaluate(points)
     centers = kmeans(embedded, weights, n)
     used, position = np.unique(nearest(embedded, centers), return_index=True)
-    if points.ndim > 1:
+    if points.ndim == 1:
+        position = points[position]
+    else:
         unordered = Regions(NearestCenter(embedding, centers[used]), dynamics.support)
         position = unordered.representatives[:, 0]
     return Clustering(NearestCenter(embedding, centers[used[np.argsort(position)]]), dynamics)

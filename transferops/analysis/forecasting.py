@@ -1,0 +1,98 @@
+"""Forecasts, simulations and scores of an analysis, with or without memory."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..data.inputs import SignalLike, as_trajectories
+from ..data.sequences import Sequences
+from ..data.trajectories import Trajectories
+from ..errors import InputError
+from ..kernels.expert_kernel import ExpertKernel
+from ..kernels.forecast import Forecast
+from ..kernels.transition_kernel import TransitionKernel
+from ..memory.history_model import HistoryModel
+from ..spaces.domains import Array, Domain, as_given, columns, flatten, from_columns
+
+_TAIL = 0.01  # share of an axis over which a table's density falls to a quarter, beyond its end
+
+
+def as_sequences(x: SignalLike | Trajectories, domain: Domain) -> Sequences:
+    """Load any signal, or a single point."""
+    if isinstance(x, Trajectories):
+        return Sequences.of(
+            [piece for each in x.dataset.recordings for piece in each.pieces], domain
+        )
+    if np.isscalar(x) or (domain.dimension > 1 and _is_one_point(x, domain.dimension)):
+        return Sequences(flatten(domain, np.asarray(x))[0], np.zeros(1, int))
+    samples = Sequences.of(as_trajectories(x, domain)[0], domain)
+    if np.isinf(samples.values).any():
+        raise InputError("The signal has infinite values. Replace them by NaN.")
+    return samples
+
+
+def _is_one_point(x: object, dimension: int) -> bool:
+    if isinstance(x, (list, tuple)):
+        return len(x) == dimension and np.isscalar(x[0])
+    return getattr(x, "shape", None) == (dimension,)
+
+
+def forecast(
+    kernel: TransitionKernel, model: HistoryModel | None, history: Sequences, steps: int
+) -> Forecast:
+    """Forecast from the last run of a history. Missing samples at its end count as time passed."""
+    rows = np.flatnonzero(history.valid & (history.runs == history.runs[-1:].sum()))
+    if not len(rows):
+        raise InputError("The history has no value to forecast from. Pass at least one sample.")
+    passed, known = len(history) - 1 - rows[-1], slice(rows[0], rows[-1] + 1)
+    if model is not None:
+        recent = Sequences(history.values[known], history.runs[known] * 0)
+        return model.forecast(recent, int(steps * kernel.lag + passed))
+    last = history.values[rows[-1:]]
+    last = last if isinstance(kernel, ExpertKernel) else _nearest_inside(kernel.domain, last)[0]
+    return kernel.forecast(as_given(kernel.domain, last), steps + int(passed // kernel.lag))
+
+
+def simulate(
+    kernel: TransitionKernel,
+    model: HistoryModel | None,
+    steps: int,
+    start: ArrayLike | None,
+    rng: np.random.Generator,
+) -> Array:
+    """Return ``steps + 1`` states that are one lag apart."""
+    if model is None:
+        return kernel.walk(steps, start, rng)
+    limits.check(
+        steps * kernel.lag + 1, limits.WALK_STATES, "states", "Simulate in several pieces."
+    )
+    first = None if start is None else flatten(kernel.domain, start)[0]
+    if first is not None and (len(first) != 1 or not kernel.domain.contains(start).all()):
+        raise InputError(f"start must be one point of {kernel.domain!r}.")
+    return as_given(kernel.domain, model.simulate(steps * kernel.lag, first, rng)[:: kernel.lag])
+
+
+def score(kernel: TransitionKernel, model: HistoryModel | None, samples: Sequences) -> float:
+    """Return the mean log-density of the samples that have a predecessor."""
+    lag = kernel.lag if model is None else 1
+    starts = samples.starts(lag)
+    if not len(starts):
+        raise InputError(f"The trajectory is too short: it has no valid pair at lag {lag}.")
+    if model is not None:
+        return float(model.log_densities(samples).mean())
+    x, y = samples.values[starts], samples.values[starts + lag]
+    if isinstance(kernel, ExpertKernel):
+        return float(kernel.model.log_densities(kernel.model.at_rest(x), y).mean())
+    (x, _), (y, beyond) = _nearest_inside(kernel.domain, x), _nearest_inside(kernel.domain, y)
+    densities = kernel.weight.at_pairs(x, y) / kernel.degrees(x)
+    return float(np.mean(np.log(densities) - 2 * np.log1p(beyond / _TAIL)))
+
+
+def _nearest_inside(domain: Domain, points: Array) -> tuple[Array, Array]:
+    """Return the nearest points of the domain, and their distances in lengths of the axes."""
+    axes = list(zip(domain.factors, columns(points)))
+    inside = [np.clip(x, axis.a, axis.b) for axis, x in axes]
+    distances = sum(np.abs(x - near) / axis.length for (axis, x), near in zip(axes, inside))
+    return from_columns(inside), np.asarray(distances)

@@ -1,0 +1,210 @@
+"""The stage of `analyze` that tests for memory, and finds the states behind a noisy signal."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from ..memory.features import Features
+from ..memory.hidden_clustering import HiddenStates
+from ..memory.history_model import BoxSteps, HistoryModel, StepModel, fit_expert_steps
+from ..memory.markov_test import TOLERANCE, prediction_error
+from ..memory.processes import SlowProcess, slow_processes
+from ..memory.states import Split, count_states, split_along, split_of_labels
+from ..spaces.coordinates import OnSlowCoordinates
+from ..spaces.domains import Array
+from ..spaces.function_sets import Functions, Joined
+from ..spaces.partitions import Cells, Partition
+from ..spaces.piecewise import Steps
+from ..spaces.point_masses import PointMasses
+from ..spectral.clustering import Clustering
+from ..spectral.decompositions import clustering_into
+from . import diagnostics
+from .request import Request
+from .stages import Balance, Selection, StepSpectrum
+
+# Functions and boxes for m samples: this many times sqrt(m), within bounds for a line and a box.
+_FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 0.5, 6, (32, 100)
+_BOXES, _FEWEST_BOXES, _MOST_BOXES = (0.15, 1.0), 6, (64, 400)
+_DISCRETE_REGIMES = 3  # they carry the memory of a discrete signal that has no distinct states
+_BURN_IN_TIMESCALES, _LONGEST_BURN_IN = 5, 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """The outcome of the tests on the order of the samples. With no features, none was possible."""
+
+    features: Features | None = None
+    error: float | None = None
+    trend: bool = False
+    period: float | None = None
+
+    @property
+    def is_markov(self) -> bool | None:
+        """Whether single steps predict the longer lags."""
+        return None if self.error is None else bool(self.error <= TOLERANCE)
+
+    @property
+    def drifts(self) -> bool:
+        """Whether there is a trend or an oscillation."""
+        return self.trend or self.period is not None
+
+
+def _size(balance: Balance, factor: float, fewest: int, most: tuple[int, int]) -> int:
+    count = factor * np.sqrt(balance.prepared.views[0].valid.sum())
+    return int(np.clip(count, fewest, most[balance.prepared.geometry.dimension > 1]))
+
+
+def check_memory(
+    balance: Balance, selection: Selection, spectrum: StepSpectrum, request: Request
+) -> Memory:
+    """Test the Markov property, and look for a trend and an oscillation."""
+    prepared, data = balance.prepared, balance.data
+    if not prepared.views:
+        return Memory()
+    dictionary = _dictionary(balance, selection, spectrum.clustering)
+    features = Features.of(dictionary, prepared.views, request.clusters or 0)
+    if not features.levels:
+        return Memory()
+    linear = np.empty((len(prepared.views[-1]), 0))
+    if not balance.has_codes and not any(axis.periodic for axis in data.domain.factors):
+        linear = prepared.views[-1].table(OnSlowCoordinates(None, prepared.coordinates).evaluate)
+    trend = spectrum.all_values[1:2].sum() < 1 - 1e-9 and diagnostics.has_trend(features, linear)
+    error = prediction_error(features, data.lag)
+    return Memory(features, error, bool(trend), diagnostics.period(features, linear))
+
+
+def _dictionary(balance: Balance, selection: Selection, clustering: Clustering) -> Functions:
+    """Return functions that resolve the slow ones well, since what they miss looks like memory."""
+    prepared, domain = balance.prepared, balance.data.domain
+    if balance.has_codes:
+        return selection.used.functions
+    size = _size(balance, _FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
+    parts = [balance.candidates.of_size(size).functions]
+    if isinstance(cells := clustering.regions.pieces[0], Cells) and 1 < len(cells) <= size:
+        parts.append(Steps(cells))
+    if domain.dimension > 1 and not any(axis.periodic for axis in domain.factors):
+        parts.append(OnSlowCoordinates(None, prepared.coordinates))
+    return Joined(tuple(parts))
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenModel:
+    """The description of a signal with memory.
+
+    Attributes
+    ----------
+    clustering : Clustering
+    states : HiddenStates or None
+        None if the clusters are those of single steps, or there is only one.
+    distinct : bool
+        Whether the data itself points to these clusters.
+    processes : list of SlowProcess
+    history : HistoryModel
+    alternatives : list of Clustering
+        The best divisions of a signal that has one cluster.
+    """
+
+    clustering: Clustering
+    states: HiddenStates | None
+    distinct: bool
+    processes: list[SlowProcess]
+    history: HistoryModel
+    alternatives: list[Clustering] = field(default_factory=list)
+
+
+class _Finder:
+    """Fits hidden chains with any number of states to one signal."""
+
+    def __init__(self, balance: Balance, spectrum: StepSpectrum, features: Features) -> None:
+        self.features, self._spectrum, self._reversible = (
+            features,
+            spectrum,
+            balance.data.reversible,
+        )
+        factor = _BOXES[balance.prepared.geometry.dimension > 1]
+        size = _size(balance, factor, _FEWEST_BOXES, _MOST_BOXES)
+        self.boxes: Partition = balance.prepared.geometry.boxes(size)
+
+    def fit(self, split: Split, others: tuple[Array, ...] = ()) -> HiddenStates:
+        return HiddenStates(split, others, self.boxes, self._spectrum.decomposition.dynamics)
+
+    def of_clusters(self, clustering: Clustering) -> Split:
+        """Label the samples one by one, with clusters of single steps."""
+        labels = self.features.samples.table(clustering.regions.locate)
+        return split_of_labels(self.features, labels, clustering.n_clusters, self._reversible)
+
+    def forced(self, count: int) -> tuple[HiddenStates, Split] | None:
+        """Fit so many states, from whichever first labels lead to the best likelihood."""
+        vectors, splits = self.features.leading(count - 1).vectors, []
+        for last in range(count - 2, min(count, vectors.shape[1])):  # the last one, or the next
+            with suppress(InputError):
+                basis = vectors[:, [*range(count - 2), last]]
+                splits.append(split_along(self.features, basis, self._reversible))
+        if not splits:
+            return None
+        others = [split.labels for split in splits[1:]]
+        if self._spectrum.clustering.n_clusters == count:
+            others.append(self.of_clusters(self._spectrum.clustering).labels)
+        return self.fit(splits[0], tuple(others)), splits[0]
+
+
+def model_memory(
+    balance: Balance, spectrum: StepSpectrum, memory: Memory, request: Request
+) -> HiddenModel:
+    """Find the states and their timescales, and fit the law of the next sample."""
+    features, reversible = memory.features, balance.data.reversible
+    assert features is not None
+    finder, plain = _Finder(balance, spectrum, features), spectrum.clustering
+    states, distinct = None, False
+    if request.clusters is None:
+        split = count_states(features, reversible, memory.drifts)
+        # Noise cannot open a gap in the spectrum of single steps, so clusters seen there are real.
+        if spectrum.gap.clear and plain.n_clusters > (split.count if split else 1):
+            split = None if memory.drifts else finder.of_clusters(plain)
+        states, distinct = (finder.fit(split), True) if split else (None, spectrum.gap.clear)
+    elif request.clusters > 1 and (found := finder.forced(request.clusters)):
+        states, distinct = found[0], found[1].is_distinct
+    clustering = states.clustering if states else plain
+
+    basis = states.basis if states else features.leading(1).vectors[:, :1]
+    processes = slow_processes(features.levels, basis, reversible)
+    single = clustering.n_clusters == 1 and features.leading(1).count > 0
+    fits = (finder.forced(count) for count in (2, 3)) if single else ()
+    alternatives = [found[0] for found in fits if found]
+    regimes = states
+    if regimes is None and alternatives and isinstance(balance.data.boxes, PointMasses):
+        regimes = alternatives[-1]
+    history = _history(balance, regimes, processes[0].timescale)
+    divisions = [each.clustering for each in alternatives]
+    return HiddenModel(clustering, states, distinct, processes, history, divisions)
+
+
+def _history(balance: Balance, states: HiddenStates | None, timescale: float) -> HistoryModel:
+    prepared, samples, boxes = balance.prepared, balance.prepared.views[0], balance.data.boxes
+    transitions, populations, shares = np.ones((1, 1)), np.ones(1), np.ones((len(samples), 1))
+    if states is not None:
+        chain, shares = states.clustering.chain, states.posterior.probabilities
+        transitions, populations = chain.transitions, chain.populations
+    steps: StepModel
+    if isinstance(boxes, PointMasses):
+        steps = BoxSteps.fit(samples, boxes, shares)
+    else:
+        coordinates, floor = prepared.coordinates, prepared.noise_floor
+        steps = fit_expert_steps(samples, coordinates, floor, shares, timescale)
+    burn_in = int(min(_BURN_IN_TIMESCALES * timescale, _LONGEST_BURN_IN, len(samples))) + 1
+    return HistoryModel(
+        transitions, populations, steps, samples.values[samples.valid][-1:], burn_in
+    )
+
+
+def plain_alternatives(spectrum: StepSpectrum) -> list[Clustering]:
+    """Return the best divisions of a Markov signal that has one cluster."""
+    found = []
+    for count in range(2, min(3, spectrum.gap.supported, len(spectrum.decomposition)) + 1):
+        with suppress(InputError):
+            found.append(clustering_into(spectrum.decomposition, count))
+    return found

@@ -1,0 +1,106 @@
+r"""The kernel that `analyze` learns for measurements on a line.
+
+Its weight is the joint density of a pair: a mixture of
+
+- the series :math:`\mu(x) \, k_+(x, y) \, \nu(y)`, averaged over the best choices and clipped,
+- a kernel density estimate, which matters only with under a few thousand pairs,
+- a heavy-tailed AR(1), whose share is cross-validated,
+- and a random walk worth some pairs, which takes over where the data never went.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.dataset import Dataset
+from ..spaces.domains import Array
+from ..spaces.functions import Function
+from ..spectral.reconstruction import FEWEST_INTERVALS, TableLayout
+from .autoregression import Autoregression
+from .box_counts import PRIOR_PAIRS, BoxCounts, Fold
+from .pair_density import PairDensity
+from .series import AveragedSeries, Choice, LearnedKernel, balanced, mixture_text
+
+_TAIL_PAIRS = 300  # like the prior pairs, but only beyond the bulk of a persistent signal
+_LITTLE_DATA = 600  # with this many pairs, the series and the density estimate count alike
+_INDIFFERENCE = 2  # nats over all held-out pairs; a smaller difference is taken as a tie
+_NEGLIGIBLE_SHARE = 0.005
+_MOST_INTERVALS = 768  # of the table
+_SHARES = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.06, *np.linspace(0.1, 1, 10)])
+
+
+class Mixture:
+    """The parts of the joint density as tables, fitted on any of the blocks of time."""
+
+    def __init__(
+        self, data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
+    ) -> None:
+        self._data, self._axis, self._n_pairs = data, data.domain.factors[0], binned.n_pairs
+        self.autoregression = Autoregression.fit(self._axis, binned.pairs)
+        # The table must resolve one step of the walk.
+        steps = self._axis.length / self.autoregression.scale
+        intervals = int(np.clip(2 * steps, FEWEST_INTERVALS, _MOST_INTERVALS))
+        self.layout = TableLayout.of(data.boxes, intervals)
+        self._points, self._volumes = self.layout.points, self.layout.volumes
+        walk = Autoregression.fit(self._axis, binned.pairs, walk=True)
+        self._walk_steps = walk.table(self._points, self._volumes)
+        self._series = AveragedSeries(data, choices, self._points)
+        share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
+        self.density_share = share if share > _NEGLIGIBLE_SHARE else 0.0
+        self._density = PairDensity(binned, folds) if self.density_share else None
+
+    def _prior(self, mu: Array, line: Autoregression) -> Array:
+        pairs = np.full(len(mu), float(PRIOR_PAIRS))
+        if not self._axis.periodic:
+            # A persistent signal that passes its old extremes is likelier to stay than to return.
+            below = np.cumsum(mu * self._volumes)
+            beyond = np.exp(-np.minimum(below, below[-1] - below) * np.sqrt(self._n_pairs))
+            persistence = np.clip(line.slope, 0, 1) ** 2
+            pairs += min(_TAIL_PAIRS, self._n_pairs / 10) * persistence * beyond
+        return pairs[:, None] * self._walk_steps / (self._n_pairs * self._axis.length)
+
+    def tables(self, used: Array, mu: Function, nu: Function, line: Autoregression) -> list[Array]:
+        """Return the joint density with no share for the AR(1), and with the whole share."""
+        before, after = mu.evaluate(self._points), nu.evaluate(self._points)
+        learned = self._series.table(used) * np.outer(before, after)
+        if self._density is not None:
+            smooth = self._density.joint(used, self._points, self._volumes)
+            learned += self.density_share * (smooth - learned)
+        linear = before[:, None] * line.table(self._points, self._volumes)
+        prior = self._prior(before, line)
+        return [balanced(table + prior, self._data.reversible) for table in (learned, linear)]
+
+
+def learn_line_kernel(
+    data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
+) -> LearnedKernel:
+    """Weigh the AR(1) on the held-out pairs themselves, and fit the mixture on all the data."""
+    mixture = Mixture(data, binned, choices, folds)
+    densities, integrals, baseline = [], [], []
+    for fold in folds:
+        test, line = fold.test_pairs, fold.autoregression
+        assert line is not None
+        tables = mixture.tables(~fold.held * 1.0, fold.mu, fold.nu, line)
+        surfaces = [mixture.layout.surface(table) for table in tables]
+        densities.append([surface.at_pairs(test.x, test.y) for surface in surfaces])
+        integrals.append([surface.row_integrals(test.x) for surface in surfaces])
+        baseline.append(line.gaussian_log_density(test))
+    masses = np.concatenate([fold.test_pairs.masses for fold in folds])
+    density, integral = np.hstack(densities), np.hstack(integrals)
+
+    def logs(share: float) -> Array:
+        mix = np.array([1 - share, share])
+        return np.log(mix @ density / (mix @ integral) + 1e-300)
+
+    scores = np.array([np.average(logs(share), weights=masses) for share in _SHARES])
+    as_good = (scores.max() - scores) * min(binned.n_pairs, len(masses)) <= _INDIFFERENCE
+    share = float(_SHARES[np.argmax(as_good)])
+    mu, nu = data.start_space.estimate, data.end_space.estimate
+    learned, linear = mixture.tables(np.ones(len(binned.counts)), mu, nu, mixture.autoregression)
+    kernel = mixture.layout.kernel(learned + share * (linear - learned), data.reversible, data.lag)
+    shares = {
+        "a kernel density estimate": (1 - share) * mixture.density_share,
+        "a heavy-tailed AR(1)": share,
+    }
+    rival = "an AR(1)", np.hstack(baseline)
+    return LearnedKernel.scored(kernel, mixture_text(shares), logs(share), rival, masses)
