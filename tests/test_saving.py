@@ -16,7 +16,7 @@ from transferops import limits
 from transferops.io.store import migrations
 from transferops.io.store.kinds import KINDS
 
-FORMAT_1 = Path(__file__).parent / "formats"
+FROZEN = Path(__file__).parent / "formats"
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
 X = np.linspace(0.05, 0.95, 19)
 
@@ -119,8 +119,8 @@ def test_a_graph_keeps_its_nodes(path):
 def test_files_of_format_1_still_open(name):
     """These files were written once. Never write them again: they are what users hold."""
     loaded, expected = (
-        to.load(FORMAT_1 / f"1-{name}.npz"),
-        json.loads((FORMAT_1 / "1.json").read_text())[name],
+        to.load(FROZEN / f"1-{name}.npz"),
+        json.loads((FROZEN / "1.json").read_text())[name],
     )
     decomposition, x = getattr(loaded, "decomposition", loaded), np.array(expected["points"])
     clustering = getattr(loaded, "clustering", None) or loaded.cluster(2)
@@ -137,8 +137,8 @@ def test_files_of_format_1_still_open(name):
 
 @pytest.mark.parametrize("name", ["tensor", "lattice", "fourier", "graphon", "kernel", "blocks"])
 def test_functions_and_weights_of_format_1_keep_their_values(name):
-    loaded = to.load(FORMAT_1 / f"1-{name}.npz")
-    expected = json.loads((FORMAT_1 / "1-kinds.json").read_text())[name]
+    loaded = to.load(FROZEN / f"1-{name}.npz")
+    expected = json.loads((FROZEN / "1-kinds.json").read_text())[name]
     x = np.array(expected["points"])
     if "table" in expected:
         np.testing.assert_allclose(loaded(x[:, None], x), expected["table"], atol=1e-9)
@@ -151,7 +151,7 @@ def test_functions_and_weights_of_format_1_keep_their_values(name):
 
 def test_every_kind_has_a_frozen_file():
     frozen = set()
-    for path in FORMAT_1.glob("*.npz"):
+    for path in FROZEN.glob("*.npz"):
         with zipfile.ZipFile(path) as archive:
             frozen |= {
                 each["kind"] for each in json.loads(archive.read("manifest.json"))["objects"]
@@ -210,7 +210,7 @@ def huge_header():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda manifest, _: manifest.update(version=2), "newer release"),
+        (lambda manifest, _: manifest.update(version=99), "newer release"),
         (lambda manifest, _: manifest.update(version=0), "damaged"),
         (lambda manifest, _: manifest.update(version="1"), "damaged"),
         (lambda manifest, _: manifest.update(format="other"), "not a transferops file"),

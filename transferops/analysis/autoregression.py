@@ -1,4 +1,4 @@
-"""The AR(1) model on a line: a baseline for the learned kernel, and its fallback for rare states."""
+"""The AR(1) model on a line: the baseline of the kernel, and its fallback for rare states."""
 
 from __future__ import annotations
 

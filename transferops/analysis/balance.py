@@ -43,7 +43,7 @@ def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
 def _coarse_groups(binned: BoxCounts, size: int) -> Array:
     """Return the indicators of groups of boxes that exchange many steps, in either direction.
 
-    Each of the most frequent boxes begins a group, and the others join the one that they reach most.
+    Each of the most frequent boxes begins a group. The others join the one that they reach most.
     """
     flows = binned.counts.sum(axis=0)
     steps = (flows + flows.T) / np.maximum(2 * binned.masses[:, None], 1e-300)

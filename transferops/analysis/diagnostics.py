@@ -6,21 +6,21 @@ import numpy as np
 
 from ..data.array_source import BLOCKS
 from ..data.sequences import Sequences
-from ..memory.correlations import SIGNIFICANT, jackknife_error, quadratic_forms
 from ..memory.features import Features
 from ..spaces.domains import Array, Domain, columns
 from ..spaces.partitions import Cells, Lattice, Partition
-from ..spaces.whitening import whiten
-from ..spectral.gap import noise_level
 
 # The means of 40 stretches of a stationary signal seldom correlate with time by more than 0.5,
 # unless its timescale is over a twentieth of its length.
 _TREND_CORRELATION = 0.75
 _TREND_SHARE = 0.02  # of the variance; a weaker trend changes nothing
 _SAMPLES_PER_STRETCH = 3
-_WEAKEST_OSCILLATION = 0.08  # a negative correlation of window means
-_SMOOTHINGS = 4.0 ** np.arange(5)  # widths, in frequencies, at which a spectral peak is looked for
-_PADDING = 4  # finer frequencies locate the period of a few cycles
+# A peak of the power spectrum holds this share of the variance of a coordinate or of a function,
+# and is so many times as high as the frequencies beside it.
+_LEAST_SHARES, _PROMINENCE = (0.01, 0.1), 1.7
+_FALSE_ALARMS = 1e-3  # the chance of such a peak in one octave of a flat spectrum
+_CLIPPED, _CYCLES_PER_STRETCH = 0.02, 20
+_HIGHER_FREQUENCIES = 4  # at most so many count as evidence, since a spectrum may fall anyway
 _SMALLEST_PART = 0.02  # share of the samples
 
 
@@ -38,49 +38,55 @@ def has_trend(features: Features, linear: Array) -> bool:
     return bool(np.any(steady & (explained / BLOCKS > _TREND_SHARE * values.var(axis=0))))
 
 
-def period(features: Features, linear: Array) -> float | None:
+def period(features: Features, linear: list[Array]) -> float | None:
     """Return the period of an oscillation in samples, or None if there is none.
 
-    A reversible chain, hidden or not, has no negative correlation at an even lag.
+    The power spectrum of a reversible chain, hidden or not, has no peak between its two ends.
+    A function may oscillate at a multiple of the frequency, so the linear coordinates come first.
     """
-    strongest, direction, lag = -_WEAKEST_OSCILLATION, None, 0
-    for level in features.levels:
-        covariance, basis = level.second.symmetrized(), whiten(level.variance.mean)
-        values, vectors = np.linalg.eigh(basis.T @ covariance.mean @ basis)
-        vector = basis @ vectors[:, :1]
-        error = jackknife_error(quadratic_forms(covariance.jackknife, vector))[0]
-        if values[0] < min(
-            strongest, -noise_level(len(values), level.n_pairs), -SIGNIFICANT * error
-        ):
-            strongest, direction, lag = values[0], vector, 2 * level.lag
-    if direction is None:
-        return None
-    view, table = features.views[-1], features.tables[-1]
-    if lag < 2 * view.stride:
-        view, table, linear = features.samples, features.values, features.values[:, :0]
-    # A function may oscillate at a multiple of the frequency, so the coordinates come first.
-    return _spectral_peak(linear, view.stride, lag) or _spectral_peak(
-        table @ direction, view.stride, lag
-    )
-
-
-def _spectral_peak(values: Array, stride: int, lag: int) -> float | None:
-    """Return the period of the highest peak that can make a correlation negative at this lag."""
-    size = 1 << int(np.log2(_PADDING * len(values)))
-    power = (np.abs(np.fft.rfft(values, size, axis=0)) ** 2).sum(axis=1)
-    lowest = max(1, int(size * stride / (8 * lag)))
-    for width in (_SMOOTHINGS * size / len(values)).astype(int):
-        sums = np.cumsum(np.pad(power, (width + 1, width), "reflect"))
-        smooth = sums[2 * width + 1 :] - sums[: -2 * width - 1]
-        peak = lowest + int(smooth[lowest:].argmax())
-        beside = smooth[
-            [max(peak - 3 * width, lowest // 2), min(peak + 3 * width, len(smooth) - 1)]
-        ]
-        # A sharp peak is located at the finest width, and a broad one at the widest.
-        if peak > lowest and (beside.max() < smooth[peak] / 10 or width >= _SMOOTHINGS[-1]):
-            near = np.arange(max(peak - width, 1), min(peak + width + 1, len(power)))
-            return float(size * stride / np.average(near, weights=power[near]))
+    for tables, least in zip((linear, features.tables), _LEAST_SHARES):
+        for view, table in zip(features.views, tables):
+            rows = np.flatnonzero(view.valid)
+            # Zeros in regular holes, such as weekends, would have a period of their own.
+            filled = (np.interp(np.arange(len(view)), rows, x[rows]) for x in table.T)
+            peaks = [peak for x in filled if (peak := _spectral_peak(x, least))]
+            # The stretches of an excerpt must hold several cycles each.
+            longest = len(view) / (view.runs[-1] + 1) / _CYCLES_PER_STRETCH
+            if peaks and (view is features.views[-1] or max(peaks)[1] < longest):
+                return max(peaks)[1] * view.stride
     return None
+
+
+def _spectral_peak(x: Array, least: float) -> tuple[float, float] | None:
+    """Return the share of the variance and the period of the strongest significant peak."""
+    from scipy.fft import next_fast_len
+    from scipy.special import fdtrc
+
+    x = np.clip(x, *np.quantile(x, [_CLIPPED, 1 - _CLIPPED]))  # two bursts are no oscillation
+    size = next_fast_len(len(x), real=True)
+    power = np.abs(np.fft.rfft((x - x.mean()) * np.hanning(len(x)), size)) ** 2
+    sums, n, found = np.append(0, np.cumsum(power)), len(power), []
+
+    def mean(start: Array, stop: Array) -> Array:
+        return (sums[stop] - sums[start]) / (stop - start)
+
+    for reach in 3 ** np.arange(int(np.log(n / 8 + 1) / np.log(3))):
+        k = np.arange(2 * reach + 2, n - 2 * reach - 2, (reach + 1) // 2)
+        lower = np.maximum(k // 3, 1), np.minimum(k - reach - 1, 2 * k // 3 + 1)
+        upper = np.minimum(np.maximum(k + reach + 2, 4 * k // 3), n - reach), np.minimum(2 * k, n)
+        band, beside = mean(k - reach, k + reach + 1), np.maximum(mean(*lower), mean(*upper))
+        share = (band - beside) * (2 * reach + 1) / max(sums[-1], 1e-300)
+        at = np.flatnonzero((share > least) & (band > _PROMINENCE * beside))
+        # The taper leaves about one degree of freedom for each frequency.
+        references = lower[1] - lower[0] + np.minimum(upper[1] - upper[0], _HIGHER_FREQUENCIES)
+        freedom = 2 * reach + 1, references[at]
+        chance = fdtrc(*freedom, band[at] / np.maximum(beside[at], 1e-300)) * k[at] / reach
+        if len(at := at[chance < _FALSE_ALARMS]):
+            best = at[share[at].argmax()]
+            near = np.arange(k[best] - reach, k[best] + reach + 1)
+            found.append((share[best], size / np.average(near, weights=power[near] ** 2)))
+    # The narrowest band that holds most of the peak locates it best.
+    return next((peak for peak in found if peak[0] > max(found)[0] / 2), None)
 
 
 def separate_parts(samples: Sequences, domain: Domain) -> Partition | None:

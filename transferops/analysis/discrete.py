@@ -41,9 +41,9 @@ def find_values(data: Dataset, discrete: bool | None) -> tuple[Values, str] | No
         return None
     values, counts = np.unique(data.points, return_counts=True)
     tied = len(data.points) >= _TIES * len(values) and len(values) <= limits.DICTIONARY_SIZE
-    if discrete or isinstance(axis, Categories) or tied:
-        if found := _wholly_discrete(data, axis, bool(discrete) or isinstance(axis, Categories)):
-            return found
+    given = bool(discrete) or isinstance(axis, Categories)
+    if (given or tied) and (found := _wholly_discrete(data, axis, given)):
+        return found
     spikes = values[_stand_out(counts)]
     rest = data.points[~np.isin(data.points, spikes)]
     if not len(spikes) or len(np.unique(rest)) <= _FEW_VALUES:
@@ -136,7 +136,9 @@ def _has_no_order(values: PointMasses, pairs: Pairs) -> bool:
 
     own = correlation(f)
     alike = abs(np.cov(f, smooth, aweights=sizes + 1)[0, 1]) / np.cov(f, aweights=sizes + 1)
-    return bool(own > _SIGNIFICANT / np.sqrt(len(x) / 2) and alike < _ROUGH)
+    # In a short signal, f is rough from noise alone. Then averaging improves it.
+    floor = max(_SIGNIFICANT / np.sqrt(len(x) / 2), correlation(smooth))
+    return bool(own > floor and alike < _ROUGH)
 
 
 def _groups(values: PointMasses, pairs: Pairs) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from ..errors import InputError
 from ..memory.features import Features
 from ..memory.hidden_clustering import HiddenStates
 from ..memory.history_model import BoxSteps, HistoryModel, StepModel, fit_expert_steps
-from ..memory.markov_test import TOLERANCE, prediction_error
+from ..memory.markov_test import TOLERANCES, prediction_error
 from ..memory.processes import SlowProcess, slow_processes
-from ..memory.states import Split, count_states, split_along, split_of_labels
+from ..memory.states import VERY_CRISP, Split, count_states, split_along, split_of_labels
 from ..spaces.coordinates import OnSlowCoordinates
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Joined
@@ -22,14 +23,16 @@ from ..spaces.piecewise import Steps
 from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import clustering_into
+from ..spectral.dynamics import timescales
 from . import diagnostics
 from .request import Request
-from .stages import Balance, Selection, StepSpectrum
+from .stages import Balance, Selection, StepSpectrum, spread_within
 
 # Functions and boxes for m samples: this many times sqrt(m), within bounds for a line and a box.
 _FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 0.5, 6, (32, 100)
 _BOXES, _FEWEST_BOXES, _MOST_BOXES = (0.15, 1.0), 6, (64, 400)
-_DISCRETE_REGIMES = 3  # they carry the memory of a discrete signal that has no distinct states
+_WIDE_FUNCTIONS = 14  # narrow Gaussians alone make steps where samples are sparse
+_LEAST_BIAS = 0.06  # relative; a smaller error of a timescale from single steps is left as it is
 _BURN_IN_TIMESCALES, _LONGEST_BURN_IN = 5, 100_000
 
 
@@ -39,13 +42,14 @@ class Memory:
 
     features: Features | None = None
     error: float | None = None
+    tolerance: float = 0.0
     trend: bool = False
     period: float | None = None
 
     @property
     def is_markov(self) -> bool | None:
         """Whether single steps predict the longer lags."""
-        return None if self.error is None else bool(self.error <= TOLERANCE)
+        return None if self.error is None else bool(self.error <= self.tolerance)
 
     @property
     def drifts(self) -> bool:
@@ -69,12 +73,14 @@ def check_memory(
     features = Features.of(dictionary, prepared.views, request.clusters or 0)
     if not features.levels:
         return Memory()
-    linear = np.empty((len(prepared.views[-1]), 0))
+    linear = [np.empty((len(view), 0)) for view in prepared.views]
     if not balance.has_codes and not any(axis.periodic for axis in data.domain.factors):
-        linear = prepared.views[-1].table(OnSlowCoordinates(None, prepared.coordinates).evaluate)
-    trend = spectrum.all_values[1:2].sum() < 1 - 1e-9 and diagnostics.has_trend(features, linear)
+        coordinates = OnSlowCoordinates(None, prepared.coordinates)
+        linear = [view.table(coordinates.evaluate) for view in prepared.views]
+    trend = spectrum.is_connected and diagnostics.has_trend(features, linear[-1])
     error = prediction_error(features, data.lag)
-    return Memory(features, error, bool(trend), diagnostics.period(features, linear))
+    tolerance = TOLERANCES[prepared.geometry.dimension > 1 and spectrum.gap.clear]
+    return Memory(features, error, tolerance, bool(trend), diagnostics.period(features, linear))
 
 
 def _dictionary(balance: Balance, selection: Selection, clustering: Clustering) -> Functions:
@@ -83,9 +89,15 @@ def _dictionary(balance: Balance, selection: Selection, clustering: Clustering) 
     if balance.has_codes:
         return selection.used.functions
     size = _size(balance, _FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
-    parts = [balance.candidates.of_size(size).functions]
+    parts: list[Functions] = [balance.candidates.of_size(size).functions]
     if isinstance(cells := clustering.regions.pieces[0], Cells) and 1 < len(cells) <= size:
         parts.append(Steps(cells))
+    if prepared.geometry.dimension > 1:
+        parts.append(balance.candidates.of_size(_WIDE_FUNCTIONS).functions)
+        regions, boxes = clustering.regions, balance.data.boxes
+        shares = np.full((len(boxes), clustering.n_clusters), 1e-300)
+        np.add.at(shares, (boxes.locate(regions.points), regions.support_labels), regions.weights)
+        parts.append(Steps(boxes, shares / shares.sum(axis=1, keepdims=True)))
     if domain.dimension > 1 and not any(axis.periodic for axis in domain.factors):
         parts.append(OnSlowCoordinates(None, prepared.coordinates))
     return Joined(tuple(parts))
@@ -116,15 +128,19 @@ class HiddenModel:
     alternatives: list[Clustering] = field(default_factory=list)
 
 
+class Found(NamedTuple):
+    """Hidden states, or None for the clusters of single steps, and whether they are distinct."""
+
+    states: HiddenStates | None
+    distinct: bool
+
+
 class _Finder:
     """Fits hidden chains with any number of states to one signal."""
 
     def __init__(self, balance: Balance, spectrum: StepSpectrum, features: Features) -> None:
-        self.features, self._spectrum, self._reversible = (
-            features,
-            spectrum,
-            balance.data.reversible,
-        )
+        self.features, self._spectrum = features, spectrum
+        self._reversible = balance.data.reversible
         factor = _BOXES[balance.prepared.geometry.dimension > 1]
         size = _size(balance, factor, _FEWEST_BOXES, _MOST_BOXES)
         self.boxes: Partition = balance.prepared.geometry.boxes(size)
@@ -136,6 +152,30 @@ class _Finder:
         """Label the samples one by one, with clusters of single steps."""
         labels = self.features.samples.table(clustering.regions.locate)
         return split_of_labels(self.features, labels, clustering.n_clusters, self._reversible)
+
+    def states(self, split: Split | None, given: int | None, drifts: bool) -> Found:
+        """Choose between the states that smoothing found and the clusters of single steps."""
+        plain, gap = self._spectrum.clustering, self._spectrum.gap
+        count, spread = split.count if split else 1, spread_within(plain)
+        is_clear, crisp = gap.clear and gap.count == plain.n_clusters, spread < VERY_CRISP
+        if given == 1:
+            return Found(None, distinct=False)
+        if split and (count == given if given else count >= plain.n_clusters):
+            return Found(self.fit(split), distinct=True)
+        # Noise cannot open a gap in the spectrum of single steps, so clusters seen there are real.
+        if plain.n_clusters > 1 and (is_clear or (crisp and not drifts)):
+            return Found(None if drifts else self._refined(plain, spread), distinct=True)
+        if given and (forced := self.forced(given)):
+            return Found(forced[0], forced[1].is_distinct)
+        return Found(self.fit(split), True) if split and not given else Found(None, is_clear)
+
+    def _refined(self, plain: Clustering, spread: float) -> HiddenStates | None:
+        """Fit a chain to clusters, unless it takes short visits that are plain to see for noise."""
+        split = self.of_clusters(plain)
+        states = self.fit(split)
+        both = np.eye(split.count)[split.labels].T @ states.posterior.probabilities
+        overruled = 1 - both.max(axis=1).sum() / both.sum()
+        return None if spread < VERY_CRISP and overruled > spread / 2 else states
 
     def forced(self, count: int) -> tuple[HiddenStates, Split] | None:
         """Fit so many states, from whichever first labels lead to the best likelihood."""
@@ -159,19 +199,16 @@ def model_memory(
     features, reversible = memory.features, balance.data.reversible
     assert features is not None
     finder, plain = _Finder(balance, spectrum, features), spectrum.clustering
-    states, distinct = None, False
-    if request.clusters is None:
-        split = count_states(features, reversible, memory.drifts)
-        # Noise cannot open a gap in the spectrum of single steps, so clusters seen there are real.
-        if spectrum.gap.clear and plain.n_clusters > (split.count if split else 1):
-            split = None if memory.drifts else finder.of_clusters(plain)
-        states, distinct = (finder.fit(split), True) if split else (None, spectrum.gap.clear)
-    elif request.clusters > 1 and (found := finder.forced(request.clusters)):
-        states, distinct = found[0], found[1].is_distinct
+    split = count_states(features, reversible, memory.drifts)
+    states, distinct = finder.states(split, request.clusters, memory.drifts)
     clustering = states.clustering if states else plain
-
-    basis = states.basis if states else features.leading(1).vectors[:, :1]
-    processes = slow_processes(features.levels, basis, reversible)
+    # Functions that only tell apart states that do not exist would give spurious timescales.
+    if states and distinct:
+        processes = slow_processes(features.levels, states.basis, reversible)
+    elif split:
+        processes = split.processes
+    else:
+        processes = slow_processes(features.levels, features.leading(1).vectors[:, :1], reversible)
     single = clustering.n_clusters == 1 and features.leading(1).count > 0
     fits = (finder.forced(count) for count in (2, 3)) if single else ()
     alternatives = [found[0] for found in fits if found]
@@ -199,6 +236,31 @@ def _history(balance: Balance, states: HiddenStates | None, timescale: float) ->
     return HistoryModel(
         transitions, populations, steps, samples.values[samples.valid][-1:], burn_in
     )
+
+
+def corrected_processes(
+    balance: Balance, spectrum: StepSpectrum, memory: Memory
+) -> list[SlowProcess] | None:
+    """Measure the timescales of a Markov signal at several lags, if single steps miss them.
+
+    A slow process depends on one minus its eigenvalue, which a slight error of the dictionary or
+    a slight drift changes by much. Ratios of correlations are free of both.
+    """
+    features, clustering = memory.features, spectrum.clustering
+    if features is None or memory.drifts or not spectrum.gap.clear:
+        return None
+    if not 1 < clustering.n_clusters == spectrum.gap.count or not spectrum.is_connected:
+        return None
+    labels = features.samples.table(clustering.regions.locate)
+    count, data = clustering.n_clusters, balance.data
+    processes = split_of_labels(features, labels, count, data.reversible).processes
+    # Singular values give the same timescale as the eigenvalues only if no cycle is strong.
+    second = np.sort(np.abs(np.linalg.eigvals(spectrum.projected.projection.problem.square)))[-2]
+    single = timescales(spectrum.all_values[1], data.lag)
+    if abs(np.log(timescales(second, data.lag) / single)) > _LEAST_BIAS:
+        return None
+    bias = abs(np.log(processes[0].timescale / single))
+    return processes if bias > max(_LEAST_BIAS, 2 * processes[0].log_error) else None
 
 
 def plain_alternatives(spectrum: StepSpectrum) -> list[Clustering]:

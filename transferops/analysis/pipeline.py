@@ -11,11 +11,19 @@ from ..data.timing import StepLike, parse_step
 from ..data.trajectories import Trajectories, as_flag
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..memory.coordinates import column_correlations
+from ..memory.processes import SlowProcess
 from ..spaces.domains import Domain, as_domain
 from . import wording
 from .clock import Clock
 from .findings import CandidateSplit, SlowTimescales, StandardErrors
-from .hidden import HiddenModel, Memory, check_memory, model_memory, plain_alternatives
+from .hidden import (
+    HiddenModel,
+    Memory,
+    check_memory,
+    corrected_processes,
+    model_memory,
+    plain_alternatives,
+)
 from .preparation import prepare
 from .request import Request
 from .result import Analysis
@@ -26,6 +34,7 @@ from .stages import (
     decide_reversibility,
     find_spectrum,
     learn_kernel,
+    with_low_barrier,
 )
 from .trace import column_names, trace_of
 from .validation import Validator
@@ -125,9 +134,14 @@ def analyze(
     spectrum = find_spectrum(balance, selection, request)
     learned = learn_kernel(balance, selection, spectrum)
     tests = check_memory(balance, selection, spectrum, request)
+    if tests.is_markov and not (tests.drifts or request.clusters or request.wants_single_steps):
+        spectrum = with_low_barrier(spectrum, balance.data)
     hidden = (
         model_memory(balance, spectrum, tests, request) if _uses_memory(tests, request) else None
     )
+    processes = hidden.processes if hidden else None
+    if hidden is None and not request.wants_single_steps:
+        processes = corrected_processes(balance, spectrum, tests)
 
     doubts = [] if hidden and hidden.states else spectrum.doubts
     doubts = [*doubts, *wording.ignored_memory(tests, request)]
@@ -151,7 +165,9 @@ def analyze(
         n_samples=data.source.range.valid,
         n_pairs=data.source.n_pairs,
         notes=wording.signal(data),
-        choices=wording.choices(request, balance, selection, spectrum, learned, tests, hidden),
+        choices=wording.choices(
+            request, balance, selection, spectrum, learned, tests, hidden, bool(processes)
+        ),
         warnings=(*doubts, *wording.cautions(balance, spectrum, tests, hidden, clock)),
         standard_errors=_standard_errors(balance, spectrum, hidden, learned.gain_error),
         trace=trace_of(data, names),
@@ -162,7 +178,7 @@ def analyze(
         patterns=wording.patterns(balance, spectrum, clock),
         candidate_splits=tuple(map(CandidateSplit.of, alternatives * (clustering.n_clusters == 1))),
         baseline_name=learned.baseline_name,
-        slow=_slow_timescales(hidden, spectrum),
+        slow=_slow_timescales(processes, spectrum) if processes else None,
         history=hidden.history if hidden else None,
         validator=Validator(
             data,
@@ -190,11 +206,9 @@ def _clock(step: tuple[float, str | None] | None, data: Dataset) -> Clock:
     return Clock(data.signal.time_step, data.signal.time_unit) if data.signal else Clock()
 
 
-def _slow_timescales(hidden: HiddenModel | None, spectrum: StepSpectrum) -> SlowTimescales | None:
-    if hidden is None:
-        return None
-    estimates = [(each.timescale, each.log_error) for each in hidden.processes]
-    if spectrum.all_values[1:2].sum() > 1 - 1e-9:  # parts that no step joins
+def _slow_timescales(processes: list[SlowProcess], spectrum: StepSpectrum) -> SlowTimescales:
+    estimates = [(each.timescale, each.log_error) for each in processes]
+    if not spectrum.is_connected:
         estimates[0] = np.inf, 0.0
     return SlowTimescales(*np.transpose(estimates))
 

@@ -88,7 +88,7 @@ class LearnedKernel:
         baseline: tuple[str, Array],
         masses: Array,
     ) -> LearnedKernel:
-        """Summarise the log-densities of the same held-out pairs under the kernel and a baseline."""
+        """Summarise the log-densities of held-out pairs under the kernel and a baseline."""
         name, others = baseline
         gains = (logs - others) * masses / masses.mean()
         stretches = [part.mean() for part in np.array_split(gains, min(len(gains), _STRETCHES))]

@@ -18,7 +18,7 @@ from ..spaces.piecewise import Steps
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition, clustering_doubts, clustering_into
 from ..spectral.dynamics import timescales
-from ..spectral.gap import Gap, find_gap, noise_level
+from ..spectral.gap import Gap, find_gap, noise_level, shows_barrier
 from .balance import LEVEL, balance_p_value
 from .bootstrap import Bootstrap
 from .box_counts import BoxCounts, Fold
@@ -153,6 +153,11 @@ class StepSpectrum:
     clustering: Clustering
     doubts: list[str]
 
+    @property
+    def is_connected(self) -> bool:
+        """Whether steps join all parts of the signal, so that only one value is 1."""
+        return bool(self.all_values[1:2].sum() < 1 - 1e-9)
+
 
 def find_spectrum(balance: Balance, selection: Selection, request: Request) -> StepSpectrum:
     """Project the operator, find the gap against the bootstrap's errors, and cluster."""
@@ -185,6 +190,25 @@ def find_spectrum(balance: Balance, selection: Selection, request: Request) -> S
         clustering_into(decomposition, n),
         clustering_doubts(decomposition, n, gap),
     )
+
+
+def spread_within(clustering: Clustering) -> float:
+    """Return the largest share of a slow function's variance that lies within the clusters."""
+    regions = clustering.regions
+    values, scale = regions.rule.embedding.evaluate(regions.points), np.sqrt(regions.weights)
+    within = (values - regions.rule.centers[regions.support_labels]) * scale[:, None]
+    return float(np.linalg.norm(within, 2) ** 2 / regions.weights.sum())
+
+
+def with_low_barrier(spectrum: StepSpectrum, data: Dataset) -> StepSpectrum:
+    """Divide a Markov signal in two at a barrier that is too low to open a gap."""
+    if not spectrum.gap.count == 1 < spectrum.gap.supported:
+        return spectrum
+    halves = clustering_into(spectrum.decomposition, 2)
+    length = data.source.effective_pairs / timescales(spectrum.all_values[1], data.lag)
+    if not shows_barrier(spread_within(halves), max(float(length), 1)):
+        return spectrum
+    return replace(spectrum, gap=replace(spectrum.gap, count=2), clustering=halves)
 
 
 def learn_kernel(balance: Balance, selection: Selection, spectrum: StepSpectrum) -> LearnedKernel:

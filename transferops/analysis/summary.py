@@ -81,7 +81,7 @@ def finding(result: Findings) -> tuple[str, ...]:
 def _slowest(result: Findings) -> str:
     values, clock = result.decomposition.values, result.clock
     if result.slow is None and (len(values) < 2 or values[1] < result.standard_errors.noise):
-        return "It has no slow process: no correlation lasts beyond the noise."
+        return next(iter(result.patterns), "No correlation lasts beyond the noise.")
     if np.isinf(time := result.timescales[1]):
         return "Its slowest timescale is infinite."
     low, high = (clock.number(end, 3) for end in result.confidence_intervals().timescales[1])

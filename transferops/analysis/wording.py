@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..spaces.domains import Array
 from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
 from .balance import LEVEL
@@ -58,6 +57,7 @@ def choices(
     learned: LearnedKernel,
     memory: Memory,
     hidden: HiddenModel | None,
+    several_lags: bool,
 ) -> tuple[str, ...]:
     """Say what was chosen, and why."""
     named, given = request.basis is not None, request.clusters is not None
@@ -67,7 +67,7 @@ def choices(
     return (
         *balance.prepared.choices,
         _reversibility(balance.data.reversible, balance.assumed, balance.p_value),
-        _memory(memory, hidden is not None),
+        _memory(memory, hidden is not None, several_lags),
         _dictionary(selection, spectrum.projected.rank, named),
         _series(selection.choices, named, request.rank is not None),
         f"Kernel: {learned.description}.",
@@ -81,14 +81,17 @@ def _reversibility(reversible: bool, given: bool, p_value: float) -> str:
     return f"{choice} the test of detailed balance finds {found}."
 
 
-def _memory(memory: Memory, modelled: bool) -> str:
+def _memory(memory: Memory, modelled: bool, several_lags: bool) -> str:
     if memory.is_markov is None:
         return "Memory: not tested. That needs unweighted runs of at least five steps, in memory."
     found = "none found; single steps predict the correlations at longer lags."
     if not memory.is_markov:
         found = f"single steps mispredict a correlation at a longer lag by {memory.error:.2f}."
-    used = " Timescales, clusters and forecasts use several lags and the whole past."
-    return f"Memory: {found}{used * modelled}"
+    if modelled:
+        found += " Timescales, clusters and forecasts use several lags and the whole past."
+    elif several_lags:
+        found += " The slow timescales still come from several lags, which are more exact here."
+    return f"Memory: {found}"
 
 
 def _dictionary(selection: Selection, rank: int, named: bool) -> str:
@@ -113,7 +116,7 @@ def _clusters(n: int, given: bool, gap: Gap) -> str:
     elif gap.clear:
         reason = f"the spectrum has a clear gap after value {gap.count}"
     else:
-        weak = f", but a weak one after value {gap.count}" * (gap.count > 1)
+        weak = f", but signs of one after value {gap.count}" * (gap.count > 1)
         reason = f"the spectrum has no clear gap{weak}"
     advice = " Give a number of clusters to divide the signal anyway." * (n == 1 and not gap.clear)
     return f"Clusters: {n}, as given; {reason}." if given else f"Clusters: {n}; {reason}.{advice}"
@@ -173,7 +176,7 @@ def cautions(
     second = np.abs(np.sort(values)[-2]) if len(values) > 1 else 0
     slowest = hidden.processes[0].timescale if hidden else float(timescales(second, data.lag))
     found = []
-    if second > 1 - 1e-9:
+    if not spectrum.is_connected:
         found.append(
             "No step joins the parts of the signal: it was never seen to pass between them, or it "
             "moves without noise. The second value is 1, and the slowest timescale is infinite."
@@ -190,8 +193,9 @@ def cautions(
         )
     if memory.period is not None and (data.reversible or memory.is_markov is False):
         found.append(
-            f"The signal has an oscillation or a season, with a period of {clock.text(memory.period)}. "
-            "Its timescales mix that with the decay. Subtract it, or add the phase as a column."
+            "The signal has an oscillation or a season, with a period of "
+            f"{clock.text(memory.period)}. Its timescales mix that with the decay. Subtract it, or "
+            "add the phase as a column."
         )
     found += balance.prepared.warnings
     if data.reversible and balance.p_value < LEVEL:
@@ -230,8 +234,9 @@ def _hidden_cautions(hidden: HiddenModel, clock: Clock) -> list[str]:
         )
     if slowest.log_error > _VAGUE_TIMESCALE:
         found.append("The slowest timescale is only roughly known. A longer signal would help.")
-    if hidden.states is not None:
-        implied = _slowest_of(hidden.states.clustering.chain.transitions)
+    if hidden.clustering.n_clusters > 1:
+        moduli = np.sort(np.abs(np.linalg.eigvals(hidden.clustering.transition_matrix)))
+        implied = float(timescales(moduli[-2], hidden.clustering.dynamics.lag))
         if abs(np.log(implied / slowest.timescale)) > max(np.log(_MISMATCH), 2 * slowest.log_error):
             found.append(
                 f"The states have memory of their own: their transitions imply a timescale of "
@@ -239,7 +244,3 @@ def _hidden_cautions(hidden: HiddenModel, clock: Clock) -> list[str]:
                 "There may be more states, or a drift."
             )
     return found
-
-
-def _slowest_of(transitions: Array) -> float:
-    return float(timescales(np.sort(np.abs(np.linalg.eigvals(transitions)))[-2], 1))

@@ -46,7 +46,7 @@ def _joined(signals: list[Signal]) -> Signal | None:
 def read_input(
     x: SignalLike, weights: ArrayLike | None, lag: int, domain: Domain | None
 ) -> tuple[list[Recording], list[int], Signal | None, Domain | None]:
-    """Return the recordings, the lengths of a list, the times and names, and the domain of codes."""
+    """Return the recordings, the lengths of a list, the times and names, and any categories."""
     x = as_signal(x, domain)
     domain = domain or domain_of_codes(_signals_in(x))
     recordings, lengths = as_recordings(x, weights, lag, domain)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -107,7 +108,7 @@ class Windows:
         weights = self._weights(shift)
         edges = self.blocks[: len(weights)].searchsorted(np.arange(BLOCKS + 1))
         sums = np.zeros((BLOCKS, *self.sums.shape[1:] * 2))
-        for block, (start, stop) in enumerate(zip(edges, edges[1:])):
+        for block, (start, stop) in enumerate(pairwise(edges)):
             early, paired = self.sums[start:stop], weights[start:stop] > 0
             early = early if paired.all() else early * paired[:, None]
             sums[block] = early.T @ self.sums[start + shift : stop + shift]

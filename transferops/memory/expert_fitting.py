@@ -130,7 +130,7 @@ def _improve(
 def fit_experts(
     regressors: Array, target: Array, weights: Array, held_out: Array, floor: Array, budget: int
 ) -> tuple[Experts, Experts]:
-    """Choose the number of experts on held-out rows. Return the fits without and with those rows."""
+    """Choose the number of experts on held-out rows. Return the fits without and with them."""
     used = np.flatnonzero(weights > 1e-3 * weights.max())
     used = used[:: -(-len(used) // budget)]
     weights = weights * min(1, np.sum(weights[used] > 0) / weights[used].sum())

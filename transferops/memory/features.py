@@ -22,7 +22,7 @@ _PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are thos
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Orthonormal functions ``functions(x) - mean``, with their values at the samples of each view."""
+    """Orthonormal functions ``functions(x) - mean``, with their values in each view."""
 
     functions: Functions
     mean: Array

@@ -17,8 +17,9 @@ from .correlations import (
 from .features import Features
 
 # A smaller error in a correlation passes, however long the signal is. An error of 10% in a
-# timescale changes a correlation by up to this much.
-TOLERANCE = 0.04
+# timescale changes a correlation by up to 0.04. The second tolerance is for the sharp functions
+# of distinct states in several dimensions, which no dictionary follows as closely.
+TOLERANCES = (0.04, 0.12)
 _TESTED_DIRECTIONS = 2  # at each lag; the weaker ones need more functions than are kept
 
 

@@ -1,6 +1,6 @@
 r"""The slow processes of a signal, from its correlations at several lags.
 
-If noise is added to a Markov process, the covariance of any functions at the lag :math:`\tau > 0` is
+If noise is added to a Markov process, the covariance of functions at the lag :math:`\tau > 0` is
 :math:`C(\tau) = A^\top \Lambda^\tau B`. The noise changes A and B, but not :math:`\Lambda`. So the
 eigenvalues of the pencil :math:`C(2\tau) - \lambda^\tau C(\tau)` are free of it.
 """

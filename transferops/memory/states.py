@@ -10,7 +10,9 @@ import numpy as np
 from ..errors import InputError
 from ..spaces.domains import Array
 from ..spaces.whitening import whiten
+from ..spectral.gap import shows_barrier
 from ..spectral.kmeans import kmeans, nearest
+from .correlations import Directions
 from .features import Features
 from .processes import SlowProcess, slow_processes
 
@@ -18,7 +20,7 @@ _MOST_STATES = 10
 _CLUSTERED_SAMPLES, _RESTARTS = 3000, 4
 # Splitting a Gaussian in two leaves 0.36 of its variance, and a uniform distribution 0.25. So
 # states must leave less. A sine wave, and diffusion between two walls, leave 0.19.
-_CRISP, _VERY_CRISP = 0.25, 0.13
+_CRISP, VERY_CRISP = 0.25, 0.13
 _TWO_STATE_GAP = 5.0  # ratio of the first two timescales; diffusion between walls has 4
 _NEGLIGIBLE = 0.25  # a next process is ignored if its correlation is this much smaller
 _FEWEST_VISITS = 4  # of a small state; one that is seen less often may be a single accident
@@ -104,28 +106,36 @@ def count_states(features: Features, reversible: bool, drifts: bool) -> Split | 
     states must then be more distinct.
     """
     for rank in range(min(_MOST_STATES - 1, len(features.mean)), 0, -1):
-        directions = features.leading(rank)
-        if directions.count < rank:
-            continue
-        try:
-            split = split_along(features, directions.vectors[:, :rank], reversible)
-        except InputError:  # the functions take too few different values
-            continue
-        if split.has_rare_state or not all(process.decays for process in split.processes):
-            continue
-        strict = drifts or (rank == 1 and not _has_gap(features, split, reversible))
-        if split.spread < (_VERY_CRISP if strict else _CRISP):
-            return split
+        # The function that stands out most may be a weak drift, so the strongest one is tried too.
+        strongest = max(features.directions, key=lambda each: each.correlations[0])
+        others = [strongest] if rank == 1 and not drifts else []
+        for directions in dict.fromkeys([features.leading(rank), *others]):
+            if directions.count < rank:
+                continue
+            try:
+                split = split_along(features, directions.vectors[:, :rank], reversible)
+            except InputError:  # the functions take too few different values
+                continue
+            if _are_states(split, directions, reversible, drifts):
+                return split
     return None
 
 
-def _has_gap(features: Features, split: Split, reversible: bool) -> bool:
+def _are_states(split: Split, directions: Directions, reversible: bool, drifts: bool) -> bool:
+    if split.has_rare_state or not all(process.decays for process in split.processes):
+        return False
+    if drifts or split.spread < VERY_CRISP:
+        return split.spread < VERY_CRISP
+    if split.count > 2 or _has_gap(split, directions, reversible):
+        return split.is_distinct
+    length = split.features.samples.valid.sum() / split.processes[0].timescale
+    return shows_barrier(split.spread, length)
+
+
+def _has_gap(split: Split, directions: Directions, reversible: bool) -> bool:
     """Say whether the slowest process stands alone."""
-    directions = features.leading(1)
-    if (
-        directions.count < 2
-        or directions.correlations[1] < _NEGLIGIBLE * directions.correlations[0]
-    ):
+    correlations = directions.correlations
+    if directions.count < 2 or correlations[1] < _NEGLIGIBLE * correlations[0]:
         return True
-    following = slow_processes(features.levels, directions.vectors[:, 1:2], reversible)[0]
+    following = slow_processes(split.features.levels, directions.vectors[:, 1:2], reversible)[0]
     return split.processes[0].timescale > _TWO_STATE_GAP * following.timescale

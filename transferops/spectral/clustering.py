@@ -160,7 +160,7 @@ class Clustering(Tabular):
         Parameters
         ----------
         x : array_like
-            Points of the domain, in an array of any shape, or a list of arrays of different lengths.
+            Points of the domain, in an array of any shape, or a list of unequal arrays.
 
         Returns
         -------

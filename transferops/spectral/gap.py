@@ -15,6 +15,9 @@ _MOST_CLUSTERS = 30
 _SMALLEST_VALUE = 1e-3  # stands for the value after a drop to zero, whose ratio would be infinite
 _LEAST_DIFFUSIVE_RATIO = 1.6  # in several dimensions, diffusion leaves gaps this wide by chance
 _WEAK_MARGIN, _CLEAR_MARGIN = 1.25, 2  # by which a gap must exceed that of diffusion
+# Halving the slowest function of diffusion between two walls leaves 0.19 of its variance, give or
+# take 0.2 / sqrt(n) in a signal that is n timescales long.
+_DIFFUSIVE_SPREAD, _SPREAD_NOISE, _LARGEST_SPREAD = 0.19, 0.5, 0.175
 _DROP_RATIO = 3.5  # a ratio of timescales that is clear if only noise follows
 
 
@@ -42,6 +45,15 @@ def noise_level(dimension: int, n_pairs: float | None) -> float:
     return (
         _QUADRATURE_NOISE if n_pairs is None else _NOISE_EDGE * float(np.sqrt(dimension / n_pairs))
     )
+
+
+def shows_barrier(spread: float, length: float) -> bool:
+    """Say whether a slow function keeps closer to two levels than diffusion alone would make it.
+
+    `spread` is the share of its variance within the two sets, and `length` that of the signal in
+    timescales.
+    """
+    return bool(spread < min(_DIFFUSIVE_SPREAD - _SPREAD_NOISE / np.sqrt(length), _LARGEST_SPREAD))
 
 
 def find_gap(

@@ -11,8 +11,26 @@ from .archive import Manifest
 # class, so it stays valid whatever happens to the code.
 Migration = Callable[[Manifest, list[Array]], None]
 
+
+def _add_memory(manifest: Manifest, arrays: list[Array]) -> None:
+    """Format 1 knew only single steps, and compared its kernel with an AR(1) for each axis."""
+    unknown = ("is_markov", "time_step", "time_unit", "slow_correlations", "slow", "history")
+    added: dict[str, dict[str, object]] = {
+        "kernel": {"ignores_memory": False},
+        "timescales": {"is_noise": None},
+        "analysis": {
+            **dict.fromkeys(unknown),
+            "patterns": [],
+            "candidate_splits": [],
+            "baseline_name": "an AR(1)",
+        },
+    }
+    for entry in manifest["objects"]:
+        entry.update(added.get(entry["kind"], {}))
+
+
 # Entry i leads from version i + 1 to version i + 2. To change the format, add an entry.
-MIGRATIONS: list[Migration] = []
+MIGRATIONS: list[Migration] = [_add_memory]
 
 
 def current_version() -> int:
