@@ -76,7 +76,8 @@ def forecasts():
         variance = np.nanvar(past[1:] - np.polyval(line, past[:-1]))
         squares = np.nanmean((future[1:] - np.polyval(line, future[:-1])) ** 2)
         ar1 = -(squares / variance + np.log(2 * np.pi * variance)) / 2
-        print(f"{name}: {result.kernel.log_likelihood(future):.3f} nats; AR(1) {ar1:.3f}")
+        own = f"score {result.score(future):.3f}, kernel {result.kernel.log_likelihood(future):.3f}"
+        print(f"{name}: {own}, AR(1) {ar1:.3f} nats")
 
 
 def coverage(walks=200):

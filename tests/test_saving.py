@@ -10,6 +10,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 import pytest
+from signals import noise, two_states
 
 import transferops as to
 from transferops import limits
@@ -36,6 +37,13 @@ def again(value, path):
     return to.load(path)
 
 
+def with_memory():
+    states = two_states(0.02, 0.02, 3000)
+    wide = noise((3000, 4))
+    wide[:, 0] += 2 * states
+    return {"hidden": wide[:, 0], "wide": wide, "bits": states ^ (noise(3000) > 1)}
+
+
 def signals():
     cyclic, plane = QUADRUPLE.kernel.walk(3000, rng=0), to.examples.lemon_slice(1500, rng=0)
     times = np.datetime64("2001-01-01") + np.arange(len(cyclic))
@@ -43,6 +51,7 @@ def signals():
     yield [cyclic[:1000], cyclic[1000:]], {"basis": to.Indicators(12), "lag": 2}
     yield np.arctan2(*plane.T), {"domain": to.Circle(-np.pi, np.pi), "basis": to.Fourier(15)}
     yield plane, {"clusters": 3}
+    yield from ((x, {"dt": "2 ms"}) for x in with_memory().values())
     yield plane, {"clusters": 2, "basis": to.BSplines(5) * (to.Legendre(2) + to.Gaussians(3))}
 
 
@@ -56,6 +65,10 @@ def test_an_analysis_comes_back_exactly(x, options, path):
         lambda r: r.kernel.walk(200, rng=1),
         lambda r: r.kernel(points, points[::-1]),
         lambda r: r.kernel.forecast(points[0], 3).quantile(0.3),
+        lambda r: r.simulate(50, rng=2),
+        lambda r: r.score(points),
+        lambda r: r.forecast(points, 2).mean,
+        lambda r: r.clustering.decode(points),
         lambda r: r.clustering.predict(points),
         lambda r: r.clustering.memberships(points),
         lambda r: np.hstack(r.clustering.labels),
@@ -132,6 +145,7 @@ def test_files_of_format_1_still_open(name):
         np.testing.assert_allclose(loaded.kernel(x, x[::-1]), expected["kernel"])
         np.testing.assert_allclose(loaded.confidence_intervals().values, expected["intervals"])
         assert loaded.domain.contains(loaded.kernel.walk(10, rng=0)).all()
+        assert loaded.is_markov is None and np.isfinite(loaded.score(loaded.simulate(9, rng=0)))
         assert loaded.choices[0] in " ".join(repr(loaded).split())
 
 
@@ -147,6 +161,20 @@ def test_functions_and_weights_of_format_1_keep_their_values(name):
     np.testing.assert_allclose(loaded.left(x), expected["left"], atol=1e-9)
     np.testing.assert_allclose(loaded.right(x), expected["right"], atol=1e-9)
     assert loaded.cluster(2).predict(x).tolist() == expected["labels"]
+
+
+@pytest.mark.parametrize("name", ["hidden", "wide", "words", "continuous"])
+def test_files_of_format_2_still_open(name):
+    loaded = to.load(FROZEN / f"2-{name}.npz")
+    expected = json.loads((FROZEN / "2.json").read_text())[name]
+    x = np.array(expected["signal"])
+    assert loaded.is_markov is False and loaded.clustering.decode(x).tolist() == expected["labels"]
+    assert loaded.score(x) == pytest.approx(expected["score"], rel=1e-9)
+    np.testing.assert_allclose(loaded.forecast(x).mean, expected["forecast"], atol=1e-3)
+    np.testing.assert_allclose(loaded.kernel(x[:-1], x[1:]), expected["kernel"])
+    np.testing.assert_allclose(loaded.confidence_intervals().timescales[1], expected["interval"])
+    np.testing.assert_allclose(loaded.clustering.dwell_times[1:], expected["dwell_times"])
+    assert len(loaded.simulate(10, rng=0)) == 11
 
 
 def test_every_kind_has_a_frozen_file():

@@ -133,9 +133,7 @@ def test_xarray_in_either_order_and_lazily():
         as_trajectories(lazy, None)
     for x in lazy, lazy.sel(site="a").drop_vars("t"):
         data = to.Trajectories(x).dataset
-        labels = in_callers_order(
-            data.signal, data.labels(lambda p: p.reshape(len(p), -1)[:, 0] > 0)
-        )
+        labels = data.labels(lambda each: each.states.reshape(len(each.states), -1)[:, 0] > 0)
         assert isinstance(labels, da.Array)
         assert_array_equal(labels.compute(), X[SHUFFLED] > 0)
 

@@ -23,7 +23,7 @@ from .preparation import Prepared
 from .series import AveragedSeries, Choice, LearnedKernel, balanced, mixture_text
 
 _UNSEEN = 0.5  # samples in each box, so that one that the data missed stays possible
-_ROUNDS = 50
+_SMALLEST_SHARE = 1e-6
 _LEAST_INDEPENDENT = 1.0  # pairs' worth of independent samples, so that every step is possible
 _TESTED_FOLD = 1  # fitting the Gaussians is expensive, so one fold judges them
 
@@ -53,17 +53,25 @@ class BoxTable:
     def _parts(self, used: Array, counts: Array) -> tuple[Array, Array]:
         """Return the share of each box, and the three matrices of step probabilities."""
         counts = balanced(counts * (self._n_pairs / counts.sum()), self._reversible)
-        ends = counts.sum(axis=0)
-        independent = np.broadcast_to((ends + _UNSEEN) / np.sum(ends + _UNSEEN), counts.shape)
+        ends = counts.sum(axis=0) + _UNSEEN
+        independent = np.broadcast_to(ends / ends.sum(), counts.shape)
         parts = np.array([self._series.table(used) * ends, counts, independent])
         sums = parts.sum(axis=2, keepdims=True)
         parts = np.where(sums > 0, parts / np.maximum(sums, 1e-300), independent)
         return counts.sum(axis=1) + _UNSEEN / len(counts), parts
 
     def _fit_shares(self) -> Array:
-        shares, masses = np.full(3, 1 / 3), self.pairs.masses
-        for _ in range(_ROUNDS):  # expectation-maximisation
-            shares *= self._held_out @ (masses / (shares @ self._held_out)) / masses.sum()
+        """Maximise the held-out likelihood, in which the parts can nearly replace each other."""
+        from scipy.optimize import minimize
+
+        masses = self.pairs.masses / self.pairs.masses.sum()
+
+        def loss(shares: Array) -> tuple[float, Array]:  # at its minimum the shares sum to 1
+            mixed = shares @ self._held_out
+            return shares.sum() - masses @ np.log(mixed), 1 - self._held_out @ (masses / mixed)
+
+        bounds = [(_SMALLEST_SHARE, 1)] * 3
+        shares = minimize(loss, np.full(3, 1 / 3), jac=True, bounds=bounds, tol=1e-10).x
         shares[2] += _LEAST_INDEPENDENT / self._n_pairs
         return shares / shares.sum()
 

@@ -127,18 +127,20 @@ def _has_no_order(values: PointMasses, pairs: Pairs) -> bool:
         f = np.bincount(starts, f[ends], n) / (sizes + _TIES)
         f -= np.average(f, weights=sizes)
         f /= np.abs(f).max() or 1
-    around = np.array([1, 1, 1, 0, 1, 1, 1])
-    smooth = np.convolve(f, around, "same") / np.convolve(np.ones(n), around, "same")
+    # A point mass among measurements differs from its neighbours, so it stays out of the average.
+    around, usual = np.array([1, 1, 1, 0, 1, 1, 1]), ~_stand_out(sizes)
+    sums, numbers = (np.convolve(each, around, "same") for each in (f * usual, usual * 1.0))
+    smooth = np.where(usual & (numbers > 0), sums / np.maximum(numbers, 1), f)
 
     def correlation(g: Array) -> float:
         before, after = (g[each[~half]] - g[each[~half]].mean() for each in (x, y))
         return abs(before @ after) / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-300)
 
     own = correlation(f)
-    alike = abs(np.cov(f, smooth, aweights=sizes + 1)[0, 1]) / np.cov(f, aweights=sizes + 1)
+    covariance = np.cov(f, smooth, aweights=sizes * usual + 1)
     # In a short signal, f is rough from noise alone. Then averaging improves it.
     floor = max(_SIGNIFICANT / np.sqrt(len(x) / 2), correlation(smooth))
-    return bool(own > floor and alike < _ROUGH)
+    return bool(own > floor and abs(covariance[0, 1]) < _ROUGH * covariance[0, 0])
 
 
 def _groups(values: PointMasses, pairs: Pairs) -> Array:

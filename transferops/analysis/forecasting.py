@@ -69,7 +69,7 @@ def simulate(
         steps * kernel.lag + 1, limits.WALK_STATES, "states", "Simulate in several pieces."
     )
     first = None if start is None else flatten(kernel.domain, start)[0]
-    if first is not None and (len(first) != 1 or not kernel.domain.contains(start).all()):
+    if first is not None and (len(first) != 1 or not kernel.mesh.covers(first).all()):
         raise InputError(f"start must be one point of {kernel.domain!r}.")
     return as_given(kernel.domain, model.simulate(steps * kernel.lag, first, rng)[:: kernel.lag])
 

@@ -18,8 +18,7 @@ from ..memory.states import VERY_CRISP, Split, count_states, split_along, split_
 from ..spaces.coordinates import OnSlowCoordinates
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Joined
-from ..spaces.partitions import Cells, Partition
-from ..spaces.piecewise import Steps
+from ..spaces.partitions import Partition
 from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import clustering_into
@@ -69,8 +68,7 @@ def check_memory(
     prepared, data = balance.prepared, balance.data
     if not prepared.views:
         return Memory()
-    dictionary = _dictionary(balance, selection, spectrum.clustering)
-    features = Features.of(dictionary, prepared.views, request.clusters or 0)
+    features = Features.of(_dictionary(balance, selection), prepared.views, request.clusters or 0)
     if not features.levels:
         return Memory()
     linear = [np.empty((len(view), 0)) for view in prepared.views]
@@ -80,24 +78,23 @@ def check_memory(
     trend = spectrum.is_connected and diagnostics.has_trend(features, linear[-1])
     error = prediction_error(features, data.lag)
     tolerance = TOLERANCES[prepared.geometry.dimension > 1 and spectrum.gap.clear]
+    clustering = spectrum.clustering
+    if error is not None and error > tolerance and clustering.n_clusters > 1:
+        # The slow functions may jump between clusters, which no smooth function can follow.
+        unit = np.eye(clustering.n_clusters)
+        sharp = features.extended(lambda x: unit[clustering.regions.locate(x), 1:])
+        error = min(error, prediction_error(sharp, data.lag) or 0.0)
     return Memory(features, error, tolerance, bool(trend), diagnostics.period(features, linear))
 
 
-def _dictionary(balance: Balance, selection: Selection, clustering: Clustering) -> Functions:
+def _dictionary(balance: Balance, selection: Selection) -> Functions:
     """Return functions that resolve the slow ones well, since what they miss looks like memory."""
     prepared, domain = balance.prepared, balance.data.domain
     if balance.has_codes:
         return selection.used.functions
     size = _size(balance, _FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
-    parts: list[Functions] = [balance.candidates.of_size(size).functions]
-    if isinstance(cells := clustering.regions.pieces[0], Cells) and 1 < len(cells) <= size:
-        parts.append(Steps(cells))
-    if prepared.geometry.dimension > 1:
-        parts.append(balance.candidates.of_size(_WIDE_FUNCTIONS).functions)
-        regions, boxes = clustering.regions, balance.data.boxes
-        shares = np.full((len(boxes), clustering.n_clusters), 1e-300)
-        np.add.at(shares, (boxes.locate(regions.points), regions.support_labels), regions.weights)
-        parts.append(Steps(boxes, shares / shares.sum(axis=1, keepdims=True)))
+    sizes = [size, _WIDE_FUNCTIONS] if prepared.geometry.dimension > 1 else [size]
+    parts: list[Functions] = [balance.candidates.of_size(each).functions for each in sizes]
     if domain.dimension > 1 and not any(axis.periodic for axis in domain.factors):
         parts.append(OnSlowCoordinates(None, prepared.coordinates))
     return Joined(tuple(parts))
@@ -200,7 +197,9 @@ def model_memory(
     assert features is not None
     finder, plain = _Finder(balance, spectrum, features), spectrum.clustering
     split = count_states(features, reversible, memory.drifts)
-    states, distinct = finder.states(split, request.clusters, memory.drifts)
+    states, distinct = None, spectrum.gap.clear
+    if not (memory.is_markov and plain.n_clusters > 1):  # else single samples show the states
+        states, distinct = finder.states(split, request.clusters, memory.drifts)
     clustering = states.clustering if states else plain
     # Functions that only tell apart states that do not exist would give spurious timescales.
     if states and distinct:
@@ -216,7 +215,7 @@ def model_memory(
     if regimes is None and alternatives and isinstance(balance.data.boxes, PointMasses):
         regimes = alternatives[-1]
     history = _history(balance, regimes, processes[0].timescale)
-    divisions = [each.clustering for each in alternatives]
+    divisions: list[Clustering] = [each.clustering for each in alternatives]
     return HiddenModel(clustering, states, distinct, processes, history, divisions)
 
 

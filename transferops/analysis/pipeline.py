@@ -144,8 +144,8 @@ def analyze(
         processes = corrected_processes(balance, spectrum, tests)
 
     doubts = [] if hidden and hidden.states else spectrum.doubts
-    doubts = [*doubts, *wording.ignored_memory(tests, request)]
-    for doubt in doubts:
+    ignored = wording.ignored_memory(tests, request)
+    for doubt in [*doubts, *ignored * (request.memory is False)]:
         warn(doubt)
     learned.kernel.ignores_memory = tests.is_markov is False
     data, coordinates = balance.data, balance.prepared.coordinates
@@ -168,7 +168,7 @@ def analyze(
         choices=wording.choices(
             request, balance, selection, spectrum, learned, tests, hidden, bool(processes)
         ),
-        warnings=(*doubts, *wording.cautions(balance, spectrum, tests, hidden, clock)),
+        warnings=(*ignored, *doubts, *wording.cautions(balance, spectrum, tests, hidden, clock)),
         standard_errors=_standard_errors(balance, spectrum, hidden, learned.gain_error),
         trace=trace_of(data, names),
         is_markov=tests.is_markov,

@@ -83,7 +83,7 @@ def prepare(data: Dataset, names: tuple[str, ...], request: Request) -> Prepared
         geometry = continuous(data.domain, data.points, source.counted_pairs, source.fixed_cells)
         return Prepared(data, geometry, coordinates, views, [], warnings)
     geometry = SlowSubspace(coordinates, data.points, source.counted_pairs)
-    data = data.changed(partition=geometry.boxes(data.box_count(geometry.dimension)))
+    data = data.changed(partition=geometry.boxes(data.box_count))
     return Prepared(data, geometry, coordinates, views, [_carriers(coordinates, names)], warnings)
 
 

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.dataset import Dataset
 from ..data.pairs import is_dask
+from ..errors import UnavailableError
+from ..memory.hidden_clustering import HiddenClustering
 from ..spaces.domains import Array
+from ..spectral.clustering import Clustering
 
 _KEPT_SAMPLES = 25_000  # more dots than this cannot be told apart in a figure
 
@@ -18,7 +22,8 @@ class Trace:
     """Evenly spaced samples, their times, and the names of the columns.
 
     The times are sample numbers, unless `timed`. `breaks` are the samples that do not follow their
-    predecessor. It is None for a thinned signal, in which no sample does.
+    predecessor. It is None for a thinned signal, in which no sample does. `rows` are their places
+    among the labels.
     """
 
     times: Array
@@ -26,6 +31,17 @@ class Trace:
     names: tuple[str, ...]
     timed: bool
     breaks: Array | None
+    rows: Array | None = None
+
+    def labels(self, clustering: Clustering) -> Array:
+        """Return the cluster of each kept sample. A hidden state depends on all samples."""
+        if isinstance(clustering, HiddenClustering) and self.rows is not None:
+            with suppress(UnavailableError):
+                found = clustering.labels
+                return np.asarray(
+                    (np.hstack(found) if isinstance(found, list) else found)[self.rows]
+                )
+        return clustering.regions.locate(self.values)
 
 
 def default_names(dimension: int) -> tuple[str, ...]:
@@ -54,4 +70,6 @@ def trace_of(data: Dataset, names: tuple[str, ...]) -> Trace:
         firsts = [at + np.append(0, each.breaks) for at, each in zip(starts, data.recordings)]
         breaks = np.hstack(firsts)[1:]
     times = None if data.signal is None else data.signal.times
-    return Trace(rows if times is None else times[rows], values, names, times is not None, breaks)
+    places = rows if data.signal is None or data.signal.rows is None else data.signal.rows[rows]
+    timed = times is not None
+    return Trace(rows if times is None else times[rows], values, names, timed, breaks, places)

@@ -173,7 +173,7 @@ def cautions(
 ) -> list[str]:
     """Say what limits the result, the most serious first."""
     data, values = balance.data, spectrum.all_values
-    second = np.abs(np.sort(values)[-2]) if len(values) > 1 else 0
+    second = np.abs(values[1:2].sum())
     slowest = hidden.processes[0].timescale if hidden else float(timescales(second, data.lag))
     found = []
     if not spectrum.is_connected:

@@ -58,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
     add("model", metavar="MODEL", help="a saved result, or the folder of --out")
     add("--steps", type=int, required=True, metavar="N", help="the walk has N + 1 states")
     add("--seed", type=int, metavar="S", help="makes the walk repeatable")
-    add("--start", type=float, nargs="+", metavar="X", help="the first state (default: random)")
+    add("--start", nargs="+", metavar="X", help="the first state (default: random)")
 
     add = commands.add_parser("demo", help="learn the triple-peak graphon from a walk").add_argument
     add(
@@ -87,6 +87,8 @@ def _add_reading_options(command: argparse.ArgumentParser) -> None:
     )
     add("--reverse", action="store_true", help="reverse the order of time, as for a column of ages")
     add("--time", action="append", metavar="NAME|NUMBER", help="the time column, or none")
+    add("--group", metavar="NAME|NUMBER", help="a column that names each row's trace or station")
+    add("--dt", metavar="STEP[UNIT]", help="the time between samples, such as 0.5ms or 1day")
     add(
         "--date-order",
         choices=["dmy", "mdy", "ymd"],
@@ -106,6 +108,16 @@ def _add_model_options(command: argparse.ArgumentParser) -> None:
         "--reversible",
         action=argparse.BooleanOptionalAction,
         help="whether the process is reversible (default: decided by a test)",
+    )
+    add(
+        "--memory",
+        action=argparse.BooleanOptionalAction,
+        help="whether to look for hidden states behind noise (default: decided by a test)",
+    )
+    add(
+        "--discrete",
+        action=argparse.BooleanOptionalAction,
+        help="whether the values are codes or counts (default: decided from the data)",
     )
     add(
         "--periodic",

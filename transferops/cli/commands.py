@@ -9,7 +9,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,14 @@ from ..bases.dictionaries import Dictionary
 from ..bases.standard import Gaussians
 from ..data.signal import Signal
 from ..data.trajectories import Trajectories
-from ..errors import InputError, TransferOpsError, TransferOpsWarning
+from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning
+from ..io.labels import text_cell
 from ..io.readers.reading import read_signal
 from ..io.store.saving import load
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..plot.report import report
-from ..spaces.domains import Circle, Domain, product
+from ..spaces.domains import Categories, Circle, Domain, product
 from ..spectral.decompositions import Decomposition
 from .arguments import BASES, DEFAULT_SIZE, parser
 from .demo import demo
@@ -62,17 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _analyze(options: Namespace) -> tuple[str, ...]:
     """Run ``analyze``, and return the notes and warnings that were printed in the summary."""
-    signal = read_signal(
-        options.files,
-        options.column,
-        missing=options.missing,
-        reverse=options.reverse,
-        time=options.time,
-        date_order=options.date_order,
-        decimal=options.decimal,
-        encoding=options.encoding,
-        sheet=options.sheet,
-    )
+    signal = _read(options)
     result = analyze(
         signal,
         clusters=options.clusters,
@@ -81,6 +72,9 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
         lag=options.lag,
         reversible=options.reversible,
         domain=_domain(options.periodic, signal),
+        memory=options.memory,
+        discrete=options.discrete,
+        dt=options.dt,
     )
     page = None if options.out is None else report(result, options.out)
     if options.json:
@@ -90,6 +84,28 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
     if page is not None:
         print(f"\nWrote {page}, and beside it the model, the labels and a figure.")
     return (*result.notes, *result.warnings)
+
+
+def _read(options: Namespace) -> Signal:
+    read = partial(
+        read_signal,
+        options.files,
+        options.column,
+        missing=options.missing,
+        reverse=options.reverse,
+        time=options.time,
+        date_order=options.date_order,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        sheet=options.sheet,
+        group=options.group,
+    )
+    try:
+        return read()
+    except FormatError:
+        if not options.discrete or "-" in options.files:  # standard input can be read only once
+            raise
+    return read(codes=True)
 
 
 def _basis(options: Namespace, dimension: int) -> Dictionary | None:
@@ -124,7 +140,19 @@ def _simulate(options: Namespace) -> None:
         raise InputError(
             f"{path} holds only clusters, which cannot be simulated. Save the whole result."
         )
-    walk = kernel.walk(options.steps, options.start, options.seed).reshape(options.steps + 1, -1)
-    for start in range(0, len(walk), _CHUNK_ROWS):
-        rows = walk[start : start + _CHUNK_ROWS].tolist()
-        sys.stdout.write("".join(",".join(map(repr, row)) + "\n" for row in rows))
+    start = options.start and _start(options.start, kernel.domain)
+    if isinstance(model, Analysis):
+        walk = model.simulate(options.steps, options.seed, start)
+    else:
+        walk = kernel.walk(options.steps, start, options.seed)
+    walk, cell = walk.reshape(options.steps + 1, -1), text_cell if walk.dtype.kind == "U" else repr
+    for first in range(0, len(walk), _CHUNK_ROWS):
+        rows = walk[first : first + _CHUNK_ROWS].tolist()
+        sys.stdout.write("".join(",".join(map(cell, row)) + "\n" for row in rows))
+
+
+def _start(words: list[str], domain: Domain) -> list[str] | list[float]:
+    try:
+        return words if isinstance(domain, Categories) else list(map(float, words))
+    except ValueError:
+        raise InputError(f"--start takes numbers, not {' '.join(words)!r}.") from None

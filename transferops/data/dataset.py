@@ -165,16 +165,16 @@ class Dataset:
             return pairs.x
         return np.concatenate([pairs.x, pairs.y])
 
-    def box_count(self, dimension: int) -> int:
-        """Return how many fine boxes suit this data, in so many dimensions."""
+    @property
+    def box_count(self) -> int:
+        """The number of fine boxes that suits this data."""
         size = int(np.clip(len(self.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
-        return _BOXES_ON_A_LINE if dimension == 1 else size
+        return _BOXES_ON_A_LINE if self.domain.dimension == 1 else size
 
     @cached_property
     def boxes(self) -> Partition:
         """Fine boxes that follow the data."""
-        size = self.box_count(self.domain.dimension)
-        return self._partition or adaptive.partition(self.domain, self.points, size)
+        return self._partition or adaptive.partition(self.domain, self.points, self.box_count)
 
     @cached_property
     def box_counts(self) -> Array:

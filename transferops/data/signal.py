@@ -47,6 +47,8 @@ class Signal:
         The name and the first row of each trajectory, if the signal joins groups, files or series.
     given_lengths : tuple of int
         The length of each series that the values came from. `rows` counts along all of them.
+    grouped_by : str or None
+        The column of a long table that named the groups.
     """
 
     values: NDArray[np.float64]
@@ -60,6 +62,7 @@ class Signal:
     categories: tuple[str, ...] | None = None
     groups: tuple[tuple[str, int], ...] = ()
     given_lengths: tuple[int, ...] = ()
+    grouped_by: str | None = None
 
     def __post_init__(self) -> None:
         if self.times is None:
@@ -162,6 +165,7 @@ def join(signals: Sequence[Signal], titles: Sequence[str], kind: str) -> Signal:
             for name, row in s.groups or [("", 0)]
         ),
         lengths,
+        first.grouped_by,
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..analysis.result import Analysis
 from ..data.dataset import Dataset
 from ..data.pairs import floats
-from ..spaces.domains import Array, columns
+from ..spaces.domains import Array, as_given, columns, to_float
 from .atomic import replacing
 
 _ROWS = 1 << 16  # written at once
@@ -32,34 +32,43 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
     """
     data, trace = samples_of(result), result.trace
     starts, clock = _starts(data), data.signal.times if data and data.signal else trace.times
+    titles = None
+    if data and data.signal and data.signal.grouped_by:
+        titles = np.array([title for title, _ in data.signal.groups])
+        starts = np.array([first for _, first in data.signal.groups])
     own = ["trajectory"] * (len(starts) > 1) + ["time" if trace.timed else "sample"]
-    names = [_safe_name(name, [*own, "label"]) for name in trace.names]
+    names = [_inert(name) + " (value)" * (name in [*own, "label"]) for name in trace.names]
     header = io.StringIO()
     csv.writer(header).writerow([*own, *names, "label"])
     text = header.getvalue().removesuffix("\r\n") + "\n"
     unit = _unit(clock) if clock is not None and clock.dtype.kind == "M" else None
     with replacing(path) as file:
         # Without the mark, spreadsheets read other letters in the system's code page.
-        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
-        for rows, values in (
-            _chunks(data) if data else [(np.arange(len(trace.times)), trace.values)]
-        ):
+        words = [text, *getattr(result.domain, "names", ()), *(() if titles is None else titles)]
+        file.write(text.encode("utf-8" if "".join(words).isascii() else "utf-8-sig", "replace"))
+        for rows, values, labels in _chunks(result, data):
             which = starts.searchsorted(rows, side="right") - 1
             times = clock[rows] if clock is not None and (trace.timed or not data) else None
-            fields = [which] * (len(starts) > 1) + [
+            fields = [which if titles is None else titles[which]] * (len(starts) > 1) + [
                 rows - starts[which] if times is None else times
             ]
-            fields += [*columns(values), result.clustering.predict(values)]
+            fields += [*columns(as_given(result.domain, values)), labels]
             lines = map(",".join, zip(*(_cells(field, unit) for field in fields)))
-            file.write("\n".join([*lines, ""]).encode())
+            file.write("\n".join([*lines, ""]).encode(errors="replace"))
 
 
-def _chunks(data: Dataset) -> Iterator[tuple[Array, Array]]:
+def _chunks(result: Analysis, data: Dataset | None) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield the numbers, the values and the labels of the rows, in the order of time."""
+    if data is None:
+        trace = result.trace
+        yield np.arange(len(trace.times)), trace.values, trace.labels(result.clustering)
+        return
     done = 0
-    for recording in data.recordings:
-        for start in range(0, len(recording.states), _ROWS):
-            values = floats(recording.states[start : start + _ROWS])
-            yield done + np.arange(len(values)), values
+    for given, used in zip(data.given_recordings, data.recordings):
+        labels = result.clustering.label_recording(used)
+        for start in range(0, len(given.states), _ROWS):
+            values = floats(given.states[start : start + _ROWS])
+            yield done + np.arange(len(values)), values, np.asarray(labels[start : start + _ROWS])
             done += len(values)
 
 
@@ -76,11 +85,16 @@ def _starts(data: Dataset | None) -> Array:
     return np.append(0, breaks)
 
 
-def _safe_name(name: str, taken: list[str]) -> str:
-    """Keep a name from being run as a formula, or mistaken for another column."""
-    if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")):
-        return "'" + name
-    return f"{name} (value)" if name in taken else name
+def _inert(text: str) -> str:
+    """Keep text from being run as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" * risky + text
+
+
+def text_cell(text: str) -> str:
+    """Write the name of a code or a group as a cell of a CSV file."""
+    text = text if to_float(text) is not None else _inert(text)
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 
 
 def _unit(times: Array) -> str:
@@ -91,6 +105,9 @@ def _unit(times: Array) -> str:
 
 
 def _cells(field: Array, unit: str | None) -> list[str]:
+    if field.dtype.kind == "U":
+        distinct, index = np.unique(field, return_inverse=True)
+        return np.array(list(map(text_cell, distinct.tolist())))[index].tolist()
     if field.dtype.kind == "M":
         cells = field.astype(f"M8[{unit}]").astype(str).tolist()
     else:

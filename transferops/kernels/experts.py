@@ -208,7 +208,7 @@ class ExpertModel:
         memory, previous = np.array(past.memory, order="C"), np.array(past.previous, order="C")
         path = np.empty((len(states), states.shape[1] * keep, self.domain.dimension))
         states = np.array(states, np.intp, order="C")
-        run_experts(memory, previous, states, rng, *self._arrays, path)  # type: ignore[call-arg]
+        run_experts(memory, previous, states, rng, *self._arrays, path)  # type: ignore
         points = self.coordinates.decode(path.reshape(-1, path.shape[2]))
         return Past(memory, previous), points.reshape(*path.shape[:2], *points.shape[1:])
 

@@ -46,7 +46,7 @@ class Forecast(Derived):
 
     def __init__(self, density: Callable[[Array], Array], mesh: Mesh, grid: Grid) -> None:
         def inside(points: Array) -> Array:
-            return density(points) * mesh.domain.contains(points)
+            return density(points) * mesh.covers(points)
 
         super().__init__(inside, mesh.domain, lambda: mesh)
         # One node in each block gives its mass, but not the spread within it.

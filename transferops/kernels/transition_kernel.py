@@ -207,7 +207,7 @@ class TransitionKernel(BivariateFunction):
     def _normalizers(self, x: Array) -> Array:
         if not isinstance(self.weight, (Bilinear, Blocks)):
             self._check_inside(x)
-        elif not self.domain.contains(x).all():
+        elif not self.mesh.covers(x).all():
             warn(
                 f"Some x lie outside the kernel's domain, {self.domain!r}, and get the nearest row "
                 "inside it. To cover them, learn the kernel with a wider domain=."
@@ -215,7 +215,7 @@ class TransitionKernel(BivariateFunction):
         return np.ones(len(x)) if self._normalized else check_degrees(self.degrees(x), x)
 
     def _check_inside(self, x: Array) -> None:
-        outside = np.flatnonzero(~self.domain.contains(x))
+        outside = np.flatnonzero(~self.mesh.covers(x))
         if len(outside):
             raise InputError(
                 f"The state {describe(x[outside[0]])} is outside the kernel's domain, "
@@ -237,7 +237,7 @@ class TransitionKernel(BivariateFunction):
         ndarray
             One value for each pair.
         """
-        normalizers, inside = self._normalizers(x), self.domain.contains(y)
+        normalizers, inside = self._normalizers(x), self.mesh.covers(y)
         values = np.zeros(len(x))
         values[inside] = self.weight.at_pairs(x[inside], y[inside])
         return values / normalizers
@@ -257,7 +257,7 @@ class TransitionKernel(BivariateFunction):
         ndarray
             The values, of shape ``(len(x), len(y))``.
         """
-        normalizers, inside = self._normalizers(x), self.domain.contains(y)
+        normalizers, inside = self._normalizers(x), self.mesh.covers(y)
         values = np.zeros((len(x), len(y)))
         if inside.any():
             values[:, inside] = self.weight.table(x, y[inside])

@@ -97,7 +97,7 @@ class Windows:
 
     def n_pairs(self, shift: int) -> int:
         """Count the pairs of windows that are `shift` apart and hold samples."""
-        return np.count_nonzero(self._weights(shift))
+        return int(np.count_nonzero(self._weights(shift)))
 
     def _weights(self, shift: int) -> Array:
         stop = max(len(self.sums) - shift, 0)

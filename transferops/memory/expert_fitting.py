@@ -63,7 +63,7 @@ class WeightedRows:
             np.linalg.solve(experts.spreads, offsets),
             np.linalg.solve(experts.noises, residuals),
         ]
-        forms = -sum(each.swapaxes(1, 2) @ each for each in maps)
+        forms = -np.sum([each.swapaxes(1, 2) @ each for each in maps], axis=0)
         forms[:, 0, 0] += 2 * np.log(experts.weights)
         forms[:, 0, 0] -= 2 * np.linalg.slogdet(experts.spreads @ experts.noises)[1]
         i, j = self._upper

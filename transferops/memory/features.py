@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,37 +20,22 @@ _WINDOW_RATIO = 8  # between the window widths at which functions are ranked
 _PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are those of the noise
 
 
-@dataclass(frozen=True, eq=False)
-class Features:
-    """Orthonormal functions ``functions(x) - mean``, with their values in each view."""
+def _centred(f: Callable[[Array], Array], views: Sequence[Sequences]) -> tuple[list[Array], Array]:
+    """Return the values in each view, less their mean and zero where missing, and that mean."""
+    tables = [view.table(f) for view in views]
+    mean = tables[-1].sum(axis=0) / views[-1].valid.sum()
+    for view, table in zip(views, tables):
+        table -= mean
+        table[~view.valid] = 0
+    return tables, mean
 
-    functions: Functions
-    mean: Array
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The values of centred functions at the samples of each view."""
+
     views: Sequence[Sequences]
     tables: Sequence[Array]
-
-    @classmethod
-    def of(cls, dictionary: Functions, views: Sequence[Sequences], states: int = 0) -> Features:
-        """Keep the combinations of a dictionary that are most correlated, at short or long lags."""
-        tables = [view.table(dictionary.evaluate) for view in views]
-        mean = tables[-1].sum(axis=0) / views[-1].valid.sum()
-        for view, table in zip(views, tables):
-            table -= mean
-            table[~view.valid] = 0
-        basis = whiten(tables[-1].T @ tables[-1] / views[-1].valid.sum(), dictionary.scales)
-        strength = np.zeros((basis.shape[1],) * 2)
-        for view, table in zip(views, tables):
-            windows = Windows.of(view, table)
-            while windows.n_pairs(1) > _PAIRS_PER_FUNCTION * len(basis) or not strength.any():
-                matrix = basis.T @ windows.covariance(1).mean @ basis
-                # Each lag has the same say, although correlations fall with it.
-                both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
-                strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
-                for _ in range(_WINDOW_RATIO.bit_length() - 1):
-                    windows = windows.doubled()
-        kept = basis @ np.linalg.eigh(strength)[1][:, ::-1][:, : max(_KEPT, states + _SPARE)]
-        functions = dictionary.linear_combinations(kept)
-        return cls(functions, mean @ kept, views, [table @ kept for table in tables])
 
     @property
     def samples(self) -> Sequences:
@@ -66,6 +51,38 @@ class Features:
     def levels(self) -> list[Level]:
         """The covariances at lags that double."""
         return levels(self.views, self.tables)
+
+    def extended(self, f: Callable[[Array], Array]) -> Observed:
+        """Add the values of further functions."""
+        more = _centred(f, self.views)[0]
+        return Observed(self.views, [np.hstack(both) for both in zip(self.tables, more)])
+
+
+@dataclass(frozen=True, eq=False)
+class Features(Observed):
+    """Orthonormal functions ``functions(x) - mean``, with their values in each view."""
+
+    functions: Functions
+    mean: Array
+
+    @classmethod
+    def of(cls, dictionary: Functions, views: Sequence[Sequences], states: int = 0) -> Features:
+        """Keep the combinations of a dictionary that are most correlated, at short or long lags."""
+        tables, mean = _centred(dictionary.evaluate, views)
+        basis = whiten(tables[-1].T @ tables[-1] / views[-1].valid.sum(), dictionary.scales)
+        strength = np.zeros((basis.shape[1],) * 2)
+        for view, table in zip(views, tables):
+            windows = Windows.of(view, table)
+            while windows.n_pairs(1) > _PAIRS_PER_FUNCTION * len(basis) or not strength.any():
+                matrix = basis.T @ windows.covariance(1).mean @ basis
+                # Each lag has the same say, although correlations fall with it.
+                both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
+                strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
+                for _ in range(_WINDOW_RATIO.bit_length() - 1):
+                    windows = windows.doubled()
+        kept = basis @ np.linalg.eigh(strength)[1][:, ::-1][:, : max(_KEPT, states + _SPARE)]
+        functions = dictionary.linear_combinations(kept)
+        return cls(views, [table @ kept for table in tables], functions, mean @ kept)
 
     @cached_property
     def directions(self) -> list[Directions]:

@@ -14,7 +14,7 @@ from .correlations import (
     levels,
     quadratic_forms,
 )
-from .features import Features
+from .features import Observed
 
 # A smaller error in a correlation passes, however long the signal is. An error of 10% in a
 # timescale changes a correlation by up to 0.04. The second tolerance is for the sharp functions
@@ -23,10 +23,10 @@ TOLERANCES = (0.04, 0.12)
 _TESTED_DIRECTIONS = 2  # at each lag; the weaker ones need more functions than are kept
 
 
-def prediction_error(features: Features, lag: int) -> float | None:
+def prediction_error(features: Observed, lag: int) -> float | None:
     """Return the largest significant error in a correlation, or None if the runs are too short.
 
-    This is the Chapman-Kolmogorov equation C(n lag) = C(lag)^n, on orthonormal functions.
+    This is the Chapman-Kolmogorov equation C(n lag) = C(lag)^n, in an orthonormal basis.
     """
     view, table = features.samples.every(lag), features.values[::lag]
     found = features.levels if lag == 1 else levels([view], [table])

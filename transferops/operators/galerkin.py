@@ -21,6 +21,8 @@ from .expressions import Identity, leaves, unwrapped
 from .projection import Projection
 from .provenance import dynamics_of
 
+_GROWTH = 0.01  # sampling error alone can lift an eigenvalue slightly above 1
+
 
 def sample_space_in(operator: Operator) -> SampleSpace | None:
     """Return a space of samples that occurs in the expression, if there is one."""
@@ -76,6 +78,12 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     k = _available(k, len(problem.square), projection)
     found = problem.eig(k, which, projected.is_self_adjoint, projection.reference)
     dynamics = dynamics_of(projected.original, projection.functions)
+    largest = np.abs(found.all_values).max(initial=0)
+    if dynamics.kind.is_markov and dynamics.n_pairs and largest > 1 + _GROWTH:
+        warn(
+            f"An eigenvalue has the modulus {largest:.3g}, but those of a transfer operator are at "
+            "most 1. The signal is not stationary, or too short for this dictionary."
+        )
     return EigenDecomposition(
         within_bounds(found.values, projected, dynamics.kind),
         None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.clock import Clock
 from ..analysis.result import Analysis
 from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
 from . import style
@@ -40,10 +41,11 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     if not isinstance(found, ImpliedTimescales):
         raise refuse(source, "the result of analyze, or of its implied_timescales")
     ax, order = style.axes(ax), np.argsort(found.lags)
-    lags, times = found.lags[order], found.timescales[order]
+    clock = source.clock if isinstance(source, Analysis) else Clock()
+    lags, times = found.lags[order] * clock.scale, found.timescales[order] * clock.scale
     shown = np.append(times[np.isfinite(times) & (times > 0)], lags)
     bottom, top = max(shown.min(), lags[0] / _AXIS_RANGE_BELOW_LAG) / 2, shown.max() * 2
-    low, high = np.clip([found.lower[order], found.upper[order]], bottom, top)
+    low, high = np.clip(np.array([found.lower, found.upper])[:, order] * clock.scale, bottom, top)
     for i, color in enumerate(style.colors(times.shape[1])):
         ax.plot(lags, times[:, i], "o-", color=color, ms=4, lw=1.4, label=str(i + 2))
         ax.fill_between(lags, low[:, i], high[:, i], color=color, alpha=0.2, lw=0)
@@ -51,8 +53,9 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     ax.fill_between(dense, bottom, dense, color="#e2e2e2", lw=0, zorder=0)
     ax.set(yscale="log", ylim=(bottom, top))
     ax.margins(x=0.02)
-    style.label(ax, "lag (samples)", "implied timescale (samples)")
-    style.whole_ticks(ax.xaxis)
+    style.label(ax, f"lag ({clock.label})", f"implied timescale ({clock.label})")
+    if clock.scale >= 1:
+        style.whole_ticks(ax.xaxis)
     style.legend(ax, 6, "number of the value")
     return ax
 

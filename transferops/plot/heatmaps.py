@@ -123,6 +123,8 @@ def _surface(
     drawn = ax.pcolormesh(edges, edges, values, rasterized=True, **style.intensities(values))
     style.color_bar(ax, drawn, title)
     style.label(ax, *(("from x", "to y") if name == "x" else (f"from {name}", f"to {name}")))
+    for axis in (ax.xaxis, ax.yaxis):
+        style.name_codes(axis, scene.domain)
     ax.set_box_aspect(1)
     return ax
 

@@ -125,15 +125,16 @@ def _block(part: summary.Section, kind: str = "half") -> str:
 
 
 def _page(result: Analysis, model: Path, labels: Path) -> str:
-    parts = summary.sections(result)
-    tables = [part for part in parts if isinstance(part, Table)]
-    words = {part[0]: part for part in parts if not isinstance(part, Table)}
-    cautions, skill = words.pop("Warnings", None), words.pop("Forecasts", None)
+    words = {part[0]: part for part in summary.sections(result) if not isinstance(part, Table)}
+
+    def said(*headings: str, kind: str = "half") -> list[str]:
+        return [_block(words[heading], kind) for heading in headings if heading in words]
+
     sections = {
-        "What was read and chosen": [*map(_block, words.values()), *_signals(result)],
-        "Spectrum": _spectrum(result, tables[0]),
-        "Clusters": _clusters(result, tables[1:]),
-        "Learned model": [*_model(result), _block(skill) if skill else ""],
+        "Clusters": [*_signals(result), *_clusters(result, summary.cluster_tables(result))],
+        "Spectrum": [*_spectrum(result), *said("Cycles")],
+        "Learned model": [*_model(result), *said("Forecasts")],
+        "What was read and chosen": said("Signal", "Choices"),
         "Validation": _validation(result),
         "Files": [_files(result, model, labels)],
     }
@@ -145,8 +146,10 @@ def _page(result: Analysis, model: Path, labels: Path) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>Analysis of {title}</title>",
         f"<style>{files(__package__).joinpath('report.css').read_text('utf-8')}</style>",
-        f"</head><body><h1>Analysis of {title}</h1><dl>{_headline(result)}</dl>",
-        _block(cautions, "warnings") if cautions else "",
+        f"</head><body><h1>Analysis of {title}</h1>",
+        f'<p class="finding">{escape(" ".join(summary.finding(result)))}</p>',
+        f"<dl>{_headline(result)}</dl>",
+        *said("Warnings", kind="warnings"),
         *(f"<section><h2>{name}</h2>\n{body}</section>" for name, body in bodies.items() if body),
         f"<footer>Made with transferops {__version__}.</footer></body></html>\n",
     ]
@@ -158,6 +161,7 @@ def _headline(result: Analysis) -> str:
         "Samples": f"{result.n_samples:,}",
         "Lag": result.lag,
         "Reversible": "yes" if result.reversible else "no",
+        "Memory": {True: "no", False: "yes", None: "not tested"}[result.is_markov],
         "Clear gap": "yes" if result.clear_gap else "no",
         "Clusters": result.clustering.n_clusters,
         "Rank": result.rank,
@@ -175,10 +179,12 @@ def _signals(result: Analysis) -> Iterator[str]:
         yield _figure(partial(signal, column=column), result, caption, wide=True)
 
 
-def _spectrum(result: Analysis, table: Table) -> Iterator[str]:
+def _spectrum(result: Analysis) -> Iterator[str]:
     caption = "The leading values. Each one near 1 before a gap stands for a cluster."
+    if result.history:
+        caption = "The leading values of single steps. Noise makes them smaller."
     yield _figure(spectrum, result, caption)
-    yield _block(table)
+    yield from map(_block, reversed(summary.spectrum_tables(result)))
     if result.domain.dimension > 1:
         count = 5 if result.clustering.n_clusters > 3 else 3
         for i in range(1, min(len(result.decomposition), count)):
@@ -212,7 +218,7 @@ def _model(result: Analysis) -> Iterator[str]:
     if result.reversible:
         caption = "The graphon w(x, y). It is known up to a factor, and scaled to a maximum of 1."
         yield _figure(graphon, result, caption + where)
-    caption = "The forecast from the last sample drawn above. The bands ignore errors of the model."
+    caption = "The forecast from the end of the signal. The bands ignore errors of the model."
     yield _figure(forecast, result, caption)
 
 
@@ -220,10 +226,12 @@ def _validation(result: Analysis) -> Iterator[str]:
     checks = result.available_checks()
     if len(checks) < 3:
         yield '<p class="wide">Some checks are left out. They need the whole trajectories.</p>'
+    if result.history:
+        yield '<p class="wide">These checks are of single steps, which miss the memory.</p>'
     for check in checks:
         if isinstance(check, ImpliedTimescales):
             caption = "Implied timescales. They level off at lags where the signal has no memory."
-            yield _figure(implied_timescales, check, caption)
+            yield _figure(implied_timescales, result, caption)
         elif isinstance(check, ChapmanKolmogorov):
             caption = "The Chapman–Kolmogorov test. For a good model the lines cross the bars."
             yield _figure(chapman_kolmogorov, check, caption)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Drawable = Analysis | Decomposition | Clustering | BivariateFunction
 
-_DOTS = 20_000
+_DOTS, _MOST_BOUNDARIES = 20_000, 30
 _CURVE_POINTS, _MAP_CELLS = 1000, 128  # finer than a figure's pixels can show
 
 
@@ -119,10 +119,11 @@ class Scene:
 
     def line(self, ax: Axes, quantity: str, clustering: Clustering | None = None) -> None:
         """Frame curves over a line, and mark the boundaries of the clusters."""
-        for boundary in clustering.boundaries if clustering and not self.nodes else ():
+        for boundary in drawn_boundaries(None if self.nodes else clustering):
             ax.axvline(boundary, color=style.GREY, ls=":", lw=1)
         ax.set_xlim(*self.across(self.cells(1)[0]))
         style.label(ax, self.names[0], quantity)
+        style.name_codes(ax.xaxis, self.domain)
 
     def zoom(self, ax: Axes, f: Callable[[Array], Array]) -> None:
         """Fit the vertical range to where the data lies, since a fit can be far off elsewhere."""
@@ -132,6 +133,14 @@ class Scene:
             bottom, top = ax.get_ylim()
             if margin > 1e-3 * np.abs(high).max():
                 ax.set_ylim(max(bottom, low.min() - margin), min(top, high.max() + margin))
+
+
+def drawn_boundaries(clustering: Clustering | None) -> Array:
+    """Return the boundaries on a line, unless there are too many, as between codes in no order."""
+    if clustering is None or clustering.domain.dimension > 1:
+        return np.empty(0)
+    boundaries = clustering.boundaries
+    return boundaries[: len(boundaries) * (len(boundaries) <= _MOST_BOUNDARIES)]
 
 
 def dot_size(count: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
-from ..spaces.domains import Array
+from ..spaces.domains import Array, as_given, lie_in
 from ..spectral.clustering import Clustering
 from ..spectral.comparison import compare, compared_functions
 from ..spectral.decompositions import Decomposition, EigenDecomposition
@@ -136,7 +136,7 @@ def functions(
     imaginary = found.values[chosen].imag
 
     def evaluate(x: Array) -> Array:
-        values = getattr(found, name)(x)[:, chosen]
+        values = getattr(found, name)(as_given(scene.domain, x))[:, chosen]
         return np.where(imaginary < 0, values.imag, values.real)
 
     labels = [
@@ -205,7 +205,7 @@ def comparison(
         _label_value_axes(ax, pair[0])
         style.legend(ax)
         return ax
-    x = scene.points[pair[1].domain.contains(scene.points)]
+    x = scene.points[lie_in(pair[1].domain, scene.points)]
     weights = pair[0].dynamics.mu(x)
     curves = (compared_functions(each)(x).T for each in pair)
     for f, g, both, color in zip(*curves, values, style.colors(min(len(values), _MAX_CURVES))):

@@ -8,24 +8,30 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analysis.clock import Clock
 from ..analysis.result import Analysis
-from ..data.inputs import as_trajectories
+from ..analysis.trace import default_names
+from ..data.inputs import as_signal, as_trajectories
 from ..data.pairs import floats
 from ..data.signal import Signal
+from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
+from ..io.labels import samples_of
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
-from ..spaces.domains import Array, columns, flatten, is_missing
+from ..memory.hidden_clustering import HiddenClustering
+from ..spaces.domains import Array, as_given, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style
-from .scene import Scene, clustering_of, dot_size, refuse
+from .scene import Scene, clustering_of, dot_size, drawn_boundaries, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A longer signal is thinned, because more dots only overlap and take longer to draw.
 _MAX_DOTS = 50_000
+_HISTORY = 5000  # samples at the end of a signal from which a forecast is made
 
 
 class _Samples(NamedTuple):
@@ -35,7 +41,7 @@ class _Samples(NamedTuple):
     points: Array
     breaks: Sequence[int] | Array | None  # None if the signal is thinned
     names: Sequence[str]
-    timed: bool  # False if `times` only numbers the samples
+    time_name: str
 
 
 def signal(
@@ -47,8 +53,9 @@ def signal(
 ) -> Axes:
     """Draw a signal against time, coloured by cluster.
 
-    A line joins successive samples, except across a break, a missing value or the point where a
-    circle wraps around. A long signal is thinned evenly, and is then drawn without the line.
+    Hidden states are decoded from the whole signal. A line joins successive samples, except at a
+    break, a missing value or the point where a circle wraps around. A long signal is thinned
+    evenly, and is then drawn without the line.
 
     Parameters
     ----------
@@ -68,10 +75,12 @@ def signal(
     """
     if clustering is not None or isinstance(source, Analysis):
         clustering = clustering_of(source if clustering is None else clustering)
-    times, points, breaks, names, timed = _samples(source, clustering)
+    times, points, breaks, names, time_name = _samples(source, clustering)
     if whole_number(column, "column", least=0) >= len(names):
         raise InputError(f"column must be from 0 to {len(names) - 1}, not {column}.")
-    points = flatten(clustering.domain, points)[0] if clustering else points
+    points = (
+        flatten(clustering.domain, as_given(clustering.domain, points))[0] if clustering else points
+    )
     y, known, ax = columns(points)[column], ~is_missing(points), style.axes(ax, 8, 3)
     if breaks is not None:
         axis = clustering.domain.factors[column] if clustering else None
@@ -80,24 +89,30 @@ def signal(
         line = np.insert(times, breaks, times[breaks]), np.insert(y, breaks, np.nan)
         ax.plot(*line, color="#c4c4c4", lw=0.4, zorder=1, rasterized=True)
     n = clustering.n_clusters if clustering else 1
-    labels = clustering.predict(points[known]) if clustering else np.zeros(known.sum())
+    labels = _labels(source, clustering, points)[known] if clustering else np.zeros(known.sum())
     dots = {"s": dot_size(len(y)), "lw": 0, "rasterized": True, **style.categories(n)}
     style.cluster_bar(ax, ax.scatter(times[known], y[known], c=labels, **dots), n)
-    for boundary in clustering.boundaries if clustering and points.ndim == 1 else ():
+    for boundary in drawn_boundaries(clustering):
         ax.axhline(boundary, color=style.GREY, ls=":", lw=1)
     if times.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.margins(x=0.005)
-    style.label(ax, "time" if timed else "sample", names[column])
+    style.label(ax, time_name, names[column])
+    if clustering:
+        style.name_codes(ax.yaxis, clustering.domain)
     return ax
 
 
 def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | None) -> _Samples:
     if isinstance(source, Analysis):
-        trace = source.trace
-        return _Samples(trace.times, trace.values, trace.breaks, trace.names, trace.timed)
+        trace, clock = source.trace, source.clock
+        times, name = trace.times, "time" if trace.timed else "sample"
+        if not trace.timed and clock.step is not None:
+            times, name = times * clock.step, f"time ({clock.label})"
+        return _Samples(times, trace.values, trace.breaks, trace.names, name)
+    source = as_signal(source, clustering.domain if clustering else None)
     pieces = as_trajectories(source, clustering.domain if clustering else None)[0]
     starts = np.cumsum([0, *map(len, pieces)])
     if not starts[-1]:
@@ -107,10 +122,20 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
     points, rows = np.concatenate(list(map(floats, kept))), np.arange(0, starts[-1], stride)
     breaks = starts[(starts > 0) & (starts < starts[-1])] if stride == 1 else None
     if not isinstance(source, Signal):
-        names = ["x"] if points.ndim == 1 else [f"x{i + 1}" for i in range(points.shape[1])]
-        return _Samples(rows, points, breaks, names, False)
-    times = rows if source.times is None else source.times[rows]
-    return _Samples(times, points, breaks, source.names, source.times is not None)
+        return _Samples(rows, points, breaks, default_names(len(columns(points))), "sample")
+    times, name = (rows, "sample") if source.times is None else (source.times[rows], "time")
+    return _Samples(times, points, breaks, source.names, name)
+
+
+def _labels(source: Analysis | Signal | ArrayLike, clustering: Clustering, points: Array) -> Array:
+    """Label the samples that are drawn. A hidden state depends on all the others too."""
+    if isinstance(source, Analysis) and clustering is source.clustering:
+        return source.trace.labels(clustering)
+    if isinstance(source, Analysis) or not isinstance(clustering, HiddenClustering):
+        return clustering.regions.locate(points)
+    recordings = read_input(source, None, 1, clustering.domain)[0]
+    labels = np.concatenate(list(map(clustering.label_recording, recordings)))
+    return labels[:: -(-len(labels) // _MAX_DOTS)]
 
 
 def is_thinned(result: Analysis) -> bool:
@@ -138,20 +163,30 @@ def clusters(source: Analysis | Clustering | Decomposition, *, ax: Axes | None =
     """
     clustering, scene = clustering_of(source), Scene.of(source)
     x, n, ax = scene.points, clustering.n_clusters, style.axes(ax)
-    labels = clustering.predict(x)
+    labels = clustering.regions.locate(x)
     if scene.domain.dimension > 1:
         style.cluster_bar(ax, scene.paint(ax, labels, **style.categories(n)), n)
         badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.5}
         for i, (u, v) in enumerate(clustering.representatives[:, :2] if n > 1 else ()):
             ax.text(u, v, str(i), ha="center", va="center", size="small", bbox=badge)
         return ax
-    for i, (share, color) in enumerate(zip(clustering.memberships(x).T, style.colors(n))):
+    shares = clustering.memberships(as_given(scene.domain, x))
+    for i, (share, color) in enumerate(zip(shares.T, style.colors(n))):
         ax.plot(scene.across(x), share, color=color, lw=1.6, label=str(i))
         ax.fill_between(scene.across(x), share, where=labels == i, color=color, alpha=0.18, lw=0)
     scene.line(ax, "membership", clustering)
     ax.set_ylim(0, 1.04)
     style.legend(ax, 6, "cluster")
     return ax
+
+
+def _last_run(result: Analysis) -> Array | None:
+    """Return the end of a signal with memory, up to its last valid sample, if it was kept."""
+    if result.history is None or (data := samples_of(result)) is None:
+        return None
+    values = floats(data.recordings[-1].pieces[-1][-_HISTORY:])
+    valid = np.flatnonzero(~is_missing(values))
+    return values[: valid[-1] + 1] if len(valid) else None
 
 
 def forecast(
@@ -171,7 +206,8 @@ def forecast(
     source : Analysis, TransitionKernel or Graphon
         The model that makes the forecast.
     start : array_like, optional
-        The current state. The default for an analysis is the last sample that it kept.
+        The current state or, for an analysis, the history so far. The default for an analysis is
+        the end of its signal.
     steps : int, default 20
         The number of steps to forecast. One step is the lag of the kernel.
     column : int, default 0
@@ -191,25 +227,30 @@ def forecast(
     if whole_number(column, "column", least=0) >= len(scene.names):
         raise InputError(f"column must be from 0 to {len(scene.names) - 1}, not {column}.")
     if start is None and scene.samples is not None:
-        start = scene.samples[-1]
+        history = _last_run(source) if isinstance(source, Analysis) else None
+        start = as_given(scene.domain, scene.samples[-1] if history is None else history)
     if start is None or callable(start):
         raise InputError("A forecast needs the point that it starts from. Pass it as start=.")
     levels = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]
-    ahead = np.arange(whole_number(steps, "steps") + 1)
-    rows = [columns(kernel.forecast(start, k).quantile(levels))[column] for k in ahead[1:]]
-    now = columns(flatten(scene.domain, start)[0])[column]
+    counts = range(1, whole_number(steps, "steps") + 1)
+    predict = source.forecast if isinstance(source, Analysis) else kernel.forecast
+    rows = [columns(predict(start, k).quantile(levels))[column] for k in counts]
+    now = columns(flatten(scene.domain, start)[0])[column][-1]
     quantiles, axis = np.vstack([np.repeat(now, 7), *rows]), scene.domain.factors[column]
     if axis.periodic:
         quantiles = quantiles[:, :1] + (quantiles - quantiles[:, :1]) % axis.length
         quantiles += (np.unwrap(quantiles[:, 3], period=axis.length) - quantiles[:, 3])[:, None]
-    ax, ahead = style.axes(ax, 6, 3.6), ahead * kernel.lag
+    clock = source.clock if isinstance(source, Analysis) else Clock()
+    ax, ahead = style.axes(ax, 6, 3.6), np.arange(len(quantiles)) * kernel.lag * clock.scale
     for i, (share, color) in enumerate({95: "#d6e6f4", 80: "#a9cce6", 50: "#6fabd4"}.items()):
         ax.fill_between(
             ahead, quantiles[:, i], quantiles[:, -1 - i], color=color, lw=0, label=f"{share}%"
         )
     ax.plot(ahead, quantiles[:, 3], color="#08306b", marker="o", markevery=[0], label="median")
     ax.margins(x=0.015)
-    style.label(ax, "samples ahead", "x" if scene.nodes else scene.names[column])
-    style.whole_ticks(ax.xaxis)
+    style.label(ax, f"{clock.label} ahead", "x" if scene.nodes else scene.names[column])
+    if clock.scale >= 1:
+        style.whole_ticks(ax.xaxis)
+    style.name_codes(ax.yaxis, scene.domain)
     style.legend(ax)
     return ax

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..spaces.domains import Array
+from ..spaces.domains import Array, Categories, Domain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,7 @@ _MAX_CLUSTER_TICKS = 10
 # A longer label would not fit its axis, so its middle is left out.
 _MAX_LABEL_LENGTH = 48
 _LABEL_END_LENGTH = 15
+_MOST_NAMED_CODES, _LONGEST_CODE = 12, 14
 
 
 def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:
@@ -119,6 +120,13 @@ def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
     )
 
 
+def name_codes(axis: Axis, domain: Domain) -> None:
+    """Write the names of a few categories along an axis."""
+    if isinstance(domain, Categories) and len(domain.names) <= _MOST_NAMED_CODES:
+        names = [_printable(name)[:_LONGEST_CODE] for name in domain.names]
+        axis.set_ticks(range(len(names)), names, **_plain_text("".join(names)))
+
+
 def whole_ticks(axis: Axis) -> None:
     """Tick an axis at whole numbers only."""
     from matplotlib.ticker import MaxNLocator
@@ -127,16 +135,25 @@ def whole_ticks(axis: Axis) -> None:
 
 
 def label(ax: Axes, x: str, y: str) -> None:
-    """Name both axes. Names come from files, so they are never read as TeX."""
-    from matplotlib import rcParams
-
+    """Name both axes."""
     for write, name in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
-        text = "".join(c if c.isprintable() else " " for c in name)
+        text = _printable(name)
         if len(text) > _MAX_LABEL_LENGTH:
             head = _MAX_LABEL_LENGTH - _LABEL_END_LENGTH - 1
             text = f"{text[:head]}…{text[-_LABEL_END_LENGTH:]}"
-        family = [*rcParams["font.family"], *_fallbacks(text)]
-        write(text, parse_math=False, usetex=False, family=family)
+        write(text, **_plain_text(text))
+
+
+def _printable(name: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in name)
+
+
+def _plain_text(text: str) -> dict[str, Any]:
+    """Return the settings for text that comes from a file, and so must never be read as TeX."""
+    from matplotlib import rcParams
+
+    family = [*rcParams["font.family"], *_fallbacks(text)]
+    return {"parse_math": False, "usetex": False, "family": family}
 
 
 @lru_cache(maxsize=64)

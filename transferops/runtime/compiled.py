@@ -321,7 +321,7 @@ def run_experts(
             for c in range(len(owners)):
                 total += math.exp(chances[c] - top)
                 chances[c] = total
-            c = np.searchsorted(chances, rng.random() * total, "right")
+            c = int(np.searchsorted(chances, rng.random() * total, "right"))
             for i in range(d):
                 noise[i] = rng.standard_normal()
             for i in range(r):

@@ -97,6 +97,7 @@ class SlowPartition(Partition):
 
     boxes: Partition
     coordinates: Coordinates
+    reaches_outside = True
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]

@@ -67,11 +67,7 @@ class Domain:
             One entry for each point.
         """
         points, shape = flatten(self, x)
-        inside = [
-            (axis.a <= column) & (column <= axis.b)
-            for axis, column in zip(self.factors, columns(points))
-        ]
-        return np.all(inside, axis=0).reshape(shape)[()]
+        return lie_in(self, points).reshape(shape)[()]
 
 
 @dataclass(frozen=True, repr=False)
@@ -383,6 +379,12 @@ def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     if points.shape[-1:] != (d,):
         raise InputError(f"Points on {domain!r} have shape (..., {d}), not {points.shape}.")
     return wrap(domain, points.reshape(-1, d)), points.shape[:-1]
+
+
+def lie_in(domain: Domain, points: Array) -> Array:
+    """Return for each of a list of points whether it is in the domain."""
+    axes = zip(domain.factors, columns(wrap(domain, points)))
+    return np.all([(axis.a <= x) & (x <= axis.b) for axis, x in axes], axis=0)
 
 
 def as_given(domain: Domain, points: Array) -> Array:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, warn
-from .domains import Array, Axis, Domain, probes, same_domain
+from .domains import Array, Axis, Domain, lie_in, probes, same_domain
 from .partitions import Cells, Partition
 from .quadrature import Grid
 
@@ -91,7 +91,7 @@ class Mesh:
         cleaned = []
         for axis, given in zip(domain.factors, per_axis):
             cuts = axis.wrap(given)
-            if not np.all(axis.contains(cuts)):
+            if not np.all(lie_in(axis, cuts)):
                 raise InputError(f"The breakpoints {cuts.tolist()} must lie in {axis!r}.")
             cleaned.append(_distinct(axis, cuts))
         return cls(domain, tuple(cleaned), degree)
@@ -111,6 +111,11 @@ class Mesh:
             max(self.tolerance, other.tolerance),
             self.hints or other.hints,
         )
+
+    def covers(self, points: Array) -> Array:
+        """Return for each point whether the function is defined there."""
+        unbounded = self.partition is not None and self.partition.reaches_outside
+        return lie_in(self.domain, points) | unbounded
 
     def without_degree(self) -> Mesh:
         """Return the mesh without a positive degree, which products and quotients do not keep."""

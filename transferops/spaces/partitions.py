@@ -17,6 +17,7 @@ class Partition:
     """Disjoint boxes, numbered from 0, that cover a domain."""
 
     domain: Domain
+    reaches_outside = False  # whether some of the points in the boxes lie beyond the domain
 
     @property
     def corners(self) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ..errors import InputError, SpaceError
-from ..spaces.domains import Array
+from ..spaces.domains import Array, lie_in
 from ..spaces.function_sets import Functions
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
@@ -92,11 +92,11 @@ def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposi
             f"{type(b).__name__}."
         )
     points, weights = a.dynamics.support
-    if a.domain.dimension != b.domain.dimension or not b.domain.contains(points).any():
+    if a.domain.dimension != b.domain.dimension or not lie_in(b.domain, points).any():
         raise SpaceError(
             f"{a.domain!r} and {b.domain!r} do not overlap, so they cannot be compared."
         )
-    inside = b.domain.contains(points)
+    inside = lie_in(b.domain, points)
     points, weights = points[inside], weights[inside] / weights[inside].sum()
     k = min(len(a), len(b))
     first, second = (
@@ -109,7 +109,7 @@ def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposi
         d = a.domain.dimension
         grid = Grid.gauss(Mesh.of(a.domain).cells(round(_DISTANCE_NODES ** (1 / d))), [1] * d)
         p, q = (each.transition_density(k).table(points, grid.points) for each in (a, b))
-        difference = np.abs(p - q * b.domain.contains(grid.points))
+        difference = np.abs(p - q * lie_in(b.domain, grid.points))
         distance = float(weights @ difference @ grid.weights / 2)
     return Comparison(values, np.abs(values[:, 0] - values[:, 1]), angles, distance)
 

@@ -200,6 +200,7 @@ def _read_one(file: str, source: str, options: Options) -> Signal:
         time_step=found.time_step,
         time_unit=found.time_unit,
         groups=() if options.group is None else tuple(zip(groups, found.starts.tolist())),
+        grouped_by=None if options.group is None else table.name(grouping),
     )
 
 

@@ -34,7 +34,7 @@ def _read_checks(stored: Mapping[str, Any]) -> Checks:
 
 ANALYSIS_KINDS = {
     "errors": record(StandardErrors, "values boundaries transition_matrix gain groups noise"),
-    "trace": record(Trace, "times values names timed breaks"),
+    "trace": record(Trace, "times values names timed breaks rows"),
     "timescales": record(ImpliedTimescales, "lags timescales lower upper is_noise"),
     "chapman_kolmogorov": record(ChapmanKolmogorov, "steps predicted observed errors passed"),
     "vamp_score": record(VampScore, "k scores"),

@@ -17,6 +17,7 @@ def _add_memory(manifest: Manifest, arrays: list[Array]) -> None:
     unknown = ("is_markov", "time_step", "time_unit", "slow_correlations", "slow", "history")
     added: dict[str, dict[str, object]] = {
         "kernel": {"ignores_memory": False},
+        "trace": {"rows": None},
         "timescales": {"is_noise": None},
         "analysis": {
             **dict.fromkeys(unknown),
