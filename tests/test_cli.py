@@ -5,7 +5,9 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+from signals import noise, two_states
 
 import transferops as to
 from transferops.cli import main
@@ -113,3 +115,31 @@ def test_a_whole_process_reads_standard_input(run, tmp_path):
     line = [sys.executable, "-m", "transferops", "analyze", "-", "--column", "1", "--json"]
     done = subprocess.run(line, input=(tmp_path / "walk.csv").read_bytes(), capture_output=True)
     assert (done.returncode, done.stderr, json.loads(done.stdout)["n_pairs"]) == (0, b"", 3000)
+
+
+def test_a_long_table_of_noisy_traces(run, tmp_path):
+    states = two_states(0.01, 0.01, 20_000)
+    names = np.repeat(["=first", "b, c"], 10_000)
+    pd.DataFrame({"trace": names, "x": 2 * states + noise(20_000)}).to_csv("t.csv", index=False)
+    found = json.loads(run("analyze t.csv --group trace --dt 5ms --json --out r")[1])
+    assert (found["is_markov"], found["n_clusters"], found["n_pairs"]) == (False, 2, 19_998)
+    assert (found["time_step"], found["time_unit"]) == (5, "ms")
+    assert found["timescales"][1] == pytest.approx(49.5, rel=0.2)
+    labels, page = pd.read_csv("r/labels.csv"), (tmp_path / "r" / "report.html").read_text("utf-8")
+    assert labels["trajectory"].unique().tolist() == ["'=first", "b, c"]
+    assert np.mean(labels["label"] == states) > 0.98
+    assert page.index(found["finding"][0]) < page.index("<h2>")
+    walk = np.array(run("simulate r --steps 20000 --seed 0")[1].split(), float)
+    assert np.corrcoef(walk[:-20], walk[20:])[0, 1] == pytest.approx(0.98**20 / 2, abs=0.06)
+    status, out, err = run("analyze t.csv --group trace --no-memory --json")
+    assert status == 0 and json.loads(out)["timescales"][1] < 3 and "has memory" in err
+
+
+def test_words_are_analysed_and_simulated(run, tmp_path):
+    words = np.array(["dry", "wet"])[two_states(0.1, 0.2, 3000)]
+    (tmp_path / "w.csv").write_text("\n".join(["weather", *words]))
+    found = json.loads(run("analyze w.csv --discrete --json --out r")[1])
+    assert found["categories"] == ["dry", "wet"]
+    assert found["values"][1] == pytest.approx(0.7, abs=0.04)
+    walk = run("simulate r --steps 200 --seed 0 --start wet")[1].split()
+    assert walk[0] == "wet" and set(walk) == {"dry", "wet"}

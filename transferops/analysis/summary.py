@@ -97,6 +97,7 @@ def skill(result: Findings) -> str:
     return (
         f"Held-out log-likelihood of single steps {result.log_likelihood:.3f} nats, against "
         f"{result.ar1_log_likelihood:.3f} for {result.baseline_name}: {verdict}."
+        + " Forecasts and simulations use the whole past instead." * (result.history is not None)
     )
 
 

@@ -18,6 +18,7 @@ _VALIDATED = "chosen by cross-validation"
 _FEW_PAIRS = 500
 _FEW_TIMESCALES = 10  # a signal shorter than this many cannot show that it is stationary
 _STRONG = 0.3  # the modulus of a negative or complex value that is worth naming
+_BESIDE_SLOW = 0.7  # of the second value; a weaker alternation is named, but is no warning
 _MOST_CYCLES = 3
 _FEW_EXITS = 5
 _VAGUE_TIMESCALE = 0.15  # relative standard error
@@ -202,7 +203,7 @@ def cautions(
         found.append(
             "The signal has a direction in time, but was taken as reversible. Its cycles are lost."
         )
-    if values.min() < -max(_STRONG, spectrum.noise):
+    if values.min() < -max(_STRONG, spectrum.noise, _BESIDE_SLOW * second):
         found.append(
             f"There is an eigenvalue of {values.min():.3f}: the signal alternates between sets. "
             "Take it as not reversible to have those as its clusters."

@@ -21,6 +21,8 @@ _SLOPE_PRIOR = 2.0  # rows' worth of evidence that an expert has the slopes of t
 _COVARIANCE_PRIOR = 0.05  # the same for its covariances
 _FINEST = 1e-10  # variance in standardised coordinates; it keeps exact relations finite
 _IMPROVEMENT = 1.0  # nats over all held-out rows by which more experts must be better
+_BACKUP_SHARE, _BACKUP_REACH = 0.2, 2.0  # its weight, and its spread over that of the data
+_BACKUP_COST = 0.005  # nats per held-out row that it may lose
 _MARGIN = 0.5  # in ranges of the data; how far a simulation may leave it
 _HORIZON_TIMESCALES, _SHORTEST_HORIZON, _LONGEST_HORIZON = 8, 50, 20_000
 
@@ -127,6 +129,18 @@ def _improve(
     return experts
 
 
+def _with_backup(experts: Experts, single: Experts) -> Experts:
+    """Add the linear model with a wide reach. It takes over where local slopes would mislead."""
+    weights = np.append((1 - _BACKUP_SHARE) * experts.weights, _BACKUP_SHARE)
+    return Experts(
+        weights,
+        np.concatenate([experts.centers, single.centers]),
+        np.concatenate([experts.spreads, _BACKUP_REACH * single.spreads]),
+        np.concatenate([experts.slopes, single.slopes]),
+        np.concatenate([experts.noises, single.noises]),
+    )
+
+
 def fit_experts(
     regressors: Array, target: Array, weights: Array, held_out: Array, floor: Array, budget: int
 ) -> tuple[Experts, Experts]:
@@ -160,9 +174,12 @@ def fit_experts(
         best, failures = (experts, 0) if better else (best, failures + 1)
     if best is single:
         return single, whole
-    return best, _improve(
-        everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole
-    )
+    final = _improve(everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole)
+    # Without memory, the rare steps across a barrier are the experts' alone, and must stay rare.
+    has_memory, safer = regressors.shape[1] > 1 + target.shape[1], _with_backup(best, single)
+    if has_memory and score(safer) > score(best) - _BACKUP_COST * weights[test].sum():
+        return safer, _with_backup(final, whole)
+    return best, final
 
 
 def linear_fit(

@@ -108,8 +108,11 @@ def signal(
 def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | None) -> _Samples:
     if isinstance(source, Analysis):
         trace, clock = source.trace, source.clock
-        times, name = trace.times, "time" if trace.timed else "sample"
-        if not trace.timed and clock.step is not None:
+        times, timed = trace.times, trace.timed
+        if timed and trace.rows is not None and _starts_again(times):  # they would overlap
+            times, timed = np.sort(trace.rows), False
+        name = "time" if timed else "sample"
+        if not timed and clock.step is not None:
             times, name = times * clock.step, f"time ({clock.label})"
         return _Samples(times, trace.values, trace.breaks, trace.names, name)
     source = as_signal(source, clustering.domain if clustering else None)
@@ -125,6 +128,10 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
         return _Samples(rows, points, breaks, default_names(len(columns(points))), "sample")
     times, name = (rows, "sample") if source.times is None else (source.times[rows], "time")
     return _Samples(times, points, breaks, source.names, name)
+
+
+def _starts_again(times: Array) -> bool:
+    return bool(np.any(times[1:] > times[:-1]) and np.any(times[1:] < times[:-1]))
 
 
 def _labels(source: Analysis | Signal | ArrayLike, clustering: Clustering, points: Array) -> Array:
