@@ -31,6 +31,7 @@ def test_a_damped_oscillation():
     result = to.analyze(autoregression([1.9 * np.cos(np.pi / 10), -(0.95**2)], 20_000))
     found = re.search(r"period of ([\d.]+)", said(result, "oscillation"))
     assert float(found[1]) == pytest.approx(20, rel=0.1)
+    assert result.timescales[1] == pytest.approx(-1 / np.log(0.95), rel=0.15)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -13,7 +13,7 @@ from ..memory.features import Features
 from ..memory.hidden_clustering import HiddenStates
 from ..memory.history_model import BoxSteps, HistoryModel, StepModel, fit_expert_steps
 from ..memory.markov_test import TOLERANCES, prediction_error
-from ..memory.processes import SlowProcess, slow_processes
+from ..memory.processes import SlowProcess, damped_oscillation, slow_processes
 from ..memory.states import VERY_CRISP, Split, count_states, split_along, split_of_labels
 from ..spaces.coordinates import OnSlowCoordinates
 from ..spaces.domains import Array
@@ -110,7 +110,7 @@ class HiddenModel:
     states : HiddenStates or None
         None if the clusters are those of single steps, or there is only one.
     distinct : bool
-        Whether the data itself points to these clusters.
+        Whether the data itself points to these clusters or, if one was asked for, to more.
     processes : list of SlowProcess
     history : HistoryModel
     alternatives : list of Clustering
@@ -156,7 +156,7 @@ class _Finder:
         count, spread = split.count if split else 1, spread_within(plain)
         is_clear, crisp = gap.clear and gap.count == plain.n_clusters, spread < VERY_CRISP
         if given == 1:
-            return Found(None, distinct=False)
+            return Found(None, distinct=split is not None)
         if split and (count == given if given else count >= plain.n_clusters):
             return Found(self.fit(split), distinct=True)
         # Noise cannot open a gap in the spectrum of single steps, so clusters seen there are real.
@@ -208,6 +208,11 @@ def model_memory(
         processes = split.processes
     else:
         processes = slow_processes(features.levels, features.leading(1).vectors[:, :1], reversible)
+    if memory.period and clustering.n_clusters == 1:
+        damped = damped_oscillation(features, memory.period)
+        # A season does not decay, and then this measures the noise around it.
+        if damped and damped.timescale > processes[0].timescale:
+            processes = [damped]
     single = clustering.n_clusters == 1 and features.leading(1).count > 0
     fits = (finder.forced(count) for count in (2, 3)) if single else ()
     alternatives = [found[0] for found in fits if found]

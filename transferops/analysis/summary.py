@@ -60,9 +60,11 @@ def finding(result: Findings) -> tuple[str, ...]:
     """Say in two or three sentences what was found, and the main doubt about it."""
     clustering, clock, n = result.clustering, result.clock, result.clustering.n_clusters
     if n == 1:
-        states = "The signal has no distinct states."
+        states = "The signal has no distinct states"
         if result.candidate_splits:
-            states = states[:-1] + "; the best ways to divide it are listed below."
+            states = "The signal was kept as one cluster" if result.clear_gap else states
+            states += "; the best ways to divide it are listed below"
+        states += "."
     else:
         kind = "states" if not isinstance(clustering, HiddenClustering) else "hidden states"
         states = f"The signal {'has' if result.clear_gap else 'can be divided into'} {n} {kind}"
@@ -97,7 +99,8 @@ def skill(result: Findings) -> str:
     return (
         f"Held-out log-likelihood of single steps {result.log_likelihood:.3f} nats, against "
         f"{result.ar1_log_likelihood:.3f} for {result.baseline_name}: {verdict}."
-        + " Forecasts and simulations use the whole past instead." * (result.history is not None)
+        + " Forecasts and simulations use the whole past instead."
+        * (result.history is not None)
     )
 
 

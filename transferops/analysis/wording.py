@@ -195,8 +195,8 @@ def cautions(
     if memory.period is not None and (data.reversible or memory.is_markov is False):
         found.append(
             "The signal has an oscillation or a season, with a period of "
-            f"{clock.text(memory.period)}. Its timescales mix that with the decay. Subtract it, or "
-            "add the phase as a column."
+            f"{clock.text(memory.period)}. It can hide states and distort timescales. Subtract "
+            "it, or add the phase as a column."
         )
     found += balance.prepared.warnings
     if data.reversible and balance.p_value < LEVEL:
@@ -224,7 +224,7 @@ def cautions(
 
 def _hidden_cautions(hidden: HiddenModel, clock: Clock) -> list[str]:
     found, slowest = [], hidden.processes[0]
-    if hidden.clustering.n_clusters == 1:
+    if hidden.clustering.n_clusters == 1 and not hidden.distinct:
         found.append(
             "The signal has memory but no distinct states. It may vary continuously, or have "
             "states that the noise hides; pass clusters= to divide it."

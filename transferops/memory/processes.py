@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..spaces.domains import Array
-from .correlations import Level, jackknife_error
+from .correlations import Level, Windows, jackknife_error
+from .features import Features
 
 _AGREEMENT = 2.5  # standard errors within which the estimates at two lags count as equal
 _LONGEST_LAG = 0.5  # in timescales; beyond it, the correlation at twice the lag is mostly noise
@@ -100,6 +101,24 @@ def slow_processes(levels: Sequence[Level], basis: Array, reversible: bool) -> l
         unbiased = (a for j, a in enumerate(usable) if all(map(a.agrees_with, usable[j + 1 :])))
         found.append(min(unbiased, key=lambda process: process.log_error))
     return sorted(found, key=lambda process: -process.timescale)
+
+
+def damped_oscillation(features: Features, period: float) -> SlowProcess | None:
+    """Measure the decay of an oscillation by Prony's method, or return None if none shows.
+
+    One function hides the phase, so its correlations at four lags take the place of a second one.
+    """
+    lag, vector = max(1, round(period / 4)), features.directions[0].vectors[:, :1]
+    windows = Windows.of(features.samples, features.values @ vector)
+    covariances = (windows.covariance(k * lag) for k in (1, 2, 3, 4))
+    # Entry 0 is the estimate from all data, and the others each leave one block out.
+    a, b, c, d = (np.append(each.mean, each.jackknife) for each in covariances)
+    early, late = b * b - a * c, c * c - b * d
+    if not np.all((late > 0) & (late < early)):
+        return None
+    times = _timescale(late / early, 2 * lag)
+    found = SlowProcess(float(times[0]), np.log(times[1:]), lag, vector[:, 0], 1.0, True)
+    return found if found.log_error < _RELIABLE else None
 
 
 def _usable(series: Sequence[SlowProcess]) -> list[SlowProcess]:
