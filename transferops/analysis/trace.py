@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.dataset import Dataset
 from ..data.pairs import is_dask
+from ..data.signal import names_of
 from ..errors import UnavailableError
 from ..memory.hidden_clustering import HiddenClustering
 from ..spaces.domains import Array
@@ -44,21 +45,11 @@ class Trace:
         return clustering.regions.locate(self.values)
 
 
-def default_names(dimension: int) -> tuple[str, ...]:
-    """Return the names of columns that have none."""
-    return ("x",) if dimension == 1 else tuple(f"x{i + 1}" for i in range(dimension))
-
-
 def column_names(x: object, data: Dataset) -> tuple[str, ...]:
     """Return the names from a file, a series or a data frame, or else the default ones."""
     if data.signal:
         return data.signal.names
-    given = () if is_dask(x) else tuple(getattr(x, "columns", [getattr(x, "name", None)]))
-    if len(given) == data.domain.dimension and all(
-        name and isinstance(name, str) for name in given
-    ):
-        return given
-    return default_names(data.domain.dimension)
+    return names_of(None if is_dask(x) else x, data.domain.dimension)
 
 
 def trace_of(data: Dataset, names: tuple[str, ...]) -> Trace:

@@ -104,6 +104,11 @@ def names_of(x: object, dimension: int) -> tuple[str, ...]:
         given = list(getattr(x, "indexes", {}).get(dims[1], ()))
     if len(given) == dimension and all(name and isinstance(name, str) for name in given):
         return tuple(map(str, given))
+    return default_names(dimension)
+
+
+def default_names(dimension: int) -> tuple[str, ...]:
+    """Return the names of columns that have none."""
     return ("x",) if dimension == 1 else tuple(f"x{i + 1}" for i in range(dimension))
 
 

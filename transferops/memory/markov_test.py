@@ -20,6 +20,8 @@ from .features import Observed
 # timescale changes a correlation by up to 0.04. The second tolerance is for the sharp functions
 # of distinct states in several dimensions, which no dictionary follows as closely.
 TOLERANCES = (0.04, 0.12)
+# The functions were chosen for their correlations, which raises the noise level this much.
+_SELECTION = 1.6
 _TESTED_DIRECTIONS = 2  # at each lag; the weaker ones need more functions than are kept
 
 
@@ -42,9 +44,9 @@ def prediction_error(features: Observed, lag: int) -> float | None:
     worst = 0.0
     for level in found[1:]:
         own = Directions.of(level)
-        vectors = np.hstack(
-            [d.vectors[:, : min(d.count, _TESTED_DIRECTIONS)] for d in (first, own)]
-        )
+        strong = min(own.count, int(np.sum(own.correlations > _SELECTION * own.noise)))
+        chosen = (first.vectors[:, : first.count], own.vectors[:, :strong])
+        vectors = np.hstack([each[:, :_TESTED_DIRECTIONS] for each in chosen])
         observed = np.concatenate([level.first.mean[None], level.first.jackknife])
         excess = observed - gram @ _window_power(step, level, lag)
         errors = quadratic_forms(excess, vectors) / quadratic_forms(level.variance.mean, vectors)

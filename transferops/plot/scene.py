@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.result import Analysis
-from ..analysis.trace import default_names
+from ..data.signal import default_names
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..analysis.clock import Clock
 from ..analysis.result import Analysis
-from ..analysis.trace import default_names
 from ..data.inputs import as_signal, as_trajectories
 from ..data.pairs import floats
-from ..data.signal import Signal
+from ..data.signal import Signal, default_names
 from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
 from ..io.labels import samples_of
