@@ -19,7 +19,7 @@ def test_a_trend():
     assert "has a trend" in repr(result).split("\n\n")[0] and result.clustering.n_clusters == 1
 
 
-@pytest.mark.parametrize(("n", "period"), [(2000, 365), (400, 12), (20_000, 24), (5000, 2.5)])
+@pytest.mark.parametrize(("n", "period"), [(1461, 365), (400, 12), (20_000, 24), (5000, 2.5)])
 def test_a_season_with_its_period(n, period):
     x = 3 * np.sin(2 * np.pi * np.arange(n) / period) + autoregression([0.5], n)
     result = to.analyze(pd.Series(x, pd.date_range("1990", periods=n)))

@@ -19,17 +19,16 @@ signal = to.read_signal(local_data.seattle_weather.filepath, column="temp_max")
 # %%
 # Analyse it
 # ----------
-# The result prints what was read and chosen. An array or a pandas series can be used in place
-# of a file.
+# The result prints the finding, and then the details. An array or a pandas series can be used in
+# place of a file.
 
 result = to.analyze(signal)
 print(result)
 
 # %%
-# The values fall steadily, with no gap, so this signal has no well-separated states and forms a
-# single cluster. You can override any choice. We ask for a cool and a warm cluster.
+# It finds a cool and a warm state, and warns that they follow a season: the year drives them, and
+# not chance. You can override any choice; ``clusters=3`` would add a mild state.
 
-result = to.analyze(signal, clusters=2)
 print(result.clustering)
 to.plot.overview(result)
 
@@ -45,8 +44,8 @@ print("A simulated week:", kernel.walk(6, start=30, rng=0).round(1))
 to.plot.forecast(result, start=30, steps=30)
 
 # %%
-# The model knows today's temperature and not the date, so the bands widen towards the climate of
-# the whole year.
+# The model knows the temperature and not the date, so the bands keep widening. With a list of
+# recent days as ``start``, it would use all of them.
 #
 # Save it
 # -------

@@ -65,6 +65,7 @@ check(to.analyze(noisy, clusters=2))
 
 # %%
 # A longer lag helps: the slowest timescale then rises slowly towards the true one.
+# :doc:`The next tutorial <11_noisy_states>` shows how ``analyze`` removes this bias.
 
 for lag in (1, 4, 16):
     slowest = to.analyze(noisy, lag=lag, reversible=True).decomposition.timescales[1]

@@ -19,6 +19,7 @@ _SAMPLES_PER_STRETCH = 3
 # and is so many times as high as the frequencies beside it.
 _LEAST_SHARES, _PROMINENCE = (0.01, 0.1), 1.7
 _FALSE_ALARMS = 1e-3  # the chance of such a peak in one octave of a flat spectrum
+_DOMINANT_SHARE, _DOMINANT_HEIGHT = 0.6, 25
 _CLIPPED, _CYCLES_PER_STRETCH = 0.02, 20
 _HIGHER_FREQUENCIES = 4  # at most so many count as evidence, since a spectrum may fall anyway
 _SMALLEST_PART = 0.02  # share of the samples
@@ -81,7 +82,9 @@ def _spectral_peak(x: Array, least: float) -> tuple[float, float] | None:
         references = lower[1] - lower[0] + np.minimum(upper[1] - upper[0], _HIGHER_FREQUENCIES)
         freedom = 2 * reach + 1, references[at]
         chance = fdtrc(*freedom, band[at] / np.maximum(beside[at], 1e-300)) * k[at] / reach
-        if len(at := at[chance < _FALSE_ALARMS]):
+        # With four or five cycles, few frequencies lie below the peak. It must then dominate.
+        dominant = (share > _DOMINANT_SHARE) & (band > _DOMINANT_HEIGHT * beside)
+        if len(at := at[(chance < _FALSE_ALARMS) | dominant[at]]):
             best = at[share[at].argmax()]
             near = np.arange(k[best] - reach, k[best] + reach + 1)
             found.append((share[best], size / np.average(near, weights=power[near] ** 2)))

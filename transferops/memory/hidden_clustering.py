@@ -13,6 +13,7 @@ from ..data.pairs import Recording
 from ..data.sequences import Sequences
 from ..spaces.domains import Array, Axis, flatten
 from ..spaces.partitions import Partition
+from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering, NearestCenter, Regions, central_points
 from ..spectral.dynamics import Dynamics
 from .correlations import jackknife_error
@@ -145,7 +146,11 @@ class HiddenStates:
         replicates = np.linalg.pinv(grams.sum(0) - grams) @ (products.sum(0) - products)
         rise = lead(self._slopes, boundaries + step) - lead(self._slopes, boundaries - step)
         errors = jackknife_error(np.array([lead(each, boundaries) for each in replicates]))
-        return np.minimum(errors * 2 * step / np.maximum(rise, 1e-300), regions.domain.length)
+        errors = np.minimum(errors * 2 * step / np.maximum(rise, 1e-300), regions.domain.length)
+        if isinstance(boxes := self.clustering.chain.boxes, PointMasses):
+            # A boundary that only sets a point mass apart cannot move.
+            errors[np.abs(boundaries[:, None] - boxes.values).min(axis=1) < step] = 0
+        return errors
 
 
 def _sums(features: Features, probabilities: Array, rows: slice) -> tuple[Array, Array]:

@@ -184,7 +184,9 @@ def _spectrum(result: Analysis) -> Iterator[str]:
     if result.history:
         caption = "The leading values of single steps. Noise makes them smaller."
     yield _figure(spectrum, result, caption)
-    yield from map(_block, reversed(summary.spectrum_tables(result)))
+    *slow, values = summary.spectrum_tables(result)
+    yield _block(values)
+    yield from (_block(table, "wide") for table in slow)
     if result.domain.dimension > 1:
         count = 5 if result.clustering.n_clusters > 3 else 3
         for i in range(1, min(len(result.decomposition), count)):
