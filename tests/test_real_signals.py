@@ -42,5 +42,13 @@ def test_the_ice_core(data_dir):
     assert to.analyze(past).score(future) > -1.893  # that of an AR(1)
 
 
+@pytest.mark.parametrize("clusters", [None, 2])
+def test_eureka_keeps_the_clusters_of_the_paper_and_names_the_year(data_dir, clusters):
+    signal = to.read_signal(data_dir / "eureka_merged.csv", "mean_temp_c")
+    result = to.analyze(signal, clusters=clusters)
+    assert result.clustering.boundaries == pytest.approx([-2.8], abs=0.5) and not result.clear_gap
+    assert "season, with a period of 36" in result.warnings[0]
+
+
 def test_the_geyser_alternates(data_dir):
     assert "-0.75" in repr(to.analyze(to.read_signal(data_dir / "geyser.csv", "waiting")))

@@ -162,8 +162,9 @@ class _Finder:
         # Noise cannot open a gap in the spectrum of single steps, so clusters seen there are real.
         if plain.n_clusters > 1 and (is_clear or (crisp and not drifts)):
             return Found(None if drifts else self._refined(plain, spread), distinct=True)
-        if given and (forced := self.forced(given)):
-            return Found(forced[0], forced[1].is_distinct)
+        # Under a trend or a season, asking for the number that was found anyway changes nothing.
+        if given and not (drifts and given == gap.count) and (forced := self.forced(given)):
+            return Found(forced[0], forced[1].is_distinct and not drifts)
         return Found(self.fit(split), True) if split and not given else Found(None, is_clear)
 
     def _refined(self, plain: Clustering, spread: float) -> HiddenStates | None:
