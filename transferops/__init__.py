@@ -25,12 +25,15 @@ from .errors import (
 )
 from .io.readers.reading import read_signal
 from .io.store.saving import load, save
+from .kernels.diffusion import Diffusion
 from .kernels.forecast import Forecast
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import TransitionKernel
 from .operators.base import GalerkinOperator, Operator
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
+from .operators.generator import KoopmanGenerator
+from .operators.integral import IntegralOperator
 from .operators.transfer import (
     Adjacency,
     BackwardForward,
@@ -62,6 +65,7 @@ __all__ = [
     "Comparison",
     "ConfidenceIntervals",
     "Dictionary",
+    "Diffusion",
     "Domain",
     "EigenDecomposition",
     "Forecast",
@@ -77,8 +81,10 @@ __all__ = [
     "ImpliedTimescales",
     "Indicators",
     "InputError",
+    "IntegralOperator",
     "Interval",
     "Koopman",
+    "KoopmanGenerator",
     "L2",
     "Laplacian",
     "Legendre",

@@ -20,6 +20,7 @@ from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import partition_mesh
+from ..spaces.quadrature import Grid
 
 # The test for symmetry.
 _SYMMETRY_PROBES = 400  # points on a box; on a line, the mesh chooses them
@@ -94,6 +95,26 @@ class BivariateFunction:
             The values, of shape ``(len(x), len(y))``.
         """
         raise NotImplementedError
+
+    def matrix(self, grid: Grid) -> Array:
+        """Return the matrix of the integral operator, which acts on values at the nodes.
+
+        :meta private:
+
+        Parameters
+        ----------
+        grid : Grid
+            A quadrature grid with m nodes.
+
+        Returns
+        -------
+        ndarray
+            A new array of shape ``(m, m)``. With the weights of the grid, its adjoint is the matrix
+            of the adjoint operator.
+        """
+        matrix = self.table(grid.points, grid.points)
+        matrix *= grid.weights
+        return matrix
 
     def row_integrals(self, x: Array) -> Array | None:
         """Return the integrals over y, if they are known without quadrature.
@@ -198,8 +219,10 @@ def check_weights(values: Array, x: Array, y: Array) -> Array:
 class Formula(BivariateFunction):
     """A user's weight function, whose jumps and kinks at fixed x or y are detected."""
 
-    def __init__(self, w: FunctionLike, domain: Domain, breakpoints: Breakpoints) -> None:
-        self.domain = domain
+    def __init__(
+        self, w: FunctionLike, domain: Domain, breakpoints: Breakpoints = (), signed: bool = False
+    ) -> None:
+        self.domain, self._signed = domain, signed
         self._call, self._table = vectorized(w, domain, arguments=2), tabulated(w, domain)
         self._declared = Mesh.of(domain, breakpoints, None if callable(w) else 0)
 
@@ -209,7 +232,7 @@ class Formula(BivariateFunction):
 
     def table(self, x: Array, y: Array) -> Array:
         values, rows = (
-            np.empty((len(x), len(y))),
+            np.empty((len(x), len(y)), self._dtype),
             max(_MIN_TABLE_ROWS, _TABLE_ENTRIES // max(len(y), 1)),
         )
         for start in range(0, len(x) if len(y) else 0, rows):
@@ -218,7 +241,15 @@ class Formula(BivariateFunction):
                 values[start : start + rows] = self._checked(self._table(part, y), part, y)
         return values
 
+    @cached_property
+    def _dtype(self) -> np.dtype:
+        with np.errstate(all="ignore"):
+            trial = self._call(*np.split(probes(self.domain, _SECTIONS), 2))
+        return np.result_type(trial, float)
+
     def _checked(self, values: Array, x: Array, y: Array) -> Array:
+        if self._signed:
+            return values
         if np.isrealobj(values) and values.size and values.min() < 0:
             # A formula that touches zero can dip below it by rounding.
             values = np.where((values < 0) & (values > -self._rounding), 0, values)
@@ -286,7 +317,7 @@ def _pivots(table: Array) -> tuple[list[int], list[int]]:
         max(map(len, kinds)) <= len(table) // 2
     ):  # a step function: take each distinct row and column
         return list(kinds[0]), list(kinds[1])
-    rows, columns, floor = [], [], _PIVOT_TOLERANCE * table.max()
+    rows, columns, floor = [], [], _PIVOT_TOLERANCE * np.abs(table).max()
     for _ in range(_MAX_PIVOTS):
         i, j = divmod(int(np.abs(table).argmax()), len(table))
         if abs(table[i, j]) <= floor:

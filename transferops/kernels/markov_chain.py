@@ -41,8 +41,7 @@ class MarkovChain:
 
     def __init__(self, weight: BivariateFunction, grid: Grid) -> None:
         self.grid, self.is_symmetric = grid, weight.is_symmetric
-        self.matrix = weight.table(grid.points, grid.points)
-        self.matrix *= grid.weights
+        self.matrix = weight.matrix(grid)
         self.degrees = check_degrees(self.matrix.sum(axis=1), grid.points)
         self.matrix /= self.degrees[:, None]
 

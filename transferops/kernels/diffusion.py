@@ -1,0 +1,5 @@
+"""Diffusions."""
+
+
+class Diffusion:
+    """A diffusion."""

@@ -1,0 +1,5 @@
+"""The generator of a diffusion."""
+
+
+class KoopmanGenerator:
+    """The generator."""

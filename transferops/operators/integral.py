@@ -1,0 +1,5 @@
+"""Integral operators."""
+
+
+class IntegralOperator:
+    """An integral operator."""
