@@ -86,7 +86,7 @@ def score(kernel: TransitionKernel, model: HistoryModel | None, samples: Sequenc
     if isinstance(kernel, ExpertKernel):
         return float(kernel.model.log_densities(kernel.model.at_rest(x), y).mean())
     (x, _), (y, beyond) = _nearest_inside(kernel.domain, x), _nearest_inside(kernel.domain, y)
-    densities = kernel.weight.at_pairs(x, y) / kernel.degrees(x)
+    densities = kernel.weight.at_pairs(x, y) / kernel.quadrature.degrees(x)
     return float(np.mean(np.log(densities) - 2 * np.log1p(beyond / _TAIL)))
 
 

@@ -1,49 +1,33 @@
-"""Functions of two points: formulas, tables and finite series."""
+"""Functions of two points: their interface, tables and finite series."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import islice
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.breakpoints import best_cuts, find_mesh, graded_breakpoints, sections
-from ..spaces.callables import tabulated, vectorized
 from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
 from ..spaces.function_sets import Functions
-from ..spaces.functions import FunctionLike, in_chunks
-from ..spaces.l2 import reciprocal
-from ..spaces.mesh import Breakpoints, Mesh
+from ..spaces.functions import in_chunks
+from ..spaces.mesh import Curves, Mesh
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import partition_mesh
 from ..spaces.quadrature import Grid
 
 # The test for symmetry.
 _SYMMETRY_PROBES = 400  # points on a box; on a line, the mesh chooses them
-_MAX_SYMMETRY_POINTS = 2500  # bounds the size of the table if there are many breakpoints
+MAX_SYMMETRY_POINTS = 2500  # bounds the size of the table if there are many breakpoints
 _SYMMETRY_TOLERANCE = 1e-11  # relative; leaves room for rounding inside a formula
 _ROW_ROUNDING = 2e-15  # the rounding error of an entry, relative to the largest in its row
 _SYMMETRY_ROWS = 128  # rows compared at once, which keeps temporary arrays small
 
 # Evaluation.
-_TABLE_ENTRIES, _MIN_TABLE_ROWS = 2**16, 16  # a formula's temporary arrays then fit in the cache
 _WORK_PER_PAIR = 8  # an allowance for intermediate values, when chunks are sized
-_NEGATIVE_ROUNDING = 1e-14  # negative weights up to this share of the largest count as zero
 _WEIGHT_FLOOR = 1e-200  # negligible, but far enough from underflow to multiply and divide by
-
-# The search for the breakpoints of a formula, along sections with x or y fixed.
-_SCAN_POINTS = 512  # per side of the first table; narrower features may be missed
-_SECTIONS = 32  # evenly spread sections, in addition to those through small features
-_JUMP_SECTIONS = 3  # must share a jump; one along a symmetric curve is in a row and a column
-_SECTION_SHIFT = 1e-6  # relative to the axis; small enough to stay inside a small block
-_GRADING_START = 3  # parts that are smooth after this many halvings need no graded panels
-_MAX_PIVOTS, _PIVOT_TOLERANCE = 8, 1e-9  # bound the cross approximation that finds small features
-_FLOW_PROBES, _FLOW_MIXTURES = 96, 6  # on a box, a small sketch of the two-step flow picks the cuts
-_LINE_START_LEVELS, _BOX_START_LEVELS = 5, 3  # the inexpensive grids that refinement may start on
 
 # These functions are estimates and have kinks, so refinement stops at a larger change.
 _BILINEAR_TOLERANCE, _CLIPPED_TOLERANCE = 1e-3, 1e-4
@@ -96,6 +80,40 @@ class BivariateFunction:
         """
         raise NotImplementedError
 
+    def broadcast(self, x: Array, y: Array) -> Array:
+        """Evaluate on a line, where a pole gives infinity.
+
+        :meta private:
+
+        Parameters
+        ----------
+        x, y : ndarray
+            Checked and wrapped points, in arrays that broadcast.
+
+        Returns
+        -------
+        ndarray
+            The values, in the broadcast shape.
+        """
+        x, y = np.broadcast_arrays(x, y)
+        return self.at_pairs(x.ravel(), y.ravel()).reshape(x.shape)
+
+    @property
+    def curves_by_axis(self) -> list[tuple[Curves, ...]]:
+        """For each axis, the curves along which the function is rough in that coordinate.
+
+        :meta private:
+        """
+        return [self.mesh.curves] * self.domain.dimension
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether sums over quadrature nodes fail, so that only `matrix` gives exact integrals.
+
+        :meta private:
+        """
+        return any(self.curves_by_axis)
+
     def matrix(self, grid: Grid) -> Array:
         """Return the matrix of the integral operator, which acts on values at the nodes.
 
@@ -141,7 +159,7 @@ class BivariateFunction:
         """
         x = probes(self.domain, _SYMMETRY_PROBES)
         if self.domain.dimension == 1:  # a small block may lie between the probes
-            x = self.mesh.comparison_points()[:_MAX_SYMMETRY_POINTS]
+            x = self.mesh.comparison_points()[:MAX_SYMMETRY_POINTS]
         return is_symmetric(self.table(x, x))
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
@@ -177,9 +195,11 @@ class BivariateFunction:
                 points[np.broadcast_to(np.arange(len(points)).reshape(own), shape)[known]]
                 for points, own in ((first, x_shape), (second, y_shape))
             )
-            values[known] = in_chunks(
+            found = in_chunks(
                 lambda k: self.at_pairs(starts[k], ends[k]), np.arange(len(starts)), _WORK_PER_PAIR
             )
+            values = values.astype(found.dtype)
+            values[known] = found
         return values[()]
 
 
@@ -190,7 +210,7 @@ def distinct(points: Array) -> tuple[Array, Array]:
 
 def is_symmetric(matrix: Array, tolerance: float = _SYMMETRY_TOLERANCE) -> bool:
     """Test a matrix for symmetry, including its small entries, which determine slow rates."""
-    sizes = np.maximum(matrix.max(axis=1), -matrix.min(axis=1))
+    sizes = np.abs(matrix).max(axis=1)
     rounding = _ROW_ROUNDING * sizes + _WEIGHT_FLOOR * sizes.max()
     for start in range(0, len(matrix), _SYMMETRY_ROWS):
         rows = slice(start, start + _SYMMETRY_ROWS)
@@ -214,118 +234,6 @@ def check_weights(values: Array, x: Array, y: Array) -> Array:
             f"y = {describe(y[bad[-1]])}. Weights must be finite and not negative."
         )
     return values
-
-
-class Formula(BivariateFunction):
-    """A user's weight function, whose jumps and kinks at fixed x or y are detected."""
-
-    def __init__(
-        self, w: FunctionLike, domain: Domain, breakpoints: Breakpoints = (), signed: bool = False
-    ) -> None:
-        self.domain, self._signed = domain, signed
-        self._call, self._table = vectorized(w, domain, arguments=2), tabulated(w, domain)
-        self._declared = Mesh.of(domain, breakpoints, None if callable(w) else 0)
-
-    def at_pairs(self, x: Array, y: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self._checked(self._call(x, y), x, y)
-
-    def table(self, x: Array, y: Array) -> Array:
-        values, rows = (
-            np.empty((len(x), len(y)), self._dtype),
-            max(_MIN_TABLE_ROWS, _TABLE_ENTRIES // max(len(y), 1)),
-        )
-        for start in range(0, len(x) if len(y) else 0, rows):
-            part = x[start : start + rows]
-            with np.errstate(all="ignore"):
-                values[start : start + rows] = self._checked(self._table(part, y), part, y)
-        return values
-
-    @cached_property
-    def _dtype(self) -> np.dtype:
-        with np.errstate(all="ignore"):
-            trial = self._call(*np.split(probes(self.domain, _SECTIONS), 2))
-        return np.result_type(trial, float)
-
-    def _checked(self, values: Array, x: Array, y: Array) -> Array:
-        if self._signed:
-            return values
-        if np.isrealobj(values) and values.size and values.min() < 0:
-            # A formula that touches zero can dip below it by rounding.
-            values = np.where((values < 0) & (values > -self._rounding), 0, values)
-        return check_weights(values, x, y)
-
-    @cached_property
-    def _rounding(self) -> float:
-        x = probes(self.domain, _SECTIONS)
-        return _NEGATIVE_ROUNDING * float(np.abs(self._table(x, x)).max())
-
-    def _sections(self, ends: Array, starts: Array, x: Array) -> Array:
-        return np.hstack([self.table(x, ends), self.table(starts, x).T])
-
-    @cached_property
-    def mesh(self) -> Mesh:
-        if self._declared.degree == 0:
-            return self._declared
-        axis = self.domain
-        mesh = self._line_mesh(axis) if isinstance(axis, Axis) else self._box_mesh()
-        # A narrow band of edges can pass between the nodes of a coarse grid.
-        levels = _LINE_START_LEVELS if isinstance(axis, Axis) else _BOX_START_LEVELS
-        for level, grid in islice(mesh.grids(), levels):
-            if self.table(grid.points, grid.points).any(axis=1).all():
-                return replace(mesh, level=level)
-        return mesh
-
-    def _line_mesh(self, axis: Axis) -> Mesh:
-        scan = probes(axis, _SCAN_POINTS)
-        starts, ends = (scan[index] for index in _pivots(self.table(scan, scan)))
-        # Shifted copies of the sections through a small block make its jumps appear often enough.
-        shifts = _SECTION_SHIFT * axis.length * np.array([[0], [math.e], [-math.pi]])
-        ends, starts = (np.append(scan[-_SECTIONS:], each + shifts) for each in (ends, starts))
-        through = partial(self._sections, ends, starts)
-        mesh = self._declared | find_mesh(through, axis, min_columns=_JUMP_SECTIONS)
-        cuts = graded_breakpoints(
-            lambda x: through(x).sum(axis=1), axis, mesh.breakpoints[0], start=_GRADING_START
-        )
-        return mesh | Mesh.of(axis, cuts)
-
-    def _box_mesh(self) -> Mesh:
-        few, others = probes(self.domain, _JUMP_SECTIONS), probes(self.domain, _FLOW_PROBES)
-        mesh = self._declared | find_mesh(
-            partial(self._sections, few, few), self.domain, _JUMP_SECTIONS
-        )
-
-        def two_steps(i: int, t: Array) -> Array:
-            # The flow through each point, which is what the nodes have to integrate.
-            x = sections(self.domain, i, t, 2)
-            into, out = self.table(others, x).T, self.table(x, others)
-            mix = np.cos(np.outer(np.arange(len(others)) ** 1.5, range(_FLOW_MIXTURES)))
-            onward = out @ mix * reciprocal(out.sum(axis=1, keepdims=True))
-            return ((into @ mix)[:, :, None] * onward[:, None]).reshape(len(t), -1)
-
-        if self.domain.dimension > 2:  # an axis has too few nodes to share between panels
-            return mesh
-        axes = enumerate(self.domain.factors)
-        return replace(mesh, hints=tuple(best_cuts(partial(two_steps, i), a) for i, a in axes))
-
-
-def _pivots(table: Array) -> tuple[list[int], list[int]]:
-    """Return some rows and columns that differ most, and so cross the table's small features."""
-    mix = np.cos(np.arange(len(table)))
-    kinds = [np.unique((t * mix).sum(axis=1), return_index=True)[1] for t in (table, table.T)]
-    if (
-        max(map(len, kinds)) <= len(table) // 2
-    ):  # a step function: take each distinct row and column
-        return list(kinds[0]), list(kinds[1])
-    rows, columns, floor = [], [], _PIVOT_TOLERANCE * np.abs(table).max()
-    for _ in range(_MAX_PIVOTS):
-        i, j = divmod(int(np.abs(table).argmax()), len(table))
-        if abs(table[i, j]) <= floor:
-            break
-        rows.append(i)
-        columns.append(j)
-        table = table - np.outer(table[:, j], table[i] / table[i, j])
-    return rows, columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -42,7 +42,7 @@ class ExpertKernel(TransitionKernel):
         """Accept every signal, for the same reason."""
 
     def _normalizers(self, x: Array) -> Array:
-        return self.degrees(x)
+        return self.quadrature.degrees(x)
 
     def _paths(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
         states = np.zeros((len(starts), steps), np.intp)

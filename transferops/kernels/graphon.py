@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import numbers
+import operator
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,12 +14,13 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain, from_columns
-from ..spaces.functions import Derived, Function, FunctionLike, in_chunks
+from ..spaces.functions import Derived, Function, FunctionLike
 from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
-from .bivariate import BivariateFunction, Blocks, Formula, check_weights
-from .markov_chain import check_degrees
+from .bivariate import BivariateFunction, Blocks, check_weights
+from .combination import combined_weight, tensor_weight
+from .formula import Formula
 from .transition_kernel import TransitionKernel, as_generator
 
 if TYPE_CHECKING:
@@ -27,10 +30,28 @@ if TYPE_CHECKING:
 _PROBABILITY_SLACK = 1e-9  # a weight may exceed 1 by rounding and still be a probability
 
 
+def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable[..., Graphon]:
+    def method(self: Graphon, other: Graphon | float) -> Graphon:
+        if not isinstance(other, (Graphon, numbers.Real)) and not getattr(
+            other, "is_number", False
+        ):
+            return NotImplemented
+        second = other.weight if isinstance(other, Graphon) else float(other)
+        weight = combined_weight(
+            operation, (second, self.weight) if swap else (self.weight, second)
+        )
+        nodes = self.nodes if getattr(other, "nodes", self.nodes) == self.nodes else None
+        return Graphon.from_kernel(TransitionKernel.from_weight(weight, nodes=nodes))
+
+    return method
+
+
 class Graphon(BivariateFunction):
     r"""A weight :math:`w(x, y) \ge 0` on the edge from each point x to each point y.
 
-    Its random walk steps with the density :math:`p(x, y) = w(x, y) / d_\mathrm{out}(x)`.
+    Its random walk steps with the density :math:`p(x, y) = w(x, y) / d_\mathrm{out}(x)`. Graphons
+    and numbers combine point by point, by ``+``, ``-``, ``*``, ``/`` and ``**``, as long as the
+    result is not negative. So ``1 - g`` is the complement.
 
     Parameters
     ----------
@@ -40,8 +61,8 @@ class Graphon(BivariateFunction):
         The state space. The default is [0, 1].
     breakpoints : sequence of float, optional
         Values of x or y at which w is not smooth; on a `Box`, one list for each axis. Quadrature
-        panels end there. Jumps, and on a line also kinks and narrow peaks, are detected
-        automatically unless the feature is narrower than 1/500 of the domain.
+        panels end there. Jumps, and on a line also kinks, peaks, poles and all of these along
+        curves, are detected automatically unless they are narrower than 1/500 of the domain.
 
     References
     ----------
@@ -60,7 +81,7 @@ class Graphon(BivariateFunction):
         self, w: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
     ) -> None:
         self._kernel = TransitionKernel.from_weight(Formula(w, as_domain(domain), breakpoints))
-        self._kernel.markov_chain(next(self.weight.mesh.grids())[1])  # checks the weights early
+        self.weight.mesh  # noqa: B018 (checks the weights early)
 
     @classmethod
     def from_kernel(cls, kernel: TransitionKernel) -> Graphon:
@@ -116,7 +137,6 @@ class Graphon(BivariateFunction):
         inner = axis.a + axis.length * np.cumsum(lengths[:-1]) / lengths.sum()
         cells = Cells(axis, np.concatenate([[axis.a], inner, [axis.b]]))
         check_weights(values, cells.centers, cells.centers)
-        check_degrees(values.sum(axis=1), cells.centers)
         return cls.from_kernel(TransitionKernel.from_weight(Blocks(cells, values)))
 
     @classmethod
@@ -150,11 +170,6 @@ class Graphon(BivariateFunction):
             nodes, graph = _from_networkx(graph, weight)
         values = _square(graph)
         nodes = nodes or tuple(range(len(values)))
-        for i in np.flatnonzero(~values.any(axis=1)):
-            raise InputError(
-                f"The out-degree of node {nodes[i]!r} is zero, so a walk cannot leave it. "
-                "Remove the node, or give it a loop."
-            )
         return cls.from_kernel(TransitionKernel.from_weight(cls.blocks(values).weight, nodes=nodes))
 
     @property
@@ -174,38 +189,14 @@ class Graphon(BivariateFunction):
         return self._kernel.mesh
 
     def at_pairs(self, x: Array, y: Array) -> Array:
-        """Evaluate at the pairs (x[k], y[k]).
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, each of shape ``(m,)`` or ``(m, d)``.
-
-        Returns
-        -------
-        ndarray
-            One value for each pair.
-        """
         return self.weight.at_pairs(x, y)
 
     def table(self, x: Array, y: Array) -> Array:
-        """Evaluate at all pairs (x[i], y[j]).
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, for the rows and for the columns.
-
-        Returns
-        -------
-        ndarray
-            The values, of shape ``(len(x), len(y))``.
-        """
         return self.weight.table(x, y)
+
+    def matrix(self, grid: Grid) -> Array:
+        chain = self._kernel.quadrature.chain(grid)
+        return chain.degrees[:, None] * chain.matrix
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
@@ -214,7 +205,8 @@ class Graphon(BivariateFunction):
 
     @property
     def kernel(self) -> TransitionKernel:
-        """The transition density of the random walk."""
+        """The transition density of the random walk. It needs a positive out-degree everywhere."""
+        self._kernel.markov_chain(next(self.weight.mesh.grids())[1])
         return self._kernel
 
     @property
@@ -230,7 +222,7 @@ class Graphon(BivariateFunction):
     @property
     def is_connected(self) -> bool:
         """Whether edges lead out of every set to the rest, tested on the quadrature grid."""
-        return self._kernel.markov_chain(self._kernel.converged_quadrature.grid).is_irreducible
+        return self._kernel.quadrature.support.is_irreducible
 
     @cached_property
     def _grid(self) -> Grid:
@@ -241,19 +233,19 @@ class Graphon(BivariateFunction):
     def out_degree(self) -> Function:
         r"""The function :math:`\int w(x, y) \, dy`."""
         self._grid  # noqa: B018 (warns if the integrals are inexact)
-        return Derived(self._kernel.degrees, self.domain, lambda: self.mesh)
+        return Derived(self._kernel.quadrature.degrees, self.domain, lambda: self.mesh)
 
     @cached_property
     def in_degree(self) -> Function:
         r"""The function :math:`\int w(y, x) \, dy`."""
-        grid = self._grid
+        quadrature = self._kernel.quadrature
 
-        def evaluate(x: Array) -> Array:
-            return in_chunks(
-                lambda part: grid.weights @ self.table(grid.points, part), x, len(grid)
-            )
+        def masses(grid: Grid) -> Array:
+            return quadrature.chain(grid).degrees * grid.weights
 
-        return Derived(evaluate, self.domain, lambda: self.mesh)
+        return Derived(
+            quadrature.density_after(masses, self.mesh, self._grid), self.domain, lambda: self.mesh
+        )
 
     @property
     def degree(self) -> Function:
@@ -267,7 +259,7 @@ class Graphon(BivariateFunction):
     @property
     def Z(self) -> float:
         """The total weight, which is the integral of either degree."""
-        return float(self._kernel.markov_chain(self._grid).degrees @ self._grid.weights)
+        return float(self._kernel.quadrature.chain(self._grid).degrees @ self._grid.weights)
 
     def sample_graph(
         self, n: int, rng: int | np.random.Generator | None = None, *, positions: bool = False
@@ -313,6 +305,39 @@ class Graphon(BivariateFunction):
         if self.is_symmetric:
             edges = np.triu(edges) | np.triu(edges).T
         return (edges * 1.0, points) if positions else edges * 1.0
+
+    def tensor(self, other: Graphon) -> Graphon:
+        r"""Return the tensor product, whose walk takes independent steps in both graphons.
+
+        Its weight is :math:`w_1(x_1, y_1) \, w_2(x_2, y_2)`, and its eigenvalues are the products of
+        those of the two.
+
+        Parameters
+        ----------
+        other : Graphon
+            The second factor.
+
+        Returns
+        -------
+        Graphon
+            A graphon on the product of the two domains.
+
+        Examples
+        --------
+        >>> g = to.Graphon.blocks([[3, 1], [1, 3]])
+        >>> to.Koopman(g.tensor(g)).eig(4).values.round(12)
+        array([1.  , 0.5 , 0.5 , 0.25])
+        """
+        if not isinstance(other, Graphon):
+            raise InputError(f"tensor takes another Graphon, not {type(other).__name__}.")
+        weight = tensor_weight(self._kernel.quadrature, other._kernel.quadrature)
+        return Graphon.from_kernel(TransitionKernel.from_weight(weight))
+
+    __array_ufunc__ = None  # so that a NumPy number times a graphon comes to __rmul__
+    __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
+    __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
+    __mul__, __rmul__ = _arithmetic(operator.mul), _arithmetic(operator.mul, True)
+    __truediv__, __pow__ = _arithmetic(operator.truediv), _arithmetic(operator.pow)
 
     def __repr__(self) -> str:
         return f"<Graphon on {self.domain!r}, {'symmetric' if self.is_symmetric else 'directed'}>"

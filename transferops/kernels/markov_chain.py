@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
-from ..spaces.domains import Array, describe
+from ..spaces.domains import Array, describe, embed, probes
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, is_symmetric
 
 _BALANCE_TOLERANCE = 1e-8  # looser than for symmetry, since the stationary masses are computed
+# With curves, the balance is tested on waves of these frequencies, per standard deviation of an axis.
+_BALANCE_FREQUENCIES, _BALANCE_ROUNDING = (1 / 3, 1, 2, 3), 1e-13
+_SPREAD_PROBES = 16  # points that give the scale of each coordinate, which need not be exact
 _ROW_SUM_TOLERANCE = 1e-14  # row sums this close to 1 differ from it by rounding only
 _MIN_EXIT = 1e-280  # keeps an exit probability that underflowed from causing an overflow
 _MAX_ELIMINATION_SIZE = 2100  # for more nodes elimination takes seconds, so GMRES is tried first
@@ -20,9 +24,14 @@ _GMRES_TOLERANCE, _GMRES_RESTART, _GMRES_CYCLES = 1e-14, 150, 2
 _POWER_TOLERANCE, _POWER_STEPS = 1e-9, 200
 
 
-def check_degrees(degrees: Array, x: Array) -> Array:
-    """Return the degrees, or raise an error that locates a point with degree zero."""
+def check_degrees(degrees: Array, x: Array, nodes: tuple[Hashable, ...] | None = None) -> Array:
+    """Return the degrees, or raise an error that locates a point or node with degree zero."""
     stuck = np.flatnonzero(degrees <= 0)
+    if len(stuck) and nodes:
+        raise InputError(
+            f"The out-degree of node {nodes[int(x[stuck[0]] * len(nodes))]!r} is zero, so a walk "
+            "cannot leave it. Remove the node, or give it a loop."
+        )
     if len(stuck):
         raise InputError(
             f"The out-degree is zero at x = {describe(x[stuck[0]])}, so a walk cannot continue "
@@ -36,14 +45,17 @@ class MarkovChain:
     """The probabilities of stepping between the nodes of a grid.
 
     Each row is divided by its own sum, so that on any grid constants are kept exactly and a
-    symmetric weight gives an exactly reversible chain.
+    symmetric weight gives an exactly reversible chain. A row of degree zero stays zero. For a
+    kernel with curves, single entries may be negative; only their sums against resolved functions
+    are probabilities.
     """
 
     def __init__(self, weight: BivariateFunction, grid: Grid) -> None:
         self.grid, self.is_symmetric = grid, weight.is_symmetric
+        self._has_curves = weight.has_curves
         self.matrix = weight.matrix(grid)
-        self.degrees = check_degrees(self.matrix.sum(axis=1), grid.points)
-        self.matrix /= self.degrees[:, None]
+        self.degrees = self.matrix.sum(axis=1)
+        self.matrix /= np.where(self.degrees > 0, self.degrees, 1)[:, None]
 
     @cached_property
     def closed_classes(self) -> list[Array]:
@@ -53,7 +65,7 @@ class MarkovChain:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
 
-        edges = self.matrix > 0
+        edges = self.matrix != 0
         count, label = connected_components(csr_array(edges), connection="strong")
         transient = label[(edges & (label[:, None] != label)).any(axis=1)]
         return [np.flatnonzero(label == c) for c in np.setdiff1d(np.arange(count), transient)]
@@ -71,7 +83,7 @@ class MarkovChain:
             masses = np.zeros(len(self.grid))
             for nodes in self.closed_classes:
                 part = self.matrix if self.is_irreducible else self.matrix[np.ix_(nodes, nodes)]
-                masses[nodes] = _stationary(part) * self.grid.weights[nodes].sum()
+                masses[nodes] = np.abs(_stationary(part)) * self.grid.weights[nodes].sum()
         return masses / masses.sum()
 
     def advance(self, masses: Array, steps: int) -> Array:
@@ -84,7 +96,20 @@ class MarkovChain:
 
     def balances(self, masses: Array) -> bool:
         """Return whether detailed balance holds for this distribution."""
-        return is_symmetric(masses[:, None] * self.matrix, _BALANCE_TOLERANCE)
+        flows = masses[:, None] * self.matrix
+        if not self._has_curves:
+            return is_symmetric(flows, _BALANCE_TOLERANCE)
+        tests = smooth_tests(self.grid, _BALANCE_FREQUENCIES)
+        changes = tests.T @ (flows @ tests - masses[:, None] * tests)
+        allowed = _BALANCE_TOLERANCE * np.abs(changes).max() + _BALANCE_ROUNDING
+        return bool(np.abs(changes - changes.T).max() <= allowed)
+
+
+def smooth_tests(grid: Grid, frequencies: tuple[float, ...]) -> Array:
+    """Return a few slow waves along each axis, as columns of values at the nodes."""
+    x = embed(grid.domain, grid.points)
+    x = x / embed(grid.domain, probes(grid.domain, _SPREAD_PROBES)).std(axis=0)
+    return np.cos(np.hstack([x * frequency + i for i, frequency in enumerate(frequencies)]))
 
 
 def matrix_power(matrix: Array, n: int) -> Array:

@@ -1,9 +1,11 @@
-"""Random walks, drawn from a table of the kernel on fine boxes."""
+"""Random walks, drawn from a table of the kernel."""
 
 from __future__ import annotations
 
 from bisect import bisect_right
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -13,13 +15,18 @@ from ..spaces.mesh import Mesh
 from ..spaces.partitions import Lattice, Partition
 from ..spaces.quadrature import gauss_rule
 from .bivariate import BivariateFunction
+from .combination import Tensor
+from .composition import Composed
 from .markov_chain import check_degrees
+from .quantile_sampler import QuantileSampler
+from .walk_quadrature import WalkQuadrature
 
 _COMPILED_STEPS = 300_000  # about as many as Python takes while numba loads
 _BATCH = 1 << 16  # steps drawn at once; between batches, Ctrl-C is noticed
 # A line gets more boxes if its quadrature needed at least the given level of refinement.
 _LINE_BOXES, _FINE_LINE_BOXES, _FINE_LEVEL = 512, 2048, 3
 _TOTAL_BOXES = 3200  # in several dimensions; the table has the square of this many entries
+_LONGEST_THINNED = 2**24  # steps of a walk that is drawn whole and then thinned
 _GUIDE_BINS = 512  # a power of two, so that multiplying a random number by it is exact
 
 
@@ -36,7 +43,57 @@ def fine_boxes(mesh: Mesh) -> Partition:
     return cells[0] if d == 1 else Lattice(tuple(cells))
 
 
-class WalkSampler:
+class Sampler(Protocol):
+    """Draws random walks."""
+
+    def walk(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
+        """Return one path from each start."""
+
+
+def sampler_for(quadrature: WalkQuadrature) -> Sampler:
+    """Choose the method that suits a kernel."""
+    weight = quadrature.weight
+    if not weight.has_curves:
+        return BoxSampler(weight, quadrature.converged.mesh)
+    if isinstance(weight, Composed):
+        return SuccessiveSampler([(sampler_for(factor), n) for factor, n in weight.factors])
+    if isinstance(weight, Tensor):
+        return IndependentSampler(weight, [sampler_for(factor) for factor in weight.factors])
+    return QuantileSampler(weight)
+
+
+@dataclass(frozen=True)
+class SuccessiveSampler:
+    """One step is so many steps of each sampler in turn."""
+
+    factors: list[tuple[Sampler, int]]
+
+    def walk(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
+        if len(self.factors) == 1 and steps * self.factors[0][1] <= _LONGEST_THINNED:
+            sampler, n = self.factors[0]
+            return sampler.walk(starts, steps * n, rng)[:, ::n].copy()
+        path = [starts]
+        for _ in range(steps):
+            states = path[-1]
+            for sampler, n in self.factors:
+                states = sampler.walk(states, n, rng)[:, -1]
+            path.append(states)
+        return np.stack(path, axis=1)
+
+
+@dataclass(frozen=True)
+class IndependentSampler:
+    """Each factor of a tensor product moves its own coordinates."""
+
+    weight: Tensor
+    factors: list[Sampler]
+
+    def walk(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
+        parts = zip(self.factors, self.weight.split(starts))
+        return np.dstack([sampler.walk(part, steps, rng) for sampler, part in parts])
+
+
+class BoxSampler:
     """Draws the next box by the kernel's mass between boxes, and a uniform point inside it.
 
     That is the kernel's Galerkin projection on the boxes' indicators: exact for a block graphon,

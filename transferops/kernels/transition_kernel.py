@@ -22,30 +22,33 @@ from ..spaces.domains import (
     as_domain,
     as_given,
     describe,
-    embed,
     flatten,
-    probes,
 )
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
+from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
-from .bivariate import Bilinear, BivariateFunction, Blocks, Formula, distinct
+from .bivariate import Bilinear, BivariateFunction, Blocks
+from .composition import composed_weight, reversed_weight
 from .forecast import Forecast
+from .formula import Formula
 from .kinetics import Region, first_passage
 from .markov_chain import MarkovChain, check_degrees
-from .random_walk import WalkSampler, fine_boxes
+from .random_walk import Sampler, fine_boxes, sampler_for
+from .walk_quadrature import WalkQuadrature, finer_grid
 
-_CACHED_ENTRIES = 2**26  # matrix entries of the chains that a kernel caches: about 500 MB
-_CACHED_CHAINS = 8  # enough for every level of one refinement
 # How far a row's integral may be from 1. Where quadrature does not converge, single rows are far
 # less accurate than their mean.
 _NORMALIZATION_TOLERANCE, _UNCONVERGED_TOLERANCE = 1e-5, 0.05
-_SPREAD_PROBES = 16  # points that give the scale of each coordinate, which need not be exact
+_TINY_WEIGHT = 1e-7  # of a node, relative to the domain
+_DRIFT_PARTS = 64  # a walk that ends in one of so many parts of a small cell drifts to a point
 _NEGATIVE_MASS = 1e-9  # relative; a starting density may be negative by rounding
 
 
 class TransitionKernel(BivariateFunction):
     r"""A transition density: :math:`p(x, \cdot)` is the law of the next state, given x.
+
+    ``p @ q`` is the kernel of a step of p followed by one of q, and ``p ** n`` that of n steps.
 
     Parameters
     ----------
@@ -77,7 +80,9 @@ class TransitionKernel(BivariateFunction):
         self._initialize(Formula(p, as_domain(domain), breakpoints))
         self._normalized = True
         chain = self.markov_chain(self.converged_quadrature.grid)
-        worst = np.abs(chain.degrees - 1).argmax()
+        # In the tiny panels at a pole of a kernel with curves, the degrees are not accurate.
+        counts = chain.grid.weights > _TINY_WEIGHT * self.domain.volume * self.weight.has_curves
+        worst = (np.abs(chain.degrees - 1) * counts).argmax()
         converged = self.converged_quadrature.converged
         tolerance = _NORMALIZATION_TOLERANCE if converged else _UNCONVERGED_TOLERANCE
         if abs(chain.degrees[worst] - 1) > tolerance:
@@ -92,7 +97,14 @@ class TransitionKernel(BivariateFunction):
     ) -> None:
         self.weight, self._normalized, self._lag, self.nodes = weight, False, lag, nodes
         self.ignores_memory = False  # analyze sets it if the signal fails the Markov test
-        self._chains: dict[bytes, MarkovChain] = {}
+
+    @cached_property
+    def quadrature(self) -> WalkQuadrature:
+        """The integrals of the weight.
+
+        :meta private:
+        """
+        return WalkQuadrature(self.weight)
 
     @classmethod
     def from_weight(
@@ -145,33 +157,17 @@ class TransitionKernel(BivariateFunction):
         MarkovChain
             The chain between the nodes.
         """
-        chain = self._chains.pop(grid.key, None) or MarkovChain(self.weight, grid)
-        room = _CACHED_ENTRIES - chain.matrix.size
-        while self._chains and (
-            len(self._chains) >= _CACHED_CHAINS
-            or sum(c.matrix.size for c in self._chains.values()) > room
-        ):
-            del self._chains[next(iter(self._chains))]
-        self._chains[grid.key] = chain
+        chain = self.quadrature.chain(grid)
+        check_degrees(chain.degrees, grid.points, self.nodes)
         return chain
 
-    @cached_property
+    @property
     def converged_quadrature(self) -> Refined[Array]:
         """The result of refining the grid until some test integrals of the kernel converge.
 
         :meta private:
         """
-
-        def integrals(grid: Grid) -> Array:
-            chain, x = self.markov_chain(grid), embed(self.domain, grid.points)
-            weights = grid.weights / self.domain.volume
-            x = x / embed(self.domain, probes(self.domain, _SPREAD_PROBES)).std(axis=0)
-            tests = np.cos(np.hstack([x / 3, x + 1]))
-            flow = (tests.T * weights) @ chain.matrix @ tests
-            top = chain.degrees.max()
-            return np.append(flow, np.log(top * np.sqrt(weights @ (chain.degrees / top) ** 2)))
-
-        return refine(self.weight.mesh, integrals, lambda new, old: np.abs(new - old).max())
+        return self.quadrature.converged
 
     @property
     def mesh(self) -> Mesh:
@@ -181,29 +177,6 @@ class TransitionKernel(BivariateFunction):
         """
         return self.converged_quadrature.mesh
 
-    def degrees(self, x: Array) -> Array:
-        """Return the integrals of the weight over y.
-
-        :meta private:
-
-        Parameters
-        ----------
-        x : ndarray
-            Checked and wrapped points.
-
-        Returns
-        -------
-        ndarray
-            The out-degree of each point.
-        """
-        exact = self.weight.row_integrals(x)
-        if exact is not None:
-            return exact
-        grid = self.converged_quadrature.grid
-        x, index = distinct(x)
-        rows = partial(self.weight.table, y=grid.points)
-        return in_chunks(lambda part: rows(part) @ grid.weights, x, len(grid))[index]
-
     def _normalizers(self, x: Array) -> Array:
         if not isinstance(self.weight, (Bilinear, Blocks)):
             self._check_inside(x)
@@ -212,7 +185,7 @@ class TransitionKernel(BivariateFunction):
                 f"Some x lie outside the kernel's domain, {self.domain!r}, and get the nearest row "
                 "inside it. To cover them, learn the kernel with a wider domain=."
             )
-        return np.ones(len(x)) if self._normalized else check_degrees(self.degrees(x), x)
+        return np.ones(len(x)) if self._normalized else check_degrees(self.quadrature.degrees(x), x)
 
     def _check_inside(self, x: Array) -> None:
         outside = np.flatnonzero(~self.mesh.covers(x))
@@ -223,79 +196,63 @@ class TransitionKernel(BivariateFunction):
             )
 
     def at_pairs(self, x: Array, y: Array) -> Array:
-        """Evaluate at the pairs (x[k], y[k]).
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, each of shape ``(m,)`` or ``(m, d)``.
-
-        Returns
-        -------
-        ndarray
-            One value for each pair.
-        """
         normalizers, inside = self._normalizers(x), self.mesh.covers(y)
         values = np.zeros(len(x))
         values[inside] = self.weight.at_pairs(x[inside], y[inside])
         return values / normalizers
 
     def table(self, x: Array, y: Array) -> Array:
-        """Evaluate at all pairs (x[i], y[j]).
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, for the rows and for the columns.
-
-        Returns
-        -------
-        ndarray
-            The values, of shape ``(len(x), len(y))``.
-        """
         normalizers, inside = self._normalizers(x), self.mesh.covers(y)
         values = np.zeros((len(x), len(y)))
         if inside.any():
             values[:, inside] = self.weight.table(x, y[inside])
         return values / normalizers[:, None]
 
-    def density_after_step(self, x: Array, masses: Array) -> Callable[[Array], Array]:
-        """Return the density one step after a discrete distribution.
+    def matrix(self, grid: Grid) -> Array:
+        return self.markov_chain(grid).matrix.copy()
 
-        :meta private:
-
-        Parameters
-        ----------
-        x : ndarray
-            The starting points.
-        masses : ndarray
-            The probability of each starting point.
-
-        Returns
-        -------
-        callable
-            The density, as a function of an array of points.
-        """
+    def _density_after_step(self, x: Array, masses: Array) -> Callable[[Array], Array]:
+        """Return the density one step after a distribution on some points."""
         shares = masses / self._normalizers(x)
         return partial(in_chunks, lambda y: shares @ self.weight.table(x, y), width=len(x))
+
+    def _stationary_density(self) -> Callable[[Array], Array]:
+        """Return an invariant density that is positive on every part that the walk never leaves."""
+        chain = self.markov_chain(self.converged_quadrature.grid)
+        if self.weight.is_symmetric:
+            total = chain.degrees @ chain.grid.weights
+            return lambda x: self.quadrature.degrees(x) / total
+        support = self.quadrature.support
+        if self.weight.has_curves and all(len(nodes) == 1 for nodes in support.closed_classes):
+            self._refuse_drift(support)
+        return self.quadrature.density_after(
+            lambda grid: self.markov_chain(grid).stationary, self.mesh, chain.grid
+        )
+
+    def _refuse_drift(self, support: MarkovChain) -> None:
+        """Raise an error if the walk ends in a single cell, and also in a small part of that."""
+        cells, last = support.grid.panels[0], support.closed_classes[0][0]
+        parts = np.linspace(*cells.edges[last : last + 2], _DRIFT_PARTS + 1)
+        finer = self.markov_chain(
+            Grid.gauss([Cells(cells.domain, np.union1d(cells.edges, parts))], [1])
+        )
+        if all(len(nodes) == 1 for nodes in finer.closed_classes):
+            raise UnavailableError(
+                f"The walk drifts to a point near x = {finer.grid.points[finer.closed_classes[0][0]]:.3g}, "
+                "so it has no invariant density. Give a walk its start."
+            )
 
     @cached_property
     def invariant_density(self) -> Function:
         r"""The density :math:`\pi` that a step leaves unchanged, if there is just one."""
-        chain = self.markov_chain(self.converged_quadrature.grid)
+        chain = self.quadrature.support
         if len(chain.closed_classes) > 1:
             raise UnavailableError(
                 f"The walk has {len(chain.closed_classes)} parts that it never leaves, so its "
                 "invariant density is not unique. Study each part on a domain of its own."
             )
-        total = chain.degrees @ chain.grid.weights
-        after_step = self.density_after_step(chain.grid.points, chain.stationary)
         return Derived(
-            (lambda x: self.degrees(x) / total) if self.weight.is_symmetric else after_step,
+            self._stationary_density(),
             self.domain,
             lambda: self.mesh,
             lambda grid: self.markov_chain(grid).stationary / grid.weights,
@@ -306,13 +263,46 @@ class TransitionKernel(BivariateFunction):
         r"""Whether :math:`\pi(x) p(x, y) = \pi(y) p(y, x)` for some positive density."""
         if self.weight.is_symmetric:
             return True
-        chain = self.markov_chain(self.converged_quadrature.grid)
-        recurrent = sum(map(len, chain.closed_classes)) == len(chain.grid)
+        chain, support = self.markov_chain(self.converged_quadrature.grid), self.quadrature.support
+        recurrent = sum(map(len, support.closed_classes)) == len(support.grid)
         return recurrent and chain.balances(chain.stationary)
 
     @cached_property
-    def _sampler(self) -> WalkSampler:
-        return WalkSampler(self.weight, self.mesh)
+    def _sampler(self) -> Sampler:
+        return sampler_for(self.quadrature)
+
+    @cached_property
+    def reversed(self) -> TransitionKernel:
+        r"""The kernel of the stationary walk run backwards, :math:`\pi(y) p(y, x) / \pi(x)`."""
+        if self.is_reversible:
+            return self
+        density = self.invariant_density
+        if not self.quadrature.support.is_irreducible:
+            raise UnavailableError(
+                "The walk leaves a part of the domain for good, so no step leads back there, and "
+                "it cannot be reversed. Restrict the domain to the part that the walk stays in."
+            )
+        kernel = TransitionKernel.from_weight(
+            reversed_weight(self.quadrature, density), self.lag, self.nodes
+        )
+        vars(kernel).update(reversed=self)
+        return kernel
+
+    def __matmul__(self, other: TransitionKernel) -> TransitionKernel:
+        if not isinstance(other, TransitionKernel):
+            return NotImplemented
+        return self._composed([(self, 1), (other, 1)])
+
+    def __pow__(self, n: int) -> TransitionKernel:
+        n = whole_number(n, "The exponent of a kernel")
+        return self if n == 1 else self._composed([(self, n)])
+
+    def _composed(self, factors: list[tuple[TransitionKernel, int]]) -> TransitionKernel:
+        weight = composed_weight([(kernel.quadrature, n) for kernel, n in factors])
+        nodes = self.nodes if all(kernel.nodes == self.nodes for kernel, _ in factors) else None
+        result = TransitionKernel.from_weight(weight, sum(k.lag * n for k, n in factors), nodes)
+        result.ignores_memory = any(kernel.ignores_memory for kernel, _ in factors)
+        return result
 
     def walk(
         self,
@@ -350,9 +340,7 @@ class TransitionKernel(BivariateFunction):
         limits.check(count * (steps + 1), limits.WALK_STATES, "states", "Walk in several pieces.")
         rng, boxes = as_generator(rng), fine_boxes(self.mesh)
         if start is None:
-            chain = self.markov_chain(self.converged_quadrature.grid)
-            invariant = self.density_after_step(chain.grid.points, chain.stationary)
-            masses = invariant(boxes.centers) * boxes.volumes
+            masses = self._stationary_density()(boxes.centers) * boxes.volumes
             first = rng.choice(len(boxes), count, p=masses / masses.sum())
             starts = boxes.sample(first, rng)
         else:
@@ -401,6 +389,10 @@ class TransitionKernel(BivariateFunction):
             if masses.min() < -_NEGATIVE_MASS * masses.max() or masses.max() <= 0:
                 raise InputError("A forecast starts from a point, or a density that is positive.")
             masses = masses / masses.sum()
+            if self.weight.has_curves:
+                start = density / (density.on_grid(grid) @ grid.weights)
+                mesh = self.quadrature.mesh_for_densities | density.mesh
+                return self._curved_forecast(start.on_grid, mesh, steps)
         else:
             points, masses = flatten(self.domain, x)[0], np.ones(1)
             if len(points) != 1:
@@ -410,11 +402,21 @@ class TransitionKernel(BivariateFunction):
 
     def _forecast(self, points: Array, masses: Array, steps: int) -> Forecast:
         mesh, grid = self.mesh, self.converged_quadrature.grid
+        if self.weight.has_curves:
+            row = partial(self.table, points)
+            mesh = self.quadrature.mesh_from(points)
+            if steps == 1:
+                return Forecast(lambda y: row(y)[0], mesh, finer_grid(mesh))
+            return self._curved_forecast(lambda grid: row(grid.points)[0], mesh, steps - 1)
         if steps > 1:
-            masses = self.density_after_step(points, masses)(grid.points) * grid.weights
+            masses = self._density_after_step(points, masses)(grid.points) * grid.weights
             points, masses = grid.points, masses / masses.sum()
             masses = self.markov_chain(grid).advance(masses, steps - 2)
-        return Forecast(self.density_after_step(points, masses), mesh, grid)
+        return Forecast(self._density_after_step(points, masses), mesh, grid)
+
+    def _curved_forecast(self, start: Callable[[Grid], Array], mesh: Mesh, steps: int) -> Forecast:
+        found = self.quadrature.resolved_density(lambda g: start(g) * g.weights, mesh, steps)
+        return Forecast(found.evaluate, found.mesh, finer_grid(found.mesh))
 
     def log_likelihood(self, trajectory: SignalLike | Trajectories) -> float:
         """Return the mean of log p(x, y) over the pairs of a trajectory, in nats.
@@ -517,11 +519,8 @@ class TransitionKernel(BivariateFunction):
             )
 
     def __getstate__(self) -> dict[str, object]:
-        kept = {
-            name: vars(self)[name]
-            for name in ("weight", "_normalized", "_lag", "nodes", "ignores_memory")
-        }
-        return {**kept, "_chains": {}}
+        kept = ("weight", "_normalized", "_lag", "nodes", "ignores_memory")
+        return {name: vars(self)[name] for name in kept}
 
     def __repr__(self) -> str:
         return f"<TransitionKernel on {self.domain!r}>"

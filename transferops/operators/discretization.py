@@ -71,10 +71,8 @@ class NodalValues:
         return process.markov_chain(self.grid).matrix.T @ (weights * values) / weights
 
     def adjacency(self, graphon: Graphon, transposed: bool, values: Array) -> Array:
-        chain, weights = graphon.kernel.markov_chain(self.grid), self.grid.weights[:, None]
-        if transposed:
-            return chain.matrix.T @ (chain.degrees[:, None] * weights * values) / weights
-        return chain.degrees[:, None] * (chain.matrix @ values)
+        matrix, weights = graphon.matrix(self.grid), self.grid.weights[:, None]
+        return matrix.T @ (weights * values) / weights if transposed else matrix @ values
 
     def multiply(self, factor: Function, space: L2, values: Array) -> Array:
         return factor.on_grid(self.grid)[:, None] * values

@@ -41,8 +41,8 @@ class KnownProcess:
         self.kernel = kernel
         if kernel.converged_quadrature.error > _UNRELIABLE_ERROR:
             kernel.converged_quadrature.checked("The quadrature of the kernel")
-        irreducible = kernel.markov_chain(kernel.converged_quadrature.grid).is_irreducible
-        if mu is None and not irreducible:
+        kernel.markov_chain(kernel.converged_quadrature.grid)  # refuses a degree of zero
+        if mu is None and not kernel.quadrature.support.is_irreducible:
             warn(
                 "The walk cannot go from everywhere to everywhere, so it has no unique positive "
                 "invariant density. The reference density is uniform; pass reference= for another."
@@ -57,7 +57,7 @@ class KnownProcess:
 
     def _start_from(self, mu: Function) -> None:
         """Normalise mu, and find nu = P mu."""
-        mesh = (self.kernel.mesh | mu.mesh).without_degree()
+        mesh = (self.kernel.quadrature.mesh_for_densities | mu.mesh).without_degree()
         total = refine(mesh, lambda grid: _masses(mu, grid).sum())
         normalized = abs(total.value - 1) < _NORMALIZED
         self.start_space = L2(mu if normalized else mu / total.value, name="μ")
@@ -67,9 +67,15 @@ class KnownProcess:
             return
 
         def on_grid(grid: Grid) -> Array:
-            return self.start_space.weights_on(grid) @ self.markov_chain(grid).matrix / grid.weights
+            # With curves, a density that is zero except for rounding can come out negative.
+            return (
+                np.abs(self.start_space.weights_on(grid) @ self.markov_chain(grid).matrix)
+                / grid.weights
+            )
 
-        anywhere = self.kernel.density_after_step(total.grid.points, masses)
+        anywhere = self.kernel.quadrature.density_after(
+            self.start_space.weights_on, total.mesh, total.grid
+        )
         nu = Derived(anywhere, self.kernel.domain, lambda: total.mesh, on_grid)
         self.end_space, self.reversible = L2(nu, name="ν"), False
 
@@ -92,7 +98,8 @@ class KnownProcess:
         return self.markov_chain(grid).matrix @ values
 
     def moments(self, functions: Functions) -> Moments:
-        return integrate_moments(self._step, self.end_space, self.start_space, self.mesh, functions)
+        mesh = self.mesh | self.end_space.density.mesh
+        return integrate_moments(self._step, self.end_space, self.start_space, mesh, functions)
 
     def flows(self, sets: Labelling) -> Array:
         return integrate_flows(self._step, self.start_space, self.mesh.without_degree(), sets)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .domains import Array, Axis, Domain, columns, from_columns, probes
+from .domains import Array, Axis, Domain, columns, from_columns, lie_in, probes
 from .mesh import Mesh
-from .partitions import Cells
 from .quadrature import gauss_rule
+from .subdivision import TOLERANCE, Segments, Subdivision, largest
 
 # The search for jumps. Tolerances are relative to the axis or to the largest value.
 _SCAN_POINTS = 510  # gives a prime number of intervals, whose edges avoid round numbers
@@ -22,15 +22,17 @@ _MAX_CANDIDATES = 2048  # bounds the work for a function that is rough everywher
 _ROUNDING = 1e-15  # a jump this close to a short decimal number is placed at that number
 _BOX_SECTIONS = 16  # on a box, the number of lines along each axis that are searched
 
-# Graded panels around kinks and peaks.
-_INITIAL_PANELS = 16  # the equal panels from which both grading and the choice of cuts start
-_GRADING_ORDER = 12  # nodes per panel; the last two Legendre coefficients estimate the error
-_GRADING_TOLERANCE = 1e-13  # a panel's share of the error at which it counts as smooth
-_MAX_GRADING_DEPTH = 40  # narrower panels would have edges that a mesh treats as equal
-_MAX_ROUGH_PANELS = 64  # with more, the roughness is not local and grading does not help
-_MAX_GRADED_CUTS = 128  # more would leave too few nodes for each panel
+# Panels around the rough points of a function on a line.
+SCAN_CELLS = 32  # their nodes are at most 1/500 of the axis apart
+_SCAN_SHIFT = 1 / np.e  # of a cell; a jump exactly on an edge would not be seen
+_MAX_GRADED_CUTS = 256  # more would leave too few nodes for each panel
+RADII = 3.0 ** -np.arange(1, 29)  # the distances of graded cuts, relative to the axis
+SHORTEST_PANEL = 2e-12  # a mesh treats closer edges as equal
+_GRADING_TOLERANCE = 1e-11  # grading ends where the function is this close to a cubic polynomial
+_WITHOUT_CUBICS = np.poly(3.0 ** -np.arange(4))[::-1]  # a filter for values at the radii
 
 # The choice of cuts on a box.
+_INITIAL_PANELS = 16  # the equal panels whose edges are candidates
 _MAX_CUTS = 3  # the nodes of an axis are shared between its panels
 _REFERENCE_ORDER = 16  # nodes per initial panel, for the integrals that count as exact
 _CUT_TOLERANCE = 1e-11  # at this relative error no further cut is needed
@@ -68,43 +70,89 @@ def find_jumps(g: Callable[[Array], Array], axis: Axis, min_columns: int = 1) ->
         lower, upper, size = lower[keep], upper[keep], np.tile(size[keep], 2)
         found, middle = upper, (lower + upper) / 2
         lower, upper = np.concatenate([lower, middle]), np.concatenate([middle, upper])
-    found = np.unique(found[(found > edges[0] + inset) & (found < edges[-1] - inset)])
+    return snapped(np.unique(found[(found > edges[0] + inset) & (found < edges[-1] - inset)]), axis)
+
+
+def snapped(found: Array, axis: Axis) -> Array:
+    """Move points that differ from short decimal numbers only by rounding onto those."""
     rounded = np.array([float(f"{x:.12g}") for x in found])
     return np.where(
         np.abs(rounded - found) < _ROUNDING * max(abs(axis.a), abs(axis.b)), rounded, found
     )
 
 
-def graded_breakpoints(
-    g: Callable[[Array], Array], axis: Axis, breakpoints: Array, start: int = 2
-) -> Array:
-    """Return breakpoints that become denser towards the kinks and peaks of a function on a line.
+def scan_edges(axis: Axis, breakpoints: Array, count: int = SCAN_CELLS) -> Array:
+    """Return the edges of cells for a search. Apart from the breakpoints, none is a round number."""
+    inner = axis.a + axis.length * (np.arange(count) + _SCAN_SHIFT) / count
+    return np.unique(np.concatenate([[axis.a, axis.b], inner, breakpoints]))
 
-    Parts that are smooth after `start` halvings are left to uniform refinement.
+
+def singular_points(search: Subdivision) -> tuple[Array, Array]:
+    """Return the jumps, kinks and poles inside the first cells, and the functions that have them."""
+    cut = Segments.join(search.cut)
+    return cut.upper, cut.owners
+
+
+def steep_parts(search: Subdivision, pieces: int) -> tuple[Array, Array]:
+    """Return points that cut the steep cells into pieces, and the functions that need them."""
+    halved = Segments.join(search.halved)
+    halved = halved[np.isnan(halved.anchors)]
+    points = halved.spread(np.linspace(0, 1, pieces + 1))[0]
+    return points.ravel(), np.repeat(halved.owners, pieces + 1)
+
+
+def graded_points(search: Subdivision, shortest: float = SHORTEST_PANEL) -> tuple[Array, float]:
+    """Return points that approach the singularities geometrically, as far as these need it.
+
+    Also return the strongest exponent a of a pole r^-a among them, or 0.
     """
-    nodes, weights = gauss_rule(_GRADING_ORDER)
-    tail = (
-        np.polynomial.legendre.legvander(2 * nodes - 1, _GRADING_ORDER - 1)[:, -2:]
-        * weights[:, None]
-    )
-    lower, upper = Cells.cut(axis, breakpoints, _INITIAL_PANELS).corners
-    cuts: list[Array] = []
-    scale = 0.0
-    for depth in range(_MAX_GRADING_DEPTH):
-        points = lower[:, None] + (upper - lower)[:, None] * nodes
-        values = g(points.ravel()).reshape(-1, _GRADING_ORDER)
-        scale = scale or np.abs(values).max()
-        errors = np.abs(values @ tail).max(axis=1) * (upper - lower)
-        rough = errors > _GRADING_TOLERANCE * scale * axis.length
-        lower, upper = lower[rough], upper[rough]
-        if not 0 < len(lower) <= _MAX_ROUGH_PANELS:
-            break
-        if depth >= start:
-            cuts += [lower, upper]
-        middle = (lower + upper) / 2
-        lower, upper = np.concatenate([lower, middle]), np.concatenate([middle, upper])
-    added = np.unique(np.concatenate([np.empty(0), *cuts]))
-    return added if len(added) <= _MAX_GRADED_CUTS else np.empty(0)
+    cells, length = Segments.join(search.graded), search.axis.length
+    if not len(cells):
+        return np.empty(0), 0.0
+    reach = (cells.lower + cells.upper - 2 * cells.anchors)[:, None]
+    radii = length * RADII[: np.sum(shortest < RADII) + len(_WITHOUT_CUBICS) - 1]
+    radii = radii[radii > np.spacing(np.abs(cells.anchors).max())]
+    points = cells.anchors[:, None] + np.sign(reach) * np.minimum(radii, np.abs(reach))
+    with np.errstate(all="ignore"):
+        values = search.f(cells.owners, points)
+        windows = np.lib.stride_tricks.sliding_window_view(values, len(_WITHOUT_CUBICS), axis=1)
+        misfits = largest(windows @ _WITHOUT_CUBICS, 2)
+        exponents = np.nan_to_num(np.log(misfits[:, -1] / misfits[:, -2]) / np.log(3), posinf=0)
+    rough = misfits * length > _GRADING_TOLERANCE * search.totals[cells.owners, None]
+    radii = radii[: rough.shape[1]]
+    rough &= radii < np.abs(reach)
+    needed = np.logical_or.accumulate(rough[:, ::-1], axis=1)[:, ::-1]
+    points = search.axis.wrap((cells.anchors[:, None] + np.sign(reach) * radii)[needed])
+    return points[lie_in(search.axis, points)], float((exponents * rough[:, -1]).max(initial=0))
+
+
+def search_line(
+    g: Callable[[Array], Array], axis: Axis, edges: Array, tolerance: float = TOLERANCE
+) -> Subdivision:
+    """Search one function, which may have several components, in the cells between the edges."""
+
+    def f(_: Array, points: Array) -> Array:
+        values = g(points.ravel())
+        return values.reshape(points.shape + values.shape[1:])
+
+    return Subdivision(f, axis, Segments.between(edges[None]), tolerance).run()
+
+
+def graded_breakpoints(g: Callable[[Array], Array], axis: Axis, breakpoints: Array) -> Array:
+    """Return the kinks of a function on a line, and more points towards its peaks and poles."""
+    return panel_edges(search_line(g, axis, scan_edges(axis, breakpoints)))
+
+
+def panel_edges(search: Subdivision) -> Array:
+    """Return edges between which the functions are smooth, unless there would be too many."""
+    # Panels have about half as many nodes as the cells of the search, so they are half as long.
+    smooth = np.append(steep_parts(search, 4)[0], graded_points(search)[0])
+    singular = snapped(singular_points(search)[0], search.axis)
+    for edges in (np.append(singular, smooth), singular):
+        edges = Mesh.of(search.axis, edges).breakpoints[0]
+        if len(edges) <= _MAX_GRADED_CUTS and not search.is_noisy:
+            return edges
+    return np.empty(0)
 
 
 def best_cuts(g: Callable[[Array], Array], axis: Axis, nodes: int = 48) -> Array:

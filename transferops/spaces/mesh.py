@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any, Generic, TypeVar, cast
+from functools import cached_property, reduce
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,16 @@ _LINE_LEVELS = [
     (96, 21, 4096),
     (160, 22, 6144),
 ]
+# With curves, each edge of a panel is expensive, and Galerkin's method needs fewer nodes.
+_CURVED_LEVELS = [
+    (1, 18, 256),
+    (2, 21, 512),
+    (5, 22, 1024),
+    (12, 23, 1536),
+    (30, 24, 2048),
+    (70, 25, 3072),
+    (140, 26, 4096),
+]
 # The last level is expensive. It is tried only if the latest change is at most this fraction of
 # the change before it, for which the second number stands in if there was none.
 _FAST_DECAY, _ASSUMED_CHANGE = 1e-2, 1e-3
@@ -44,6 +54,21 @@ _LINE_TOLERANCE, _BOX_TOLERANCE = 1e-10, 1e-8
 _MAX_CUTS_WITH_HINTS = 3  # an axis with more breakpoints has no nodes to spare for further panels
 _MERGE_DISTANCE = 1e-12  # relative to the axis; closer breakpoints differ only by rounding
 COMPARISON_PROBES = 257  # points at which two functions are compared; a cheap test, not a proof
+# Each step along a curve makes a kink one derivative smoother, so after some steps it is harmless.
+_GENERATIONS = 12
+_MOST_CARRIED, _MOST_CARRIED_ONCE = 100, 1000  # in all generations; in the first one
+_CURVE_ROUNDING = 1e-13  # integrals along curves are this accurate, whatever their change
+_SLOWEST_DECAY = 0.9  # the changes of a failed refinement are summed with at most this ratio
+
+
+class Curves(Protocol):
+    """The curves in the plane along which a kernel on a line is not smooth."""
+
+    def carry(self, points: Array) -> Array:
+        """Return where the image of a function is rough, if the function is rough at the points."""
+
+    def section_edges(self, x: Array) -> Array:
+        """Return panel edges between which the kernel's sections through the points are smooth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +89,10 @@ class Mesh:
         A change too small to matter, for a function that is itself only an estimate.
     hints
         On a box, for each axis, cuts that only speed up refinement. A user's rule ignores them.
+    curves
+        On a line, the kernels whose curves carry each breakpoint to further ones.
+    unresolved
+        The relative error that a pole can cause in the parts that are too short for any panel.
     """
 
     domain: Domain
@@ -73,6 +102,8 @@ class Mesh:
     partition: Partition | None = None
     tolerance: float = 0.0
     hints: tuple[Array, ...] = ()
+    curves: tuple[Curves, ...] = ()
+    unresolved: float = 0.0
 
     @classmethod
     def of(cls, domain: Domain, breakpoints: Breakpoints = (), degree: int | None = None) -> Mesh:
@@ -110,7 +141,20 @@ class Mesh:
             self.partition or other.partition,
             max(self.tolerance, other.tolerance),
             self.hints or other.hints,
+            tuple(dict.fromkeys(self.curves + other.curves)),
+            max(self.unresolved, other.unresolved),
         )
+
+    @cached_property
+    def carried(self) -> tuple[Array, ...]:
+        """The breakpoints, with those to which the curves carry them."""
+        if not self.curves:
+            return self.breakpoints
+        return (carry_along(self.curves, self.domain.factors[0], self.breakpoints[0]),)
+
+    def __getstate__(self) -> dict[str, object]:
+        # Curves hold a user's formula, which a result must not need in order to be pickled.
+        return {**vars(self), "breakpoints": self.carried, "curves": ()}
 
     def covers(self, points: Array) -> Array:
         """Return for each point whether the function is defined there."""
@@ -123,7 +167,7 @@ class Mesh:
 
     def cells(self, count: int) -> list[Cells]:
         """Cut each axis at its breakpoints, and into `count` cells at least."""
-        return [Cells.cut(*pair, count) for pair in zip(self.domain.factors, self.breakpoints)]
+        return [Cells.cut(*pair, count) for pair in zip(self.domain.factors, self.carried)]
 
     def _hinted(self) -> Mesh:
         pairs = zip(self.breakpoints, self.hints)
@@ -133,9 +177,11 @@ class Mesh:
     def comparison_points(self) -> Array:
         """Return points for comparing functions. On a line, every panel contains one."""
         points = probes(self.domain, COMPARISON_PROBES)
-        if self.domain.dimension > 1:
-            return points
-        return np.append(points, self.cells(1)[0].spread(np.array([np.pi / 7])))
+        return points if self.domain.dimension > 1 else np.append(points, self.panel_points())
+
+    def panel_points(self) -> Array:
+        """Return one point between any two breakpoints of a line."""
+        return self.cells(1)[0].spread(np.array([np.pi / 7]))
 
     def grids(self, least: int = 1) -> Iterator[tuple[int, Grid]]:
         """Yield successively finer grids of at least `least` nodes, with their levels."""
@@ -151,7 +197,7 @@ class Mesh:
         last = 0
         for level in range(self.level, len(_LINE_LEVELS if d == 1 else _BOX_LEVELS)):
             if d == 1:
-                count, order, budget = _LINE_LEVELS[level]
+                count, order, budget = (_CURVED_LEVELS if self.curves else _LINE_LEVELS)[level]
                 panels = self.cells(count)
                 orders = [int(np.clip(budget // len(panels[0]), 1, order))]
             else:
@@ -173,6 +219,25 @@ class Mesh:
 def union(meshes: Iterable[Mesh]) -> Mesh:
     """Return the common refinement of several meshes."""
     return reduce(Mesh.__or__, {id(mesh): mesh for mesh in meshes}.values())
+
+
+def carry_along(curves: Sequence[Curves], axis: Axis, seeds: Array) -> Array:
+    """Return the seeds inside the axis, with some generations of their images under the curves."""
+    known, new = _distinct(axis, seeds), seeds
+    for generation in range(_GENERATIONS):
+        found = _distinct(axis, np.concatenate([each.carry(new) for each in curves]))
+        new = found[~is_among(found, known, axis)]
+        room = _MOST_CARRIED if generation else _MOST_CARRIED_ONCE
+        if not len(new) or len(known) + len(new) > len(seeds) + room:
+            break
+        known = np.union1d(known, new)
+    return known
+
+
+def is_among(points: Array, known: Array, axis: Axis) -> Array:
+    """Say for each point whether it differs from one of the sorted others only by rounding."""
+    close = _MERGE_DISTANCE * axis.length
+    return np.searchsorted(known, points - close) < np.searchsorted(known, points + close, "right")
 
 
 def _distinct(axis: Axis, cuts: Array) -> Array:
@@ -197,7 +262,7 @@ class Refined(Generic[T]):
             warn(
                 f"{what} did not converge: with {len(self.grid)} quadrature nodes the error "
                 f"estimate is {self.error:.1e}. The usual causes are a very narrow peak, a pole, "
-                "or a jump or kink along a curve such as the diagonal, which panels cannot follow. "
+                "values that are noisy, or in several dimensions a jump or kink along a curve. "
                 "Jumps and kinks at fixed x or y can be declared with breakpoints=."
             )
         return self.value
@@ -233,10 +298,15 @@ def refine(
         if levels:
             changes.append(change(value, previous))
             if changes[-1] <= tolerance:
-                return Refined(value, grid, changes[-1], True, replace(mesh, level=levels[-1]))
+                error = max(changes[-1], _CURVE_ROUNDING if mesh.curves else 0)
+                return Refined(value, grid, error, True, replace(mesh, level=levels[-1]))
         levels.append(level)
         previous, last = value, grid
     if mesh.degree == 0 or mesh.partition is not None:
         return Refined(value, last, float(np.finfo(float).eps), True, mesh)
     error = max(changes[-2:], default=math.inf)
+    if len(changes) > 1:  # if they fall slowly, all the changes still to come add up to more
+        decay = min((changes[-1] / changes[0]) ** (1 / (len(changes) - 1)), _SLOWEST_DECAY)
+        error *= max(1, decay / (1 - decay))
+    error = max(error, mesh.unresolved)
     return Refined(value, last, error, False, replace(mesh, level=levels[-3:][0]))

@@ -17,6 +17,7 @@ from .partitions import Cells, Lattice, Partition
 from .quadrature import Grid, gauss_rule
 
 _WORK_PER_POINT = 64  # an allowance for the interpolation weights, when chunks are sized
+_NEGLIGIBLE_PANEL = 1e-5  # relative to the axis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +135,9 @@ def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: floa
 
     def change(new: tuple[Grid, Array], old: tuple[Grid, Array]) -> float:
         difference = interpolate(*new).evaluate(old[0].points) - old[1]
+        if mesh.curves:  # the last panels before a singularity cannot converge, and hardly matter
+            widths = np.repeat(old[0].panels[0].volumes, old[0].orders[0])
+            difference = difference[widths > _NEGLIGIBLE_PANEL * mesh.domain.volume]
         return float(np.abs(difference).max() / (max(np.abs(new[1]).max(), scale) or 1))
 
     found = refine(mesh, lambda grid: (grid, compute(grid)), change)

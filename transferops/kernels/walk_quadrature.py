@@ -1,0 +1,125 @@
+"""The integrals that the random walk of a weight function needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from itertools import islice
+
+import numpy as np
+
+from ..spaces.domains import Array, columns
+from ..spaces.functions import Derived, Function, in_chunks
+from ..spaces.l2 import reciprocal
+from ..spaces.mesh import Mesh, Refined, refine
+from ..spaces.piecewise import resolve
+from ..spaces.quadrature import Grid
+from .bivariate import BivariateFunction, distinct
+from .formula_mesh import zeros_of_degree
+from .markov_chain import MarkovChain, smooth_tests
+
+# A distribution, as its masses at the nodes of any grid.
+Masses = Callable[[Grid], Array]
+
+_CACHED_ENTRIES = 2**26  # matrix entries of the cached chains: about 500 MB
+_CACHED_CHAINS = 8  # enough for every level of one refinement
+_SUPPORT_CELLS = 32  # with curves, the converged grid may have only two panels
+# Of the waves whose flows show that a grid is fine enough.
+_TEST_FREQUENCIES, _SLOW_FREQUENCIES = (1 / 3, 1), (1 / 20, 1 / 10)
+
+
+class WalkQuadrature:
+    """The Markov chains of a weight on grids, and the grid that resolves it. Degrees may be zero."""
+
+    def __init__(self, weight: BivariateFunction) -> None:
+        self.weight = weight
+        self._chains: dict[bytes, MarkovChain] = {}
+
+    def __reduce__(self) -> tuple[type[WalkQuadrature], tuple[BivariateFunction]]:
+        return WalkQuadrature, (self.weight,)
+
+    def chain(self, grid: Grid) -> MarkovChain:
+        """Return the chain on a grid, which is cached."""
+        chain = self._chains.pop(grid.key, None) or MarkovChain(self.weight, grid)
+        room = _CACHED_ENTRIES - chain.matrix.size
+        while self._chains and (
+            len(self._chains) >= _CACHED_CHAINS
+            or sum(c.matrix.size for c in self._chains.values()) > room
+        ):
+            del self._chains[next(iter(self._chains))]
+        self._chains[grid.key] = chain
+        return chain
+
+    @cached_property
+    def converged(self) -> Refined[Array]:
+        """The result of refining the grid until some test integrals converge."""
+        # With curves, only a directed walk uses this grid itself, to test its balance.
+        curved, symmetric = self.weight.has_curves, self.weight.is_symmetric
+        frequencies = _SLOW_FREQUENCIES if curved and symmetric else _TEST_FREQUENCIES
+        # Galerkin's method can have exact flows on a grid that is too coarse for the density.
+        with_density = self.weight.mesh.curves and not symmetric and self.support.is_irreducible
+
+        def integrals(grid: Grid) -> Array:
+            chain, tests = self.chain(grid), smooth_tests(grid, frequencies)
+            weights, top = grid.weights / grid.domain.volume, chain.degrees.max()
+            size = np.log(top * np.sqrt(weights @ (chain.degrees / top) ** 2)) if top else 0
+            norm = np.log(chain.stationary**2 @ (1 / weights)) if with_density else 0
+            return np.append((tests.T * weights) @ chain.matrix @ tests, [size, norm])
+
+        return refine(self.weight.mesh, integrals, lambda new, old: np.abs(new - old).max())
+
+    @cached_property
+    def mesh_for_densities(self) -> Mesh:
+        """The mesh for steps from any density. These divide by the degree, which may have zeros."""
+        mesh = self.converged.mesh
+        return mesh | zeros_of_degree(self.degrees, mesh) if mesh.curves else mesh
+
+    @cached_property
+    def support(self) -> MarkovChain:
+        """A chain whose nodes are close enough to show which parts of the domain lead to which."""
+        if not self.weight.mesh.curves or self.weight.is_symmetric:
+            return self.chain(self.converged.grid)
+        return self.chain(Grid.gauss(self.weight.mesh.cells(_SUPPORT_CELLS), [1]))
+
+    def degrees(self, x: Array) -> Array:
+        """Return the integrals of the weight over y."""
+        x, index = distinct(x)
+        exact = self.weight.row_integrals(x)
+        if exact is not None:
+            return exact[index]
+        grid = self.converged.grid
+        rows = partial(self.weight.table, y=grid.points)
+        return in_chunks(lambda part: rows(part) @ grid.weights, x, len(grid))[index]
+
+    def density_after(self, masses: Masses, mesh: Mesh, grid: Grid) -> Callable[[Array], Array]:
+        """Return the density one step after a distribution, which `grid` of `mesh` resolves."""
+        if self.weight.has_curves:
+            resolved = cache(partial(self.resolved_density, masses, mesh, 1))
+            return lambda y: resolved().evaluate(y)
+        shares = masses(grid) * reciprocal(self.chain(grid).degrees)
+        return partial(
+            in_chunks, lambda y: shares @ self.weight.table(grid.points, y), width=len(grid)
+        )
+
+    def resolved_density(self, masses: Masses, mesh: Mesh, steps: int) -> Function:
+        """Return the density some steps after a distribution, interpolated on a fine enough grid."""
+
+        def advance(grid: Grid) -> Array:
+            return (self.chain(grid).advance(masses(grid), steps) / grid.weights)[:, None]
+
+        found = resolve(mesh, advance, "The density")[0]
+        return Derived(lambda y: np.maximum(found.evaluate(y), 0), mesh.domain, lambda: found.mesh)
+
+    def mesh_from(self, x: Array) -> Mesh:
+        """Return a mesh that also resolves the densities one step after some points."""
+        mesh = self.converged.mesh
+        edges = [
+            np.concatenate([np.empty(0), *(each.section_edges(coordinates) for each in curves)])
+            for curves, coordinates in zip(self.weight.curves_by_axis, columns(x))
+        ]
+        return mesh | Mesh.of(mesh.domain, edges if len(edges) > 1 else edges[0])
+
+
+def finer_grid(mesh: Mesh) -> Grid:
+    """Return the grid on which a refinement ended, given the mesh that it returned."""
+    return list(islice(mesh.grids(), 2))[-1][1]
