@@ -137,3 +137,12 @@ def test_ways_to_write_a_graphon_on_a_box(w):
     g = to.Graphon(w, to.Interval(0, 1) * to.Interval(0, 2))
     close(g.out_degree([[0.2, 1], [0.5, 1]]), [1.2, 3])
     close(g.Z, 2 * (0.3 + 0.045 + 1.4 + 0.91))
+
+
+def test_a_scheme_with_a_weight_function_is_refused(quadpy):
+    c1 = quadpy.c1
+    for scheme in c1.chebyshev_gauss_1(100), c1.chebyshev_gauss_2(9), c1.gauss_jacobi(100, 1, 0):
+        with pytest.raises(to.InputError, match="weight function"):
+            to.Quadrature.from_quadpy(scheme)
+    for scheme in c1.midpoint(), c1.trapezoidal(), c1.gauss_radau(5), c1.fejer_1(4):
+        close(to.Quadrature.from_quadpy(scheme).integrate(lambda x: x, TRIPLE.domain), 0.5)

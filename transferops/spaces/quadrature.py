@@ -18,6 +18,8 @@ from .partitions import Cells, Lattice, Partition
 
 _MAX_NUMPY_ORDER = 100  # NumPy's Gauss-Legendre routine is tested only up to this order
 _EDGE_MARGIN = 1e-12  # a node this close to the edge of the reference panel counts as on it
+_MOMENT_TOLERANCE = 1e-6  # some schemes are tabulated with few digits
+_TESTED_DEGREE = 4  # the classical weight functions already change the first two moments
 
 
 class QuadpyScheme(Protocol):
@@ -38,6 +40,16 @@ def gauss_rule(order: int) -> tuple[Array, Array]:
     k = np.arange(1.0, order)  # the Golub-Welsch algorithm
     nodes, vectors = eigh_tridiagonal(np.zeros(order), k / np.sqrt(4 * k * k - 1))
     return (nodes + 1) / 2, vectors[0] ** 2
+
+
+def _integrates_polynomials(nodes: Array, weights: Array, degree: int | None) -> bool:
+    """Test the moments of a rule on [-1, 1] along each axis, given the degree that it claims."""
+    # Some schemes claim one degree too many. Three nodes or more should integrate a parabola.
+    claimed = min(len(np.unique(nodes)), 3) if degree is None else degree
+    degree = int(np.clip(claimed - 1, 1, _TESTED_DEGREE))
+    # Every Legendre polynomial but the first has the mean zero.
+    values = np.polynomial.legendre.legvander(nodes, degree)[..., 1:]
+    return bool(np.abs(np.tensordot(weights, values, 1)).max() <= _MOMENT_TOLERANCE * weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +162,8 @@ class Quadrature:
         ----------
         scheme : quadpy scheme
             A scheme for the line segment (``quadpy.c1``) or the square (``quadpy.c2``), of either
-            quadpy or legacy-quadpy. Its weights must be positive.
+            quadpy or legacy-quadpy. Its weights must be positive, and it must have no weight
+            function, as those of Chebyshev and Jacobi do.
         panels : int, optional
             The minimum number of panels along each axis.
 
@@ -177,6 +190,11 @@ class Quadrature:
             raise InputError(
                 f"{name} has weights that are not positive, so it defines no inner product. "
                 "Use a Gauss or Clenshaw-Curtis scheme."
+            )
+        if not _integrates_polynomials(nodes, weights, getattr(scheme, "degree", None)):
+            raise InputError(
+                f"{name} has a weight function: it does not give the plain integrals of "
+                "polynomials. Use a Gauss-Legendre, Gauss-Patterson or Clenshaw-Curtis scheme."
             )
         # A node on the edge of a panel is moved inside, so that it is on the right side of a jump.
         nodes = np.clip((nodes + 1) / 2, _EDGE_MARGIN, 1 - _EDGE_MARGIN)
