@@ -20,6 +20,7 @@ from ..spaces.functions import FunctionLike, as_function
 from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
+from ..spaces.symbolic import listed_formulas
 from .basis_functions import (
     TensorProductBasis,
 )
@@ -38,7 +39,8 @@ class Dictionary:
     ----------
     functions : callable or sequence of callables
         One callable that maps m points to an array of shape ``(m, n)``, or n callables. They
-        receive points in the user's own units. Only a subclass may omit this argument.
+        receive points in the user's own units. Only a subclass may omit this argument. sympy
+        expressions may stand for the callables.
     breakpoints : sequence of float, optional
         Points where a function has a kink or a jump; on a `Box`, one list for each axis. Quadrature
         panels and the cells of the fast path end there. Jumps are also detected automatically.
@@ -80,6 +82,8 @@ class Dictionary:
     ) -> None:
         if functions is None and type(self) is not Dictionary:
             self._definition = (), independent_copy(breakpoints)
+        elif formulas := listed_formulas(functions):
+            self._definition = formulas, independent_copy(breakpoints)
         elif callable(functions):
             self._definition = functions, independent_copy(breakpoints)
         elif isinstance(functions, Sequence) and len(functions):

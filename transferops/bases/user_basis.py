@@ -98,6 +98,11 @@ def as_table(f: Callable[..., ArrayLike], domain: Domain) -> Callable[[Array], A
         if isinstance(whole, Exception) or isinstance(part, Exception):
             continue
         head = whole[:_SHORT_TRIAL]
+        if head.dtype == object:
+            raise InputError(
+                "A Dictionary's callable must return plain numbers. Pass sympy expressions as a "
+                "list, as in Dictionary([1, x, sympy.exp(x)])."
+            )
         if head.shape == part.shape and np.allclose(
             head, part, rtol=TRIAL_TOLERANCE, atol=0, equal_nan=True
         ):

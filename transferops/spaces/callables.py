@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from inspect import isroutine
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .domains import Array, Domain, probes
+from .symbolic import from_sympy, is_symbolic, to_number, traced
 
 # A callable of one or two points, or a number that stands for a constant function.
 FunctionLike = Callable[..., ArrayLike] | complex
@@ -21,12 +25,39 @@ _TRIAL_ROWS, _TRIAL_COLUMNS = 11, 13
 TRIAL_TOLERANCE = 1e-9  # two ways of calling a function may differ by rounding only
 
 
+def as_callable(f: FunctionLike, domain: Domain, arguments: int = 1) -> FunctionLike:
+    """Turn a sympy formula into a NumPy callable or a number, and return anything else as it is.
+
+    Call this before any test such as ``callable(f)``: a symbol is callable, but a sum is not.
+    """
+    if is_symbolic(f):
+        return from_sympy(f, domain, arguments)
+    if "sympy" not in sys.modules or not (isroutine(f) or isinstance(f, partial)):
+        return f
+    formula = f
+    trial = np.split(probes(domain, _TRIAL_ROWS * arguments), arguments)
+    results = try_call(lambda: np.array([formula(*each) for each in zip(*trial)], dtype=object))
+    if isinstance(results, Exception) or results.ndim > 1 or not any(map(is_symbolic, results)):
+        return f
+    # Calling sympy for each of a million pairs of points would take many minutes.
+    with suppress(Exception):
+        call = traced(f, domain, arguments)
+        expected = [to_number(each) for each in results]
+        if np.allclose(call(*trial), expected, rtol=TRIAL_TOLERANCE, equal_nan=True):
+            return call
+    raise InputError(
+        "The function returns sympy objects, but calling it with symbols does not give its "
+        "formula. Use sympy.Piecewise in place of `if`, or write it with NumPy's functions."
+    )
+
+
 def vectorized(f: FunctionLike, domain: Domain, arguments: int = 1) -> Callable[..., Array]:
     """Return `f` as a map from lists of points to a list of numbers.
 
     `f` may be a constant, or may take only single points. It is called on whole arrays only if
     that agrees with single calls, since ``np.max([x, y])`` accepts arrays but gives a wrong result.
     """
+    f = as_callable(f, domain, arguments)
     if not callable(f):
         if np.ndim(f) or not np.issubdtype(np.asarray(f).dtype, np.number):
             raise InputError(f"Expected a function or a number, not {type(f).__name__}.")
@@ -57,6 +88,7 @@ def tabulated(f: FunctionLike, domain: Domain) -> Callable[[Array, Array], Array
 
     If `f` broadcasts, it gets a column and a row, so what depends on one point is computed once.
     """
+    f = as_callable(f, domain, arguments=2)
     pairs = vectorized(f, domain, arguments=2)
 
     def listed(x: Array, y: Array) -> Array:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
-from .callables import vectorized
+from .callables import as_callable, vectorized
 from .domains import (
     UNIT_INTERVAL,
     Array,
@@ -28,6 +28,7 @@ from .domains import (
 )
 from .mesh import Breakpoints, Mesh, refine, union
 from .quadrature import Grid
+from .symbolic import is_symbolic
 
 # Values computed at once: enough to make Python's overhead small, few enough to stay in the cache.
 _CHUNK_ENTRIES = 1 << 18
@@ -57,7 +58,7 @@ def evaluate_at(evaluate: Callable[[Array], Array], domain: Domain, x: ArrayLike
 
 def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable[..., Function]:
     def method(self: Function, other: FunctionLike) -> Function:
-        if isroutine(other) or isinstance(other, np.ufunc):
+        if isroutine(other) or isinstance(other, np.ufunc) or is_symbolic(other):
             other = Function(other, self.domain)
         if not isinstance(other, (Function, numbers.Number)):
             return NotImplemented
@@ -71,8 +72,9 @@ class Function:
 
     Parameters
     ----------
-    f : callable or number
+    f : callable, number or sympy expression
         The function, which may take arrays or only single points. A number is a constant function.
+        On a box, the symbols of an expression are x1, x2, ..., or x, y and z.
     domain : Domain, optional
         Where the function is defined. The default is [0, 1].
     breakpoints : sequence of float, optional
@@ -90,6 +92,7 @@ class Function:
         self, f: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
     ) -> None:
         self._domain = as_domain(domain)
+        f = as_callable(f, self._domain)
         self.evaluate = vectorized(f, self._domain)
         self._declared = Mesh.of(self._domain, breakpoints, None if callable(f) else 0)
 

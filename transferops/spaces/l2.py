@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from .domains import UNIT_INTERVAL, Array, Domain, describe, probes
+from .callables import as_callable
+from .domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, probes
 from .function_sets import Functions, Joined, Weighted
 from .functions import Function, FunctionLike, as_function, combine
 from .mesh import COMPARISON_PROBES, refine
@@ -59,6 +60,7 @@ class L2:
             domain = density
             density = 1
         domain = domain or getattr(density, "domain", UNIT_INTERVAL)
+        density = as_callable(density, as_domain(domain))
         self._density = as_function(density, domain)
         self.name = name or ("ρ" if callable(density) else f"{density:g}")
         if name is None:
