@@ -65,7 +65,7 @@ def test_matplotlib_is_loaded_late_and_pyplot_only_without_axes():
     assert run.returncode == 0, run.stderr
 
 
-@pytest.mark.parametrize("name", sorted(set(to.plot.__all__) - {"overview"}))
+@pytest.mark.parametrize("name", sorted(set(to.plot.__all__) - {"overview", "pseudospectrum"}))
 def test_every_figure_labels_its_axes_and_leaves_the_style_alone(name, result):
     before = matplotlib.rcParams.copy()
     ax = draw(name, *[result] * (2 if name == "comparison" else 1))

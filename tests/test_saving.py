@@ -177,6 +177,22 @@ def test_files_of_format_2_still_open(name):
     assert len(loaded.simulate(10, rng=0)) == 11
 
 
+def test_files_of_format_3_still_open():
+    loaded = to.load(FROZEN / "3-adjacency.npz")  # of the blocks [[4, 6], [0, 2]]
+    np.testing.assert_allclose(loaded.values, [2, 1])
+    np.testing.assert_allclose(loaded.conditions, np.sqrt(10))
+    np.testing.assert_allclose(loaded.residuals, 0, atol=1e-14)
+    np.testing.assert_allclose(loaded.graphon()(0.1, [0.1, 0.9]), [4, 6])
+
+
+@pytest.mark.parametrize("name", ["1-eigen", "1-singular", "2-hidden"])
+def test_older_files_have_unknown_residuals_and_conditions(name):
+    loaded = to.load(FROZEN / f"{name}.npz")
+    found = getattr(loaded, "decomposition", loaded)
+    for unknown in found.residuals, found.conditions:
+        assert unknown.shape == found.values.shape and np.isnan(unknown).all()
+
+
 def test_every_kind_has_a_frozen_file():
     frozen = set()
     for path in FROZEN.glob("*.npz"):

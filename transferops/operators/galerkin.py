@@ -8,9 +8,11 @@ from ..bases.dictionaries import Dictionary, bind
 from ..data.dataset import SampleSpace
 from ..data.moments import Moments
 from ..errors import InputError, SpaceError, UnavailableError, warn
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Joined, Parts, Span
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
+from ..spectral.conditioning import Eigenpairs, is_nonzero
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from .action import act
 from .base import GalerkinOperator, Operator
@@ -66,17 +68,28 @@ def solve(operator: Operator, f: Function) -> Function:
     return operator.source.lift(projection.span(problem.source_basis @ u))[0]
 
 
-def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
-    """Return k eigenvalues and their functions, or all."""
+def square_matrix(operator: Operator) -> Array:
+    """Return the matrix that has the eigenvalues, in orthonormal coordinates of the target."""
+    return _with_eigenvalues(operator).projection.problem.square
+
+
+def _with_eigenvalues(operator: Operator) -> GalerkinOperator:
     projected, source, target = _as_projected(operator), operator.source, operator.target
     if (source.predual or target.predual) and source != target:
         raise SpaceError(
             f"The projection maps {source!r} to {target!r}, with another dictionary in each, so it "
             "has no eigenvalues. Use svd, or the Koopman operator's densities."
         )
+    return projected
+
+
+def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
+    """Return k eigenvalues and their functions, or all."""
+    projected = _with_eigenvalues(operator)
     projection, problem = projected.projection, projected.projection.problem
     k = _available(k, len(problem.square), projection)
-    found = problem.eig(k, which, projected.is_self_adjoint, projection.reference)
+    hermitian = projected.is_self_adjoint
+    found = problem.eig(k, which, hermitian, projection.reference)
     dynamics = dynamics_of(projected.original, projection.functions)
     largest = np.abs(found.all_values).max(initial=0)
     if dynamics.kind.is_markov and dynamics.n_pairs and largest > 1 + _GROWTH:
@@ -84,17 +97,26 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
             f"An eigenvalue has the modulus {largest:.3g}, but those of a transfer operator are at "
             "most 1. The signal is not stationary, or too short for this dictionary."
         )
+    right, left = problem.coordinates(found, singular=False)
+    sensitivity = Eigenpairs(
+        problem.square, which, hermitian, found.values, right, left, found.all_values
+    ).sensitivity()
+    # On data, rounding matters only if it exceeds the sampling error.
+    sensitivity.check(found.values, dynamics.n_pairs**-0.5 if dynamics.n_pairs else 0.0)
+    inputs = problem.adjoint_images(found.left) * is_nonzero(found.values, found.all_values)
     return EigenDecomposition(
         within_bounds(found.values, projected, dynamics.kind),
         None,
         len(problem.square),
-        source,
-        target,
+        operator.source,
+        operator.target,
         found.all_values,
         dynamics,
         projection.span(found.right),
-        projection.span(problem.adjoint_images(found.left)),
+        projection.span(inputs),
         projection.span(found.left),
+        residuals=np.linalg.norm(problem.square @ right - found.values * right, axis=0),
+        conditions=sensitivity.conditions,
     )
 
 
@@ -104,6 +126,11 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     projection = projected.projection
     found = projection.problem.svd(_available(k, projected.rank, projection), projection.reference)
     dynamics = dynamics_of(projected.original, projection.functions)
+    core, (right, left) = projection.problem.core, projection.problem.coordinates(found, True)
+    residuals = np.maximum(
+        np.linalg.norm(core @ right - found.values * left, axis=0),
+        np.linalg.norm(core.conj().T @ left - found.values * right, axis=0),
+    )
     return SingularValueDecomposition(
         within_bounds(found.values, projected, dynamics.kind),
         None,
@@ -114,6 +141,8 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
         dynamics,
         projection.span(found.left),
         projection.span(found.right),
+        residuals=residuals,
+        conditions=np.ones(len(residuals)),
     )
 
 

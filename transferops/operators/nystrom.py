@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..spaces.mesh import Mesh, refine
 from ..spaces.piecewise import interpolate, resolve
 from ..spaces.quadrature import Grid, Quadrature
 from ..spectral import solvers
+from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ..spectral.dynamics import OperatorKind
 from .action import act_on_grid, matrix_on_grid
@@ -29,6 +30,7 @@ from .expressions import Power, Product, Sum
 from .projection import Projection, sign_reference
 from .properties import mesh_of
 from .provenance import dynamics_of
+from .tails import warn_of_tails, with_tails
 
 _DEFAULT_VALUES = 10
 _CANCELLATION = 1e-3  # a result under this share of the terms' norms is judged against that share
@@ -36,6 +38,7 @@ _WELL_CONDITIONED = 1e-12  # the least reciprocal condition number for a plain L
 _HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
 _SMALLEST_DIVISOR = 1e-3  # dividing an image by a smaller value would magnify its rounding
 _NEGLIGIBLE_MASS = 1e-10
+_SETTLED = 1e-10  # a smaller relative change of a value does not keep refinement going
 
 
 def project(
@@ -103,35 +106,57 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     hermitian, source, target = operator.is_self_adjoint, operator.source, operator.target
     k, dynamics = k or _DEFAULT_VALUES, dynamics_of(operator)
 
-    def decompose(nodal: NodalMatrix) -> NodalSpectrum:
+    def decompose(nodal: NodalMatrix, least_norm: float) -> NodalSpectrum:
         matrix = nodal.orthonormal(nodal.target_roots)
         values, right, left, found = solvers.eigen(matrix, k, which, hermitian)
-        return NodalSpectrum(nodal, values, found, right, left)
+        pairs = Eigenpairs(matrix, which, hermitian, values, right, left, found, least_norm)
+        return NodalSpectrum(nodal, values, found, right, left, pairs)
 
-    found, error, mesh = _converge(operator, k, "The eigenvalues", decompose)
-    nodal = found.nodal
+    found, before, error, mesh = _converge(operator, k, "The eigenvalues", decompose)
+    nodal, values = found.nodal, found.values
+    found.sensitivity.check(values)
     unseen = nodal.target_roots[:, 0] == 0
     lost = source.base.weights_on(nodal.grid)[unseen].sum()
-    if lost > _NEGLIGIBLE_MASS and nodal.matrix[unseen].any():
+    ends = lost > _NEGLIGIBLE_MASS and nodal.matrix[unseen].any()
+    if ends:
         warn(
             "The reference density is zero where the walk goes, so these are the eigenvalues of a "
             "walk that ends there. Use svd, or a reference density that is positive everywhere."
         )
     factors = reciprocal(nodal.target_roots) * nodal.signs(found.right, target)
-    right = factors * found.right
-    right = _from_images(right, nodal.matrix @ right, found.values, dynamics.kind)
-    left = right if hermitian else factors * found.left
+    right, left = factors * found.right, factors * found.left
+    if not ends:
+        right, failed = nodal.with_tails(nodal.apply, values, right, target)
+        warn_of_tails(failed)
+    right = _from_images(right, nodal.matrix @ right, values, dynamics.kind)
+    if hermitian:
+        left = right
+    elif dynamics.kind is OperatorKind.BACKWARD and source == target:
+        # These are the functions of a step's start, which no density makes small in the tails.
+        norms = np.maximum(np.linalg.norm(found.left, axis=0), 1)
+        left = norms * nodal.with_tails(nodal.adjoint, values.conj(), left / norms, target)[0]
+
+    def residuals(own: NodalMatrix, other: NodalMatrix, functions: Array) -> Array:
+        moved = own.moved(functions, other)
+        return np.linalg.norm(other.target_roots * (other.apply(moved) - values * moved), axis=0)
+
+    earlier = reciprocal(before.nodal.target_roots) * before.right
     return EigenDecomposition(
-        within_bounds(found.values, operator, dynamics.kind),
-        error,
+        within_bounds(values, operator, dynamics.kind),
+        max(error, float(found.sensitivity.errors.max())),
         len(nodal.grid),
         source,
         target,
         found.all_values,
         dynamics,
         nodal.functions(right, target, mesh),
-        nodal.functions(nodal.adjoint(left), source, mesh),
+        nodal.functions(nodal.adjoint(left) * is_nonzero(values, found.all_values), source, mesh),
         nodal.functions(left, target, mesh),
+        # Each of the two estimates also contains the error of the coarser grid.
+        residuals=np.fmin(
+            residuals(nodal, before.nodal, right), residuals(before.nodal, nodal, earlier)
+        ),
+        conditions=found.sensitivity.conditions,
     )
 
 
@@ -139,30 +164,71 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     """Return k singular values and their functions."""
     k, dynamics = k or _DEFAULT_VALUES, dynamics_of(operator)
 
-    def decompose(nodal: NodalMatrix) -> NodalSpectrum:
+    def decompose(nodal: NodalMatrix, least_norm: float) -> NodalSpectrum:
         values, left, right, found = solvers.singular(nodal.orthonormal(nodal.source_roots), k)
         return NodalSpectrum(nodal, values, found, right, left)
 
-    found, error, mesh = _converge(operator, k, "The singular values", decompose)
+    found, before, error, mesh = _converge(operator, k, "The singular values", decompose)
     nodal, values, kind = found.nodal, found.values, dynamics.kind
-    signs = nodal.signs(found.right, operator.source)
+    source, target = operator.source, operator.target
+    signs = nodal.signs(found.right, source)
     left = reciprocal(nodal.target_roots) * found.left * signs
     right = reciprocal(nodal.source_roots) * found.right * signs
+    left, bad = nodal.with_tails(lambda u: nodal.apply(nodal.adjoint(u)), values**2, left, target)
+    right, worse = nodal.with_tails(
+        lambda v: nodal.adjoint(nodal.apply(v)), values**2, right, source
+    )
+    warn_of_tails(bad | worse)
+    left, right = (
+        _from_images(left, nodal.apply(right), values, kind),
+        _from_images(right, nodal.adjoint(left), values, kind),
+    )
+
+    def residuals(own: NodalMatrix, other: NodalMatrix, u: Array, v: Array) -> Array:
+        u, v = own.moved(u, other), own.moved(v, other)
+        return np.maximum(
+            np.linalg.norm(other.target_roots * (other.apply(v) - values * u), axis=0),
+            np.linalg.norm(other.source_roots * (other.adjoint(u) - values * v), axis=0),
+        )
+
+    coarse = before.nodal
+    earlier = (
+        reciprocal(coarse.target_roots) * before.left,
+        reciprocal(coarse.source_roots) * before.right,
+    )
     return SingularValueDecomposition(
         within_bounds(values, operator, kind),
         error,
         len(nodal.grid),
-        operator.source,
-        operator.target,
+        source,
+        target,
         found.all_values,
         dynamics,
-        nodal.functions(
-            _from_images(left, nodal.matrix @ right, values, kind), operator.target, mesh
+        nodal.functions(left, target, mesh),
+        nodal.functions(right, source, mesh),
+        residuals=np.fmin(
+            residuals(nodal, coarse, left, right), residuals(coarse, nodal, *earlier)
         ),
-        nodal.functions(
-            _from_images(right, nodal.adjoint(left), values, kind), operator.source, mesh
-        ),
+        conditions=np.ones(len(values)),
     )
+
+
+def square_matrix(operator: Operator, nodes: int) -> Array:
+    """Return the matrix that has the eigenvalues, in orthonormal coordinates of the target.
+
+    The grid is the finest one of at most `nodes` nodes, or else the coarsest.
+    """
+    # A second node in each block of a step function shows the null space.
+    mesh = mesh_of(operator)
+    coarsest = next(mesh.grids())[1]
+    grids = mesh.grids(2 * len(coarsest) if mesh.degree == 0 and len(coarsest) < nodes / 2 else 1)
+    grid = next(grids)[1]
+    for _, finer in grids:
+        if len(finer) > nodes:
+            break
+        grid = finer
+    nodal = NodalMatrix(operator, grid)
+    return nodal.orthonormal(nodal.target_roots)
 
 
 class NodalMatrix:
@@ -182,6 +248,23 @@ class NodalMatrix:
         matrix = self.target_roots * self.matrix
         matrix *= reciprocal(roots).T
         return matrix
+
+    def apply(self, values: Array) -> Array:
+        """Apply the operator."""
+        return self.matrix @ values
+
+    def moved(self, values: Array, other: NodalMatrix) -> Array:
+        """Interpolate columns of values to the nodes of another matrix."""
+        if other is self:
+            return values
+        return interpolate(self.grid, values).evaluate(other.grid.points)
+
+    def with_tails(
+        self, step: Callable[[Array], Array], values: Array, functions: Array, space: L2
+    ) -> tuple[Array, Array]:
+        """Mend the eigenfunctions of `step` where the weight is tiny. See `tails.with_tails`."""
+        units = space.predual.density.on_grid(self.grid) if space.predual else np.ones(1)
+        return with_tails(step, values, functions, space.base.weights_on(self.grid), units[:, None])
 
     def adjoint(self, values: Array) -> Array:
         """Apply the adjoint."""
@@ -209,12 +292,23 @@ class NodalSpectrum:
     all_values: Array
     right: Array
     left: Array
+    pairs: Eigenpairs | None = None  # None for singular values, which are well conditioned
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        """The conditions of the eigenvalues, and their errors from rounding."""
+        assert self.pairs is not None
+        return self.pairs.sensitivity()
 
 
 def _converge(
-    operator: Operator, k: int, what: str, decompose: Callable[[NodalMatrix], NodalSpectrum]
-) -> tuple[NodalSpectrum, float, Mesh]:
-    """Refine until the values converge. Return them, their error, and the mesh that was needed."""
+    operator: Operator, k: int, what: str, decompose: Callable[[NodalMatrix, float], NodalSpectrum]
+) -> tuple[NodalSpectrum, NodalSpectrum, float, Mesh]:
+    """Refine until the values converge.
+
+    Return the last spectrum, the one before it if there is one, the error, and the mesh needed.
+    """
+    latest: list[NodalSpectrum] = []
     mesh = mesh_of(operator)
     floor = _CANCELLATION * _rough_norm(operator, next(mesh.grids(k))[1])
 
@@ -222,12 +316,22 @@ def _converge(
         # The values alone are all rounding if the terms of a sum cancel.
         return max(float(np.abs(spectrum.all_values).max()), floor) or 1.0
 
-    def change(new: NodalSpectrum, old: NodalSpectrum) -> float:
-        return float(np.abs(new.values - old.values).max()) / scale(new)
+    def compute(grid: Grid) -> NodalSpectrum:
+        latest[:] = *latest[-1:], decompose(NodalMatrix(operator, grid), floor)
+        return latest[-1]
 
-    found = refine(mesh, lambda grid: decompose(NodalMatrix(operator, grid)), change, least=k)
+    def change(new: NodalSpectrum, old: NodalSpectrum) -> float:
+        changes = np.abs(new.values - old.values)
+        large = np.where(changes > _SETTLED * scale(new), changes, 0)
+        if large.any() and new.pairs and new.pairs.explains(large):
+            # No finer grid removes what rounding does to an ill-conditioned value.
+            changes = np.where(large > 0, np.maximum(changes - new.sensitivity.errors, 0), changes)
+        return float(changes.max()) / scale(new)
+
+    found = refine(mesh, compute, change, least=k)
     rounding = np.sqrt(len(found.grid)) * np.finfo(float).eps
-    return found.checked(what), float(max(found.error, rounding) * scale(found.value)), found.mesh
+    error = float(max(found.error, rounding) * scale(found.value))
+    return found.checked(what), latest[0], error, found.mesh
 
 
 def _from_images(functions: Array, images: Array, values: Array, kind: OperatorKind) -> Array:

@@ -7,6 +7,7 @@ axes. Only `overview` returns a whole figure. None changes Matplotlib's global s
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix
 from .panels import overview
+from .pseudospectra import pseudospectrum
 from .spectra import comparison, functions, spectrum
 from .states import clusters, forecast, signal
 
@@ -19,6 +20,7 @@ __all__ = [
     "graphon",
     "implied_timescales",
     "overview",
+    "pseudospectrum",
     "signal",
     "spectrum",
     "transition_density",

@@ -16,25 +16,37 @@ from ..spaces.function_sets import Functions, Parts, Weighted, conjugate
 from ..spaces.l2 import L2
 from ..tables import Table, Tabular
 from .clustering import Clustering, find_clusters
+from .conditioning import check_expansion, check_truncation
 from .dynamics import Dynamics, OperatorKind, timescales
 from .gap import Gap, find_gap, noise_level
-from .reconstruction import kernel_from
+from .reconstruction import graphon_from, kernel_from
 from .solvers import ordering
 
 _NEGLIGIBLE = 1e-9  # a smaller difference between values, or imaginary part, is rounding
+_NOTABLE_CONDITION = 100  # the table shows condition numbers if one costs two digits or more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Tabular):
-    """What eigenvalue and singular value decompositions share.
+    r"""What eigenvalue and singular value decompositions share.
 
     Attributes
     ----------
     values : ndarray
         The eigenvalues or singular values.
     error : float or None
-        With no dictionary, the estimated error of the values. None for a Galerkin projection,
-        whose values are those of the projected operator.
+        With no dictionary, the largest estimated error of a value, from quadrature and from
+        rounding. None for a Galerkin projection, whose values are those of the projected operator.
+    residuals : ndarray
+        For each value, :math:`\|A \varphi - \lambda \varphi\|`, or the larger of
+        :math:`\|A v - \sigma u\|` and :math:`\|A^* u - \sigma v\|`. For a projection, A is the
+        projected operator. By quadrature, the functions of each of the last two grids are tested on
+        the other grid, and the smaller result counts. NaN if unknown, as in an older file.
+    conditions : ndarray
+        For each value, the most that it moves for a small change of A, relative to the norm of that
+        change. This is the norm of its spectral projector, which equal values share. It is 1 for a
+        self-adjoint operator and for singular values, infinite for a defective eigenvalue, and NaN
+        if unknown.
     dimension : int
         The number of linearly independent dictionary functions, or of quadrature nodes.
     source, target : L2
@@ -53,10 +65,16 @@ class Decomposition(Tabular):
     outputs: Functions
     inputs: Functions
     clusterings: dict[int, Clustering] = field(default_factory=dict, kw_only=True)
+    residuals: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
+    conditions: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
     _heading: ClassVar[str]
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
+        for name in ("residuals", "conditions"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self), np.nan))
+            getattr(self, name).flags.writeable = False
 
     @property
     def domain(self) -> Domain:
@@ -143,7 +161,8 @@ class Decomposition(Tabular):
     def graphon(self, rank: int | None = None) -> Graphon:
         r"""Return the graphon :math:`w(x, y) \propto \pi(x) p(x, y)` of a reversible walk.
 
-        Only a reversible walk determines its graphon, and only up to a factor.
+        Only a reversible walk determines its graphon, and only up to a factor. A decomposition
+        of `Adjacency` gives the series of w itself, on its true scale, also if it is directed.
 
         Parameters
         ----------
@@ -153,8 +172,10 @@ class Decomposition(Tabular):
         Returns
         -------
         Graphon
-            It is symmetric, not negative, and scaled to a maximum of 1.
+            It is not negative. That of a walk is symmetric, and scaled to a maximum of 1.
         """
+        if self.dynamics.kind is OperatorKind.ADJACENCY:
+            return graphon_from(Series(*self._real_terms(rank)))
         if not self.dynamics.reversible:
             raise UnavailableError(
                 "The process is not reversible, or not at equilibrium, so it has no symmetric "
@@ -214,7 +235,13 @@ class Decomposition(Tabular):
         """
         outputs, inputs = self.outputs[index], self.inputs[index]
         return replace(
-            self, values=self.values[index], outputs=outputs, inputs=inputs, clusterings={}
+            self,
+            values=self.values[index],
+            outputs=outputs,
+            inputs=inputs,
+            clusterings={},
+            residuals=self.residuals[index],
+            conditions=self.conditions[index],
         )
 
     def _count(self, count: int | None, name: str) -> int:
@@ -233,11 +260,15 @@ class Decomposition(Tabular):
                 "direction, have a transition density. Decompose one of those, as in "
                 "Reweighted(process).svd(k)."
             )
-        outputs, inputs = self.terms(rank)
-        if np.iscomplexobj(self.values):  # the real part of outputs(x) * conj(inputs(y))
-            outputs, inputs = Parts(outputs), Parts(inputs)
+        outputs, inputs = self._real_terms(rank)
         forward = self.dynamics.kind is OperatorKind.FORWARD
         return Series(outputs, inputs) if forward else Series(inputs, outputs)
+
+    def _real_terms(self, rank: int | None) -> tuple[Functions, Functions]:
+        outputs, inputs = self.terms(rank)
+        if np.iscomplexobj(self.values):  # the real part of outputs(x) * conj(inputs(y))
+            return Parts(outputs), Parts(inputs)
+        return outputs, inputs
 
     def _title(self) -> str:
         if self.error is None:
@@ -280,6 +311,7 @@ class EigenDecomposition(Decomposition):
         """
         if self.dynamics.kind is OperatorKind.BACKWARD:
             return Weighted(self.outputs, self.dynamics.nu)
+        check_expansion(self.values, self.conditions, self.all_values, "these densities")
         left = self.left_functions
         return Weighted(conjugate(left) if np.iscomplexobj(self.values) else left, self.dynamics.mu)
 
@@ -295,7 +327,10 @@ class EigenDecomposition(Decomposition):
     def terms(self, rank: int | None) -> tuple[Functions, Functions]:
         rank = self._count(rank, "The rank")
         chosen = ordering(self.values, "modulus")[:rank]
-        if _splits_a_pair(self.values[chosen]) and self.dynamics.kind is not OperatorKind.OTHER:
+        values, conditions = self.values[chosen], self.conditions[chosen]
+        check_expansion(values, conditions, self.all_values, "this series")
+        check_truncation(values, conditions, self.all_values)
+        if _splits_a_pair(values) and self.dynamics.kind is not OperatorKind.OTHER:
             warn(
                 f"Rank {rank} splits a complex pair of eigenvalues, so the pair counts half. "
                 f"Use rank {rank - 1} or {rank + 1}."
@@ -314,10 +349,13 @@ class EigenDecomposition(Decomposition):
         return replace(super().subset(index), left_functions=self.left_functions[index])
 
     def as_table(self) -> Table:
-        if self.dynamics.kind is OperatorKind.OTHER:
-            return super().as_table()
-        rows = zip(range(1, len(self) + 1), self.values.tolist(), self.timescales.tolist())
-        return Table(self._title(), ["", "value", "timescale"], list(rows))
+        columns = {"": np.arange(len(self)) + 1, "value": self.values}
+        if self.dynamics.kind not in (OperatorKind.OTHER, OperatorKind.ADJACENCY):
+            columns["timescale"] = self.timescales
+        if np.any(self.conditions > _NOTABLE_CONDITION):
+            columns["condition"] = np.array([f"{each:.3g}" for each in self.conditions])
+        rows = zip(*(column.tolist() for column in columns.values()))
+        return Table(self._title(), list(columns), list(rows))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -101,6 +101,12 @@ class GalerkinProblem:
         coordinates = self.target_basis.T @ self.moments.xx @ coefficients
         return self.source_basis @ (self.core.conj().T @ coordinates)
 
+    def coordinates(self, found: Spectrum, singular: bool) -> tuple[Array, Array]:
+        """Return the right and left functions of `svd` or `eig` in orthonormal coordinates."""
+        into_target = self.target_basis.T @ self.moments.xx
+        into_source = self.source_basis.T @ self.moments.yy if singular else into_target
+        return into_source @ found.right, into_target @ found.left
+
     def slow_spectrum(self, reversible: bool) -> Spectrum:
         """Return all eigenvalues from the top if `reversible`, and else all singular values.
 

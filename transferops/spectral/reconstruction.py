@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..kernels.bivariate import Bilinear, BivariateFunction, Blocks, Clipped, Series
+from ..kernels.graphon import Graphon
 from ..kernels.random_walk import fine_boxes
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, columns, tensor, wrap
@@ -19,6 +20,7 @@ FEWEST_INTERVALS = 192  # of a table on a line; interpolation then errs less tha
 _EDGE_STRIDE = 4  # the table keeps one in so many edges of the data's fine boxes
 _SMALLEST_WEIGHT = 1e-200  # keeps every row a density, and its products above underflow
 _ZOOMS = 25  # halvings of the search grid, which locate a maximum to seven digits
+_SYMMETRIC = 1e-8  # a smaller relative asymmetry of a series is the error of its functions
 
 
 def kernel_from(ratio: Series, dynamics: Dynamics) -> TransitionKernel:
@@ -42,6 +44,14 @@ def kernel_from(ratio: Series, dynamics: Dynamics) -> TransitionKernel:
     rows = np.maximum(ratio.table(x, x), 0) * dynamics.nu.evaluate(x) + floor
     joint = dynamics.mu.evaluate(x)[:, None] * rows
     return layout.kernel(joint, dynamics.reversible, dynamics.lag)
+
+
+def graphon_from(series: Series) -> Graphon:
+    """Return the graphon that is the positive part of a series, on the scale of the series."""
+    x = series.mesh.comparison_points()
+    table = series.table(x, x)
+    symmetric = bool(np.abs(table - table.T).max() <= _SYMMETRIC * np.abs(table).max())
+    return Graphon.from_kernel(TransitionKernel.from_weight(Clipped(series, symmetric)))
 
 
 @dataclass(frozen=True, eq=False)

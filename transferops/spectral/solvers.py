@@ -10,7 +10,7 @@ from ..spaces.domains import Array
 # Relative to the largest value:
 _TIE = 1e-12  # values this close are ordered as equal
 _REAL = 1e-13  # a smaller imaginary part is rounding
-_REPEATED = 1e-9  # values this close share an eigenspace
+REPEATED = 1e-9  # values this close share an eigenspace
 _NULL = 1e-14  # a smaller singular value is rounding
 
 # Under these sizes a dense solver is quicker than a search for the range, or than ARPACK.
@@ -50,8 +50,24 @@ def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Ar
         values, right = _arpack_pairs(matrix, k, which, hermitian) or np.linalg.eigh(matrix)
         order = ordering(values, which)
         return values[order[:k]], right[:, order[:k]], right[:, order[:k]], values[order]
-    pairs = _arpack_pairs(matrix, k, which, hermitian)
-    partners = pairs and _arpack_pairs(matrix.conj().T, k, which, hermitian)
+    values, right, left = eigentriples(matrix, k, which)
+    right, left = right[:, :k], left[:, :k]
+    noise = np.abs(values.imag) <= _REAL * np.abs(values).max()
+    if np.isrealobj(matrix) and noise[:k].all():
+        # Rounding can split a repeated real value into a pair; its two parts span the same space.
+        right, left = (np.where(values[:k].imag < 0, v.imag, v.real) for v in (right, left))
+        right = right / np.linalg.norm(right, axis=0)
+    values = np.where(noise, values.real, values)
+    # Only vectors of one value are mixed, so that ill-conditioned ones cannot spoil the others.
+    tied = np.abs(values[:k, None] - values[:k]) <= REPEATED * np.abs(values).max()
+    left = left @ (tied * np.linalg.pinv(tied * (right.conj().T @ left), rcond=1e-13))
+    return values[:k].real if np.isrealobj(right) else values[:k], right, left, values
+
+
+def eigentriples(matrix: Array, k: int, which: str) -> tuple[Array, Array, Array]:
+    """Return more than k eigenvalues in order, or all, with right and left vectors of norm 1."""
+    pairs = _arpack_pairs(matrix, k, which, hermitian=False)
+    partners = pairs and _arpack_pairs(matrix.conj().T, k, which, hermitian=False)
     if pairs and partners:
         (values, right), (conjugates, left) = pairs, partners
         order, left_order = ordering(values, which), ordering(conjugates.conj(), which)
@@ -60,17 +76,13 @@ def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Ar
 
         values, left, right = eig(matrix, left=True)
         order = left_order = ordering(values, which)
-    values, right, left = values[order], right[:, order[:k]], left[:, left_order[:k]]
-    noise = np.abs(values.imag) <= _REAL * np.abs(values).max()
-    if np.isrealobj(matrix) and noise[:k].all():
-        # Rounding can split a repeated real value into a pair; its two parts span the same space.
-        right, left = (np.where(values[:k].imag < 0, v.imag, v.real) for v in (right, left))
-        right = right / np.linalg.norm(right, axis=0)
-    values = np.where(noise, values.real, values)
-    # Only vectors of one value are mixed, so that ill-conditioned ones cannot spoil the others.
-    tied = np.abs(values[:k, None] - values[:k]) <= _REPEATED * np.abs(values).max()
-    left = left @ (tied * np.linalg.pinv(tied * (right.conj().T @ left), rcond=1e-13))
-    return values[:k].real if np.isrealobj(right) else values[:k], right, left, values
+    return values[order], right[:, order], left[:, left_order]
+
+
+def compressed(matrix: Array) -> Array:
+    """Return a matrix of low rank without most of its null space, and any other as it is."""
+    basis = _low_rank_basis(matrix, 1, smallest=0)
+    return matrix if basis is None else basis.conj().T @ matrix @ basis
 
 
 def singular(matrix: Array, k: int) -> tuple[Array, Array, Array, Array]:
@@ -87,14 +99,14 @@ def _random(shape: tuple[int, ...], seed: int = 0) -> Array:
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-def _low_rank_basis(matrix: Array, k: int) -> Array | None:
+def _low_rank_basis(matrix: Array, k: int, smallest: int = _SMALLEST_LOW_RANK) -> Array | None:
     """Return orthonormal columns that span a matrix of low rank, its adjoint, and k null vectors.
 
     A smooth kernel has few values above rounding, so its problem shrinks with nothing lost.
     """
     n = len(matrix)
     for width in (k + extra for extra in _RANGE_WIDTHS):
-        if n < max(_SMALLEST_LOW_RANK, _SIZE_PER_VECTOR * width) or matrix.shape != (n, n):
+        if n < max(smallest, _SIZE_PER_VECTOR * width) or matrix.shape != (n, n):
             break
         probe = _random((n, width))
         image = matrix @ probe

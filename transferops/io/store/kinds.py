@@ -56,6 +56,7 @@ _ROLES = {
     "backward": OperatorKind.BACKWARD,
     "mixed": OperatorKind.ROUND_TRIP,
     "laplacian": OperatorKind.LAPLACIAN,
+    "adjacency": OperatorKind.ADJACENCY,
     "other": OperatorKind.OTHER,
 }
 
@@ -126,6 +127,8 @@ _DECOMPOSITION: dict[str, str | Field] = {
     "origin": "dynamics",
     "outputs": "outputs",
     "inputs": "inputs",
+    "residuals": "residuals",
+    "conditions": "conditions",
 }
 
 KINDS = {

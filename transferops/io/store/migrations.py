@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ...spaces.domains import Array
 from .archive import Manifest
 
@@ -30,8 +32,16 @@ def _add_memory(manifest: Manifest, arrays: list[Array]) -> None:
         entry.update(added.get(entry["kind"], {}))
 
 
+def _add_conditions(manifest: Manifest, arrays: list[Array]) -> None:
+    """Format 2 had no residuals and condition numbers, so they are unknown."""
+    for entry in manifest["objects"]:
+        if entry["kind"] in ("eigen", "singular"):
+            arrays.append(np.full(len(arrays[entry["values"]["array"]]), np.nan))
+            entry["residuals"] = entry["conditions"] = {"array": len(arrays) - 1}
+
+
 # Entry i leads from version i + 1 to version i + 2. To change the format, add an entry.
-MIGRATIONS: list[Migration] = [_add_memory]
+MIGRATIONS: list[Migration] = [_add_memory, _add_conditions]
 
 
 def current_version() -> int:
