@@ -105,7 +105,7 @@ def from_sympy(f: Basic, domain: Domain, arguments: int) -> Lambdified | complex
             ".subs, or name the variables with sympy.Lambda."
         )
     # Points are real, and sympy needs to know that to differentiate Abs, for example.
-    real = [sympy.Dummy(real=True) for _ in variables]
+    real = [sympy.Dummy(str(each), real=True) for each in variables]
     call = Lambdified(f.subs(dict(zip(variables, real))).doit(), real, domain)
     return call if f.free_symbols else call(*[probes(domain, 1)[0]] * arguments).item()
 
