@@ -15,6 +15,7 @@ from ..spaces.functions import Derived, Function
 from ..spaces.mesh import Mesh, union
 from ..spaces.piecewise import resolve
 from ..spaces.quadrature import Grid
+from ..spaces.symbolic import is_symbolic
 from .markov_chain import MarkovChain, solve_absorbing
 
 # A set of states: an interval, a box, a predicate, or the union of a list of these.
@@ -45,7 +46,7 @@ def indicator(region: Region, domain: Domain) -> Function:
             domain,
             lambda: union(part.mesh for part in parts),
         )
-    if not callable(region):
+    if isinstance(region, list) or not (callable(region) or is_symbolic(region)):
         raise InputError(f"A set is an Interval, a Box, a predicate or a list, not {region!r}.")
     test = Function(region, domain)
     return Derived(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,7 @@ from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
+from ..spaces.symbolic import is_symbolic
 from .bivariate import Bilinear, BivariateFunction, Blocks
 from .composition import composed_weight, reversed_weight
 from .forecast import Forecast
@@ -380,8 +382,8 @@ class TransitionKernel(BivariateFunction):
         """
         steps, mesh, grid = whole_number(steps, "steps"), self.mesh, self.converged_quadrature.grid
         self.converged_quadrature.checked("The quadrature of the kernel")
-        if callable(x):
-            density = as_function(x, self.domain)
+        if callable(x) or (is_symbolic(x) and not getattr(x, "is_number", False)):
+            density = as_function(cast(FunctionLike, x), self.domain)
             grid = refine(
                 mesh | density.mesh, lambda g: g.weights @ np.abs(density.on_grid(g))
             ).grid

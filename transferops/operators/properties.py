@@ -67,6 +67,7 @@ kind_of.register(Koopman, lambda A: OperatorKind.FORWARD)
 kind_of.register(Reweighted | PerronFrobenius, lambda A: OperatorKind.BACKWARD)
 kind_of.register(ForwardBackward | BackwardForward, lambda A: OperatorKind.ROUND_TRIP)
 kind_of.register(Laplacian, lambda A: OperatorKind.LAPLACIAN)
+kind_of.register(Adjacency, lambda A: OperatorKind.ADJACENCY)
 kind_of.register(OnDensities, lambda A: kind_of(A.inner))
 kind_of.register(GalerkinOperator, lambda A: kind_of(A.original))
 

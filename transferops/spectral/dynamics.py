@@ -26,6 +26,7 @@ class OperatorKind(Enum):
     BACKWARD = auto()  # an average over the past: T and P, and their products
     ROUND_TRIP = auto()  # both in turn: F and B
     LAPLACIAN = auto()  # I - K
+    ADJACENCY = auto()  # W, whose kernel is the graphon itself
     OTHER = auto()
 
     @property
@@ -44,7 +45,7 @@ class OperatorKind(Enum):
             return 1 - values
         if self is OperatorKind.ROUND_TRIP:
             return np.sqrt(np.abs(values))
-        return values / (largest or 1) if self is OperatorKind.OTHER else values
+        return values if self.is_markov else values / (largest or 1)
 
 
 class Dynamics(Protocol):
