@@ -30,6 +30,7 @@ from .kernels.forecast import Forecast
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import TransitionKernel
 from .operators.base import GalerkinOperator, Operator
+from .operators.distance import compare
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
 from .operators.generator import KoopmanGenerator
@@ -50,7 +51,7 @@ from .spaces.functions import Function
 from .spaces.l2 import L2
 from .spaces.quadrature import Quadrature
 from .spectral.clustering import Clustering
-from .spectral.comparison import Comparison, compare
+from .spectral.comparison import Comparison
 from .spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 
 __all__ = [

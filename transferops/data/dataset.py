@@ -68,6 +68,7 @@ class Dataset:
         self._partition, self._given = partition, given
         self.source, self.reversible = source, reversible
         self.lengths, self.signal = lengths, signal
+        self._on_domains: dict[Domain, Dataset] = {}
         self._sums = lru_cache(maxsize=_REMEMBERED_DICTIONARIES)(self._sum_moments)
 
     @property
@@ -134,6 +135,13 @@ class Dataset:
                 raise InputError("For a shorter lag, give one weight for each sample.")
         source = ArraySource(self.recordings, lag, self.domain, self.source.range)
         return self.changed(source=source)
+
+    def on(self, domain: Domain) -> Dataset:
+        """Return the same pairs on a domain that contains this one."""
+        if domain != self.domain and domain not in self._on_domains:
+            source = ArraySource(self.recordings, self.lag, domain, self.source.range)
+            self._on_domains[domain] = Dataset(source, self.reversible, self.lengths, self.signal)
+        return self._on_domains.get(domain, self)
 
     def moments(self, functions: Functions) -> Moments:
         """Return the means Cxx, Cxy and Cyy."""
@@ -220,6 +228,12 @@ def joined_labels(parts: list[LazyArray], lengths: Sequence[int], signal: Signal
     return [labels[start:stop] for start, stop in pairwise(ends)] or labels
 
 
+def _same_array(a: LazyArray | None, b: LazyArray | None) -> bool:
+    if a is None or b is None or a is b:
+        return a is b
+    return a.shape == b.shape and bool(((a == b) | (np.isnan(a) & np.isnan(b))).all())
+
+
 class SampleSpace(L2):
     """L2 of the sample itself: inner products are means over the first or the second points."""
 
@@ -234,6 +248,24 @@ class SampleSpace(L2):
 
     def __reduce__(self) -> tuple[object, ...]:
         return getattr, (self.dataset, "start_space" if self.is_start else "end_space")
+
+    def has_points_of(self, other: SampleSpace) -> bool:
+        """Say whether both spaces are those of the same points of separate pairs."""
+        both = self, other
+        if not all(s.dataset.has_separate_pairs and not s.dataset.reversible for s in both):
+            return False
+        first, second = (s.dataset.recordings[0] for s in both)
+        points = first.states if self.is_start else first.successors
+        others = second.states if other.is_start else second.successors
+        return _same_array(points, others) and _same_array(first.weights, second.weights)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, SampleSpace) and other.dataset is not self.dataset:
+            same = self.domain == other.domain and self.has_points_of(other)
+            return same or super().__eq__(other)
+        return super().__eq__(other)
+
+    __hash__ = L2.__hash__
 
     @property
     def _counts(self) -> Array:

@@ -5,6 +5,15 @@ its own. `base` declares the tables that the methods of `Operator` call, and imp
 below fills them.
 """
 
-from . import adjoints, arithmetic, methods, notation, properties, rules
+from . import adjoints, arithmetic, calculus, methods, norms, notation, properties, rules
 
-__all__ = ["adjoints", "arithmetic", "methods", "notation", "properties", "rules"]
+__all__ = [
+    "adjoints",
+    "arithmetic",
+    "calculus",
+    "methods",
+    "norms",
+    "notation",
+    "properties",
+    "rules",
+]

@@ -13,15 +13,10 @@ from ..spaces.quadrature import Grid
 from .base import GalerkinOperator, Operator
 from .discretization import Discretization, NodalValues
 from .elementary import FiniteRank, Multiplication, terms_of
-from .expressions import Identity, OnDensities, Power, Product, Sum, as_power
-from .transfer import (
-    Adjacency,
-    Defined,
-    Koopman,
-    PerronFrobenius,
-    Reweighted,
-    TransposedAdjacency,
-)
+from .essential import size_of_identity
+from .expressions import FunctionOf, Identity, OnDensities, Power, Product, Sum, as_power
+from .integral import KernelOperator
+from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import images
 
 _REMEMBERED_POWERS = 8  # a polynomial in up to so many operators shares their powers
@@ -40,8 +35,7 @@ act.register(Koopman, lambda A, values, on: on.koopman(A.process, values))
 act.register(Reweighted, lambda A, values, on: on.reweighted(A.process, values))
 act.register(PerronFrobenius, lambda A, values, on: on.perron_frobenius(A.process, values))
 act.register(Defined, lambda A, values, on: act(A.definition, values, on))
-act.register(Adjacency, lambda A, values, on: on.adjacency(A.graphon, False, values))
-act.register(TransposedAdjacency, lambda A, values, on: on.adjacency(A.graphon, True, values))
+act.register(KernelOperator, lambda A, values, on: on.integral(A, values))
 act.register(Multiplication, lambda A, values, on: on.multiply(A.factor, A.source, values))
 act.register(Power, lambda A, values, on: _repeat(A.base, A.exponent, values, on))
 
@@ -56,6 +50,12 @@ def _act_on_densities(A: OnDensities, values: Array, on: Discretization) -> Arra
 def _act_finite_rank(A: FiniteRank | GalerkinOperator, values: Array, on: Discretization) -> Array:
     outputs, inputs = terms_of(A)
     return on.encode(outputs, A.target) @ on.products(inputs, A.source, values)
+
+
+@act.register
+def _act_function(A: FunctionOf, values: Array, on: Discretization) -> Array:
+    matrix = act(A.base, np.eye(len(values)), on)
+    return on.function_of(A.function, matrix, A.source, size_of_identity(A.base)) @ values
 
 
 @act.register
@@ -81,7 +81,8 @@ def _act_sum(A: Sum, values: Array, on: Discretization) -> Array:
 
 
 def _repeat(operator: Operator, times: int, values: Array, on: Discretization) -> Array:
-    if times * values.shape[1] > 2 * len(values) and times >= _FEWEST_SQUARED:
+    is_long = times * values.shape[1] > 2 * len(values) and times >= _FEWEST_SQUARED
+    if is_long or (times > 1 and isinstance(operator, FunctionOf)):
         return matrix_power(act(operator, np.eye(len(values)), on), times) @ values
     for _ in range(times):
         values = act(operator, values, on)
@@ -100,6 +101,7 @@ def matrix_on_grid(operator: Operator, grid: Grid) -> Array:
 
 
 matrix_on_grid.register(Koopman, lambda A, grid: A.process.markov_chain(grid).matrix)
+matrix_on_grid.register(KernelOperator, lambda A, grid: A.matrix_on(grid))
 
 
 @matrix_on_grid.register
@@ -107,3 +109,9 @@ def _reweighted_matrix(A: Reweighted, grid: Grid) -> Array:
     flows = A.process.markov_chain(grid).matrix.T * A.source.weights_on(grid)
     flows *= reciprocal(flows.sum(axis=1, keepdims=True))
     return flows
+
+
+def orthonormal_matrix(operator: Operator, grid: Grid) -> Array:
+    """Return the matrix in coordinates that are orthonormal in the operator's two spaces."""
+    source, target = (np.sqrt(each.weights_on(grid)) for each in (operator.source, operator.target))
+    return target[:, None] * matrix_on_grid(operator, grid) * reciprocal(source)

@@ -11,15 +11,9 @@ from ..spaces.functions import combine
 from .base import GalerkinOperator, Operator, adjoint_of, dual_of, has_positive_form
 from .comparison import is_real
 from .elementary import FiniteRank, Multiplication, terms_of
-from .expressions import BuiltIn, Identity, OnDensities, Power, Product, Sum
-from .transfer import (
-    Adjacency,
-    Defined,
-    Koopman,
-    PerronFrobenius,
-    Reweighted,
-    TransposedAdjacency,
-)
+from .expressions import BuiltIn, FunctionOf, Identity, OnDensities, Power, Product, Sum
+from .integral import KernelOperator, kernel_variant
+from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import variant
 
 
@@ -62,6 +56,8 @@ conjugate_of.register(
 )
 conjugate_of.register(Product, lambda A: Product(map(conjugate_of, A.factors)))
 conjugate_of.register(Power, lambda A: Power(conjugate_of(A.base), A.exponent))
+conjugate_of.register(FunctionOf, lambda A: FunctionOf(conjugate_of(A.base), A.function.conjugate))
+conjugate_of.register(KernelOperator, lambda A: kernel_variant(A, conjugate=True))
 conjugate_of.register(Multiplication, _conjugated_factor)
 conjugate_of.register(FiniteRank, _conjugated_terms)
 conjugate_of.register(GalerkinOperator, _conjugated_terms)
@@ -74,6 +70,7 @@ adjoint_of.register(
 )
 adjoint_of.register(Product, lambda A: Product(B.adjoint for B in reversed(A.factors)))
 adjoint_of.register(Power, lambda A: Power(A.base.adjoint, A.exponent))
+adjoint_of.register(FunctionOf, lambda A: FunctionOf(A.base.adjoint, A.function.conjugate))
 adjoint_of.register(Multiplication, _conjugated_factor)
 adjoint_of.register(FiniteRank, _starred)
 adjoint_of.register(GalerkinOperator, _projected_adjoint)
@@ -81,10 +78,7 @@ adjoint_of.register(Koopman, lambda A: Reweighted(A.process))
 adjoint_of.register(Reweighted, lambda A: Koopman(A.process))
 adjoint_of.register(PerronFrobenius, lambda A: OnDensities(Koopman(A.process)))
 adjoint_of.register(Defined, lambda A: A if has_positive_form(A) else A.definition.adjoint)
-adjoint_of.register(
-    Adjacency, lambda A: A if A.graphon.is_symmetric else TransposedAdjacency(A.graphon)
-)
-adjoint_of.register(TransposedAdjacency, lambda A: Adjacency(A.graphon))
+adjoint_of.register(KernelOperator, lambda A: kernel_variant(A, adjoint=True))
 
 dual_of.register(Operator, lambda A: OnDensities(conjugate_of(A.adjoint)))
 dual_of.register(Identity, lambda A: Identity(A.source.dual))
@@ -94,8 +88,15 @@ dual_of.register(
 )
 dual_of.register(Product, lambda A: Product(B.dual for B in reversed(A.factors)))
 dual_of.register(Power, lambda A: Power(A.base.dual, A.exponent))
+dual_of.register(FunctionOf, lambda A: FunctionOf(A.base.dual, A.function))
 dual_of.register(Multiplication, lambda A: Multiplication(A.factor, A.source.dual))
 dual_of.register(Koopman, lambda A: PerronFrobenius(A.process))
 dual_of.register(PerronFrobenius, lambda A: Koopman(A.process))
 dual_of.register(Defined, lambda A: A.definition.dual)
-dual_of.register(Adjacency, lambda A: A.adjoint)
+
+
+@dual_of.register
+def _dual_of_integral(A: KernelOperator) -> Operator:
+    transposed = conjugate_of(A.adjoint)
+    is_unweighted = A.source.dual is A.source and A.target.dual is A.target
+    return transposed if is_unweighted else OnDensities(transposed)

@@ -7,9 +7,13 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, singledispatch
+from typing import TYPE_CHECKING, SupportsComplex, cast, overload
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from ..bases.dictionaries import Dictionary
-from ..errors import InputError, whole_number
+from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import Array, Domain, same_domain
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function, FunctionLike, as_function
@@ -17,6 +21,10 @@ from ..spaces.l2 import L2
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from .projection import Projection
+from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 COMPOSITE = "(...)"  # the symbol of a sum, a product or a power
 
@@ -28,12 +36,23 @@ def as_space(space: object) -> L2:
     return space
 
 
+def _as_number(value: object) -> complex | None:
+    """Return a number of Python, NumPy or sympy as a plain one, and None for anything else."""
+    if not (isinstance(value, numbers.Number) or getattr(value, "is_number", False) is True):
+        return None
+    number = complex(cast(SupportsComplex, value))
+    if not cmath.isfinite(number):
+        raise InputError(f"An operator can be combined only with a finite number, not {value}.")
+    return number if number.imag else number.real
+
+
 class Operator:
     r"""A linear map from the space `source` to the space `target`.
 
     Operators combine as on paper, by ``@``, ``+``, ``-``, numbers and ``**``. Nothing is computed
     until an operator is applied, projected or decomposed. ``A == B`` says whether the rules of
-    `simplify` prove the two equal.
+    `simplify` prove the two equal. In a sum, a number stands for that multiple of the identity.
+    ``A @ f`` is ``A(f)``. A power may be negative, and for a self-adjoint A any real number.
 
     To define your own operator, write a subclass that calls ``super().__init__`` and has the method
     `apply`. Add `apply_adjoint` if you need `adjoint` or `dual`. Two objects of your class are
@@ -296,24 +315,169 @@ class Operator:
         """
         return method_for(self).svd(self, None if k is None else whole_number(k, "k"))
 
-    def __matmul__(self, other: Operator) -> Operator:
-        return product_of(self, other) if isinstance(other, Operator) else NotImplemented
+    @cached_property
+    def inverse(self) -> Operator:
+        """The bounded operator with ``A.inverse @ A == I``, also written ``A ** -1``.
 
-    def __add__(self, other: Operator | int) -> Operator:
+        A compact operator such as K has none, and neither has a singular one such as L: use
+        `solve` for those. A projection is inverted on its span.
+        """
+        return function_of(self, Reciprocal())
+
+    def resolvent(self, z: complex) -> Operator:
+        r"""Return :math:`(z \mathcal{I} - A)^{-1}`.
+
+        Parameters
+        ----------
+        z : complex
+            A number outside the spectrum.
+
+        Returns
+        -------
+        Operator
+            The resolvent. For a projection it is that of the matrix, on the span.
+
+        Examples
+        --------
+        >>> to.Koopman(to.Graphon.blocks([[3, 1], [1, 3]])).resolvent(2).eig(2).values.round(6)
+        array([1.      , 0.666667])
+        """
+        if _as_number(z) is None:
+            raise InputError(f"z must be a number, not {z!r}.")
+        try:
+            return (-self + z).inverse
+        except UnavailableError as error:
+            raise UnavailableError(
+                f"{z} is in the spectrum of {self}, so there is no resolvent. Choose another z, or "
+                "use (z - A).solve(f)."
+            ) from error
+
+    def exp(self) -> Operator:
+        r"""Return :math:`e^A = \sum_n A^n / n!`.
+
+        ``(-t * L).exp()`` is the Koopman operator of the walk that jumps at rate 1, over a time t.
+
+        Returns
+        -------
+        Operator
+            The exponential. For a projection it is that of the matrix, on the span.
+
+        Examples
+        --------
+        >>> L = to.Laplacian(to.Graphon.blocks([[9, 1], [1, 9]]))
+        >>> (-3 * L).exp().eig(2).timescales.round(9)
+        array([inf,  5.])
+        """
+        return function_of(self, Exponential())
+
+    def map(self, f: Callable[[float], complex]) -> Operator:
+        r"""Return f(A) for a self-adjoint A, which has :math:`f(A) \varphi = f(\lambda) \varphi`.
+
+        Parameters
+        ----------
+        f : callable
+            A function of one real number. It must be finite on the spectrum, which for a compact
+            operator includes 0.
+
+        Returns
+        -------
+        Operator
+            The function of the operator. For a projection it is that of the matrix, on the span.
+
+        Examples
+        --------
+        >>> to.Koopman(to.Graphon.blocks([[1, 9], [9, 1]])).map(abs).eig(2).values.round(12)
+        array([1. , 0.8])
+        """
+        if not callable(f):
+            raise InputError(f"map takes a function of one number, such as np.sqrt, not {f!r}.")
+        return function_of(self, GivenFunction(f))
+
+    def trace(self) -> complex:
+        r"""Return the trace, which for an integral operator is :math:`\int k(x, x) \, dx`.
+
+        It diverges for an operator that is not compact, and an error says so.
+
+        Returns
+        -------
+        float or complex
+            The trace. For a projection it is that of the matrix.
+
+        Examples
+        --------
+        >>> round(to.Koopman(to.Graphon.blocks([[9, 1], [1, 9]])).trace(), 12)
+        1.8
+        """
+        return trace_of(self)
+
+    def norm(self, kind: str = "operator") -> float:
+        r"""Return a norm of the operator, between its own weighted spaces.
+
+        Parameters
+        ----------
+        kind : {"operator", "hilbert-schmidt"}
+            Either :math:`\sup \|A f\| / \|f\|`, or :math:`(\sum \sigma_\ell^2)^{1/2}`. The
+            second diverges for an operator that is not compact, and an error says so.
+
+        Returns
+        -------
+        float
+            The norm.
+
+        Examples
+        --------
+        >>> K = to.Koopman(to.Graphon.blocks([[7, 1], [1, 7]]))
+        >>> round((1 - K).norm(), 12), round(K.norm("hilbert-schmidt"), 12)
+        (1.0, 1.25)
+        """
+        return norm_of(self, kind)
+
+    def as_linear_operator(self) -> LinearOperator:
+        """Return the matrix of a projection, ``np.asarray(A)``, for the solvers of SciPy.
+
+        It acts on the dictionary's coefficients. Its ``rmatvec`` is the conjugate transpose, as
+        SciPy expects, which is the matrix of `adjoint` only for an orthonormal dictionary.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            The matrix.
+
+        Examples
+        --------
+        >>> V = to.Koopman(to.Graphon.blocks([[3, 1], [1, 1]])).galerkin(to.Indicators(2))
+        >>> V.as_linear_operator().matvec([1, 0]).round(12)
+        array([0.75, 0.5 ])
+        """
+        from scipy.sparse.linalg import aslinearoperator
+
+        return aslinearoperator(matrix_of(self))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.asarray(matrix_of(self), dtype)
+
+    @overload
+    def __matmul__(self, other: Operator) -> Operator: ...  # type: ignore[overload-overlap]
+    @overload
+    def __matmul__(self, other: FunctionLike) -> Function: ...
+    def __matmul__(self, other: Operator | FunctionLike) -> Operator | Function:
+        if isinstance(other, np.ndarray):
+            raise TypeError("An operator acts on functions. For coefficients, use np.asarray(A).")
+        return product_of(self, other) if isinstance(other, Operator) else self(other)
+
+    def __add__(self, other: Operator | complex) -> Operator:
         if isinstance(other, Operator):
             return sum_of(self, other)
-        if not isinstance(other, numbers.Number):
+        if (c := _as_number(other)) is None:
             return NotImplemented
-        if other != 0:  # sum() begins with 0
-            raise TypeError(f"To add a number to an operator, write {other} * Identity(A.source).")
-        return self
+        return shift_of(self, c) if c else self  # sum() begins with 0
 
     __radd__ = __add__
 
-    def __sub__(self, other: Operator) -> Operator:
+    def __sub__(self, other: Operator | complex) -> Operator:
         return self + -other
 
-    def __rsub__(self, other: int) -> Operator:
+    def __rsub__(self, other: complex) -> Operator:
         return -self + other
 
     def __neg__(self) -> Operator:
@@ -322,21 +486,19 @@ class Operator:
     def __mul__(self, number: complex) -> Operator:
         if isinstance(number, Operator):
             raise TypeError("Operators compose with @, not with *.")
-        if not isinstance(number, numbers.Complex):
-            return NotImplemented
-        if not cmath.isfinite(number):
-            raise InputError(f"An operator can be scaled only by a finite number, not {number}.")
-        return multiple_of(self, complex(number) if number.imag else float(number.real))
+        return NotImplemented if (c := _as_number(number)) is None else multiple_of(self, c)
 
     __rmul__ = __mul__
 
     def __truediv__(self, number: complex) -> Operator:
-        return self * (1 / number)
+        return NotImplemented if (c := _as_number(number)) is None else self * (1 / c)
 
-    def __pow__(self, n: int) -> Operator:
-        if isinstance(n, numbers.Real) and n < 0:
-            raise InputError("An operator has no negative powers here. To invert it, use solve.")
-        return power_of(self, whole_number(n, "The exponent", least=0))
+    def __pow__(self, n: float) -> Operator:
+        if (p := _as_number(n)) is None or p.imag:
+            raise InputError(f"The exponent must be a real number, not {n!r}.")
+        if p.real % 1:
+            return function_of(self, RealPower(p.real))
+        return power_of(self, int(n)) if p.real >= 0 else power_of(self.inverse, -int(n))
 
     def __eq__(self, other: object) -> bool:
         return are_equal(self, other) if isinstance(other, Operator) else NotImplemented
@@ -358,7 +520,9 @@ class Operator:
 class GalerkinOperator(Operator):
     """An operator projected on the span of a dictionary. Get one from ``A.galerkin(basis)``.
 
-    Applying it to a function first projects that function on the span.
+    Applying it to a function first projects that function on the span. Its calculus is that of its
+    `matrix`: ``1 - V``, ``V.inverse`` and ``V.exp()`` are projections on the same span, where the
+    number 1 stands for the identity of the span.
 
     Examples
     --------
@@ -451,6 +615,36 @@ def product_of(left: Operator, right: Operator) -> Operator:
 @singledispatch
 def power_of(operator: Operator, n: int) -> Operator:
     """Return the n-th power. See `arithmetic`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def shift_of(operator: Operator, number: complex) -> Operator:
+    """Return A + c I. See `calculus`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def function_of(operator: Operator, function: ScalarFunction) -> Operator:
+    """Return f(A). See `calculus`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def trace_of(operator: Operator) -> complex:
+    """Return the trace. See `norms`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def norm_of(operator: Operator, kind: str) -> float:
+    """Return a norm. See `norms`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def matrix_of(operator: Operator) -> Array:
+    """Return the matrix of an expression in projections. See `spans`."""
     raise NotImplementedError
 
 

@@ -12,7 +12,8 @@ from ..spaces.mesh import Mesh
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import Identity, OnDensities
-from .transfer import Adjacency, Transfer
+from .integral import KernelOperator
+from .transfer import Transfer
 from .user_defined import Variant
 
 # Operators that are given by functions, and are therefore compared by their values.
@@ -64,7 +65,7 @@ key_of.register(Variant, lambda A: (A.is_adjoint, A.is_conjugate, key_of(A.origi
 key_of.register(Identity, lambda A: Identity)
 key_of.register(OnDensities, lambda A: (OnDensities, key_of(A.inner)))
 key_of.register(Transfer, lambda A: (A.symbol, A.process))
-key_of.register(Adjacency, lambda A: (A.symbol, id(A.graphon)))
+key_of.register(KernelOperator, lambda A: A.key)
 key_of.register(GivenByFunctions, _rough_size)
 
 
@@ -88,5 +89,5 @@ def are_same(first: Operator, second: Operator) -> bool:
 
 are_same.register(Variant, lambda A, B: are_same(A.original, B.original))
 are_same.register(OnDensities, lambda A, B: are_same(A.inner, B.inner))
-are_same.register(Identity | Transfer | Adjacency, _same_spaces)
+are_same.register(Identity | Transfer | KernelOperator, _same_spaces)
 are_same.register(GivenByFunctions, _same_values)

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from ..data.moments import Moments
 from ..errors import InputError, UnavailableError
-from ..kernels.graphon import Graphon
 from ..processes.protocol import Process
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Weighted
@@ -17,6 +18,8 @@ from ..spaces.l2 import L2, reciprocal
 from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
 from ..spaces.whitening import whiten
+from .integral import KernelOperator
+from .scalar_functions import ScalarFunction
 
 ColumnMap = Callable[[Array], Array]
 
@@ -33,8 +36,11 @@ class Discretization(Protocol):
     def perron_frobenius(self, process: Process, values: Array) -> Array:
         """Apply P."""
 
-    def adjacency(self, graphon: Graphon, transposed: bool, values: Array) -> Array:
-        """Apply W, or its adjoint."""
+    def integral(self, operator: KernelOperator, values: Array) -> Array:
+        """Apply an integral operator with a given kernel."""
+
+    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
+        """Return the matrix of a function of an operator, given that of the operator."""
 
     def multiply(self, factor: Function, space: L2, values: Array) -> Array:
         """Multiply by a function."""
@@ -70,11 +76,15 @@ class NodalValues:
         weights = self.grid.weights[:, None]
         return process.markov_chain(self.grid).matrix.T @ (weights * values) / weights
 
-    def adjacency(self, graphon: Graphon, transposed: bool, values: Array) -> Array:
-        chain, weights = graphon.kernel.markov_chain(self.grid), self.grid.weights[:, None]
-        if transposed:
-            return chain.matrix.T @ (chain.degrees[:, None] * weights * values) / weights
-        return chain.degrees[:, None] * (chain.matrix @ values)
+    def integral(self, operator: KernelOperator, values: Array) -> Array:
+        return operator.matrix_on(self.grid) @ values
+
+    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
+        if not f.needs_self_adjoint:  # the plain values stay exact where the density is tiny
+            return f.of_matrix(matrix, scale)
+        roots = np.sqrt(space.weights_on(self.grid))
+        image = f.of_matrix(roots[:, None] * matrix * reciprocal(roots), scale)
+        return reciprocal(roots)[:, None] * image * roots
 
     def multiply(self, factor: Function, space: L2, values: Array) -> Array:
         return factor.on_grid(self.grid)[:, None] * values
@@ -134,8 +144,16 @@ class Coefficients:
 
     perron_frobenius = reweighted  # the factor mu is in the dictionary
 
-    def adjacency(self, graphon: Graphon, transposed: bool, values: Array) -> Array:
-        raise UnavailableError("Data cannot give the operator W. Use a known graphon.")
+    def integral(self, operator: KernelOperator, values: Array) -> Array:
+        raise UnavailableError(
+            f"Data cannot give the integral operator {operator}. Use the spaces of a known kernel."
+        )
+
+    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
+        gram = self.gram(space)
+        basis = whiten(gram, self.dictionary.scales)
+        columns, rows = self.from_dictionary @ basis, basis.T @ gram @ self.to_dictionary
+        return columns @ f.of_matrix(rows @ matrix @ columns, scale) @ rows
 
     def multiply(self, factor: Function, space: L2, values: Array) -> Array:
         return self.encode(Weighted(self._orthonormal, factor), space) @ values

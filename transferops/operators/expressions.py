@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ..spaces.l2 import L2
-from .base import COMPOSITE, Operator
+from .base import COMPOSITE, GalerkinOperator, Operator
+from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
 
 Term = tuple[complex, Operator]
 
@@ -53,8 +54,9 @@ class Composite(BuiltIn):
     def __init__(self, children: Iterable[Operator], source: L2, target: L2) -> None:
         super().__init__(source, target, COMPOSITE)
         self.children = tuple(children)
-        nested = (child.depth for child in self.children if isinstance(child, Composite))
-        self.depth: int = 1 + max(nested, default=0)
+        nested = [child for child in self.children if isinstance(child, Composite)]
+        self.depth: int = 1 + max((child.depth for child in nested), default=0)
+        self.has_function: bool = any(child.has_function for child in nested)
 
 
 class Sum(Composite):
@@ -92,6 +94,37 @@ class Power(Composite):
         return f"{base} ** {self.exponent}"
 
 
+class FunctionOf(Composite):
+    """A function of an operator. Only an inverse can have two different spaces."""
+
+    def __init__(self, base: Operator, function: ScalarFunction) -> None:
+        super().__init__([base], base.target, base.source)
+        self.base, self.function, self.has_function = base, function, True
+
+    def __repr__(self) -> str:
+        base = f"({self.base!r})" if isinstance(self.base, Composite) else repr(self.base)
+        if isinstance(self.function, RealPower):
+            return f"{base} ** {self.function.exponent}"
+        if isinstance(self.function, GivenFunction):
+            return f"{base}.map({self.function.name})"
+        return f"{base}.exp()" if isinstance(self.function, Exponential) else f"{base}.inverse"
+
+
+def raised(operator: Operator, exponent: float) -> Operator:
+    """Return the node for a power whose exponent is not 0, with no check that it exists."""
+    if exponent % 1:
+        return FunctionOf(operator, RealPower(exponent))
+    base = operator if exponent > 0 else FunctionOf(operator, Reciprocal())
+    return base if abs(exponent) == 1 else Power(base, abs(int(exponent)))
+
+
+def as_multiple(operator: Operator) -> Term:
+    """Return the coefficient and the rest of any operator."""
+    if isinstance(operator, Sum) and len(operator.terms) == 1:
+        return operator.terms[0]
+    return 1, operator
+
+
 def as_power(operator: Operator) -> tuple[Operator, int]:
     """Return the base and the exponent of any operator."""
     return (operator.base, operator.exponent) if isinstance(operator, Power) else (operator, 1)
@@ -109,6 +142,40 @@ def leaves(operator: Operator) -> list[Operator]:
             else:
                 found.append(node)
     return found
+
+
+def substituted(operator: Operator, replacement: Callable[[Operator], Operator]) -> Operator:
+    """Return the same expression in other leaves."""
+    done: dict[int, Operator] = {}
+
+    def visit(node: Operator) -> Operator:
+        if id(node) not in done:
+            done[id(node)] = rebuild(node)
+        return done[id(node)]
+
+    def rebuild(node: Operator) -> Operator:
+        if isinstance(node, OnDensities):
+            inner = visit(node.inner)
+            return node if inner is node.inner else inner.adjoint.dual
+        if not isinstance(node, Composite):
+            return replacement(node)
+        parts = [visit(child) for child in node.children]
+        if all(new is old for new, old in zip(parts, node.children)):
+            return node
+        if isinstance(node, Sum):
+            return Sum(zip((c for c, _ in node.terms), parts), parts[-1].source, parts[-1].target)
+        if isinstance(node, FunctionOf):
+            return FunctionOf(parts[0], node.function)
+        return Power(parts[0], node.exponent) if isinstance(node, Power) else Product(parts)
+
+    return visit(operator)
+
+
+def unprojected(operator: Operator) -> Operator:
+    """Return the expression that the projections in this one approximate."""
+    return substituted(
+        operator, lambda A: unprojected(A.original) if isinstance(A, GalerkinOperator) else A
+    )
 
 
 def unwrapped(leaf: Operator) -> Operator:

@@ -10,10 +10,24 @@ from functools import singledispatch
 from .base import GalerkinOperator, Operator, formula_of
 from .comparison import are_same, key_of
 from .elementary import FiniteRank
-from .expressions import Composite, Identity, OnDensities, Power, Product, Sum, leaves, unwrapped
-from .transfer import Transfer, TransposedAdjacency
+from .expressions import (
+    Composite,
+    FunctionOf,
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    leaves,
+    unwrapped,
+)
+from .integral import KernelVariant
+from .scalar_functions import GivenFunction, RealPower, Reciprocal
+from .transfer import Transfer
 from .user_defined import Variant
 
+_DIGITS = 6  # of a number, unless more are needed to tell it from 1 or from its neighbours
+_MOST_DIGITS = 15  # later digits are rounding
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -24,12 +38,16 @@ def _symbol(leaf: Operator, latex: bool) -> str:
         return leaf.symbol
     if re.fullmatch("[A-Z]", leaf.symbol):
         return rf"\mathcal{{{leaf.symbol}}}"
-    # A user's symbol is text, and never LaTeX code.
-    text = re.sub(r"([#$%&_{}])", r"\\\1", re.sub(r"[\\^~<>]", " ", leaf.symbol))
+    return _text(leaf.symbol)
+
+
+def _text(name: str) -> str:
+    """Write a user's name in LaTeX. It is text, and never code."""
+    text = re.sub(r"([#$%&_{}])", r"\\\1", re.sub(r"[\\^~<>]", " ", name))
     return rf"\text{{{text}}}"
 
 
-def _starred(A: Variant, latex: bool) -> str:
+def _starred(A: Variant | KernelVariant, latex: bool) -> str:
     symbol = _symbol(A.original, latex)
     return (f"{{{symbol}}}^*" if latex else f"{symbol}*") if A.is_adjoint else symbol
 
@@ -41,15 +59,17 @@ def _on_densities(A: OnDensities, latex: bool) -> str:
 
 def _projected(A: GalerkinOperator, latex: bool) -> str:
     text = formula_of(A.original, latex)
+    inner = map(unwrapped, leaves(A.original))
+    if isinstance(A.original, FunctionOf) and all(isinstance(B, GalerkinOperator) for B in inner):
+        return text
     text = _brackets(text, latex) if isinstance(A.original, Composite) else text
     return f"{{{text}}}_V" if latex else f"{text}_V"
 
 
-_symbol.register(Variant, _starred)
+_symbol.register(Variant | KernelVariant, _starred)
 _symbol.register(OnDensities, _on_densities)
 _symbol.register(GalerkinOperator, _projected)
 _symbol.register(FiniteRank, lambda A, latex: A.latex if latex else A.symbol)
-_symbol.register(TransposedAdjacency, lambda A, latex: r"\mathcal{W}^*" if latex else "W*")
 
 
 def _numbers(operator: Operator) -> dict[int, int]:
@@ -61,7 +81,7 @@ def _numbers(operator: Operator) -> dict[int, int]:
         if isinstance(leaf, (Identity, Composite)):
             continue
         core = unwrapped(leaf)
-        core = core.original if isinstance(core, Variant) else core
+        core = core.original if isinstance(core, (Variant, KernelVariant)) else core
         # All transfer operators form one group, in which those of one process share a number.
         group = None if isinstance(core, Transfer) else _symbol(core, False)
         key = core.process if isinstance(core, Transfer) else key_of(core)
@@ -81,15 +101,32 @@ def _formula(operator: Operator, latex: bool) -> str:
     def operand(node: Operator, needs_brackets: type[Operator]) -> str:
         return _brackets(write(node), latex) if isinstance(node, needs_brackets) else write(node)
 
+    def power(node: Operator, exponent: str) -> str:
+        base = operand(node, Composite)
+        return f"{{{base}}}^{{{exponent}}}" if latex else f"{base}^{exponent}"
+
     def write(node: Operator) -> str:
         if isinstance(node, Sum):
-            terms = " ".join(f"{_coefficient(c)}{operand(term, Sum)}" for c, term in node.terms)
+            digits = _digits([abs(c) for c, _ in node.terms])
+            terms = " ".join(
+                _coefficient(c, digits, latex) + operand(B, Sum) for c, B in node.terms
+            )
             return "-" + terms[2:] if terms.startswith("-") else terms[2:] or "0"
         if isinstance(node, Product):
             return (r" \, " if latex else " ").join(operand(f, Sum) for f in node.factors)
         if isinstance(node, Power):
-            base = operand(node.base, Composite)
-            return f"{{{base}}}^{{{node.exponent}}}" if latex else f"{base}^{node.exponent}"
+            base = node.base
+            if isinstance(base, FunctionOf) and isinstance(base.function, Reciprocal):
+                return power(base.base, str(-node.exponent))
+            return power(base, str(node.exponent))
+        if isinstance(node, FunctionOf):
+            f = node.function
+            if isinstance(f, (Reciprocal, RealPower)):
+                return power(node.base, _number(f.exponent, _digits([f.exponent]), latex))
+            name = r"\exp" if latex else "exp"
+            if isinstance(f, GivenFunction):
+                name = _text(f.name) if latex else f.name
+            return name + _brackets(write(node.base), latex)
         symbol = _symbol(node, latex)
         if id(node) not in numbers:
             return symbol
@@ -103,7 +140,24 @@ def _brackets(text: str, latex: bool) -> str:
     return rf"\left({text}\right)" if latex else f"({text})"
 
 
-def _coefficient(c: complex) -> str:
+def _digits(numbers: list[float]) -> int:
+    """Return enough digits to tell the numbers from each other, and from 1."""
+    distinct = {float(f"{abs(x):.{_MOST_DIGITS}g}") for x in [1, *numbers]}
+    lengths = range(_DIGITS, _MOST_DIGITS + 1)
+    return next(n for n in lengths if len({f"{x:.{n}g}" for x in distinct}) == len(distinct))
+
+
+def _number(x: float, digits: int, latex: bool) -> str:
+    text = f"{x:.{digits}g}"
+    if not latex or "e" not in text:
+        return text
+    mantissa, exponent = text.split("e")
+    return ("" if mantissa == "1" else rf"{mantissa} \cdot ") + f"10^{{{int(exponent)}}}"
+
+
+def _coefficient(c: complex, digits: int, latex: bool) -> str:
     if c.imag:
-        return f"+ ({c.real:g}{c.imag:+g}i) "
-    return ("- " if c.real < 0 else "+ ") + ("" if abs(c) == 1 else f"{abs(c):g} ")
+        real, imaginary = (_number(x, digits, latex) for x in (c.real + 0, abs(c.imag)))
+        return f"+ ({real}{'-' if c.imag < 0 else '+'}{imaginary}i) "
+    size = _number(abs(c), digits, latex)
+    return ("- " if c.real < 0 else "+ ") + ("" if size == "1" else f"{size} ")

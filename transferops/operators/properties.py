@@ -10,9 +10,22 @@ from ..spaces.mesh import Mesh, union
 from ..spectral.dynamics import OperatorKind
 from .base import GalerkinOperator, Operator, has_positive_form
 from .comparison import GivenByFunctions, mesh_of_functions
-from .expressions import BuiltIn, Identity, OnDensities, Power, Product, Sum, leaves, unwrapped
+from .expressions import (
+    BuiltIn,
+    FunctionOf,
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    as_multiple,
+    leaves,
+    unprojected,
+    unwrapped,
+)
+from .integral import KernelOperator
+from .scalar_functions import Exponential, RealPower, Reciprocal
 from .transfer import (
-    Adjacency,
     BackwardForward,
     ForwardBackward,
     Koopman,
@@ -42,7 +55,7 @@ def _leaf_mesh(leaf: Operator) -> Mesh:
 
 _leaf_mesh.register(BuiltIn, _mesh_of_spaces)
 _leaf_mesh.register(Transfer, lambda A: A.process.mesh)
-_leaf_mesh.register(Adjacency, lambda A: A.graphon.mesh)
+_leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | A.function.mesh)
 _leaf_mesh.register(GivenByFunctions, lambda A: _mesh_of_spaces(A) | mesh_of_functions(A))
 
 
@@ -68,7 +81,7 @@ kind_of.register(Reweighted | PerronFrobenius, lambda A: OperatorKind.BACKWARD)
 kind_of.register(ForwardBackward | BackwardForward, lambda A: OperatorKind.ROUND_TRIP)
 kind_of.register(Laplacian, lambda A: OperatorKind.LAPLACIAN)
 kind_of.register(OnDensities, lambda A: kind_of(A.inner))
-kind_of.register(GalerkinOperator, lambda A: kind_of(A.original))
+kind_of.register(GalerkinOperator, lambda A: kind_of(unprojected(A)))
 
 
 @kind_of.register
@@ -99,6 +112,62 @@ def _kind_of_power(A: Power) -> OperatorKind:
     return kind if kind.is_markov else OperatorKind.OTHER
 
 
+def _jumps(A: FunctionOf) -> tuple[float, Operator] | None:
+    """Return t and S if the operator is exp(t (S - I)), a walk that takes steps S at rate 1."""
+    if not isinstance(A.function, Exponential):
+        return None
+    exponent = unprojected(A.base).simplify()
+    terms = list(exponent.terms) if isinstance(exponent, Sum) else [as_multiple(exponent)]
+    time = -sum(c for c, term in terms if isinstance(term, (Identity, Laplacian)))
+    if time.imag or time.real <= 0:
+        return None
+    return time.real, (exponent / time + Identity(A.source)).simplify()
+
+
+@kind_of.register
+def _kind_of_function(A: FunctionOf) -> OperatorKind:
+    kind = kind_of(found[1]) if (found := _jumps(A)) else OperatorKind.OTHER
+    return kind if kind.is_markov else OperatorKind.OTHER
+
+
+@singledispatch
+def steps_of(operator: Operator) -> float:
+    """Return how many steps of its process an operator spans. A round trip counts as one."""
+    return 1
+
+
+steps_of.register(OnDensities, lambda A: steps_of(A.inner))
+steps_of.register(GalerkinOperator, lambda A: steps_of(A.original))
+steps_of.register(Power, lambda A: A.exponent * steps_of(A.base) if kind_of(A).is_markov else 1)
+
+
+@steps_of.register
+def _steps_of_product(A: Product) -> float:
+    if not kind_of(A).is_markov:
+        return 1
+    factors = [B for B in A.factors if not isinstance(B, Identity)]
+    if kind_of(A).has_transition_density:
+        return sum(map(steps_of, factors))
+    return sum(steps_of(B) / (2 if kind_of(B).has_transition_density else 1) for B in factors)
+
+
+@steps_of.register
+def _steps_of_sum(A: Sum) -> float:
+    """A mixture of different numbers of steps is one step of a new walk."""
+    if not kind_of(A).is_markov:
+        return 1
+    simple = A.simplify()
+    counts = set(map(steps_of, simple.children if isinstance(simple, Sum) else [simple]))
+    return counts.pop() if len(counts) == 1 else 1
+
+
+@steps_of.register
+def _steps_of_function(A: FunctionOf) -> float:
+    if isinstance(A.function, RealPower) and A.function.exponent > 0 and kind_of(A.base).is_markov:
+        return A.function.exponent * steps_of(A.base)
+    return found[0] if (found := _jumps(A)) and kind_of(A).is_markov else 1
+
+
 has_positive_form.register(Operator, lambda A: False)
 has_positive_form.register(Identity | ForwardBackward | BackwardForward, lambda A: True)
 has_positive_form.register(Laplacian, lambda A: A.process.reversible)
@@ -118,6 +187,15 @@ def _is_positive_product(A: Product) -> bool:
     half, factors = len(A.factors) // 2, A.factors
     mirrored = all(C.adjoint == B for B, C in zip(factors[:half], reversed(factors)))
     return mirrored and (len(factors) % 2 == 0 or has_positive_form(factors[half]))
+
+
+@has_positive_form.register
+def _is_positive_function(A: FunctionOf) -> bool:
+    if isinstance(A.function, Reciprocal):
+        return has_positive_form(A.base)
+    if isinstance(A.function, Exponential):
+        return A.base.is_self_adjoint
+    return isinstance(A.function, RealPower)
 
 
 @has_positive_form.register

@@ -6,6 +6,7 @@ Each fact is found only when it is asked for, since on data it may take a pass.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,8 +15,8 @@ from ..data.dataset import Dataset, SampleSpace
 from ..data.density import histogram
 from ..data.moments import Labelling
 from ..processes.known import discretize_density, integrate_flows
-from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.domains import Array, Domain
+from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.partitions import Partition
@@ -23,7 +24,9 @@ from ..spaces.piecewise import Steps
 from ..spectral.dynamics import Dynamics, OperatorKind, refuse_flows
 from .action import act_on_grid
 from .base import Operator
-from .properties import kind_of, mesh_of, processes_of
+from .expressions import unprojected, unwrapped
+from .properties import kind_of, mesh_of, processes_of, steps_of
+from .transfer import Adjacency, Transfer
 
 
 def dynamics_of(operator: Operator, dictionary: Functions | None = None) -> Dynamics:
@@ -76,6 +79,34 @@ class ExpressionDynamics:
         return balanced and self._operator.is_self_adjoint
 
     @property
+    def is_adjacency(self) -> bool:
+        """Whether the operator is W, or its projection, so that its series is the graphon."""
+        return isinstance(unprojected(self._operator), Adjacency)
+
+    @cached_property
+    def _steps(self) -> float:
+        # With several processes in a row, one step is the whole sequence.
+        steps = steps_of(self._operator) if self._only_process else 1
+        return steps if steps % 1 else int(steps)
+
+    def flows(self, sets: Labelling) -> Array:
+        step = unprojected(self._operator)
+        if self.kind.has_transition_density:
+            is_plain = isinstance(unwrapped(step), Transfer)
+        else:
+            is_plain = self._steps == 1 or not self.kind.is_markov
+        if self._only_process and is_plain:
+            return self._only_process.flows(sets)
+        if not self.kind.is_markov:
+            refuse_flows()
+        step = step.dual.adjoint if step.source.predual else step
+        return self._flows_of(step.adjoint if self.kind is OperatorKind.BACKWARD else step, sets)
+
+    def _flows_of(self, step: Operator, sets: Labelling) -> Array:
+        """Return the products of the sets' indicators with their images."""
+        raise NotImplementedError
+
+    @property
     def nodes(self) -> tuple[Hashable, ...] | None:
         return self._only_process.nodes if self._only_process else None
 
@@ -86,22 +117,14 @@ class KnownDynamics(ExpressionDynamics):
     n_pairs = boxes = dataset = None
 
     @property
-    def lag(self) -> int:
-        return self._only_process.lag if self._only_process else 1
+    def lag(self) -> float:
+        return self._only_process.lag * self._steps if self._only_process else 1
 
     @cached_property
     def support(self) -> tuple[Array, Array]:
         return discretize_density(self.mu, mesh_of(self._operator))
 
-    def flows(self, sets: Labelling) -> Array:
-        if self._only_process:
-            return self._only_process.flows(sets)
-        if not self.kind.is_markov:
-            refuse_flows()
-        # With several processes in a row, one step is the whole sequence.
-        step = self._operator
-        step = step.dual.adjoint if step.source.predual else step
-        step = step.adjoint if self.kind is OperatorKind.BACKWARD else step
+    def _flows_of(self, step: Operator, sets: Labelling) -> Array:
         return integrate_flows(partial(act_on_grid, step), self._start, mesh_of(step), sets)
 
 
@@ -115,8 +138,8 @@ class ObservedDynamics(ExpressionDynamics):
         return self._start.dataset
 
     @property
-    def lag(self) -> int:
-        return self.dataset.lag
+    def lag(self) -> float:
+        return self.dataset.lag * self._steps
 
     @property
     def n_pairs(self) -> float:
@@ -130,5 +153,22 @@ class ObservedDynamics(ExpressionDynamics):
     def support(self) -> tuple[Array, Array]:
         return self._start.support
 
-    def flows(self, sets: Labelling) -> Array:
-        return self._only_process.flows(sets) if self._only_process else refuse_flows()
+    def _flows_of(self, step: Operator, sets: Labelling) -> Array:
+        # With the indicators in the dictionary, only the states between the steps are projected.
+        indicators, n = SetIndicators(sets, step.domain), len(sets)
+        functions = Joined((self._dictionary, indicators)) if self._dictionary else indicators
+        return np.maximum(step.galerkin(functions).projection.moments.xy[-n:, -n:], 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SetIndicators(Functions):
+    """The indicator function of each of some sets."""
+
+    sets: Labelling
+    domain: Domain
+
+    def __len__(self) -> int:
+        return len(self.sets)
+
+    def evaluate(self, points: Array) -> Array:
+        return np.equal.outer(self.sets.locate(points), np.arange(len(self))) * 1.0

@@ -3,6 +3,9 @@
 An expression is read as a polynomial in operators that do not commute. Names are expanded by
 `expansion_of`, like terms collect, and names are put back by `NAMES`. The rules for adjoints and
 duals (K* = T, K' = P, (A B)* = B* A*, A** = A) are applied as soon as one is taken.
+
+Inverses, real powers and exponentials are letters with other exponents: A^-1, A^0.5 and exp(A)^t.
+So they cancel and combine by the same addition of exponents as whole powers.
 """
 
 from __future__ import annotations
@@ -10,10 +13,25 @@ from __future__ import annotations
 import cmath
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from fractions import Fraction
 
-from .base import Operator, are_equal, simplified
+import numpy as np
+
+from .base import GalerkinOperator, Operator, are_equal, simplified
 from .comparison import are_same, defines_equality, key_of
-from .expressions import Composite, Identity, OnDensities, Power, Product, Sum
+from .expressions import (
+    Composite,
+    FunctionOf,
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    leaves,
+    raised,
+)
+from .scalar_functions import Exponential, RealPower, Reciprocal
+from .spans import as_projection, span_of
 from .transfer import (
     BackwardForward,
     Defined,
@@ -23,8 +41,9 @@ from .transfer import (
     Reweighted,
     Transfer,
 )
+from .user_defined import has_user_defined
 
-Word = tuple[tuple[int, int], ...]  # runs of (letter, exponent)
+Word = tuple[tuple[int, complex], ...]  # runs of (letter, exponent)
 Polynomial = dict[Word, complex]
 
 _MOST_TERMS = 2_000  # a product that would multiply out to more stays in brackets
@@ -33,6 +52,8 @@ _HIGHEST_EXPANDED_POWER = 10  # of a sum
 _LARGEST_LOGARITHM = 600  # of a coefficient; floating point overflows at 709
 _SAME_COEFFICIENT = 1e-12  # relative difference
 _CANCELLED = 1e-14  # a sum of coefficients this much smaller than its terms is zero
+_LARGEST_DENOMINATOR = 10**6  # of the fractions that exponents are rounded to, if they are close
+_SAME_MATRIX = 1e-9  # relative difference of two projections
 
 
 def _is_reversible(operator: Operator, kind: type[Transfer]) -> bool:
@@ -63,16 +84,38 @@ def _have_one_polynomial(a: Operator, b: Operator) -> bool:
         return True
     if type(a) is type(b) and defines_equality(a):
         return False  # a user's own __eq__ has passed the question on, and must not get it back
+    if a.source != b.source or a.target != b.target:
+        return False
     algebra = Algebra(multiply_out=True)
-    same_spaces = a.source == b.source and a.target == b.target
-    return same_spaces and _close(algebra.read(a), algebra.read(b))
+    first, second = algebra.read(_cancelled(a)), algebra.read(_cancelled(b))
+    return _close(first, second) or _have_one_matrix(a, b)
+
+
+def _have_one_matrix(a: Operator, b: Operator) -> bool:
+    """Compare expressions in functions of projections, which are evaluated and so have no rules."""
+    both = Sum([(1, a), (-1, b)], a.source, a.target)
+    originals = (leaf.original for leaf in leaves(both) if isinstance(leaf, GalerkinOperator))
+    if not (span_of(both) and any(isinstance(A, FunctionOf) and span_of(A) for A in originals)):
+        return False
+    size, difference = (
+        np.linalg.norm(A.projection.problem.core) for A in map(as_projection, (a, both)) if A
+    )
+    return bool(difference <= _SAME_MATRIX * size)
 
 
 @simplified.register
 def _shortest_form(operator: Operator) -> Operator:
     """Collect like terms with and without multiplying out, and return the shorter result."""
+    operator = _cancelled(operator)
     forms = (Algebra(way).rewrite(operator) for way in (False, True))
     return min(forms, key=_size)
+
+
+def _cancelled(operator: Operator) -> Operator:
+    """Let sums cancel against their inverses and roots, before they are multiplied out."""
+    if isinstance(operator, Composite) and operator.has_function:
+        return Algebra(multiply_out=False).rewrite(operator)
+    return operator
 
 
 def multiplied_out(operator: Operator) -> Operator:
@@ -98,9 +141,30 @@ def _collect(terms: Iterable[tuple[Word, complex]]) -> Polynomial:
     return {word: c for word, c in total.items() if c}
 
 
+def _ratio(a: Polynomial, b: Polynomial) -> complex | None:
+    """Return the number c with a = c b, if there is one. Both have the same words."""
+    c = next((a[word] / b[word] for word in a), 1)
+    return _tidy(c) if _close(a, {word: c * d for word, d in b.items()}) else None
+
+
+def _tidy(x: complex) -> complex:
+    """Remove the rounding from an exponent, so that 0.1 + 0.2 is the same as 0.3."""
+    if isinstance(x, int):
+        return x
+    if x.imag:
+        return complex(_tidy(x.real), _tidy(x.imag))
+    near = Fraction(x.real).limit_denominator(_LARGEST_DENOMINATOR)
+    if abs(near - x.real) > _CANCELLED * abs(x):
+        return x.real
+    return int(near) if near.denominator == 1 else float(near)
+
+
 def _join(a: Word, b: Word) -> Word:
-    if a and b and a[-1][0] == b[0][0]:
-        return (*a[:-1], (b[0][0], a[-1][1] + b[0][1]), *b[1:])
+    while a and b and a[-1][0] == b[0][0]:
+        (letter, m), n = a[-1], b[0][1]
+        a, b = a[:-1], b[1:]
+        if m + n and (isinstance(m + n, int) or abs(m + n) > _CANCELLED * abs(n)):
+            return (*a, (letter, _tidy(m + n)), *b)
     return a + b
 
 
@@ -138,12 +202,59 @@ class Algebra:
                 part = self.read(factor)
                 many = len(product) > 1 and len(product) * len(part) > _MOST_TERMS
                 if len(part) > 1 and (many or not self._multiply_out):
-                    part = {((self._bracket(part, factor), 1),): 1}
+                    part = self._as_letter(part, factor)
                 product = self._multiply(product, part)
             return product
         if isinstance(operator, Power):
             return self._raise(self.read(operator.base), operator)
+        if isinstance(operator, FunctionOf):
+            return self._function(self.read(operator.base), operator)
         return {((self._leaf(operator), 1),): 1}
+
+    def _function(self, base: Polynomial, node: FunctionOf) -> Polynomial:
+        f = node.function
+        if isinstance(f, (Reciprocal, RealPower)):
+            return self._real_power(base, node.base, f.exponent)
+        if base.keys() <= {()}:  # a multiple of the identity
+            return _collect([((), f(np.array([base.get((), 0.0)])).item())])
+        is_exponential = isinstance(f, Exponential)
+
+        def matches(letter: int) -> bool:
+            c = _ratio(base, self._brackets[letter])
+            return c is not None and (is_exponential or c == 1)
+
+        written = FunctionOf(self._write(base, node.base), f)
+        letter = self._letter((f, frozenset(base)), written, matches)
+        return {((letter, _ratio(base, self._brackets.setdefault(letter, base)) or 1),): 1}
+
+    def _real_power(self, base: Polynomial, model: Operator, p: float) -> Polynomial:
+        if not base:
+            return base
+        word, c = next(iter(base.items()))
+        if len(base) > 1 or not self._distributes(word, c, p):
+            ((word, c),) = self._as_letter(base, model, positive=p != -1).items()
+        return {tuple((letter, _tidy(n * p)) for letter, n in reversed(word)): c**p}
+
+    def _distributes(self, word: Word, c: complex, p: float) -> bool:
+        """Say whether a power of a product is the reversed product of the powers."""
+        letters = [self._letters[letter] for letter, _ in word]
+        if p == -1:  # the factors of an invertible product are invertible, except for shifts
+            return len(word) == 1 or not any(map(has_user_defined, letters))
+        if c.imag or c.real < 0 or len(word) > 1:
+            return False
+        # The root of A^2 is not A, unless A is positive.
+        return all(
+            not n.imag and (A.is_positive or (n.real % 2 != 0 and A.is_self_adjoint))
+            for A, (_, n) in zip(letters, word)
+        )
+
+    def _as_letter(self, part: Polynomial, model: Operator, positive: bool = False) -> Polynomial:
+        """Put a polynomial in brackets, if possible as a multiple of one that is there already."""
+        for letter in self._by_key[frozenset(part)]:
+            c = _ratio(part, self._brackets[letter])
+            if c is not None and (not positive or (not c.imag and c.real > 0)):
+                return {((letter, 1),): c}
+        return {((self._bracket(part, model), 1),): 1}
 
     def _multiply(self, a: Polynomial, b: Polynomial) -> Polynomial:
         return _collect((_join(v, w), c * d) for v, c in a.items() for w, d in b.items())
@@ -154,7 +265,7 @@ class Algebra:
             abs(c) == 1 or not c or abs(n * cmath.log(c).real) < _LARGEST_LOGARITHM
         ):
             if len(word) <= 1:
-                return _collect([(tuple((letter, m * n) for letter, m in word), c**n)])
+                return _collect([(tuple((letter, _tidy(m * n)) for letter, m in word), c**n)])
             small = len(word) * n <= _LONGEST_WORD
         else:
             small = (
@@ -198,9 +309,9 @@ class Algebra:
         return Sum(kept, model.source, model.target)
 
     def _product(self, word: Word, model: Operator) -> Operator:
-        runs: list[tuple[Operator, int]] = []
+        runs: list[tuple[Operator, complex]] = []
 
-        def push(operator: Operator, n: int) -> None:
+        def push(operator: Operator, n: complex) -> None:
             if (
                 n
                 and runs
@@ -213,16 +324,23 @@ class Algebra:
 
         for letter, n in word:
             operator = self._letters[letter]
-            if runs and (name := _name_of_pair(runs[-1][0], operator)):
+            is_whole = bool(runs) and all(isinstance(m, int) and m > 0 for m in (runs[-1][1], n))
+            if is_whole and (name := _name_of_pair(runs[-1][0], operator)):
                 previous, m = runs.pop()
                 push(previous, m - 1)
                 push(name, 1)
                 n -= 1
             push(operator, n)
-        factors = [operator if n == 1 else Power(operator, n) for operator, n in runs]
+        factors = [_run(operator, n) for operator, n in runs]
         if len(factors) > 1:
             return Product(factors)
         return factors[0] if factors else Identity(model.source)
+
+
+def _run(letter: Operator, n: complex) -> Operator:
+    if n != 1 and isinstance(letter, FunctionOf) and isinstance(letter.function, Exponential):
+        return FunctionOf(n * letter.base, letter.function)
+    return raised(letter, n.real)
 
 
 def _name_of_pair(left: Operator, right: Operator) -> Operator | None:

@@ -13,6 +13,7 @@ from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
 from .base import Operator
 from .expressions import BuiltIn
+from .integral import KernelOperator
 
 
 class Transfer(BuiltIn):
@@ -225,7 +226,7 @@ class Laplacian(Defined):
         return K**0 - K
 
 
-class Adjacency(BuiltIn):
+class Adjacency(KernelOperator):
     r"""The adjacency operator :math:`\mathcal{W} f(x) = \int w(x, y) f(y) \, dy` on unweighted L2.
 
     Parameters
@@ -249,17 +250,9 @@ class Adjacency(BuiltIn):
                 f"The adjacency operator needs a Graphon, not {type(graphon).__name__}: data and "
                 "kernels give w at best up to a factor. Use a decomposition's graphon()."
             )
-        super().__init__(L2(graphon.domain), symbol="W")
+        space = L2(graphon.domain)
+        super().__init__(graphon, graphon, space, space, "W")
         self.graphon = graphon
 
     def __repr__(self) -> str:
         return f"Adjacency({self.graphon!r})"
-
-
-class TransposedAdjacency(Adjacency):
-    """The adjacency operator of the graphon with every edge reversed."""
-
-    symbol = "W*"
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__()}.adjoint"

@@ -8,7 +8,7 @@ from ..errors import UnavailableError
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function, as_function, combine
 from .base import GalerkinOperator, Operator, as_image
-from .expressions import BuiltIn, OnDensities, Power, Product, Sum, leaves, unwrapped
+from .expressions import BuiltIn, FunctionOf, OnDensities, Power, Product, Sum, leaves, unwrapped
 
 # Each application nests one more function in the last. Higher powers are left to a grid.
 _HIGHEST_NESTED_POWER = 32
@@ -59,10 +59,12 @@ def has_user_defined(operator: Operator) -> bool:
 
 
 def apply_in_turn(operator: Operator, f: Function) -> Function | None:
-    """Apply the parts of an expression one by one, or return None for a very high power.
+    """Apply the parts of an expression one by one, or return None if it needs a grid.
 
     Unlike on a common grid, the jumps and kinks of each intermediate image are then found.
     """
+    if isinstance(operator, FunctionOf):
+        return None
     if isinstance(operator, Sum):
         return sum((c * term(f) for c, term in operator.terms), as_function(0, f.domain))
     if isinstance(operator, OnDensities):

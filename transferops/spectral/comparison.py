@@ -63,28 +63,7 @@ class Comparison(Tabular):
 
 
 def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposition) -> Comparison:
-    """Measure how far two decompositions, or those of two analyses, are apart.
-
-    As many values are compared as both have. Angles and the distance are taken with the first
-    one's reference density, where the two domains overlap.
-
-    Parameters
-    ----------
-    a, b : decomposition or Analysis
-        Two results of ``eig`` or two results of ``svd``.
-
-    Returns
-    -------
-    Comparison
-        The differences of the values, the functions and the transition densities.
-
-    Examples
-    --------
-    >>> K = to.Koopman(to.examples.triple_peak())
-    >>> found = to.compare(K.eig(3), K.galerkin(to.Gaussians(20)).eig(3))
-    >>> bool(found.value_errors.max() < 1e-3 and found.distance < 0.01)
-    True
-    """
+    """Compare as many values as both have, with the first one's reference density."""
     a, b = (each.decomposition if isinstance(each, HasDecomposition) else each for each in (a, b))
     if not (isinstance(a, Decomposition) and type(a) is type(b)):
         raise InputError(

@@ -1,0 +1,34 @@
+"""One domain for consecutive sets of pairs, each of which took its domain from its own range."""
+
+from __future__ import annotations
+
+from ..data.dataset import SampleSpace
+from ..processes.observed import ObservedProcess
+from ..spaces.domains import Interval, product
+from .base import Operator
+from .expressions import leaves, substituted, unwrapped
+from .transfer import Transfer
+
+
+def on_one_domain(left: Operator, right: Operator) -> tuple[Operator, Operator]:
+    """Widen the domains of two factors if their steps are consecutive. Others stay as they are."""
+    a, b = left.source.base, right.target.base
+    if not (isinstance(a, SampleSpace) and isinstance(b, SampleSpace)) or a.domain == b.domain:
+        return left, right
+    axes = list(zip(a.domain.factors, b.domain.factors))
+    parts = [unwrapped(leaf) for factor in (left, right) for leaf in leaves(factor)]
+    # A projection or a function is tied to its domain, and a circle to its period.
+    if not (
+        a.has_points_of(b)
+        and all(isinstance(part, Transfer) for part in parts)
+        and all(p == q or type(p) is type(q) is Interval for p, q in axes)
+    ):
+        return left, right
+    domain = product([p if p == q else Interval(min(p.a, q.a), max(p.b, q.b)) for p, q in axes])
+
+    def widened(leaf: Operator) -> Operator:
+        if isinstance(leaf, Transfer) and isinstance(leaf.process, ObservedProcess):
+            return type(leaf)(ObservedProcess(leaf.process.dataset.on(domain)))
+        return leaf
+
+    return substituted(left, widened), substituted(right, widened)
