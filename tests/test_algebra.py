@@ -132,9 +132,9 @@ def test_wrong_spaces_are_named():
     ("attempt", "error", "words"),
     [
         (lambda: K * T, TypeError, "@"),
-        (lambda: 1 - K, TypeError, "Identity"),
+        (lambda: K + "1", TypeError, "unsupported"),
         (lambda: K**-1, to.InputError, "solve"),
-        (lambda: K**0.5, to.InputError, "whole number"),
+        (lambda: K**0.5, to.InputError, "self-adjoint"),
         (lambda: np.nan * K, to.InputError, "finite"),
         (lambda: K.eig(0), to.InputError, "at least 1"),
         (lambda: K.eig(2, "biggest"), to.InputError, "modulus"),

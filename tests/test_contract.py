@@ -66,6 +66,12 @@ def known():
         "Sum": 2 * S - (1 + 2j) * S.adjoint + S**0,
         "Product": K @ to.Multiplication(f, K.source) @ K.adjoint,
         "Power": (S + S.adjoint @ S) ** 3,
+        "IntegralOperator": to.IntegralOperator(lambda x, y: wave(x * y) - x, K.source, K.target),
+        "resolvent": S.resolvent(1 + 1j),
+        "exponential": (S - S.adjoint @ S).exp(),
+        "real power": (1 + K @ K.adjoint) ** -0.5,
+        "complex function": (S + S.adjoint).map(wave),
+        "inverse of a projection": K.galerkin(to.Legendre(2)).inverse,
     }
 
 
@@ -79,6 +85,8 @@ def learned():
             "Multiplication": (K @ M).galerkin(BASIS),
             "RankOne": to.RankOne(f, h, K.source, K.target),
             "LowRank": to.LowRank(V.svd(3)),
+            "resolvent": (V @ V.adjoint).resolvent(2j),
+            "exponential": (V @ V.adjoint - to.Identity(K.target)).exp(),
             "Sum": V @ V.adjoint - 2 * to.Identity(K.target),
         }
         found |= {f"{kind} on {name}": operator for kind, operator in kinds.items()}

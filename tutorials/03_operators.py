@@ -15,7 +15,7 @@ plt.style.use("tableau-colorblind10")
 
 graphon = to.examples.quadruple_peak()
 K, T, P = to.Koopman(graphon), to.Reweighted(graphon), to.PerronFrobenius(graphon)
-I = to.Identity(K.source)
+L = to.Laplacian(graphon)
 
 # %%
 # Applying them
@@ -52,10 +52,10 @@ print((rho * K(f)).integral(), (P(rho) * f).integral())
 # Algebra
 # -------
 # ``simplify`` collects terms and restores names. It knows that :math:`\mathcal{T} = \mathcal{K}`
-# only for a reversible walk.
+# only for a reversible walk. A number in a sum stands for a multiple of the identity.
 
-print((K @ K.adjoint + I - K).simplify())
-print(((I - K) @ (I + K)).simplify())
+print((K @ K.adjoint + 1 - K).simplify())
+print(((1 - K) @ (1 + K)).simplify())
 
 symmetric = to.examples.triple_peak()
 print(to.ForwardBackward(graphon) == K**2)
@@ -72,15 +72,49 @@ except to.SpaceError as error:
     print(error)
 
 # %%
-# Any expression is an operator
-# -----------------------------
-# The lazy walk waits half of the time, which takes each eigenvalue halfway to 1. Solving
-# :math:`(\mathcal{I} - 0.9 \mathcal{K}) u = f` sums the discounted future values,
-# :math:`u = \sum_n 0.9^n \mathcal{K}^n f`.
+# Inverses and resolvents
+# -----------------------
+# The inverse of :math:`\mathcal{I} - 0.9 \mathcal{K}` sums the discounted future values,
+# :math:`u = \sum_n 0.9^n \mathcal{K}^n f`. :math:`\mathcal{K}` smooths, so it has no inverse.
 
-basis = to.BSplines(30)
-print(K.eig(2).values, ((I + K) / 2).galerkin(basis).eig(2).values)
-print((I - 0.9 * K).solve(f)([0.15, 0.75]))
+A = 1 - 0.9 * K
+print((A.inverse @ f)([0.15, 0.75]), (A.inverse @ A).simplify())
+try:
+    K**-1
+except to.UnavailableError as error:
+    print(error)
+
+# %%
+# Continuous time
+# ---------------
+# A walker that jumps at random times, at rate 1, has the Koopman operator
+# :math:`e^{-t \mathcal{L}}`. Its dual moves densities. The peak fades where it is, since some
+# walkers have not jumped yet. On the right, the norm of the resolvent is large near the eigenvalues
+# 0, 0.94 and 1.
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+for t in (0.5, 2, 50):
+    left.plot(x, (-t * L).exp().dual(rho)(x), label=f"t = {t}")
+left.set(xlabel="x", title="The density at time t")
+left.legend()
+V = K.galerkin(to.BSplines(30))
+z = np.linspace(-0.5, 1.5, 200)
+right.semilogy(z, [V.resolvent(each + 0.01j).norm() for each in z])
+right.set(xlabel="Re z", title="The norm of the resolvent at Im z = 0.01")
+print(((-2 * L).exp() @ (-3 * L).exp()).simplify())
+
+# %%
+# Functions, traces and norms
+# ---------------------------
+# A self-adjoint operator has real powers and any other function. The trace of
+# :math:`(\mathcal{K} \mathcal{T})^{1/2}` is the sum of the singular values. ``compare`` gives the
+# norm of the difference between a learned operator and the exact one.
+
+print(((K @ T) ** 0.5).trace(), K.svd(6).values.sum())
+print(K.trace(), K.norm(), K.norm("hilbert-schmidt"))
+for steps in (2_000, 200_000):
+    data = to.Trajectories(graphon.kernel.walk(steps, rng=0))
+    print(to.compare(to.Koopman(data).galerkin(to.BSplines(30)), K))
 
 # %%
 # The order of projecting and multiplying

@@ -50,7 +50,8 @@ multiplier.register(
 
 @multiplier.register
 def _of_sum(A: Sum, points: Array) -> Array | None:
-    total = size = np.zeros(len(points))
+    total: Array = np.zeros(len(points))
+    size = np.zeros(len(points))
     for c, term in A.terms:
         if c:
             if (values := multiplier(term, points)) is None:

@@ -54,7 +54,7 @@ def _hilbert_schmidt_norm(operator: Operator) -> float:
     _check_compact(operator, "Hilbert-Schmidt norm")
     if sample_space_in(operator) is not None:
         return float(np.linalg.norm(operator.svd().values))
-    return _refined(operator, np.linalg.norm, "Hilbert-Schmidt norm").real
+    return _refined(operator, lambda A: float(np.linalg.norm(A)), "Hilbert-Schmidt norm").real
 
 
 def _operator_norm(operator: Operator) -> float:

@@ -137,7 +137,6 @@ def steps_of(operator: Operator) -> float:
 
 
 steps_of.register(OnDensities, lambda A: steps_of(A.inner))
-steps_of.register(GalerkinOperator, lambda A: steps_of(A.original))
 steps_of.register(Power, lambda A: A.exponent * steps_of(A.base) if kind_of(A).is_markov else 1)
 
 

@@ -26,12 +26,12 @@ from .action import act_on_grid
 from .base import Operator
 from .expressions import unprojected, unwrapped
 from .properties import kind_of, mesh_of, processes_of, steps_of
-from .transfer import Adjacency, Transfer
+from .transfer import Transfer
 
 
 def dynamics_of(operator: Operator, dictionary: Functions | None = None) -> Dynamics:
     """Return the dynamics of an expression, which may have been projected on a dictionary."""
-    kind, spaces = kind_of(operator), (operator.target.base, operator.source.base)
+    kind, spaces = kind_of(unprojected(operator)), (operator.target.base, operator.source.base)
     start, end = spaces[::-1] if kind is OperatorKind.BACKWARD else spaces
     if isinstance(start, SampleSpace):
         return ObservedDynamics(operator, kind, start, end, dictionary)
@@ -78,15 +78,11 @@ class ExpressionDynamics:
         balanced = bool(self._processes) and all(each.reversible for each in self._processes)
         return balanced and self._operator.is_self_adjoint
 
-    @property
-    def is_adjacency(self) -> bool:
-        """Whether the operator is W, or its projection, so that its series is the graphon."""
-        return isinstance(unprojected(self._operator), Adjacency)
-
     @cached_property
-    def _steps(self) -> float:
+    def steps(self) -> float:
+        """How many steps of the process the operator spans."""
         # With several processes in a row, one step is the whole sequence.
-        steps = steps_of(self._operator) if self._only_process else 1
+        steps = steps_of(unprojected(self._operator)) if self._only_process else 1
         return steps if steps % 1 else int(steps)
 
     def flows(self, sets: Labelling) -> Array:
@@ -94,7 +90,7 @@ class ExpressionDynamics:
         if self.kind.has_transition_density:
             is_plain = isinstance(unwrapped(step), Transfer)
         else:
-            is_plain = self._steps == 1 or not self.kind.is_markov
+            is_plain = self.steps == 1 or not self.kind.is_markov
         if self._only_process and is_plain:
             return self._only_process.flows(sets)
         if not self.kind.is_markov:
@@ -118,7 +114,7 @@ class KnownDynamics(ExpressionDynamics):
 
     @property
     def lag(self) -> float:
-        return self._only_process.lag * self._steps if self._only_process else 1
+        return self._only_process.lag * self.steps if self._only_process else 1
 
     @cached_property
     def support(self) -> tuple[Array, Array]:
@@ -139,7 +135,7 @@ class ObservedDynamics(ExpressionDynamics):
 
     @property
     def lag(self) -> float:
-        return self.dataset.lag * self._steps
+        return self.dataset.lag * self.steps
 
     @property
     def n_pairs(self) -> float:
