@@ -42,7 +42,7 @@ class HiddenClustering(Clustering):
         chain: HiddenChain,
         labels: Labels | None = None,
     ) -> None:
-        matrix = np.linalg.matrix_power(chain.transitions, dynamics.lag).copy()
+        matrix = np.linalg.matrix_power(chain.transitions, int(dynamics.lag)).copy()
         super().__init__(rule, dynamics, matrix, labels)
         self.chain = chain
 
@@ -117,7 +117,7 @@ class HiddenStates:
             moved = matrix.copy()
             moved[i, j], moved[i, i] = moved[i, j] + errors[i, j], moved[i, i] - errors[i, j]
             variances += (
-                np.linalg.matrix_power(moved, lag) - self.clustering.transition_matrix
+                np.linalg.matrix_power(moved, int(lag)) - self.clustering.transition_matrix
             ) ** 2
         return np.sqrt(variances)
 

@@ -41,7 +41,11 @@ def project_on_samples(
         raise UnavailableError(
             "On data, integrals are means over the samples. Leave out quadrature=."
         )
-    on = Coefficients(functions, space.dataset.moments(functions))
+    # Consecutive sets of pairs may visit different places, and the coordinates must serve all.
+    ends = [each.base for leaf in leaves(operator) for each in (leaf.source, leaf.target)]
+    datasets = dict.fromkeys(each.dataset for each in ends if isinstance(each, SampleSpace))
+    first, *others = (dataset.moments(functions) for dataset in datasets)
+    on = Coefficients(functions, sum(others, first))
     images = act(operator, np.eye(len(on.from_dictionary)), on)
     gram = on.gram(operator.target)
     cross = gram @ on.to_dictionary @ images @ on.from_dictionary

@@ -8,7 +8,8 @@ from itertools import islice
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.bivariate import BivariateFunction, Formula
+from ..kernels.bivariate import BivariateFunction
+from ..kernels.formula import Formula
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, same_domain
 from ..spaces.functions import FunctionLike
 from ..spaces.l2 import L2, reciprocal

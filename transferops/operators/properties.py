@@ -26,6 +26,7 @@ from .expressions import (
 from .integral import KernelOperator
 from .scalar_functions import Exponential, RealPower, Reciprocal
 from .transfer import (
+    Adjacency,
     BackwardForward,
     ForwardBackward,
     Koopman,

@@ -425,7 +425,11 @@ def clustering_doubts(decomposition: Decomposition, n: int, gap: Gap) -> list[st
 
 def _one_step(decomposition: Decomposition, values: Array) -> Array:
     largest = np.abs(decomposition.all_values).max()
-    return decomposition.dynamics.kind.one_step_values(values, largest)
+    dynamics = decomposition.dynamics
+    if dynamics.steps != 1:  # a power has the gap of a single step
+        moduli = np.where(np.abs(values) > _NEGLIGIBLE, np.abs(values), np.inf)
+        values = values / moduli * np.abs(values) ** (1 / dynamics.steps)
+    return dynamics.kind.one_step_values(values, largest)
 
 
 def _slowest(decomposition: Decomposition, n: int) -> Array:

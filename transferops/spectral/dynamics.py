@@ -72,8 +72,12 @@ class Dynamics(Protocol):
         """Whether the walk is reversible and at equilibrium."""
 
     @property
-    def lag(self) -> int:
-        """The number of samples that one step spans."""
+    def lag(self) -> float:
+        """The number of samples that the operator spans."""
+
+    @property
+    def steps(self) -> float:
+        """How many steps of the process the operator spans: n for the n-th power."""
 
     @property
     def n_pairs(self) -> float | None:
@@ -104,11 +108,12 @@ class StoredDynamics:
     nu: Function
     support: tuple[Array, Array]
     reversible: bool
-    lag: int
+    lag: float
     n_pairs: float | None
     boxes: Partition | None
     nodes: tuple[Hashable, ...] | None
     dataset = None
+    steps = 1
 
     def flows(self, sets: Labelling) -> Array:
         refuse_flows()
@@ -122,7 +127,7 @@ def refuse_flows() -> NoReturn:
     )
 
 
-def timescales(values: Array, lag: Array | int) -> Array:
+def timescales(values: Array, lag: Array | float) -> Array:
     """Return -lag / log|value|, which is infinite where the modulus is 1 to within rounding."""
     moduli = np.abs(values)
     with np.errstate(divide="ignore"):

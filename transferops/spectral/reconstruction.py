@@ -29,11 +29,13 @@ def kernel_from(ratio: Series, dynamics: Dynamics) -> TransitionKernel:
     Its weight is the joint density of a pair, scaled to a maximum of 1. For a reversible walk that
     is symmetric, and so it is the graphon.
     """
+    # A kernel over a time that is no whole number of samples counts its own steps.
+    lag = 1 if dynamics.lag % 1 else int(dynamics.lag)
     if dynamics.n_pairs is None or dynamics.boxes is None:
         joint = Series(Weighted(ratio.left, dynamics.mu), Weighted(ratio.right, dynamics.nu))
         weight = Clipped(joint, dynamics.reversible)
         return TransitionKernel.from_weight(
-            replace(weight, scale=_maximum(weight)), dynamics.lag, dynamics.nodes
+            replace(weight, scale=_maximum(weight)), lag, dynamics.nodes
         )
     layout = TableLayout.of(dynamics.boxes)
     if isinstance(ratio.left, Steps):
@@ -43,7 +45,7 @@ def kernel_from(ratio: Series, dynamics: Dynamics) -> TransitionKernel:
     floor = 1 / (dynamics.n_pairs * ratio.domain.volume)
     rows = np.maximum(ratio.table(x, x), 0) * dynamics.nu.evaluate(x) + floor
     joint = dynamics.mu.evaluate(x)[:, None] * rows
-    return layout.kernel(joint, dynamics.reversible, dynamics.lag)
+    return layout.kernel(joint, dynamics.reversible, lag)
 
 
 def graphon_from(series: Series) -> Graphon:
