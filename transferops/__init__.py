@@ -27,6 +27,7 @@ from .io.readers.reading import read_signal
 from .io.store.saving import load, save
 from .kernels.diffusion import Diffusion
 from .kernels.forecast import Forecast
+from .kernels.graph import Graph
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import TransitionKernel
 from .operators.base import GalerkinOperator, Operator
@@ -77,6 +78,7 @@ __all__ = [
     "Functions",
     "GalerkinOperator",
     "Gaussians",
+    "Graph",
     "Graphon",
     "Identity",
     "ImpliedTimescales",
