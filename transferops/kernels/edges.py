@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -51,7 +51,7 @@ def read_links(data: object, nodes: Iterable[Hashable] | None, weight: str | Non
         return _from_frame(data, nodes, weight)
     if hasattr(data, "tocsr"):
         return _from_matrix(data, nodes)
-    if isinstance(data, (str, bytes, Mapping)) or not isinstance(data, Iterable):
+    if isinstance(data, (str, bytes, dict)) or not isinstance(data, Iterable):
         raise InputError(
             "A Graph is made from a matrix, a data frame, a list of edges or a networkx graph, not "
             f"from {type(data).__name__}. For a file, use read_graph(path)."
@@ -62,8 +62,8 @@ def read_links(data: object, nodes: Iterable[Hashable] | None, weight: str | Non
     table = _as_table(rows)
     if table.ndim != 2 or (table.shape[1] not in (2, 3) and len(table) != table.shape[1]):
         raise InputError(
-            f"The data has shape {table.shape}. An adjacency matrix must be square, and an array of "
-            "edges must have one row for each edge, with 2 or 3 columns."
+            f"The data has shape {table.shape}. An adjacency matrix must be square, and an array "
+            "of edges must have one row for each edge, with 2 or 3 columns."
         )
     n = len(table)
     if n != table.shape[1] or (n in (2, 3) and not _are_numbers(table)):
@@ -191,7 +191,7 @@ def _numbered(ends: Array) -> tuple[Array, Sequence[Hashable]]:
         seen: dict[Hashable, int] = {}
         try:
             codes = [seen.setdefault(name, len(seen)) for name in ends.ravel().tolist()]
-            is_missing = any(name is None or name != name for name in seen)  # noqa: PLR0124
+            is_missing = any(name is None or name != name for name in seen)
         except TypeError:
             is_missing = True
         if is_missing:
