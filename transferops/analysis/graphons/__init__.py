@@ -1,0 +1,1 @@
+"""The graphon from one graph, whose nodes have unknown positions. Start at `estimation`."""

@@ -1,0 +1,75 @@
+"""Tables of edge probabilities that are kept in factored form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...spaces.domains import Array
+
+# Factors are stored in single precision, which halves their memory and is far below the noise.
+SINGLE = np.float32
+CHUNK = 16_384  # nodes or pairs that are handled at once, which keeps temporary arrays small
+
+
+def chunks(count: int) -> list[slice]:
+    """Divide ``range(count)`` into short stretches."""
+    return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
+
+
+def inner_products(first: Array, second: Array) -> Array:
+    """Return ``first.T @ second``, with the long sum in double precision."""
+    return np.sum([first[k].T.astype(float) @ second[k] for k in chunks(len(first))], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank:
+    """The table ``factors @ core @ factors.T``, with one row of factors for each node."""
+
+    factors: Array
+    core: Array
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        """Return the entries at indices that broadcast, clipped to [0, 1]."""
+        shape = np.broadcast_shapes(rows.shape, columns.shape)
+        if math.prod(shape) == rows.size * columns.size:  # every row meets every column
+            table = self.factors[rows.ravel()] @ self.core @ self.factors[columns.ravel()].T
+            i, j = (np.arange(index.size).reshape(index.shape) for index in (rows, columns))
+            return np.clip(table[i, j], 0, 1)
+        i, j = (np.broadcast_to(index, shape).ravel() for index in (rows, columns))
+        values = np.empty(len(i))
+        for k in chunks(len(i)):
+            values[k] = np.einsum("pr,pr->p", self.factors[i[k]] @ self.core, self.factors[j[k]])
+        return np.clip(values, 0, 1).reshape(shape)
+
+    def block_means(self, labels: Array) -> Array:
+        """Return the mean entry between each two groups of nodes, clipped to [0, 1]."""
+        sums = np.column_stack([np.bincount(labels, column) for column in self.factors.T])
+        means = sums / np.bincount(labels)[:, None]
+        return np.clip(means @ self.core @ means.T, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A weighted mean of tables."""
+
+    weights: Array
+    parts: tuple[LowRank, ...]
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        """Return the entries at indices that broadcast."""
+        terms = (w * part.at(rows, columns) for w, part in zip(self.weights, self.parts))
+        return np.minimum(sum(terms), 1.0)
+
+    def block_means(self, labels: Array) -> Array:
+        """Return the mean entry between each two groups of nodes."""
+        return np.tensordot(self.weights, [part.block_means(labels) for part in self.parts], 1)
+
+    def joined(self) -> LowRank:
+        """Return the mean as one table, whose parts are no longer clipped one by one."""
+        from scipy.linalg import block_diag
+
+        cores = (w * part.core for w, part in zip(self.weights, self.parts))
+        return LowRank(np.hstack([part.factors for part in self.parts]), block_diag(*cores))

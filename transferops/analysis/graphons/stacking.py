@@ -1,0 +1,77 @@
+"""The weights of the candidates, chosen by how well their mixture predicts hidden edges."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...spaces.domains import Array
+from .candidates import CANDIDATES, Fitter
+from .edges import Edges
+
+_FOLDS = 10  # a fit without a tenth of the edges is still like the fit on all of them
+_MOST_ROUNDS, _ENOUGH_EDGES = 3, 40_000  # a graph with fewer edges hides several tenths in turn
+_MOST_PAIRS = 200_000  # hidden edges, and non-edges, that are scored in a round
+_NEWTON_STEPS = 8
+_FLOOR = 1e-2  # times the density: bounds the weight of a pair that the mixture finds impossible
+_SMALLEST_WEIGHT = 0.02  # a candidate with less is not worth a second fit
+
+
+def stacking_weights(edges: Edges) -> Array:
+    """Return a weight for each candidate. They are not negative, and their sum is 1."""
+    rng = np.random.default_rng(0)
+    folds = rng.permutation(len(edges)) % _FOLDS
+    rounds = min(_MOST_ROUNDS, -(-_ENOUGH_EDGES // len(edges)))
+    scored = [_predict_hidden(edges, folds == fold, rng) for fold in range(rounds)]
+    predictions, outcomes, counts = map(np.concatenate, zip(*scored))
+    weights = _most_likely_mixture(predictions, outcomes, counts, _FLOOR * edges.density)
+    weights[weights < _SMALLEST_WEIGHT] = 0
+    return weights / weights.sum()
+
+
+def _predict_hidden(
+    edges: Edges, hidden: Array, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Return the predictions for some pairs, which are edges, and how many pairs each stands for.
+
+    Hiding a pair changes nothing unless it is an edge. So every non-edge can serve as a hidden pair,
+    and the candidates see an ordinary graph, whose probabilities are smaller by a known factor.
+    """
+    shown = 1 - hidden.mean()
+    present = rng.permutation(np.flatnonzero(hidden))[:_MOST_PAIRS]
+    starts, ends = _non_edges(edges, rng)
+    rows, columns = np.append(edges.starts[present], starts), np.append(edges.ends[present], ends)
+    outcomes = np.arange(len(rows)) < len(present)
+    counts = np.where(
+        outcomes, len(edges) / len(present), (edges.pairs - len(edges)) / max(len(starts), 1)
+    )
+    fitter = Fitter(edges.subset(~hidden))
+    predictions = [fitter.fit(candidate).at(rows, columns) for candidate in CANDIDATES]
+    return np.minimum(np.column_stack(predictions) / shown, 1), outcomes, counts
+
+
+def _non_edges(edges: Edges, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return all pairs without an edge, or a random sample of them."""
+    n = edges.nodes
+    draws = min(n * n, _MOST_PAIRS * (1 if edges.directed else 2))
+    starts, ends = np.divmod(np.sort(rng.choice(n * n, draws, replace=False)), n)
+    kept = (starts != ends if edges.directed else starts < ends) & ~np.isin(
+        starts * n + ends, edges.starts.astype(np.int64) * n + edges.ends
+    )
+    return starts[kept], ends[kept]
+
+
+def _most_likely_mixture(predictions: Array, outcomes: Array, counts: Array, floor: float) -> Array:
+    """Maximise the Bernoulli likelihood over the simplex, by reweighted least squares."""
+    from scipy.optimize import nnls
+
+    errors = predictions - outcomes[:, None]
+    weights = np.full(errors.shape[1], 1 / errors.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        mixed = predictions @ weights
+        variances = np.maximum(mixed, floor) * np.maximum(1 - mixed, _FLOOR)
+        squares, axes = np.linalg.eigh(errors.T @ (errors * (counts / variances)[:, None]))
+        root = (axes * np.sqrt(np.maximum(squares, 0) / counts.sum())).T
+        # The error is homogeneous in the weights, so one more row fixes only their scale.
+        solution = nnls(np.vstack([root, np.ones(len(root))]), np.append(np.zeros(len(root)), 1))[0]
+        weights = (weights + solution / solution.sum()) / 2
+    return weights
