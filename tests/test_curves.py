@@ -244,9 +244,9 @@ def test_a_pole_that_is_barely_integrable_has_an_honest_estimate():
 
 def test_a_jump_in_two_dimensions_still_warns():
     square = to.Interval(0, 1) * to.Interval(0, 1)
-    g = to.Graphon(lambda x, y: np.minimum(x, y).prod(axis=-1), square)
-    with pytest.warns(to.TransferOpsWarning, match="did not converge"):
-        g.Z  # noqa: B018
+    g = to.Graphon(lambda x, y: np.minimum(x[..., 0], y[..., 0]), square)
+    with pytest.warns(to.TransferOpsWarning, match="in several dimensions a jump or kink"):
+        close(g.Z, 1 / 3, 1e-3)
 
 
 def test_zero_over_zero_on_the_diagonal_is_the_limit():
@@ -255,3 +255,42 @@ def test_zero_over_zero_on_the_diagonal_is_the_limit():
         to.Graphon(lambda x, y: np.sinc((x - y) / np.pi)),
     )
     close(to.Adjacency(g).eig(3).values, to.Adjacency(same).eig(3).values, 1e-14)
+
+
+def test_traces_and_hilbert_schmidt_norms():
+    g = to.Graphon(np.minimum)
+    W, Koopman, V = to.Adjacency(g), to.Koopman(g), to.IntegralOperator(lambda x, y: 1.0 * (y < x))
+    close([W.trace(), (W @ W).trace(), (W**3).trace()], [1 / 2, 1 / 6, 1 / 15], 1e-11)
+    close(W.norm("hilbert-schmidt"), 6**-0.5, 1e-13)
+    # The sums of 1 / (k (2k - 1)) and of their squares.
+    close(Koopman.trace(), 2 * np.log(2), 1e-11)
+    squares = 2 * np.pi**2 / 3 - 8 * np.log(2)
+    close([to.ForwardBackward(g).trace(), Koopman.norm("hilbert-schmidt") ** 2], squares, 1e-10)
+    close(to.PerronFrobenius(g).norm("hilbert-schmidt") ** 2, squares, 1e-10)
+    close([V.norm("hilbert-schmidt") ** 2, (V.adjoint @ V).trace(), (V @ V).trace()], [0.5, 0.5, 0])
+    close((V + V.adjoint - to.RankOne(1, 1)).norm("hilbert-schmidt"), 0)
+    close((to.Multiplication(lambda x: x, W.source) @ W - 2 * W).trace(), 1 / 3 - 1, 1e-13)
+    close(to.Koopman(ring(0.01)).norm("hilbert-schmidt") ** 2, 50, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("k", "attempt", "words"),
+    [
+        (lambda x, y: np.log(np.abs(x - y)), to.Operator.trace, "infinite at y = x"),
+        (lambda x, y: 1.0 * (y < x), to.Operator.trace, "jumps at y = x"),
+        (lambda x, y: np.abs(x - y) ** -0.5, lambda A: A.norm("hilbert-schmidt"), "diverges"),
+        (lambda x, y: 1 / (x - y), to.Operator.norm, "integral over y diverges"),
+    ],
+)
+def test_what_diverges_is_refused(k, attempt, words):
+    with pytest.raises(to.InputError, match=words):
+        attempt(to.IntegralOperator(k))
+
+
+def test_equations_of_signed_and_complex_kernels():
+    V = to.IntegralOperator(lambda x, y: 1.0 * (y < x))
+    close((1 - V).inverse(1)(X), np.exp(X), 1e-12)
+    close(V.resolvent(1j)(1)(X), -1j * np.exp(-1j * X), 1e-12)
+    sign = to.IntegralOperator(lambda x, y: 1j * np.sign(x - y))
+    assert sign.is_self_adjoint
+    assert_exact(sign.eig(3, "largest"), HALF_WAVES)

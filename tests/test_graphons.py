@@ -96,15 +96,18 @@ def test_kinks_roots_and_narrow_peaks_are_found(u, edges):
     close(values(to.Graphon(lambda x, y: 1 + u(x) * u(y)), 2), expected)
 
 
-def test_a_kink_on_the_diagonal_warns_with_an_honest_estimate():
+def test_values_that_are_noisy_warn_with_an_honest_estimate():
     with pytest.warns(to.TransferOpsWarning, match="did not converge"):
-        found = to.Koopman(to.Graphon(np.minimum)).eig(4)
-    n = np.arange(1, 5)
-    assert np.abs(found.values - 1 / (n * (2 * n - 1))).max() < found.error < 1e-4
+        found = to.Koopman(to.Graphon(lambda x, y: np.float32(1 + x * y))).eig(2)
+    exact = values(to.Graphon(lambda x, y: 1 + x * y), 2)
+    assert np.abs(found.values - exact).max() < found.error < 1e-6
 
 
 def test_a_kernel_that_no_grid_resolves_warns():
-    g = to.Graphon(lambda x, y: np.exp(-np.minimum((x - y) ** 2 / 2e-10, 50)))
+    square = to.Interval(0, 1) * to.Interval(0, 1)
+    g = to.Graphon(
+        lambda x, y: np.exp(-np.minimum(((x - y) ** 2).sum(axis=-1) / 2e-10, 50)), square
+    )
     with pytest.warns(to.TransferOpsWarning, match="quadrature of the kernel"):
         to.Koopman(g)
 
@@ -112,7 +115,7 @@ def test_a_kernel_that_no_grid_resolves_warns():
 def test_a_narrow_band_of_edges_is_not_taken_for_a_zero_degree():
     g = to.Graphon(lambda x, y: np.abs((y - x + 0.2) % 1 - 0.5) < 0.005, to.Circle(0, 1))
     steps = np.diff(g.kernel.walk(500, start=0.1, rng=0)) % 1
-    close(steps, 0.3, 0.005 + 2 / 2048)
+    close(steps, 0.3, 0.005 + 1e-9)
 
 
 @pytest.mark.parametrize("width", [10, 60])
@@ -219,10 +222,10 @@ def test_complex_eigenvalues_decay_and_turn():
         (lambda: to.Graphon(lambda x, y: np.sqrt(0.9 - y)), r"NaN .* y = 0\.9"),
         (lambda: to.Graphon(lambda x, y: 1 / (x - y) ** 2), "infinite"),
         (lambda: to.Graphon(lambda x, y: x + 1j * y), "real"),
-        (lambda: to.Graphon(lambda x, y: x < 0.7), r"out-degree is zero at x = 0\.7"),
-        (lambda: to.Graphon(0), "out-degree is zero"),
+        (lambda: to.Graphon(lambda x, y: x < 0.7).kernel, r"out-degree is zero at x = 0\.7"),
+        (lambda: to.Koopman(to.Graphon(0)), "out-degree is zero"),
         (lambda: to.Graphon(lambda x: x), "two points"),
-        (lambda: to.Graphon.blocks([[1, 1], [0, 0]]), r"zero at x = 0\.75"),
+        (lambda: to.Graphon.blocks([[1, 1], [0, 0]]).kernel, r"zero at x = 0\.75"),
         (lambda: to.Graphon.blocks([[1, 1]]), "square"),
         (lambda: to.Graphon.blocks([[1]], sizes=[0]), "positive"),
         (lambda: to.TransitionKernel(lambda x, y: 2), "integrates to 2"),

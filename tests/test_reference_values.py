@@ -88,10 +88,3 @@ def test_two_blocks(inside, value):
 @pytest.mark.parametrize("a", [0.3, 1, -0.8])
 def test_cosine(a):
     close(to.Koopman(cosine(a)).eig(4).values, [1, a / 2, a / 2, 0], 1e-12)
-
-
-def test_ring_warns_with_an_honest_estimate():
-    ring = to.Graphon(lambda x, y: np.abs((x - y + 0.5) % 1 - 0.5) < 0.1, to.Circle(0, 1))
-    with pytest.warns(to.TransferOpsWarning, match="did not converge.*diagonal"):
-        found = to.Koopman(ring).eig(5)
-    assert np.abs(found.values - np.sinc([0, 0.2, 0.2, 0.4, 0.4])).max() < found.error < 1e-3

@@ -37,6 +37,7 @@ class BivariateFunction:
     """A function of two points of one domain, which broadcasts like a NumPy function."""
 
     domain: Domain
+    is_cheap = True  # whether `broadcast` is exact, and quick enough for a million values
 
     @property
     def mesh(self) -> Mesh:

@@ -54,6 +54,7 @@ class Composed(BivariateFunction):
     """The transition density of two or more steps in a row."""
 
     factors: Factors
+    is_cheap = False
     is_symmetric = False  # reversibility is then tested on the chain
 
     def __post_init__(self) -> None:
@@ -137,6 +138,7 @@ class Reversed(BivariateFunction):
 
     forward: WalkQuadrature
     density: Function
+    is_cheap = False
     is_symmetric = False  # a reversible walk is its own reversal
 
     @property

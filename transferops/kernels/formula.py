@@ -157,13 +157,12 @@ class Formula(BivariateFunction):
 
     def matrix(self, grid: Grid) -> Array:
         if not self._curves or not is_gauss(grid):
-            values = self.table(grid.points, grid.points)
+            values = super().matrix(grid)
             if not np.isfinite(values).all():
                 raise InputError(
-                    "The formula is infinite at nodes of this rule. Leave out quadrature=, or use "
-                    "Quadrature.gauss_legendre."
+                    "The formula is infinite at some quadrature nodes. If it has a pole along a "
+                    "curve, leave out quadrature=, or use Quadrature.gauss_legendre."
                 )
-            values *= grid.weights
             return values
         if grid.key not in self._matrices:
             if len(self._matrices) >= _CACHED_MATRICES:

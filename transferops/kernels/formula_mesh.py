@@ -25,7 +25,7 @@ from ..spaces.breakpoints import (
     snapped,
     steep_parts,
 )
-from ..spaces.domains import Array, Axis, Domain, probes
+from ..spaces.domains import Array, Axis, Domain, lie_in, probes
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh, carry_along
 from ..spaces.partitions import Cells
@@ -259,9 +259,10 @@ def zeros_of_degree(degrees: Callable[[Array], Array], mesh: Mesh) -> Mesh:
     radii = axis.length * RADII[RADII > SHORTEST_CURVED_PANEL]
     edges = mesh.cells(1)[0].edges
     points = np.vstack([edges[:-1, None] + radii, edges[1:, None] - radii])
-    inside = np.clip(axis.wrap(points), axis.a, axis.b)
-    outer, inner = degrees(inside[:, _ZERO_PROBES].ravel()).reshape(-1, 2).T
-    found = inside[inner < _ZERO_DECAY * outer].ravel()
+    points = axis.wrap(points)[lie_in(axis, points[:, _ZERO_PROBES[0]])]
+    outer, inner = degrees(points[:, _ZERO_PROBES].ravel()).reshape(-1, 2).T
+    found = points[inner < _ZERO_DECAY * outer].ravel()
+    found = found[lie_in(axis, found)]
     sizes = degrees(found)
     return Mesh.of(axis, found[sizes > _SMALLEST_DEGREE * sizes.max(initial=0)])
 

@@ -194,6 +194,9 @@ class Graphon(BivariateFunction):
     def table(self, x: Array, y: Array) -> Array:
         return self.weight.table(x, y)
 
+    def broadcast(self, x: Array, y: Array) -> Array:
+        return self.weight.broadcast(x, y)
+
     def matrix(self, grid: Grid) -> Array:
         chain = self._kernel.quadrature.chain(grid)
         return chain.degrees[:, None] * chain.matrix

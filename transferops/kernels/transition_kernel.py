@@ -76,6 +76,8 @@ class TransitionKernel(BivariateFunction):
     1.5
     """
 
+    is_cheap = False  # each x needs its degree
+
     def __init__(
         self, p: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
     ) -> None:

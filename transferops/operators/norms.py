@@ -16,7 +16,9 @@ from .base import Operator, norm_of, trace_of
 from .essential import essential_spectrum
 from .expressions import Sum
 from .galerkin import sample_space_in
-from .properties import mesh_of
+from .pointwise import exact_hilbert_schmidt_norm, exact_trace
+from .properties import mesh_of, mesh_with_weights
+from .rules import multiplied_out
 from .spans import as_projection
 
 _CANCELLATION = 1e-3  # a result under this share of the terms' sizes is judged against that share
@@ -36,8 +38,22 @@ def _trace(operator: Operator) -> complex:
     else:
         _check_compact(operator, "trace")
         on_data = sample_space_in(operator) is not None
-        value = operator.eig().values.sum() if on_data else _refined(operator, np.trace, "trace")
+        value = operator.eig().values.sum() if on_data else _known_trace(operator)
     return float(value.real) if not value.imag or operator.is_self_adjoint else complex(value)
+
+
+def _known_trace(operator: Operator) -> complex:
+    """With curves, integrate the kernels of the terms that have one. Matrices serve the rest."""
+    if not mesh_of(operator).curves:
+        return _refined(operator, np.trace, "trace")
+    expanded = multiplied_out(operator)
+    terms = expanded.terms if isinstance(expanded, Sum) else ((1, expanded),)
+    exact = [exact_trace(term) for _, term in terms]
+    rest = Sum(
+        (t for t, value in zip(terms, exact) if value is None), operator.source, operator.target
+    )
+    total = sum(c * value for (c, _), value in zip(terms, exact) if value is not None)
+    return total + (_refined(rest, np.trace, "trace") if rest.terms else 0)
 
 
 @norm_of.register
@@ -54,6 +70,10 @@ def _hilbert_schmidt_norm(operator: Operator) -> float:
     _check_compact(operator, "Hilbert-Schmidt norm")
     if sample_space_in(operator) is not None:
         return float(np.linalg.norm(operator.svd().values))
+    if mesh_of(operator).curves:
+        exact = exact_hilbert_schmidt_norm(multiplied_out(operator), _floor(operator))
+        if exact is not None:
+            return exact
     return _refined(operator, lambda A: float(np.linalg.norm(A)), "Hilbert-Schmidt norm").real
 
 
@@ -77,13 +97,17 @@ def _check_compact(operator: Operator, what: str) -> None:
         )
 
 
-def _refined(operator: Operator, measure: Callable[[Array], complex], what: str) -> complex:
-    """Measure the matrix in orthonormal coordinates, on finer grids until that converges."""
-    mesh, history = mesh_of(operator), []
-    coarse = next(mesh.grids())[1]
+def _floor(operator: Operator) -> float:
+    """Return the size against which a result is judged if the terms of a sum cancel."""
+    coarse = next(mesh_with_weights(operator).grids())[1]
     terms = operator.terms if isinstance(operator, Sum) else [(1, operator)]
     sizes = (abs(c) * np.linalg.norm(orthonormal_matrix(term, coarse)) for c, term in terms)
-    floor = _CANCELLATION * float(max(sizes, default=0))
+    return _CANCELLATION * float(max(sizes, default=0))
+
+
+def _refined(operator: Operator, measure: Callable[[Array], complex], what: str) -> complex:
+    """Measure the matrix in orthonormal coordinates, on finer grids until that converges."""
+    mesh, floor, history = mesh_with_weights(operator), _floor(operator), []
 
     def compute(grid: Grid) -> complex:
         history.append(complex(measure(orthonormal_matrix(operator, grid))))

@@ -28,7 +28,7 @@ from .base import Operator
 from .equations import check_solution, least_norm, within_bounds
 from .expressions import Power, Product, Sum
 from .projection import Projection, sign_reference
-from .properties import mesh_of
+from .properties import mesh_of, mesh_with_weights
 from .provenance import dynamics_of
 from .tails import warn_of_tails, with_tails
 
@@ -48,7 +48,8 @@ def project(
     functions = bind(basis, operator.domain)
     check_quadrature(quadrature)
     action, source, target = partial(act_on_grid, operator), operator.source, operator.target
-    moments = integrate_moments(action, source, target, mesh_of(operator), functions, quadrature)
+    mesh = mesh_with_weights(operator)
+    moments = integrate_moments(action, source, target, mesh, functions, quadrature)
     return Projection(source, target, functions, moments)
 
 
@@ -112,7 +113,9 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
         pairs = Eigenpairs(matrix, which, hermitian, values, right, left, found, least_norm)
         return NodalSpectrum(nodal, values, found, right, left, pairs)
 
-    found, before, error, mesh = _converge(operator, k, "The eigenvalues", decompose)
+    found, before, error, mesh = _converge(
+        operator, mesh_of(operator), k, "The eigenvalues", decompose
+    )
     nodal, values = found.nodal, found.values
     found.sensitivity.check(values)
     unseen = nodal.target_roots[:, 0] == 0
@@ -168,7 +171,9 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
         values, left, right, found = solvers.singular(nodal.orthonormal(nodal.source_roots), k)
         return NodalSpectrum(nodal, values, found, right, left)
 
-    found, before, error, mesh = _converge(operator, k, "The singular values", decompose)
+    found, before, error, mesh = _converge(
+        operator, mesh_with_weights(operator), k, "The singular values", decompose
+    )
     nodal, values, kind = found.nodal, found.values, dynamics.kind
     source, target = operator.source, operator.target
     signs = nodal.signs(found.right, source)
@@ -302,14 +307,17 @@ class NodalSpectrum:
 
 
 def _converge(
-    operator: Operator, k: int, what: str, decompose: Callable[[NodalMatrix, float], NodalSpectrum]
+    operator: Operator,
+    mesh: Mesh,
+    k: int,
+    what: str,
+    decompose: Callable[[NodalMatrix, float], NodalSpectrum],
 ) -> tuple[NodalSpectrum, NodalSpectrum, float, Mesh]:
     """Refine until the values converge.
 
     Return the last spectrum, the one before it if there is one, the error, and the mesh needed.
     """
     latest: list[NodalSpectrum] = []
-    mesh = mesh_of(operator)
     floor = _CANCELLATION * _rough_norm(operator, next(mesh.grids(k))[1])
 
     def scale(spectrum: NodalSpectrum) -> float:

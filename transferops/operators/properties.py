@@ -44,6 +44,11 @@ def mesh_of(operator: Operator) -> Mesh:
     return union(_leaf_mesh(unwrapped(leaf)) for leaf in leaves(operator)).without_degree()
 
 
+def mesh_with_weights(operator: Operator) -> Mesh:
+    """Return a mesh that also resolves the weights of both spaces, as singular values need."""
+    return (mesh_of(operator) | _mesh_of_spaces(operator)).without_degree()
+
+
 def _mesh_of_spaces(A: Operator) -> Mesh:
     return A.source.density.mesh | A.target.density.mesh
 
@@ -55,7 +60,8 @@ def _leaf_mesh(leaf: Operator) -> Mesh:
 
 
 _leaf_mesh.register(BuiltIn, _mesh_of_spaces)
-_leaf_mesh.register(Transfer, lambda A: A.process.mesh)
+_leaf_mesh.register(Transfer, lambda A: A.process.mesh | A.process.end_space.density.mesh)
+_leaf_mesh.register(Koopman | Laplacian, lambda A: A.process.mesh)  # these do not divide by nu
 _leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | A.function.mesh)
 _leaf_mesh.register(GivenByFunctions, lambda A: _mesh_of_spaces(A) | mesh_of_functions(A))
 

@@ -111,7 +111,7 @@ def _array_calls(f: Callable[..., ArrayLike], domain: Domain) -> list[Callable[.
 
     def call(*points: Array, position: int = -1) -> Array:
         shape = np.broadcast_shapes(*(x.shape[: x.ndim - box] for x in points))
-        given = (np.moveaxis(x, -1, position).copy() for x in points)
+        given = ((np.moveaxis(x, -1, 0) if position == 0 else x).copy() for x in points)
         return np.broadcast_to(np.asarray(f(*given)), shape) * 1.0
 
     return [call, partial(call, position=0)] if box else [call]

@@ -32,6 +32,7 @@ _MOST_CELLS = 600  # rough cells of one function at a time; with more, its value
 
 # In units of the spacing of floating-point numbers on the axis:
 _INSET = 4  # the ends of a cell are sampled this far inside, on the right side of a jump
+_SHORTEST_TIP = 16  # its samples must still differ from the anchor
 _NARROWEST = 1024  # such a cell is taken as it is
 
 # Each zoom narrows the search eight times. That divides the second differences by 64 if the
@@ -43,7 +44,7 @@ _FIRST_ZOOMS = 4  # after these, a rough point is told from a steep part, and fr
 
 # Grading towards an end. The last part is too close to a pole to be sampled, and is extrapolated.
 _GRADING = np.array([1, 1 / 3, 1 / 256])
-_TIP, _TIP_OF_CELL = 2.0**-30, 2.0**-12  # its length is at most these shares of axis and cell
+_TIP, _TIP_OF_CELL = 2.0**-30, 2.0**-18  # its length is at most these shares of axis and cell
 _LARGEST_EXPONENT = 0.99  # of a pole r^-a that counts as integrable
 _SIGNIFICANT = 1e-6  # a pole with a smaller share of the integral in its tip may be rounding
 
@@ -296,7 +297,9 @@ class Subdivision:
         anchors, reach = cells.anchors, cells.lower + cells.upper - 2 * cells.anchors
         length = np.minimum(_TIP * self.axis.length, _TIP_OF_CELL * np.abs(reach))
         # With a power of two, the distances from the anchor are exact.
-        tip = np.copysign(2 ** np.ceil(np.log2(np.maximum(length, _INSET * self._spacing))), reach)
+        tip = np.copysign(
+            2 ** np.ceil(np.log2(np.maximum(length, _SHORTEST_TIP * self._spacing))), reach
+        )
         edges = anchors[:, None] + np.column_stack([np.outer(reach, _GRADING), tip])
         edges[:, 0] = np.where(reach > 0, cells.upper, cells.lower)
         edges.sort(axis=1)
@@ -309,7 +312,9 @@ class Subdivision:
         )
         mean[~np.isfinite(mean)] = 0  # another pole lies exactly on a sample
         ends = np.sort([anchors, anchors + tip], axis=0)
-        nodes, weights = (anchors + tip / 3)[:, None], np.abs(tip)[:, None]
+        poles = np.maximum(exponents, 0) if exponents.ndim == 1 else 0
+        centroids = anchors + tip * (1 - poles) / (2 - poles)
+        nodes, weights = centroids[:, None], np.abs(tip)[:, None]
         return pieces, Samples(
             Segments(cells.owners, *ends, anchors), nodes, weights, mean[:, None]
         )
@@ -330,6 +335,6 @@ def _mean_of_tip(values: Array) -> tuple[Array, Array]:
     """
     first, second = values[:, 1] - values[:, 0], values[:, 2] - values[:, 1]
     ratios = np.where(first == 0, 1 / 2, np.abs(second / first))
-    exponents = np.clip(np.log2(ratios), -2, _LARGEST_EXPONENT)
+    exponents = np.clip(np.nan_to_num(np.log2(ratios)), -2, _LARGEST_EXPONENT)
     factors = np.where(exponents, exponents / np.expm1(np.log(2) * exponents), 1 / np.log(2))
     return values[:, 0] + first * factors / (1 - exponents), exponents
