@@ -8,16 +8,18 @@ import numpy as np
 
 from . import limits
 from .errors import whole_number
+from .kernels.diffusion import Diffusion
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import as_generator
 from .runtime.scheduling import Progress
-from .spaces.domains import Array
+from .spaces.domains import Array, Interval
 
-__all__ = ["triple_peak", "quadruple_peak", "lemon_slice"]
+__all__ = ["triple_peak", "quadruple_peak", "lemon_slice", "lemon_slice_diffusion"]
 
 # The parameters of the lemon slice. Samples are _SUBSTEPS * _TIME_STEP = 0.1 apart in time.
 _WELLS = 5
 _INVERSE_TEMPERATURE = 2.0
+_WALL = 2.0  # the density at this distance from the centre is 2e-9 of its peak
 _TIME_STEP = 0.00025
 _SUBSTEPS = 400
 # Samples for each call of the compiled loop. Progress and Ctrl-C are handled between calls.
@@ -94,6 +96,42 @@ def quadruple_peak() -> Graphon:
         return 0.2 * cycle + 0.15 * _peak(x, y, (0.75, 0.75), 0.02)
 
     return Graphon(w)
+
+
+def _lemon_slice_potential(x: Array) -> Array:
+    x1, x2 = x[..., 0], x[..., 1]
+    return np.cos(_WELLS * np.arctan2(x2, x1)) + 10 * (np.hypot(x1, x2) - 1) ** 2
+
+
+@cache
+def lemon_slice_diffusion(rotation: float = 1.0) -> Diffusion:
+    r"""Return the Langevin dynamics in a potential with five wells on a ring.
+
+    The equation is :math:`dX = (M - I) \nabla V \, dt + dW`, with
+    :math:`V = \cos 5\omega + 10 (r - 1)^2` in polar coordinates.
+
+    Parameters
+    ----------
+    rotation : float, optional
+        The entry m of ``M = [[0, m], [-m, 0]]``. The paper has 1, and 0 gives a reversible process.
+
+    Returns
+    -------
+    Diffusion
+        The process on the square with the sides [-2, 2], whose walls it almost never reaches.
+
+    References
+    ----------
+    - S. Klus and J. J. Bramburger, "Learning graphons from data: Random walks, transfer operators,
+      and spectral clustering".
+
+    Examples
+    --------
+    >>> to.KoopmanGenerator(to.examples.lemon_slice_diffusion()).eig(3).timescales.round(1)
+    array([inf, 7.9, 7.9])
+    """
+    side = Interval(-_WALL, _WALL)
+    return Diffusion.langevin(_lemon_slice_potential, _INVERSE_TEMPERATURE, side * side, rotation)
 
 
 def lemon_slice(steps: int, rng: int | np.random.Generator | None = None) -> Array:

@@ -9,20 +9,26 @@ from ..processes.known import integrate_moments
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
-from . import galerkin, nystrom
+from ..spectral.decompositions import EigenDecomposition
+from . import galerkin, nystrom, unbounded
 from .base import GalerkinOperator, Method, Operator, method_for
 from .projection import Projection
-from .properties import mesh_of
+from .properties import kind_of, mesh_of
 from .user_defined import apply_in_turn, has_user_defined, images
 
 BY_QUADRATURE = Method(nystrom.apply, nystrom.solve, nystrom.eig, nystrom.svd, nystrom.project)
 ON_SAMPLES = Method(
     galerkin.apply, galerkin.solve, galerkin.eig, galerkin.svd, galerkin.project_on_samples
 )
+BY_ELEMENTS = Method(
+    unbounded.apply, unbounded.solve, unbounded.eig, unbounded.svd, nystrom.project
+)
 
 
 def _method_of_spaces(operator: Operator) -> Method:
-    return BY_QUADRATURE if galerkin.sample_space_in(operator) is None else ON_SAMPLES
+    if galerkin.sample_space_in(operator) is not None:
+        return ON_SAMPLES
+    return BY_ELEMENTS if unbounded.is_unbounded(operator) else BY_QUADRATURE
 
 
 @method_for.register
@@ -37,7 +43,13 @@ def _for_expression(operator: Operator) -> Method:
 @method_for.register
 def _for_projection(operator: GalerkinOperator) -> Method:
     """A projection is a matrix already, wherever its moments came from."""
-    return replace(ON_SAMPLES, project=_method_of_spaces(operator).project)
+    eig = _slowest_first if kind_of(operator).is_generator else ON_SAMPLES.eig
+    return replace(ON_SAMPLES, eig=eig, project=_method_of_spaces(operator).project)
+
+
+def _slowest_first(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
+    """The values of largest modulus of a projected generator only reflect the dictionary."""
+    return ON_SAMPLES.eig(operator, k, "largest" if which == "modulus" else which)
 
 
 def _apply_in_turn(operator: Operator, f: Function) -> Function:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError
+from ..kernels.diffusion import Diffusion
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.functions import FunctionLike, as_function
@@ -17,6 +18,11 @@ ProcessLike = Graphon | TransitionKernel | Trajectories | Process
 
 def as_process(process: ProcessLike, reference: FunctionLike | L2 | None = None) -> Process:
     """Join a graphon, a kernel or trajectories with a reference density."""
+    if isinstance(process, Diffusion):
+        raise InputError(
+            "A diffusion has no steps of its own. Choose their length, as in "
+            "Koopman(diffusion.kernel(time)), or use KoopmanGenerator(diffusion)."
+        )
     if isinstance(process, Graphon):
         process = process.kernel
     if isinstance(process, TransitionKernel):

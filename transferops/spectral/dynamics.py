@@ -26,7 +26,14 @@ class OperatorKind(Enum):
     BACKWARD = auto()  # an average over the past: T and P, and their products
     ROUND_TRIP = auto()  # both in turn: F and B
     LAPLACIAN = auto()  # I - K
+    GENERATOR = auto()  # the rate of change of K in continuous time
+    BACKWARD_GENERATOR = auto()  # that of T or P
     OTHER = auto()
+
+    @property
+    def is_generator(self) -> bool:
+        """Whether the values are rates, whose real parts are at most 0."""
+        return self in (OperatorKind.GENERATOR, OperatorKind.BACKWARD_GENERATOR)
 
     @property
     def has_transition_density(self) -> bool:
@@ -42,6 +49,8 @@ class OperatorKind(Enum):
         """Return values on the scale of one step of a walk, where slow functions are near 1."""
         if self is OperatorKind.LAPLACIAN:
             return 1 - values
+        if self.is_generator:  # there is no step, so take one in which the fastest value decays
+            return np.exp(values.real / (largest or 1))
         if self is OperatorKind.ROUND_TRIP:
             return np.sqrt(np.abs(values))
         return values / (largest or 1) if self is OperatorKind.OTHER else values
@@ -117,7 +126,8 @@ def refuse_flows() -> NoReturn:
     """Say why there is no transition matrix."""
     raise UnavailableError(
         "These clusters have no transition matrix: the operator is not that of a walk, or the "
-        "result was loaded without its process. Cluster a transfer operator before saving."
+        "result was loaded without its process. Cluster a transfer operator before saving. For a "
+        "diffusion, use Koopman(diffusion.kernel(time))."
     )
 
 
@@ -126,3 +136,10 @@ def timescales(values: Array, lag: Array | int) -> Array:
     moduli = np.abs(values)
     with np.errstate(divide="ignore"):
         return np.where(moduli >= 1 - _ROUNDING, np.inf, -lag / np.log(moduli))
+
+
+def relaxation_times(rates: Array) -> Array:
+    """Return -1 / Re(rate), which is infinite where the rate is 0 to within rounding."""
+    decays = -rates.real
+    with np.errstate(divide="ignore"):
+        return np.where(decays <= _ROUNDING * np.abs(rates).max(), np.inf, 1 / decays)

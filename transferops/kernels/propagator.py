@@ -1,0 +1,139 @@
+"""The transition density of a diffusion after a given time, from the exponential of its generator."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import UnavailableError, warn
+from ..spaces.domains import Array
+from ..spaces.functions import in_chunks
+from ..spaces.mesh import Mesh
+from ..spaces.quadrature import Grid
+from .bivariate import BivariateFunction
+from .coefficients import Coefficients
+from .elements import ElementMesh, GeneratorMatrix, diagonal, factorize, interpolation_matrix
+from .equilibrium import Equilibrium
+
+_MOST_NODES = 2600  # the matrix is dense, and a product of two takes about a second at this size
+# By dimension: the fewest parts into which the time is cut, and the share of a row's mass that may
+# be misplaced. The first makes the error in time far smaller than the second.
+_PARTS, _TOLERANCE = {1: 64, 2: 2.5}, {1: 1e-7, 2: 1e-2}
+_HOPELESS = 0.2  # with this share misplaced, the table no longer resembles the density
+_QUADRATURE_SHARE = 1e-2  # integrals of the table are this much more accurate than its entries
+_FLOOR = 1e-290  # the density is positive everywhere, also where it is under the rounding error
+_PEAK_MARGIN = 10
+# The Padé approximant of exp with degrees 2 and 3, from the highest power. It damps stiff modes.
+_NUMERATOR, _DENOMINATOR = [1 / 20, 2 / 5, 1], [-1 / 60, 3 / 20, -3 / 5, 1]
+
+
+def _exponential(coefficients: Coefficients, grid: Grid, masses: Array, time: float) -> Array:
+    """Return exp(time L), by squaring. Unlike in `expm`, the stiffness of L costs no digits."""
+    # A density that travels many times its own width needs more parts.
+    travel = math.sqrt(1 + time * masses @ coefficients.drift_rates(grid.points))
+    halvings = math.ceil(math.log2(_PARTS[grid.domain.dimension] * travel))
+    step = GeneratorMatrix(coefficients, grid).assembled() * (time / 2**halvings)
+    result, poles = np.zeros(step.shape), np.roots(_DENOMINATOR)
+    for pole in poles[poles.imag >= 0]:
+        residue = np.polyval(_NUMERATOR, pole) / np.polyval(np.polyder(_DENOMINATOR), pole)
+        shifted = step - diagonal(np.full(len(grid), pole if pole.imag else pole.real))
+        inverse = factorize(shifted).solve(np.eye(len(grid), dtype=shifted.dtype))
+        result += (2 if pole.imag else 1) * (residue * inverse).real
+    for _ in range(halvings):
+        result[np.abs(result) < math.sqrt(_FLOOR)] = 0  # products that underflow are very slow
+        result /= result.sum(axis=1, keepdims=True)
+        result = result @ result
+    return result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Propagator(BivariateFunction):
+    """The density p(x, y), as a polynomial in x and in y on each pair of panels."""
+
+    grid: Grid
+    values: Array
+    equilibrium: Equilibrium
+    known_mesh: Mesh
+
+    def __post_init__(self) -> None:
+        vars(self).update(domain=self.grid.domain, is_symmetric=False)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.known_mesh
+
+    @cached_property
+    def _peak(self) -> float:
+        return _PEAK_MARGIN * float(self.values.max())
+
+    def _table(self, x: Array, y: Array) -> Array:
+        left, right = (interpolation_matrix(self.grid, points) for points in (x, y))
+        if len(x) > len(y):
+            return left @ (right @ self.values.T).T
+        return (right @ (left @ self.values).T).T
+
+    def _at_pairs(self, x: Array, y: Array) -> Array:
+        def part(index: Array) -> Array:
+            left, right = (interpolation_matrix(self.grid, points[index]) for points in (x, y))
+            return right.multiply(left @ self.values).sum(axis=1)
+
+        return in_chunks(part, np.arange(len(x)), len(self.grid))
+
+    def _finish(self, forward: Array, backward: Array | None, rise: Array) -> Array:
+        """Correct the steps to unlikely states, whose densities are under the table's error.
+
+        `rise` is log pi(y) - log pi(x). Without this, the operator would be unbounded on L2(pi).
+        """
+        ratio = np.exp(np.minimum(rise, 0))
+        if backward is None:
+            return np.maximum(np.minimum(forward, self._peak * ratio), _FLOOR)
+        return np.maximum(np.where(rise < 0, backward * ratio, forward), _FLOOR)
+
+    def _logarithm(self, x: Array) -> Array:
+        return self.equilibrium.logarithm.evaluate(x)[:, 0]
+
+    def at_pairs(self, x: Array, y: Array) -> Array:
+        backward = self._at_pairs(y, x) if self.equilibrium.reversible else None
+        return self._finish(self._at_pairs(x, y), backward, self._logarithm(y) - self._logarithm(x))
+
+    def table(self, x: Array, y: Array) -> Array:
+        forward, backward = self._table(x, y), None
+        if self.equilibrium.reversible:
+            backward = (forward if x is y else self._table(y, x)).T
+        return self._finish(forward, backward, self._logarithm(y) - self._logarithm(x)[:, None])
+
+
+def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float) -> Propagator:
+    """Refine the table of the density until it no longer changes."""
+    mesh, previous, change = equilibrium.mesh, None, math.inf
+    tolerance = _TOLERANCE[mesh.domain.dimension]
+    for level, grid in ElementMesh.like(mesh).grids():
+        if previous is not None and len(grid) > _MOST_NODES:
+            break
+        known = replace(mesh, tolerance=_QUADRATURE_SHARE * tolerance)
+        if mesh.domain.dimension == 1:
+            known = replace(known, level=max(mesh.level, level - 1))
+        masses = equilibrium.density.on_grid(grid) * grid.weights
+        values = _exponential(coefficients, grid, masses, time) / grid.weights
+        found = Propagator(grid, values, equilibrium, known)
+        if previous is not None:
+            difference = np.abs(previous.table(grid.points, grid.points) - values)
+            earlier, change = change, float(masses @ difference @ grid.weights)
+            # The change is the error of the table before. That of this one is extrapolated.
+            error = change * min(1, change / earlier) if math.isfinite(earlier) else change
+            if error <= tolerance:
+                return found
+        previous = found
+    if change > _HOPELESS:
+        raise UnavailableError(
+            f"After the time {time:g} the density is too narrow for {len(found.grid)} nodes. Use a "
+            "longer time or a smaller domain. KoopmanGenerator and walk need no such table."
+        )
+    warn(
+        f"The density after the time {time:g} did not converge: with {len(found.grid)} nodes the "
+        f"error estimate is {change:.1e}. Use a longer time or a smaller domain."
+    )
+    return found
