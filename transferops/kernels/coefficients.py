@@ -38,13 +38,14 @@ class Field:
         single = try_call(self._one_by_one if callable(given) else self._constant, trial)
         for call in whole:
             found = try_call(call, trial)
-            if not isinstance(found, Exception) and found.shape[:1] == (len(trial),):
-                if isinstance(single, Exception) or (
-                    found.shape == single.shape
-                    and np.allclose(found, single, TRIAL_TOLERANCE, 0, equal_nan=True)
-                ):
-                    self._call, self.shape = call, found.shape[1:]
-                    return
+            if isinstance(found, Exception) or found.shape[:1] != (len(trial),):
+                continue
+            if isinstance(single, Exception) or (
+                found.shape == single.shape
+                and np.allclose(found, single, TRIAL_TOLERANCE, 0, equal_nan=True)
+            ):
+                self._call, self.shape = call, found.shape[1:]
+                return
         if isinstance(single, Exception):
             raise InputError(
                 f"The {name} must be real numbers, or a function that returns them for a point of "

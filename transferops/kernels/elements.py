@@ -28,9 +28,11 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import SuperLU
 
 # The levels of refinement on a box: panels along each axis, and nodes along each axis of a panel.
-_BOX_LEVELS = [(2, 9), (3, 10), (4, 10), (5, 10), (6, 11), (8, 11), (10, 12)]
+# The fine grids have a low order, which keeps the factors sparse and is stable at a pole of b.
+_BOX_LEVELS = [(2, 10), (4, 8), (10, 4), (14, 4), (24, 4), (32, 4), (44, 4)]
+_MOST_WANTED_NODES = 4096  # leaves several levels for the estimate of the error
 _PIVOT_SHARE = 0.01  # a diagonal entry is the pivot unless it is under this share of the largest
-BOX_TOLERANCE = 1e-4  # the last change, which is usually ten to a hundred times the true error
+BOX_TOLERANCE = 3e-4  # of the last change, which is usually ten or more times the true error
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class ElementMesh(Mesh):
         if self.domain.dimension == 1:
             yield from super().grids(least)
             return
-        if least > math.prod(_BOX_LEVELS[-2]) ** 2:
+        if least > _MOST_WANTED_NODES:
             raise InputError("These are more values than refinement can compute. Ask for fewer.")
         last = 0
         for level, (count, order) in list(enumerate(_BOX_LEVELS))[self.level :]:
@@ -154,6 +156,23 @@ class AxisCalculus:
         return (pieces.cumsum(axis=1) - pieces + inside).ravel(), pieces.sum(axis=1).ravel()
 
 
+def _stabilized(spread: Array, drift: Array, grid: Grid) -> Array:
+    """Raise the diffusion in panels that cannot resolve the drift, as at a pole.
+
+    Otherwise a mode of the size of such a panel can grow. Resolved panels are left as they are.
+    """
+    shape = [n for cells, order in zip(grid.panels, grid.orders) for n in (len(cells), order)]
+    inside, spread = tuple(range(1, len(shape), 2)), spread.copy()
+    for i, cells in enumerate(grid.panels):
+        widths = cells.volumes.reshape([-1] + [1] * (len(shape) - 2 * i - 1))
+        for position, order in zip(inside, grid.orders):
+            series = np.linalg.inv(legendre.legvander(2 * gauss_rule(order)[0] - 1, order - 1))
+            last = np.tensordot(drift[:, i].reshape(shape), series[-1], (position, 0))
+            rough = np.abs(np.expand_dims(last, position)).max(axis=inside, keepdims=True) * widths
+            spread[:, i, i] = np.maximum(spread[:, i, i], np.broadcast_to(rough, shape).ravel())
+    return spread
+
+
 class GeneratorMatrix:
     """The generator on a grid, with no flux through the walls.
 
@@ -162,6 +181,7 @@ class GeneratorMatrix:
 
     def __init__(self, coefficients: Coefficients, grid: Grid) -> None:
         drift, spread = coefficients.drift(grid.points), coefficients.diffusivity(grid.points)
+        spread = _stabilized(spread, drift, grid)
         self._gradient, divergence, transport = [], [], []
         for i, b in enumerate(drift.T):
             axis = AxisCalculus(grid, i)
@@ -169,11 +189,17 @@ class GeneratorMatrix:
             jumps, lift = above - below, axis.per_length
             self._gradient.append(axis.derivative + lift @ below.T @ jumps)
             # Minus the adjoint of the gradient, which makes the flux zero at the walls.
-            divergence.append(-diagonal(1 / grid.weights) @ self._gradient[i].T @ diagonal(grid.weights))
+            divergence.append(
+                -diagonal(1 / grid.weights) @ self._gradient[i].T @ diagonal(grid.weights)
+            )
             # Each panel takes its edge values from where the drift leads. The flux is that from
             # below, as in the divergence, so the transposed matrix is right where b or A jumps.
             upwind = below.T @ diagonal(np.maximum(below @ b, 0))
-            upwind += diagonal(spread[:, i, i]) @ above.T @ diagonal(np.minimum(below @ (b / spread[:, i, i]), 0))
+            upwind += (
+                diagonal(spread[:, i, i])
+                @ above.T
+                @ diagonal(np.minimum(below @ (b / spread[:, i, i]), 0))
+            )
             transport.append(diagonal(b) @ axis.derivative + lift @ upwind @ jumps)
         self._transport = sum(transport[1:], transport[0])
         self._terms = [
@@ -183,7 +209,9 @@ class GeneratorMatrix:
 
     def apply(self, values: Array) -> Array:
         """Multiply columns by the matrix."""
-        return sum((left @ (right @ values) for left, right in self._terms), self._transport @ values)
+        return sum(
+            (left @ (right @ values) for left, right in self._terms), self._transport @ values
+        )
 
     def apply_transposed(self, values: Array) -> Array:
         """Multiply columns by the transposed matrix."""

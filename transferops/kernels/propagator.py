@@ -1,4 +1,4 @@
-"""The transition density of a diffusion after a given time, from the exponential of its generator."""
+"""The transition density of a diffusion after a given time: the exponential of its generator."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from .coefficients import Coefficients
 from .elements import ElementMesh, GeneratorMatrix, diagonal, factorize, interpolation_matrix
 from .equilibrium import Equilibrium
 
-_MOST_NODES = 2600  # the matrix is dense, and a product of two takes about a second at this size
+_MOST_NODES = 3200  # the matrix is dense, and a product of two takes seconds at this size
 # By dimension: the fewest parts into which the time is cut, and the share of a row's mass that may
 # be misplaced. The first makes the error in time far smaller than the second.
 _PARTS, _TOLERANCE = {1: 64, 2: 2.5}, {1: 1e-7, 2: 1e-2}
-_HOPELESS = 0.2  # with this share misplaced, the table no longer resembles the density
+_HOPELESS = 0.5  # if so much of the mass moves between two grids, neither resembles the density
 _QUADRATURE_SHARE = 1e-2  # integrals of the table are this much more accurate than its entries
 _FLOOR = 1e-290  # the density is positive everywhere, also where it is under the rounding error
 _PEAK_MARGIN = 10
@@ -89,21 +89,41 @@ class Propagator(BivariateFunction):
         """
         ratio = np.exp(np.minimum(rise, 0))
         if backward is None:
-            return np.maximum(np.minimum(forward, self._peak * ratio), _FLOOR)
-        return np.maximum(np.where(rise < 0, backward * ratio, forward), _FLOOR)
+            return np.clip(forward, -self._peak * ratio, self._peak * ratio)
+        return np.where(rise < 0, backward * ratio, forward)
 
     def _logarithm(self, x: Array) -> Array:
         return self.equilibrium.logarithm.evaluate(x)[:, 0]
 
     def at_pairs(self, x: Array, y: Array) -> Array:
         backward = self._at_pairs(y, x) if self.equilibrium.reversible else None
-        return self._finish(self._at_pairs(x, y), backward, self._logarithm(y) - self._logarithm(x))
+        rise = self._logarithm(y) - self._logarithm(x)
+        return np.maximum(self._finish(self._at_pairs(x, y), backward, rise), _FLOOR)
 
-    def table(self, x: Array, y: Array) -> Array:
+    def _signed_table(self, x: Array, y: Array) -> Array:
         forward, backward = self._table(x, y), None
         if self.equilibrium.reversible:
             backward = (forward if x is y else self._table(y, x)).T
         return self._finish(forward, backward, self._logarithm(y) - self._logarithm(x)[:, None])
+
+    def table(self, x: Array, y: Array) -> Array:
+        return np.maximum(self._signed_table(x, y), _FLOOR)
+
+    def matrix(self, grid: Grid) -> Array:
+        # Errors of both signs cancel in an integral. Clipping them would speed up slow exchanges.
+        matrix = self._signed_table(grid.points, grid.points)
+        matrix[np.abs(matrix) < _FLOOR] = _FLOOR
+        matrix *= grid.weights
+        return matrix
+
+
+def _mesh_of_table(mesh: Mesh, level: int, grid: Grid, tolerance: float) -> Mesh:
+    """Return a mesh whose first grid is about as fine as that of the table."""
+    mesh = replace(mesh, tolerance=tolerance)
+    if mesh.domain.dimension == 1:
+        return replace(mesh, level=max(mesh.level, level - 1))
+    mesh = replace(mesh, level=0) | Mesh.of(mesh.domain, [cells.edges for cells in grid.panels])
+    return replace(mesh, level=next(mesh.grids(len(grid)))[0])
 
 
 def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float) -> Propagator:
@@ -113,9 +133,7 @@ def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float)
     for level, grid in ElementMesh.like(mesh).grids():
         if previous is not None and len(grid) > _MOST_NODES:
             break
-        known = replace(mesh, tolerance=_QUADRATURE_SHARE * tolerance)
-        if mesh.domain.dimension == 1:
-            known = replace(known, level=max(mesh.level, level - 1))
+        known = _mesh_of_table(mesh, level, grid, _QUADRATURE_SHARE * tolerance)
         masses = equilibrium.density.on_grid(grid) * grid.weights
         values = _exponential(coefficients, grid, masses, time) / grid.weights
         found = Propagator(grid, values, equilibrium, known)
@@ -127,7 +145,7 @@ def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float)
             if error <= tolerance:
                 return found
         previous = found
-    if change > _HOPELESS:
+    if not change <= _HOPELESS:
         raise UnavailableError(
             f"After the time {time:g} the density is too narrow for {len(found.grid)} nodes. Use a "
             "longer time or a smaller domain. KoopmanGenerator and walk need no such table."
@@ -136,4 +154,5 @@ def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float)
         f"The density after the time {time:g} did not converge: with {len(found.grid)} nodes the "
         f"error estimate is {change:.1e}. Use a longer time or a smaller domain."
     )
-    return found
+    # Finer quadrature of this table would only reproduce its error.
+    return replace(found, known_mesh=replace(known, tolerance=_QUADRATURE_SHARE * change))

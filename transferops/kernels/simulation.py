@@ -41,7 +41,7 @@ class Simulator:
             relative = np.square(inverse @ slopes.reshape(spread.shape)).sum(axis=(1, 2))
             rate += self._masses @ (spread[:, i, i] * (relative + (np.pi / axis.length) ** 2))
             at_wall = density.reshape(shape).take([0, -1], i).max() * (not axis.periodic)
-            first_order |= slopes.any() or at_wall > _WALL_DENSITY * density.max()
+            first_order |= bool(slopes.any() or at_wall > _WALL_DENSITY * density.max())
         self._step = (_FIRST_ORDER_STEP if first_order else _STEP) / rate
 
         # A line is a box with one cell across. Each cell holds b, the factor of 2 A, and a step.

@@ -104,6 +104,7 @@ adjoint_of.register(
 adjoint_of.register(AdjointGenerator, lambda A: KoopmanGenerator(A.diffusion))
 # Also for a reversible diffusion, since only the transposed matrix keeps the mass of any density.
 dual_of.register(KoopmanGenerator, lambda A: OnDensities(AdjointGenerator(A.diffusion)))
+dual_of.register(AdjointGenerator, lambda A: OnDensities(KoopmanGenerator(A.diffusion)))
 key_of.register(KoopmanGenerator, lambda A: (A.diffusion.is_reversible or A.symbol, A.diffusion))
 are_same.register(KoopmanGenerator, lambda A, B: True)
 kind_of.register(KoopmanGenerator, lambda A: OperatorKind.GENERATOR)

@@ -43,29 +43,28 @@ _NODES_PER_VALUE = 8  # fewer cannot resolve the eigenfunctions
 _REPEATED = 1e-3  # relative; values this close may come in another order from the transposed matrix
 _DERIVATIVE_TOLERANCE = 1e-7  # second derivatives of an interpolant lose half of the digits
 _ROUNDING = 1e-13  # of the values, relative to the largest that was found
+_SMALLEST_SCALE = 0.02  # share of that largest value, against which tiny values are judged
+_HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
 _ARNOLDI_TOLERANCE = 1e-13
 _LINE_FLOOR, _BOX_FLOOR = 1e-20, 1e-10  # of the masses in the norm in which vectors are compared
 
 
 def _generators(operator: Operator) -> list[KoopmanGenerator]:
-    """Return the generators that make an expression unbounded."""
-    operator = unwrapped(operator)
-    if isinstance(operator, (Sum, Product, Power)):
-        return [found for child in operator.children for found in _generators(child)]
-    return [operator] if isinstance(operator, KoopmanGenerator) else []
-
-
-def is_unbounded(operator: Operator) -> bool:
-    """Say whether an expression is a sum or a product with a generator in it."""
-    seen, waiting = set(), [operator]
+    """Return the generators in the sums, products and powers of an expression."""
+    found, seen, waiting = [], set(), [operator]
     while waiting:
         node = unwrapped(waiting.pop())
         if isinstance(node, KoopmanGenerator):
-            return True
-        if isinstance(node, (Sum, Product, Power)) and id(node) not in seen:
+            found.append(node)
+        elif isinstance(node, (Sum, Product, Power)) and id(node) not in seen:
             seen.add(id(node))
             waiting += node.children
-    return False
+    return found
+
+
+def is_unbounded(operator: Operator) -> bool:
+    """Say whether an expression takes derivatives."""
+    return bool(_generators(operator))
 
 
 def _sparse(operator: Operator, grid: Grid) -> csr_array:
@@ -95,7 +94,7 @@ def _sparse(operator: Operator, grid: Grid) -> csr_array:
 def _rates(operator: Operator) -> list[tuple[complex, Operator]]:
     """Return the terms of an expression if all are generators, and otherwise none."""
     simple = operator.simplify()
-    terms = list(simple.terms) if isinstance(simple, Sum) else [(1, simple)]
+    terms = list(simple.terms) if isinstance(simple, Sum) else [(complex(1), simple)]
     return terms if all(isinstance(unwrapped(A), KoopmanGenerator) for _, A in terms) else []
 
 
@@ -120,7 +119,7 @@ def apply(operator: Operator, f: Function) -> Function:
         flux = coefficients.drift(grid.points) * rho - sum(
             D @ spread[:, j] for j, D in enumerate(slopes)
         )
-        return -sum(D @ flux[:, [i]] for i, D in enumerate(slopes))
+        return -np.sum([D @ flux[:, [i]] for i, D in enumerate(slopes)], axis=0)
 
     # With this scale, the image of the invariant density, which is zero, counts as converged.
     mesh = _for_derivatives(mesh_of(operator) | f.mesh)
@@ -137,7 +136,7 @@ def _lengths(f: Function) -> Array:
 
 def _for_derivatives(mesh: Mesh) -> Mesh:
     tolerance = max(mesh.tolerance, _DERIVATIVE_TOLERANCE)
-    return ElementMesh.like(replace(mesh, tolerance=tolerance))
+    return replace(mesh.without_degree(), tolerance=tolerance)
 
 
 def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
@@ -154,7 +153,11 @@ def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
     table = resolve(mesh, derivatives, "The derivatives of the function", scale)
 
     def image(x: Array) -> Array:
-        drift, spread, values = coefficients.drift(x), coefficients.diffusivity(x), table.evaluate(x)
+        drift, spread, values = (
+            coefficients.drift(x),
+            coefficients.diffusivity(x),
+            table.evaluate(x),
+        )
         if isinstance(generator, AdjointGenerator):
             drift = _reversed_drift(generator, x)
         second = values[:, d:].reshape(-1, d, d) / np.outer(lengths, lengths)
@@ -165,7 +168,10 @@ def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
 
 def _reversed_drift(generator: KoopmanGenerator, x: Array) -> Array:
     """Return -b + 2 div(A pi) / pi."""
-    coefficients, logarithm = generator.diffusion.coefficients, generator.diffusion.equilibrium.logarithm
+    coefficients, logarithm = (
+        generator.diffusion.coefficients,
+        generator.diffusion.equilibrium.logarithm,
+    )
     domain = generator.domain
 
     def entry(i: int, j: int, points: Array) -> Array:
@@ -196,10 +202,12 @@ def solve(operator: Operator, f: Function) -> Function:
         bordered = bmat([[matrix, null[:, None]], [mean[None], None]], "csr")
         u = factorize(bordered).solve(np.vstack([values, [0]]))
         residual = float(abs(u[-1, 0]) / (mean @ np.abs(values[:, 0]) or 1))
+        if residual > _HOPELESS_RESIDUAL:
+            check_solution(operator, False, residual)
         return u[:-1]
 
     mesh = _for_derivatives(mesh_of(operator) | f.mesh)
-    found = resolve(mesh, solution, "The solution")[0]
+    found = resolve(ElementMesh.like(mesh), solution, "The solution")[0]
     check_solution(operator, not singular, residual if residual > mesh.tolerance else 0)
     return found
 
@@ -236,10 +244,13 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     def change(new: _Spectrum, old: _Spectrum) -> float:
         # Values with equal real parts may come in any order, so each is compared with its nearest.
         distances = np.abs(new.values[:, None] - old.all_values).min(axis=1)
-        return float(max(distances.max(), np.abs((new.values - old.values).real).max()) / scale(new))
+        return float(
+            max(distances.max(), np.abs((new.values - old.values).real).max()) / scale(new)
+        )
 
     def scale(spectrum: _Spectrum) -> float:
-        return float(np.abs(spectrum.all_values[: max(k, 2)]).max())
+        sizes = np.abs(spectrum.all_values)
+        return float(max(sizes[:k].max(), _SMALLEST_SCALE * sizes.max()))
 
     mesh = mesh_of(operator)
     decompose = partial(_decompose, forward, k, which, hermitian)
@@ -260,7 +271,9 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
                 f"The second eigenvalue is under its error, {error:.0e}, so its timescale is only "
                 f"known to exceed {0.5 / error:.0e}. A barrier is too high for floating point."
             )
-    mesh = replace(mesh, level=max(mesh.level, refined.mesh.level)) if grid.points.ndim == 1 else mesh
+    mesh = (
+        replace(mesh, level=max(mesh.level, refined.mesh.level)) if grid.points.ndim == 1 else mesh
+    )
     outputs: Functions = interpolate(grid, found.right, mesh)
     partners = outputs
     if not hermitian:  # a density is smooth on the grid, but not its ratio to a tiny pi
