@@ -9,7 +9,8 @@ circulate:
           V = \cos 5\omega + 10 (r - 1)^2.
 
 Here :math:`r` and :math:`\omega` are polar coordinates, :math:`M` is a quarter turn and
-:math:`\beta = 2`. We sample it every 0.1 units of time and redraw figure 5 of the paper.
+:math:`\beta = 2`. We sample it every 0.1 units of time and redraw figure 5 of the paper. Then we
+compare what the samples say with the spectrum of the equation itself.
 """
 
 import matplotlib.pyplot as plt
@@ -17,11 +18,16 @@ import numpy as np
 
 import transferops as to
 
-positions = to.examples.lemon_slice(100_000, rng=0)
 
-
-def potential(x1, x2):
+def potential(x):
+    x1, x2 = x[..., 0], x[..., 1]
     return np.cos(5 * np.arctan2(x2, x1)) + 10 * (np.hypot(x1, x2) - 1) ** 2
+
+
+# The same process is to.examples.lemon_slice_diffusion().
+square = to.Interval(-2, 2) * to.Interval(-2, 2)
+lemon = to.Diffusion.langevin(potential, beta=2, domain=square, rotation=[[0, 1], [-1, 0]])
+positions = lemon.walk(100_000, dt=0.1, rng=1)
 
 
 def panels(*titles):
@@ -32,7 +38,7 @@ def panels(*titles):
 
 
 x1, x2 = np.meshgrid(*2 * [np.linspace(-1.6, 1.6, 240)])
-V = potential(x1, x2)
+V = potential(np.stack([x1, x2], axis=-1))
 V2, V1 = np.gradient(V, x2[:, 0], x1[0])
 
 figure, ax = plt.subplots(figsize=(5.6, 4.6), layout="constrained")
@@ -88,3 +94,25 @@ print("plane:", svd_plane.values[:6].round(3))
 left, right = panels("The second singular function", "The clusters")
 to.plot.functions(svd_plane, index=1, ax=left)
 to.plot.clusters(svd_plane, ax=right)
+
+# %%
+# From the equation
+# -----------------
+# The generator needs no samples. Its eigenvalues are rates: over a time t, an eigenfunction is
+# multiplied by :math:`e^{t \lambda}`. Their imaginary parts come from the circulation.
+
+exact = to.KoopmanGenerator(lemon).eig(5)
+print(exact)
+
+left, right = panels("The invariant density", "The clusters of the generator")
+left.contourf(x1, x2, lemon.invariant_density(np.stack([x1, x2], axis=-1)), cmap="Blues")
+left.set(xlabel="x1", ylabel="x2")
+to.plot.clusters(exact.cluster(5), ax=right)
+
+# %%
+# The timescales of the generator are in units of time, and those of data count samples. The walk
+# changes its well about 2,000 times, so we expect the two to differ by a few per cent.
+
+learned = to.Koopman(data).galerkin(to.Fourier(51)).eig(5)
+print("by quadrature:", exact.timescales[1:].round(2))
+print("from data:    ", (0.1 * learned.timescales[1:]).round(2))
