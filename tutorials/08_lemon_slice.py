@@ -111,7 +111,8 @@ to.plot.clusters(exact.cluster(5), ax=right)
 
 # %%
 # The timescales of the generator are in units of time, and those of data count samples. The walk
-# changes its well about 2,000 times, so we expect the two to differ by a few per cent.
+# changes its well about 2,000 times, which leaves an error of 3%. Ignoring the radius makes the
+# learned timescales about 6% too long.
 
 learned = to.Koopman(data).galerkin(to.Fourier(51)).eig(5)
 print("by quadrature:", exact.timescales[1:].round(2))
