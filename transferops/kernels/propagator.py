@@ -113,6 +113,9 @@ class Propagator(BivariateFunction):
         # Errors of both signs cancel in an integral. Clipping them would speed up slow exchanges.
         matrix = self._signed_table(grid.points, grid.points)
         matrix[np.abs(matrix) < _FLOOR] = _FLOOR
+        # Steps to and from the likeliest node stay possible, so that the chain is irreducible.
+        hub = self._logarithm(grid.points).argmax()
+        matrix[hub], matrix[:, hub] = (np.maximum(v, _FLOOR) for v in (matrix[hub], matrix[:, hub]))
         matrix *= grid.weights
         return matrix
 
