@@ -25,7 +25,7 @@ from .errors import (
 )
 from .io.readers.reading import read_signal
 from .io.store.saving import load, save
-from .kernels.diffusion import Diffusion
+from .kernels.diffusions.diffusion import Diffusion
 from .kernels.forecast import Forecast
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import TransitionKernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import limits
 from .errors import whole_number
-from .kernels.diffusion import Diffusion
+from .kernels.diffusions.diffusion import Diffusion
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import as_generator
 from .runtime.scheduling import Progress

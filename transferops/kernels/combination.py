@@ -14,8 +14,8 @@ from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.partitions import Cells, Lattice, Partition
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
-from .curves import is_gauss
-from .formula import Formula
+from .formulas.curves import is_gauss
+from .formulas.formula import Formula
 from .walk_quadrature import WalkQuadrature
 
 Operand = BivariateFunction | float

@@ -20,7 +20,7 @@ from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .combination import combined_weight, tensor_weight
-from .formula import Formula
+from .formulas.formula import Formula
 from .transition_kernel import TransitionKernel, as_generator
 
 if TYPE_CHECKING:

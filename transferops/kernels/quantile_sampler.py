@@ -12,7 +12,7 @@ from ..spaces.domains import Array
 from ..spaces.partitions import Cells
 from ..spaces.subdivision import Segments, Subdivision
 from .bivariate import BivariateFunction
-from .curves import KernelCurves
+from .formulas.curves import KernelCurves
 from .markov_chain import check_degrees
 
 _CELLS = 512  # each has a row at both of its ends

@@ -33,7 +33,7 @@ from ..spaces.symbolic import is_symbolic
 from .bivariate import Bilinear, BivariateFunction, Blocks
 from .composition import composed_weight, reversed_weight
 from .forecast import Forecast
-from .formula import Formula
+from .formulas.formula import Formula
 from .kinetics import Region, first_passage
 from .markov_chain import MarkovChain, check_degrees
 from .random_walk import Sampler, fine_boxes, sampler_for

@@ -15,7 +15,7 @@ from ..spaces.mesh import Mesh, Refined, refine
 from ..spaces.piecewise import resolve
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, distinct
-from .formula_mesh import zeros_of_degree
+from .formulas.search import zeros_of_degree
 from .markov_chain import MarkovChain, smooth_tests
 
 # A distribution, as its masses at the nodes of any grid.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..errors import InputError
-from ..kernels.diffusion import Diffusion
-from ..kernels.elements import GeneratorMatrix
+from ..kernels.diffusions.diffusion import Diffusion
+from ..kernels.diffusions.elements import GeneratorMatrix
 from ..spaces.domains import Array
 from ..spaces.l2 import L2, reciprocal
 from ..spectral.decompositions import EigenDecomposition

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
-from ..kernels.formula import Formula
+from ..kernels.formulas.formula import Formula
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, same_domain
 from ..spaces.functions import FunctionLike
 from ..spaces.l2 import L2, reciprocal

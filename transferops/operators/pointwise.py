@@ -13,7 +13,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..errors import InputError, UnavailableError
-from ..kernels.formula import Formula
+from ..kernels.formulas.formula import Formula
 from ..processes.known import KnownProcess
 from ..spaces.domains import Array, probes
 from ..spaces.functions import Function

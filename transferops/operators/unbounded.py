@@ -10,8 +10,14 @@ from typing import TYPE_CHECKING, NoReturn
 import numpy as np
 
 from ..errors import InputError, UnavailableError, warn
-from ..kernels.coefficients import gradient, partial_derivative
-from ..kernels.elements import AxisCalculus, ElementMesh, GeneratorMatrix, diagonal, factorize
+from ..kernels.diffusions.coefficients import gradient, partial_derivative
+from ..kernels.diffusions.elements import (
+    AxisCalculus,
+    ElementMesh,
+    GeneratorMatrix,
+    diagonal,
+    factorize,
+)
 from ..spaces.domains import Array, embed
 from ..spaces.function_sets import Functions, Weighted
 from ..spaces.functions import Derived, Function

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError
-from ..kernels.diffusion import Diffusion
+from ..kernels.diffusions.diffusion import Diffusion
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.functions import FunctionLike, as_function

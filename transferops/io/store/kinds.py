@@ -24,7 +24,7 @@ from ...data.dataset import SampleSpace
 from ...data.density import Exponential
 from ...errors import InputError, UnavailableError, warn
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
-from ...kernels.equilibrium import ExactExponential
+from ...kernels.diffusions.equilibrium import ExactExponential
 from ...kernels.expert_kernel import ExpertKernel
 from ...kernels.experts import ExpertModel, Experts, FastPart
 from ...kernels.graphon import Graphon

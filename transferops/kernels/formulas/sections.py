@@ -8,13 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from ..errors import InputError
-from ..spaces.breakpoints import scan_edges, singular_points, steep_parts
-from ..spaces.domains import Array, Axis, describe
-from ..spaces.functions import in_chunks
-from ..spaces.partitions import Cells
-from ..spaces.quadrature import Grid, gauss_rule
-from ..spaces.subdivision import ORDER, Samples, Segments, Subdivision
+from ...errors import InputError
+from ...spaces.breakpoints import scan_edges, singular_points, steep_parts
+from ...spaces.domains import Array, Axis, describe
+from ...spaces.functions import in_chunks
+from ...spaces.partitions import Cells
+from ...spaces.quadrature import Grid, gauss_rule
+from ...spaces.subdivision import ORDER, Samples, Segments, Subdivision
 
 _NOISE = 3e-14  # the error that a cell may have, relative to the integrals nearby
 _SPARE_NODES = 8  # a cell has so many nodes more than a panel, for the kernel's own variation

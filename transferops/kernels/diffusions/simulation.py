@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..runtime.scheduling import Progress
-from ..spaces.domains import Array, wrap
-from ..spaces.partitions import Cells, Lattice
+from ...runtime.scheduling import Progress
+from ...spaces.domains import Array, wrap
+from ...spaces.partitions import Cells, Lattice
 from .coefficients import Coefficients
 from .equilibrium import Equilibrium
 
@@ -60,7 +60,7 @@ class Simulator:
         self, starts: Array, steps: int, dt: float, substeps: int | None, rng: np.random.Generator
     ) -> Array:
         """Return one path from each start."""
-        from ..runtime.compiled import diffuse
+        from ...runtime.compiled import diffuse
 
         axes, adaptive = self._domain.factors, substeps is None
         substeps = substeps or math.ceil(dt / self._step)

@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..errors import InputError, UnavailableError
-from ..spaces.domains import Array, columns
-from ..spaces.mesh import Mesh
-from ..spaces.piecewise import lagrange
-from ..spaces.quadrature import Grid, gauss_rule
+from ...errors import InputError, UnavailableError
+from ...spaces.domains import Array, columns
+from ...spaces.mesh import Mesh
+from ...spaces.piecewise import lagrange
+from ...spaces.quadrature import Grid, gauss_rule
 from .coefficients import Coefficients
 
 if TYPE_CHECKING:

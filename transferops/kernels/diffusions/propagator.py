@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import UnavailableError, warn
-from ..spaces.domains import Array
-from ..spaces.functions import in_chunks
-from ..spaces.mesh import Mesh
-from ..spaces.quadrature import Grid
-from .bivariate import BivariateFunction
+from ...errors import UnavailableError, warn
+from ...spaces.domains import Array
+from ...spaces.functions import in_chunks
+from ...spaces.mesh import Mesh
+from ...spaces.quadrature import Grid
+from ..bivariate import BivariateFunction
 from .coefficients import Coefficients
 from .elements import ElementMesh, GeneratorMatrix, diagonal, factorize, interpolation_matrix
 from .equilibrium import Equilibrium

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..spaces.breakpoints import find_mesh
-from ..spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
-from ..spaces.domains import Array, Domain, columns, describe, from_columns, probes, tensor
-from ..spaces.mesh import Mesh
+from ...errors import InputError
+from ...spaces.breakpoints import find_mesh
+from ...spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
+from ...spaces.domains import Array, Domain, columns, describe, from_columns, probes, tensor
+from ...spaces.mesh import Mesh
 
 # A constant, or a function of the state. Its values are numbers, vectors or matrices.
 FieldLike = Callable[..., ArrayLike] | ArrayLike

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
-from ..spaces.breakpoints import (
+from ...errors import InputError
+from ...spaces.breakpoints import (
     RADII,
     SCAN_CELLS,
     SHORTEST_PANEL,
@@ -25,11 +25,11 @@ from ..spaces.breakpoints import (
     snapped,
     steep_parts,
 )
-from ..spaces.domains import Array, Axis, Domain, lie_in, probes
-from ..spaces.l2 import reciprocal
-from ..spaces.mesh import Mesh, carry_along
-from ..spaces.partitions import Cells
-from ..spaces.subdivision import Segments, Subdivision
+from ...spaces.domains import Array, Axis, Domain, lie_in, probes
+from ...spaces.l2 import reciprocal
+from ...spaces.mesh import Mesh, carry_along
+from ...spaces.partitions import Cells
+from ...spaces.subdivision import Segments, Subdivision
 from .curves import KernelCurves
 from .sections import Sections
 

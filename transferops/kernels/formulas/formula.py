@@ -8,15 +8,15 @@ from itertools import islice
 
 import numpy as np
 
-from ..errors import InputError
-from ..spaces.callables import as_callable, tabulated, vectorized
-from ..spaces.domains import Array, Axis, Domain, describe, probes
-from ..spaces.functions import FunctionLike
-from ..spaces.mesh import Breakpoints, Mesh
-from ..spaces.quadrature import Grid
-from .bivariate import MAX_SYMMETRY_POINTS, BivariateFunction, check_weights, is_symmetric
+from ...errors import InputError
+from ...spaces.callables import as_callable, tabulated, vectorized
+from ...spaces.domains import Array, Axis, Domain, describe, probes
+from ...spaces.functions import FunctionLike
+from ...spaces.mesh import Breakpoints, Mesh
+from ...spaces.quadrature import Grid
+from ..bivariate import MAX_SYMMETRY_POINTS, BivariateFunction, check_weights, is_symmetric
 from .curves import KernelCurves, is_gauss
-from .formula_mesh import box_mesh, line_mesh
+from .search import box_mesh, line_mesh
 
 _TABLE_ENTRIES, _MIN_TABLE_ROWS = 2**16, 16  # a formula's temporary arrays then fit in the cache
 _NEGATIVE_ROUNDING = 1e-14  # negative weights up to this share of the largest count as zero

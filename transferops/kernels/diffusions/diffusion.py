@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..errors import InputError, whole_number
-from ..spaces.domains import Array, Domain, as_domain, describe, flatten, lie_in
-from ..spaces.functions import Function
-from ..spaces.mesh import Breakpoints, Mesh
+from ... import limits
+from ...errors import InputError, whole_number
+from ...spaces.domains import Array, Domain, as_domain, describe, flatten, lie_in
+from ...spaces.functions import Function
+from ...spaces.mesh import Breakpoints, Mesh
+from ..transition_kernel import TransitionKernel, as_generator
 from .coefficients import Coefficients, Field, FieldLike, LangevinDrift
 from .equilibrium import Equilibrium, find_equilibrium
 from .propagator import propagate
 from .simulation import Simulator
-from .transition_kernel import TransitionKernel, as_generator
 
 
 class Diffusion:

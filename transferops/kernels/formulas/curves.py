@@ -12,13 +12,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..spaces.breakpoints import panel_edges
-from ..spaces.domains import Array, Axis
-from ..spaces.mesh import Mesh, is_among
-from ..spaces.partitions import Cells
-from ..spaces.piecewise import lagrange
-from ..spaces.quadrature import Grid, gauss_rule
-from ..spaces.subdivision import Segments, Subdivision
+from ...spaces.breakpoints import panel_edges
+from ...spaces.domains import Array, Axis
+from ...spaces.mesh import Mesh, is_among
+from ...spaces.partitions import Cells
+from ...spaces.piecewise import lagrange
+from ...spaces.quadrature import Grid, gauss_rule
+from ...spaces.subdivision import Segments, Subdivision
 from .sections import Sections
 
 _SPARE_NODES = 10  # the inner integrals are polynomials of a slightly higher degree than a panel's

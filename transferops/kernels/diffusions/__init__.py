@@ -1,0 +1,1 @@
+"""Diffusions: their coefficients, generator matrix, equilibrium, kernel and paths."""

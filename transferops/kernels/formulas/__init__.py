@@ -1,0 +1,1 @@
+"""A user's function of two points, and its quadrature along jumps, kinks, ridges and poles."""
