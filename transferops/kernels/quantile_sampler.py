@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from ..runtime.scheduling import Progress
@@ -9,7 +12,7 @@ from ..spaces.domains import Array
 from ..spaces.partitions import Cells
 from ..spaces.subdivision import Segments, Subdivision
 from .bivariate import BivariateFunction
-from .curves import KernelCurves
+from .formulas.curves import KernelCurves
 from .markov_chain import check_degrees
 
 _CELLS = 512  # each has a row at both of its ends
@@ -65,11 +68,7 @@ class QuantileSampler:
 
     def walk(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
         """Return one path from each start. Compiled or not, the same seed gives the same paths."""
-        advance = _advance
-        if len(starts) * steps >= _COMPILED_STEPS:
-            from ..runtime.compiled import compile_loop
-
-            advance = compile_loop(_advance)
+        advance = _compiled_advance() if len(starts) * steps >= _COMPILED_STEPS else _advance
         paths = np.empty((len(starts), steps + 1))
         paths[:, 0] = starts
         length = max(1, _BATCH // len(starts))
@@ -86,6 +85,13 @@ class QuantileSampler:
                 )
                 progress.show(done)
         return paths
+
+
+@cache
+def _compiled_advance() -> Callable[..., Array]:
+    from ..runtime.compiled import compile_loop
+
+    return compile_loop(_advance)
 
 
 def _advance(

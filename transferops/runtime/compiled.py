@@ -28,7 +28,8 @@ _GUIDE_BINS = 16384  # far more than there are cells, so that most lookups need 
 _TINY = 1e-300  # avoids a division by zero if there is only one inner edge
 
 
-def _compiled(function: Callable[P, T]) -> Callable[P, T]:
+def compile_loop(function: Callable[P, T]) -> Callable[P, T]:
+    """Return the compiled version of a function."""
     try:
         return numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:  # nowhere to write a cache: compile again in each process
@@ -99,7 +100,7 @@ def _prefetch(typing: Context, table: types.Array, start: types.Integer) -> Intr
     return types.void(table, types.uint64), generate
 
 
-@_compiled
+@compile_loop
 def _locate(x: Array, edges: Array, guide: Array, cell: Array, local: Array) -> None:
     """Find each point's cell, and its coordinate in [-1, 1] there. No guide means equal cells."""
     last = len(edges) - 2
@@ -135,7 +136,7 @@ def guide_table(edges: Array, bins: int = _GUIDE_BINS) -> Array:
     return guide
 
 
-@_compiled
+@compile_loop
 def add_cell_moments(
     x: Array,
     y: Array,
@@ -201,7 +202,7 @@ def add_cell_moments(
                     _add_products(high, (n + j) * uint64(8), w * v4 * v4, (v, v2, v4))
 
 
-@_compiled
+@compile_loop
 def chain(cumulative: Array, guide: Array, starts: Array, uniform: Array) -> Array:
     """Run a finite Markov chain from each start, inverting the rows' distribution functions.
 
@@ -220,7 +221,7 @@ def chain(cumulative: Array, guide: Array, starts: Array, uniform: Array) -> Arr
     return states
 
 
-@_compiled
+@compile_loop
 def lemon_slice(
     path: Array, wells: int, beta: float, dt: float, substeps: int, rng: np.random.Generator
 ) -> None:
@@ -240,7 +241,79 @@ def lemon_slice(
         path[row] = x, y
 
 
-@_compiled
+@compile_loop
+def _cell(x: float, low: float, scale: float, count: int) -> tuple[int, int, float]:
+    """Return two neighbouring cells, and the position of x between their centres."""
+    position = (x - low) * scale - 0.5
+    i = max(0, min(int(position), count - 2))
+    return i, min(i + 1, count - 1), position - i
+
+
+@compile_loop
+def _bilinear(table: Array, x: tuple[int, int, float], y: tuple[int, int, float], k: int) -> float:
+    (i, next_i, s), (j, next_j, t) = x, y
+    near = table[i, j, k] + t * (table[i, next_j, k] - table[i, j, k])
+    far = table[next_i, j, k] + t * (table[next_i, next_j, k] - table[next_i, j, k])
+    return near + s * (far - near)
+
+
+@compile_loop
+def _fold(x: float, low: float, high: float, periodic: float) -> float:
+    """Wrap a point around a circle, or mirror it into an interval."""
+    if low <= x <= high:
+        return x
+    if periodic:
+        return low + (x - low) % (high - low)
+    return max(low, high - abs((x - low) % (2 * (high - low)) - (high - low)))
+
+
+@compile_loop
+def diffuse(
+    paths: Array,
+    first: int,
+    last: int,
+    table: Array,
+    bounds: Array,
+    dt: float,
+    substeps: int,
+    adaptive: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Continue each path from sample `first` to `last`. `kernels.simulation` makes the table."""
+    plane, (nx, ny, _) = len(bounds) == 2, table.shape
+    (x0, x1, x_wraps), (y0, y1, y_wraps) = bounds[0], bounds[-1]
+    x_scale, y_scale, longest = nx / (x1 - x0), ny / (y1 - y0) * plane, dt / substeps
+    for path in paths:
+        x, y = path[first, 0], path[first, -1]
+        for row in range(first + 1, last + 1):
+            left = dt
+            while left > 1e-6 * longest:  # less is the rounding of the sum of the steps
+                i, j = _cell(x, x0, x_scale, nx), _cell(y, y0, y_scale, ny)
+                h = min(longest, left, table[i[0], j[0], 5] if adaptive else left)
+                left, root = left - h, math.sqrt(h)
+                bx, by = _bilinear(table, i, j, 0), _bilinear(table, i, j, 1)
+                sxx, syx, syy = _bilinear(table, i, j, 2), 0.0, 0.0
+                kick = root * rng.standard_normal()
+                u, v = x + bx * h + sxx * kick, y
+                if plane:
+                    syx, syy = _bilinear(table, i, j, 3), _bilinear(table, i, j, 4)
+                    v += by * h + syx * kick + syy * root * rng.standard_normal()
+                i = _cell(_fold(u, x0, x1, x_wraps), x0, x_scale, nx)
+                j = _cell(_fold(v, y0, y1, y_wraps), y0, y_scale, ny)
+                u += (_bilinear(table, i, j, 0) - bx) * h / 2
+                v += (_bilinear(table, i, j, 1) - by) * h / 2
+                x = _fold(u, x0, x1, x_wraps)
+                if plane:
+                    # A wall with the normal n pushes along A n, so that no probability slides.
+                    v += 0.0 if x_wraps or x == u else (x - u) * syx / sxx
+                    y = _fold(v, y0, y1, y_wraps)
+                    if y != v and not y_wraps:
+                        x = _fold(x + (y - v) * sxx * syx / (syx**2 + syy**2), x0, x1, x_wraps)
+            path[row, -1] = y
+            path[row, 0] = x
+
+
+@compile_loop
 def forward_backward(
     likelihoods: Array, firsts: Array, blocks: Array, transitions: Array, start: Array
 ) -> tuple[Array, Array, Array]:
@@ -277,7 +350,7 @@ def forward_backward(
     return posteriors, steps, evidence
 
 
-@_compiled
+@compile_loop
 def switching_chain(cumulative: Array, states: Array, start: int, uniform: Array) -> Array:
     """Run a finite Markov chain whose step t follows the rows ``cumulative[states[t]]``."""
     visited = np.empty(len(states), np.intp)
@@ -286,7 +359,7 @@ def switching_chain(cumulative: Array, states: Array, start: int, uniform: Array
     return visited
 
 
-@_compiled
+@compile_loop
 def run_experts(
     memory: Array,
     previous: Array,

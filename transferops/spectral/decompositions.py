@@ -17,7 +17,7 @@ from ..spaces.l2 import L2
 from ..tables import Table, Tabular
 from .clustering import Clustering, find_clusters
 from .conditioning import check_expansion, check_truncation
-from .dynamics import Dynamics, OperatorKind, timescales
+from .dynamics import Dynamics, OperatorKind, relaxation_times, timescales
 from .gap import Gap, find_gap, noise_level
 from .reconstruction import graphon_from, kernel_from
 from .solvers import ordering
@@ -309,7 +309,7 @@ class EigenDecomposition(Decomposition):
         For a reversible walk they are :math:`\pi \varphi_\ell`. For a Koopman operator they
         satisfy :math:`\int \hat\varphi_\ell \varphi_k = \delta_{\ell k}`.
         """
-        if self.dynamics.kind is OperatorKind.BACKWARD:
+        if self.dynamics.kind in (OperatorKind.BACKWARD, OperatorKind.BACKWARD_GENERATOR):
             return Weighted(self.outputs, self.dynamics.nu)
         check_expansion(self.values, self.conditions, self.all_values, "these densities")
         left = self.left_functions
@@ -319,8 +319,11 @@ class EigenDecomposition(Decomposition):
     def timescales(self) -> Array:
         r"""The implied timescales :math:`-\mathrm{lag} / \log |\lambda_\ell|`, one for each value.
 
-        They count samples, and are infinite for a value of modulus 1.
+        They count samples, and are infinite for a value of modulus 1. For a generator they are
+        :math:`-1 / \operatorname{Re} \lambda_\ell`, in the diffusion's unit of time.
         """
+        if self.dynamics.kind.is_generator:
+            return relaxation_times(self.values)
         is_laplacian = self.dynamics.kind is OperatorKind.LAPLACIAN
         return timescales(1 - self.values if is_laplacian else self.values, self.dynamics.lag)
 

@@ -24,6 +24,7 @@ from ...data.dataset import SampleSpace
 from ...data.density import Exponential
 from ...errors import InputError, UnavailableError, warn
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
+from ...kernels.diffusions.equilibrium import ExactExponential
 from ...kernels.expert_kernel import ExpertKernel
 from ...kernels.experts import ExpertModel, Experts, FastPart
 from ...kernels.graphon import Graphon
@@ -57,6 +58,8 @@ _ROLES = {
     "mixed": OperatorKind.ROUND_TRIP,
     "laplacian": OperatorKind.LAPLACIAN,
     "adjacency": OperatorKind.ADJACENCY,
+    "generator": OperatorKind.GENERATOR,
+    "backward_generator": OperatorKind.BACKWARD_GENERATOR,
     "other": OperatorKind.OTHER,
 }
 
@@ -156,7 +159,7 @@ KINDS = {
     "span": kind(Span, basis="basis", coefficients="coefficients"),
     "weighted": kind(Weighted, basis="basis", weight="weight"),
     "parts": kind(Parts, basis="basis"),
-    "exponential": kind(Exponential, basis="basis"),
+    "exponential": kind((Exponential, ExactExponential), basis="basis"),
     "slow_functions": record(OnSlowCoordinates, "basis coordinates"),
     "function": kind(Member, family="family"),
     # Functions of two points
