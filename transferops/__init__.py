@@ -7,6 +7,8 @@ operators, and spectral clustering*.
 from . import examples, plot
 from ._version import __version__
 from .analysis.findings import ConfidenceIntervals
+from .analysis.networks.pipeline import analyze_graph
+from .analysis.networks.result import GraphAnalysis
 from .analysis.pipeline import analyze
 from .analysis.result import Analysis
 from .analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
@@ -79,6 +81,7 @@ __all__ = [
     "GalerkinOperator",
     "Gaussians",
     "Graph",
+    "GraphAnalysis",
     "Graphon",
     "Identity",
     "ImpliedTimescales",
@@ -111,6 +114,7 @@ __all__ = [
     "VampScore",
     "__version__",
     "analyze",
+    "analyze_graph",
     "compare",
     "examples",
     "load",

@@ -8,6 +8,12 @@ from .errors import LimitError
 DICTIONARY_SIZE = 5_000
 # At this size the matrix of the kernel at the nodes takes about 1.2 GB.
 QUADRATURE_NODES = 12_000
+# Up to this size, the operators of a graph may be dense matrices, which are solved in seconds.
+DENSE_GRAPH_NODES = 1_000
+# At this size, the table of a graph's edge probabilities takes 3.2 GB.
+PROBABILITY_NODES = 20_000
+# Nodes times clusters. The search for the clusters then takes about 8 GB.
+MEMBERSHIPS = 250_000_000
 # A small compressed file must not be able to fill the memory when it is loaded.
 UNPACKED_BYTES = 2**31
 # A walk is returned as one array. At this length it takes 16 GiB for each coordinate.
@@ -28,3 +34,12 @@ def check_dictionary(size: int) -> None:
 def check_nodes(count: int) -> None:
     """Raise `LimitError` if the kernel matrix of a quadrature rule would be too large."""
     check(count, QUADRATURE_NODES, "quadrature nodes", "Use fewer nodes, panels or blocks.")
+
+
+def check_dense_graph(nodes: int) -> None:
+    """Raise `LimitError` if a graph is too large for a computation that needs a dense matrix."""
+    remedy = (
+        "This computation needs a dense matrix. Project the operator first, as in "
+        "A.galerkin(A.eig(20).functions), or use Graphon.from_graph(graph)."
+    )
+    check(nodes, DENSE_GRAPH_NODES, "nodes of a graph", remedy)

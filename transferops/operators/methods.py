@@ -10,10 +10,11 @@ from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
-from . import galerkin, nystrom, unbounded
+from . import galerkin, nystrom, sparse, unbounded
 from .base import GalerkinOperator, Method, Operator, method_for
 from .projection import Projection
 from .properties import kind_of, mesh_of
+from .sparse_values import nodes_in
 from .user_defined import apply_in_turn, has_user_defined, images
 
 BY_QUADRATURE = Method(nystrom.apply, nystrom.solve, nystrom.eig, nystrom.svd, nystrom.project)
@@ -23,11 +24,14 @@ ON_SAMPLES = Method(
 BY_ELEMENTS = Method(
     unbounded.apply, unbounded.solve, unbounded.eig, unbounded.svd, nystrom.project
 )
+ON_GRAPHS = Method(nystrom.apply, sparse.solve, sparse.eig, sparse.svd, nystrom.project)
 
 
 def _method_of_spaces(operator: Operator) -> Method:
     if galerkin.sample_space_in(operator) is not None:
         return ON_SAMPLES
+    if nodes_in(operator) is not None:
+        return ON_GRAPHS
     return BY_ELEMENTS if unbounded.is_unbounded(operator) else BY_QUADRATURE
 
 

@@ -5,36 +5,44 @@ from __future__ import annotations
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError
 from ..kernels.diffusions.diffusion import Diffusion
+from ..kernels.graph import Graph
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
+from ..spaces.domains import UNIT_INTERVAL
 from ..spaces.functions import FunctionLike, as_function
 from ..spaces.l2 import L2
+from .graph import GraphProcess
 from .known import KnownProcess
 from .observed import ObservedProcess
 from .protocol import Process
 
-ProcessLike = Graphon | TransitionKernel | Trajectories | Process
+ProcessLike = Graphon | Graph | TransitionKernel | Trajectories | Process
 
 
 def as_process(process: ProcessLike, reference: FunctionLike | L2 | None = None) -> Process:
-    """Join a graphon, a kernel or trajectories with a reference density."""
+    """Join a graphon, a graph, a kernel or trajectories with a reference density."""
     if isinstance(process, Diffusion):
         raise InputError(
             "A diffusion has no steps of its own. Choose their length, as in "
             "Koopman(diffusion.kernel(time)), or use KoopmanGenerator(diffusion)."
         )
+    density = reference.density if isinstance(reference, L2) else reference
+    if isinstance(process, Graph):
+        return GraphProcess(
+            process, None if density is None else as_function(density, UNIT_INTERVAL)
+        )
     if isinstance(process, Graphon):
         process = process.kernel
     if isinstance(process, TransitionKernel):
-        density = reference.density if isinstance(reference, L2) else reference
         mu = None if density is None else as_function(density, process.domain)
         return KnownProcess(process, mu)
     if isinstance(process, Trajectories):
         process = ObservedProcess(process.dataset)
     if not isinstance(process, Process):
         raise InputError(
-            f"A process is a Graphon, a TransitionKernel or Trajectories, not "
-            f"{type(process).__name__}. Wrap samples as Trajectories(x), a formula as Graphon(w)."
+            f"A process is a Graphon, a Graph, a TransitionKernel or Trajectories, not "
+            f"{type(process).__name__}. Wrap samples as Trajectories(x), a formula as Graphon(w), "
+            "and a network as Graph(data)."
         )
     if reference is not None:
         raise UnavailableError(

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..spaces.domains import Array, Domain
+from ..spaces.l2 import reciprocal
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # The largest singular value of an n x n matrix of noise from m pairs is about 2 sqrt(n / m).
 _NOISE_EDGE = 2.3  # 15% above that, for the fluctuation of the largest value
@@ -45,6 +50,13 @@ def noise_level(dimension: int, n_pairs: float | None) -> float:
     return (
         _QUADRATURE_NOISE if n_pairs is None else _NOISE_EDGE * float(np.sqrt(dimension / n_pairs))
     )
+
+
+def noise_of_graph(weights: Array | csr_array) -> float:
+    """Return that edge for the walk on a graph, from the mean square of all values but the first."""
+    out, into = weights.sum(axis=1), weights.sum(axis=0)
+    squares = reciprocal(out) @ ((weights * weights) @ reciprocal(into))
+    return _NOISE_EDGE * float(np.sqrt(max(squares - 1, 0) / np.count_nonzero(out)))
 
 
 def shows_barrier(spread: float, length: float) -> bool:

@@ -1,4 +1,4 @@
-"""Weighted k-means on a few thousand points.
+"""Weighted k-means on a few thousand points, or on a sample of more.
 
 It is written here because importing scikit-learn takes longer than a whole analysis.
 """
@@ -12,6 +12,7 @@ from ..spaces.domains import Array
 
 _MOST_ITERATIONS = 300  # a safeguard; Lloyd's method stops long before
 _RESTARTS = 16  # each may end in a local minimum, and each is cheap
+_MOST_POINTS = 50_000  # a sample of this size gives the centres to a fraction of a percent
 _SAME_POINT = 1e-18  # squared distance under which two points differ by rounding only
 
 
@@ -36,6 +37,8 @@ def lloyd(points: Array, weights: Array, centers: Array) -> Array:
 def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> Array:
     """Return the best centres of several runs, each seeded by k-means++."""
     rng = np.random.default_rng(0)
+    if len(points) > _MOST_POINTS:
+        points, weights = _coreset(points, weights, rng)
 
     def seeds() -> Array:
         chosen, distances = [], np.ones(len(points))
@@ -55,3 +58,12 @@ def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> 
         return float(weights @ ((points - centers[nearest(points, centers)]) ** 2).sum(axis=1))
 
     return min((lloyd(points, weights, seeds()) for _ in range(restarts)), key=inertia)
+
+
+def _coreset(points: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw a weighted sample that prefers distant points, so that it keeps small clusters."""
+    shares = weights / weights.sum()
+    spread = shares * ((points - shares @ points) ** 2).sum(axis=1)
+    chances = shares + spread / (spread.sum() or 1)
+    counts = rng.multinomial(_MOST_POINTS, chances / chances.sum())
+    return points[counts > 0], (counts * shares)[counts > 0] / chances[counts > 0]

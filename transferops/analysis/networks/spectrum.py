@@ -23,8 +23,10 @@ _FEWEST_PRODUCTS = 22
 # Limits the time where values crowd together, as on a lattice. Any mixture of them serves as well.
 _MOST_PRODUCTS = 150
 # The largest value of a random graph of n nodes varies by about n^(-2/3) of the edge of the noise.
-_FLUCTUATION, _LEAST_MARGIN = 1.0, 0.015
-_LEAST_BRANCHING = 0.25  # of the mean variance; keeps the edge positive on a graph of paths
+# The factors were set on random graphs of 12 to 1,000 nodes. Negative and singular values vary more.
+_FLUCTUATION, _SINGULAR_FLUCTUATION, _LEAST_MARGIN = 0.6, 2.0, 0.015
+# The edge of the noise holds only if no edge has more than this share of a typical node's variance.
+_HEAVIEST_EDGE, _CAPPING_ROUNDS = 0.3, 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Spectrum:
     def is_complete(self) -> bool:
         """Whether these are all the values."""
         return len(self.values) == len(self.starts)
+
+    @property
+    def sides(self) -> list[Array]:
+        """The one set of eigenvectors, or the two sets of singular vectors."""
+        return [self.starts] if self.ends is None else [self.starts, self.ends]
 
     def subset(self, index: Array | slice) -> Spectrum:
         """Keep only some of the values."""
@@ -109,12 +116,14 @@ class ScaledMatrix:
             starts, values, ends = np.linalg.svd(matrix)
             return Spectrum(values, starts, ends.T)
         values, vectors = np.linalg.eigh(matrix)
-        return Spectrum(values, vectors).subset(np.argsort(-(abs(values) if by_modulus else values)))
+        return Spectrum(values, vectors).subset(
+            np.argsort(-(abs(values) if by_modulus else values))
+        )
 
 
-def noise_margin(n: int) -> float:
+def noise_margin(n: int, singular: bool) -> float:
     """Return the value of `against_noise` that a random graph of n nodes rarely exceeds."""
-    return 1 + _LEAST_MARGIN + _FLUCTUATION * n ** (-2 / 3)
+    return 1 + _LEAST_MARGIN + (_SINGULAR_FLUCTUATION if singular else _FLUCTUATION) * n ** (-2 / 3)
 
 
 def against_noise(weights: csr_array, symmetric: bool, most: int) -> Spectrum:
@@ -126,22 +135,34 @@ def against_noise(weights: csr_array, symmetric: bool, most: int) -> Spectrum:
     2014). Here a node's variance takes the place of its degree, so that weighted and dense graphs
     are served too.
     """
+    weights = _capped(weights)
     sides = [_variances(each) for each in ([weights] if symmetric else [weights, weights.T])]
     squares = weights.data**2
     # A path does not return along the edge by which it came, so one edge's share is left out.
     own = float(np.mean(squares**2, dtype=float) / np.mean(squares, dtype=float))
     own *= sides[0].sum() / squares.sum(dtype=float)
-    branching = [max(v @ v / v.sum() - own, _LEAST_BRANCHING * own) for v in sides]
+    branching = [max(v @ v / v.sum() - own, own) for v in sides]
     r = float(np.prod(branching)) ** (0.5 / len(sides))
     rows, *columns = (np.maximum(v - own, 0) / r + r for v in sides)
     matrix = ScaledMatrix(weights, rows, columns[0] if columns else None)
-    margin, k, start = noise_margin(len(rows)), _FIRST_WIDTH - _SPARE_VECTORS, None
+    margin, k, start = noise_margin(len(rows), False), _FIRST_WIDTH - _SPARE_VECTORS, None
     while True:
         found = matrix.leading(k, True, start, margin)
         above = np.abs(found.values) > margin
         if found.is_complete or above.sum() < k or np.sum(found.values > margin) > most or k > most:
             return found
         k, start = min(3 * k, most + 1), found.starts
+
+
+def _capped(weights: csr_array) -> csr_array:
+    """Lower the weights that are heavy for so sparse a graph, but none to under the median."""
+    if weights.data.min() == weights.data.max():
+        return weights
+    weights, median = weights.copy(), np.median(weights.data)
+    for _ in range(_CAPPING_ROUNDS):
+        variance = np.sum(weights.data**2, dtype=float) / weights.shape[0]
+        np.minimum(weights.data, max(median, (_HEAVIEST_EDGE * variance) ** 0.5), out=weights.data)
+    return weights
 
 
 def _variances(weights: csr_array) -> Array:
@@ -151,11 +172,3 @@ def _variances(weights: csr_array) -> Array:
     squares = weights.power(2).sum(axis=1, dtype=float)
     centered = squares - 2 * shares * (weights @ into) + shares**2 * (into @ into)
     return np.maximum(centered, np.finfo(np.float32).eps * squares)
-
-
-def regularized(weights: csr_array, symmetric: bool, share: float) -> ScaledMatrix:
-    """Return the symmetric form of the walk in which each degree has gained a share of the mean."""
-    out = weights.sum(axis=1, dtype=float)
-    added = share * out.mean()
-    into = None if symmetric else weights.sum(axis=0, dtype=float) + added
-    return ScaledMatrix(weights, out + added, into)
