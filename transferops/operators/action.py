@@ -6,16 +6,20 @@ from functools import singledispatch
 
 import numpy as np
 
+from .. import limits
 from ..kernels.markov_chain import matrix_power
 from ..spaces.domains import Array
 from ..spaces.l2 import reciprocal
 from ..spaces.quadrature import Grid
+from ..spectral import krylov
 from .base import GalerkinOperator, Operator
 from .discretization import Discretization, NodalValues
 from .elementary import FiniteRank, Multiplication, terms_of
 from .essential import size_of_identity
 from .expressions import FunctionOf, Identity, OnDensities, Power, Product, Sum, as_power
 from .integral import KernelOperator
+from .scalar_functions import Exponential, Reciprocal
+from .sparse_values import SparseValues, is_matrix_free, nodes_in
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import images
 
@@ -54,8 +58,23 @@ def _act_finite_rank(A: FiniteRank | GalerkinOperator, values: Array, on: Discre
 
 @act.register
 def _act_function(A: FunctionOf, values: Array, on: Discretization) -> Array:
+    if is_matrix_free(on):
+        return _by_iteration(A, values, on)
     matrix = act(A.base, np.eye(len(values)), on)
     return on.function_of(A.function, matrix, A.source, size_of_identity(A.base)) @ values
+
+
+def _by_iteration(A: FunctionOf, values: Array, on: Discretization) -> Array:
+    if not isinstance(A.function, (Reciprocal, Exponential)):
+        limits.check_dense_graph(len(values))
+    base = krylov.linear_operator(
+        (len(values), len(values)),
+        lambda v: act(A.base, v, on),
+        lambda v: act(A.base.dual, v.conj(), on).conj(),
+        values.dtype,
+    )
+    is_inverse = isinstance(A.function, Reciprocal)
+    return (krylov.inverse_times if is_inverse else krylov.exponential_times)(base, values)
 
 
 @act.register
@@ -82,7 +101,7 @@ def _act_sum(A: Sum, values: Array, on: Discretization) -> Array:
 
 def _repeat(operator: Operator, times: int, values: Array, on: Discretization) -> Array:
     is_long = times * values.shape[1] > 2 * len(values) and times >= _FEWEST_SQUARED
-    if is_long or (times > 1 and isinstance(operator, FunctionOf)):
+    if (is_long or (times > 1 and isinstance(operator, FunctionOf))) and not is_matrix_free(on):
         return matrix_power(act(operator, np.eye(len(values)), on), times) @ values
     for _ in range(times):
         values = act(operator, values, on)
@@ -91,12 +110,15 @@ def _repeat(operator: Operator, times: int, values: Array, on: Discretization) -
 
 def act_on_grid(operator: Operator, values: Array, grid: Grid) -> Array:
     """Apply an operator to columns of values at the nodes of a grid."""
-    return act(operator, values, NodalValues(grid))
+    nodes = nodes_in(operator)
+    return act(operator, values, NodalValues(grid) if nodes is None else SparseValues(grid, nodes))
 
 
 @singledispatch
 def matrix_on_grid(operator: Operator, grid: Grid) -> Array:
     """Return the operator's matrix. The entries below only save a large matrix product."""
+    limits.check_dense_graph(len(nodes_in(operator) or ()))
+    limits.check_nodes(len(grid))
     return act_on_grid(operator, np.eye(len(grid)), grid)
 
 

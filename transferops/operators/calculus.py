@@ -10,7 +10,7 @@ from ..errors import SpaceError, UnavailableError
 from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
-from .action import matrix_on_grid, orthonormal_matrix
+from .action import act_on_grid, matrix_on_grid, orthonormal_matrix
 from .base import GalerkinOperator, Operator, function_of, shift_of
 from .essential import essential_spectrum, size_of_identity
 from .expressions import FunctionOf, Identity, as_multiple
@@ -18,6 +18,7 @@ from .galerkin import sample_space_in
 from .properties import mesh_of
 from .scalar_functions import SINGULAR, Exponential, Reciprocal, ScalarFunction, regularity
 from .spans import as_projection, shifted_on_span, span_of
+from .sparse_values import has_large_graph
 
 # Whether a function exists is settled once the evidence changes by less than this between grids.
 _SETTLED = 0.05
@@ -61,8 +62,11 @@ def _function(operator: Operator, function: ScalarFunction) -> Operator:
     if (projected := as_projection(result)) is not None:
         return projected
     _check_essential_spectrum(result)
+    if has_large_graph(operator) and not isinstance(function, Exponential):
+        grid = next(mesh_of(result).grids())[1]  # the iteration fails if there is no inverse
+        act_on_grid(result, np.random.default_rng(0).random((len(grid), 1)), grid)
     # Data has no spectrum yet. There the same objections are raised by the projection.
-    if sample_space_in(operator) is None and not isinstance(function, Exponential):
+    elif sample_space_in(operator) is None and not isinstance(function, Exponential):
         (_check_eigenvalues if function.needs_self_adjoint else _check_regular)(result)
     return result
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.formulas.formula import Formula
+from ..kernels.graph_weight import GraphWeight
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, same_domain
 from ..spaces.functions import FunctionLike
 from ..spaces.l2 import L2, reciprocal
@@ -81,6 +82,8 @@ class KernelOperator(BuiltIn):
         """
         if self.source != self.target:
             return False
+        if isinstance(self._function, GraphWeight):
+            return self._function.is_symmetric
         mesh = self._function.mesh | self.source.density.mesh
         *_, (_, grid) = islice(mesh.grids(), _TRIAL_GRIDS)
         matrix = self.matrix_on(grid)
@@ -120,6 +123,7 @@ def kernel_variant(A: KernelOperator, adjoint: bool = False, conjugate: bool = F
     if isinstance(A, KernelVariant):
         adjoint, conjugate, A = adjoint != A.is_adjoint, conjugate != A.is_conjugate, A.original
     adjoint = adjoint and not A.is_hermitian
+    conjugate = conjugate and not isinstance(A.function, GraphWeight)
     conjugate = conjugate and np.iscomplexobj(A.matrix_on(next(A.function.mesh.grids())[1]))
     return KernelVariant(A, adjoint, conjugate) if adjoint or conjugate else A
 

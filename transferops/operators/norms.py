@@ -20,6 +20,7 @@ from .pointwise import exact_hilbert_schmidt_norm, exact_trace
 from .properties import mesh_of, mesh_with_weights
 from .rules import multiplied_out
 from .spans import as_projection
+from .sparse_values import has_large_graph
 
 _CANCELLATION = 1e-3  # a result under this share of the terms' sizes is judged against that share
 # A sum diverges if refinement still changes it by this share, and the changes do not shrink.
@@ -82,7 +83,7 @@ def _operator_norm(operator: Operator) -> float:
     least = 0.0 if values is None else float(np.nanmax(np.abs(values), initial=0))
     if np.isinf(least):
         raise UnavailableError(f"{operator} is unbounded, so it has no norm. Project it first.")
-    if sample_space_in(operator) is not None:
+    if sample_space_in(operator) is not None or has_large_graph(operator):
         return max(least, float(operator.svd(1).values[0]))
     return _refined(operator, lambda A: max(least, solvers.singular(A, 1)[0][0]), "norm").real
 

@@ -14,19 +14,22 @@ import numpy as np
 from ..data.dataset import Dataset, SampleSpace
 from ..data.density import histogram
 from ..data.moments import Labelling
-from ..processes.known import discretize_density, integrate_flows
+from ..processes.graph import GraphProcess
+from ..processes.known import KnownProcess, discretize_density, integrate_flows
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
+from ..spaces.nodes import node_intervals
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import Steps
 from ..spectral.dynamics import Dynamics, OperatorKind, refuse_flows
+from ..spectral.gap import noise_of_graph
 from .action import act_on_grid
 from .base import Operator
-from .expressions import unprojected, unwrapped
+from .expressions import leaves, unprojected, unwrapped
 from .properties import kind_of, mesh_of, processes_of, steps_of
-from .transfer import Transfer
+from .transfer import Adjacency, Transfer
 
 
 def dynamics_of(operator: Operator, dictionary: Functions | None = None) -> Dynamics:
@@ -104,7 +107,20 @@ class ExpressionDynamics:
 
     @property
     def nodes(self) -> tuple[Hashable, ...] | None:
-        return self._only_process.nodes if self._only_process else None
+        parts = map(unwrapped, leaves(unprojected(self._operator)))
+        graphs = [leaf.graphon for leaf in parts if isinstance(leaf, Adjacency)]
+        names = [each.nodes for each in (*self._processes, *graphs)]
+        return names[0] if names and all(each == names[0] for each in names[1:]) else None
+
+    @cached_property
+    def graph_noise(self) -> float | None:
+        process = self._only_process
+        if isinstance(process, GraphProcess):
+            return noise_of_graph(process.graph.adjacency)
+        if isinstance(process, KnownProcess) and process.nodes:
+            middles = node_intervals(len(process.nodes)).centers
+            return noise_of_graph(process.kernel.weight.table(middles, middles))
+        return None
 
 
 class KnownDynamics(ExpressionDynamics):

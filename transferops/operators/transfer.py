@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import ClassVar
 
 from ..errors import UnavailableError
+from ..kernels.graph import Graph
+from ..kernels.graph_weight import GraphWeight
 from ..kernels.graphon import Graphon
 from ..processes.conversion import ProcessLike, as_process
 from ..processes.protocol import Process
@@ -52,7 +54,7 @@ class Koopman(Transfer):
 
     Parameters
     ----------
-    process : Graphon, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel or Trajectories
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, up to a factor. The default is the invariant
@@ -85,7 +87,7 @@ class Reweighted(Transfer):
 
     Parameters
     ----------
-    process : Graphon, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel or Trajectories
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -115,7 +117,7 @@ class PerronFrobenius(Transfer):
 
     Parameters
     ----------
-    process : Graphon, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel or Trajectories
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -159,7 +161,7 @@ class ForwardBackward(Defined):
 
     Parameters
     ----------
-    process : Graphon, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel or Trajectories
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -183,7 +185,7 @@ class BackwardForward(Defined):
 
     Parameters
     ----------
-    process : Graphon, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel or Trajectories
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -209,7 +211,7 @@ class Laplacian(Defined):
 
     Parameters
     ----------
-    process : Graphon, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel or Trajectories
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -231,8 +233,9 @@ class Adjacency(KernelOperator):
 
     Parameters
     ----------
-    graphon : Graphon
-        The weight w.
+    graphon : Graphon or Graph
+        The weight w. For a graph of n nodes it is the step graphon, so the eigenvalues are those
+        of the adjacency matrix divided by n.
 
     References
     ----------
@@ -244,14 +247,15 @@ class Adjacency(KernelOperator):
     array([0.5, 0.3])
     """
 
-    def __init__(self, graphon: Graphon) -> None:
-        if not isinstance(graphon, Graphon):
+    def __init__(self, graphon: Graphon | Graph) -> None:
+        if not isinstance(graphon, (Graphon, Graph)):
             raise UnavailableError(
                 f"The adjacency operator needs a Graphon, not {type(graphon).__name__}: data and "
                 "kernels give w at best up to a factor. Use a decomposition's graphon()."
             )
-        space = L2(graphon.domain)
-        super().__init__(graphon, graphon, space, space, "W")
+        weight = GraphWeight(graphon) if isinstance(graphon, Graph) else graphon
+        space = L2(weight.domain)
+        super().__init__(weight, graphon, space, space, "W")
         self.graphon = graphon
 
     def __repr__(self) -> str:

@@ -43,11 +43,7 @@ class KnownProcess:
             kernel.converged_quadrature.checked("The quadrature of the kernel")
         kernel.markov_chain(kernel.converged_quadrature.grid)  # refuses a degree of zero
         if mu is None and not kernel.quadrature.support.is_irreducible:
-            warn(
-                "The walk cannot go from everywhere to everywhere, so it has no unique positive "
-                "invariant density. The reference density is uniform; pass reference= for another."
-            )
-            mu = Function(1, kernel.domain)
+            mu = _reference_of_parts(kernel)
         # Looking into the cache avoids computing an invariant density that nobody asked for.
         if mu is None or mu is vars(kernel).get("invariant_density"):
             self.start_space = self.end_space = L2(kernel.invariant_density, name="π")
@@ -114,6 +110,17 @@ class KnownProcess:
 
     def __repr__(self) -> str:
         return repr(self.kernel)
+
+
+def _reference_of_parts(kernel: TransitionKernel) -> Function:
+    """Choose the reference density of a walk that has several invariant ones, or none."""
+    if kernel.nodes and kernel.weight.is_symmetric:  # the degree is the usual choice for a graph
+        return Derived(kernel.quadrature.degrees, kernel.domain, lambda: kernel.mesh)
+    warn(
+        "The walk cannot go from everywhere to everywhere, so it has no unique positive "
+        "invariant density. The reference density is uniform; pass reference= for another."
+    )
+    return Function(1, kernel.domain)
 
 
 def integrate_moments(

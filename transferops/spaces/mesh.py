@@ -177,6 +177,8 @@ class Mesh:
     def comparison_points(self) -> Array:
         """Return points for comparing functions. On a line, every panel contains one."""
         points = probes(self.domain, COMPARISON_PROBES)
+        if self.partition is not None and self.domain.dimension == 1:
+            points = np.append(points, self.partition.centers)
         return points if self.domain.dimension > 1 else np.append(points, self.panel_points())
 
     def panel_points(self) -> Array:

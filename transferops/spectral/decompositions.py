@@ -19,6 +19,7 @@ from .clustering import Clustering, find_clusters
 from .conditioning import check_expansion, check_truncation
 from .dynamics import Dynamics, OperatorKind, relaxation_times, timescales
 from .gap import Gap, find_gap, noise_level
+from .node_clustering import find_node_clusters
 from .reconstruction import graphon_from, kernel_from
 from .solvers import ordering
 
@@ -114,7 +115,11 @@ class Decomposition(Tabular):
         gap = find_gap(_slowest_first(self), noise, self.domain, most=len(self))
         if n is None:
             n = gap.count if gap.count > 1 else min(len(self), gap.supported)
-            if not gap.clear:
+            is_clear, edge = gap.clear, self.dynamics.graph_noise
+            if gap.count == 1 and edge is not None:
+                n = int(np.clip(np.sum(_slowest_first(self) > edge), 1, n))
+                is_clear = is_clear or (n == 1 and edge < 1)
+            if not is_clear:
                 warn(
                     f"The spectrum has no clear gap, so the number of clusters, {n}, is uncertain. "
                     "Pass the number that you want."
@@ -400,7 +405,8 @@ def clustering_into(decomposition: Decomposition, n: int) -> Clustering:
     known = decomposition.clusterings
     if n not in known:
         embedding = decomposition.embedding(_slowest(decomposition, n))
-        known[n] = find_clusters(embedding, n, decomposition.dynamics)
+        find = find_node_clusters if decomposition.dynamics.nodes else find_clusters
+        known[n] = find(embedding, n, decomposition.dynamics)
     return known[n]
 
 

@@ -101,6 +101,10 @@ class Dynamics(Protocol):
         """For a finite graph, its nodes."""
 
     @property
+    def graph_noise(self) -> float | None:
+        """For the walk on a finite graph, the largest value that random edges would give."""
+
+    @property
     def dataset(self) -> Dataset | None:
         """The samples, if they are at hand."""
 
@@ -121,6 +125,7 @@ class StoredDynamics:
     n_pairs: float | None
     boxes: Partition | None
     nodes: tuple[Hashable, ...] | None
+    graph_noise: float | None = None
     dataset = None
     steps = 1
 
