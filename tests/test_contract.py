@@ -46,7 +46,14 @@ class Averaging(to.Operator):
 def known():
     g, mu = graphon(), random_density(0)
     K, S = to.Koopman(g, mu), to.Koopman(g)
+    jumping = to.Graphon(lambda x, y: g(x, y) * (1 + (x < y)) + np.abs(x - y))
+    G = to.KoopmanGenerator(to.Diffusion(lambda x: np.sin(3 * x), lambda x: 1 + x / 2, (0, 1)))
     return {
+        "Koopman with a curve": to.Koopman(jumping, mu),
+        "IntegralOperator with a curve": to.IntegralOperator(lambda x, y: wave(x) * (y < x)),
+        "exponential of a generator": (0.1 * G).exp(),
+        "resolvent of a generator": G.resolvent(2),
+        "Galerkin of a generator": G.galerkin(BASIS),
         **{kind.__name__: kind(g, mu) for kind in TRANSFER},
         "Laplacian": to.Laplacian(g),
         "Adjacency": to.Adjacency(g),

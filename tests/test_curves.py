@@ -4,7 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from graphons import X, close
+from graphons import X, close, gauss, random_function, random_weight
+from numpy.polynomial.legendre import legvander
 from scipy import integrate, optimize, special, stats
 
 import transferops as to
@@ -145,6 +146,28 @@ def test_the_seam_of_a_circle_can_be_a_jump():
     assert_exact(to.Adjacency(on_circle).eig(3), distance_values())
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_random_directed_graphons_with_a_curved_jump(seed):
+    """The dense matrix collocates with Legendre polynomials, and is told where the curve is."""
+    below, above, f = (
+        random_weight(seed, False),
+        random_weight(seed + 9, False),
+        random_function(seed),
+    )
+    bend = np.random.default_rng(seed).uniform(-0.9, 0.9)
+    g = to.Graphon(lambda x, y: np.where(y < x + bend * x * (1 - x), below(x, y), above(x, y)))
+    x, rows = gauss((0, 1), 50)[0], []
+    for start, cut in zip(x, x + bend * x * (1 - x)):
+        y, weights = gauss((0, cut, 1), 50)
+        masses = weights * np.where(y < cut, below(start, y), above(start, y))
+        rows.append(masses @ legvander(2 * y - 1, 49))
+    W = rows @ np.linalg.inv(legvander(2 * x - 1, 49))
+    for A, dense in ((to.Adjacency(g), W), (to.Koopman(g), W / W.sum(axis=1, keepdims=True))):
+        close(A(f)(x), dense @ f(x), 1e-10)
+        close(A.resolvent(2j)(f)(x), np.linalg.solve(2j * np.eye(50) - dense, f(x)), 1e-10)
+        close(np.abs(A.eig(3).values), np.sort(np.abs(np.linalg.eigvals(dense)))[:-4:-1], 1e-11)
+
+
 def test_images_of_rough_functions():
     close(to.Adjacency(to.Graphon(np.minimum))(1)(X), X - X**2 / 2, 1e-13)
     x = np.linspace(0, 1, 41)
@@ -249,7 +272,8 @@ def test_a_jump_in_two_dimensions_still_warns():
         close(g.Z, 1 / 3, 1e-3)
 
 
-def test_zero_over_zero_on_the_diagonal_is_the_limit():
+def test_values_on_the_diagonal_do_not_count():
+    assert_exact(to.Adjacency(to.Graphon(lambda x, y: x != y)).eig(2), [1, 0])
     g, same = (
         to.Graphon(lambda x, y: np.sin(x - y) / (x - y)),
         to.Graphon(lambda x, y: np.sinc((x - y) / np.pi)),

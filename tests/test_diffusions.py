@@ -96,6 +96,28 @@ def test_the_lemon_slice(rotation, pairs):
     close(decay / np.expm1(0.1 * pairs[0]).real, 1, 0.1)
 
 
+def test_a_kernel_needs_no_table_for_its_spectrum():
+    heat = to.Diffusion(0, np.sqrt(2), to.Interval(0, 1))
+    found = (1e-8 * to.KoopmanGenerator(heat)).exp().eig(3)
+    close(np.log(found.values) / 1e-8, -((np.pi * np.arange(3)) ** 2), 1e-6)
+    with pytest.raises(to.UnavailableError, match="backwards"):
+        (-to.KoopmanGenerator(heat)).exp()
+    assert str(to.KoopmanGenerator(heat).dual) == "G'"
+
+
+def test_the_steps_of_a_diffusion_in_the_plane():
+    """A wave is turned by the drift, and damped by the noise."""
+    torus = to.Diffusion([1, 0.5], [1, 1.2], TURN * TURN)
+    K, x = to.Koopman(torus.kernel(0.2)), np.array([[1.0, 2], [4, 0.5]])
+    damping = np.exp(-0.1 * np.array([0, 1, 1, 1.44, 1.44]))
+    close(K(lambda x: np.cos(x[..., 0]))(x), damping[1] * np.cos(x[:, 0] + 0.2), 1e-4)
+    close(K.adjoint(lambda x: np.cos(x[..., 0]))(x), damping[1] * np.cos(x[:, 0] - 0.2), 1e-4)
+    found = K.adjoint.svd(5)
+    close(found.values, damping, 1e-5)
+    close(K(found.left[1])(x), damping[1] * found.right[1](x), 1e-3)
+    close((K**2).galerkin(to.Fourier(3) * to.Fourier(3)).svd(5).values, damping**2, 1e-5)
+
+
 def test_correlated_noise_on_a_torus():
     drift, noise = np.array([1, 0.5]), np.array([[1, 0], [0.3, 0.6]])
     waves = np.array([[0, 0], [0, 1], [0, -1], [1, -1], [-1, 1]])

@@ -98,8 +98,8 @@ def test_kinks_roots_and_narrow_peaks_are_found(u, edges):
 
 def test_values_that_are_noisy_warn_with_an_honest_estimate():
     with pytest.warns(to.TransferOpsWarning, match="did not converge"):
-        found = to.Koopman(to.Graphon(lambda x, y: np.float32(1 + x * y))).eig(2)
-    exact = values(to.Graphon(lambda x, y: 1 + x * y), 2)
+        found = to.Koopman(to.Graphon(lambda x, y: np.float32(1 + x * y))).eig(3)
+    exact = values(to.Graphon(lambda x, y: 1 + x * y), 3)
     assert np.abs(found.values - exact).max() < found.error < 1e-6
 
 

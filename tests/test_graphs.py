@@ -34,7 +34,7 @@ def test_every_form_of_a_directed_weighted_graph():
 
 def test_bad_graphs():
     with pytest.raises(to.InputError, match="node 'b' is zero"):
-        to.Graphon.from_graph(nx.DiGraph([("a", "b")]))
+        to.Koopman(to.Graphon.from_graph(nx.DiGraph([("a", "b")])))
     with pytest.raises(to.InputError, match="negative"):
         to.Graphon.from_graph([[1, -1], [1, 1]])
     with pytest.raises(to.InputError, match="not empty"):

@@ -6,24 +6,17 @@ from functools import cache
 
 import numpy as np
 
-from . import limits
-from .errors import whole_number
 from .kernels.diffusions.diffusion import Diffusion
 from .kernels.graphon import Graphon
-from .kernels.transition_kernel import as_generator
-from .runtime.scheduling import Progress
 from .spaces.domains import Array, Interval
 
 __all__ = ["triple_peak", "quadruple_peak", "lemon_slice", "lemon_slice_diffusion"]
 
-# The parameters of the lemon slice. Samples are _SUBSTEPS * _TIME_STEP = 0.1 apart in time.
+# The parameters of the lemon slice.
 _WELLS = 5
 _INVERSE_TEMPERATURE = 2.0
 _WALL = 2.0  # the density at this distance from the centre is 2e-9 of its peak
-_TIME_STEP = 0.00025
-_SUBSTEPS = 400
-# Samples for each call of the compiled loop. Progress and Ctrl-C are handled between calls.
-_CHUNK_SAMPLES = 5000
+_SAMPLING_TIME = 0.1
 
 
 def _peak(x: Array, y: Array, at: tuple[float, float], width: float) -> Array:
@@ -138,8 +131,8 @@ def lemon_slice(steps: int, rng: int | np.random.Generator | None = None) -> Arr
     r"""Simulate non-reversible Langevin dynamics in a potential with five wells on a ring.
 
     The equation is :math:`dX = (M - I) \nabla V \, dt + dW`, where M is a rotation by a right angle
-    and :math:`V = \cos 5\omega + 10 (r - 1)^2` in polar coordinates. Samples are 0.1 apart in time,
-    with 400 Euler-Maruyama steps between them, and begin at the bottom of a random well.
+    and :math:`V = \cos 5\omega + 10 (r - 1)^2` in polar coordinates. This is a stationary walk of
+    `lemon_slice_diffusion`, with samples that are 0.1 apart in time.
 
     Parameters
     ----------
@@ -163,16 +156,4 @@ def lemon_slice(steps: int, rng: int | np.random.Generator | None = None) -> Arr
     >>> to.examples.lemon_slice(100, rng=0).shape
     (101, 2)
     """
-    steps, rng = whole_number(steps, "steps", least=0), as_generator(rng)
-    limits.check(steps + 1, limits.WALK_STATES, "states", "Simulate in several pieces.")
-    from .runtime import compiled
-
-    path = np.empty((steps + 1, 2))
-    angle = (2 * rng.integers(_WELLS) + 1) * np.pi / _WELLS
-    path[0] = np.cos(angle), np.sin(angle)
-    with Progress("Simulating", steps) as progress:
-        for start in range(0, steps, _CHUNK_SAMPLES):
-            chunk = path[start : start + _CHUNK_SAMPLES + 1]
-            compiled.lemon_slice(chunk, _WELLS, _INVERSE_TEMPERATURE, _TIME_STEP, _SUBSTEPS, rng)
-            progress.show(start)
-    return path
+    return lemon_slice_diffusion().walk(steps, _SAMPLING_TIME, rng=rng)

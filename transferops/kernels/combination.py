@@ -14,7 +14,6 @@ from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.partitions import Cells, Lattice, Partition
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
-from .formulas.curves import is_gauss
 from .formulas.formula import Formula
 from .walk_quadrature import WalkQuadrature
 
@@ -112,7 +111,7 @@ class Tensor(BivariateFunction):
         return np.multiply(*(f.degrees(part) for f, part in zip(self.factors, self.split(x))))
 
     def matrix(self, grid: Grid) -> Array:
-        if not is_gauss(grid):
+        if not grid.is_gauss:
             return super().matrix(grid)
         d = self.factors[0].weight.domain.dimension
         grids = (Grid.gauss(grid.panels[s], grid.orders[s]) for s in (slice(d), slice(d, None)))

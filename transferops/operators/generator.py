@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
-from ..errors import InputError
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError, UnavailableError
 from ..kernels.diffusions.diffusion import Diffusion
 from ..kernels.diffusions.elements import GeneratorMatrix
 from ..spaces.domains import Array
 from ..spaces.l2 import L2, reciprocal
+from ..spaces.mesh import Mesh
 from ..spectral.decompositions import EigenDecomposition
 from ..spectral.dynamics import OperatorKind
 from .action import act
-from .base import adjoint_of, dual_of
+from .base import Operator, adjoint_of, dual_of
+from .calculus import exponential_of
 from .comparison import are_same, key_of
 from .discretization import Discretization, NodalValues
+from .essential import multiplier
 from .expressions import BuiltIn, OnDensities
-from .properties import kind_of
+from .properties import kind_of, leaf_mesh
+from .transfer import Koopman
+
+_DERIVATIVE_TOLERANCE = 1e-7  # second derivatives of an interpolant lose half of the digits
+
+
+def for_derivatives(mesh: Mesh) -> Mesh:
+    """Return the mesh with a tolerance that second derivatives can meet."""
+    return replace(mesh.without_degree(), tolerance=max(mesh.tolerance, _DERIVATIVE_TOLERANCE))
 
 
 class KoopmanGenerator(BuiltIn):
@@ -97,6 +112,19 @@ def _act_backwards(A: AdjointGenerator, values: Array, on: Discretization) -> Ar
     return reciprocal(masses) * matrix.apply_transposed(masses * values)
 
 
+@exponential_of.register
+def _exponential(A: KoopmanGenerator, c: complex) -> Operator | None:
+    if c.real < 0:
+        raise UnavailableError(
+            "A diffusion cannot run backwards: the exponential of a negative multiple of its "
+            "generator is unbounded. Use (t * G).exp() with t > 0."
+        )
+    if c.imag or not c:
+        return None
+    K = Koopman(A.diffusion.kernel(c.real))
+    return K.adjoint if isinstance(A, AdjointGenerator) else K
+
+
 act.register(KoopmanGenerator, lambda A, values, on: _matrix(A, on)[0].apply(values))
 adjoint_of.register(
     KoopmanGenerator, lambda A: A if A.diffusion.is_reversible else AdjointGenerator(A.diffusion)
@@ -107,5 +135,7 @@ dual_of.register(KoopmanGenerator, lambda A: OnDensities(AdjointGenerator(A.diff
 dual_of.register(AdjointGenerator, lambda A: OnDensities(KoopmanGenerator(A.diffusion)))
 key_of.register(KoopmanGenerator, lambda A: (A.diffusion.is_reversible or A.symbol, A.diffusion))
 are_same.register(KoopmanGenerator, lambda A, B: True)
+leaf_mesh.register(KoopmanGenerator, lambda A: for_derivatives(A.source.density.mesh))
+multiplier.register(KoopmanGenerator, lambda A, points: np.full(len(points), -np.inf))
 kind_of.register(KoopmanGenerator, lambda A: OperatorKind.GENERATOR)
 kind_of.register(AdjointGenerator, lambda A: OperatorKind.BACKWARD_GENERATOR)

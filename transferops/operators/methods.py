@@ -10,7 +10,7 @@ from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
-from . import galerkin, nystrom, unbounded
+from . import galerkin, nystrom, semigroup, unbounded
 from .base import GalerkinOperator, Method, Operator, method_for
 from .projection import Projection
 from .properties import kind_of, mesh_of
@@ -23,11 +23,16 @@ ON_SAMPLES = Method(
 BY_ELEMENTS = Method(
     unbounded.apply, unbounded.solve, unbounded.eig, unbounded.svd, nystrom.project
 )
+BY_SEMIGROUP = Method(
+    semigroup.apply, nystrom.solve, semigroup.eig, semigroup.svd, semigroup.project
+)
 
 
 def _method_of_spaces(operator: Operator) -> Method:
     if galerkin.sample_space_in(operator) is not None:
         return ON_SAMPLES
+    if semigroup.serves(operator):
+        return BY_SEMIGROUP
     return BY_ELEMENTS if unbounded.is_unbounded(operator) else BY_QUADRATURE
 
 

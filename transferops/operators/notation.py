@@ -53,8 +53,9 @@ def _starred(A: Variant | KernelVariant, latex: bool) -> str:
 
 
 def _on_densities(A: OnDensities, latex: bool) -> str:
-    inner = _symbol(A.inner, latex)
-    return rf"{{{inner}}}^{{*\prime}}" if latex else f"{inner}*'"
+    is_starred = A.inner.symbol.endswith("*")  # two stars cancel
+    inner, star = _symbol(A.inner.adjoint if is_starred else A.inner, latex), "*" * (not is_starred)
+    return rf"{{{inner}}}^{{{star}\prime}}" if latex else f"{inner}{star}'"
 
 
 def _projected(A: GalerkinOperator, latex: bool) -> str:

@@ -41,7 +41,7 @@ _ROUNDING = 1e-12  # of the weights of a mixture, which sum to 1
 
 def mesh_of(operator: Operator) -> Mesh:
     """Return the mesh that serves every part of an expression."""
-    return union(_leaf_mesh(unwrapped(leaf)) for leaf in leaves(operator)).without_degree()
+    return union(leaf_mesh(unwrapped(leaf)) for leaf in leaves(operator)).without_degree()
 
 
 def mesh_with_weights(operator: Operator) -> Mesh:
@@ -54,16 +54,17 @@ def _mesh_of_spaces(A: Operator) -> Mesh:
 
 
 @singledispatch
-def _leaf_mesh(leaf: Operator) -> Mesh:
+def leaf_mesh(leaf: Operator) -> Mesh:
+    """Return the mesh that one operator needs."""
     # A user's operator need not map step functions to step functions.
     return replace(_mesh_of_spaces(leaf), degree=None)
 
 
-_leaf_mesh.register(BuiltIn, _mesh_of_spaces)
-_leaf_mesh.register(Transfer, lambda A: A.process.mesh | A.process.end_space.density.mesh)
-_leaf_mesh.register(Koopman | Laplacian, lambda A: A.process.mesh)  # these do not divide by nu
-_leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | A.function.mesh)
-_leaf_mesh.register(GivenByFunctions, lambda A: _mesh_of_spaces(A) | mesh_of_functions(A))
+leaf_mesh.register(BuiltIn, _mesh_of_spaces)
+leaf_mesh.register(Transfer, lambda A: A.process.mesh | A.process.end_space.density.mesh)
+leaf_mesh.register(Koopman | Laplacian, lambda A: A.process.mesh)  # these do not divide by nu
+leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | A.function.mesh)
+leaf_mesh.register(GivenByFunctions, lambda A: _mesh_of_spaces(A) | mesh_of_functions(A))
 
 
 def processes_of(operator: Operator) -> list[Process]:

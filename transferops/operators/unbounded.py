@@ -22,7 +22,7 @@ from ..spaces.domains import Array, embed
 from ..spaces.function_sets import Functions, Weighted
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import reciprocal
-from ..spaces.mesh import Mesh, refine
+from ..spaces.mesh import refine
 from ..spaces.piecewise import interpolate, resolve
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
@@ -33,7 +33,7 @@ from .base import Operator
 from .elementary import Multiplication
 from .equations import check_solution
 from .expressions import Identity, OnDensities, Power, Product, Sum, unwrapped
-from .generator import AdjointGenerator, KoopmanGenerator
+from .generator import AdjointGenerator, KoopmanGenerator, for_derivatives
 from .projection import sign_reference
 from .properties import kind_of, mesh_of
 from .provenance import KnownDynamics
@@ -47,10 +47,10 @@ _EXTRA_VALUES = 8  # beyond those asked for; they show the gap, and complete rep
 _MOST_EXTRA_VALUES = 200  # bounds the search for values that oscillate fast but decay slowly
 _NODES_PER_VALUE = 8  # fewer cannot resolve the eigenfunctions
 _REPEATED = 1e-3  # relative; values this close may come in another order from the transposed matrix
-_DERIVATIVE_TOLERANCE = 1e-7  # second derivatives of an interpolant lose half of the digits
 _ROUNDING = 1e-13  # of the values, relative to the largest that was found
 _SMALLEST_SCALE = 0.02  # share of that largest value, against which tiny values are judged
 _HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
+_TRUSTED_MASS = 1e-14  # of a node, relative to the largest
 _ARNOLDI_TOLERANCE = 1e-13
 _LINE_FLOOR, _BOX_FLOOR = 1e-20, 1e-10  # of the masses in the norm in which vectors are compared
 
@@ -128,7 +128,7 @@ def apply(operator: Operator, f: Function) -> Function:
         return -np.sum([D @ flux[:, [i]] for i, D in enumerate(slopes)], axis=0)
 
     # With this scale, the image of the invariant density, which is zero, counts as converged.
-    mesh = _for_derivatives(mesh_of(operator) | f.mesh)
+    mesh = (mesh_of(operator) | f.mesh).without_degree()
     coarse = next(mesh.grids())[1]
     spread = np.einsum("mii->mi", coefficients.diffusivity(coarse.points))
     rates = coefficients.drift_rates(coarse.points) + spread @ _lengths(f) ** -2
@@ -140,15 +140,10 @@ def _lengths(f: Function) -> Array:
     return np.array([axis.length for axis in f.domain.factors])
 
 
-def _for_derivatives(mesh: Mesh) -> Mesh:
-    tolerance = max(mesh.tolerance, _DERIVATIVE_TOLERANCE)
-    return replace(mesh.without_degree(), tolerance=tolerance)
-
-
 def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
     """Interpolate the derivatives of f, and leave the coefficients as formulas."""
     diffusion, d, lengths = generator.diffusion, f.domain.dimension, _lengths(f)
-    coefficients, mesh = diffusion.coefficients, _for_derivatives(f.mesh)
+    coefficients, mesh = diffusion.coefficients, for_derivatives(f.mesh)
 
     def derivatives(grid: Grid) -> Array:
         slopes = [AxisCalculus(grid, i).derivative * lengths[i] for i in range(d)]
@@ -212,7 +207,7 @@ def solve(operator: Operator, f: Function) -> Function:
             check_solution(operator, False, residual)
         return u[:-1]
 
-    mesh = _for_derivatives(mesh_of(operator) | f.mesh)
+    mesh = (mesh_of(operator) | f.mesh).without_degree()
     found = resolve(ElementMesh.like(mesh), solution, "The solution")[0]
     check_solution(operator, not singular, residual if residual > mesh.tolerance else 0)
     return found
@@ -258,7 +253,8 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
         sizes = np.abs(spectrum.all_values)
         return float(max(sizes[:k].max(), _SMALLEST_SCALE * sizes.max()))
 
-    mesh = mesh_of(operator)
+    # The values are corrected for rounding, so they can meet the tolerance of the density.
+    mesh = replace(mesh_of(operator), tolerance=space.base.density.mesh.tolerance)
     decompose = partial(_decompose, forward, k, which, hermitian)
     least = _NODES_PER_VALUE * (k + _EXTRA_VALUES)
     refined = refine(ElementMesh.like(mesh), decompose, change, least)
@@ -285,13 +281,16 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     if not hermitian:  # a density is smooth on the grid, but not its ratio to a tiny pi
         ratio = _generators(forward)[0].diffusion.equilibrium.reciprocal
         partners = Weighted(interpolate(grid, found.left / grid.weights[:, None], mesh), ratio)
-    all_values = found.all_values
+    all_values, masses = found.all_values, space.base.weights_on(grid)
+    misfits = act_on_grid(forward, found.right, grid) - values * found.right
+    residuals = np.sqrt((masses @ np.abs(misfits) ** 2) / (masses @ np.abs(found.right) ** 2))
     if flipped and not hermitian:
         order = solvers.ordering(values.conj(), found.which)
         values, all_values = values.conj()[order], all_values.conj()
-        outputs, partners = partners[order], outputs[order]
-    masses, nodal = space.base.weights_on(grid), outputs.on_grid(grid)
-    norms = np.sqrt(masses @ np.abs(nodal) ** 2)
+        outputs, partners, residuals = partners[order], outputs[order], residuals[order]
+    # Where the density is tiny, a ratio of densities is all rounding.
+    trusted, nodal = masses * (masses > _TRUSTED_MASS * masses.max()), outputs.on_grid(grid)
+    norms = np.sqrt(trusted @ np.abs(nodal) ** 2)
     signs = solvers.phases(
         np.sqrt(masses)[:, None] * nodal / norms,
         np.sqrt(masses) * sign_reference(grid.domain, grid.points),
@@ -302,8 +301,12 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     kind = kinds.pop() if len(kinds) == 1 else OperatorKind.OTHER
     dynamics = KnownDynamics(operator, kind, space.base, space.base, None)
     inputs = partners.linear_combinations(np.diag(values.conj()))
+    # Left and right functions are biorthogonal, so the norms of the left ones are the conditions.
+    conditions = np.maximum(np.sqrt(trusted @ np.abs(partners.on_grid(grid)) ** 2), 1)
     return EigenDecomposition(
-        values, error, len(grid), space, space, all_values, dynamics, outputs, inputs, partners
+        *(values, error, len(grid), space, space, all_values, dynamics, outputs, inputs, partners),
+        residuals=residuals,
+        conditions=np.ones(k) if hermitian else conditions,
     )
 
 

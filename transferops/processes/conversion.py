@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError
-from ..kernels.diffusions.diffusion import Diffusion
+from ..kernels.diffusions.diffusion import Diffusion, DiffusionKernel
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.functions import FunctionLike, as_function
 from ..spaces.l2 import L2
+from .diffusion import DiffusionProcess
 from .known import KnownProcess
 from .observed import ObservedProcess
 from .protocol import Process
@@ -25,6 +26,8 @@ def as_process(process: ProcessLike, reference: FunctionLike | L2 | None = None)
         )
     if isinstance(process, Graphon):
         process = process.kernel
+    if isinstance(process, DiffusionKernel) and reference is None:
+        return DiffusionProcess(process)
     if isinstance(process, TransitionKernel):
         density = reference.density if isinstance(reference, L2) else reference
         mu = None if density is None else as_function(density, process.domain)

@@ -222,26 +222,6 @@ def chain(cumulative: Array, guide: Array, starts: Array, uniform: Array) -> Arr
 
 
 @compile_loop
-def lemon_slice(
-    path: Array, wells: int, beta: float, dt: float, substeps: int, rng: np.random.Generator
-) -> None:
-    """Fill `path` from its first row on, by Euler-Maruyama steps in the lemon-slice potential."""
-    x, y = path[0]
-    spread = math.sqrt(2 * dt / beta)
-    for row in range(1, len(path)):
-        for _ in range(substeps):
-            inverse = 1 / math.sqrt(x * x + y * y)
-            turn = direction = complex(x * inverse, y * inverse)
-            for _ in range(wells - 1):  # exp(i k angle), without trigonometry
-                turn *= direction
-            radial, angular = 20 * (1 - inverse), -wells * turn.imag * inverse * inverse
-            slope_x, slope_y = radial * x - angular * y, radial * y + angular * x
-            x += (slope_y - slope_x) * dt + spread * rng.standard_normal()
-            y += (-slope_x - slope_y) * dt + spread * rng.standard_normal()
-        path[row] = x, y
-
-
-@compile_loop
 def _cell(x: float, low: float, scale: float, count: int) -> tuple[int, int, float]:
     """Return two neighbouring cells, and the position of x between their centres."""
     position = (x - low) * scale - 0.5

@@ -133,7 +133,7 @@ class Mesh:
         domain = same_domain(self.domain, other.domain)
         cuts = zip(domain.factors, self.breakpoints, other.breakpoints)
         degrees = (self.degree, other.degree)
-        return Mesh(
+        return type(self)(
             domain,
             tuple(_distinct(axis, np.concatenate([a, b])) for axis, a, b in cuts),
             None if None in degrees else max(self.degree or 0, other.degree or 0),

@@ -94,6 +94,12 @@ class Grid:
         return len(self.weights)
 
     @cached_property
+    def is_gauss(self) -> bool:
+        """Whether it consists of Gauss panels, so that values stand for polynomials on these."""
+        gauss = self.panels and Grid.gauss(self.panels, self.orders)
+        return bool(gauss and np.array_equal(gauss.points, self.points))
+
+    @cached_property
     def key(self) -> bytes:
         """A cache key that is equal for equal grids."""
         return self.points.tobytes() + self.weights.tobytes()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from ...errors import InputError, whole_number
 from ...spaces.domains import Array, Domain, as_domain, describe, flatten, lie_in
 from ...spaces.functions import Function
 from ...spaces.mesh import Breakpoints, Mesh
+from ..bivariate import BivariateFunction
 from ..transition_kernel import TransitionKernel, as_generator
 from .coefficients import Coefficients, Field, FieldLike, LangevinDrift
 from .equilibrium import Equilibrium, find_equilibrium
@@ -207,7 +209,13 @@ class Diffusion:
         >>> to.Koopman(p).eig(3).values.round(8), round(float(p.forecast(3).mean), 6)
         (array([1.  , 0.5 , 0.25]), 1.5)
         """
-        return DiffusionKernel(self, _positive(time, "time"))
+        # The same time gives the same kernel, so that its operators are equal.
+        time = _positive(time, "time")
+        return self._kernels.setdefault(time, DiffusionKernel(self, time))
+
+    @cached_property
+    def _kernels(self) -> WeakValueDictionary[float, DiffusionKernel]:
+        return WeakValueDictionary()
 
     def __getstate__(self) -> dict[str, object]:
         return {"coefficients": self.coefficients}
@@ -220,11 +228,19 @@ class DiffusionKernel(TransitionKernel):
     """The steps of a diffusion, which already knows its equilibrium and how to walk."""
 
     def __init__(self, diffusion: Diffusion, time: float) -> None:
-        self._diffusion, self._time = diffusion, time
-        self._initialize(propagate(diffusion.coefficients, diffusion.equilibrium, time))
-        self._normalized = True
+        self.diffusion, self.time = diffusion, time
+        self._normalized, self._lag, self.nodes, self.ignores_memory = True, 1, None, False
         self.invariant_density = diffusion.invariant_density
         self.is_reversible = diffusion.is_reversible
+
+    @cached_property
+    def weight(self) -> BivariateFunction:  # type: ignore[override]
+        """The table of the density. It is expensive, and many results do not need it."""
+        return propagate(self.diffusion.coefficients, self.diffusion.equilibrium, self.time)
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.diffusion.domain
 
     def walk(
         self,
@@ -233,13 +249,13 @@ class DiffusionKernel(TransitionKernel):
         rng: int | np.random.Generator | None = None,
         walkers: int | None = None,
     ) -> Array:
-        return self._diffusion.walk(steps, self._time, start, rng, walkers)
+        return self.diffusion.walk(steps, self.time, start, rng, walkers)
 
     def __reduce__(self) -> tuple[type[DiffusionKernel], tuple[Diffusion, float]]:
-        return DiffusionKernel, (self._diffusion, self._time)
+        return DiffusionKernel, (self.diffusion, self.time)
 
     def __repr__(self) -> str:
-        return f"{self._diffusion!r}.kernel({self._time:g})"
+        return f"{self.diffusion!r}.kernel({self.time:g})"
 
 
 def _line_or_plane(given: Domain) -> Domain:

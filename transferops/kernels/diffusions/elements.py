@@ -108,9 +108,7 @@ class AxisCalculus:
     """Derivatives and integrals along axis i of a grid."""
 
     def __init__(self, grid: Grid, i: int) -> None:
-        if not grid.panels or not np.array_equal(
-            grid.points, Grid.gauss(grid.panels, grid.orders).points
-        ):
+        if not grid.is_gauss:
             raise InputError(
                 "A generator needs a Gauss-Legendre rule. Use Quadrature.gauss_legendre, or leave "
                 "out quadrature=."

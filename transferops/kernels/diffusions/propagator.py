@@ -15,38 +15,16 @@ from ...spaces.mesh import Mesh
 from ...spaces.quadrature import Grid
 from ..bivariate import BivariateFunction
 from .coefficients import Coefficients
-from .elements import ElementMesh, GeneratorMatrix, diagonal, factorize, interpolation_matrix
+from .elements import ElementMesh, interpolation_matrix
 from .equilibrium import Equilibrium
+from .semigroup import Semigroup
 
 _MOST_NODES = 3200  # the matrix is dense, and a product of two takes seconds at this size
-# By dimension: the fewest parts into which the time is cut, and the share of a row's mass that may
-# be misplaced. The first makes the error in time far smaller than the second.
-_PARTS, _TOLERANCE = {1: 64, 2: 2.5}, {1: 1e-7, 2: 1e-2}
+_TOLERANCE = {1: 1e-7, 2: 1e-2}  # by dimension, the share of a row's mass that may be misplaced
 _HOPELESS = 0.5  # if so much of the mass moves between two grids, neither resembles the density
 _QUADRATURE_SHARE = 1e-2  # integrals of the table are this much more accurate than its entries
 _FLOOR = 1e-290  # the density is positive everywhere, also where it is under the rounding error
 _PEAK_MARGIN = 10
-# The Padé approximant of exp with degrees 2 and 3, from the highest power. It damps stiff modes.
-_NUMERATOR, _DENOMINATOR = [1 / 20, 2 / 5, 1], [-1 / 60, 3 / 20, -3 / 5, 1]
-
-
-def _exponential(coefficients: Coefficients, grid: Grid, masses: Array, time: float) -> Array:
-    """Return exp(time L), by squaring. Unlike in `expm`, the stiffness of L costs no digits."""
-    # A density that travels many times its own width needs more parts.
-    travel = math.sqrt(1 + time * masses @ coefficients.drift_rates(grid.points))
-    halvings = math.ceil(math.log2(_PARTS[grid.domain.dimension] * travel))
-    step = GeneratorMatrix(coefficients, grid).assembled() * (time / 2**halvings)
-    result, poles = np.zeros(step.shape), np.roots(_DENOMINATOR)
-    for pole in poles[poles.imag >= 0]:
-        residue = np.polyval(_NUMERATOR, pole) / np.polyval(np.polyder(_DENOMINATOR), pole)
-        shifted = step - diagonal(np.full(len(grid), pole if pole.imag else pole.real))
-        inverse = factorize(shifted).solve(np.eye(len(grid), dtype=shifted.dtype))
-        result += (2 if pole.imag else 1) * (residue * inverse).real
-    for _ in range(halvings):
-        result[np.abs(result) < math.sqrt(_FLOOR)] = 0  # products that underflow are very slow
-        result /= result.sum(axis=1, keepdims=True)
-        result = result @ result
-    return result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,7 +116,7 @@ def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float)
             break
         known = _mesh_of_table(mesh, level, grid, _QUADRATURE_SHARE * tolerance)
         masses = equilibrium.density.on_grid(grid) * grid.weights
-        values = _exponential(coefficients, grid, masses, time) / grid.weights
+        values = Semigroup(coefficients, grid, masses, time).dense() / grid.weights
         found = Propagator(grid, values, equilibrium, known)
         if previous is not None:
             difference = np.abs(previous.table(grid.points, grid.points) - values)
@@ -151,7 +129,7 @@ def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float)
     if not change <= _HOPELESS:
         raise UnavailableError(
             f"After the time {time:g} the density is too narrow for {len(found.grid)} nodes. Use a "
-            "longer time or a smaller domain. KoopmanGenerator and walk need no such table."
+            "longer time or a smaller domain. Eigenvalues and walks need no such table."
         )
     warn(
         f"The density after the time {time:g} did not converge: with {len(found.grid)} nodes the "

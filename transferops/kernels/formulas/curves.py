@@ -28,13 +28,6 @@ _CHUNK_ENTRIES = 2**21  # inner integrals that are held at once, before any subd
 _UNRESOLVED = 0.5  # relative error of a degree, at which its panel is replaced by one average
 
 
-def is_gauss(grid: Grid) -> bool:
-    """Say whether a grid consists of Gauss panels, between whose nodes values are interpolated."""
-    if not grid.panels:
-        return False
-    return np.array_equal(Grid.gauss(grid.panels, grid.orders).points, grid.points)
-
-
 @dataclass(frozen=True, eq=False)
 class KernelCurves:
     """The `Curves` of a kernel, which are known through its rows k(x, .) and columns k(., y).

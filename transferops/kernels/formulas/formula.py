@@ -15,7 +15,7 @@ from ...spaces.functions import FunctionLike
 from ...spaces.mesh import Breakpoints, Mesh
 from ...spaces.quadrature import Grid
 from ..bivariate import MAX_SYMMETRY_POINTS, BivariateFunction, check_weights, is_symmetric
-from .curves import KernelCurves, is_gauss
+from .curves import KernelCurves
 from .search import box_mesh, line_mesh
 
 _TABLE_ENTRIES, _MIN_TABLE_ROWS = 2**16, 16  # a formula's temporary arrays then fit in the cache
@@ -76,48 +76,59 @@ class Formula(BivariateFunction):
             values = self._table(*np.split(probes(self.domain, 2 * _TRIAL_POINTS), 2))
         return values.astype(np.result_type(values, float))
 
+    @property
+    def _rounding(self) -> float:
+        return _NEGATIVE_ROUNDING * float(np.abs(self._trial).max())
+
     def _not_negative(self, values: Array, x: Array, y: Array) -> Array:
         if self._signed or (np.isrealobj(values) and not np.any(values < 0)):
             return values
         # A formula that touches zero can dip below it by rounding.
-        rounding = _NEGATIVE_ROUNDING * np.abs(self._trial).max()
-        values = np.where((values < 0) & (values > -rounding), 0, values)
+        values = np.where((values < 0) & (values > -self._rounding), 0, values)
         check_weights(np.where(values.real < 0, values, 0), x, y)
         return values
 
-    def _finite(self, values: Array, x: Array, y: Array, poles: bool | None = None) -> Array:
-        """Fill in the limits on the diagonal, and refuse other values that are not numbers."""
+    def _finite(self, values: Array, x: Array, y: Array) -> Array:
+        """Fill in the limits on the diagonal, and refuse other values that are not numbers.
+
+        On a line, a pole may give an infinite value.
+        """
         if np.isfinite(values).all():
             return values
-        bad = np.nonzero(~np.isfinite(values))
-        starts, ends = x[bad[0]], y[bad[-1]]
         if isinstance(self.domain, Axis):
-            step, axis = _LIMIT_DISTANCE * self.domain.length, self.domain
-            sides = (np.clip(ends + s, axis.a, axis.b) for s in (-step, step))
-            limits = sum(self._at_pairs(starts, side) for side in sides) / 2
-            values[bad] = np.where(np.isnan(values[bad]) & (starts == ends), limits, values[bad])
-        allowed = np.isinf(values[bad]) & (self._may_be_infinite(starts, ends, poles))
-        for i in np.flatnonzero(~np.isfinite(values[bad]) & ~allowed):
-            cause = "NaN" if np.isnan(values[bad][i]) else "infinite"
-            raise InputError(
-                f"The formula is {cause} ({values[bad][i]:.6g}) at x = {describe(starts[i])}, "
-                f"y = {describe(ends[i])}. Only on a line may it have poles, along single curves."
+            undefined = np.nonzero(
+                np.isnan(values) & (x == y if values.ndim == 1 else x[:, None] == y)
             )
+            values[undefined] = self._limits(x[undefined[0]])
+            _refuse(np.isnan(values), "NaN", x, y)
+        else:
+            _refuse(~np.isfinite(values), "NaN or infinite", x, y)
         return values
 
-    def _may_be_infinite(self, x: Array, y: Array, poles: bool | None) -> Array | bool:
-        if not isinstance(self.domain, Axis):
-            return False
-        return x == y if poles is False else True
+    def _limits(self, x: Array) -> Array:
+        """Return the mean of the values just below and just above the diagonal of a line."""
+        axis = self.domain.factors[0]
+        step = np.minimum(_LIMIT_DISTANCE * axis.length, np.minimum(x - axis.a, axis.b - x))
+        return (self._at_pairs(x, x - step) + self._at_pairs(x, x + step)) / 2
+
+    @cached_property
+    def _has_odd_diagonal(self) -> bool:
+        """Whether the values at y = x, which no integral sees, differ from those beside them."""
+        x = probes(self.domain, _TRIAL_POINTS)
+        return isinstance(self.domain, Axis) and not np.allclose(
+            self.at_pairs(x, x), self._limits(x), rtol=_BAND_TOLERANCE, atol=self._rounding
+        )
 
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
         """Points of a line, one of them between any two declared breakpoints, and their table."""
         x = np.append(probes(self.domain, _SCAN_POINTS), self.declared.panel_points())
         x = x[:MAX_SYMMETRY_POINTS]
-        return x, np.nan_to_num(
-            self._finite(self._whole_table(x, x), x, x, False), posinf=0, neginf=0
-        )
+        table = self.table(x, x)
+        if (infinite := np.isinf(table)).any():
+            _refuse(infinite & (x[:, None] != x), "infinite", x, x)
+            table[infinite] = 0
+        return x, table
 
     @cached_property
     def is_symmetric(self) -> bool:
@@ -128,18 +139,17 @@ class Formula(BivariateFunction):
         x = x[:_TRIAL_POINTS, None]
         y = np.minimum(x + _BAND_DISTANCES * axis.length, axis.b)
         forth, back = self.broadcast(x, y), self.broadcast(y, x)
-        allowed = _NEGATIVE_ROUNDING * np.abs(table).max()
-        return is_symmetric(table) and np.allclose(forth, back, _BAND_TOLERANCE, allowed)
+        return is_symmetric(table) and np.allclose(forth, back, _BAND_TOLERANCE, self._rounding)
 
     @cached_property
     def mesh(self) -> Mesh:
         if self.declared.degree == 0:
-            self.table(*[probes(self.domain, 1)] * 2)
+            self._plain_matrix(next(self.declared.grids())[1])  # checks the number
             return self.declared
         if isinstance(self.domain, Axis):
             mesh = line_mesh(self.broadcast, self.declared, *self._scan, self.is_symmetric)
             levels = 0 if mesh.curves else _LINE_START_LEVELS
-            del self._scan
+            del self._scan  # it is large, and no longer needed
         else:
             mesh, levels = box_mesh(self.table, self.declared), _BOX_START_LEVELS
         # A narrow band of edges can pass between the nodes of a coarse grid.
@@ -155,15 +165,17 @@ class Formula(BivariateFunction):
     def row_integrals(self, x: Array) -> Array | None:
         return self._curves.rows.integrals(x) if self._curves else None
 
+    def _plain_matrix(self, grid: Grid) -> Array:
+        values = super().matrix(grid)
+        if self._has_odd_diagonal:
+            np.fill_diagonal(values, self._limits(grid.points) * grid.weights)
+        if not np.isfinite(values).all():
+            _refuse(~np.isfinite(values), "infinite", grid.points, grid.points)
+        return values
+
     def matrix(self, grid: Grid) -> Array:
-        if not self._curves or not is_gauss(grid):
-            values = super().matrix(grid)
-            if not np.isfinite(values).all():
-                raise InputError(
-                    "The formula is infinite at some quadrature nodes. If it has a pole along a "
-                    "curve, leave out quadrature=, or use Quadrature.gauss_legendre."
-                )
-            return values
+        if not self._curves or not grid.is_gauss:
+            return self._plain_matrix(grid)
         if grid.key not in self._matrices:
             if len(self._matrices) >= _CACHED_MATRICES:
                 del self._matrices[next(iter(self._matrices))]
@@ -171,3 +183,13 @@ class Formula(BivariateFunction):
                 grid, self.is_symmetric, not self._signed
             )
         return self._matrices[grid.key].copy()
+
+
+def _refuse(bad: Array, cause: str, x: Array, y: Array) -> None:
+    """Raise an error that locates the first bad value of a table or of a list of pairs."""
+    for place in np.argwhere(bad)[:1]:
+        raise InputError(
+            f"The formula is {cause} at x = {describe(x[place[0]])}, y = {describe(y[place[-1]])}. "
+            "It must be finite, except at poles along curves, which need an interval or a circle "
+            "and Gauss-Legendre quadrature."
+        )

@@ -262,7 +262,7 @@ def zeros_of_degree(degrees: Callable[[Array], Array], mesh: Mesh) -> Mesh:
     points = axis.wrap(points)[lie_in(axis, points[:, _ZERO_PROBES[0]])]
     outer, inner = degrees(points[:, _ZERO_PROBES].ravel()).reshape(-1, 2).T
     found = points[inner < _ZERO_DECAY * outer].ravel()
-    found = found[lie_in(axis, found)]
+    found = found[(axis.a < found) & (found < axis.b)]
     sizes = degrees(found)
     return Mesh.of(axis, found[sizes > _SMALLEST_DEGREE * sizes.max(initial=0)])
 
