@@ -24,6 +24,8 @@ benchmark: $(VENV)/benchmark.stamp
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/states.py
+	$(BIN)/python benchmarks/curves.py
+	$(BIN)/python benchmarks/diffusions.py
 
 clean:
 	rm -rf $(VENV) build docs/_build docs/generated docs/tutorials

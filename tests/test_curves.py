@@ -35,7 +35,7 @@ def assert_exact(found, expected):
 
 
 def exponential_values():
-    """The eigenvalues of exp(-10 |x - y|) are 20 / (100 + s^2), where tan s = 20 s / (s^2 - 100)."""
+    """The values of exp(-10 |x - y|) are 20 / (100 + s^2), where tan s = 20 s / (s^2 - 100)."""
     brackets = [(np.pi * k + 0.1, np.pi * (k + 1)) for k in range(3)]
     return 20 / (
         100 + roots(lambda s: (s * s - 100) * np.sin(s) - 20 * s * np.cos(s), brackets) ** 2

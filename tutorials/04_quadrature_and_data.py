@@ -107,3 +107,29 @@ ax.legend()
 # %%
 # For a walk of 20,000 steps and 20 Gaussians, the sampling error is by far the largest.
 # More data would help; more functions would not.
+#
+# Graphons with a jump or a kink
+# ------------------------------
+# The half graphon jumps along a line, and min(x, y) has a kink along the diagonal. The quadrature
+# finds such curves and follows them, so the eigenvalues are exact to rounding.
+
+classical = {
+    "half graphon": to.Graphon(lambda x, y: x + y <= 1),
+    "min(x, y)": to.Graphon(np.minimum),
+}
+for name, w in classical.items():
+    print(f"{name}: 1 / eigenvalues =", (1 / to.Koopman(w).eig(4).values).round(11))
+
+# %%
+# `transferops.compare` also takes two operators, and gives the norm of their difference. It falls
+# with the length of the walk, until the part that six polynomials cannot hold is all that is left.
+
+ax = frame("steps m")
+for (name, w), marker in zip(classical.items(), "os"):
+    operator, few = to.Koopman(w), to.Legendre(6)
+    walks = (to.Trajectories(w.kernel.walk(m, rng=0), domain=w.domain) for m in lengths)
+    distances = [to.compare(to.Koopman(x).galerkin(few), operator).distance for x in walks]
+    (line,) = ax.plot(lengths, distances, marker=marker, label=name)
+    ax.axhline((operator - operator.galerkin(few)).norm(), color=line.get_color(), linestyle=":")
+ax.set_ylabel("distance from the exact operator")
+ax.legend()

@@ -62,10 +62,11 @@ def combined_weight(
 def tensor_weight(first: WalkQuadrature, second: WalkQuadrature) -> BivariateFunction:
     """Return the weight of independent steps of two walks. Blocks on lines give blocks."""
     a, b = first.weight, second.weight
-    if isinstance(a, Blocks) and isinstance(b, Blocks):
-        if isinstance(a.partition, Cells) and isinstance(b.partition, Cells):
-            limits.check_nodes(len(a.values) * len(b.values))
-            return Blocks(Lattice((a.partition, b.partition)), np.kron(a.values, b.values))
+    if not (isinstance(a, Blocks) and isinstance(b, Blocks)):
+        return Tensor((first, second))
+    limits.check_nodes(len(a.values) * len(b.values))
+    if isinstance(a.partition, Cells) and isinstance(b.partition, Cells):
+        return Blocks(Lattice((a.partition, b.partition)), np.kron(a.values, b.values))
     return Tensor((first, second))
 
 

@@ -87,7 +87,7 @@ class Composed(BivariateFunction):
         return masses * reciprocal(masses.sum(axis=1, keepdims=True)), [(first, n - 1), *others]
 
     def _halves(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """Return the masses at the nodes before the last step, and their densities at y after it."""
+        """Return the masses at the nodes before the last step, and their densities at y."""
         grid = finer_grid(self.mesh)
         masses, (*middle, (last, n)) = self._first_step(x, grid)
         arrivals = last.weight.table(grid.points, y).T * reciprocal(last.chain(grid).degrees)
@@ -134,7 +134,7 @@ def reversed_weight(forward: WalkQuadrature, density: Function) -> BivariateFunc
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reversed(BivariateFunction):
-    """The weight pi(y) w(y, x) / d(y), where pi is the invariant `density` of the `forward` walk."""
+    """The weight pi(y) w(y, x) / d(y), where pi is the `density` of the `forward` walk."""
 
     forward: WalkQuadrature
     density: Function

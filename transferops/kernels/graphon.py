@@ -32,9 +32,8 @@ _PROBABILITY_SLACK = 1e-9  # a weight may exceed 1 by rounding and still be a pr
 
 def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable[..., Graphon]:
     def method(self: Graphon, other: Graphon | float) -> Graphon:
-        if not isinstance(other, (Graphon, numbers.Real)) and not getattr(
-            other, "is_number", False
-        ):
+        is_number = isinstance(other, numbers.Real) or getattr(other, "is_number", False)  # sympy's
+        if not (is_number or isinstance(other, Graphon)):
             return NotImplemented
         second = other.weight if isinstance(other, Graphon) else float(other)
         weight = combined_weight(
@@ -312,8 +311,8 @@ class Graphon(BivariateFunction):
     def tensor(self, other: Graphon) -> Graphon:
         r"""Return the tensor product, whose walk takes independent steps in both graphons.
 
-        Its weight is :math:`w_1(x_1, y_1) \, w_2(x_2, y_2)`, and its eigenvalues are the products of
-        those of the two.
+        Its weight is :math:`w_1(x_1, y_1) \, w_2(x_2, y_2)`, and its eigenvalues are the products
+        of those of the two.
 
         Parameters
         ----------

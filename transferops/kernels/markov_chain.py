@@ -13,7 +13,7 @@ from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, is_symmetric
 
 _BALANCE_TOLERANCE = 1e-8  # looser than for symmetry, since the stationary masses are computed
-# With curves, the balance is tested on waves of these frequencies, per standard deviation of an axis.
+# With curves, the balance is tested on waves. Their frequencies are per standard deviation.
 _BALANCE_FREQUENCIES, _BALANCE_ROUNDING = (1 / 3, 1, 2, 3), 1e-13
 _SPREAD_PROBES = 16  # points that give the scale of each coordinate, which need not be exact
 _ROW_SUM_TOLERANCE = 1e-14  # row sums this close to 1 differ from it by rounding only

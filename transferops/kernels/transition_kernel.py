@@ -27,7 +27,6 @@ from ..spaces.domains import (
 )
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
-from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 from ..spaces.symbolic import is_symbolic
 from .bivariate import Bilinear, BivariateFunction, Blocks
@@ -43,7 +42,6 @@ from .walk_quadrature import WalkQuadrature, finer_grid
 # less accurate than their mean.
 _NORMALIZATION_TOLERANCE, _UNCONVERGED_TOLERANCE = 1e-5, 0.05
 _TINY_WEIGHT = 1e-7  # of a node, relative to the domain
-_DRIFT_PARTS = 64  # a walk that ends in one of so many parts of a small cell drifts to a point
 _NEGATIVE_MASS = 1e-9  # relative; a starting density may be negative by rounding
 
 
@@ -226,25 +224,10 @@ class TransitionKernel(BivariateFunction):
         if self.weight.is_symmetric:
             total = chain.degrees @ chain.grid.weights
             return lambda x: self.quadrature.degrees(x) / total
-        support = self.quadrature.support
-        if self.weight.has_curves and all(len(nodes) == 1 for nodes in support.closed_classes):
-            self._refuse_drift(support)
+        self.quadrature.check_drift()
         return self.quadrature.density_after(
             lambda grid: self.markov_chain(grid).stationary, self.mesh, chain.grid
         )
-
-    def _refuse_drift(self, support: MarkovChain) -> None:
-        """Raise an error if the walk ends in a single cell, and also in a small part of that."""
-        cells, last = support.grid.panels[0], support.closed_classes[0][0]
-        parts = np.linspace(*cells.edges[last : last + 2], _DRIFT_PARTS + 1)
-        finer = self.markov_chain(
-            Grid.gauss([Cells(cells.domain, np.union1d(cells.edges, parts))], [1])
-        )
-        if all(len(nodes) == 1 for nodes in finer.closed_classes):
-            raise UnavailableError(
-                f"The walk drifts to a point near x = {finer.grid.points[finer.closed_classes[0][0]]:.3g}, "
-                "so it has no invariant density. Give a walk its start."
-            )
 
     @cached_property
     def invariant_density(self) -> Function:

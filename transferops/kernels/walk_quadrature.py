@@ -8,10 +8,12 @@ from itertools import islice
 
 import numpy as np
 
+from ..errors import UnavailableError
 from ..spaces.domains import Array, columns
 from ..spaces.functions import Derived, Function, in_chunks
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh, Refined, refine
+from ..spaces.partitions import Cells
 from ..spaces.piecewise import resolve
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, distinct
@@ -23,13 +25,14 @@ Masses = Callable[[Grid], Array]
 
 _CACHED_ENTRIES = 2**26  # matrix entries of the cached chains: about 500 MB
 _CACHED_CHAINS = 8  # enough for every level of one refinement
+_DRIFT_PARTS = 64  # a walk that ends in one of so many parts of a small cell drifts to a point
 _SUPPORT_CELLS = 32  # with curves, the converged grid may have only two panels
 # Of the waves whose flows show that a grid is fine enough.
 _TEST_FREQUENCIES, _SLOW_FREQUENCIES = (1 / 3, 1), (1 / 20, 1 / 10)
 
 
 class WalkQuadrature:
-    """The Markov chains of a weight on grids, and the grid that resolves it. Degrees may be zero."""
+    """The Markov chains of a weight, whose degree may be zero, and the grid that resolves it."""
 
     def __init__(self, weight: BivariateFunction) -> None:
         self.weight = weight
@@ -81,6 +84,21 @@ class WalkQuadrature:
             return self.chain(self.converged.grid)
         return self.chain(Grid.gauss(self.weight.mesh.cells(_SUPPORT_CELLS), [1]))
 
+    def check_drift(self) -> None:
+        """Refuse a walk that ends in a single cell, and also in a small part of that cell."""
+        support = self.support
+        if not self.weight.mesh.curves or max(map(len, support.closed_classes)) > 1:
+            return
+        cells, last = support.grid.panels[0], support.closed_classes[0][0]
+        parts = np.linspace(cells.edges[last], cells.edges[last + 1], _DRIFT_PARTS + 1)
+        finer = self.chain(Grid.gauss([Cells(cells.domain, np.union1d(cells.edges, parts))], [1]))
+        if max(map(len, finer.closed_classes)) == 1:
+            point = finer.grid.points[finer.closed_classes[0][0]]
+            raise UnavailableError(
+                f"The walk drifts to a point near x = {point:.3g}, so it has no invariant density. "
+                "Give a walk its start."
+            )
+
     def degrees(self, x: Array) -> Array:
         """Return the integrals of the weight over y."""
         x, index = distinct(x)
@@ -102,7 +120,7 @@ class WalkQuadrature:
         )
 
     def resolved_density(self, masses: Masses, mesh: Mesh, steps: int) -> Function:
-        """Return the density some steps after a distribution, interpolated on a fine enough grid."""
+        """Return the density some steps after a distribution, interpolated on a grid."""
 
         def advance(grid: Grid) -> Array:
             return (self.chain(grid).advance(masses(grid), steps) / grid.weights)[:, None]

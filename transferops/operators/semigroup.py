@@ -131,7 +131,8 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     if not found or operator.domain.dimension == 1:
         return nystrom.svd(operator, k)
     k, (step, n), space = k or _DEFAULT_VALUES, found, operator.source.base
-    process, latest = _as_diffusion(step.process), []
+    process = _as_diffusion(step.process)
+    latest: list[Array] = []
 
     def decompose(grid: Grid) -> Array:
         latest[:] = _singular_functions(process, n, k + _EXTRA_VALUES, grid)

@@ -82,13 +82,13 @@ def snapped(found: Array, axis: Axis) -> Array:
 
 
 def scan_edges(axis: Axis, breakpoints: Array, count: int = SCAN_CELLS) -> Array:
-    """Return the edges of cells for a search. Apart from the breakpoints, none is a round number."""
+    """Return the edges of cells for a search: the breakpoints, and no other round numbers."""
     inner = axis.a + axis.length * (np.arange(count) + _SCAN_SHIFT) / count
     return np.unique(np.concatenate([[axis.a, axis.b], inner, breakpoints]))
 
 
 def singular_points(search: Subdivision) -> tuple[Array, Array]:
-    """Return the jumps, kinks and poles inside the first cells, and the functions that have them."""
+    """Return the jumps, kinks and poles that a search found, and the functions that have them."""
     cut = Segments.join(search.cut)
     return cut.upper, cut.owners
 

@@ -149,7 +149,9 @@ class Subdivision:
     A cell may have an error of `tolerance` times its function's integral, or of `noise`.
     `is_cut` says that the functions are expected to be rough only at the ends of the given cells.
     Then nothing is searched for, and Legendre coefficients that fall quickly are trusted to go on
-    falling, which saves values of expensive functions. The attributes are complete once the iteration has ended.
+    falling, which saves values of expensive functions.
+
+    The attributes are complete once the iteration has ended.
 
     Attributes
     ----------
@@ -307,17 +309,16 @@ class Subdivision:
         values = self.f(cells.owners, anchors[:, None] + np.outer(tip, [1, 1 / 2, 1 / 4]))
         mean, exponents = _mean_of_tip(values)
         rise = largest((values[:, 1] - values[:, 0]) * (exponents == _LARGEST_EXPONENT))
-        self.diverges[cells.owners[rise * abs(tip) > _SIGNIFICANT * self.totals[cells.owners]]] = (
-            True
-        )
+        too_steep = rise * abs(tip) > _SIGNIFICANT * self.totals[cells.owners]
+        self.diverges[cells.owners[too_steep]] = True
         mean[~np.isfinite(mean)] = 0  # another pole lies exactly on a sample
-        ends = np.sort([anchors, anchors + tip], axis=0)
+        tips = Segments(
+            cells.owners, anchors + np.minimum(tip, 0), anchors + np.maximum(tip, 0), anchors
+        )
         poles = np.maximum(exponents, 0) if exponents.ndim == 1 else 0
         centroids = anchors + tip * (1 - poles) / (2 - poles)
         nodes, weights = centroids[:, None], np.abs(tip)[:, None]
-        return pieces, Samples(
-            Segments(cells.owners, *ends, anchors), nodes, weights, mean[:, None]
-        )
+        return pieces, Samples(tips, nodes, weights, mean[:, None])
 
 
 def _rough_ends(cells: Segments, misfits: Array) -> Array:

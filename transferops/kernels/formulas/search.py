@@ -59,10 +59,7 @@ _FLANKS = np.array([-2.4, -0.9, 0, 0.9, 2.4])  # times the shortest steep cell a
 _DEGREE_CELLS, _DEGREE_MARGIN = 3, 10
 SHORTEST_CURVED_PANEL = 1e-8  # in a shorter one, the rounding of x is felt
 _MOST_TURN_SEARCHES = 4  # each comes about a hundred times closer to a corner
-_TURN_SHIFT, _SAME_CURVE = (
-    1e-12,
-    1e-5,
-)  # after this shift in x, a curve is no farther than this in y
+_TURN_SHIFT, _SAME_CURVE = 1e-12, 1e-5  # after this shift in x, a curve moves less than this in y
 # A degree has a zero if it falls by this factor between two of the graded radii.
 _ZERO_PROBES, _ZERO_DECAY = [7, 9], 0.7
 _SMALLEST_DEGREE = 1e-11  # relative; a smaller one near a zero has few correct digits
@@ -83,8 +80,8 @@ def line_mesh(values: Kernel, declared: Mesh, scan: Array, table: Array, symmetr
     search = _search_sections(values, declared, starts, ends[: 0 if symmetric else None])
     if search.diverges[: len(starts)].any():
         raise InputError(
-            f"At x = {starts[search.diverges.argmax()]:.6g} the formula is infinite for some y, and its "
-            "integral over y diverges. A pole must be weaker than 1 / distance."
+            f"At x = {starts[search.diverges.argmax()]:.6g} the formula is infinite for some y, "
+            "and its integral over y diverges. A pole must be weaker than 1 / distance."
         )
     if search.is_noisy:
         return declared
@@ -99,7 +96,7 @@ def line_mesh(values: Kernel, declared: Mesh, scan: Array, table: Array, symmetr
     mesh = declared | Mesh.of(axis, breakpoints)
     rows = _sections_of(values, mesh, starts)
     columns = rows if symmetric else _sections_of(lambda y, x: values(x, y), mesh, ends)
-    return _curved_mesh(mesh, rows, columns, has_ends=not axis.periodic or seam.any())
+    return _curved_mesh(mesh, rows, columns, has_ends=not axis.periodic or bool(seam.any()))
 
 
 def _search_sections(values: Kernel, declared: Mesh, starts: Array, ends: Array) -> Subdivision:

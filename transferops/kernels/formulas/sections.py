@@ -146,7 +146,7 @@ def _to_lagrange(order: int) -> Array:
 def _moments(part: Samples, panels: Cells, order: int) -> tuple[Array, Array]:
     """Return the place of each cell in a table of rows and panels, and its Chebyshev moments."""
     masses = part.values * part.weights
-    used = masses.any(axis=1)
+    used = np.flatnonzero(masses.any(axis=1))
     cells, masses, points = part.cells[used], masses[used], part.points[used]
     panel = panels.locate((cells.lower + cells.upper) / 2)
     lower, upper = (ends[panel] for ends in panels.corners)
