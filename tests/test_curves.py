@@ -118,6 +118,12 @@ def test_the_volterra_operator():
     close(to.Reweighted(g, reference=1).nu(X), -np.log(1 - X))
 
 
+def test_a_density_may_be_positive_where_the_degree_is_zero():
+    half = to.Graphon(lambda x, y: x + y <= 1)
+    close(to.PerronFrobenius(half)(1)(X), -np.log(X))
+    close(to.Reweighted(half, reference=1).svd(3).values, K**-0.5)
+
+
 def test_a_kernel_with_a_pole_in_a_corner():
     p = to.TransitionKernel(lambda x, y: (y <= x) / x)
     close(to.Koopman(p, reference=1)(lambda x: x**2)(X), X**2 / 3)

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sympy
 from scipy.integrate import quad
 from scipy.special import iv
 
@@ -94,6 +95,16 @@ def test_the_lemon_slice(rotation, pairs):
     f = found.functions[1](lemon.walk(100_000, 0.1, rng=0))
     decay = np.vdot(f[:-1], np.diff(f)).real / np.vdot(f, f).real
     close(decay / np.expm1(0.1 * pairs[0]).real, 1, 0.1)
+
+
+def test_sympy_formulas():
+    x, y = sympy.symbols("x y")
+    wells = to.Diffusion.langevin((x**2 - 1) ** 2, sympy.Integer(4), to.Interval(-2.5, 2.5))
+    close(to.KoopmanGenerator(wells).eig(2).values[1], -0.0297795933)
+    side = to.Interval(-8, 8)
+    for drift in ([-x, -2 * y], sympy.Matrix([-x, -2 * y])):
+        plane = to.Diffusion(drift, sympy.sqrt(2), side * side)
+        close(plane.invariant_density([0, 0]), np.sqrt(2) / (2 * np.pi))
 
 
 def test_a_kernel_needs_no_table_for_its_spectrum():

@@ -112,7 +112,7 @@ def test_ctrl_c_stops_a_sweep(interruptible, processors, monkeypatch, threads):
 
 
 def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
-    steps, run = [], random_walk.WalkSampler._compiled
+    steps, run = [], random_walk.BoxSampler._compiled
 
     def interrupted(self, starts, uniform):
         steps.append(uniform.size)
@@ -120,7 +120,7 @@ def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return run(self, starts, uniform)
 
-    monkeypatch.setattr(random_walk.WalkSampler, "_compiled", interrupted)
+    monkeypatch.setattr(random_walk.BoxSampler, "_compiled", interrupted)
     with pytest.raises(KeyboardInterrupt):
         to.examples.triple_peak().kernel.walk(10**7, rng=0)
     assert sum(steps) < 10**6

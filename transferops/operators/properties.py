@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import singledispatch
 
+from ..processes.known import KnownProcess
 from ..processes.protocol import Process
 from ..spaces.mesh import Mesh, union
 from ..spectral.dynamics import OperatorKind
@@ -53,6 +54,13 @@ def _mesh_of_spaces(A: Operator) -> Mesh:
     return A.source.density.mesh | A.target.density.mesh
 
 
+def _mesh_for_densities(A: PerronFrobenius) -> Mesh:
+    mesh = A.process.mesh | A.process.end_space.density.mesh
+    if mesh.curves and isinstance(A.process, KnownProcess):
+        return mesh | A.process.kernel.quadrature.mesh_for_densities
+    return mesh
+
+
 @singledispatch
 def leaf_mesh(leaf: Operator) -> Mesh:
     """Return the mesh that one operator needs."""
@@ -63,6 +71,7 @@ def leaf_mesh(leaf: Operator) -> Mesh:
 leaf_mesh.register(BuiltIn, _mesh_of_spaces)
 leaf_mesh.register(Transfer, lambda A: A.process.mesh | A.process.end_space.density.mesh)
 leaf_mesh.register(Koopman | Laplacian, lambda A: A.process.mesh)  # these do not divide by nu
+leaf_mesh.register(PerronFrobenius, _mesh_for_densities)
 leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | A.function.mesh)
 leaf_mesh.register(GivenByFunctions, lambda A: _mesh_of_spaces(A) | mesh_of_functions(A))
 

@@ -58,6 +58,7 @@ COMPARISON_PROBES = 257  # points at which two functions are compared; a cheap t
 _GENERATIONS = 12
 _MOST_CARRIED, _MOST_CARRIED_ONCE = 100, 1000  # in all generations; in the first one
 _CURVE_ROUNDING = 1e-13  # integrals along curves are this accurate, whatever their change
+_CAUTION = 1.5  # the changes of a failed refinement are irregular, and may be small by chance
 _SLOWEST_DECAY = 0.9  # the changes of a failed refinement are summed with at most this ratio
 
 
@@ -307,6 +308,6 @@ def refine(
     error = max(changes[-2:], default=math.inf)
     if len(changes) > 1:  # if they fall slowly, all the changes still to come add up to more
         decay = min((changes[-1] / changes[0]) ** (1 / (len(changes) - 1)), _SLOWEST_DECAY)
-        error *= max(1, decay / (1 - decay))
+        error *= _CAUTION / (1 - decay)
     error = max(error, mesh.unresolved)
     return Refined(value, last, error, False, replace(mesh, level=levels[-3:][0]))

@@ -45,6 +45,8 @@ _FIRST_ZOOMS = 4  # after these, a rough point is told from a steep part, and fr
 # Grading towards an end. The last part is too close to a pole to be sampled, and is extrapolated.
 _GRADING = np.array([1, 1 / 3, 1 / 256])
 _TIP, _TIP_OF_CELL = 2.0**-30, 2.0**-18  # its length is at most these shares of axis and cell
+# Towards a singular end, the differences of values at halved distances have a ratio in this range.
+_POWER_LAW = 0.55, 100
 _LARGEST_EXPONENT = 0.99  # of a pole r^-a that counts as integrable
 _SIGNIFICANT = 1e-6  # a pole with a smaller share of the integral in its tip may be rounding
 
@@ -306,19 +308,23 @@ class Subdivision:
         edges[:, 0] = np.where(reach > 0, cells.upper, cells.lower)
         edges.sort(axis=1)
         pieces = [Segments(cells.owners, a, b, anchors) for a, b in zip(edges.T, edges.T[1:])]
+        linear = np.full(len(cells), np.nan)
+        tips = Segments(
+            cells.owners, anchors + np.minimum(tip, 0), anchors + np.maximum(tip, 0), linear
+        )
         values = self.f(cells.owners, anchors[:, None] + np.outer(tip, [1, 1 / 2, 1 / 4]))
         mean, exponents = _mean_of_tip(values)
-        rise = largest((values[:, 1] - values[:, 0]) * (exponents == _LARGEST_EXPONENT))
-        too_steep = rise * abs(tip) > _SIGNIFICANT * self.totals[cells.owners]
-        self.diverges[cells.owners[too_steep]] = True
         mean[~np.isfinite(mean)] = 0  # another pole lies exactly on a sample
-        tips = Segments(
-            cells.owners, anchors + np.minimum(tip, 0), anchors + np.maximum(tip, 0), anchors
-        )
+        first, second = largest(np.diff(values, axis=1), 2).T
+        # A tip that follows no power law is smooth or holds a jump, and becomes a cell like others.
+        singular = (second > _POWER_LAW[0] * first) & (second < _POWER_LAW[1] * first)
+        rise = largest((values[:, 1] - values[:, 0]) * (exponents == _LARGEST_EXPONENT))
+        too_steep = singular & (rise * abs(tip) > _SIGNIFICANT * self.totals[cells.owners])
+        self.diverges[cells.owners[too_steep]] = True
         poles = np.maximum(exponents, 0) if exponents.ndim == 1 else 0
         centroids = anchors + tip * (1 - poles) / (2 - poles)
-        nodes, weights = centroids[:, None], np.abs(tip)[:, None]
-        return pieces, Samples(tips, nodes, weights, mean[:, None])
+        columns = (each[singular, None] for each in (centroids, np.abs(tip), mean))
+        return [*pieces, tips[~singular]], Samples(tips[singular], *columns)
 
 
 def _rough_ends(cells: Segments, misfits: Array) -> Array:

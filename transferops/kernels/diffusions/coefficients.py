@@ -5,15 +5,33 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...spaces.breakpoints import find_mesh
-from ...spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
-from ...spaces.domains import Array, Domain, columns, describe, from_columns, probes, tensor
+from ...spaces.callables import (
+    TRIAL_POINTS,
+    TRIAL_TOLERANCE,
+    FunctionLike,
+    as_callable,
+    try_call,
+    vectorized,
+)
+from ...spaces.domains import (
+    Array,
+    Domain,
+    columns,
+    describe,
+    flatten,
+    from_columns,
+    probes,
+    tensor,
+)
 from ...spaces.mesh import Mesh
+from ...spaces.symbolic import is_symbolic
 
 # A constant, or a function of the state. Its values are numbers, vectors or matrices.
 FieldLike = Callable[..., ArrayLike] | ArrayLike
@@ -32,6 +50,7 @@ class Field:
     """A user's constant or callable, as a map from m points to m arrays of one shape."""
 
     def __init__(self, given: FieldLike, domain: Domain, name: str) -> None:
+        given = _without_sympy(given, domain)
         self._given, self._name = given, name
         trial = probes(domain, TRIAL_POINTS)
         whole = [self._on_rows, self._on_columns] if callable(given) else [self._constant]
@@ -80,6 +99,25 @@ class Field:
                 f"The {self._name} is not finite at x = {where}. Use a domain without that point."
             )
         return values
+
+
+def _without_sympy(given: FieldLike, domain: Domain) -> FieldLike:
+    """Turn a sympy formula, or a vector or matrix of them, into a number or a NumPy callable."""
+    if is_symbolic(given) and not getattr(given, "is_Matrix", False):
+        return as_callable(cast(FunctionLike, given), domain)
+    if callable(given) or isinstance(given, np.ndarray):
+        return given
+    entries = np.array(given, dtype=object)
+    if not any(map(is_symbolic, entries.flat)):
+        return given
+    parts = [vectorized(entry, domain) for entry in entries.flat]
+    shape = entries.shape[:1] if entries.shape[1:] == (1,) else entries.shape  # a column vector
+
+    def field(x: Array) -> Array:
+        points, leading = flatten(domain, x)
+        return np.column_stack([part(points) for part in parts]).reshape(leading + shape)
+
+    return field
 
 
 def _real(values: object) -> Array:

@@ -15,6 +15,7 @@ from ...errors import InputError, whole_number
 from ...spaces.domains import Array, Domain, as_domain, describe, flatten, lie_in
 from ...spaces.functions import Function
 from ...spaces.mesh import Breakpoints, Mesh
+from ...spaces.symbolic import is_symbolic
 from ..bivariate import BivariateFunction
 from ..transition_kernel import TransitionKernel, as_generator
 from .coefficients import Coefficients, Field, FieldLike, LangevinDrift
@@ -269,7 +270,10 @@ def _line_or_plane(given: Domain) -> Domain:
 
 
 def _positive(value: float, name: str) -> float:
-    if not isinstance(value, numbers.Real) or not 0 < value < math.inf:
+    is_real = isinstance(value, numbers.Real) or (
+        is_symbolic(value) and getattr(value, "is_comparable", False)
+    )
+    if not is_real or not 0 < value < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
 

@@ -25,7 +25,7 @@ from ...spaces.breakpoints import (
     snapped,
     steep_parts,
 )
-from ...spaces.domains import Array, Axis, Domain, lie_in, probes
+from ...spaces.domains import Array, Axis, Domain, probes
 from ...spaces.l2 import reciprocal
 from ...spaces.mesh import Mesh, carry_along
 from ...spaces.partitions import Cells
@@ -57,12 +57,13 @@ _ROUNDING_SHIFT, _ROUNDING_MARGIN = 1e-10 * np.pi, 300
 _FLANKS = np.array([-2.4, -0.9, 0, 0.9, 2.4])  # times the shortest steep cell at the diagonal
 # The search for rough points of the degrees: its cells, and its multiple of the tolerance.
 _DEGREE_CELLS, _DEGREE_MARGIN = 3, 10
-SHORTEST_CURVED_PANEL = 1e-8  # in a shorter one, the rounding of x is felt
+_SHORTEST_CURVED_PANEL = 1e-8  # in a shorter one, the rounding of x is felt
 _MOST_TURN_SEARCHES = 4  # each comes about a hundred times closer to a corner
 _TURN_SHIFT, _SAME_CURVE = 1e-12, 1e-5  # after this shift in x, a curve moves less than this in y
 # A degree has a zero if it falls by this factor between two of the graded radii.
 _ZERO_PROBES, _ZERO_DECAY = [7, 9], 0.7
 _SMALLEST_DEGREE = 1e-11  # relative; a smaller one near a zero has few correct digits
+_ZERO_TOLERANCE = 1e-9  # what the panels that are nearest to a zero allow
 _LOGARITHM_OF_ZERO = -700.0
 _RANGE_PROBES, _LARGEST_RANGE = 64, 6.0  # within a panel, the degree's logarithm changes this much
 _MOST_RANGE_CUTS = 100
@@ -193,7 +194,7 @@ def _curved_mesh(mesh: Mesh, rows: Sections, columns: Sections, has_ends: bool) 
     columns, other = (rows, search) if symmetric else _search_degree(columns, known)
     searches = [each for each in dict.fromkeys([search, other]) if not each.is_noisy]
     seeds = np.concatenate([seeds, *(snapped(singular_points(s)[0], axis) for s in searches)])
-    graded = [graded_points(each, SHORTEST_CURVED_PANEL) for each in searches]
+    graded = [graded_points(each, _SHORTEST_CURVED_PANEL) for each in searches]
     cuts = [
         carry_along([KernelCurves(rows, columns, np.empty(0))], axis, seeds),
         known,
@@ -206,7 +207,7 @@ def _curved_mesh(mesh: Mesh, rows: Sections, columns: Sections, has_ends: bool) 
     return replace(
         mesh,
         curves=(KernelCurves(rows, columns, mesh.breakpoints[0]),),
-        unresolved=_unresolved(exponent, SHORTEST_CURVED_PANEL),
+        unresolved=_unresolved(exponent, _SHORTEST_CURVED_PANEL),
     )
 
 
@@ -253,15 +254,18 @@ def _vanishing_parts(sections: Sections, x: Array) -> Array:
 def zeros_of_degree(degrees: Callable[[Array], Array], mesh: Mesh) -> Mesh:
     """Return panels that are graded towards the ends and breakpoints at which a degree is zero."""
     axis = mesh.domain.factors[0]
-    radii = axis.length * RADII[RADII > SHORTEST_CURVED_PANEL]
+    radii = axis.length * RADII[RADII > _SMALLEST_DEGREE]
     edges = mesh.cells(1)[0].edges
     points = np.vstack([edges[:-1, None] + radii, edges[1:, None] - radii])
-    points = axis.wrap(points)[lie_in(axis, points[:, _ZERO_PROBES[0]])]
+    points = axis.wrap(points)
+    inside = (axis.a < points) & (points < axis.b)
+    usable = inside[:, _ZERO_PROBES].all(axis=1)
+    points, inside = points[usable], inside[usable]
     outer, inner = degrees(points[:, _ZERO_PROBES].ravel()).reshape(-1, 2).T
-    found = points[inner < _ZERO_DECAY * outer].ravel()
-    found = found[(axis.a < found) & (found < axis.b)]
+    found = points[inside & (inner < _ZERO_DECAY * outer)[:, None]]
     sizes = degrees(found)
-    return Mesh.of(axis, found[sizes > _SMALLEST_DEGREE * sizes.max(initial=0)])
+    graded = Mesh.of(axis, found[sizes > _SMALLEST_DEGREE * sizes.max(initial=0)])
+    return replace(graded, tolerance=_ZERO_TOLERANCE if len(found) else 0)
 
 
 def _range_cuts(rows: Sections) -> Array:
