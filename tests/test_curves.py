@@ -4,7 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from graphons import X, close
+from graphons import X, close, gauss, random_function, random_weight
+from numpy.polynomial.legendre import legvander
 from scipy import integrate, optimize, special, stats
 
 import transferops as to
@@ -34,7 +35,7 @@ def assert_exact(found, expected):
 
 
 def exponential_values():
-    """The eigenvalues of exp(-10 |x - y|) are 20 / (100 + s^2), where tan s = 20 s / (s^2 - 100)."""
+    """The values of exp(-10 |x - y|) are 20 / (100 + s^2), where tan s = 20 s / (s^2 - 100)."""
     brackets = [(np.pi * k + 0.1, np.pi * (k + 1)) for k in range(3)]
     return 20 / (
         100 + roots(lambda s: (s * s - 100) * np.sin(s) - 20 * s * np.cos(s), brackets) ** 2
@@ -117,6 +118,12 @@ def test_the_volterra_operator():
     close(to.Reweighted(g, reference=1).nu(X), -np.log(1 - X))
 
 
+def test_a_density_may_be_positive_where_the_degree_is_zero():
+    half = to.Graphon(lambda x, y: x + y <= 1)
+    close(to.PerronFrobenius(half)(1)(X), -np.log(X))
+    close(to.Reweighted(half, reference=1).svd(3).values, K**-0.5)
+
+
 def test_a_kernel_with_a_pole_in_a_corner():
     p = to.TransitionKernel(lambda x, y: (y <= x) / x)
     close(to.Koopman(p, reference=1)(lambda x: x**2)(X), X**2 / 3)
@@ -143,6 +150,28 @@ def test_units_do_not_matter(domain):
 def test_the_seam_of_a_circle_can_be_a_jump():
     on_circle = to.Graphon(lambda x, y: np.abs(x - y), CIRCLE)
     assert_exact(to.Adjacency(on_circle).eig(3), distance_values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_directed_graphons_with_a_curved_jump(seed):
+    """The dense matrix collocates with Legendre polynomials, and is told where the curve is."""
+    below, above, f = (
+        random_weight(seed, False),
+        random_weight(seed + 9, False),
+        random_function(seed),
+    )
+    bend = np.random.default_rng(seed).uniform(-0.9, 0.9)
+    g = to.Graphon(lambda x, y: np.where(y < x + bend * x * (1 - x), below(x, y), above(x, y)))
+    x, rows = gauss((0, 1), 50)[0], []
+    for start, cut in zip(x, x + bend * x * (1 - x)):
+        y, weights = gauss((0, cut, 1), 50)
+        masses = weights * np.where(y < cut, below(start, y), above(start, y))
+        rows.append(masses @ legvander(2 * y - 1, 49))
+    W = rows @ np.linalg.inv(legvander(2 * x - 1, 49))
+    for A, dense in ((to.Adjacency(g), W), (to.Koopman(g), W / W.sum(axis=1, keepdims=True))):
+        close(A(f)(x), dense @ f(x), 1e-10)
+        close(A.resolvent(2j)(f)(x), np.linalg.solve(2j * np.eye(50) - dense, f(x)), 1e-10)
+        close(np.abs(A.eig(3).values), np.sort(np.abs(np.linalg.eigvals(dense)))[:-4:-1], 1e-11)
 
 
 def test_images_of_rough_functions():
@@ -249,7 +278,8 @@ def test_a_jump_in_two_dimensions_still_warns():
         close(g.Z, 1 / 3, 1e-3)
 
 
-def test_zero_over_zero_on_the_diagonal_is_the_limit():
+def test_values_on_the_diagonal_do_not_count():
+    assert_exact(to.Adjacency(to.Graphon(lambda x, y: x != y)).eig(2), [1, 0])
     g, same = (
         to.Graphon(lambda x, y: np.sin(x - y) / (x - y)),
         to.Graphon(lambda x, y: np.sinc((x - y) / np.pi)),

@@ -14,7 +14,6 @@ from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.partitions import Cells, Lattice, Partition
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
-from .formulas.curves import is_gauss
 from .formulas.formula import Formula
 from .walk_quadrature import WalkQuadrature
 
@@ -63,10 +62,11 @@ def combined_weight(
 def tensor_weight(first: WalkQuadrature, second: WalkQuadrature) -> BivariateFunction:
     """Return the weight of independent steps of two walks. Blocks on lines give blocks."""
     a, b = first.weight, second.weight
-    if isinstance(a, Blocks) and isinstance(b, Blocks):
-        if isinstance(a.partition, Cells) and isinstance(b.partition, Cells):
-            limits.check_nodes(len(a.values) * len(b.values))
-            return Blocks(Lattice((a.partition, b.partition)), np.kron(a.values, b.values))
+    if not (isinstance(a, Blocks) and isinstance(b, Blocks)):
+        return Tensor((first, second))
+    limits.check_nodes(len(a.values) * len(b.values))
+    if isinstance(a.partition, Cells) and isinstance(b.partition, Cells):
+        return Blocks(Lattice((a.partition, b.partition)), np.kron(a.values, b.values))
     return Tensor((first, second))
 
 
@@ -112,7 +112,7 @@ class Tensor(BivariateFunction):
         return np.multiply(*(f.degrees(part) for f, part in zip(self.factors, self.split(x))))
 
     def matrix(self, grid: Grid) -> Array:
-        if not is_gauss(grid):
+        if not grid.is_gauss:
             return super().matrix(grid)
         d = self.factors[0].weight.domain.dimension
         grids = (Grid.gauss(grid.panels[s], grid.orders[s]) for s in (slice(d), slice(d, None)))
