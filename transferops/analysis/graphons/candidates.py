@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,20 +24,32 @@ _MOST_BLOCKS = 128
 _RESTARTS = 4  # of k-means; the likelihood then corrects single nodes, but not a merged block
 
 
+class Kind(Enum):
+    """A kind of estimator, with its name in the notes."""
+
+    CONSTANT = "a constant"
+    SPECTRAL = "the leading singular functions"
+    BY_DEGREE = "a smooth function of the degrees"
+    SMOOTH = "a smooth function of hidden positions"
+    BLOCKS = "blocks"
+    CORRECTED = "degree-corrected blocks"
+
+
 class Candidate(NamedTuple):
     """A kind of estimator, with its number of splines, or of blocks for each singular value."""
 
-    kind: Literal["constant", "spectral", "monotone", "smooth", "blocks", "corrected"]
+    kind: Kind
     size: int = 1
 
 
+CONSTANT = Candidate(Kind.CONSTANT)
 CANDIDATES = (
-    Candidate("constant"),
-    Candidate("spectral"),
-    *(Candidate("monotone", size) for size in (4, 8)),
-    *(Candidate("smooth", size) for size in (4, 8, 16, 32)),
-    *(Candidate("blocks", size) for size in (1, 2)),
-    *(Candidate("corrected", size) for size in (1, 2, 4)),
+    CONSTANT,
+    Candidate(Kind.SPECTRAL),
+    *(Candidate(Kind.BY_DEGREE, size) for size in (4, 8)),
+    *(Candidate(Kind.SMOOTH, size) for size in (4, 8, 16, 32)),
+    *(Candidate(Kind.BLOCKS, size) for size in (1, 2)),
+    *(Candidate(Kind.CORRECTED, size) for size in (0, 1, 2, 4)),  # 0 gives a single block
 )
 
 
@@ -53,28 +66,28 @@ class Fitter:
 
     @cached_property
     def _profiles(self) -> Array:
-        return profiles(self.spectrum.table, self.edges.most_columns)
+        return profiles(self.spectrum.sketch, self.edges.most_columns)
 
     @cached_property
     def _path_positions(self) -> Array:
         return arrange(self._profiles, _PATH_CELLS)[1]
 
     def _blocks(self, size: int) -> int:
-        return min(max(size * self.spectrum.rank, 2), _MOST_BLOCKS, self.edges.most_columns)
+        return min(max(size * max(self.spectrum.rank, 2), 1), _MOST_BLOCKS, self.edges.most_columns)
 
     def fit(self, candidate: Candidate) -> LowRank:
         """Return the candidate's edge probabilities."""
         edges, (kind, size) = self.edges, candidate
-        if kind == "constant":
+        if kind is Kind.CONSTANT:
             return LowRank(np.ones((edges.nodes, 1), SINGLE), np.array([[edges.density]]))
-        if kind == "spectral":
+        if kind is Kind.SPECTRAL:
             return self.spectrum.table
-        if kind == "blocks":
+        if kind is Kind.BLOCKS:
             return block_model(edges, group(self._profiles, self._blocks(size), _RESTARTS))
-        if kind == "corrected":
+        if kind is Kind.CORRECTED:
             labels = group(directions(self._profiles), self._blocks(size), _RESTARTS)
             return degree_corrected_model(edges, labels)
-        if kind == "monotone":
+        if kind is Kind.BY_DEGREE:
             positions = uniform_positions(np.argsort(np.add(*edges.degrees), kind="stable"))
         else:
             positions = self._path_positions

@@ -17,6 +17,7 @@ _BALANCING_STEPS = 5  # of Sinkhorn's iteration, in each step
 _FLOOR = 1e-3  # times the density: the least probability, so that no single edge excludes a cell
 _LOWEST_LOG = -30.0  # smaller posteriors would reach subnormal numbers, which are very slow
 _PRIOR_EDGES = 0.5  # each pair of blocks is drawn towards the mean by this many edges
+_PRIOR_SHARE = 0.02  # but all such edges are at most this share, or they would join the clusters
 
 
 def smooth_model(edges: Edges, positions: Array, size: int, cells: int) -> LowRank:
@@ -44,7 +45,7 @@ def block_model(edges: Edges, labels: Array) -> LowRank:
     for step in range(_BLOCK_STEPS + 1):
         neighbors = edges.matrix @ memberships
         counts, pairs = inner_products(memberships, neighbors), _pairs(memberships, memberships)
-        table = (counts + _PRIOR_EDGES) / (pairs + _PRIOR_EDGES / edges.density)
+        table = _block_rates(counts, pairs, edges.density)
         if step < _BLOCK_STEPS:
             likelihood = _bernoulli_likelihood(edges, memberships, neighbors, table)
             memberships = _normalized(likelihood * memberships.mean(axis=0))
@@ -59,7 +60,7 @@ def degree_corrected_model(edges: Edges, labels: Array) -> LowRank:
         neighbors = edges.matrix @ memberships
         senders, receivers = out_scale * memberships, in_scale * memberships
         counts, pairs = inner_products(memberships, neighbors), _pairs(senders, receivers)
-        table = (counts + _PRIOR_EDGES) / (pairs + _PRIOR_EDGES / edges.density)
+        table = _block_rates(counts, pairs, edges.density)
         if step < _BLOCK_STEPS:  # by the Poisson likelihood, in which the degrees factor out
             rates = table.astype(SINGLE)
             logs = neighbors @ np.log(rates.T) - out_scale * (_others(receivers) @ rates.T)
@@ -84,6 +85,12 @@ def _pairs(senders: Array, receivers: Array) -> Array:
     """Return the number of pairs of different nodes between each two cells."""
     totals = np.outer(senders.sum(axis=0, dtype=float), receivers.sum(axis=0, dtype=float))
     return np.maximum(totals - inner_products(senders, receivers), np.finfo(SINGLE).eps)
+
+
+def _block_rates(counts: Array, pairs: Array, density: float) -> Array:
+    """Return the edges per pair between blocks, drawn a little towards the density."""
+    prior = min(_PRIOR_EDGES, _PRIOR_SHARE * counts.mean())
+    return (counts + prior) / (pairs + prior / density)
 
 
 def _others(memberships: Array) -> Array:

@@ -12,6 +12,7 @@ from ...spaces.domains import Array
 # Factors are stored in single precision, which halves their memory and is far below the noise.
 SINGLE = np.float32
 CHUNK = 16_384  # nodes or pairs that are handled at once, which keeps temporary arrays small
+_TABLE_SPEEDUP = 16  # an entry of a whole table is at least this much cheaper than a single one
 
 
 def chunks(count: int) -> list[slice]:
@@ -24,6 +25,12 @@ def inner_products(first: Array, second: Array) -> Array:
     return np.sum([first[k].T.astype(float) @ second[k] for k in chunks(len(first))], axis=0)
 
 
+def group_means(rows: Array, labels: Array) -> Array:
+    """Return the mean of the rows with each label."""
+    sums = np.column_stack([np.bincount(labels, column) for column in rows.T])
+    return sums / np.bincount(labels)[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class LowRank:
     """The table ``factors @ core @ factors.T``, with one row of factors for each node."""
@@ -34,6 +41,8 @@ class LowRank:
     def at(self, rows: Array, columns: Array) -> Array:
         """Return the entries at indices that broadcast, clipped to [0, 1]."""
         shape = np.broadcast_shapes(rows.shape, columns.shape)
+        if len(self.factors) ** 2 <= _TABLE_SPEEDUP * math.prod(shape):
+            return np.clip((self.factors @ self.core @ self.factors.T)[rows, columns], 0, 1)
         if math.prod(shape) == rows.size * columns.size:  # every row meets every column
             table = self.factors[rows.ravel()] @ self.core @ self.factors[columns.ravel()].T
             i, j = (np.arange(index.size).reshape(index.shape) for index in (rows, columns))
@@ -45,27 +54,22 @@ class LowRank:
         return np.clip(values, 0, 1).reshape(shape)
 
     def block_means(self, labels: Array) -> Array:
-        """Return the mean entry between each two groups of nodes, clipped to [0, 1]."""
-        sums = np.column_stack([np.bincount(labels, column) for column in self.factors.T])
-        means = sums / np.bincount(labels)[:, None]
-        return np.clip(means @ self.core @ means.T, 0, 1)
+        """Return the mean entry between each two groups of nodes, without clipping."""
+        means = group_means(self.factors, labels)
+        return means @ self.core @ means.T
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """A weighted mean of tables."""
 
-    weights: Array
+    weights: tuple[float, ...]
     parts: tuple[LowRank, ...]
 
     def at(self, rows: Array, columns: Array) -> Array:
         """Return the entries at indices that broadcast."""
         terms = (w * part.at(rows, columns) for w, part in zip(self.weights, self.parts))
         return np.minimum(sum(terms), 1.0)
-
-    def block_means(self, labels: Array) -> Array:
-        """Return the mean entry between each two groups of nodes."""
-        return np.tensordot(self.weights, [part.block_means(labels) for part in self.parts], 1)
 
     def joined(self) -> LowRank:
         """Return the mean as one table, whose parts are no longer clipped one by one."""

@@ -20,6 +20,8 @@ def profiles(table: LowRank, dimension: int) -> Array:
     The degrees D put the noise of all nodes on one scale, as the Hellinger distance does.
     """
     factors, core = table.factors, table.core
+    if not core.any():
+        return np.zeros((len(factors), 1), SINGLE)
     degrees = factors @ ((core + core.T) @ factors.sum(axis=0, dtype=float)).astype(SINGLE)
     degrees = np.maximum(degrees / degrees.mean(), _SMALLEST_DEGREE)
     scaled = factors / np.sqrt(degrees)[:, None]

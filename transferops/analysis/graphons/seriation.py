@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...spaces.domains import Array
+from .low_rank import group_means
 from .profiles import group
 
 _SHORTER = 1e-9  # a path must gain this much to count as shorter, so that the search ends
@@ -17,8 +18,7 @@ def arrange(points: Array, cells: int) -> tuple[Array, Array]:
     one cluster before it begins the next. Inside a cell, nodes are sorted along the path.
     """
     labels = group(points, cells)
-    centers = np.column_stack([np.bincount(labels, column) for column in points.T])
-    centers /= np.bincount(labels)[:, None]
+    centers = group_means(points, labels)
     path = _short_path(centers)
     if np.linalg.norm(centers[path[0]]) > np.linalg.norm(centers[path[-1]]):
         path = path[::-1]  # the end with the lower degree comes first

@@ -13,13 +13,19 @@ from .low_rank import SINGLE, LowRank, inner_products
 _FIRST_RANK, _MOST_RANK = 4, 64  # the search doubles the rank; the cost grows with its square
 _DENSE_NODES = 256  # up to here, a full decomposition is faster than Lanczos' method
 _TOLERANCE = 1e-2  # of Lanczos' method; only values inside the noise converge this slowly
+_LEAST_SHARE = 0.5  # of a singular value that the sketch keeps, so that k-means notices it
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The estimate, its rank, and whether a limit on the rank cut it short."""
+    """The estimate, its rank, and whether a limit on the rank cut it short.
+
+    The sketch is a start for other estimators. It keeps the second singular value even inside the
+    noise, since the likelihood often confirms its groups in a small or sparse graph.
+    """
 
     table: LowRank
+    sketch: LowRank
     rank: int
     is_truncated: bool
 
@@ -39,20 +45,28 @@ def denoised_spectrum(edges: Edges) -> Spectrum:
         left, values, right = _singular_triplets(edges, out_scale, in_scale, count)
         noise = _spread(row_squares, left, values) + _spread(column_squares, right, values)
         noise *= 1 + edges.nodes ** (-2 / 3)  # the fluctuation of the largest value of the noise
+        # The loops that the components predict are missing, which shifts all other values.
+        noise += np.cumsum(values * np.einsum("nr,nr->r", left, right)).clip(0) / edges.nodes
         rank = 1 + int(np.argmax(np.append(values[1:] <= noise[:-1], True)))
         if rank < count or count == most:
             break
         count = min(2 * count, most)
-    shrunk = np.sqrt(np.maximum(values[:rank] ** 2 - noise[rank - 1] ** 2, 0))
+    kept = slice(max(rank, 2))
+    left, values, right = left[:, kept], values[kept], right[:, kept]
+    shrunk = np.sqrt(np.maximum(values**2 - noise[rank - 1] ** 2, 0))
     shrunk[0] = values[0]  # it carries the degrees, and so the number of edges
-    left, right = left[:, :rank], right[:, :rank]
     if edges.directed:
         factors = np.hstack([left / out_scale[:, None], right / in_scale[:, None]])
-        core = np.kron([[0, 1], [0, 0]], np.diag(shrunk))
-    else:
-        factors, core = right / in_scale[:, None], inner_products(right, left) * shrunk
-        core = (core + core.T) / 2
-    return Spectrum(LowRank(factors, core), rank, rank == most < edges.nodes)
+        pairing = np.eye(2 * len(values), k=len(values))
+    else:  # the left vectors are the right ones, up to their signs
+        factors, pairing = right / in_scale[:, None], inner_products(right, left)
+
+    def table(values: Array) -> LowRank:
+        core = pairing * np.resize(values, len(pairing))
+        return LowRank(factors, core if edges.directed else (core + core.T) / 2)
+
+    sketch = table(np.maximum(shrunk, _LEAST_SHARE * values))
+    return Spectrum(table(shrunk), sketch, rank, rank == most < edges.nodes)
 
 
 def _singular_triplets(

@@ -5,27 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from ...spaces.domains import Array
-from .candidates import CANDIDATES, Fitter
+from .candidates import CANDIDATES, Candidate, Fitter
 from .edges import Edges
 
 _FOLDS = 10  # a fit without a tenth of the edges is still like the fit on all of them
-_MOST_ROUNDS, _ENOUGH_EDGES = 3, 40_000  # a graph with fewer edges hides several tenths in turn
+_MOST_ROUNDS = 5  # a small graph hides several tenths in turn, since one gives noisy weights
+_ENOUGH_NODES = 2000  # in all rounds together
 _MOST_PAIRS = 200_000  # hidden edges, and non-edges, that are scored in a round
 _NEWTON_STEPS = 8
 _FLOOR = 1e-2  # times the density: bounds the weight of a pair that the mixture finds impossible
 _SMALLEST_WEIGHT = 0.02  # a candidate with less is not worth a second fit
 
 
-def stacking_weights(edges: Edges) -> Array:
-    """Return a weight for each candidate. They are not negative, and their sum is 1."""
+def stacking_weights(edges: Edges) -> dict[Candidate, float]:
+    """Return the useful candidates, with positive weights whose sum is 1."""
     rng = np.random.default_rng(0)
     folds = rng.permutation(len(edges)) % _FOLDS
-    rounds = min(_MOST_ROUNDS, -(-_ENOUGH_EDGES // len(edges)))
+    rounds = min(_MOST_ROUNDS, max(_ENOUGH_NODES // edges.nodes, 1))
     scored = [_predict_hidden(edges, folds == fold, rng) for fold in range(rounds)]
     predictions, outcomes, counts = map(np.concatenate, zip(*scored))
     weights = _most_likely_mixture(predictions, outcomes, counts, _FLOOR * edges.density)
     weights[weights < _SMALLEST_WEIGHT] = 0
-    return weights / weights.sum()
+    return {c: weight for c, weight in zip(CANDIDATES, weights / weights.sum()) if weight}
 
 
 def _predict_hidden(
