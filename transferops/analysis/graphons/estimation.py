@@ -7,6 +7,7 @@ edges (`stacking`). Nodes with similar probabilities (`profiles`) are then put n
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -17,7 +18,7 @@ from ...errors import InputError
 from ...kernels.bivariate import is_symmetric
 from ...kernels.graphon import Graphon
 from ...spaces.domains import Array
-from .candidates import CONSTANT, Candidate, Fitter
+from .candidates import CONSTANT, Fitter, Model
 from .edges import Edges
 from .low_rank import Mixture
 from .profiles import profiles
@@ -90,7 +91,10 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     edges = _edges(adjacency, directed)
     notes = _input_notes(adjacency, edges)
     fitter = Fitter(edges)
-    weights = stacking_weights(edges) if len(edges) >= _FEWEST_EDGES else {CONSTANT: 1.0}
+    chosen = stacking_weights(edges) if len(edges) >= _FEWEST_EDGES else {CONSTANT: 1.0}
+    weights: dict[Model, float] = defaultdict(float)
+    for candidate, weight in chosen.items():
+        weights[fitter.model(candidate)] += weight
     mixture = Mixture(tuple(weights.values()), tuple(map(fitter.fit, weights)))
     notes += _fit_notes(fitter, weights)
     del fitter  # frees the memory of its starting points
@@ -133,17 +137,22 @@ def _input_notes(adjacency: csr_array, edges: Edges) -> list[str]:
     return notes
 
 
-def _fit_notes(fitter: Fitter, weights: dict[Candidate, float]) -> list[str]:
+def _fit_notes(fitter: Fitter, weights: dict[Model, float]) -> list[str]:
     edges = fitter.edges
     if not len(edges):
         return [f"There are no edges. The graphon is {_LEAST_WEIGHT:g}, so that its walk exists."]
     if len(edges) < _FEWEST_EDGES:
         return [f"The graphon is constant, because there are fewer than {_FEWEST_EDGES} edges."]
-    shares: dict[str, float] = {}
-    for candidate, weight in weights.items():
-        shares[candidate.kind.value] = shares.get(candidate.kind.value, 0) + weight
+    shares: dict[str, float] = defaultdict(float)
+    for model, weight in weights.items():
+        shares[model.kind.value] += weight
     parts = (f"{kind} ({shares[kind]:.0%})" for kind in sorted(shares, key=lambda k: -shares[k]))
     notes = [f"The graphon is the mixture that predicts hidden edges best: {', '.join(parts)}."]
+    if list(shares) == [CONSTANT.kind.value]:
+        notes = [
+            "The graphon is constant, since nothing else predicts hidden edges clearly better. "
+            "The positions are arbitrary."
+        ]
     if fitter.spectrum.is_truncated:
         notes.append(
             f"The graphon starts from the {fitter.spectrum.rank} largest singular values. "

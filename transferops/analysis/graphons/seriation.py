@@ -25,12 +25,8 @@ def arrange(points: Array, cells: int) -> tuple[Array, Array]:
     labels = np.argsort(path)[labels]
     tangents = np.gradient(centers[path], axis=0) if len(path) > 1 else centers
     progress = np.einsum("nd,nd->n", points, tangents.astype(points.dtype)[labels])
-    return labels, uniform_positions(np.lexsort((progress, labels)))
-
-
-def uniform_positions(order: Array) -> Array:
-    """Spread the nodes evenly over [0, 1], in the given order."""
-    return (np.argsort(order) + 0.5) / len(order)
+    ranks = np.argsort(np.lexsort((progress, labels)))
+    return labels, (ranks + 0.5) / len(ranks)
 
 
 def _short_path(points: Array) -> Array:

@@ -13,6 +13,7 @@ from .low_rank import SINGLE, LowRank, inner_products
 _FIRST_RANK, _MOST_RANK = 4, 64  # the search doubles the rank; the cost grows with its square
 _DENSE_NODES = 256  # up to here, a full decomposition is faster than Lanczos' method
 _TOLERANCE = 1e-2  # of Lanczos' method; only values inside the noise converge this slowly
+_JITTER = 1e-6  # separates equal eigenvalues; it is just above the rounding errors
 _LEAST_SHARE = 0.5  # of a singular value that the sketch keeps, so that k-means notices it
 
 
@@ -82,6 +83,8 @@ def _singular_triplets(
     else:
         start = np.random.default_rng(0).random(edges.nodes, SINGLE)
         square = aslinearoperator(matrix.T) @ aslinearoperator(matrix)
+        # If it runs out of distinct eigenvalues, the solver draws vectors that we cannot seed.
+        square += aslinearoperator(diags_array(_JITTER * start))
         right = eigsh(square, count, v0=start, tol=_TOLERANCE)[1]
     right = np.ascontiguousarray(right[:, ::-1], SINGLE)
     left = matrix @ right

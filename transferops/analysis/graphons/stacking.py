@@ -5,16 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from ...spaces.domains import Array
-from .candidates import CANDIDATES, Candidate, Fitter
+from .candidates import CANDIDATES, CONSTANT, Candidate, Fitter
 from .edges import Edges
 
 _FOLDS = 10  # a fit without a tenth of the edges is still like the fit on all of them
 _MOST_ROUNDS = 5  # a small graph hides several tenths in turn, since one gives noisy weights
 _ENOUGH_NODES = 2000  # in all rounds together
 _MOST_PAIRS = 200_000  # hidden edges, and non-edges, that are scored in a round
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 8  # half steps, which leave an error far below the smallest weight
 _FLOOR = 1e-2  # times the density: bounds the weight of a pair that the mixture finds impossible
 _SMALLEST_WEIGHT = 0.02  # a candidate with less is not worth a second fit
+
+# On 32 graphs without structure, the mixture gained at most 5.2 in log-likelihood over a constant.
+_CHANCE_GAIN = 6.0
+_CHANCE_GAIN_PER_EDGE = 0.1  # a tiny graph could never gain as much, so it needs less
 
 
 def stacking_weights(edges: Edges) -> dict[Candidate, float]:
@@ -25,6 +29,10 @@ def stacking_weights(edges: Edges) -> dict[Candidate, float]:
     scored = [_predict_hidden(edges, folds == fold, rng) for fold in range(rounds)]
     predictions, outcomes, counts = map(np.concatenate, zip(*scored))
     weights = _most_likely_mixture(predictions, outcomes, counts, _FLOOR * edges.density)
+    mixed, constant = predictions @ weights, predictions[:, CANDIDATES.index(CONSTANT)]
+    gain = counts @ (_log_likelihood(mixed, outcomes) - _log_likelihood(constant, outcomes))
+    if gain / _FOLDS < min(_CHANCE_GAIN, _CHANCE_GAIN_PER_EDGE * outcomes.sum()):
+        return {CONSTANT: 1.0}
     weights[weights < _SMALLEST_WEIGHT] = 0
     return {c: weight for c, weight in zip(CANDIDATES, weights / weights.sum()) if weight}
 
@@ -46,8 +54,10 @@ def _predict_hidden(
         outcomes, len(edges) / len(present), (edges.pairs - len(edges)) / max(len(starts), 1)
     )
     fitter = Fitter(edges.subset(~hidden))
-    predictions = [fitter.fit(candidate).at(rows, columns) for candidate in CANDIDATES]
-    return np.minimum(np.column_stack(predictions) / shown, 1), outcomes, counts
+    models = [fitter.model(candidate) for candidate in CANDIDATES]
+    fits = {model: fitter.fit(model).at(rows, columns) for model in dict.fromkeys(models)}
+    predictions = np.column_stack([fits[model] for model in models])
+    return np.minimum(predictions / shown, 1), outcomes, counts
 
 
 def _non_edges(edges: Edges, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -59,6 +69,11 @@ def _non_edges(edges: Edges, rng: np.random.Generator) -> tuple[Array, Array]:
         starts * n + ends, edges.starts.astype(np.int64) * n + edges.ends
     )
     return starts[kept], ends[kept]
+
+
+def _log_likelihood(probabilities: Array, outcomes: Array) -> Array:
+    chances = np.where(outcomes, probabilities, 1 - probabilities)
+    return np.log(np.maximum(chances, np.finfo(float).eps))
 
 
 def _most_likely_mixture(predictions: Array, outcomes: Array, counts: Array, floor: float) -> Array:
