@@ -6,6 +6,7 @@ import io
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
@@ -20,6 +21,9 @@ from .layout import read_table
 from .table import Column, Options, Table
 from .words import holds_words, is_one_column, read_words
 
+# Finds the table in the lines of a sheet, whose separator is given if it has several columns.
+SheetReader = Callable[[list[str], Options, str | None], Table]
+
 _NPY = b"\x93NUMPY"
 # An npy file of this size or more is mapped into memory. A smaller one is cheap to copy.
 _MAP_FROM_BYTES = 32 * 2**20
@@ -31,6 +35,24 @@ _MIN_SHEET_ROWS = 5
 
 def load(path: str, options: Options) -> tuple[Table, NDArray[np.generic] | None]:
     """Return the table in a file, and the memory map behind it if it is a large npy file."""
+    file = Path(path).expanduser()
+    with suppress(OSError):  # read_bytes reports the cause
+        if path != "-" and file.stat().st_size >= _MAP_FROM_BYTES and not options.sheet:
+            with file.open("rb") as stream:
+                if stream.read(len(_NPY)) == _NPY:
+                    return _npy(file, options, "r")
+    raw = read_bytes(path)
+    if table := binary_table(raw, options, read_table, _parquet):
+        return table, None
+    text, notes = decode(raw, options)
+    check_text(text)
+    table = _text(split_lines(text), options)
+    table.notes[:0] = notes
+    return table, None
+
+
+def read_bytes(path: str) -> bytes:
+    """Return the unpacked content of a file, or for "-" of standard input."""
     try:
         if path == "-":
             stream = getattr(sys.stdin, "buffer", None)
@@ -38,34 +60,38 @@ def load(path: str, options: Options) -> tuple[Table, NDArray[np.generic] | None
         elif (file := Path(path).expanduser()).is_dir():
             raise InputError("this is a folder. Name a file in it.")
         else:
-            with file.open("rb") as stream:
-                raw = stream.read(len(_NPY))
-                if raw == _NPY and file.stat().st_size >= _MAP_FROM_BYTES and not options.sheet:
-                    return _npy(file, options, "r")
-                raw += stream.read()
+            raw = file.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}.") from error
+    return unpack(raw)
 
-    raw = unpack(raw)
+
+def binary_table(
+    raw: bytes,
+    options: Options,
+    read_sheet: SheetReader,
+    read_parquet: Callable[[bytes, Options], Table],
+) -> Table | None:
+    """Return the table in an xlsx, npy or Parquet file, or None for any other content."""
     if raw.startswith(b"PK\x03\x04"):
-        return _workbook(raw, options), None
+        return _workbook(raw, options, read_sheet)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise FormatError("this is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if options.sheet is not None:
         raise InputError("--sheet applies to xlsx workbooks only.")
     if raw.startswith(_NPY):
-        return _npy(io.BytesIO(raw), options, None)[0], None
+        return _npy(io.BytesIO(raw), options, None)[0]
     if raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw):
-        return _parquet(raw, options), None
+        return read_parquet(raw, options)
+    return None
 
-    text, notes = decode(raw, options)
-    if not text.strip("\ufeff \t\r\n"):
+
+def check_text(text: str) -> None:
+    """Refuse text that cannot be a table."""
+    if not re.search(r"[^\ufeff \t\r\n]", text):
         raise FormatError("the file is empty.")
     if re.match(r'\ufeff?\s*(<[!?]|<html|<table|\{\s*"|\[\s*[\[{\d-])', text[:200], re.IGNORECASE):
         raise FormatError("this is a web page, XML or JSON, not a table. Download it as CSV.")
-    table = _text(split_lines(text), options)
-    table.notes[:0] = notes
-    return table, None
 
 
 def _text(lines: list[str], options: Options) -> Table:
@@ -141,7 +167,7 @@ def _cell_text(cell: object) -> str:
     return " ".join(str(cell).replace('"', "'").split())
 
 
-def _workbook(raw: bytes, options: Options) -> Table:
+def _workbook(raw: bytes, options: Options, read_sheet: SheetReader) -> Table:
     import pandas as pd
 
     key = str(options.sheet).strip().casefold()
@@ -166,7 +192,7 @@ def _workbook(raw: bytes, options: Options) -> Table:
         # As lines of text, a sheet shares the rules for titles, headers and footers.
         lines = ["\t".join(map(_cell_text, row)) for row in frame.to_numpy()] + [""]
         try:
-            tables[title] = read_table(lines, options, "\t" if "\t" in lines[0] else None)
+            tables[title] = read_sheet(lines, options, "\t" if "\t" in lines[0] else None)
         except FormatError as error:
             errors.append(error)
     if not tables:

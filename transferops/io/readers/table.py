@@ -17,6 +17,7 @@ from ...data.text import fold, without_unit
 from ...errors import InputError
 
 # A column is text, with its cells joined by newlines, or a typed array from a binary file.
+# The columns of an edge list are Arrow arrays of text, which have no type annotations.
 Column = str | NDArray[np.generic]
 
 # About this many cells or lines are inspected to decide what a column holds.
@@ -53,6 +54,17 @@ class Options:
     codes: bool = False
 
 
+@dataclass(frozen=True)
+class Request:
+    """What the caller of `read_graph` said about the file. A weight of False means none."""
+
+    source: str | int | None
+    target: str | int | None
+    weight: str | int | bool | None
+    directed: bool | None
+    header: bool | None
+
+
 @dataclass
 class Table:
     """The columns of a file, before they are converted."""
@@ -60,7 +72,7 @@ class Table:
     options: Options
     headers: list[list[str]]  # for each column its name, then its cells in other header rows
     columns: list[Column]  # joined text takes far less memory than a list of cells
-    lines: Sequence[int]  # the line of the file that holds each row
+    lines: Sequence[int] | NDArray[np.intp]  # the line of the file that holds each row
     separator: str = ""
     restarts: list[int] = field(default_factory=list)  # the lines where the table starts again
     notes: list[str] = field(default_factory=list)  # what was guessed or dropped
@@ -90,14 +102,16 @@ class Table:
         ]
         return replace(self, columns=columns, lines=np.asarray(self.lines)[rows].tolist())
 
+    def sample(self, j: int) -> list[str]:
+        """Return evenly spaced non-empty cells of column `j`, enough to tell what it holds."""
+        cells = self.cells(j)
+        cells = list(filter(None, cells)) if isinstance(cells, list) else cells
+        return list(filter(None, map(str, cells[:: len(cells) // SAMPLE_SIZE | 1])))
+
     @cached_property
     def samples(self) -> list[list[str]]:
-        """Evenly spaced non-empty cells of each column, enough to tell what it holds."""
-        samples = []
-        for cells in map(self.cells, range(len(self.columns))):
-            cells = list(filter(None, cells)) if isinstance(cells, list) else cells
-            samples.append([str(cell) for cell in cells[:: len(cells) // SAMPLE_SIZE | 1]])
-        return samples
+        """The sample of each column."""
+        return [self.sample(j) for j in range(len(self.columns))]
 
     def listing(self, columns: Sequence[int]) -> str:
         """Return the numbers and names of some columns, for a message."""

@@ -1,0 +1,216 @@
+"""From a table to the links of a graph. The table is a list of edges or an adjacency matrix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from scipy.sparse import coo_array, csgraph
+
+from ...errors import FormatError, InputError
+from ...kernels.edges import Links, counted, from_edges
+from ...kernels.graph import Graph
+from .edge_cells import (
+    INTEGER,
+    as_integers,
+    check_weights,
+    holds_numbers,
+    node_names,
+    numbers,
+)
+from .edge_columns import WEIGHT_REMEDY, Roles, find_roles
+from .edge_names import named_ends
+from .edge_table import matches, rows_of, texts
+from .table import Request, Table, quote
+
+# Among names that are integers, these stand for no node. Among other names, NA may be Namibia.
+_PLACEHOLDER = r"^(?i:na|nan|n/a|#n/a|null|none|<na>|\\N|[-?.])$"
+# Other names are probably damaged if at least this share of the names are integers.
+_INTEGER_SHARE = 0.9
+# A square table of numbers that is no larger than this could also be a few edges.
+_MAX_EDGE_COLUMNS = 4
+# A few edges are easily typed in a circle, as in a-b, b-c, c-a, with no direction in mind.
+_MIN_CIRCULATING_EDGES = 50
+
+
+def table_links(table: Table, above: Sequence[str], request: Request) -> Links:
+    """Return the links in a table. `above` are the comments, which may declare a kind of graph."""
+    if request.source is None and request.target is None and (links := _matrix(table)):
+        if request.weight not in (None, False):
+            raise InputError("this is an adjacency matrix, so --weight can only be none.")
+        return links
+    if len(table.columns) < 2:
+        raise FormatError("the table has one column, but an edge needs the names of two nodes.")
+    declared = _declared(above)
+    roles = find_roles(table, request)
+    table = _complete_rows(table, roles)
+    ends, names = _numbered(table, roles, two_sides=declared == "bip")
+    weights = None if roles.weight is None else _weights(table, roles.weight)
+    directed, reason = _stated_direction(table, roles, declared)
+    if directed is not None and directed.any() != directed.all():  # Gephi allows both kinds
+        back = ~directed & (ends[:, 0] != ends[:, 1])
+        ends = np.vstack([ends, ends[back, ::-1]])
+        weights = None if weights is None else np.append(weights, weights[back])
+    links = from_edges(ends, weights, None)
+    links = links if names is None else replace(links, names=names)
+    if request.directed is not None:
+        return links
+    if directed is None and roles.ends.directed and _circulates(links):
+        directed, reason = np.array(True), "the header names a direction, and they form cycles"
+    if directed is None:
+        return links
+    kind = "directed" if directed.any() else "undirected"
+    table.notes.append(f"The edges were taken as {kind}, because {reason}.")
+    graph = Graph(links, bool(directed.any()))
+    return replace(links, matrix=graph.adjacency, notes=graph.notes, directed=graph.directed)
+
+
+def _declared(above: Sequence[str]) -> str | None:
+    """Return the kind of graph that a file of KONECT or SNAP declares, in KONECT's words."""
+    text = "\n".join(above)
+    if found := re.search(r"^% *(sym|asym|bip)\b", text, re.MULTILINE):
+        return found[1]
+    found = re.search(r"^[#%] *(un)?directed\b", text, re.MULTILINE | re.IGNORECASE)
+    return None if found is None else "sym" if found[1] else "asym"
+
+
+def _stated_direction(
+    table: Table, roles: Roles, declared: str | None
+) -> tuple[NDArray[np.bool_] | None, str]:
+    """Return whether the file calls its edges directed, all together or one by one, and how."""
+    if (j := roles.kind) is not None:
+        kinds = pc.utf8_lower(texts(table, j))
+        return np.asarray(pc.not_equal(kinds, "undirected")), f"{table.name(j)} says so"
+    if declared:
+        return np.array(declared == "asym"), "a comment in the file says so"
+    first = roles.time is not None and roles.time < roles.ends.source
+    if first and not roles.ends.directed and not table.options.columns:
+        return np.array(False), "a time and two nodes are the usual form of contacts"
+    return None, ""
+
+
+def _circulates(links: Links) -> bool:
+    """Say whether most nodes lie on directed cycles, which never happens with sorted pairs."""
+    matrix = links.matrix
+    if matrix.nnz < _MIN_CIRCULATING_EDGES or not (matrix != matrix.T).nnz:
+        return False
+    components = csgraph.connected_components(matrix, connection="strong")[1]
+    return bool(2 * np.bincount(components).max() > len(components))
+
+
+def _complete_rows(table: Table, roles: Roles) -> Table:
+    """Leave out the rows that lack the name of a node, such as a footer."""
+    lacking = np.zeros(len(table.lines), bool)
+    for j in roles.ends[:2]:
+        cells = texts(table, j)
+        lacking |= np.asarray(pc.equal(cells, ""))
+        if holds_numbers(table, j):
+            lacking |= matches(cells, _PLACEHOLDER)
+    if not lacking.any():
+        return table
+    if lacking.all():
+        raise FormatError("no row names two nodes. Choose the columns with --source and --target.")
+    table.alert(
+        f"Dropped {counted(int(lacking.sum()), 'row')} without two nodes, the first on line "
+        f"{table.lines[lacking.argmax()]}."
+    )
+    return rows_of(table, ~lacking)
+
+
+def _numbered(
+    table: Table, roles: Roles, two_sides: bool
+) -> tuple[NDArray[np.integer], Sequence[Hashable] | None]:
+    """Return the ends as integers, and the names that those stand for if they are not the names."""
+    source, target = (texts(table, j) for j in roles.ends[:2])
+    if two_sides:
+        table.notes.append("The graph is bipartite, so the names begin with 'left' or 'right'.")
+        source = pc.binary_join_element_wise("left", source, " ")
+        target = pc.binary_join_element_wise("right", target, " ")
+    both = pa.chunked_array(source.chunks + target.chunks)
+    if (whole := as_integers(both)) is not None:
+        return whole.reshape(2, -1).T, None
+    coded = both.dictionary_encode().combine_chunks()
+    ends, names = np.asarray(coded.indices).reshape(2, -1).T, coded.dictionary
+    is_integer = matches(names, INTEGER)
+    if is_integer.mean() >= _INTEGER_SHARE and not is_integer.all():
+        row, side = np.argwhere(~is_integer[ends])[0]
+        table.alert(
+            f"Most names are integers, but {quote(names[ends[row, side]].as_py())} on line "
+            f"{table.lines[row]} is not. All names were kept as text."
+        )
+    # As in Graph.from_edges, the nodes come in the order of their first edge.
+    first = np.empty(len(names), np.intp)
+    first[ends.ravel()[::-1]] = np.arange(ends.size)[::-1]
+    order = np.argsort(first)
+    return np.argsort(order).astype(np.int32)[ends], tuple(names.take(order).to_pylist())
+
+
+def _weights(table: Table, j: int) -> NDArray[np.float64]:
+    values = numbers(table, j, WEIGHT_REMEDY)
+    check_weights(values, table, j, WEIGHT_REMEDY)
+    if (absent := np.isnan(values)).any():
+        table.alert(
+            f"Gave the weight 1 to {counted(int(absent.sum()), 'row')} without one, the first on "
+            f"line {table.lines[absent.argmax()]}."
+        )
+    return np.where(absent, 1.0, values)
+
+
+def _matrix(table: Table) -> Links | None:
+    """Return the links of a table that is an adjacency matrix, and None for any other."""
+    n, width = len(table.lines), len(table.columns)
+    if n == width + 1 > _MAX_EDGE_COLUMNS + 1 and not any(table.headers):
+        top = [texts(table, j)[0].as_py() for j in range(width)]
+        if len(set(top)) == width:  # the names are numbers, so they were not seen as a header
+            table = replace(rows_of(table, slice(1, None)), headers=[[name] for name in top])
+            n -= 1
+    if width not in (n, n + 1) or n < 2:
+        return _refuse_oblong(table)
+    filled = range(width - n, width)
+    if not all(holds_numbers(table, j) or not table.sample(j) for j in filled):
+        return None
+    columns = [table.name(j) for j in filled] if any(table.headers) else None
+    rows = texts(table, 0).to_pylist() if width > n else columns
+    if columns and rows and (set(rows) != set(columns) or len(set(rows)) < n):
+        return _refuse_oblong(table)
+    if n <= _MAX_EDGE_COLUMNS:
+        digits = {cell for j in filled for cell in table.sample(j)}
+        cells = np.array([texts(table, j).to_pylist() for j in filled])
+        plain = (cells == cells.T).all() or digits <= {"0", "1", "0.0", "1.0"}
+        is_labelled = width > n and columns
+        if not is_labelled and (n < 3 or width > n or not plain or named_ends(columns or [])):
+            return None
+    if rows and len(set(rows)) < n:
+        return None
+
+    place = {name: i for i, name in enumerate(rows or ())}
+    remedy = "An adjacency matrix needs numbers of at least 0."
+    entries = []
+    for k, j in enumerate(filled):
+        values = np.nan_to_num(numbers(table, j, remedy), nan=0, posinf=np.inf, neginf=-np.inf)
+        check_weights(values, table, j, remedy)
+        at = np.flatnonzero(values)
+        entries.append((values[at], at, np.full(len(at), place[columns[k]] if columns else k)))
+    weights, sources, targets = map(np.concatenate, zip(*entries))
+    table.notes[:] = dict.fromkeys(note for note in table.notes if "decimal mark" not in note)
+    table.notes.append("The table is an adjacency matrix, with edges from rows to columns.")
+    matrix = coo_array((weights, (sources, targets)), shape=(n, n)).tocsr()
+    return Links(matrix, node_names(rows) if rows else range(n))
+
+
+def _refuse_oblong(table: Table) -> None:
+    """Refuse a table of numbers that has the look of a matrix, but cannot be one of adjacency."""
+    width, names = len(table.columns), [h[0] if h else "" for h in table.headers]
+    if width <= 2 * _MAX_EDGE_COLUMNS or named_ends(names[: 2 * _MAX_EDGE_COLUMNS]):
+        return
+    if all(holds_numbers(table, j) for j in range(1, width)):
+        raise FormatError(
+            f"the table has {len(table.lines):,} rows and {width:,} columns of numbers, but an "
+            "adjacency matrix has the same nodes in both. If its rows are edges, name the columns "
+            "with --source and --target."
+        )
