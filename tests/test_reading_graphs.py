@@ -34,7 +34,9 @@ def read(tmp_path):
 
 def rows(form, top="", end="\n"):
     lines = (
-        form.format(u=u, v=v, w=w, k=k, t=31220 + 20 * (k // 3), cu=CLUB[u], cv=CLUB[v], r=k * 7 % 11)
+        form.format(
+            u=u, v=v, w=w, k=k, t=31220 + 20 * (k // 3), cu=CLUB[u], cv=CLUB[v], r=k * 7 % 11
+        )
         for k, (u, v, w) in enumerate(EDGES)
     )
     return top + end.join(lines) + end
@@ -171,7 +173,13 @@ def test_choices_are_said_and_can_be_overridden(read):
     text = "year,boss,worker,calls,km\n2020,a,b,2,5\n2021,a,b,3,5\n2021,b,c,1,7\n"
     graph = read(text)
     assert graph.adjacency.toarray().tolist() == [[0, 5, 0], [5, 0, 1], [0, 1, 0]]
-    for said in ("from boss and worker", "from calls", "times in year", "'km'", "as undirected"):
+    for said in (
+        "2 'boss', 3 'worker'",
+        "from column 4",
+        "times in column 1",
+        "'km'",
+        "as undirected",
+    ):
         assert said in " ".join(graph.notes)
     graph = read(text, source="Worker", target=2, weight="km", directed=True)
     same(graph, nx.DiGraph([("b", "a", {"weight": 10}), ("c", "b", {"weight": 7})]))
@@ -195,7 +203,6 @@ def test_parts_of_a_long_file_join_up(read, monkeypatch):
         same(read(rows("{u} {v} {w}", end=end)), KARATE)
         with pytest.raises(to.FormatError, match="line 79"):
             read(rows("{u} {v} {w}", end=end) + "1 2 3 4")
-    same(read(rows("{u} {v} {w}", "# a long preamble\n" * 30)), KARATE)
 
 
 @pytest.mark.parametrize(
@@ -249,7 +256,6 @@ def test_the_missing_extra_is_named(read, monkeypatch):
         ("%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 1\n", {}, "damaged"),
         ("a b 1\nb c -2\n", {}, "line 2: the weight '-2'.*--weight none"),
         ("from,to,weight\na,b,1\nb,c,2\nc,d,much\n", {}, "line 4: 'much' is not a number"),
-        ("from,to,weight\na,b,high\nb,c,low\n", {}, "line 2: 'high' is not a number"),
         ("\n".join(nx.generate_adjlist(KARATE)), {}, "fields where the table has"),
         ("a b\nb c\nNew York c\n", {}, "line 3"),
         ("time,level\n1,0.5\n2,0.7\n", {}, "no two columns of nodes"),

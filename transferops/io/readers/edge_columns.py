@@ -23,6 +23,8 @@ _SHARED = 0.25
 _CLEARLY_MORE = 3
 # With fewer rows than this, a column may be sorted, or agree with the nodes, by chance.
 _ENOUGH_ROWS = 10
+# Most columns repeat a value within this many rows, which spares a search of all of them.
+_HEAD_ROWS = 10_000
 # Times may start again, as in joined files, but this share of their changes is forward.
 _FORWARD_SHARE = 0.9
 # Whole numbers from here on are Unix times or dates such as 20240131, and not weights.
@@ -114,9 +116,13 @@ def _ends(table: Table, request: Request, names: list[str], free: list[int]) -> 
         other = max([(free[1], free[2]), (free[0], free[2])], key=lambda pair: shared(*pair))
         best = other if shared(*other) >= max(_SHARED, _CLEARLY_MORE * shared(*first)) else first
 
-    sizes = [len(distinct(j)) for j in best]
+    def never_repeats(j: int) -> bool:
+        head = texts(table, j)[:_HEAD_ROWS]
+        return len(head.unique()) == len(head) and len(distinct(j)) == len(table.lines)
+
     measured = any(mostly(_is_fraction, table.sample(j)) for j in best) and shared(*best) < _SHARED
-    apart = max(sizes) == len(table.lines) >= _ENOUGH_ROWS and min(sizes) > 1 and not shared(*best)
+    apart = len(table.lines) >= _ENOUGH_ROWS and any(map(never_repeats, best))
+    apart = apart and not shared(*best) and all(len(distinct(j)) > 1 for j in best)
     if measured or apart:
         raise FormatError(
             f"this does not look like an edge list, since the columns {table.listing(best)} share "
@@ -189,13 +195,13 @@ def _looks_like_label(table: Table, j: int, ends: Ends) -> bool:
 
 
 def _describe(table: Table, roles: Roles, unused: list[int]) -> list[str]:
-    source, target = (table.name(j) for j in roles.ends[:2])
-    weight = "Each row has the weight 1."
-    if roles.weight is not None:
-        weight = f"The weights are from {table.name(roles.weight)}."
-    notes = [f"The ends of the edges are from {source} and {target}. {weight}"]
+    notes = [f"The ends of the edges are from the columns {table.listing(roles.ends[:2])}."]
+    if roles.weight is None:
+        notes.append("Each row has the weight 1.")
+    else:
+        notes.append(f"The weights are from column {table.listing([roles.weight])}.")
     if roles.time is not None:
-        notes.append(f"The times in {table.name(roles.time)} are not used.")
+        notes.append(f"The times in column {table.listing([roles.time])} are not used.")
     if unused := [j for j in unused if table.sample(j)]:
         could = roles.weight is None and any(holds_numbers(table, j) for j in unused)
         hint = " To take weights from one of them, pass --weight." * could

@@ -25,6 +25,8 @@ REMARK = r'\s+#\s[^"]*$'
 # networkx's write_edgelist ends each line with a Python dictionary.
 ATTRIBUTES = r"[\s,;|]\{(?:'.*)?\}\s*$"
 
+_HASHTAG_AS_TARGET = re.compile(r'\s*(?:"[^"]+"|#?[^\s,;#%"]+)[,;\s]+"?#\w')
+
 # The layout is found from this many lines with content.
 _SAMPLE_LINES = 200
 # A separator is as good as the best one if it fits at least this share of the lines that one fits.
@@ -45,7 +47,7 @@ class Layout:
 
 def find_layout(lines: Sequence[str], separator: str | None) -> Layout:
     """Return the layout under which the most lines have the same number of cells."""
-    hashtags = any(re.search(r'^(?!\s*#\s|%).*\w"?[,;\t ]"?#\w', line) for line in lines[1:])
+    hashtags = any("#" in line and _HASHTAG_AS_TARGET.match(line) for line in lines)
     comment = _COMMENT_AMONG_HASHTAGS if hashtags else _COMMENT
     content: dict[int, str] = {}
     for i, line in enumerate(lines):

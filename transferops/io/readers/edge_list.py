@@ -34,6 +34,8 @@ _PLACEHOLDER = r"^(?i:na|nan|n/a|#n/a|null|none|<na>|\\N|[-?.])$"
 _INTEGER_SHARE = 0.9
 # A square table of numbers that is no larger than this could also be a few edges.
 _MAX_EDGE_COLUMNS = 4
+# An edge list seldom has more columns than this if all of them hold numbers.
+_WIDE_COLUMNS = 8
 # A few edges are easily typed in a circle, as in a-b, b-c, c-a, with no direction in mind.
 _MIN_CIRCULATING_EDGES = 50
 
@@ -109,7 +111,7 @@ def _complete_rows(table: Table, roles: Roles) -> Table:
     for j in roles.ends[:2]:
         cells = texts(table, j)
         lacking |= np.asarray(pc.equal(cells, ""))
-        if holds_numbers(table, j):
+        if holds_numbers(table, j) and not pc.all(pc.ascii_is_decimal(cells)).as_py():
             lacking |= matches(cells, _PLACEHOLDER)
     if not lacking.any():
         return table
@@ -143,11 +145,25 @@ def _numbered(
             f"Most names are integers, but {quote(names[ends[row, side]].as_py())} on line "
             f"{table.lines[row]} is not. All names were kept as text."
         )
+    _note_similar(table, names)
     # As in Graph.from_edges, the nodes come in the order of their first edge.
     first = np.empty(len(names), np.intp)
     first[ends.ravel()[::-1]] = np.arange(ends.size)[::-1]
     order = np.argsort(first)
     return np.argsort(order).astype(np.int32)[ends], tuple(names.take(order).to_pylist())
+
+
+def _note_similar(table: Table, names: pa.Array) -> None:
+    """Point out names that may be two spellings of one node."""
+    plain = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(names, "NFKD")), ".")
+    codes = np.asarray(plain.dictionary_encode().indices)
+    uses = np.bincount(codes)
+    if uses.max() > 1:
+        first, second = names.filter(codes == uses.argmax())[:2].to_pylist()
+        table.notes.append(
+            f"{uses[uses > 1].sum():,} names differ from another only in case, Unicode form or a "
+            f"final dot, such as {quote(first)} and {quote(second)}. They are different nodes."
+        )
 
 
 def _weights(table: Table, j: int) -> NDArray[np.float64]:
@@ -206,7 +222,8 @@ def _matrix(table: Table) -> Links | None:
 def _refuse_oblong(table: Table) -> None:
     """Refuse a table of numbers that has the look of a matrix, but cannot be one of adjacency."""
     width, names = len(table.columns), [h[0] if h else "" for h in table.headers]
-    if width <= 2 * _MAX_EDGE_COLUMNS or named_ends(names[: 2 * _MAX_EDGE_COLUMNS]):
+    is_labelled = any(names) and not names[0] and not holds_numbers(table, 0)
+    if named_ends(names[:_WIDE_COLUMNS]) or not (is_labelled or width > _WIDE_COLUMNS):
         return
     if all(holds_numbers(table, j) for j in range(1, width)):
         raise FormatError(

@@ -84,9 +84,9 @@ def text_table(text: str, options: Options, separator: str | None) -> tuple[Tabl
     pieces, numbers, first, comments = [], [], layout.start + 1, 0
     for part in chain([head[layout.start :]], parts):
         lines = pa.array(part, pa.string())
-        is_comment = matches(lines, layout.comment)
-        comments += pc.sum(pc.not_equal(lines.filter(is_comment), "#")).as_py() or 0
-        kept = np.flatnonzero(~is_comment & ~matches(lines, BLANK))
+        is_empty = matches(lines, f"{layout.comment}|{BLANK}")
+        comments += matches(lines.filter(is_empty), r"\w").sum()
+        kept = np.flatnonzero(~is_empty)
         numbers.append(first + kept)
         lines = lines.take(kept)
         values = [_attribute(lines, key) for key in keys]
@@ -97,7 +97,7 @@ def text_table(text: str, options: Options, separator: str | None) -> tuple[Tabl
     columns = [pa.chunked_array(each, pa.string()) for each in zip(*pieces)]
     table = Table(options, headers, columns, np.concatenate(numbers), layout.dialect.separator)
     if comments:
-        table.notes.append(f"Skipped {counted(comments, 'comment line')} among the edges.")
+        table.notes.append(f"Skipped {counted(int(comments), 'comment line')} among the edges.")
     return table, head[: layout.start]
 
 
