@@ -20,7 +20,7 @@ from ..spaces.partitions import Cells
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .combination import combined_weight, tensor_weight
-from .formula import Formula
+from .formulas.formula import Formula
 from .transition_kernel import TransitionKernel, as_generator
 
 if TYPE_CHECKING:
@@ -193,6 +193,9 @@ class Graphon(BivariateFunction):
 
     def table(self, x: Array, y: Array) -> Array:
         return self.weight.table(x, y)
+
+    def broadcast(self, x: Array, y: Array) -> Array:
+        return self.weight.broadcast(x, y)
 
     def matrix(self, grid: Grid) -> Array:
         chain = self._kernel.quadrature.chain(grid)

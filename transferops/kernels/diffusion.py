@@ -1,5 +1,0 @@
-"""Diffusions."""
-
-
-class Diffusion:
-    """A diffusion."""
