@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ...errors import FormatError, InputError
 from .dates import is_clock, is_date
 from .edge_cells import holds_numbers, numbers
-from .edge_names import Ends, is_time_name, named_ends, named_weights
+from .edge_names import Ends, given_names, is_time_name, named_ends, named_weights
 from .edge_table import texts
 from .table import Request, Table
 from .timeline import mostly
@@ -50,7 +50,7 @@ class Roles:
 def find_roles(table: Table, request: Request) -> Roles:
     """Choose the columns that the caller did not name, and note what each is used for."""
     every = range(len(table.columns))
-    names = [table.headers[j][0] if table.headers[j] else "" for j in every]
+    names = given_names(table.headers)
     weight = (
         None if request.weight is None or request.weight is False else table.find(request.weight)
     )
@@ -81,54 +81,70 @@ def _holds_times(table: Table, j: int, name: str) -> bool:
     )
 
 
+class _Overlap:
+    """The distinct values of columns, and how many of them two columns share."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.distinct = cache(lambda j: texts(table, j).unique())
+
+    def size(self, j: int) -> int:
+        return len(self.distinct(j))
+
+    def shared(self, i: int, j: int) -> float:
+        common = pc.sum(pc.is_in(self.distinct(i), self.distinct(j))).as_py()
+        return float(common / (self.size(i) + self.size(j) - common))
+
+    def never_repeats(self, j: int) -> bool:
+        cells = texts(self.table, j)
+        head = cells[:_HEAD_ROWS]
+        return len(head.unique()) == len(head) and self.size(j) == len(cells) >= _ENOUGH_ROWS
+
+
 def _ends(table: Table, request: Request, names: list[str], free: list[int]) -> Ends:
+    """Return the ends that the caller or the header names, or else those that the cells suggest."""
     if request.source is not None and request.target is not None:
         return Ends(table.find(request.source), table.find(request.target))
     if request.source is not None or request.target is not None:
         raise InputError("give both --source and --target, or neither.")
-
-    @cache
-    def distinct(j: int) -> pa.Array:
-        return texts(table, j).unique()
-
-    def shared(i: int, j: int) -> float:
-        common = pc.sum(pc.is_in(distinct(i), distinct(j))).as_py()
-        return float(common / (len(distinct(i)) + len(distinct(j)) - common))
-
     named = named_ends([name * (j in free) for j, name in enumerate(names)])
     if named and (named.directed or named.source == free[0]):
         return named
-    if len(free) > 2 and free[0] == 0 and not names[0] and names[1]:
+    if len(free) > 2 and free[0] == 0 and not table.headers[0] and table.headers[1]:
         free = free[1:]  # the numbers of the rows, as pandas writes them
-    amounts = named_weights(names)
-    free = [j for j in free if j not in amounts] if len(free) - len(set(amounts)) > 1 else free
+    if len(others := [j for j in free if j not in named_weights(names)]) > 1:
+        free = others
     if len(free) < 2:
         listing = table.listing(range(len(names)))
         raise FormatError(f"found no two columns of nodes among {listing}. {_CHOOSE}")
-    first = free[0], free[1]
+    overlap = _Overlap(table)
     if named:
-        # In "user, item, class1, class2" the pair of names describes the nodes.
-        fewer = max(len(distinct(j)) for j in named[:2]) < min(len(distinct(j)) for j in first)
-        if not (fewer and first[1] < named.source):
+        # In "user, item, class1, class2" the pair of names only describes the nodes.
+        fewer = max(map(overlap.size, named[:2])) < min(map(overlap.size, free[:2]))
+        if not (fewer and free[1] < named.source):
             return named
-    best = first
-    if len(free) > 2 and _CLEARLY_MORE * shared(*first) < 1 and len(distinct(first[0])) > 1:
-        other = max([(free[1], free[2]), (free[0], free[2])], key=lambda pair: shared(*pair))
-        best = other if shared(*other) >= max(_SHARED, _CLEARLY_MORE * shared(*first)) else first
 
-    def never_repeats(j: int) -> bool:
-        head = texts(table, j)[:_HEAD_ROWS]
-        return len(head.unique()) == len(head) and len(distinct(j)) == len(table.lines)
-
-    measured = any(mostly(_is_fraction, table.sample(j)) for j in best) and shared(*best) < _SHARED
-    apart = len(table.lines) >= _ENOUGH_ROWS and any(map(never_repeats, best))
-    apart = apart and not shared(*best) and all(len(distinct(j)) > 1 for j in best)
-    if measured or apart:
+    pair = (free[0], free[1]) if len(free) == 2 else _best_pair(overlap, *free[:3])
+    measured = any(mostly(_is_fraction, table.sample(j)) for j in pair)
+    apart = any(map(overlap.never_repeats, pair)) and min(map(overlap.size, pair)) > 1
+    if (measured and overlap.shared(*pair) < _SHARED) or (apart and not overlap.shared(*pair)):
         raise FormatError(
-            f"this does not look like an edge list, since the columns {table.listing(best)} share "
+            f"this does not look like an edge list, since the columns {table.listing(pair)} share "
             f"hardly any names. {_CHOOSE} For a signal, use analyze."
         )
-    return Ends(*best)
+    return Ends(*pair)
+
+
+def _best_pair(overlap: _Overlap, a: int, b: int, c: int) -> tuple[int, int]:
+    """Return the first two of three columns, unless another pair clearly shares more names."""
+    first = overlap.shared(a, b)
+    if overlap.never_repeats(a) and overlap.shared(b, c) >= max(_SHARED, first):
+        return b, c  # the first column numbers the edges
+    is_star = overlap.size(a) == 1 and overlap.size(b) == len(overlap.table.lines)
+    if is_star or _CLEARLY_MORE * first > 1:
+        return a, b
+    other = max([(b, c), (a, c)], key=lambda pair: overlap.shared(*pair))
+    return other if overlap.shared(*other) >= max(_SHARED, _CLEARLY_MORE * first) else (a, b)
 
 
 def _is_fraction(cell: str) -> bool:
@@ -156,6 +172,8 @@ def _looks_like_time(table: Table, j: int, ends: Ends) -> bool:
     if not len(values):
         return False
     steps, whole, usual = np.diff(values), not (values % 1).any(), np.median(values)
+    if j < ends.source and (steps == 1).all():  # these are the numbers of the rows
+        return False
     forward = steps.any() and np.sum(steps > 0) >= _FORWARD_SHARE * np.count_nonzero(steps)
     if forward and (j < ends.source or len(values) >= _ENOUGH_ROWS):
         # A list whose few weights happen to be sorted names each edge once.
@@ -201,7 +219,10 @@ def _describe(table: Table, roles: Roles, unused: list[int]) -> list[str]:
     else:
         notes.append(f"The weights are from column {table.listing([roles.weight])}.")
     if roles.time is not None:
-        notes.append(f"The times in column {table.listing([roles.time])} are not used.")
+        doubt = roles.weight is None and not table.headers[roles.time]
+        hint = f" If they are weights, pass --weight {roles.time + 1}."
+        hint *= doubt and roles.time > roles.ends.target and holds_numbers(table, roles.time)
+        notes.append(f"The times in column {table.listing([roles.time])} are not used.{hint}")
     if unused := [j for j in unused if table.sample(j)]:
         could = roles.weight is None and any(holds_numbers(table, j) for j in unused)
         hint = " To take weights from one of them, pass --weight." * could

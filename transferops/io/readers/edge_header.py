@@ -89,11 +89,18 @@ def _header_row(table: Table) -> int | None:
 
     later = rows_of(table, slice(min(_TOP_ROWS, len(table.lines) // 2), None))
     typed = [j for j in range(len(rows[0])) if _holds_values(later.sample(j))]
+    if rows[0] == list(map(str, range(len(rows[0])))) and not {0, 1} & set(typed):
+        return 0  # pandas numbers the columns that have no name
     worded = [
         any(not _is_value(row[j]) and not is_missing(row[j]) for j in typed)
         and not any(_is_value(row[j]) for j in typed[:2] if len(typed) <= _TOP_ROWS // 2)
         for row in rows
     ]
+    # Metadata such as "Year,1977" may stand above the header, with an empty line between them.
+    for i in range(len(rows) - 2, 0, -1):
+        is_apart = table.lines[i] > table.lines[i - 1] + 1 and not _is_value(rows[0][0])
+        if is_apart and worded[i] and not worded[i + 1]:
+            return i
     if worded[0] and not all(worded):
         return worded.index(False) - 1
     return 0 if not typed and _stands_alone(table, rows[0]) else None

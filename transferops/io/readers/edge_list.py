@@ -24,7 +24,7 @@ from .edge_cells import (
     numbers,
 )
 from .edge_columns import WEIGHT_REMEDY, Roles, find_roles
-from .edge_names import named_ends
+from .edge_names import given_names, named_ends
 from .edge_table import matches, rows_of, texts
 from .table import Request, Table, quote
 
@@ -67,7 +67,8 @@ def table_links(table: Table, above: Sequence[str], request: Request) -> Links:
     if directed is None:
         return links
     kind = "directed" if directed.any() else "undirected"
-    table.notes.append(f"The edges were taken as {kind}, because {reason}.")
+    remedy = f"Pass directed={not directed.any()} if that is wrong."
+    table.notes.append(f"The edges were taken as {kind}, because {reason}. {remedy}")
     graph = Graph(links, bool(directed.any()))
     return replace(links, matrix=graph.adjacency, notes=graph.notes, directed=graph.directed)
 
@@ -119,7 +120,7 @@ def _complete_rows(table: Table, roles: Roles) -> Table:
         raise FormatError("no row names two nodes. Choose the columns with --source and --target.")
     table.alert(
         f"Dropped {counted(int(lacking.sum()), 'row')} without two nodes, the first on line "
-        f"{table.lines[lacking.argmax()]}."
+        f"{table.lines[int(lacking.argmax())]}."
     )
     return rows_of(table, ~lacking)
 
@@ -172,7 +173,7 @@ def _weights(table: Table, j: int) -> NDArray[np.float64]:
     if (absent := np.isnan(values)).any():
         table.alert(
             f"Gave the weight 1 to {counted(int(absent.sum()), 'row')} without one, the first on "
-            f"line {table.lines[absent.argmax()]}."
+            f"line {table.lines[int(absent.argmax())]}."
         )
     return np.where(absent, 1.0, values)
 
@@ -186,14 +187,16 @@ def _matrix(table: Table) -> Links | None:
             table = replace(rows_of(table, slice(1, None)), headers=[[name] for name in top])
             n -= 1
     if width not in (n, n + 1) or n < 2:
-        return _refuse_oblong(table)
+        _refuse_oblong(table)
+        return None
     filled = range(width - n, width)
     if not all(holds_numbers(table, j) or not table.sample(j) for j in filled):
         return None
     columns = [table.name(j) for j in filled] if any(table.headers) else None
     rows = texts(table, 0).to_pylist() if width > n else columns
     if columns and rows and (set(rows) != set(columns) or len(set(rows)) < n):
-        return _refuse_oblong(table)
+        _refuse_oblong(table)
+        return None
     if n <= _MAX_EDGE_COLUMNS:
         digits = {cell for j in filled for cell in table.sample(j)}
         cells = np.array([texts(table, j).to_pylist() for j in filled])
@@ -221,8 +224,8 @@ def _matrix(table: Table) -> Links | None:
 
 def _refuse_oblong(table: Table) -> None:
     """Refuse a table of numbers that has the look of a matrix, but cannot be one of adjacency."""
-    width, names = len(table.columns), [h[0] if h else "" for h in table.headers]
-    is_labelled = any(names) and not names[0] and not holds_numbers(table, 0)
+    width, names = len(table.columns), given_names(table.headers)
+    is_labelled = any(table.headers) and not table.headers[0] and not holds_numbers(table, 0)
     if named_ends(names[:_WIDE_COLUMNS]) or not (is_labelled or width > _WIDE_COLUMNS):
         return
     if all(holds_numbers(table, j) for j in range(1, width)):

@@ -20,7 +20,7 @@ _NODE_WORDS = {"node", "nodes", "id", "vertex", "name", "n", "v"}
 _WEIGHT = re.compile(r"(edge )?weights?|wt?|gewicht|poids|peso")
 _AMOUNT = re.compile(
     r"(.* )?(weights?|counts?|strength|score|freq|frequency|flow|amount|volume|total|similarity)"
-    r"|(n|num|number) .*|value|val|n|num|number|anzahl|intensity|capacity|duration"
+    r"|(n|num|number) \D.*|value|val|n|num|number|anzahl|intensity|capacity|duration"
     r"|calls|messages|emails|contacts|interactions|trips|passengers|flights|synapses"
 )
 _TIME = re.compile(r"t|ts|(.* )?(day|week|month|hour|step|timestep|snapshot|period|created at)")
@@ -43,6 +43,13 @@ def is_time_name(name: str) -> bool:
     """Say whether a column of this name holds times."""
     plain = " ".join(words(name))
     return names_time(plain) or names_time(name) or bool(_TIME.fullmatch(plain))
+
+
+def given_names(headers: Sequence[Sequence[str]]) -> list[str]:
+    """Return the name of each column. Names that only number the columns, as V1 does, are empty."""
+    names = [header[0] if header else "" for header in headers]
+    numbered = all(re.fullmatch(r"|(V|X|[Cc]olumn[ _]?)?\d+", name) for name in names)
+    return [""] * len(names) if numbered else names
 
 
 def named_weights(names: Sequence[str]) -> list[int]:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # A format is recognised within this many characters at the start of a file.
 _HEAD_LENGTH = 20_000
-_GML_GRAPH = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
+_GML_GRAPH = re.compile(r'(?:^[ \t]*|(?<=" ))graph\s*\[', re.MULTILINE)
 _FORMATS = {
     "Matrix Market": re.compile(r"\A\s*%%?MatrixMarket", re.IGNORECASE),
     "GraphML": re.compile(r"\A\s*(?=<).*?<(\w+:)?graphml[\s>]", re.DOTALL),
