@@ -10,11 +10,7 @@ from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
-<<<<<<< HEAD
-from . import galerkin, nystrom, sparse, unbounded
-=======
-from . import galerkin, nystrom, semigroup, unbounded
->>>>>>> main
+from . import galerkin, nystrom, semigroup, sparse, unbounded
 from .base import GalerkinOperator, Method, Operator, method_for
 from .projection import Projection
 from .properties import kind_of, mesh_of
@@ -28,25 +24,19 @@ ON_SAMPLES = Method(
 BY_ELEMENTS = Method(
     unbounded.apply, unbounded.solve, unbounded.eig, unbounded.svd, nystrom.project
 )
-<<<<<<< HEAD
 ON_GRAPHS = Method(nystrom.apply, sparse.solve, sparse.eig, sparse.svd, nystrom.project)
-=======
 BY_SEMIGROUP = Method(
     semigroup.apply, nystrom.solve, semigroup.eig, semigroup.svd, semigroup.project
 )
->>>>>>> main
 
 
 def _method_of_spaces(operator: Operator) -> Method:
     if galerkin.sample_space_in(operator) is not None:
         return ON_SAMPLES
-<<<<<<< HEAD
     if nodes_in(operator) is not None:
         return ON_GRAPHS
-=======
     if semigroup.serves(operator):
         return BY_SEMIGROUP
->>>>>>> main
     return BY_ELEMENTS if unbounded.is_unbounded(operator) else BY_QUADRATURE
 
 
