@@ -185,6 +185,17 @@ def test_files_of_format_3_still_open():
     np.testing.assert_allclose(loaded.graphon()(0.1, [0.1, 0.9]), [4, 6])
 
 
+def test_graphs_of_format_3_still_open():
+    loaded = to.load(FROZEN / "3-network.npz")  # two cliques of five, one bridge, one lone node
+    assert loaded.nodes[-2:] == ("j", (0, "lone")) and loaded.graph.n_edges == 21
+    for clustering in loaded.clustering, to.load(FROZEN / "3-communities.npz"):
+        assert clustering.labels.tolist() == [0] * 5 + [1] * 5 + [-1]
+        np.testing.assert_allclose(clustering.transition_matrix[0], [20 / 21, 1 / 21])
+    assert loaded.probabilities().shape == (11, 11)
+    halves = to.load(FROZEN / "3-nodes.npz")  # of a path of 502 nodes
+    assert halves.labels.tolist() == [0] * 251 + [1] * 251
+
+
 @pytest.mark.parametrize("name", ["1-eigen", "1-singular", "2-hidden"])
 def test_older_files_have_unknown_residuals_and_conditions(name):
     loaded = to.load(FROZEN / f"{name}.npz")

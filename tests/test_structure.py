@@ -36,6 +36,13 @@ def test_every_process_delivers_the_same(given):
     close(flows / flows.sum(), moments.xy)
 
 
+def test_a_graph_is_a_process_like_its_step_graphon():
+    process = as_process(to.Graph([[3, 1], [1, 1]]))
+    assert isinstance(process, Process) and process.nodes == (0, 1) and process.reversible
+    close(process.moments(to.Indicators(2).on(BLOCKS.domain)).xy, np.array([[3, 1], [1, 1]]) / 6)
+    close(process.flows(Cells.regular(BLOCKS.domain, 2)), np.array([[3, 1], [1, 1]]) / 6)
+
+
 def test_no_file_imports_itself_through_others():
     """Imports inside functions and those for type checkers count too."""
     root = Path(to.__file__).parent

@@ -25,6 +25,7 @@ from .errors import (
     TransferOpsWarning,
     UnavailableError,
 )
+from .io.readers.graphs import read_graph
 from .io.readers.reading import read_signal
 from .io.store.saving import load, save
 from .kernels.diffusions.diffusion import Diffusion
@@ -119,6 +120,7 @@ __all__ = [
     "examples",
     "load",
     "plot",
+    "read_graph",
     "read_signal",
     "report",
     "save",

@@ -24,7 +24,7 @@ from .hidden import (
     model_memory,
     plain_alternatives,
 )
-from .preparation import prepare
+from .preparation import check_not_a_graph, prepare
 from .request import Request
 from .result import Analysis
 from .stages import (
@@ -126,6 +126,7 @@ def analyze(
         has_domain=domain is not None or isinstance(x, Trajectories),
     )
     step = None if dt is None else parse_step(dt)
+    check_not_a_graph(x)
     given = _as_dataset(x, lag, domain)
     names, clock = column_names(x, given), _clock(step, given)
 

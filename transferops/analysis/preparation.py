@@ -11,6 +11,8 @@ from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
 from ..data.pairs import floats, is_dask
 from ..data.sequences import Sequences, excerpts
+from ..errors import InputError, warn
+from ..kernels.graph import Graph
 from ..memory.coordinates import MOST_UNREDUCED, column_correlations, slow_coordinates, standardized
 from ..memory.expert_fitting import noise_floor
 from ..spaces.coordinates import Coordinates
@@ -21,6 +23,7 @@ from .request import Request
 
 # An outlier is among this share of the most extreme samples, beyond a gap of so many times the
 # range of all the others. Heavy tails alone seldom leave such a gap.
+_FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets that error
 _MOST_OUTLIERS, _OUTLIER_GAP = 0.002, 5.0
 _LARGEST_COPY = 1 << 25  # numbers; a larger signal is not copied to remove its outliers
 _RESOLUTION_SAMPLES = 5000
@@ -142,3 +145,22 @@ def _without_outliers(data: Dataset, remove: bool, keep_domain: bool) -> tuple[D
         f"{what} far from all other values, and taken as missing: {value} at sample {row}"
         f"{', and others' * bool(found[1:])}. To keep such values, name a dictionary with basis=."
     ]
+
+
+def check_not_a_graph(x: object) -> None:
+    """Refuse a network that was passed as a signal, and warn of what looks like one."""
+    shape = getattr(x, "shape", ())
+    is_square = len(shape) == 2 and shape[0] == shape[1] and shape[0] >= _FEWEST_NODES
+    if isinstance(x, Graph) or hasattr(x, "is_directed") or hasattr(x, "tocsr"):
+        raise InputError("analyze takes a signal, and this is a graph. Use analyze_graph for it.")
+    if not is_square or (values := np.asarray(x)).dtype.kind not in "biuf" or values.min() < 0:
+        return
+    if (
+        not values.diagonal().any()
+        or np.isin(values, (0, 1)).all()
+        or np.allclose(values, values.T)
+    ):
+        warn(
+            f"This array looks like an adjacency matrix, but is analysed as {shape[0]} samples "
+            "of a signal. For a network, use analyze_graph."
+        )

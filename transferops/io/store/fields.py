@@ -21,11 +21,14 @@ class Field:
         It returns the field's value for an object, if that is not simply the attribute.
     read : callable, optional
         It turns the field's value into the argument.
+    is_optional : bool
+        Whether a file may lack the field, which is then None.
     """
 
     argument: str
     write: Getter | None = None
     read: Getter | None = None
+    is_optional: bool = False
 
 
 @dataclass(frozen=True)

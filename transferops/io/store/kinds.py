@@ -7,11 +7,10 @@ name. So a class can change freely, as long as its row here keeps the meaning of
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 
-import numpy as np
-
+from ...analysis.networks.result import Communities
 from ...bases.basis_functions import (
     FourierBasis,
     GaussianBasis,
@@ -22,7 +21,7 @@ from ...bases.basis_functions import (
 )
 from ...data.dataset import SampleSpace
 from ...data.density import Exponential
-from ...errors import InputError, UnavailableError, warn
+from ...errors import InputError, UnavailableError
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
 from ...kernels.diffusions.equilibrium import ExactExponential
 from ...kernels.expert_kernel import ExpertKernel
@@ -48,8 +47,10 @@ from ...spectral.decompositions import (
     clustering_into,
 )
 from ...spectral.dynamics import OperatorKind, StoredDynamics
+from ...spectral.node_clustering import NodeClustering
 from .analysis_kinds import ANALYSIS_KINDS
 from .fields import Field, kind, record
+from .graph_kinds import GRAPH_KINDS, plain_name
 
 _MOST_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
 _ROLES = {
@@ -77,15 +78,6 @@ def _density(space: L2) -> Function:
     return start.estimate if base.density is start.density else base.estimate
 
 
-def _node(node: Hashable) -> Hashable:
-    if isinstance(node, tuple):
-        return tuple(map(_node, node))
-    if isinstance(node, (int, float, str, np.number)):
-        return node
-    warn(f"A node of type {type(node).__name__} is saved as its text.")
-    return str(node)
-
-
 def _marked(constructor: Callable[..., TransitionKernel]) -> Callable[..., TransitionKernel]:
     def build(ignores_memory: bool, **arguments: object) -> TransitionKernel:
         kernel = constructor(**arguments)
@@ -109,7 +101,7 @@ def _clusterings(decomposition: Decomposition) -> list[Clustering]:
     return list(decomposition.clusterings.values())
 
 
-_NODES = Field("nodes", lambda item: item.nodes and _node(item.nodes))
+_NODES = Field("nodes", lambda item: item.nodes and plain_name(item.nodes))
 _RULE = Field("rule", lambda clustering: clustering.regions.rule)
 _LABELS = Field("labels", lambda clustering: clustering.known_labels)
 _ROLE = Field(
@@ -117,6 +109,11 @@ _ROLE = Field(
     write=lambda dynamics: next(name for name, role in _ROLES.items() if role is dynamics.kind),
     read=_ROLES.__getitem__,
 )
+_OF_NODES: dict[str, str | Field] = {
+    "rule": _RULE,
+    "origin": "dynamics",
+    "transition_matrix": Field("transition_matrix", _transition_matrix),
+}
 _DECOMPOSITION: dict[str, str | Field] = {
     "clusterings": Field(
         "clusterings", _clusterings, lambda found: {c.n_clusters: c for c in found}
@@ -206,6 +203,7 @@ KINDS = {
         n_pairs="n_pairs",
         boxes="boxes",
         nodes=_NODES,
+        graph_noise=Field("graph_noise", is_optional=True),
     ),
     "nearest": kind(NearestCenter, embedding="embedding", centers="centers"),
     "clustering": kind(
@@ -215,6 +213,8 @@ KINDS = {
         transition_matrix=Field("transition_matrix", _transition_matrix),
         labels=_LABELS,
     ),
+    "node_clustering": kind(NodeClustering, **_OF_NODES),
+    "communities": kind(Communities, **_OF_NODES),
     "hidden_chain": record(HiddenChain, "boxes transitions populations emissions redundancy"),
     "hidden_clustering": kind(
         HiddenClustering, rule=_RULE, origin="dynamics", chain="chain", labels=_LABELS
@@ -222,4 +222,5 @@ KINDS = {
     "eigen": kind(EigenDecomposition, **_DECOMPOSITION, partners="left_functions"),
     "singular": kind(SingularValueDecomposition, **_DECOMPOSITION),
     **ANALYSIS_KINDS,
+    **GRAPH_KINDS,
 }

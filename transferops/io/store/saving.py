@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.networks.result import GraphAnalysis
 from ...analysis.result import Analysis
 from ...errors import InputError, TransferOpsError, UnavailableError
 from ...kernels.bivariate import BivariateFunction
+from ...kernels.graph import Graph
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
 from ...spaces.domains import Array
@@ -23,7 +25,7 @@ from ...spectral.decompositions import Decomposition
 from . import archive, migrations
 from .kinds import KINDS
 
-Result = Analysis | Decomposition | Clustering | TransitionKernel | Graphon
+Result = Analysis | Decomposition | Clustering | TransitionKernel | Graphon | Graph | GraphAnalysis
 
 _KIND_OF = {each: name for name, kind in KINDS.items() for each in kind.types}
 _MOST_LABELS = 20_000_000  # more are saved only if the user has already asked for them
@@ -37,7 +39,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    result : Analysis, decomposition, Clustering, TransitionKernel or Graphon
+    result : Analysis, GraphAnalysis, decomposition, Clustering, TransitionKernel, Graphon or Graph
         A kernel or graphon must be learned or made of blocks, since a formula is code.
     path : str or path-like
         It is used as given. The usual ending is ``.npz``.
@@ -52,8 +54,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(result, Result):
         raise InputError(
-            "save(result, path) takes an analysis, a decomposition, a clustering or a learned "
-            f"kernel or graphon, not {type(result).__name__}."
+            "save(result, path) takes an analysis, a decomposition, a clustering, a graph, or a "
+            f"learned kernel or graphon, not {type(result).__name__}."
         )
     writer = _Writer(result.clustering if isinstance(result, Analysis) else result)
     content = {"result": writer.encode(result), "objects": writer.objects}
@@ -72,7 +74,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Analysis, decomposition, Clustering, TransitionKernel or Graphon
+    Analysis, GraphAnalysis, decomposition, Clustering, TransitionKernel, Graphon or Graph
         What was saved.
 
     Raises
@@ -101,6 +103,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         migrations.migrate(manifest, arrays)
         for entry in manifest["objects"]:  # each refers only to those before it
             kind = KINDS[entry["kind"]]
+            entry = {n: None for n, field in kind.by_name.items() if field.is_optional} | entry
             objects.append(kind.build({name: decode(entry[name]) for name in kind.by_name}))
         result = decode(manifest["result"])
         if not isinstance(result, Result):
@@ -145,7 +148,7 @@ class _Writer:
         if name is None:
             return self.encode(_tabulated(value))
         fields = KINDS[name].values_of(value)
-        if isinstance(value, Clustering):
+        if isinstance(value, Clustering) and "labels" in fields:
             fields["labels"] = _labels(value) if value is self._labelled else None
         entry = {field: self.encode(item) for field, item in fields.items()}
         self.objects.append({"kind": name, **entry})
