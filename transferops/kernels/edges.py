@@ -40,7 +40,7 @@ class Links:
 
 def counted(count: int, noun: str) -> str:
     """Write a number with its noun, as in "1 edge" or "1,200 edges"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def read_links(data: object, nodes: Iterable[Hashable] | None, weight: str | None) -> Links:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...spaces.domains import Array
+from ...spaces.domains import Array, Circle
+from ...spectral.gap import find_gap
 from ...spectral.kmeans import nearest
 from . import blocks
 from .spectrum import ScaledMatrix, Spectrum, against_noise, noise_margin
@@ -88,16 +89,35 @@ class Component:
         Communities are preferred, unless other groups explain clearly more of the edges.
         """
         if k is None:
-            k, rival = self.communities, self.singular_count()
-            has_rival = rival > k and not (self.is_bipartite and k > 1)
+            rival = self.singular_count()
+            # The sides of a bipartite graph would only cut each of its communities in two.
+            is_mirrored = self.is_bipartite and self.communities > 1 and not self._directed
+            has_rival = rival > self.communities and not is_mirrored
         else:
             rival, has_rival = k, k > self.supported and (self._directed or self.negative > 0)
         if not has_rival:
-            return self._divide(k, singular=False)
-        plain, other = (self._divide(rival, singular) for singular in (False, True))
+            return self._divide(k, singular=False) if k else self._coarsest()
+        other = self._divide(rival, singular=True)
+        # Clusters of noise explain edges too, so they must not compete with clear evidence.
+        if rival <= self.singular_count() and (self.supported == 1 or not self._directed):
+            return other
+        plain = self._divide(rival, singular=False)
         if other.information > _BETTER * plain.information:
             return other
-        return plain if rival == k else self._divide(k, singular=False)
+        return plain if k else self._coarsest()
+
+    def _coarsest(self) -> Division:
+        """Find the communities, or fewer if they are only the pieces of nearly separate regions."""
+        found = self._divide(self.communities, singular=False)
+        most = len(found.centers) - _FEWEST_FADING
+        if most < 2 or self._spectra[False].values[self.communities - 1] >= _FADED:
+            return found
+        flows = blocks.flows_between(self._links, nearest(found.points, found.centers))
+        roots = np.sqrt(flows.sum(axis=1))
+        values = np.linalg.eigvalsh(flows / np.outer(roots, roots))[::-1]
+        # On a circle, values come in pairs. That allows for rings of communities.
+        gap = find_gap(values, -np.inf, Circle(0, 1), most=most)
+        return self._divide(gap.count, singular=False) if gap.clear else found
 
     def _divide(self, k: int, singular: bool) -> Division:
         """Cluster with a weak regularisation and with the strong one, and keep the better."""
@@ -109,6 +129,8 @@ class Component:
         strong = self._spectrum(singular)
         weak = matrix.leading(k, singular, strong.starts[:, :k])
         candidates = [weak] + [strong] * int(abs(strong.values[:k]).min() > 1 and k > 1)
+        if singular and self._directed and self.strong_negative:
+            candidates.append(self._signed)  # sources and sinks differ by no singular value
         found = []
         for spectrum in (each for each in candidates if len(each.values) >= k):
             used = spectrum.subset(slice(k))

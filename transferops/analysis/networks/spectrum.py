@@ -94,7 +94,7 @@ class ScaledMatrix:
         def multiply(vectors: Array) -> Array:
             return matrix @ (vectors if self.is_symmetric else matrix.T @ vectors)
 
-        # The entries are not negative, so the largest row sum of a similar matrix bounds all values.
+        # The entries are not negative, so a few steps from a constant give about the top value.
         guess = multiply(multiply(np.ones(n, np.float32))) + np.finfo(np.float32).tiny
         top = float(np.linalg.norm(multiply(guess)) / np.linalg.norm(guess))
         bottom = 0.0 if not self.is_symmetric else None if by_modulus else -1.0

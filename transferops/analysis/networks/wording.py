@@ -68,7 +68,8 @@ def doubts(
 ) -> tuple[str, ...]:
     """Return the reasons why the number of clusters is not the one that the caller expects."""
     count = _total(divisions)
-    if clusters is None and any(each.is_cut_off for each in components):
+    pairs = zip(components, divisions)
+    if clusters is None and any(c.is_cut_off and len(d.centers) >= c.communities for c, d in pairs):
         return (
             f"The search stopped at {count} clusters, but the graph has more structure than that. "
             "Pass the number of clusters that you want.",
