@@ -111,19 +111,19 @@ def timed(method, n):
     from sklearn.metrics import adjusted_rand_score
 
     graph, groups = block_model(n, planted(4, 0.1), 16, 104)
-    start = time.perf_counter()
+    start, used = time.perf_counter(), time.process_time()
     if method == "scikit-learn":
         labels = scikit_learn(graph.adjacency.copy(), 4, "lobpcg")
     else:
         labels = to.analyze_graph(graph, 4 if method == "given" else None).clustering.labels
-    seconds = time.perf_counter() - start
+    seconds = f"{time.perf_counter() - start:.1f} s | {time.process_time() - used:.1f} s"
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     score = adjusted_rand_score(groups, labels)
-    print(f"| {n:,} | {method} | {score:.3f} | {seconds:.1f} s | {peak:.2f} GB |", flush=True)
+    print(f"| {n:,} | {method} | {score:.3f} | {seconds} | {peak:.2f} GB |", flush=True)
 
 
 def scale():
-    print("| Nodes | Method | ARI | Time | Peak memory |")
+    print("| Nodes | Method | ARI | Time | Processor time | Peak memory |")
     for n in (100_000, 1_000_000):
         for method in ("given", "no options", "scikit-learn"):
             run = multiprocessing.get_context("spawn").Process(target=timed, args=(method, n))

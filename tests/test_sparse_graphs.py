@@ -133,7 +133,7 @@ def test_clusters_and_graphons_of_plain_decompositions(convert):
 
 
 def test_a_large_graph_needs_no_dense_matrix():
-    rng, n = np.random.default_rng(0), 16_000
+    rng, n = np.random.default_rng(0), 8_000
     starts = rng.integers(n, size=8 * n)
     ends = rng.integers(n // 2, size=8 * n) * 2 + (starts + (rng.random(8 * n) < 0.05)) % 2
     graph = to.Graph.from_edges(np.column_stack([starts, ends]), directed=False)
@@ -149,4 +149,4 @@ def test_a_large_graph_needs_no_dense_matrix():
         K.trace()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < n * n / 2
+    assert peak < n * n

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +50,7 @@ def read_links(data: object, nodes: Iterable[Hashable] | None, weight: str | Non
     if hasattr(data, "columns"):
         return _from_frame(data, nodes, weight)
     if hasattr(data, "tocsr"):
-        return _from_matrix(data, nodes)
+        return _from_matrix(cast(ArrayLike, data), nodes)
     if isinstance(data, (str, bytes, dict)) or not isinstance(data, Iterable):
         raise InputError(
             "A Graph is made from a matrix, a data frame, a list of edges or a networkx graph, not "
@@ -81,7 +81,8 @@ def from_edges(
     """Read rows of two names, and perhaps a weight."""
     if not isinstance(edges, Iterable) or isinstance(edges, (str, bytes)):
         raise InputError(f"{_EDGE_FORM}, in a list or an array. For a file, use read_graph(path).")
-    table = _as_table(np.asarray(edges) if hasattr(edges, "__array__") else list(edges))
+    rows = cast(Iterable[Sequence[Hashable]], edges)
+    table = _as_table(np.asarray(rows) if hasattr(rows, "__array__") else list(rows))
     table = table if table.size else np.empty((0, 2), int)
     if table.ndim != 2 or table.shape[1] not in (2, 3):
         raise InputError(f"{_EDGE_FORM}, but the edges have shape {table.shape}.")

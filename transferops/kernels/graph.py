@@ -57,6 +57,8 @@ class Graph:
     (('a', 'b', 'c', 'd'), array([2., 2., 3., 1.]))
     """
 
+    _names: Sequence[Hashable]
+
     def __init__(
         self,
         data: ArrayLike | sparray | pandas.DataFrame | networkx.Graph | Graph,
@@ -211,7 +213,7 @@ class Graph:
 
 def _oriented(links: Links, directed: bool | None) -> tuple[csr_array, bool, list[str]]:
     """Decide whether the graph is directed, and make its matrix symmetric if it is not."""
-    matrix, notes = links.matrix, []
+    matrix, notes = links.matrix, list[str]()
     directed = links.directed if directed is None else bool(directed)
     if directed or links.directed is False:
         return matrix, bool(directed), notes

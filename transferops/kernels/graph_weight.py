@@ -14,7 +14,7 @@ from .graph import Graph
 
 
 class GraphWeight(BivariateFunction):
-    """The function that equals the weight from node i to node j on the product of their intervals."""
+    """The function that equals the weight from node i to node j on their two intervals."""
 
     domain = UNIT_INTERVAL
 

@@ -82,8 +82,8 @@ class NodeMatrix:
         """Return the number of values to compute."""
         if k is not None and k > min(self.shape):
             raise InputError(
-                f"k is {k}, but the walk visits only {min(self.shape)} nodes of the graph, so there "
-                "are no more values than that."
+                f"k is {k}, but the walk visits only {min(self.shape)} nodes of the graph, so "
+                "there are no more values than that."
             )
         return k or min(_DEFAULT_VALUES, *self.shape)
 

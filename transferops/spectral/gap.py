@@ -53,7 +53,7 @@ def noise_level(dimension: int, n_pairs: float | None) -> float:
 
 
 def noise_of_graph(weights: Array | csr_array) -> float:
-    """Return that edge for the walk on a graph, from the mean square of all values but the first."""
+    """Return that edge for the walk on a graph, from the mean square of its later values."""
     out, into = weights.sum(axis=1), weights.sum(axis=0)
     squares = reciprocal(out) @ ((weights * weights) @ reciprocal(into))
     return _NOISE_EDGE * float(np.sqrt(max(squares - 1, 0) / np.count_nonzero(out)))

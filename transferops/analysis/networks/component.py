@@ -31,6 +31,8 @@ _STRONG = 0.2
 _MIRRORED = (
     0.95  # a graph is about bipartite if its lowest value is this share of minus the highest
 )
+# In a large graph whose values are this clear, a second regularisation would only double the time.
+_LARGE, _CLEAR = 50_000, 1.3
 _BETTER = 1.1  # singular functions are used if their clusters explain this many times as much
 
 
@@ -48,7 +50,7 @@ class Division:
 class Component:
     """A connected graph, and the evidence for its clusters.
 
-    `links` are the `weights` with the two directions added, and the same object if it is undirected.
+    `links` are the `weights` with the two directions added, or for an undirected graph the same.
     """
 
     def __init__(self, weights: csr_array, links: csr_array, most: int) -> None:
@@ -125,10 +127,16 @@ class Component:
         weights = self._links if is_symmetric else self._weights
         out, into = weights.sum(axis=1), None if is_symmetric else weights.sum(axis=0)
         added = REGULARIZATION * out.mean()
-        matrix = ScaledMatrix(weights, out + added, None if into is None else into + added)
         strong = self._spectrum(singular)
-        weak = matrix.leading(k, singular, strong.starts[:, :k])
-        candidates = [weak] + [strong] * int(abs(strong.values[:k]).min() > 1 and k > 1)
+        least = abs(strong.values[k - 1]) if k <= len(strong.values) else 0
+        if self.size > _LARGE and is_symmetric and (k == 1 or least > _CLEAR):
+            # One step of the walk takes the place of the second search.
+            scaled = (weights @ strong.starts) / np.sqrt(out + added)[:, None]
+            weak, candidates = Spectrum(strong.values, scaled), [strong]
+        else:
+            matrix = ScaledMatrix(weights, out + added, None if into is None else into + added)
+            weak = matrix.leading(k, singular, strong.starts[:, :k])
+            candidates = [weak] + [strong] * int(least > 1 and k > 1)
         if singular and self._directed and self.strong_negative:
             candidates.append(self._signed)  # sources and sinks differ by no singular value
         found = []

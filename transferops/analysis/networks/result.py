@@ -46,10 +46,16 @@ class GraphAnalysis:
 
     Printing it gives a summary. Get one from `analyze_graph`.
 
-    Attributes
+    Parameters
     ----------
     graph : Graph
         The network.
+    memberships : ndarray
+        For each node, the probability of each cluster.
+    functions : ndarray
+        The regularised functions, with one row for each node.
+    is_singular : bool
+        Whether the clusters come from singular functions, and so need not be communities.
     set_aside : ndarray of int
         The places in `nodes` of the nodes of small components. They took no part in the search,
         and have the label of the largest cluster.
@@ -66,8 +72,8 @@ class GraphAnalysis:
 
     graph: Graph
     memberships: Array
-    functions: Array  # the regularised functions, one row for each node
-    is_singular: bool  # whether the clusters come from singular functions
+    functions: Array
+    is_singular: bool
     set_aside: Array
     choices: tuple[str, ...]
     warnings: tuple[str, ...]

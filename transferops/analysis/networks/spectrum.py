@@ -23,7 +23,7 @@ _FEWEST_PRODUCTS = 22
 # Limits the time where values crowd together, as on a lattice. Any mixture of them serves as well.
 _MOST_PRODUCTS = 150
 # The largest value of a random graph of n nodes varies by about n^(-2/3) of the edge of the noise.
-# The factors were set on random graphs of 12 to 1,000 nodes. Negative and singular values vary more.
+# The factors were set on random graphs of 12 to 1,000 nodes. Other kinds of value vary more.
 _FLUCTUATION, _SINGULAR_FLUCTUATION, _LEAST_MARGIN = 0.6, 2.0, 0.015
 # The edge of the noise holds only if no edge has more than this share of a typical node's variance.
 _HEAVIEST_EDGE, _CAPPING_ROUNDS = 0.3, 4
