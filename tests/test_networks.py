@@ -63,10 +63,10 @@ def test_rings_of_cliques(count, size):
     assert np.array_equal(to.analyze_graph(graph).clustering.labels, np.repeat(range(count), size))
 
 
-def test_nearly_separate_regions_are_not_cut_into_pieces():
-    groups = np.repeat(range(3), 100)
+def test_regions_whose_further_values_fade_into_the_noise_stay_whole():
+    groups = np.repeat(range(3), 150)
     x = np.random.default_rng(1).normal(np.array([[0, 0], [7, 0], [0, 7]])[groups])
-    similarity = np.exp(-((x[:, None] - x) ** 2).sum(axis=2))
+    similarity = np.exp(-2 * ((x[:, None] - x) ** 2).sum(axis=2))
     assert agreement(to.analyze_graph(similarity).clustering.labels, groups) == 1
 
 

@@ -28,11 +28,13 @@ _DOMINANT_GAP, _FEWEST_FADING, _FADED = 2, 3, 1.15
 _NEAR_NOISE, _CLIQUE_GAP = 0.8, 0.5
 # Hubs that cannot have more edges give a further value, with less than this share of the first.
 _STRONG = 0.2
+_ALIKE = 0.7  # groups of one kind give values whose excess over the noise differs by less
 _MIRRORED = (
     0.95  # a graph is about bipartite if its lowest value is this share of minus the highest
 )
 # In a large graph whose values are this clear, a second regularisation would only double the time.
 _LARGE, _CLEAR = 50_000, 1.3
+_WHOLE = 0.8  # if one region has this share of the nodes, the others are only appendages
 _BETTER = 1.1  # singular functions are used if their clusters explain this many times as much
 
 
@@ -66,7 +68,7 @@ class Component:
         self.supported = max(len(self.above_noise), self.communities)
         negative = -values[-values > self._outer_margin]
         self.negative = len(negative)
-        self.strong_negative = int(np.sum(negative - 1 >= _STRONG * (values[0] - 1)))
+        self.strong_negative = _strong(negative, values[0])
         self.is_bipartite = bool(self.negative and negative[-1] >= _MIRRORED * values[0])
         self.is_cut_off = len(self.above_noise) + self.negative > most
 
@@ -81,7 +83,7 @@ class Component:
         count = self.communities + self.strong_negative
         if self._directed:
             found = self._spectrum(True)
-            strong = int(np.sum(found.values - 1 >= _STRONG * (found.values[0] - 1)))
+            strong = 1 + _strong(found.values[1:], found.values[0])
             count = max(count, min(_count(found, self._outer_margin), strong))
         return min(count, self._most, self.size)
 
@@ -119,7 +121,11 @@ class Component:
         values = np.linalg.eigvalsh(flows / np.outer(roots, roots))[::-1]
         # On a circle, values come in pairs. That allows for rings of communities.
         gap = find_gap(values, -np.inf, Circle(0, 1), most=most)
-        return self._divide(gap.count, singular=False) if gap.clear else found
+        if not gap.clear:
+            return found
+        coarse = self._divide(gap.count, singular=False)
+        largest = np.bincount(nearest(coarse.points, coarse.centers)).max()
+        return coarse if largest < _WHOLE * self.size else found
 
     def _divide(self, k: int, singular: bool) -> Division:
         """Cluster with a weak regularisation and with the strong one, and keep the better."""
@@ -156,6 +162,13 @@ class Component:
         return blocks.memberships(
             self._weights, not self._directed, division.points, division.centers
         )
+
+
+def _strong(values: Array, top: float) -> int:
+    """Count the values that hubs cannot explain. Nearly equal ones count together or not at all."""
+    excess = values - 1
+    least = excess[excess >= _STRONG * (top - 1)].min(initial=np.inf)
+    return int(np.sum(excess >= min(least, _ALIKE * least)))
 
 
 def _count(spectrum: Spectrum, margin: float) -> int:
