@@ -56,7 +56,7 @@ def analyze_graph(
 
     Examples
     --------
-    >>> edges = to.Graphon.blocks([[0.3, 0.02], [0.02, 0.3]]).sample_graph(200, rng=0)
+    >>> edges = to.Graphon.blocks([[0.3, 0.03], [0.03, 0.3]]).sample_graph(200, rng=0)
     >>> clustering = to.analyze_graph(edges).clustering
     >>> clustering.n_clusters, clustering.transition_matrix.diagonal().round(1)
     (2, array([0.9, 0.9]))
