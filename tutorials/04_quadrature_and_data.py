@@ -122,11 +122,11 @@ for name, w in classical.items():
 
 # %%
 # `transferops.compare` also takes two operators, and gives the norm of their difference. It falls
-# with the length of the walk, until the part that six polynomials cannot hold is all that is left.
+# with the length of the walk, until the part that 16 polynomials cannot hold (dotted) is left.
 
 ax = frame("steps m")
 for (name, w), marker in zip(classical.items(), "os"):
-    operator, few = to.Koopman(w), to.Legendre(6)
+    operator, few = to.Koopman(w), to.Legendre(16)
     walks = (to.Trajectories(w.kernel.walk(m, rng=0), domain=w.domain) for m in lengths)
     distances = [to.compare(to.Koopman(x).galerkin(few), operator).distance for x in walks]
     (line,) = ax.plot(lengths, distances, marker=marker, label=name)

@@ -211,6 +211,8 @@ def distinct(points: Array) -> tuple[Array, Array]:
 
 def is_symmetric(matrix: Array, tolerance: float = _SYMMETRY_TOLERANCE) -> bool:
     """Test a matrix for symmetry, including its small entries, which determine slow rates."""
+    if np.array_equal(matrix, matrix.T):
+        return True
     sizes = np.abs(matrix).max(axis=1)
     rounding = _ROW_ROUNDING * sizes + _WEIGHT_FLOOR * sizes.max()
     for start in range(0, len(matrix), _SYMMETRY_ROWS):

@@ -18,6 +18,7 @@ _BALANCE_FREQUENCIES, _BALANCE_ROUNDING = (1 / 3, 1, 2, 3), 1e-13
 _SPREAD_PROBES = 16  # points that give the scale of each coordinate, which need not be exact
 _ROW_SUM_TOLERANCE = 1e-14  # row sums this close to 1 differ from it by rounding only
 _MIN_EXIT = 1e-280  # keeps an exit probability that underflowed from causing an overflow
+_SMALL_BLOCK = 24  # nodes that are eliminated one by one, since smaller blocks gain nothing
 _MAX_ELIMINATION_SIZE = 2100  # for more nodes elimination takes seconds, so GMRES is tried first
 # Both iterations have a small budget, because elimination takes over if either fails.
 _GMRES_TOLERANCE, _GMRES_RESTART, _GMRES_CYCLES = 1e-14, 150, 2
@@ -129,9 +130,16 @@ def solve_absorbing(steps: Array, exits: Array, gains: Array) -> Array:
     This is Grassmann, Taksar and Heyman's elimination, in blocks. It never subtracts, so it is
     exact to rounding however rare an exit is.
     """
-    if len(steps) == 1:
-        return gains / (exits[0] + _MIN_EXIT)
-    h = len(steps) // 2
+    n = len(steps)
+    if n <= _SMALL_BLOCK:
+        table = np.column_stack([steps, exits, gains])
+        for k, row in enumerate(table):
+            row[k] = 0
+            row /= row[: n + 1].sum() + _MIN_EXIT
+            table += table[:, k, None] * row
+            table[:, k] = 0
+        return table[:, n + 1 :]
+    h = n // 2
     onward = np.column_stack([steps[:h, h:], exits[:h], gains[:h]])
     first = solve_absorbing(steps[:h, :h], exits[:h] + steps[:h, h:].sum(axis=1), onward)
     rest = np.column_stack([steps[h:, h:], exits[h:], gains[h:]]) + steps[h:, :h] @ first

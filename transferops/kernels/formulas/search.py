@@ -281,17 +281,20 @@ def _range_cuts(rows: Sections) -> Array:
 def _pivots(table: Array) -> tuple[list[int], list[int]]:
     """Return some rows and columns that differ most, and so cross the table's small features."""
     mix = np.cos(np.arange(len(table)))
-    kinds = [np.unique((t * mix).sum(axis=1), return_index=True)[1] for t in (table, table.T)]
+    kinds = [
+        np.unique(np.einsum("ij,j->i", t, mix), return_index=True)[1] for t in (table, table.T)
+    ]
     if max(map(len, kinds)) <= len(table) // 2:  # a step function: take each distinct one
         return list(kinds[0]), list(kinds[1])
     rows, columns, floor = [], [], _PIVOT_TOLERANCE * np.abs(table).max()
+    table, work = table.real + table.imag, np.empty(table.shape)
     for _ in range(_MAX_PIVOTS):
-        i, j = divmod(int(np.abs(table).argmax()), len(table))
+        i, j = divmod(int(np.abs(table, out=work).argmax()), len(table))
         if abs(table[i, j]) <= floor:
             break
         rows.append(i)
         columns.append(j)
-        table = table - np.outer(table[:, j], table[i] / table[i, j])
+        table -= np.outer(table[:, j], table[i] / table[i, j], out=work)
     return rows, columns
 
 
