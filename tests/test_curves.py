@@ -106,6 +106,21 @@ def test_brownian_motion_for_a_short_time(t):
     close(found.functions(X)[:, 1], np.sqrt(2) * np.cos(np.pi * X), 1e-8)
 
 
+def test_narrow_formulas_that_lose_digits():
+    turn = to.Circle(0, 2 * np.pi)
+    poisson = to.Graphon(lambda x, y: 1 / (1 - 1.998 * np.cos(x - y) + 0.999**2), turn)
+    close(to.Koopman(poisson).eig(3).values, [1, 0.999, 0.999], 1e-11)
+    von_mises = to.Graphon(lambda x, y: np.exp(1e5 * (np.cos(x - y) - 1)), turn)
+    close(to.Koopman(von_mises).eig(2).values[1], special.i1e(1e5) / special.i0e(1e5), 1e-12)
+
+
+def test_a_steep_front():
+    """The logistic function is a step that is blurred symmetrically."""
+    g = to.Graphon(lambda x, y: special.expit(1e4 * (y - 0.3 - 0.4 * x)))
+    close(g.Z, 0.5, 1e-12)
+    close(to.Adjacency(g)(lambda y: y)(X), (1 - (0.3 + 0.4 * X) ** 2 - np.pi**2 / 3e8) / 2, 1e-11)
+
+
 def test_the_volterra_operator():
     g = to.Graphon(lambda x, y: 1.0 * (x < y))
     found = to.Adjacency(g).svd(3)

@@ -66,7 +66,7 @@ class Composed(BivariateFunction):
 
     @cached_property
     def mesh(self) -> Mesh:
-        return union(factor.converged.mesh for factor, _ in self.factors).without_degree()
+        return union(factor.for_walk.mesh for factor, _ in self.factors).without_degree()
 
     @property
     def curves_by_axis(self) -> list[tuple[Curves, ...]]:
@@ -147,7 +147,7 @@ class Reversed(BivariateFunction):
 
     @property
     def mesh(self) -> Mesh:
-        return self.forward.converged.mesh.without_degree()
+        return self.forward.for_walk.mesh.without_degree()
 
     @property
     def curves_by_axis(self) -> list[tuple[Curves, ...]]:

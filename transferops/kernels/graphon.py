@@ -185,7 +185,7 @@ class Graphon(BivariateFunction):
 
         :meta private:
         """
-        return self._kernel.mesh
+        return self._kernel.quadrature.converged.mesh
 
     def at_pairs(self, x: Array, y: Array) -> Array:
         return self.weight.at_pairs(x, y)
@@ -228,8 +228,8 @@ class Graphon(BivariateFunction):
 
     @cached_property
     def _grid(self) -> Grid:
-        self._kernel.converged_quadrature.checked("The quadrature of the graphon")
-        return self._kernel.converged_quadrature.grid
+        self._kernel.quadrature.converged.checked("The quadrature of the graphon")
+        return self._kernel.quadrature.converged.grid
 
     @cached_property
     def out_degree(self) -> Function:

@@ -169,7 +169,7 @@ class TransitionKernel(BivariateFunction):
 
         :meta private:
         """
-        return self.quadrature.converged
+        return self.quadrature.for_walk
 
     @property
     def mesh(self) -> Mesh:

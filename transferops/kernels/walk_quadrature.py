@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from itertools import islice
 
@@ -26,6 +27,7 @@ Masses = Callable[[Grid], Array]
 _CACHED_ENTRIES = 2**26  # matrix entries of the cached chains: about 500 MB
 _CACHED_CHAINS = 8  # enough for every level of one refinement
 _DRIFT_PARTS = 64  # a walk that ends in one of so many parts of a small cell drifts to a point
+_DENSITY_TOLERANCE = 1e-8  # of the norm of a directed walk's density
 _SUPPORT_CELLS = 32  # with curves, the converged grid may have only two panels
 # Of the waves whose flows show that a grid is fine enough.
 _TEST_FREQUENCIES, _SLOW_FREQUENCIES = (1 / 3, 1), (1 / 20, 1 / 10)
@@ -56,20 +58,33 @@ class WalkQuadrature:
     @cached_property
     def converged(self) -> Refined[Array]:
         """The result of refining the grid until some test integrals converge."""
-        # With curves, only a directed walk uses this grid itself, to test its balance.
-        curved, symmetric = self.weight.has_curves, self.weight.is_symmetric
-        frequencies = _SLOW_FREQUENCIES if curved and symmetric else _TEST_FREQUENCIES
-        # Galerkin's method can have exact flows on a grid that is too coarse for the density.
-        with_density = self.weight.mesh.curves and not symmetric and self.support.is_irreducible
+        frequencies = _SLOW_FREQUENCIES if self.weight.has_curves else _TEST_FREQUENCIES
 
         def integrals(grid: Grid) -> Array:
             chain, tests = self.chain(grid), smooth_tests(grid, frequencies)
             weights, top = grid.weights / grid.domain.volume, chain.degrees.max()
             size = np.log(top * np.sqrt(weights @ (chain.degrees / top) ** 2)) if top else 0
-            norm = np.log(chain.stationary**2 @ (1 / weights)) if with_density else 0
-            return np.append((tests.T * weights) @ chain.matrix @ tests, [size, norm])
+            if self.weight.has_curves and top:  # rows near a zero of the degree cannot converge
+                weights = weights * chain.degrees / (weights @ chain.degrees)
+            return np.append((tests.T * weights) @ chain.matrix @ tests, size)
 
         return refine(self.weight.mesh, integrals, lambda new, old: np.abs(new - old).max())
+
+    @cached_property
+    def for_walk(self) -> Refined[Array]:
+        """A converged result whose grid also resolves the invariant density.
+
+        Galerkin's method can have exact flows on a grid that is too coarse for that density.
+        """
+        mesh = self.converged.mesh
+        if not mesh.curves or self.weight.is_symmetric or not self.support.is_irreducible:
+            return self.converged
+
+        def norm(grid: Grid) -> Array:
+            return self.chain(grid).stationary ** 2 @ (1 / grid.weights)
+
+        found = refine(replace(mesh, tolerance=max(mesh.tolerance, _DENSITY_TOLERANCE)), norm)
+        return replace(found, mesh=replace(found.mesh, tolerance=mesh.tolerance))
 
     @cached_property
     def mesh_for_densities(self) -> Mesh:

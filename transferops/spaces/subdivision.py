@@ -28,7 +28,8 @@ _END_WEIGHT = 0.1  # of a mismatch at the end of a cell; only what lies beyond t
 _EARLIER, _DECAY_MARGIN = 10, 20
 _LOPSIDED = 8  # the misfit at a singular end is about `ORDER` times that at the other
 _MOST_ROUNDS = 60  # more than halving needs to reach the spacing of floating-point numbers
-_MOST_CELLS = 600  # rough cells of one function at a time; with more, its values are noise
+# Rough cells of one function at a time, before and after cutting; with more, its values are noise.
+_MOST_CELLS, _MOST_CUT_CELLS = 600, 24
 
 # In units of the spacing of floating-point numbers on the axis:
 _INSET = 4  # the ends of a cell are sampled this far inside, on the right side of a jump
@@ -39,7 +40,7 @@ _NARROWEST = 1024  # such a cell is taken as it is
 # function is smooth, and by at most 16 at a kink.
 _ZOOM = np.linspace(0, 1, 17)
 _SMOOTH_DECAY = 40
-_SMALLEST_BEND, _NOISE_MARGIN = 1e-12, 100  # relative to the values, and to the given noise
+_SMALLEST_BEND, _NOISE_MARGIN = 20, 100  # times the rounding of the values, and the given noise
 _FIRST_ZOOMS = 4  # after these, a rough point is told from a steep part, and from a rough end
 
 # Grading towards an end. The last part is too close to a pole to be sampled, and is extrapolated.
@@ -148,7 +149,9 @@ def largest(values: Array, kept_axes: int = 1) -> Array:
 class Subdivision:
     """Divides cells until each function is resolved. Iterating gives the finished `Samples`.
 
-    A cell may have an error of `tolerance` times its function's integral, or of `noise`.
+    A cell may have an error of `tolerance` times its function's integral, of `rounding` times its
+    own integral, or of `noise`.
+
     `is_cut` says that the functions are expected to be rough only at the ends of the given cells.
     Then nothing is searched for, and Legendre coefficients that fall quickly are trusted to go on
     falling, which saves values of expensive functions.
@@ -179,9 +182,10 @@ class Subdivision:
         tolerance: Array | float = TOLERANCE,
         order: int = ORDER,
         is_cut: bool = False,
-        noise: Array | float = _UNDERFLOW,
+        noise: Array | float = 0.0,
+        rounding: float = 0.0,
     ) -> None:
-        self._is_cut = is_cut
+        self._is_cut, self._rounding = is_cut, max(rounding, _ROUNDING)
         self.f, self.axis, self._cells, self._order = f, axis, cells, order
         self._spacing = float(np.spacing(max(abs(axis.a), abs(axis.b))))
         self.totals = np.zeros(cells.owners.max(initial=0) + 1)
@@ -229,7 +233,7 @@ class Subdivision:
         masses = np.nan_to_num(largest(scaled, 2)[:, 1:-1] @ weights, posinf=0)
         self.totals = self._masses + np.bincount(cells.owners, masses, len(self._masses))
         allowed = np.maximum(self._tolerance * self.totals, self._noise)[cells.owners]
-        rough = errors > np.maximum(allowed, _ROUNDING * masses)
+        rough = errors > np.maximum(allowed, self._rounding * masses)
         # The rounding of a point changes the value by as much as the slope there allows.
         variations = largest(values[rough] - values[rough, 1:2])
         rough[rough] = ~(errors[rough] < _INSET * self._spacing * variations) | np.isinf(variations)
@@ -237,7 +241,8 @@ class Subdivision:
         if narrow.any():  # its nodes may be rounded onto a pole
             rough, values = rough & ~narrow, values.copy()
             values[narrow] = np.nan_to_num(values[narrow], posinf=0, neginf=0)
-        hopeless = (np.bincount(cells.owners, rough) > _MOST_CELLS)[cells.owners] | is_last
+        most = _MOST_CUT_CELLS if self._is_cut else _MOST_CELLS
+        hopeless = (np.bincount(cells.owners, rough) > most)[cells.owners] | is_last
         self.is_noisy |= bool(np.any(rough & hopeless))
         smooth = ~rough | hopeless
         self._masses += np.bincount(cells.owners, masses * smooth, len(self._masses))
@@ -281,7 +286,9 @@ class Subdivision:
             done = (bends[i, k] * _SMOOTH_DECAY <= previous) & np.isfinite(previous)
             if zoom == 1:  # noise looks like a jump at any scale
                 noise = _NOISE_MARGIN * self._noise[cells.owners] / self.axis.length
-                done |= bends[i, k] < np.maximum(_SMALLEST_BEND * largest(values), noise)
+                done |= bends[i, k] < np.maximum(
+                    _SMALLEST_BEND * self._rounding * largest(values), noise
+                )
             elif zoom == _FIRST_ZOOMS:
                 width = view.upper - view.lower
                 for end in (cells.lower[active], cells.upper[active]):

@@ -45,6 +45,9 @@ _BESIDE_DIAGONAL = 1e-9  # a cell that ends there shows a thin band, but does no
 _MAX_PIVOTS, _PIVOT_TOLERANCE = 8, 1e-9  # bound the cross approximation that finds small features
 _FLOW_PROBES, _FLOW_MIXTURES = 96, 6  # on a box, a small sketch of the two-step flow picks the cuts
 
+# Differences of this order at such short steps show only rounding, about 50 times enlarged.
+_NOISE_ROWS, _NOISE_STEP, _NOISE_ORDER = 32, 1e-7 / np.pi, 6
+
 _RIDGE_RATIO = 3  # all sections of a ridge have so many times the steep places of a typical one
 _WIDE_RIDGE = 1 / 250  # relative to the axis; plain quadrature resolves a ridge this wide
 _TINY_DEGREE = 1e-6  # relative to the largest
@@ -78,7 +81,8 @@ def line_mesh(values: Kernel, declared: Mesh, scan: Array, table: Array, symmetr
         np.append(scan[:_SECTIONS], np.clip(scan[pivots, None] + shifts, axis.a, axis.b))
         for pivots in _pivots(table)
     )
-    search = _search_sections(values, declared, starts, ends[: 0 if symmetric else None])
+    rounding = _rounding_of(values, axis, scan, table)
+    search = _search_sections(values, declared, starts, ends[: 0 if symmetric else None], rounding)
     if search.diverges[: len(starts)].any():
         raise InputError(
             f"At x = {starts[search.diverges.argmax()]:.6g} the formula is infinite for some y, "
@@ -89,18 +93,35 @@ def line_mesh(values: Kernel, declared: Mesh, scan: Array, table: Array, symmetr
     points, owners = singular_points(search)
     fixed = _is_shared(axis.wrap(points), owners, axis)
     breakpoints = snapped(axis.wrap(points[fixed]), axis)
-    if fixed.all() and (not _has_ridge(search) or _needs_positive_weights(table, symmetric)):
+    if fixed.all() and (
+        not _has_ridge(search) or _needs_positive_weights(search, table, symmetric)
+    ):
         cuts = breakpoints if _has_ridge(search) else np.append(breakpoints, panel_edges(search))
         unresolved = _unresolved(graded_points(search)[1], SHORTEST_PANEL)
         return replace(declared | Mesh.of(axis, cuts), unresolved=unresolved)
     seam = np.abs(axis.difference(breakpoints, axis.a)) < _SAME_PLACE * axis.length
     mesh = declared | Mesh.of(axis, breakpoints)
-    rows = _sections_of(values, mesh, starts)
-    columns = rows if symmetric else _sections_of(lambda y, x: values(x, y), mesh, ends)
+    finest = Sections(values, axis, mesh.breakpoints[0], _SCANS[-1], rounding)
+    rows = columns = _adapted(finest, starts)
+    if not symmetric:
+        columns = _adapted(replace(finest, values=lambda y, x: values(x, y)), ends)
     return _curved_mesh(mesh, rows, columns, has_ends=not axis.periodic or bool(seam.any()))
 
 
-def _search_sections(values: Kernel, declared: Mesh, starts: Array, ends: Array) -> Subdivision:
+def _rounding_of(values: Kernel, axis: Axis, scan: Array, table: Array) -> float:
+    """Measure the relative noise of large values. A formula such as 1 - cos(x - y) loses digits."""
+    x = scan[:_NOISE_ROWS]
+    y = scan[np.abs(table[:_NOISE_ROWS] * (x[:, None] != scan)).argmax(axis=1)]
+    nearby = y[:, None] + _NOISE_STEP * axis.length * np.arange(2 * _NOISE_ORDER)
+    found = values(x[:, None], np.minimum(nearby, axis.b))
+    with np.errstate(all="ignore"):
+        noise = np.abs(np.diff(found, _NOISE_ORDER)).max(axis=1) / np.abs(found).max(axis=1)
+    return float(np.median(np.nan_to_num(noise, posinf=0)))
+
+
+def _search_sections(
+    values: Kernel, declared: Mesh, starts: Array, ends: Array, rounding: float
+) -> Subdivision:
     """Search the rows through `starts` and the columns through `ends`."""
     axis, through = declared.domain.factors[0], np.append(starts, ends)
     edges = scan_edges(axis, declared.breakpoints[0], SCAN_CELLS)
@@ -118,7 +139,7 @@ def _search_sections(values: Kernel, declared: Mesh, starts: Array, ends: Array)
         found[is_row], found[~is_row] = rows, values(points[~is_row], through[i[~is_row], None])
         return found
 
-    return Subdivision(f, axis, cells).run()
+    return Subdivision(f, axis, cells, rounding=rounding).run()
 
 
 def _is_shared(points: Array, owners: Array, axis: Axis) -> Array:
@@ -136,7 +157,7 @@ def _has_ridge(search: Subdivision) -> bool:
     return bool(len(counts) and len(np.unique(middles)) > _RIDGE_RATIO * np.median(counts))
 
 
-def _needs_positive_weights(table: Array, symmetric: bool) -> bool:
+def _needs_positive_weights(search: Subdivision, table: Array, symmetric: bool) -> bool:
     """Say whether a ridge is better served by plain quadrature, which is slower.
 
     Its weights are positive, so it is exact also where the invariant density is tiny.
@@ -144,7 +165,10 @@ def _needs_positive_weights(table: Array, symmetric: bool) -> bool:
     table = np.abs(table)
     width = table.sum() / max(table.max(axis=0).sum(), table.max(axis=1).sum()) / len(table)
     degrees = table.sum(axis=1)
-    return width > _WIDE_RIDGE and (not symmetric or degrees.min() < _TINY_DEGREE * degrees.max())
+    steep, shortest = Segments.join(search.halved), np.ones(len(search.totals))
+    np.minimum.at(shortest, steep.owners, (steep.upper - steep.lower) / search.axis.length)
+    is_wide = min(width, np.median(shortest) / 2) > _WIDE_RIDGE
+    return is_wide and (not symmetric or degrees.min() < _TINY_DEGREE * degrees.max())
 
 
 def _unresolved(exponent: float, shortest: float) -> float:
@@ -155,11 +179,10 @@ def _unresolved(exponent: float, shortest: float) -> float:
     return share / (1 - share) if share < 1 else math.inf
 
 
-def _sections_of(values: Kernel, mesh: Mesh, through: Array) -> Sections:
-    """Return the sections with the coarsest scan that sees as much as the finest."""
-    axis, cuts = mesh.domain.factors[0], mesh.breakpoints[0]
+def _adapted(finest: Sections, through: Array) -> Sections:
+    """Measure a kernel's ridge, noise and sizes, and find the coarsest scan that sees all of it."""
+    axis = finest.axis
     through = np.append(through[:_SECTIONS], through[_SECTIONS:][:_MAX_PIVOTS])
-    finest = Sections(values, axis, cuts, _SCANS[-1])
     steep = Segments.join(replace(finest, scan=_SCANS[1]).search(through).run().halved)
     x = through[steep.owners]
     steep = steep[np.isnan(steep.anchors) & ((steep.lower == x) | (steep.upper == x))]
@@ -170,10 +193,14 @@ def _sections_of(values: Kernel, mesh: Mesh, through: Array) -> Sections:
     nearby = through[:_SECTIONS] + _ROUNDING_SHIFT * axis.length * np.array([[-1], [1]])
     around = replace(finest, scan=_SCANS[1]).integrals(nearby.ravel()).reshape(2, -1).mean(axis=0)
     rounding = np.mean(np.abs(around - expected[:_SECTIONS])) / (size or 1)
-    finest = replace(finest, tolerance=max(finest.tolerance, _ROUNDING_MARGIN * rounding))
+    finest = replace(
+        finest, tolerance=max(finest.tolerance, finest.rounding, _ROUNDING_MARGIN * rounding)
+    )
     candidates = (replace(finest, scan=scan) for scan in _SCANS[:-1])
     agree = (
-        c for c in candidates if max(abs(c.integrals(through) - expected)) <= _SAME_INTEGRAL * size
+        c
+        for c in candidates
+        if max(abs(c.integrals(through) - expected)) <= max(_SAME_INTEGRAL, finest.rounding) * size
     )
     chosen, x = next(agree, finest), Cells.regular(axis, _RANGE_PROBES).centers
     totals = np.maximum(chosen.search(x).run().totals, np.exp(_LOGARITHM_OF_ZERO - 1))

@@ -33,6 +33,8 @@ class Sections:
         Where all the functions may be rough.
     scan
         The number of cells from which a search starts, which must be enough to see thin features.
+    rounding
+        The relative error of the kernel's values, with a margin.
     offsets
         Distances from y = x at which the cells are cut from the start. Besides 0, these are the
         flanks of a ridge along the diagonal, which need not be found again for each x.
@@ -47,6 +49,7 @@ class Sections:
     axis: Axis
     breakpoints: Array
     scan: int
+    rounding: float
     offsets: tuple[float, ...] = (0.0,)
     tolerance: float = 1e-13
     sizes: tuple[Array, Array] | None = None
@@ -64,7 +67,7 @@ class Sections:
         def f(i: Array, y: Array) -> Array:
             return self.values(x[i, None], y)
 
-        return Subdivision(f, self.axis, cells, order=order, noise=noise)
+        return Subdivision(f, self.axis, cells, order=order, noise=noise, rounding=self.rounding)
 
     def beside(self, x: Array) -> Array:
         """Return one row of points for each x, at the `offsets` from it."""
