@@ -11,12 +11,14 @@ from ...spaces.domains import Array
 from ...spectral.subspace import subspace_iteration
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import coo_array, csr_array
 
 _DENSE_NODES = 400  # up to this size, a dense solver is as quick as the iteration
 _NODES_PER_VECTOR = 5  # the same holds for a block that is wider than this share of the nodes
 _FIRST_WIDTH = 8  # vectors in a block; eight in single precision are read in one access to memory
 _SPARE_VECTORS, _SPARE_SHARE = 3, 0.2  # beyond those wanted, so that the last ones converge too
+# So many rows of a block take 1 MB. At a million nodes, panels make a product three times as quick.
+_PANEL_COLUMNS, _FEWEST_PANELS = 2**15, 8
 _RESIDUAL = 2e-3  # relative to the largest value; more digits do not change the clusters
 # In so many products, a value 5% above the others emerges from a random start of a million entries.
 _FEWEST_PRODUCTS = 22
@@ -73,6 +75,8 @@ class ScaledMatrix:
         data *= right[weights.indices]
         data *= weights.data
         self._matrix = csr_array((data, weights.indices, weights.indptr), weights.shape)
+        if len(rows) > _PANEL_COLUMNS * _FEWEST_PANELS:
+            self._matrix = _in_panels(self._matrix)
 
     def leading(
         self, k: int, by_modulus: bool, start: Array | None = None, floor: float = -np.inf
@@ -119,6 +123,15 @@ class ScaledMatrix:
         return Spectrum(values, vectors).subset(
             np.argsort(-(abs(values) if by_modulus else values))
         )
+
+
+def _in_panels(matrix: csr_array) -> coo_array:
+    """Order the entries by panels of columns, so that a product reads its block from the cache."""
+    from scipy.sparse import coo_array
+
+    entries = matrix.tocoo(copy=False)
+    order = np.argsort((entries.col // _PANEL_COLUMNS).astype(np.uint16), kind="stable")
+    return coo_array((entries.data[order], (entries.row[order], entries.col[order])), matrix.shape)
 
 
 def noise_margin(n: int, singular: bool) -> float:
