@@ -269,7 +269,7 @@ def test_the_missing_extra_is_named(read, monkeypatch):
         ("from,to\na,b\n", {"source": 1, "target": 1}, "different"),
         ("from,to\na,b\n", {"weight": "size"}, "no column is named 'size'"),
         (",a,b\na,0,-1\nb,1,0\n", {}, "negative"),
-        (",x,y,z\na,0,1,0\nb,1,0,1\nc,1,1,0\nd,0,0,1\n", {}, "same nodes"),
+        (",p,q,r\na,0,1,0\nb,1,0,1\nc,1,1,0\nd,0,0,1\n", {}, "same nodes"),
     ],
 )
 def test_bad_input_gets_one_line(read, text, options, message):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .._version import __version__
@@ -32,7 +33,7 @@ def parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command."""
     main = _Parser(
         prog="transferops",
-        description="The spectrum, clusters, transition density and graphon of a noisy signal.",
+        description="The spectrum, clusters and graphon of a noisy signal or of a network.",
     )
     main.add_argument("--version", action="version", version=f"transferops {__version__}")
     commands = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -50,9 +51,22 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_reading_options(analyze)
     _add_model_options(analyze)
-    add = analyze.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print one JSON object instead of the summary")
-    add("--out", metavar="DIR", help="a folder for the report, model, labels and figure")
+    _add_output_options(analyze)
+
+    graph = commands.add_parser(
+        "graph",
+        help="find the communities and the graphon of a network in a file",
+        description="Analyse a network. Settings that are not given are chosen from the data.",
+    )
+    graph.add_argument(
+        "file",
+        metavar="FILE",
+        help="an edge list, an adjacency matrix, Matrix Market, GML, GraphML or GEXF; "
+        "or - for standard input",
+    )
+    graph.add_argument("--clusters", type=int, metavar="N", help="the number of communities")
+    _add_graph_reading_options(graph)
+    _add_output_options(graph)
 
     add = commands.add_parser("simulate", help="print a walk of a saved model, as CSV").add_argument
     add("model", metavar="MODEL", help="a saved result, or the folder of --out")
@@ -94,9 +108,37 @@ def _add_reading_options(command: argparse.ArgumentParser) -> None:
         choices=["dmy", "mdy", "ymd"],
         help="the order of day, month and year, if the dates are ambiguous",
     )
+    _add_file_options(add)
+
+
+def _add_graph_reading_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading").add_argument
+    add("--source", metavar="NAME|NUMBER", help="the column where edges start, counted from 1")
+    add("--target", metavar="NAME|NUMBER", help="the column where edges end")
+    add("--weight", metavar="NAME|NUMBER", help="the column or attribute of the weights, or none")
+    add(
+        "--directed",
+        action=argparse.BooleanOptionalAction,
+        help="whether edges have a direction (default: decided from the file)",
+    )
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row names the columns (default: decided from the file)",
+    )
+    _add_file_options(add)
+
+
+def _add_file_options(add: Callable[..., object]) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1252")
     add("--sheet", metavar="NAME|NUMBER", help="the sheet of a workbook")
+
+
+def _add_output_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("--out", metavar="DIR", help="a folder for the report, model, labels and figure")
 
 
 def _add_model_options(command: argparse.ArgumentParser) -> None:

@@ -13,6 +13,8 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+from ..analysis.networks.pipeline import analyze_graph
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.pipeline import analyze
 from ..analysis.result import Analysis
 from ..bases.dictionaries import Dictionary
@@ -21,11 +23,12 @@ from ..data.signal import Signal
 from ..data.trajectories import Trajectories
 from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning
 from ..io.labels import text_cell
+from ..io.readers.graphs import read_graph
 from ..io.readers.reading import read_signal
 from ..io.store.saving import load
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
-from ..plot.report import report
+from ..plot.report import check_destination, report
 from ..spaces.domains import Categories, Circle, Domain, product
 from ..spectral.decompositions import Decomposition
 from .arguments import BASES, DEFAULT_SIZE, parser
@@ -44,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TransferOpsWarning)
             options = parser().parse_args(argv)
-            run = {"analyze": _analyze, "simulate": _simulate, "demo": lambda o: demo(Path(o.out))}
+            run = {"analyze": _analyze, "graph": _graph, "simulate": _simulate, "demo": _demo}
             shown = run[options.command](options) or ()
             sys.stdout.flush()
     except BrokenPipeError:  # as after "| head"
@@ -63,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _analyze(options: Namespace) -> tuple[str, ...]:
     """Run ``analyze``, and return the notes and warnings that were printed in the summary."""
+    if options.out is not None:
+        check_destination(options.out, options.files)
     signal = _read(options)
     result = analyze(
         signal,
@@ -76,6 +81,32 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
         discrete=options.discrete,
         dt=options.dt,
     )
+    return _show(result, options)
+
+
+def _graph(options: Namespace) -> tuple[str, ...]:
+    """Run ``graph``, and return the notes and warnings that were printed in the summary."""
+    if options.out is not None:
+        check_destination(options.out, [options.file])
+    graph = read_graph(
+        options.file,
+        source=options.source,
+        target=options.target,
+        weight=options.weight,
+        directed=options.directed,
+        header=options.header,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        sheet=options.sheet,
+    )
+    return _show(analyze_graph(graph, options.clusters), options)
+
+
+def _demo(options: Namespace) -> None:
+    demo(Path(options.out))
+
+
+def _show(result: Analysis | GraphAnalysis, options: Namespace) -> tuple[str, ...]:
     page = None if options.out is None else report(result, options.out)
     if options.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
@@ -134,6 +165,11 @@ def _domain(periodic: list[list[Any]] | None, signal: Signal) -> Domain | None:
 def _simulate(options: Namespace) -> None:
     path = Path(options.model)
     model = load(path / "model.npz" if path.is_dir() else path)
+    if isinstance(model, GraphAnalysis):
+        raise InputError(
+            f"{path} holds a network, not a signal. To draw new graphs from it, use "
+            "transferops.load(path).graphon.sample_graph(n) in Python."
+        )
     kernel = model.kernel if isinstance(model, (Analysis, Graphon)) else model
     kernel = model.kernel() if isinstance(model, Decomposition) else kernel
     if not isinstance(kernel, TransitionKernel):

@@ -1,4 +1,4 @@
-"""The table of every sample's time, value and cluster."""
+"""The table of every sample's time, value and cluster, or of every node's name and cluster."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.dataset import Dataset
 from ..data.pairs import floats
@@ -57,6 +58,14 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
             file.write("\n".join([*lines, ""]).encode(errors="replace"))
 
 
+def write_node_labels(result: GraphAnalysis, path: str | os.PathLike[str]) -> None:
+    """Write a CSV file with the name and the label of each node, which is -1 if it has no edges."""
+    rows = zip(result.nodes, np.asarray(result.clustering.labels).tolist())
+    text = "node,label\n" + "".join(f"{text_cell(str(node))},{label}\n" for node, label in rows)
+    with replacing(path) as file:
+        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+
+
 def _chunks(result: Analysis, data: Dataset | None) -> Iterator[tuple[Array, Array, Array]]:
     """Yield the numbers, the values and the labels of the rows, in the order of time."""
     if data is None:
@@ -92,7 +101,7 @@ def _inert(text: str) -> str:
 
 
 def text_cell(text: str) -> str:
-    """Write the name of a code or a group as a cell of a CSV file."""
+    """Write the name of a code, a group or a node as a cell of a CSV file."""
     text = text if to_float(text) is not None else _inert(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 

@@ -1,4 +1,4 @@
-"""Figures of graphons, spectra, clusters and forecasts.
+"""Figures of graphons, spectra, clusters, forecasts and networks.
 
 Each function draws on the Matplotlib axes given as ``ax=``, or on a new figure, and returns the
 axes. Only `overview` returns a whole figure. None changes Matplotlib's global style.
@@ -6,12 +6,14 @@ axes. Only `overview` returns a whole figure. None changes Matplotlib's global s
 
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix
+from .networks import adjacency
 from .panels import overview
 from .pseudospectra import pseudospectrum
 from .spectra import comparison, functions, spectrum
 from .states import clusters, forecast, signal
 
 __all__ = [
+    "adjacency",
     "chapman_kolmogorov",
     "clusters",
     "comparison",

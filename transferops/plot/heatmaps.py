@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError, UnavailableError
 from ..kernels.bivariate import BivariateFunction
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # Cells along each axis of a heat map: about the resolution of a figure on a screen.
 _HEATMAP_CELLS = 300
+# A larger graph is drawn at evenly spaced nodes, since all pairs may not fit in memory.
+_MAX_NODE_CELLS = 2000
 # The default start is chosen among this many points, since the cost is quadratic in their number.
 _START_CANDIDATES = 500
 # Neighbours are counted with the weight exp(-this * d**2), for a distance d in standard deviations.
@@ -31,7 +34,7 @@ _MAX_LABELLED_CLUSTERS = 8
 
 
 def graphon(
-    source: Analysis | Decomposition | Graphon,
+    source: Analysis | GraphAnalysis | Decomposition | Graphon,
     *,
     rank: int | None = None,
     start: ArrayLike | None = None,
@@ -41,8 +44,8 @@ def graphon(
 
     Parameters
     ----------
-    source : Analysis, decomposition or Graphon
-        What to draw. An analysis or a decomposition must be of a reversible process.
+    source : Analysis, GraphAnalysis, decomposition or Graphon
+        What to draw. The analysis of a signal, or a decomposition, must be of a reversible process.
     rank : int, optional
         Reconstruct w from this many terms of the decomposition.
     start : array_like, optional
@@ -63,6 +66,9 @@ def graphon(
     w: object = source
     if rank is not None or isinstance(source, Decomposition):
         w = decomposition_of(source).graphon(rank)
+    elif isinstance(source, GraphAnalysis):
+        scene = Scene(source.graphon.domain, ("position",))
+        return _surface(source.graphon, scene, "probability of an edge", start, ax)
     elif isinstance(source, Analysis) and (w := source.graphon) is None:
         raise UnavailableError(
             "The signal is not reversible, so it has no graphon. Draw its transition_density, or "
@@ -115,7 +121,7 @@ def _surface(
         return _section(f, scene, title, start, ax)
     if start is not None:
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
-    edges, x = scene.cells(scene.nodes or _HEATMAP_CELLS)
+    edges, x = scene.cells(min(scene.nodes, _MAX_NODE_CELLS) or _HEATMAP_CELLS)
     edges, values, name = scene.across(edges), f.table(x, x).T, scene.names[0]
     if scene.nodes and not isinstance(f, Graphon):
         values, title = values / scene.nodes, "transition probability"
@@ -153,13 +159,13 @@ def _section(
 
 
 def transition_matrix(
-    source: Analysis | Clustering | Decomposition, *, ax: Axes | None = None
+    source: Analysis | GraphAnalysis | Clustering | Decomposition, *, ax: Axes | None = None
 ) -> Axes:
     """Draw the probability of a step from each cluster (row) to each cluster (column), in per cent.
 
     Parameters
     ----------
-    source : Analysis, Clustering or decomposition
+    source : Analysis, GraphAnalysis, Clustering or decomposition
         The clusters. A decomposition is first clustered with the default settings.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is created.

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from .heatmaps import graphon, transition_density, transition_matrix
+from .networks import adjacency
 from .scene import refuse
 from .spectra import functions, spectrum
 from .states import clusters, forecast, signal
@@ -16,20 +18,27 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SIZE = (13.0, 9.6)  # inches
+Panel = Callable[..., "Axes"]
 
 
-def overview(result: Analysis, *, figure: Figure | None = None) -> Figure:
+def size_for(result: Analysis | GraphAnalysis) -> tuple[float, float]:
+    """Return the size of the overview, in inches."""
+    return (13.0, 9.6) if isinstance(result, Analysis) else (10.4, 8.4)
+
+
+def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) -> Figure:
     """Draw the main results of an analysis in one figure.
 
     The panels show the signal coloured by cluster, the spectrum, its functions, the clusters, the
     transition density and the graphon. If the process is not reversible, the transition matrix
     replaces the graphon. If there is only one cluster, a forecast replaces the clusters.
 
+    For a graph, they show the sorted adjacency matrix, the graphon, the spectrum and the flows.
+
     Parameters
     ----------
-    result : Analysis
-        The result of `analyze`.
+    result : Analysis or GraphAnalysis
+        The result of `analyze` or `analyze_graph`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on. By default a new pyplot figure is created.
 
@@ -38,32 +47,33 @@ def overview(result: Analysis, *, figure: Figure | None = None) -> Figure:
     matplotlib.figure.Figure
         The figure that was drawn on.
     """
-    if not isinstance(result, Analysis):
-        raise refuse(result, "the result of analyze")
+    if not isinstance(result, (Analysis, GraphAnalysis)):
+        raise refuse(result, "the result of analyze or analyze_graph")
     if figure is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=SIZE, layout="constrained")
-    second: Callable[..., Axes] = partial(
-        functions, which="densities" if result.reversible else "left"
-    )
-    if result.domain.dimension > 1:
-        second = partial(functions, index=min(2, len(result.decomposition) - 1))
-    several = result.clustering.n_clusters > 1
-    last_row: list[Callable[..., Axes]] = [clusters if several else forecast, transition_density]
-    if result.reversible:
-        last_row.append(graphon)
-    elif several:
-        last_row.append(transition_matrix)
-    rows: list[list[Callable[..., Axes]]] = [
-        [signal],
-        [spectrum, functions, second],
-        last_row,
-    ]
-    grid, letters = figure.add_gridspec(3, 1, height_ratios=[0.75, 1, 1]), iter("abcdefg")
+        figure = pyplot.figure(figsize=size_for(result), layout="constrained")
+    rows: list[list[Panel]] = [[adjacency, graphon], [spectrum, transition_matrix]]
+    if isinstance(result, Analysis):
+        rows = _signal_panels(result)
+    heights = [1 if len(row) > 1 else 0.75 for row in rows]
+    grid, letters = figure.add_gridspec(len(rows), 1, height_ratios=heights), iter("abcdefg")
     for i, row in enumerate(rows):
         cells = grid[i].subgridspec(1, len(row), wspace=0.07)
         for j, draw in enumerate(row):
             ax = draw(result, ax=figure.add_subplot(cells[j]))
             ax.set_title(next(letters), loc="left", weight="bold")
     return figure
+
+
+def _signal_panels(result: Analysis) -> list[list[Panel]]:
+    second: Panel = partial(functions, which="densities" if result.reversible else "left")
+    if result.domain.dimension > 1:
+        second = partial(functions, index=min(2, len(result.decomposition) - 1))
+    several = result.clustering.n_clusters > 1
+    last_row: list[Panel] = [clusters if several else forecast, transition_density]
+    if result.reversible:
+        last_row.append(graphon)
+    elif several:
+        last_row.append(transition_matrix)
+    return [[signal], [spectrum, functions, second], last_row]

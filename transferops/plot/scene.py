@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.signal import default_names
 from ..errors import InputError
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import Collection
 
-Drawable = Analysis | Decomposition | Clustering | BivariateFunction
+Drawable = Analysis | GraphAnalysis | Decomposition | Clustering | BivariateFunction
 
 _DOTS, _MOST_BOUNDARIES = 20_000, 30
 _CURVE_POINTS, _MAP_CELLS = 1000, 128  # finer than a figure's pixels can show
@@ -36,7 +37,7 @@ def refuse(source: object, wanted: str) -> InputError:
 
 def decomposition_of(source: object) -> Decomposition:
     """Accept an analysis or a decomposition."""
-    found = source.decomposition if isinstance(source, Analysis) else source
+    found = source.decomposition if isinstance(source, (Analysis, GraphAnalysis)) else source
     if not isinstance(found, Decomposition):
         raise refuse(source, "the result of analyze, or of an operator's eig or svd")
     return found
@@ -46,7 +47,7 @@ def clustering_of(source: object) -> Clustering:
     """Accept an analysis, a clustering, or a decomposition to cluster."""
     if isinstance(source, Decomposition):
         return source.cluster()
-    found = source.clustering if isinstance(source, Analysis) else source
+    found = source.clustering if isinstance(source, (Analysis, GraphAnalysis)) else source
     if not isinstance(found, Clustering):
         raise refuse(source, "the result of analyze, or of a decomposition's cluster")
     return found
@@ -64,6 +65,8 @@ class Scene:
     @classmethod
     def of(cls, source: Drawable) -> Scene:
         """Return the scene of anything that a figure can draw."""
+        if isinstance(source, GraphAnalysis):
+            return cls(source.clustering.domain, ("node",), nodes=len(source.graph))
         domain, names = source.domain, default_names(source.domain.dimension)
         if isinstance(source, Analysis):
             values = source.trace.values

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
 from ..spaces.domains import Array, as_given, lie_in
@@ -34,16 +35,16 @@ _MIN_CURVES, _MAX_CURVES = 3, 6
 _COLOR_QUANTILE = 0.999
 
 
-def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axes:
+def spectrum(source: Analysis | GraphAnalysis | Decomposition, *, ax: Axes | None = None) -> Axes:
     """Draw eigenvalues or singular values in order, or in the complex plane if some are complex.
 
-    For an analysis, the figure also shows 95% intervals and the noise level, and as many dots are
-    filled as there are clusters.
+    For an analysis, as many dots are filled as there are clusters. For that of a signal, the figure
+    also shows 95% intervals and the noise level.
 
     Parameters
     ----------
-    source : Analysis or decomposition
-        The result of `analyze`, or of an operator's ``eig`` or ``svd``.
+    source : Analysis, GraphAnalysis or decomposition
+        The result of `analyze` or `analyze_graph`, or of an operator's ``eig`` or ``svd``.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is created.
 
@@ -59,6 +60,8 @@ def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axe
     """
     found = decomposition_of(source)
     values, ax, color = found.values, style.axes(ax), style.colors(1)[0]
+    if isinstance(source, GraphAnalysis):
+        values = found.all_values
     if np.iscomplexobj(values):
         ax.plot(values.real, values.imag, "o", color=color, mec="white", mew=0.5, zorder=3)
         circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
@@ -71,6 +74,9 @@ def spectrum(source: Analysis | Decomposition, *, ax: Axes | None = None) -> Axe
     if isinstance(source, Analysis):
         n, noise = source.clustering.n_clusters, source.standard_errors.noise
         shown = shown[(shown < max(_SHOWN_VALUES, n)) | (values < -noise)]
+    elif isinstance(source, GraphAnalysis):
+        n = source.clustering.n_clusters
+        ax.set_xlim(0.5, len(values) + 0.5)
     number, values = shown + 1, values[shown]
     ax.plot(number, values, "o", ms=5, color=color, mfc="white", zorder=3)
     ax.plot(number[:n], values[:n], "o", ms=5, color=color, zorder=4)
@@ -159,7 +165,7 @@ def functions(
 
 
 def _indices(source: Analysis | Decomposition, index: int | Sequence[int] | None) -> list[int]:
-    size, line = len(decomposition_of(source)), source.domain.dimension == 1
+    size, line = len(found := decomposition_of(source)), found.domain.dimension == 1
     if index is None:
         count = size
         if isinstance(source, Analysis):

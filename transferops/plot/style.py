@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -123,8 +124,13 @@ def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
 def name_codes(axis: Axis, domain: Domain) -> None:
     """Write the names of a few categories along an axis."""
     if isinstance(domain, Categories) and len(domain.names) <= _MOST_NAMED_CODES:
-        names = [_printable(name)[:_LONGEST_CODE] for name in domain.names]
-        axis.set_ticks(range(len(names)), names, **_plain_text("".join(names)))
+        name_ticks(axis, domain.names)
+
+
+def name_ticks(axis: Axis, names: Iterable[str]) -> None:
+    """Write names that come from the user at the positions 0, 1, ... of an axis."""
+    short = [_printable(name)[:_LONGEST_CODE] for name in names]
+    axis.set_ticks(range(len(short)), short, **_plain_text("".join(short)))
 
 
 def whole_ticks(axis: Axis) -> None:

@@ -191,6 +191,7 @@ def _matrix(table: Table) -> Links | None:
         return None
     filled = range(width - n, width)
     if not all(holds_numbers(table, j) or not table.sample(j) for j in filled):
+        _refuse_oblong(table)
         return None
     columns = [table.name(j) for j in filled] if any(table.headers) else None
     rows = texts(table, 0).to_pylist() if width > n else columns

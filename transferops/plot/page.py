@@ -1,0 +1,100 @@
+"""The parts of a self-contained HTML page, which all reports share."""
+
+from __future__ import annotations
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from .._version import __version__
+from ..analysis import summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# The content security policy forbids scripts and all access to the network.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The resolution of raster images, a compromise between sharpness and the size of the page.
+_DPI = 160
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a report says. Only the blocks of the sections are HTML already."""
+
+    title: str
+    finding: Iterable[str]
+    facts: Mapping[str, object]
+    warnings: tuple[str, ...]
+    sections: Mapping[str, Iterable[str]]
+    about_labels: str
+
+
+def render(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
+    """Return a figure as the content of a file, in a style that ignores the user's settings."""
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    # Text stays text, so the browser's fonts supply characters that Matplotlib lacks.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "transferops"}
+    with style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(buffer, format=kind, dpi=_DPI, metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def figure_html(draw: Callable[..., Axes], source: object, caption: str, wide: bool = False) -> str:
+    """Return a figure with its caption, as a block of a section."""
+    size = (10.4, 3.1) if wide else (5.1, 3.9)
+    svg = render(lambda figure: draw(source, ax=figure.add_subplot()), size, "svg")
+    image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return (
+        f'<figure class="{"wide" if wide else "half"}">'
+        f'<img alt="{escape(caption.partition(". ")[0])}" src="{image}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+
+
+def block_html(part: summary.Section, kind: str = "half") -> str:
+    """Return a table or a list of sentences, as a block of a section."""
+    return f'<div class="{kind}">{summary.section_html(part)}</div>'
+
+
+def page_html(contents: Contents, model: str, labels: str) -> str:
+    """Return the whole page, with links to the files of these names."""
+    entries = {
+        model: "the model, for <code>transferops.load</code>.",
+        labels: escape(contents.about_labels),
+    }
+    links = "".join(
+        f'<li><a href="{quote(os.fsencode(name))}">{escape(name)}</a>: {text}</li>'
+        for name, text in entries.items()
+    )
+    bodies = {heading: "\n".join(blocks) for heading, blocks in contents.sections.items()}
+    bodies["Files"] = f'<ul class="wide">{links}</ul>'
+    facts = (f"<div><dt>{k}</dt><dd>{escape(str(v))}</dd></div>" for k, v in contents.facts.items())
+    title = escape(contents.title)
+    lines = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>",
+        f"<style>{files(__package__).joinpath('report.css').read_text('utf-8')}</style>",
+        f"</head><body><h1>{title}</h1>",
+        f'<p class="finding">{escape(" ".join(contents.finding))}</p>',
+        f"<dl>{''.join(facts)}</dl>",
+        *([block_html(("Warnings", contents.warnings), "warnings")] if contents.warnings else []),
+        *(f"<section><h2>{name}</h2>\n{body}</section>" for name, body in bodies.items() if body),
+        f"<footer>Made with transferops {__version__}.</footer></body></html>\n",
+    ]
+    return "\n".join(lines)

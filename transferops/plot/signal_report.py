@@ -1,0 +1,135 @@
+"""What the report of a signal says."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Literal
+
+from ..analysis import summary
+from ..analysis.result import Analysis
+from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
+from ..io.labels import samples_of
+from ..tables import Table
+from .checks import chapman_kolmogorov, implied_timescales
+from .heatmaps import graphon, transition_density, transition_matrix
+from .page import Contents, block_html, figure_html
+from .spectra import functions, spectrum
+from .states import clusters, forecast, is_thinned, signal
+
+# Only the first coordinates of a signal get a figure each, to keep the page short.
+_MAX_COORDINATES = 3
+
+
+def signal_contents(result: Analysis) -> Contents:
+    """Return the sentences, tables and figures of the analysis of a signal."""
+    words = {part[0]: part for part in summary.sections(result) if not isinstance(part, Table)}
+
+    def said(*headings: str) -> list[str]:
+        return [block_html(words[heading]) for heading in headings if heading in words]
+
+    sections = {
+        "Clusters": [*_signals(result), *_clusters(result, summary.cluster_tables(result))],
+        "Spectrum": [*_spectrum(result), *said("Cycles")],
+        "Learned model": [*_model(result), *said("Forecasts")],
+        "What was read and chosen": said("Signal", "Choices"),
+        "Validation": _validation(result),
+    }
+    facts = {
+        "Samples": f"{result.n_samples:,}",
+        "Lag": result.lag,
+        "Reversible": "yes" if result.reversible else "no",
+        "Memory": {True: "no", False: "yes", None: "not tested"}[result.is_markov],
+        "Clear gap": "yes" if result.clear_gap else "no",
+        "Clusters": result.clustering.n_clusters,
+        "Rank": result.rank,
+    }
+    rows = "every sample"
+    if samples_of(result) is None and is_thinned(result):
+        rows = f"a thinned sample of {len(result.trace.times):,} rows, all that this result kept"
+    return Contents(
+        f"Analysis of {', '.join(result.trace.names)}",
+        summary.finding(result),
+        facts,
+        words["Warnings"][1] if "Warnings" in words else (),
+        sections,
+        f"the time, value and cluster of {rows}. A missing value has the label −1.",
+    )
+
+
+def _signals(result: Analysis) -> Iterator[str]:
+    d = result.domain.dimension
+    for column in range(min(d, _MAX_COORDINATES)):
+        caption = "The signal" if d == 1 else f"Coordinate {column + 1} of {d}"
+        caption += ", coloured by cluster." if result.clustering.n_clusters > 1 else "."
+        if is_thinned(result):
+            caption += " It is thinned evenly for drawing."
+        yield figure_html(partial(signal, column=column), result, caption, wide=True)
+
+
+def _spectrum(result: Analysis) -> Iterator[str]:
+    caption = "The leading values. Each one near 1 before a gap stands for a cluster."
+    if result.history:
+        caption = "The leading values of single steps. Noise makes them smaller."
+    yield figure_html(spectrum, result, caption)
+    *slow, values = summary.spectrum_tables(result)
+    yield block_html(values)
+    yield from (block_html(table, "wide") for table in slow)
+    if result.domain.dimension > 1:
+        count = 5 if result.clustering.n_clusters > 3 else 3
+        for i in range(1, min(len(result.decomposition), count)):
+            yield figure_html(
+                partial(functions, index=i), result, f"Function {i + 1}, at the samples."
+            )
+        return
+    captions: dict[Literal["functions", "densities", "right", "left"], str] = {
+        "functions": "Koopman eigenfunctions. They are nearly constant in a metastable set.",
+        "densities": "Perron–Frobenius eigenfunctions. The first is the invariant density.",
+        "right": "Right singular functions. They are nearly constant on each coherent set.",
+        "left": "Left singular functions. They show where each set is one step later.",
+    }
+    shown = ("functions", "densities") if result.reversible else ("right", "left")
+    for which, caption in captions.items():
+        if which in shown:
+            yield figure_html(partial(functions, which=which), result, caption)
+
+
+def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
+    if result.clustering.n_clusters > 1:
+        caption = "How much each state belongs to each cluster. Dotted lines are the boundaries."
+        line = result.domain.dimension == 1
+        yield figure_html(clusters, result, caption if line else "The cluster of each sample.")
+        yield figure_html(
+            transition_matrix, result, "The probability of each step between clusters."
+        )
+    yield from (
+        block_html(table, "wide" if len(table.headings) > 4 else "half") for table in tables
+    )
+
+
+def _model(result: Analysis) -> Iterator[str]:
+    where = "" if result.domain.dimension == 1 else " Here x is the star."
+    caption = "The transition density p(x, y). It shows where a step from x ends."
+    yield figure_html(transition_density, result, caption + where)
+    if result.reversible:
+        caption = "The graphon w(x, y). It is known up to a factor, and scaled to a maximum of 1."
+        yield figure_html(graphon, result, caption + where)
+    caption = "The forecast from the end of the signal. The bands ignore errors of the model."
+    yield figure_html(forecast, result, caption)
+
+
+def _validation(result: Analysis) -> Iterator[str]:
+    checks = result.available_checks()
+    if len(checks) < 3:
+        yield '<p class="wide">Some checks are left out. They need the whole trajectories.</p>'
+    if result.history:
+        yield '<p class="wide">These checks are of single steps, which miss the memory.</p>'
+    for check in checks:
+        if isinstance(check, ImpliedTimescales):
+            caption = "Implied timescales. They level off at lags where the signal has no memory."
+            yield figure_html(implied_timescales, result, caption)
+        elif isinstance(check, ChapmanKolmogorov):
+            caption = "The Chapman–Kolmogorov test. For a good model the lines cross the bars."
+            yield figure_html(chapman_kolmogorov, check, caption)
+    for table in (check.as_table() for check in checks):
+        yield block_html(table, "wide" if len(table.headings) > 3 else "half")
