@@ -5,27 +5,36 @@ from __future__ import annotations
 import numpy as np
 
 from ...spaces.domains import Array
-from .candidates import CANDIDATES, Fitter
+from .candidates import CANDIDATES, CONSTANT, Candidate, Fitter
 from .edges import Edges
 
 _FOLDS = 10  # a fit without a tenth of the edges is still like the fit on all of them
-_MOST_ROUNDS, _ENOUGH_EDGES = 3, 40_000  # a graph with fewer edges hides several tenths in turn
+_MOST_ROUNDS = 5  # a small graph hides several tenths in turn, since one gives noisy weights
+_ENOUGH_NODES = 2000  # in all rounds together
 _MOST_PAIRS = 200_000  # hidden edges, and non-edges, that are scored in a round
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 8  # half steps, which leave an error far below the smallest weight
 _FLOOR = 1e-2  # times the density: bounds the weight of a pair that the mixture finds impossible
 _SMALLEST_WEIGHT = 0.02  # a candidate with less is not worth a second fit
 
+# On 32 graphs without structure, the mixture gained at most 5.2 in log-likelihood over a constant.
+_CHANCE_GAIN = 6.0
+_CHANCE_GAIN_PER_EDGE = 0.1  # a tiny graph could never gain as much, so it needs less
 
-def stacking_weights(edges: Edges) -> Array:
-    """Return a weight for each candidate. They are not negative, and their sum is 1."""
+
+def stacking_weights(edges: Edges) -> dict[Candidate, float]:
+    """Return the useful candidates, with positive weights whose sum is 1."""
     rng = np.random.default_rng(0)
     folds = rng.permutation(len(edges)) % _FOLDS
-    rounds = min(_MOST_ROUNDS, -(-_ENOUGH_EDGES // len(edges)))
+    rounds = min(_MOST_ROUNDS, max(_ENOUGH_NODES // edges.nodes, 1))
     scored = [_predict_hidden(edges, folds == fold, rng) for fold in range(rounds)]
     predictions, outcomes, counts = map(np.concatenate, zip(*scored))
     weights = _most_likely_mixture(predictions, outcomes, counts, _FLOOR * edges.density)
+    mixed, constant = predictions @ weights, predictions[:, CANDIDATES.index(CONSTANT)]
+    gain = counts @ (_log_likelihood(mixed, outcomes) - _log_likelihood(constant, outcomes))
+    if gain / _FOLDS < min(_CHANCE_GAIN, _CHANCE_GAIN_PER_EDGE * outcomes.sum()):
+        return {CONSTANT: 1.0}
     weights[weights < _SMALLEST_WEIGHT] = 0
-    return weights / weights.sum()
+    return {c: weight for c, weight in zip(CANDIDATES, weights / weights.sum()) if weight}
 
 
 def _predict_hidden(
@@ -45,8 +54,10 @@ def _predict_hidden(
         outcomes, len(edges) / len(present), (edges.pairs - len(edges)) / max(len(starts), 1)
     )
     fitter = Fitter(edges.subset(~hidden))
-    predictions = [fitter.fit(candidate).at(rows, columns) for candidate in CANDIDATES]
-    return np.minimum(np.column_stack(predictions) / shown, 1), outcomes, counts
+    models = [fitter.model(candidate) for candidate in CANDIDATES]
+    fits = {model: fitter.fit(model).at(rows, columns) for model in dict.fromkeys(models)}
+    predictions = np.column_stack([fits[model] for model in models])
+    return np.minimum(predictions / shown, 1), outcomes, counts
 
 
 def _non_edges(edges: Edges, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -58,6 +69,11 @@ def _non_edges(edges: Edges, rng: np.random.Generator) -> tuple[Array, Array]:
         starts * n + ends, edges.starts.astype(np.int64) * n + edges.ends
     )
     return starts[kept], ends[kept]
+
+
+def _log_likelihood(probabilities: Array, outcomes: Array) -> Array:
+    chances = np.where(outcomes, probabilities, 1 - probabilities)
+    return np.log(np.maximum(chances, np.finfo(float).eps))
 
 
 def _most_likely_mixture(predictions: Array, outcomes: Array, counts: Array, floor: float) -> Array:
