@@ -11,8 +11,8 @@ import pytest
 from scipy.io import mmwrite
 
 import transferops as to
+from transferops import read_graph
 from transferops.io.readers import edge_table
-from transferops.io.readers.graphs import read_graph
 
 KARATE, NOVEL = nx.karate_club_graph(), nx.les_miserables_graph()
 EDGES = [(u, v, data["weight"]) for u, v, data in KARATE.edges(data=True)]

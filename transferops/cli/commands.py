@@ -99,7 +99,9 @@ def _graph(options: Namespace) -> tuple[str, ...]:
         encoding=options.encoding,
         sheet=options.sheet,
     )
-    return _show(analyze_graph(graph, options.clusters), options)
+    notes = [note.replace("Pass directed=True", "Pass --directed") for note in graph.notes]
+    notes = [note.replace("Pass directed=False", "Pass --no-directed") for note in notes]
+    return _show(analyze_graph(graph.with_notes(notes), options.clusters), options)
 
 
 def _demo(options: Namespace) -> None:

@@ -14,7 +14,7 @@ from .spectra import spectrum
 _MATRIX = "The adjacency matrix, sorted by cluster. Within a cluster, the degree falls."
 _FLOWS = "The flows between clusters. Each row shows where the edges of one cluster lead."
 _GRAPHON = "The graphon. It gives the probability of an edge between nodes at two positions."
-_POSITIONS = "The adjacency matrix, sorted by position. The graphon is its smoothed form."
+_POSITIONS = "The adjacency matrix, sorted by position. Compare it with the graphon."
 
 
 def graph_contents(result: GraphAnalysis) -> Contents:

@@ -34,6 +34,7 @@ def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) 
     replaces the graphon. If there is only one cluster, a forecast replaces the clusters.
 
     For a graph, they show the sorted adjacency matrix, the graphon, the spectrum and the flows.
+    If there is only one cluster, the matrix sorted by position replaces the flows.
 
     Parameters
     ----------
@@ -53,9 +54,7 @@ def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) 
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=size_for(result), layout="constrained")
-    rows: list[list[Panel]] = [[adjacency, graphon], [spectrum, transition_matrix]]
-    if isinstance(result, Analysis):
-        rows = _signal_panels(result)
+    rows = _signal_panels(result) if isinstance(result, Analysis) else _graph_panels(result)
     heights = [1 if len(row) > 1 else 0.75 for row in rows]
     grid, letters = figure.add_gridspec(len(rows), 1, height_ratios=heights), iter("abcdefg")
     for i, row in enumerate(rows):
@@ -64,6 +63,12 @@ def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) 
             ax = draw(result, ax=figure.add_subplot(cells[j]))
             ax.set_title(next(letters), loc="left", weight="bold")
     return figure
+
+
+def _graph_panels(result: GraphAnalysis) -> list[list[Panel]]:
+    by_position = partial(adjacency, order="position")
+    several = result.clustering.n_clusters > 1
+    return [[adjacency, graphon], [spectrum, transition_matrix if several else by_position]]
 
 
 def _signal_panels(result: Analysis) -> list[list[Panel]]:
