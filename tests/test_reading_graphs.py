@@ -298,6 +298,8 @@ def test_real_networks_have_their_published_size(data_dir, name, nodes, edges, d
 def test_real_contacts_are_counted_with_or_without_the_header(data_dir, read):
     file = data_dir / "graphs" / "primaryschool.csv"
     contacts = pd.read_csv(file, sep="\t")
-    expected = nx.from_pandas_edgelist(contacts, "id1", "id2", create_using=nx.MultiGraph)
+    expected = nx.Graph()
+    pairs = contacts.groupby(["id1", "id2"]).size()
+    expected.add_weighted_edges_from((u, v, n) for (u, v), n in pairs.items())
     same(read_graph(file), expected)
     same(read(file.read_text().split("\n", 1)[1]), expected)

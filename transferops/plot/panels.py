@@ -81,4 +81,5 @@ def _signal_panels(result: Analysis) -> list[list[Panel]]:
         last_row.append(graphon)
     elif several:
         last_row.append(transition_matrix)
-    return [[signal], [spectrum, functions, second], last_row]
+    rows: list[list[Panel]] = [[signal], [spectrum, functions, second], last_row]
+    return rows

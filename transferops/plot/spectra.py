@@ -99,7 +99,7 @@ def _label_value_axes(ax: Axes, found: Decomposition) -> None:
 
 
 def functions(
-    source: Analysis | Decomposition,
+    source: Analysis | GraphAnalysis | Decomposition,
     which: Literal["functions", "densities", "left", "right"] | None = None,
     *,
     index: int | Sequence[int] | None = None,
@@ -113,8 +113,8 @@ def functions(
 
     Parameters
     ----------
-    source : Analysis or decomposition
-        The result of `analyze`, or of an operator's ``eig`` or ``svd``.
+    source : Analysis, GraphAnalysis or decomposition
+        The result of `analyze` or `analyze_graph`, or of an operator's ``eig`` or ``svd``.
     which : {"functions", "densities", "left", "right"}, optional
         The attribute of the decomposition to draw. The default is ``functions`` or ``right``.
     index : int or sequence of int, optional
@@ -164,7 +164,9 @@ def functions(
     return ax
 
 
-def _indices(source: Analysis | Decomposition, index: int | Sequence[int] | None) -> list[int]:
+def _indices(
+    source: Analysis | GraphAnalysis | Decomposition, index: int | Sequence[int] | None
+) -> list[int]:
     size, line = len(found := decomposition_of(source)), found.domain.dimension == 1
     if index is None:
         count = size

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.clock import Clock
+from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.inputs import as_signal, as_trajectories
 from ..data.pairs import floats
@@ -149,7 +150,9 @@ def is_thinned(result: Analysis) -> bool:
     return bool(np.sum(~is_missing(result.trace.values)) < result.n_samples)
 
 
-def clusters(source: Analysis | Clustering | Decomposition, *, ax: Axes | None = None) -> Axes:
+def clusters(
+    source: Analysis | GraphAnalysis | Clustering | Decomposition, *, ax: Axes | None = None
+) -> Axes:
     """Draw the membership function of each cluster or, on a `Box`, a map of the clusters.
 
     A map shows the first two axes and, for data, only the samples. The number of each cluster is
@@ -157,7 +160,7 @@ def clusters(source: Analysis | Clustering | Decomposition, *, ax: Axes | None =
 
     Parameters
     ----------
-    source : Analysis, Clustering or decomposition
+    source : Analysis, GraphAnalysis, Clustering or decomposition
         The clusters. A decomposition is first clustered with the default settings.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is created.

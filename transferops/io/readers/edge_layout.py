@@ -86,7 +86,7 @@ def _cells(dialect: Dialect, line: str) -> list[str]:
 
 
 def _usual_width(dialect: Dialect, sample: Sequence[str]) -> tuple[int, int]:
-    """Return the usual number of cells, or 0, and how many lines have several cells."""
+    """Return the usual number of cells, or 0, and how many lines the separator fits."""
     widths = Counter(n for line in sample if (n := len(_cells(dialect, line))) > 1)
     width = max(widths, key=lambda n: (widths[n], n), default=0)
     # Spaces also occur inside names, so as a separator they must give rows of one length.
