@@ -59,6 +59,7 @@ def adjacency(
     'to node, by cluster'
     """
     from matplotlib.colors import PowerNorm
+    from matplotlib.ticker import EngFormatter
 
     graph = source.graph if isinstance(source, GraphAnalysis) else source
     if not isinstance(graph, Graph):
@@ -81,6 +82,7 @@ def adjacency(
     if order == "position":
         values, labels = values.T, labels[::-1]
     drawn = ax.imshow(values, origin="lower", extent=ends * 2, interpolation="nearest", **colors)
+    ax.set_aspect("auto")  # with a fixed aspect, the layout can push a label off the figure
     ax.yaxis.set_inverted(order == "cluster")
     style.color_bar(ax, drawn, "weight" if len(values) == n else "mean weight")
     if isinstance(source, GraphAnalysis) and order == "cluster":
@@ -92,6 +94,7 @@ def adjacency(
             axis.set_tick_params(labelsize="xx-small", length=0, rotation=90 * (axis is ax.xaxis))
         else:
             style.whole_ticks(axis)
+            axis.set_major_formatter(EngFormatter(sep=""))  # 200k fits where 200000 does not
     return ax
 
 
