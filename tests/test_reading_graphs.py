@@ -11,8 +11,8 @@ import pytest
 from scipy.io import mmwrite
 
 import transferops as to
+from transferops import read_graph
 from transferops.io.readers import edge_table
-from transferops.io.readers.graphs import read_graph
 
 KARATE, NOVEL = nx.karate_club_graph(), nx.les_miserables_graph()
 EDGES = [(u, v, data["weight"]) for u, v, data in KARATE.edges(data=True)]
@@ -269,7 +269,7 @@ def test_the_missing_extra_is_named(read, monkeypatch):
         ("from,to\na,b\n", {"source": 1, "target": 1}, "different"),
         ("from,to\na,b\n", {"weight": "size"}, "no column is named 'size'"),
         (",a,b\na,0,-1\nb,1,0\n", {}, "negative"),
-        (",x,y,z\na,0,1,0\nb,1,0,1\nc,1,1,0\nd,0,0,1\n", {}, "same nodes"),
+        (",p,q,r\na,0,1,0\nb,1,0,1\nc,1,1,0\nd,0,0,1\n", {}, "same nodes"),
     ],
 )
 def test_bad_input_gets_one_line(read, text, options, message):
@@ -298,6 +298,8 @@ def test_real_networks_have_their_published_size(data_dir, name, nodes, edges, d
 def test_real_contacts_are_counted_with_or_without_the_header(data_dir, read):
     file = data_dir / "graphs" / "primaryschool.csv"
     contacts = pd.read_csv(file, sep="\t")
-    expected = nx.from_pandas_edgelist(contacts, "id1", "id2", create_using=nx.MultiGraph)
+    expected = nx.Graph()
+    pairs = contacts.groupby(["id1", "id2"]).size()
+    expected.add_weighted_edges_from((u, v, n) for (u, v), n in pairs.items())
     same(read_graph(file), expected)
     same(read(file.read_text().split("\n", 1)[1]), expected)
