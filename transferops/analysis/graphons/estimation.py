@@ -1,8 +1,8 @@
 """The graphon, the positions of the nodes, and the edge probabilities, from one graph.
 
-Several estimators of the edge probabilities (`candidates`) are mixed by how well they predict hidden
-edges (`stacking`). Nodes with similar probabilities (`profiles`) are then put next to each other
-(`seriation`), and the graphon is the mean probability between short stretches of that order.
+Several estimators of the edge probabilities (`candidates`) are mixed by how well they predict
+hidden edges (`stacking`). Nodes with similar probabilities (`profiles`) are then put next to each
+other (`seriation`), and the graphon is the mean probability between short stretches of that order.
 """
 
 from __future__ import annotations
@@ -28,8 +28,8 @@ from .stacking import stacking_weights
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_CELLS = 192  # with half as many, the steps double the error for a narrow band
-_DIMENSION = 32  # of the profiles; that many coordinates tell far more groups apart
+_CELLS = 192  # of the graphon; half as many blurred narrow bands and the groups of real networks
+_DIMENSION = 32  # of the profiles; enough for k-means to tell the cells apart
 _FEWEST_EDGES = 10  # with fewer, no tenth of the edges can be hidden
 _FEW_NEIGHBORS = 5  # under this mean degree, the edges say little about a node's position
 _LEAST_WEIGHT = 1e-12  # keeps every degree positive, so that the random walk exists
@@ -78,8 +78,8 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     Parameters
     ----------
     adjacency : scipy.sparse.csr_array
-        Entry (i, j) is not zero if an edge leads from node i to node j. Its size and the diagonal
-        are ignored.
+        Entry (i, j) is not zero if an edge leads from node i to node j. The weights and the
+        diagonal are ignored.
     directed : bool
         Whether the two directions between two nodes are separate edges.
 

@@ -47,10 +47,11 @@ class LowRank:
             table = self.factors[rows.ravel()] @ self.core @ self.factors[columns.ravel()].T
             i, j = (np.arange(index.size).reshape(index.shape) for index in (rows, columns))
             return np.clip(table[i, j], 0, 1)
-        i, j = (np.broadcast_to(index, shape).ravel() for index in (rows, columns))
-        values = np.empty(len(i))
-        for k in chunks(len(i)):
-            values[k] = np.einsum("pr,pr->p", self.factors[i[k]] @ self.core, self.factors[j[k]])
+        starts, ends = (np.broadcast_to(index, shape).ravel() for index in (rows, columns))
+        values = np.empty(len(starts))
+        for k in chunks(len(starts)):
+            left, right = self.factors[starts[k]] @ self.core, self.factors[ends[k]]
+            values[k] = np.einsum("pr,pr->p", left, right)
         return np.clip(values, 0, 1).reshape(shape)
 
     def block_means(self, labels: Array) -> Array:

@@ -30,7 +30,7 @@ def arrange(points: Array, cells: int) -> tuple[Array, Array]:
 
 
 def _short_path(points: Array) -> Array:
-    """Start along the principal axis, and reverse stretches while that shortens the path (2-opt)."""
+    """Start along the principal axis, and reverse stretches while the path gets shorter (2-opt)."""
     centered = points - points.mean(axis=0)
     order = np.argsort(np.linalg.svd(centered, full_matrices=False)[0][:, 0])
     # An extra point at distance zero from all others leaves the two ends free.

@@ -40,10 +40,10 @@ def stacking_weights(edges: Edges) -> dict[Candidate, float]:
 def _predict_hidden(
     edges: Edges, hidden: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """Return the predictions for some pairs, which are edges, and how many pairs each stands for.
+    """Return the predictions for some pairs, their outcomes, and how many pairs each stands for.
 
-    Hiding a pair changes nothing unless it is an edge. So every non-edge can serve as a hidden pair,
-    and the candidates see an ordinary graph, whose probabilities are smaller by a known factor.
+    Hiding a pair changes nothing unless it is an edge. So every non-edge can serve as a hidden
+    pair, and the candidates see an ordinary graph whose probabilities are a known factor smaller.
     """
     shown = 1 - hidden.mean()
     present = rng.permutation(np.flatnonzero(hidden))[:_MOST_PAIRS]
