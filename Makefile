@@ -26,6 +26,8 @@ benchmark: $(VENV)/benchmark.stamp
 	$(BIN)/python benchmarks/states.py
 	$(BIN)/python benchmarks/curves.py
 	$(BIN)/python benchmarks/diffusions.py
+	$(BIN)/python benchmarks/networks.py
+	$(BIN)/python benchmarks/graphons.py
 
 clean:
 	rm -rf $(VENV) build docs/_build docs/generated docs/tutorials

@@ -252,3 +252,8 @@ def test_bad_requests_name_the_remedy(result, plane, exact):
     ]:
         with pytest.raises(to.InputError, match=message):
             draw(name, source, **options)
+
+
+def test_a_graphon_with_a_pole_can_be_drawn():
+    ax = to.plot.graphon(to.Graphon(lambda x, y: -np.log(np.abs(x - y))))
+    assert ax.collections[0].get_array().max() == pytest.approx(np.log(300))

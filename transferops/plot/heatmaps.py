@@ -123,6 +123,7 @@ def _surface(
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
     edges, x = scene.cells(min(scene.nodes, _MAX_NODE_CELLS) or _HEATMAP_CELLS)
     edges, values, name = scene.across(edges), f.table(x, x).T, scene.names[0]
+    values = np.minimum(values, values[np.isfinite(values)].max())  # a pole gets the darkest colour
     if scene.nodes and not isinstance(f, Graphon):
         values, title = values / scene.nodes, "transition probability"
     ax = style.axes(ax, 4.8, 3.9)

@@ -18,7 +18,7 @@ from ...errors import InputError
 from ...kernels.bivariate import is_symmetric
 from ...kernels.graphon import Graphon
 from ...spaces.domains import Array
-from .candidates import CONSTANT, Fitter, Model
+from .candidates import CONSTANT, Candidate, Fitter, Kind, Model
 from .edges import Edges
 from .low_rank import Mixture
 from .profiles import profiles
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _CELLS = 192  # of the graphon; half as many blurred narrow bands and the groups of real networks
 _DIMENSION = 32  # of the profiles; enough for k-means to tell the cells apart
 _FEWEST_EDGES = 10  # with fewer, no tenth of the edges can be hidden
+_MOST_COMPARED_NODES = 200_000  # for more, fitting every candidate takes many minutes
 _FEW_NEIGHBORS = 5  # under this mean degree, the edges say little about a node's position
 _LEAST_WEIGHT = 1e-12  # keeps every degree positive, so that the random walk exists
 _SCALING_STEPS = 8  # each restores most of the weight that the clipping at 1 took away
@@ -91,9 +92,8 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     edges = _edges(adjacency, directed)
     notes = _input_notes(adjacency, edges)
     fitter = Fitter(edges)
-    chosen = stacking_weights(edges) if len(edges) >= _FEWEST_EDGES else {CONSTANT: 1.0}
     weights: dict[Model, float] = defaultdict(float)
-    for candidate, weight in chosen.items():
+    for candidate, weight in _chosen(edges).items():
         weights[fitter.model(candidate)] += weight
     mixture = Mixture(tuple(weights.values()), tuple(map(fitter.fit, weights)))
     notes += _fit_notes(fitter, weights)
@@ -102,6 +102,14 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     labels, positions = arrange(profiles(table, min(_DIMENSION, edges.most_columns)), _CELLS)
     graphon = _step_graphon(table.block_means(labels), np.bincount(labels) / edges.nodes, edges)
     return GraphonEstimate(graphon, positions, tuple(notes), mixture)
+
+
+def _chosen(edges: Edges) -> dict[Candidate, float]:
+    if len(edges) < _FEWEST_EDGES:
+        return {CONSTANT: 1.0}
+    if edges.nodes > _MOST_COMPARED_NODES:
+        return {Candidate(Kind.CORRECTED): 1.0}
+    return stacking_weights(edges)
 
 
 def _edges(adjacency: csr_array, directed: bool) -> Edges:
@@ -152,6 +160,10 @@ def _fit_notes(fitter: Fitter, weights: dict[Model, float]) -> list[str]:
         notes = [
             "The graphon is constant, since nothing else predicts hidden edges clearly better. "
             "The positions are arbitrary."
+        ]
+    if edges.nodes > _MOST_COMPARED_NODES:
+        notes = [
+            "The graphon is made of degree-corrected blocks. At this size no others are tried."
         ]
     if fitter.spectrum.is_truncated:
         notes.append(
