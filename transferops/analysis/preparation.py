@@ -149,7 +149,7 @@ def _without_outliers(data: Dataset, remove: bool, keep_domain: bool) -> tuple[D
 
 def check_not_a_graph(x: object) -> None:
     """Refuse a network that was passed as a signal, and warn of what looks like one."""
-    shape = getattr(x, "shape", ())
+    shape: tuple[int, ...] = getattr(x, "shape", ())
     is_square = len(shape) == 2 and shape[0] == shape[1] and shape[0] >= _FEWEST_NODES
     if isinstance(x, Graph) or hasattr(x, "is_directed") or hasattr(x, "tocsr"):
         raise InputError("analyze takes a signal, and this is a graph. Use analyze_graph for it.")

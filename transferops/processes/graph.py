@@ -57,7 +57,7 @@ class GraphProcess:
         self._jump = linked / linked.sum()
 
         masses = self._default_masses(degrees) if mu is None else self._masses_of(mu)
-        if dangling := np.count_nonzero(masses[self._dangling]):
+        if dangling := int(np.count_nonzero(masses[self._dangling])):
             warn(
                 f"No edge leaves {counted(dangling, 'node')}, such as "
                 f"{graph.nodes[self._dangling[0]]!r}. From there the walk jumps to any node that "

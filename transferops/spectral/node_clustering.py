@@ -84,7 +84,7 @@ class NodeClustering(Clustering):
             return middles
         is_one = not isinstance(x, Iterable) or isinstance(x, str)
         is_one = is_one or (isinstance(x, tuple) and x in self._places)
-        given = np.fromiter([x] if is_one else x, object) if not hasattr(x, "dtype") else x  # type: ignore[arg-type]
+        given = np.fromiter([x] if is_one else x, object) if not hasattr(x, "dtype") else x  # type: ignore[arg-type, type-var]
         names = np.ravel(given).tolist()  # type: ignore[arg-type]
         if all(isinstance(name, (float, list)) for name in names):
             return x  # type: ignore[return-value]
