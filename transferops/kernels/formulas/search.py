@@ -168,7 +168,7 @@ def _needs_positive_weights(search: Subdivision, table: Array, symmetric: bool) 
     steep, shortest = Segments.join(search.halved), np.ones(len(search.totals))
     np.minimum.at(shortest, steep.owners, (steep.upper - steep.lower) / search.axis.length)
     is_wide = min(width, np.median(shortest) / 2) > _WIDE_RIDGE
-    return is_wide and (not symmetric or degrees.min() < _TINY_DEGREE * degrees.max())
+    return bool(is_wide and (not symmetric or degrees.min() < _TINY_DEGREE * degrees.max()))
 
 
 def _unresolved(exponent: float, shortest: float) -> float:
