@@ -189,3 +189,10 @@ def test_a_large_graph_needs_no_square_array():
 def test_a_wrong_matrix_is_refused(adjacency, message):
     with pytest.raises(to.InputError, match=message):
         fit(adjacency)
+
+
+def test_a_very_large_graph_gets_blocks_alone(monkeypatch):
+    monkeypatch.setattr("transferops.analysis.graphons.estimation._MOST_COMPARED_NODES", 100)
+    result = to.analyze_graph(to.Graphon.blocks([[0.3, 0.1], [0.1, 0.3]]).sample_graph(400, rng=0))
+    assert to.Koopman(result.graphon).eig(2).values[1] == pytest.approx(0.5, abs=0.03)
+    assert "no others are tried" in str(result)

@@ -119,3 +119,10 @@ def test_a_large_matrix_of_low_rank(which):
     close(matrix @ right, right * values)
     close(left.conj().T @ matrix, values[:, None] * left.conj().T)
     close(solvers.singular(matrix, 5)[0], np.linalg.svd(matrix, compute_uv=False)[:5])
+
+
+def test_the_ends_of_the_domain_are_points_among_floats():
+    triangles = nx.barbell_graph(3, 0)
+    for graph in (triangles, nx.relabel_nodes(triangles, str)):
+        clustering = to.Koopman(to.Graphon.from_graph(graph)).eig(2, "largest").cluster(2)
+        assert clustering.predict([0, 0.6, 1]).tolist() == [0, 1, 1]

@@ -13,6 +13,10 @@ from .spectra import spectrum
 
 _MATRIX = "The adjacency matrix, sorted by cluster. Within a cluster, the degree falls."
 _FLOWS = "The flows between clusters. Each row shows where the edges of one cluster lead."
+_SPECTRUM = (
+    "The leading values of the walk, with one filled dot for each cluster. Loosely attached nodes "
+    "can add large values here, so the clusters are counted on the regularised walk."
+)
 _GRAPHON = "The graphon. It gives the probability of an edge between nodes at two positions."
 _POSITIONS = "The adjacency matrix, sorted by position. Compare it with the graphon."
 
@@ -35,11 +39,10 @@ def graph_contents(result: GraphAnalysis) -> Contents:
     if count > 1:
         clusters.append(figure_html(transition_matrix, result, _FLOWS))
     clusters += [block_html(part, "wide") for part in parts if isinstance(part, Table)]
-    caption = "The leading values of the walk. There is one filled dot for each cluster."
     values = [heading for heading in words if "values" in heading]
     sections = {
         "Clusters": clusters,
-        "Spectrum": [figure_html(spectrum, result, caption), *said(*values)],
+        "Spectrum": [figure_html(spectrum, result, _SPECTRUM), *said(*values)],
         "Graphon": [*fit, *said("Graphon")],
         "What was read and chosen": said("Input", "Choices"),
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,21 +78,24 @@ class NodeClustering(Clustering):
     def _places(self) -> dict[Hashable, int]:
         return {name: i for i, name in enumerate(self.dynamics.nodes or ())}
 
-    def _points(self, x: ArrayLike | Iterable[Hashable] | None) -> ArrayLike:
+    def _points(self, x: Any) -> ArrayLike:
         """Turn names of nodes into points of [0, 1]. Floats are such points already."""
         middles = self.regions.nodes.centers
         if x is None:
             return middles
         is_one = not isinstance(x, Iterable) or isinstance(x, str)
         is_one = is_one or (isinstance(x, tuple) and x in self._places)
-        given = np.fromiter([x] if is_one else x, object) if not hasattr(x, "dtype") else x  # type: ignore[arg-type, type-var]
-        names = np.ravel(given).tolist()  # type: ignore[arg-type]
-        if all(isinstance(name, (float, list)) for name in names):
-            return x  # type: ignore[return-value]
+        given = x if hasattr(x, "dtype") else np.fromiter([x] if is_one else x, np.dtype(object))
+        names = np.ravel(given).tolist()
+        # The ends 0 and 1 of the domain are points too, among floats or if no node has that name.
+        others = [name for name in names if not isinstance(name, (float, list))]
+        is_mixed = len(others) < len(names)
+        if all(name in (0, 1) and (is_mixed or name not in self._places) for name in others):
+            return x
         if unknown := [name for name in names if name not in self._places]:
             raise InputError(f"The graph has no node {unknown[0]!r}. Give names from its nodes.")
         points = middles[[self._places[name] for name in names]]
-        return points.reshape(() if is_one else np.shape(given))  # type: ignore[arg-type]
+        return points.reshape(() if is_one else np.shape(given))
 
     def predict(self, x: ArrayLike) -> Array:
         """Return the clusters of nodes, which are given by name or as floats in [0, 1]."""

@@ -54,7 +54,7 @@ def method(
         yield f"There is one cluster, because no further value stands clearly above {noise}."
     elif count < supported and not is_singular and not any(c.is_cut_off for c in components):
         yield (
-            f"There are {count} clusters, because a wide gap follows that many values. In all, "
+            f"There are {count} clusters, because a wide gap follows that many regularised values. In all, "
             f"{supported} stand above {noise}; pass clusters={supported} for a finer division."
         )
     elif count > sum(max(1, len(each.above_noise)) for each in components) and not is_singular:
