@@ -54,8 +54,9 @@ def method(
         yield f"There is one cluster, because no further value stands clearly above {noise}."
     elif count < supported and not is_singular and not any(c.is_cut_off for c in components):
         yield (
-            f"There are {count} clusters, because a wide gap follows that many regularised values. In all, "
-            f"{supported} stand above {noise}; pass clusters={supported} for a finer division."
+            f"There are {count} clusters, because a wide gap follows that many regularised "
+            f"values. In all, {supported} stand above {noise}; pass clusters={supported} for a "
+            "finer division."
         )
     elif count > sum(max(1, len(each.above_noise)) for each in components) and not is_singular:
         yield f"There are {count} clusters, because a wide gap follows that many values."
