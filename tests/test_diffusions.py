@@ -266,3 +266,23 @@ def test_mistakes_are_named(mistake, message):
 def test_there_are_no_singular_values():
     with pytest.raises(UnavailableError, match="unbounded"):
         to.KoopmanGenerator(OU).svd(3)
+
+
+@pytest.mark.parametrize(
+    "potential, dimension, where",
+    [
+        (lambda x: 2.0 * (x > 0.5), 1, "x is 0.5"),
+        (lambda x: np.where(abs(x) < 0.3, 5.0, 0) + x * x, 1, "x is -0.3"),
+        (lambda x: 1.0 * (x[0] ** 2 + x[1] ** 2 < 1), 2, r"x\[0\] is"),
+    ],
+)
+def test_a_potential_that_jumps_is_refused(potential, dimension, where):
+    line = to.Interval(-2, 2)
+    with pytest.raises(InputError, match=f"potential jumps where {where}"):
+        to.Diffusion.langevin(potential, 1, line if dimension == 1 else line * line)
+
+
+def test_a_steep_slope_may_stand_for_a_jump():
+    step = to.Diffusion.langevin(lambda x: np.tanh(100 * x), 1, to.Interval(-1, 1))
+    low, high = step.invariant_density([-0.5, 0.5])
+    assert low / high == pytest.approx(math.e**2, rel=1e-6)

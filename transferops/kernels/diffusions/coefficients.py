@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...spaces.breakpoints import find_mesh
+from ...spaces.breakpoints import find_jumps, find_mesh, sections
 from ...spaces.callables import (
     TRIAL_POINTS,
     TRIAL_TOLERANCE,
@@ -37,6 +37,7 @@ from ...spaces.symbolic import is_symbolic
 FieldLike = Callable[..., ArrayLike] | ArrayLike
 
 _CHECKED_POINTS = 33  # along each axis, ends included; an odd number includes the middle
+_SEARCHED_LINES = 8  # along each axis of a box, for the jumps of a potential
 _DEGENERATE = 1e-14  # a variance under this share of the largest is zero except for rounding
 # Differences of sixth order. The step, as a share of the axis, shrinks until those of fourth order
 # agree. Points within the last step of a kink or a wall get the slope of a secant.
@@ -167,6 +168,20 @@ class LangevinDrift:
     potential: Field
     rotation: Array
     domain: Domain
+
+    def __post_init__(self) -> None:
+        # A jump has no slope on either side, so the drift would not show it.
+        for i, axis in enumerate(self.domain.factors):
+            if len(jumps := find_jumps(partial(self._along, i), axis)):
+                raise InputError(
+                    f"The potential jumps where {f'x[{i}]' if self.domain.dimension > 1 else 'x'} "
+                    f"is {jumps[0]:.6g}, so it has no gradient there. Replace the jump with a "
+                    "steep slope, such as tanh(100 * x)."
+                )
+
+    def _along(self, i: int, t: Array) -> Array:
+        count = _SEARCHED_LINES if self.domain.dimension > 1 else 1
+        return self.potential(sections(self.domain, i, t, count)).reshape(len(t), -1)
 
     def __call__(self, points: Array) -> Array:
         slopes = gradient(self.potential, self.domain, points)

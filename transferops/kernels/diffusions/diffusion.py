@@ -78,7 +78,7 @@ class Diffusion:
         Parameters
         ----------
         potential : callable
-            The potential V. It is differentiated numerically.
+            The potential V. It is differentiated numerically, so it may have kinks but no jumps.
         beta : float
             The inverse temperature.
         domain : Domain
