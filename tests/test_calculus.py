@@ -172,3 +172,10 @@ def test_numbers():
 def test_numbers_are_written_with_enough_digits():
     assert str(1.0000001 * K - K) == "1.0000001 K - K"
     assert (1e-7 * K)._repr_latex_() == r"$10^{-7} \mathcal{K}$"
+
+
+def test_a_timescale_that_is_lost_to_rounding_gets_a_warning():
+    K = to.Koopman(to.Graphon.blocks([[9, 1], [1, 9]]))
+    assert (K**100).eig(2).timescales[1] == pytest.approx(-1 / np.log(0.8), rel=1e-6)
+    with pytest.warns(to.TransferOpsWarning, match="only upper bounds"):
+        assert (K**200).eig(2).timescales[1] > -1 / np.log(0.8)

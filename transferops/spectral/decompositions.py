@@ -24,6 +24,7 @@ from .reconstruction import graphon_from, kernel_from
 from .solvers import ordering
 
 _NEGLIGIBLE = 1e-9  # a smaller difference between values, or imaginary part, is rounding
+_LOST = 1e-14  # an eigenvalue of a walk under this size is mostly rounding
 _NOTABLE_CONDITION = 100  # the table shows condition numbers if one costs two digits or more
 
 
@@ -330,7 +331,15 @@ class EigenDecomposition(Decomposition):
         if self.dynamics.kind.is_generator:
             return relaxation_times(self.values)
         is_laplacian = self.dynamics.kind is OperatorKind.LAPLACIAN
-        return timescales(1 - self.values if is_laplacian else self.values, self.dynamics.lag)
+        values = 1 - self.values if is_laplacian else self.values
+        times = timescales(values, self.dynamics.lag)
+        # After many steps, a value that is only rounding still gives a timescale of several steps.
+        if (lost := (np.abs(values) < _LOST) & (times > 1)).any():
+            warn(
+                f"Value {lost.argmax() + 1} has decayed to the size of rounding errors, so its "
+                "timescale and the later ones are only upper bounds. Decompose a shorter step."
+            )
+        return times
 
     def terms(self, rank: int | None) -> tuple[Functions, Functions]:
         rank = self._count(rank, "The rank")
