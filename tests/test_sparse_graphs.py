@@ -150,3 +150,12 @@ def test_a_large_graph_needs_no_dense_matrix():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < n * n
+
+
+def test_a_resolvent_between_the_eigenvalues_of_a_large_graph():
+    n, z = 1001, 0.3
+    graph = to.Graph([(i, i + 1) for i in range(n - 1)])
+    matrix, points = graph.adjacency.toarray(), (np.arange(n) + 0.5) / n
+    u = to.Koopman(graph).resolvent(z)(lambda x: x)(points)
+    residual = z * u - matrix @ u / matrix.sum(axis=1) - points
+    assert np.linalg.norm(residual) < 1e-9 * np.linalg.norm(points)

@@ -348,8 +348,8 @@ class Operator:
             return (-self + z).inverse
         except UnavailableError as error:
             raise UnavailableError(
-                f"{z} is in the spectrum of {self}, so there is no resolvent. Choose another z, or "
-                "use (z - A).solve(f)."
+                f"{z} is in the spectrum of {self}, or too close to it for the resolvent to be "
+                "computed. Choose another z, or use (z - A).solve(f)."
             ) from error
 
     def exp(self) -> Operator:

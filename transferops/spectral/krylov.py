@@ -174,7 +174,10 @@ def inverse_times(A: LinearOperator, columns: Array) -> Array:
 
     def solution(f: Array) -> Array:
         u = lgmres(A, f, rtol=_SOLVED, maxiter=_MOST_CYCLES)[0]
-        if not np.linalg.norm(A @ u - f) <= _ACCEPTED * np.linalg.norm(f):
+        if np.linalg.norm(A @ u - f) <= _ACCEPTED * np.linalg.norm(f):
+            return u
+        u, residual = least_norm(A, f, False)  # slower, but it copes with values on both sides of 0
+        if not residual <= _ACCEPTED:
             raise UnavailableError(
                 "The operator is singular, or too ill-conditioned to be inverted by iteration. Use "
                 "solve(f) for the solution of least norm, or add a multiple of the identity."
