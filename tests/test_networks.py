@@ -129,3 +129,8 @@ def test_the_political_blogs(data_dir):
     result = to.analyze_graph(to.read_graph(path))
     labels, leaning = result.clustering.labels, np.arange(1490) >= 758  # the file is sorted by it
     assert agreement(labels[labels >= 0], leaning[labels >= 0]) > 0.79
+
+
+def test_a_small_component_is_a_cluster_if_the_large_one_shows_no_second():
+    cliques = nx.disjoint_union(nx.complete_graph(200), nx.complete_graph(15))
+    assert to.analyze_graph(cliques, 2).clustering.sizes.tolist() == [200, 15]

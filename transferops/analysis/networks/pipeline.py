@@ -17,7 +17,7 @@ from .result import GraphAnalysis
 
 if TYPE_CHECKING:
     import networkx
-    from scipy.sparse import sparray
+    from scipy.sparse import csr_array, sparray
 
 # Without a given number, the search ends at so many clusters, or at so many nodes times clusters.
 _MOST_CLUSTERS, _MOST_ENTRIES, _ALWAYS_SEARCHED = 256, 32_000_000, 16
@@ -70,13 +70,19 @@ def analyze_graph(
     members = parts.large_components(links, clusters, most)
 
     components, places = [], []
-    for nodes in members:
+
+    def include(nodes: Array) -> None:
         core, place = np.unique(parts.anchors(links, nodes, clusters), return_inverse=True)
         inside = parts.subgraph(weights, core)
         both = parts.subgraph(links, core) if graph.directed else inside
         components.append(Component(inside, both, 2 * clusters if clusters else most))
         places.append(place)
-    del weights, links
+
+    for nodes in members:
+        include(nodes)
+    for nodes in _further_members(links, members, components, clusters):
+        members.append(nodes)
+        include(nodes)
     counts = _share_out(clusters, components) if clusters else [None] * len(components)
     divisions = [component.divide(k) for component, k in zip(components, counts)]
 
@@ -127,6 +133,22 @@ def _has_edges(graph: Graph) -> Array:
     if graph.directed:
         found[graph.adjacency.indices] = True
     return found
+
+
+def _further_members(
+    links: csr_array, members: list[Array], components: list[Component], clusters: int | None
+) -> list[Array]:
+    """Return small components for the clusters that the large ones show no sign of."""
+    if clusters is None or clusters <= sum(each.supported for each in components):
+        return []
+    taken = {nodes[0] for nodes in members}
+    others = [
+        each for each in parts.large_components(links, None, clusters) if each[0] not in taken
+    ]
+    if not others:
+        return []
+    shown = sum(max(each.supported, each.singular_count()) for each in components)
+    return others[: max(clusters - shown, 0)]
 
 
 def _share_out(clusters: int, components: list[Component]) -> list[int | None]:
