@@ -303,3 +303,9 @@ def test_real_contacts_are_counted_with_or_without_the_header(data_dir, read):
     expected.add_weighted_edges_from((u, v, n) for (u, v), n in pairs.items())
     same(read_graph(file), expected)
     same(read(file.read_text().split("\n", 1)[1]), expected)
+
+
+def test_na_is_a_name_among_names_that_are_partly_numbers(tmp_path):
+    file = tmp_path / "edges.csv"
+    file.write_text("source,target\nNA,US\nUS,1\n1,2\n2,3\n3,1\n")
+    assert to.read_graph(file).nodes == ("NA", "US", "1", "2", "3")

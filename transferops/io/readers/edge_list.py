@@ -113,7 +113,10 @@ def _complete_rows(table: Table, roles: Roles) -> Table:
         cells = texts(table, j)
         lacking |= np.asarray(pc.equal(cells, ""))
         if holds_numbers(table, j) and not pc.all(pc.ascii_is_decimal(cells)).as_py():
-            lacking |= matches(cells, _PLACEHOLDER)
+            is_placeholder = matches(cells, _PLACEHOLDER)
+            names = cells.filter(~is_placeholder & ~lacking)
+            if matches(names, r"^-?\d").sum() >= _INTEGER_SHARE * len(names):
+                lacking |= is_placeholder
     if not lacking.any():
         return table
     if lacking.all():
