@@ -119,7 +119,8 @@ def _as_weights(values: ArrayLike) -> Array:
             raise TypeError("they are complex")
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The weights must be real numbers, but {error}.") from None
+        remedy = " For networkx, pass the graph itself." if "'dict'" in str(error) else ""
+        raise InputError(f"The weights must be real numbers, but {error}.{remedy}") from None
 
 
 def _check_weights(weights: Array) -> None:

@@ -234,7 +234,8 @@ def _oriented(links: Links, directed: bool | None) -> tuple[csr_array, bool, lis
         directed = bool(share >= _LEAST_RECIPROCITY)
         notes.append(
             f"The edges were taken as {'directed' if directed else 'undirected'}, because "
-            f"{f'{share:.1%}' if mutual else 'none'} of them are also listed in reverse. Pass "
+            f"{f'{share:.1%}' if mutual else 'none'} of them are also listed in reverse"
+            f"{', but with other weights' if share == 1 else ''}. Pass "
             f"directed={not directed} if that is wrong."
         )
     if directed:

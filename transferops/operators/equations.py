@@ -35,9 +35,9 @@ def check_solution(operator: Operator, unique: bool, residual: float) -> None:
     """Refuse an equation with no solution, and warn of one with many."""
     if residual > _SOLVED:
         raise InputError(
-            f"{operator} u = f has no solution: a share of {residual:.1e} of f lies outside the "
-            "operator's range. Subtract that part (for a Laplacian, the mean of f), or add a "
-            "multiple of the identity."
+            f"{operator} u = f has no solution: a part of f, of relative size {residual:.1e}, lies "
+            "outside the operator's range. Subtract that part (for a Laplacian, the mean of f), "
+            "or add a multiple of the identity."
         )
     if not unique:
         warn(f"{operator} u = f has many solutions. This is the one of least norm.")

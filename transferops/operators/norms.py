@@ -90,6 +90,8 @@ def _operator_norm(operator: Operator) -> float:
 
 def _check_compact(operator: Operator, what: str) -> None:
     values = essential_spectrum(operator)
+    if values is not None and np.isinf(values).any():
+        raise UnavailableError(f"{operator} is unbounded, so it has no {what}. Project it first.")
     if values is not None and values.any():
         raise UnavailableError(
             f"The {what} of {operator} diverges, because the operator is not compact: it contains "

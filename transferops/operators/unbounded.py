@@ -271,7 +271,8 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
         if k > 1 and abs(values[1].real) < error:
             warn(
                 f"The second eigenvalue is under its error, {error:.0e}, so its timescale is only "
-                f"known to exceed {0.5 / error:.0e}. A barrier is too high for floating point."
+                f"known to exceed {0.5 / error:.0e}. A barrier is too high for floating point, or "
+                "the drift is too strong for the grid."
             )
     mesh = (
         replace(mesh, level=max(mesh.level, refined.mesh.level)) if grid.points.ndim == 1 else mesh

@@ -41,6 +41,10 @@ def as_process(process: ProcessLike, reference: FunctionLike | L2 | None = None)
         return KnownProcess(process, mu)
     if isinstance(process, Trajectories):
         process = ObservedProcess(process.dataset)
+    if hasattr(process, "is_directed"):
+        raise InputError(
+            "A graph of networkx is not a process. Wrap it as transferops.Graph(data)."
+        )
     if not isinstance(process, Process):
         raise InputError(
             f"A process is a Graphon, a Graph, a TransitionKernel or Trajectories, not "
