@@ -60,7 +60,7 @@ class Simulator:
         self, starts: Array, steps: int, dt: float, substeps: int | None, rng: np.random.Generator
     ) -> Array:
         """Return one path from each start."""
-        from ...runtime.compiled import diffuse
+        from ...runtime.compiled_diffusion import diffuse
 
         axes, adaptive = self._domain.factors, substeps is None
         substeps = substeps or math.ceil(dt / self._step)
