@@ -8,9 +8,11 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..runtime.scheduling import Progress
-from ..spaces.domains import Array
+from ..spaces.domains import Array, Domain, flatten
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Lattice, Partition
 from ..spaces.quadrature import gauss_rule
@@ -28,6 +30,14 @@ _LINE_BOXES, _FINE_LINE_BOXES, _FINE_LEVEL = 512, 2048, 3
 _TOTAL_BOXES = 3200  # in several dimensions; the table has the square of this many entries
 _LONGEST_THINNED = 2**24  # steps of a walk that is drawn whole and then thinned
 _GUIDE_BINS = 512  # a power of two, so that multiplying a random number by it is exact
+
+
+def given_starts(domain: Domain, start: ArrayLike, walkers: int) -> Array:
+    """Return the first state of each walker, from one point for all or one for each."""
+    starts = flatten(domain, start)[0]
+    if len(starts) not in (1, walkers):
+        raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
+    return np.repeat(starts, walkers // len(starts), axis=0)
 
 
 def fine_boxes(mesh: Mesh) -> Partition:

@@ -35,7 +35,7 @@ from .forecast import Forecast
 from .formulas.formula import Formula
 from .kinetics import Region, first_passage
 from .markov_chain import MarkovChain, check_degrees
-from .random_walk import Sampler, fine_boxes, sampler_for
+from .random_walk import Sampler, fine_boxes, given_starts, sampler_for
 from .walk_quadrature import WalkQuadrature, finer_grid
 
 # How far a row's integral may be from 1. Where quadrature does not converge, single rows are far
@@ -331,11 +331,8 @@ class TransitionKernel(BivariateFunction):
             first = rng.choice(len(boxes), count, p=masses / masses.sum())
             starts = boxes.sample(first, rng)
         else:
-            starts = flatten(self.domain, start)[0]
-            if len(starts) not in (1, count):
-                raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
+            starts = given_starts(self.domain, start, count)
             self._check_inside(starts)
-            starts = np.repeat(starts, count // len(starts), axis=0)
         paths = as_given(self.domain, self._paths(starts, steps, rng))
         return paths[0] if walkers is None else paths
 

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from ... import limits
 from ...errors import InputError, whole_number
-from ...spaces.domains import Array, Domain, as_domain, describe, flatten, lie_in
+from ...spaces.domains import Array, Domain, as_domain, describe, lie_in
 from ...spaces.functions import Function
 from ...spaces.mesh import Breakpoints, Mesh
 from ...spaces.symbolic import is_symbolic
 from ..bivariate import BivariateFunction
+from ..random_walk import given_starts
 from ..transition_kernel import TransitionKernel, as_generator
 from .coefficients import Coefficients, Field, FieldLike, LangevinDrift
 from .equilibrium import Equilibrium, find_equilibrium
@@ -180,13 +181,11 @@ class Diffusion:
         return paths[0] if walkers is None else paths
 
     def _starts(self, start: ArrayLike, count: int) -> Array:
-        starts = flatten(self.domain, start)[0]
-        if len(starts) not in (1, count):
-            raise InputError(f"start holds {len(starts)} points. Pass walkers={len(starts)}.")
+        starts = given_starts(self.domain, start, count)
         outside = starts[~lie_in(self.domain, starts)]
         if len(outside):
             raise InputError(f"The start {describe(outside[0])} must lie in {self.domain!r}.")
-        return np.repeat(starts, count // len(starts), axis=0)
+        return starts
 
     def kernel(self, time: float) -> TransitionKernel:
         r"""Return the transition density over a given time.
