@@ -151,7 +151,9 @@ def analyze(
     learned.kernel.ignores_memory = tests.is_markov is False
     data, coordinates = balance.data, balance.prepared.coordinates
     clustering = hidden.clustering if hidden else spectrum.clustering
-    alternatives = hidden.alternatives if hidden else plain_alternatives(spectrum)
+    alternatives = []
+    if clustering.n_clusters == 1:
+        alternatives = hidden.alternatives if hidden else plain_alternatives(spectrum)
     is_reduced = coordinates.n_slow < data.domain.dimension
     return Analysis(
         decomposition=spectrum.decomposition,
@@ -177,7 +179,7 @@ def analyze(
         time_unit=clock.unit,
         slow_correlations=column_correlations(coordinates) if is_reduced else None,
         patterns=wording.patterns(balance, spectrum, clock),
-        candidate_splits=tuple(map(CandidateSplit.of, alternatives * (clustering.n_clusters == 1))),
+        candidate_splits=tuple(map(CandidateSplit.of, alternatives)),
         baseline_name=learned.baseline_name,
         slow=_slow_timescales(processes, spectrum) if processes else None,
         history=hidden.history if hidden else None,
