@@ -21,9 +21,9 @@ from .discrete import find_values
 from .geometry import Geometry, SlowSubspace, continuous
 from .request import Request
 
+_FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets that error
 # An outlier is among this share of the most extreme samples, beyond a gap of so many times the
 # range of all the others. Heavy tails alone seldom leave such a gap.
-_FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets that error
 _MOST_OUTLIERS, _OUTLIER_GAP = 0.002, 5.0
 _LARGEST_COPY = 1 << 25  # numbers; a larger signal is not copied to remove its outliers
 _RESOLUTION_SAMPLES = 5000
