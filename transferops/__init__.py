@@ -25,6 +25,10 @@ from .errors import (
     TransferOpsWarning,
     UnavailableError,
 )
+from .evolving.evolution import Evolution
+from .evolving.operator import SpatioTemporal, SpatioTemporalDecomposition
+from .evolving.result import TrackedClustering
+from .evolving.tracking import Event
 from .io.readers.graphs import read_graph
 from .io.readers.reading import read_signal
 from .io.store.saving import load, save
@@ -73,6 +77,8 @@ __all__ = [
     "Diffusion",
     "Domain",
     "EigenDecomposition",
+    "Event",
+    "Evolution",
     "Forecast",
     "FormatError",
     "ForwardBackward",
@@ -107,6 +113,9 @@ __all__ = [
     "Signal",
     "SingularValueDecomposition",
     "SpaceError",
+    "SpatioTemporal",
+    "SpatioTemporalDecomposition",
+    "TrackedClustering",
     "Trajectories",
     "TransferOpsError",
     "TransferOpsWarning",

@@ -16,6 +16,8 @@ PROBABILITY_NODES = 20_000
 MEMBERSHIPS = 250_000_000
 # A small compressed file must not be able to fill the memory when it is loaded.
 UNPACKED_BYTES = 2**31
+# The steps of an evolution. Each takes some milliseconds and some hundred kilobytes at least.
+STEPS = 10_000
 # A walk is returned as one array. At this length it takes 16 GiB for each coordinate.
 WALK_STATES = 2**31
 

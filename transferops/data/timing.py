@@ -78,6 +78,11 @@ def plural(unit: str) -> str:
     return f"{unit}s" if unit in _WORDS else unit
 
 
+def seconds_in(unit: str | None) -> float | None:
+    """Return the length of a unit, or None if it is unknown or has no fixed length."""
+    return {"week": 7 * _SECONDS["day"], **_SECONDS, **_SECONDS_AND_FRACTIONS}.get(unit or "")
+
+
 def natural_step(seconds: float) -> tuple[float, str]:
     """Express a positive duration in the unit that one would use for it."""
     whole = (item for item in _SECONDS.items() if seconds % item[1] == 0)

@@ -38,6 +38,31 @@ class Links:
         return replace(self, notes=(*notes, *self.notes))
 
 
+@dataclass(frozen=True, eq=False)
+class EdgeList:
+    """Edges one by one: the numbers of their two ends, their weights, and the nodes' names."""
+
+    ends: Array
+    weights: Array
+    names: Sequence[Hashable]
+
+    def links(self) -> Links:
+        """Add the weights of repeated edges."""
+        from scipy.sparse import csr_array
+
+        rows, columns = self.ends.T.astype(np.int32)
+        matrix = csr_array((self.weights, (rows, columns)), shape=(len(self.names),) * 2)
+        notes = []
+        if repeats := len(self.ends) - matrix.nnz:
+            notes.append(
+                f"Repeated edges were merged by adding their weights ({repeats:,} repeats)."
+            )
+        if zeros := int(np.sum(matrix.data == 0)):
+            notes.append(f"Edges of weight 0 were dropped ({zeros:,}).")
+            matrix.eliminate_zeros()
+        return Links(matrix, self.names, tuple(notes), is_list=True)
+
+
 def counted(count: int, noun: str) -> str:
     """Write a number with its noun, as in "1 edge" or "1,200 edges"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -58,7 +83,7 @@ def read_links(data: object, nodes: Iterable[Hashable] | None, weight: str | Non
         )
     rows = np.asarray(data) if hasattr(data, "__array__") else list(data)
     if isinstance(rows, list) and all(isinstance(row, tuple) and len(row) < 4 for row in rows):
-        return from_edges(rows, None, nodes)
+        return edge_list(rows, None, nodes).links()
     table = _as_table(rows)
     if table.ndim != 2 or (table.shape[1] not in (2, 3) and len(table) != table.shape[1]):
         raise InputError(
@@ -67,17 +92,17 @@ def read_links(data: object, nodes: Iterable[Hashable] | None, weight: str | Non
         )
     n = len(table)
     if n != table.shape[1] or (n in (2, 3) and not _are_numbers(table)):
-        return from_edges(table, None, nodes)
+        return edge_list(table, None, nodes).links()
     links = _from_matrix(table, nodes)
     doubt = f"The {n} x {n} array was read as a matrix. For {n} edges, use Graph.from_edges."
     return links.noting(doubt) if n in (2, 3) else links
 
 
-def from_edges(
+def edge_list(
     edges: ArrayLike | Iterable[Sequence[Hashable]],
     weights: ArrayLike | None,
     nodes: Iterable[Hashable] | None,
-) -> Links:
+) -> EdgeList:
     """Read rows of two names, and perhaps a weight."""
     if not isinstance(edges, Iterable) or isinstance(edges, (str, bytes)):
         raise InputError(f"{_EDGE_FORM}, in a list or an array. For a file, use read_graph(path).")
@@ -209,9 +234,7 @@ def _numbered(ends: Array) -> tuple[Array, Sequence[Hashable]]:
     return inverse.reshape(ends.shape), tuple(names.tolist())
 
 
-def _from_ends(ends: Array, weights: ArrayLike | None, nodes: Iterable[Hashable] | None) -> Links:
-    from scipy.sparse import csr_array
-
+def _from_ends(ends: Array, weights: ArrayLike | None, nodes: Iterable[Hashable] | None) -> EdgeList:
     values = np.ones(len(ends)) if weights is None else _as_weights(weights)
     if values.shape != (len(ends),):
         raise InputError(
@@ -226,22 +249,14 @@ def _from_ends(ends: Array, weights: ArrayLike | None, nodes: Iterable[Hashable]
                 f"An edge ends at {unknown[0]!r}, which is not in nodes. Add it there."
             )
         codes, names = np.array([place[name] for name in names], int)[codes], given
-    rows, columns = codes.T.astype(np.int32)
-    matrix = csr_array((values, (rows, columns)), shape=(len(names),) * 2)
-    notes = []
-    if repeats := len(ends) - matrix.nnz:
-        notes.append(f"Repeated edges were merged by adding their weights ({repeats:,} repeats).")
-    if zeros := int(np.sum(matrix.data == 0)):
-        notes.append(f"Edges of weight 0 were dropped ({zeros:,}).")
-        matrix.eliminate_zeros()
-    return Links(matrix, names, tuple(notes), is_list=True)
+    return EdgeList(codes, values, names)
 
 
 def _from_networkx(
     graph: networkx.Graph, nodes: Iterable[Hashable] | None, weight: str | None
 ) -> Links:
     rows = [(u, v, found.get(weight, 1)) for u, v, found in graph.edges(data=True)]
-    links = from_edges(rows, None, tuple(graph) if nodes is None else nodes)
+    links = edge_list(rows, None, tuple(graph) if nodes is None else nodes).links()
     if weight is not None:
         bare = sum(weight not in found for *_, found in graph.edges(data=True))
         if rows and bare == len(rows) and weight != "weight":
@@ -283,7 +298,7 @@ def _from_frame(
     table = _as_weights(frame.to_numpy())
     i, j = np.nonzero(table)
     ends = np.column_stack([np.fromiter(rows, object)[i], np.fromiter(names, object)[j]])
-    links = _from_ends(ends, table[i, j], every if nodes is None else nodes)
+    links = _from_ends(ends, table[i, j], every if nodes is None else nodes).links()
     return replace(links, is_list=False).noting(*notes)
 
 
@@ -309,7 +324,7 @@ def _from_edge_frame(
     if others:
         notes.append(f"The columns {others} were not used. To use one as weights, pass weight=.")
     weights = frame[chosen[0]].to_numpy() if chosen else None
-    return _from_ends(frame[ends].to_numpy(), weights, nodes).noting(*notes)
+    return _from_ends(frame[ends].to_numpy(), weights, nodes).links().noting(*notes)
 
 
 def both_ways(matrix: csr_array) -> csr_array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..spaces.domains import Array
-from .edges import Links, both_ways, counted, from_edges, read_links
+from .edges import Links, both_ways, counted, edge_list, read_links
 
 if TYPE_CHECKING:
     import networkx
@@ -117,7 +117,7 @@ class Graph:
                [0., 0., 0.],
                [2., 0., 0.]])
         """
-        return cls(from_edges(edges, weights, nodes), directed)
+        return cls(edge_list(edges, weights, nodes).links(), directed)
 
     @cached_property
     def nodes(self) -> tuple[Hashable, ...]:

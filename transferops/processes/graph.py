@@ -56,7 +56,7 @@ class GraphProcess:
         self._dangling = np.flatnonzero(linked & (degrees == 0))
         self._jump = linked / linked.sum()
 
-        masses = self._default_masses(degrees) if mu is None else self._masses_of(mu)
+        masses = self._default_masses(degrees) if mu is None else node_masses(mu, self.weight)
         if dangling := int(np.count_nonzero(masses[self._dangling])):
             warn(
                 f"No edge leaves {counted(dangling, 'node')}, such as "
@@ -90,16 +90,6 @@ class GraphProcess:
 
     def _space(self, masses: Array, name: str) -> L2:
         return L2(node_function(self.weight.intervals, masses * len(masses)), name=name)
-
-    def _masses_of(self, mu: Function) -> Array:
-        def integrals(grid: Grid) -> Array:
-            values = mu.on_grid(grid)
-            if np.iscomplexobj(values) or not (values.min() >= 0 and 0 < values.max() < np.inf):
-                raise InputError("A reference density must be positive or zero on every node.")
-            node = self.weight.intervals.locate(grid.points)
-            return np.bincount(node, values * grid.weights, len(self.graph))
-
-        return refine(self.mesh | mu.mesh, integrals).value
 
     def _default_masses(self, degrees: Array) -> Array:
         if self.weight.is_symmetric:
@@ -205,6 +195,19 @@ class GraphProcess:
 
     def __repr__(self) -> str:
         return repr(self.graph)
+
+
+def node_masses(mu: Function, weight: GraphWeight) -> Array:
+    """Return the integral of a density over each node."""
+
+    def integrals(grid: Grid) -> Array:
+        values = mu.on_grid(grid)
+        if np.iscomplexobj(values) or not (values.min() >= 0 and 0 < values.max() < np.inf):
+            raise InputError("A reference density must be positive or zero on every node.")
+        node = weight.intervals.locate(grid.points)
+        return np.bincount(node, values * grid.weights, len(weight.graph))
+
+    return refine(weight.mesh | mu.mesh, integrals).value
 
 
 def indicators(labels: Array, count: int) -> csr_array:

@@ -39,9 +39,7 @@ class KnownProcess:
 
     def __init__(self, kernel: TransitionKernel, mu: Function | None = None) -> None:
         self.kernel = kernel
-        if kernel.converged_quadrature.error > _UNRELIABLE_ERROR:
-            kernel.converged_quadrature.checked("The quadrature of the kernel")
-        kernel.markov_chain(kernel.converged_quadrature.grid)  # refuses a degree of zero
+        check_kernel(kernel)
         if mu is None and not kernel.quadrature.support.is_irreducible:
             mu = _reference_of_parts(kernel)
         # Looking into the cache avoids computing an invariant density that nobody asked for.
@@ -54,7 +52,7 @@ class KnownProcess:
     def _start_from(self, mu: Function) -> None:
         """Normalise mu, and find nu = P mu."""
         mesh = (self.kernel.quadrature.mesh_for_densities | mu.mesh).without_degree()
-        total = refine(mesh, lambda grid: _masses(mu, grid).sum())
+        total = refine(mesh, lambda grid: reference_masses(mu, grid).sum())
         normalized = abs(total.value - 1) < _NORMALIZED
         self.start_space = L2(mu if normalized else mu / total.value, name="μ")
         masses, chain = self.start_space.weights_on(total.grid), self.markov_chain(total.grid)
@@ -110,6 +108,13 @@ class KnownProcess:
 
     def __repr__(self) -> str:
         return repr(self.kernel)
+
+
+def check_kernel(kernel: TransitionKernel) -> None:
+    """Refuse a degree of zero, and warn if the kernel's integrals are far from converged."""
+    if kernel.converged_quadrature.error > _UNRELIABLE_ERROR:
+        kernel.converged_quadrature.checked("The quadrature of the kernel")
+    kernel.markov_chain(kernel.converged_quadrature.grid)
 
 
 def _reference_of_parts(kernel: TransitionKernel) -> Function:
@@ -177,7 +182,8 @@ def discretize_density(density: Function, mesh: Mesh) -> tuple[Array, Array]:
     return boxes.centers[weights > 0], weights[weights > 0] / weights.sum()
 
 
-def _masses(mu: Function, grid: Grid) -> Array:
+def reference_masses(mu: Function, grid: Grid) -> Array:
+    """Return a density times the weights of a grid, and refuse one that is not positive."""
     values = mu.on_grid(grid)
     if np.iscomplexobj(values) or values.min() < 0 or values.max() == 0:
         raise InputError(

@@ -43,7 +43,7 @@ class Roles:
 
     ends: Ends
     weight: int | None
-    time: int | None
+    times: tuple[int, ...]  # such as a date and a time of day
     kind: int | None  # Gephi's column that says whether an edge is directed
 
 
@@ -55,6 +55,8 @@ def find_roles(table: Table, request: Request) -> Roles:
         None if request.weight is None or request.weight is False else table.find(request.weight)
     )
     times = [j for j in every if j != weight and _holds_times(table, j, names[j])]
+    named_time = [] if request.time is None else [table.find(request.time)]
+    times += named_time
     ends = _ends(table, request, names, [j for j in every if j not in (weight, *times)])
     if len({ends.source, ends.target, weight}) < 3:
         raise InputError("the source, the target and the weight must be three different columns.")
@@ -63,12 +65,16 @@ def find_roles(table: Table, request: Request) -> Roles:
     times = [j for j in times if j in others]
     if not names[ends.source]:
         times += [j for j in others if not names[j] and _looks_like_time(table, j, ends)]
+    if named_time and named_time[0] not in others:
+        raise InputError("the time must be another column than the two ends and the weight.")
+    if request.needs_times and not times and len(others) == 1 and not names[others[0]]:
+        times = others
     if request.weight is None:
         weight = _weight(table, names, [j for j in others if j not in times], ends)
     kinds = (j for j in others if mostly(lambda c: c.lower() in _KINDS, table.sample(j)))
-    roles = Roles(ends, weight, min(times, default=None), next(kinds, None))
-    unused = [j for j in others if j not in (weight, roles.time, roles.kind)]
-    table.notes += _describe(table, roles, unused)
+    roles = Roles(ends, weight, tuple(named_time or sorted(times)), next(kinds, None))
+    unused = [j for j in others if j not in (weight, *roles.times, roles.kind)]
+    table.notes += _describe(table, roles, unused, request.needs_times)
     return roles
 
 
@@ -212,17 +218,18 @@ def _looks_like_label(table: Table, j: int, ends: Ends) -> bool:
     return len(values) <= _ENOUGH_ROWS and "0" in values.to_pylist()
 
 
-def _describe(table: Table, roles: Roles, unused: list[int]) -> list[str]:
+def _describe(table: Table, roles: Roles, unused: list[int], uses_times: bool) -> list[str]:
     notes = [f"The ends of the edges are from the columns {table.listing(roles.ends[:2])}."]
     if roles.weight is None:
         notes.append("Each row has the weight 1.")
     else:
         notes.append(f"The weights are from column {table.listing([roles.weight])}.")
-    if roles.time is not None:
-        doubt = roles.weight is None and not table.headers[roles.time]
-        hint = f" If they are weights, pass --weight {roles.time + 1}."
-        hint *= doubt and roles.time > roles.ends.target and holds_numbers(table, roles.time)
-        notes.append(f"The times in column {table.listing([roles.time])} are not used.{hint}")
+    if roles.times and not uses_times:
+        time = roles.times[0]
+        doubt = roles.weight is None and not table.headers[time]
+        hint = f" If they are weights, pass --weight {time + 1}."
+        hint *= doubt and time > roles.ends.target and holds_numbers(table, time)
+        notes.append(f"The times in column {table.listing(roles.times)} are not used.{hint}")
     if unused := [j for j in unused if table.sample(j)]:
         could = roles.weight is None and any(holds_numbers(table, j) for j in unused)
         hint = " To take weights from one of them, pass --weight." * could

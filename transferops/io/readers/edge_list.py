@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 
 from ...errors import FormatError, InputError
-from ...kernels.edges import Links, counted, from_edges
+from ...kernels.edges import EdgeList, Links, counted, edge_list
 from ...kernels.graph import Graph
 from .edge_cells import (
     INTEGER,
@@ -46,6 +46,22 @@ def table_links(table: Table, above: Sequence[str], request: Request) -> Links:
         if request.weight not in (None, False):
             raise InputError("this is an adjacency matrix, so --weight can only be none.")
         return links
+    return listed_edges(table, above, request).links
+
+
+@dataclass(frozen=True, eq=False)
+class ListedEdges:
+    """The edges of a table, all together and one by one, and the row that each comes from."""
+
+    links: Links
+    edges: EdgeList
+    table: Table
+    roles: Roles
+    rows: NDArray[np.intp] | slice
+
+
+def listed_edges(table: Table, above: Sequence[str], request: Request) -> ListedEdges:
+    """Read a table that has one edge in each row."""
     if len(table.columns) < 2:
         raise FormatError("the table has one column, but an edge needs the names of two nodes.")
     declared = _declared(above)
@@ -54,14 +70,24 @@ def table_links(table: Table, above: Sequence[str], request: Request) -> Links:
     ends, names = _numbered(table, roles, two_sides=declared == "bip")
     weights = None if roles.weight is None else _weights(table, roles.weight)
     directed, reason = _stated_direction(table, roles, declared)
+    rows: NDArray[np.intp] | slice = slice(None)
     if directed is not None and directed.any() != directed.all():  # Gephi allows both kinds
         back = ~directed & (ends[:, 0] != ends[:, 1])
         ends = np.vstack([ends, ends[back, ::-1]])
         weights = None if weights is None else np.append(weights, weights[back])
-    links = from_edges(ends, weights, None)
-    links = links if names is None else replace(links, names=names)
-    if request.directed is not None:
-        return links
+        rows = np.append(np.arange(len(back)), np.flatnonzero(back))
+    edges = edge_list(ends, weights, None)
+    edges = edges if names is None else replace(edges, names=names)
+    links = edges.links()
+    if request.directed is None:
+        links = _with_direction(links, table, roles, directed, reason)
+    return ListedEdges(links, edges, table, roles, rows)
+
+
+def _with_direction(
+    links: Links, table: Table, roles: Roles, directed: NDArray[np.bool_] | None, reason: str
+) -> Links:
+    """Give the links the direction that the file states, if it states one."""
     if directed is None and roles.ends.directed and _circulates(links):
         directed, reason = np.array(True), "the header names a direction, and they form cycles"
     if directed is None:
@@ -91,7 +117,7 @@ def _stated_direction(
         return np.asarray(pc.not_equal(kinds, "undirected")), f"{table.name(j)} says so"
     if declared:
         return np.array(declared == "asym"), "a comment in the file says so"
-    first = roles.time is not None and roles.time < roles.ends.source
+    first = roles.times and roles.times[0] < roles.ends.source
     if first and not roles.ends.directed and not table.options.columns:
         return np.array(False), "a time and two nodes are the usual form of contacts"
     return None, ""

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from ... import limits
 from ...errors import FormatError, InputError, UnavailableError
-from ...kernels.edges import Links, both_ways, counted, from_edges, read_links
+from ...kernels.edges import Links, both_ways, counted, edge_list, read_links
 from .edge_cells import node_names
 from .table import Request
 
@@ -127,7 +127,7 @@ def _networkx_links(graph: networkx.Graph, weight: str | int | bool | None) -> L
     if key and (bare := sum(key not in data for *_, data in edges)):
         notes.append(f"Gave the weight 1 to {counted(bare, 'edge')} without one.")
     ends = np.array([(place[u], place[v]) for u, v, _ in edges], int).reshape(-1, 2)
-    links = from_edges(ends, weights, range(len(place)))
+    links = edge_list(ends, weights, range(len(place))).links()
     directed = graph.is_directed()
     notes.append(f"The file declares {'a directed' if directed else 'an undirected'} graph.")
     matrix = links.matrix if directed else both_ways(links.matrix)

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
+from ...data.timing import StepLike
 from ...errors import FormatError, InputError, warn
+from ...evolving.cutting import TimedEdges
+from ...evolving.evolution import Evolution, of_timed_edges
 from ...kernels.edges import Links, counted
 from ...kernels.graph import Graph
 from . import formats
@@ -18,6 +22,26 @@ from .table import Options, Request, Table
 _TAR_MARK, _TAR_OFFSET = b"ustar", 257
 
 
+class _Options(TypedDict, total=False):
+    source: str | int | None
+    target: str | int | None
+    weight: str | int | bool | None
+    directed: bool | None
+    header: bool | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+    time: str | int | None
+
+
+@overload
+def read_graph(
+    path: str | os.PathLike[str], *, window: None = None, **options: Unpack[_Options]
+) -> Graph: ...
+@overload
+def read_graph(
+    path: str | os.PathLike[str], *, window: StepLike, **options: Unpack[_Options]
+) -> Evolution: ...
 def read_graph(
     path: str | os.PathLike[str],
     *,
@@ -29,7 +53,9 @@ def read_graph(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
-) -> Graph:
+    window: StepLike | None = None,
+    time: str | int | None = None,
+) -> Graph | Evolution:
     r"""Read a graph from an edge list, an adjacency matrix, Matrix Market, GML, GraphML or GEXF.
 
     A table may be text, xlsx, npy or Parquet. The format, the columns and the direction are
@@ -57,11 +83,16 @@ def read_graph(
         The encoding of a text file, such as ``"cp1250"``.
     sheet : str or int, optional
         The sheet of a workbook, by name or by number from 1.
+    window : float or str, optional
+        Cut a list of timed edges into windows of this length, as `Evolution.from_edges` does.
+    time : str or int, optional
+        The column of the times, by name or by number from 1.
 
     Returns
     -------
-    Graph
-        The graph. Its nodes are integers if all names are, and otherwise the names as written.
+    Graph or Evolution
+        The graph, or with `window` the evolution. The nodes are integers if all names are, and
+        otherwise the names as written.
 
     Raises
     ------
@@ -96,14 +127,15 @@ def read_graph(
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     if isinstance(weight, str) and weight.lower() == "none":
         weight = False
-    request = Request(source, target, None if weight is True else weight, directed, header)
+    weight, is_timed = None if weight is True else weight, window is not None
+    request = Request(source, target, weight, directed, header, time, is_timed)
     named = [key for key in (source, target) if isinstance(key, str) and not key.isdecimal()]
     options = Options([*named], frozenset(), False, [], None, decimal, encoding, sheet)
 
     file = os.fspath(path)
     title = "standard input" if file == "-" else " ".join(file.splitlines())
     try:
-        links, alerts = _read(file, options, request)
+        links, timed, alerts = _read(file, options, request, window)
         if not links.matrix.nnz:
             raise FormatError("the graph has no edges.")
         if weight is False and not links.is_list:
@@ -117,17 +149,21 @@ def read_graph(
     edges = counted(graph.n_edges, f"{'' if graph.directed else 'un'}directed edge")
     if loops := int(np.count_nonzero(graph.adjacency.diagonal())):
         edges += f", with {counted(loops, 'loop')} among them"
-    return graph.with_notes(
+    graph = graph.with_notes(
         [f"Read {title}: {counted(len(graph), 'node')}, {edges}.", *graph.notes]
     )
+    return graph if timed is None or window is None else of_timed_edges(timed, graph, window)
 
 
-def _read(file: str, options: Options, request: Request) -> tuple[Links, list[str]]:
-    """Return the links in a file, and the notes that are also warnings."""
+def _read(
+    file: str, options: Options, request: Request, window: StepLike | None
+) -> tuple[Links, TimedEdges | None, list[str]]:
+    """Return the links in a file, their times for a window, and the notes that are warnings."""
     # These modules import Arrow and SciPy, which a program that reads no graph must not wait for.
     from .edge_header import with_header
-    from .edge_list import table_links
+    from .edge_list import listed_edges, table_links
     from .edge_table import parquet_table, text_table
+    from .edge_times import timed_edges
     from .graph_files import file_links, graph_format
 
     def read_sheet(lines: list[str], options: Options, separator: str | None) -> Table:
@@ -141,10 +177,16 @@ def _read(file: str, options: Options, request: Request) -> tuple[Links, list[st
         text, notes = decode(raw, options)
         del raw  # each form of a large file is freed once the next one exists
         if kind := graph_format(text):
-            return file_links(text, kind, request).noting(*notes), []
+            if window is not None:
+                raise FormatError("--window needs a table with one timed edge in each row.")
+            return file_links(text, kind, request).noting(*notes), None, []
         formats.check_text(text)
         table, above = text_table(text, options, None)
         del text
         table = with_header(table, above, request.header)
         table.notes[:0] = notes
-    return table_links(table, above, request).noting(*table.notes), table.alerts
+    if window is None:
+        return table_links(table, above, request).noting(*table.notes), None, table.alerts
+    listed = listed_edges(table, above, request)
+    timed = timed_edges(listed, window)
+    return listed.links.noting(*table.notes), timed, table.alerts

@@ -63,6 +63,8 @@ class Request:
     weight: str | int | bool | None
     directed: bool | None
     header: bool | None
+    time: str | int | None = None
+    needs_times: bool = False
 
 
 @dataclass

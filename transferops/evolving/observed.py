@@ -1,0 +1,135 @@
+"""The views of observed pairs, whose integrals are means over the samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis.geometry import continuous
+from ..bases.standard import Indicators
+from ..data.array_source import ArraySource
+from ..data.dataset import Dataset
+from ..data.pairs import Pairs, Recording, floats
+from ..data.sample_range import range_of_recordings
+from ..errors import InputError, UnavailableError
+from ..processes.evolving import ObservedStep
+from ..processes.observed import ObservedProcess
+from ..spaces.domains import Array, Categories, Domain, Interval, is_missing, product, wrap
+from .projection import Projected
+from .protocol import Items, Locate
+
+_SUPPORT_PAIRS = 5000  # of each step, on which k-means runs and clusters are followed
+_GEOMETRY_POINTS = 50_000  # of all views together, which place the functions of the dictionary
+# The size of the dictionary: on a line, this factor times the cube root of the pairs of a step.
+_SPLINE_FACTOR, _FEWEST_SPLINES, _MOST_SPLINES = 1.2, 6, 60
+_PAIRS_PER_GAUSSIAN, _FEWEST_GAUSSIANS, _MOST_GAUSSIANS = 40, 12, 500
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The samples of one signal, and for each step which of them it holds, and their columns."""
+
+    count: int
+    of_steps: Sequence[Items]
+
+
+class ObservedViews:
+    """The `Views` of datasets. A view's items are the samples at which its step starts.
+
+    Those of the last view are the ends of separate pairs, or again the samples of a trajectory.
+    """
+
+    nodes = None
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, datasets: Sequence[Dataset], samples: Samples | None = None) -> None:
+        if not all(dataset.keeps_samples for dataset in datasets):
+            raise UnavailableError("A long stream keeps no samples. Pass each step as an array.")
+        self._domain = _common_domain([dataset.domain for dataset in datasets])
+        self._datasets, self._samples = [each.on(self._domain) for each in datasets], samples
+        joined = map(ObservedStep, self._datasets, self._datasets[1:])
+        self.processes = [*joined, ObservedProcess(self._datasets[-1])]
+
+    @property
+    def has_trajectories(self) -> bool:
+        """Whether the pairs of a step follow each other in time, and so are not independent."""
+        return not self._datasets[0].has_separate_pairs
+
+    @cached_property
+    def _pairs(self) -> list[Pairs]:
+        found = (dataset.source.subsample for dataset in self._datasets)
+        return [pairs[:: -(-len(pairs) // _SUPPORT_PAIRS)] for pairs in found]
+
+    @cached_property
+    def method(self) -> Projected:
+        domain, ends = self._domain, [each for p in self._pairs for each in (p.x, p.y)]
+        if isinstance(domain, Categories):
+            functions, name = Indicators(len(domain.names)).on(domain), "indicators of the codes"
+        else:
+            pairs = float(np.median([each.source.effective_pairs for each in self._datasets]))
+            size = np.clip(_SPLINE_FACTOR * np.cbrt(pairs), _FEWEST_SPLINES, _MOST_SPLINES)
+            if domain.dimension > 1:
+                size = np.clip(pairs / _PAIRS_PER_GAUSSIAN, _FEWEST_GAUSSIANS, _MOST_GAUSSIANS)
+            points = np.concatenate(ends)
+            geometry = continuous(domain, points[:: -(-len(points) // _GEOMETRY_POINTS)], pairs)
+            functions, name = geometry.functions(int(size)), geometry.description
+        choice = f"The dictionary has {len(functions)} {name}. For another, use galerkin(basis)."
+        return Projected(self.processes, functions, choice)
+
+    @property
+    def n_items(self) -> int:
+        if self._samples:
+            return self._samples.count
+        return max(sum(len(each.states) for each in d.recordings) for d in self._datasets)
+
+    def items(self, view: int) -> Items:
+        step = min(view, len(self._datasets) - 1)
+        if self._samples:
+            return self._samples.of_steps[step]
+        recordings = self._datasets[step].recordings
+        ends = recordings[0].successors if view > step else None
+        parts = [each.states for each in recordings] if ends is None else [ends]
+        points = np.concatenate([floats(part) for part in parts])
+        columns = np.flatnonzero(~is_missing(points))
+        return Items(wrap(self._domain, points[columns]), columns)
+
+    def support(self, view: int) -> tuple[Array, Array]:
+        is_last = view == len(self._pairs)
+        pairs = self._pairs[view - is_last]
+        return pairs.y if is_last else pairs.x, pairs.masses / pairs.masses.sum()
+
+    def carried(self, step: int, locate: Locate, count: int) -> tuple[Array, Array]:
+        pairs = self._pairs[step]
+        return pairs.y, np.eye(count)[locate(pairs.x)] * pairs.masses[:, None]
+
+
+def datasets_of(recordings: Sequence[Recording], lag: int, domain: Domain | None) -> list[Dataset]:
+    """Return one dataset for each recording, all on the domain of the whole."""
+    ranges = [range_of_recordings([recording]) for recording in recordings]
+    whole = sum(ranges[1:], ranges[0])
+    domain = whole.domain(domain)
+    # A single step may be constant, so long as the whole is not.
+    widened = (replace(each, low=whole.low, high=whole.high) for each in ranges)
+    sources = (ArraySource([each], lag, domain, span) for each, span in zip(recordings, widened))
+    return [Dataset(source, reversible=False) for source in sources]
+
+
+def _common_domain(domains: Sequence[Domain]) -> Domain:
+    """Return the smallest domain that holds all. Only intervals may differ."""
+    first, axes = domains[0], []
+    for step, domain in enumerate(domains):
+        pairs = zip(first.factors, domain.factors)
+        if domain.dimension != first.dimension or not all(
+            a == b or type(a) is type(b) is Interval for a, b in pairs
+        ):
+            raise InputError(
+                f"Step {step} is on {domain!r}, but step 0 is on {first!r}. Give all the "
+                "trajectories the same domain=."
+            )
+    for own in zip(*(domain.factors for domain in domains)):
+        hull = Interval(min(axis.a for axis in own), max(axis.b for axis in own))
+        axes.append(hull if type(own[0]) is Interval else own[0])
+    return product(axes)
