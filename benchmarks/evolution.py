@@ -13,7 +13,7 @@ import numpy as np
 
 import transferops as to
 
-CASES = 20
+CASES = int(os.environ.get("CASES", 20))
 
 
 def peaks(centers, heights, width, background):
@@ -66,7 +66,7 @@ def three_ways(graphons, rng):
 def events(seed):
     """Count the cases in which quadrature, 10,000 walkers and graphs of 500 nodes are right."""
     print("| Graphon | Number | One split, each | All within one view | Unchanged: no event, each |")
-    for kind in ("blocks", "peaks", "barrier"):
+    for kind in os.environ.get("K", "blocks peaks barrier").split():
         tally = {given: np.zeros(7, int) for given in (False, True)}
         for case in range(CASES):
             rng = np.random.default_rng([seed, case])
@@ -163,7 +163,7 @@ def jet(seed):
     print("| Views | Vortices among 8 and 9 clusters | Events | Time |")
     snapshots = jet_snapshots(20_000, 41, np.random.default_rng(seed))
     domain = to.Box(to.Circle(0, 20), to.Interval(snapshots[..., 1].min(), snapshots[..., 1].max()))
-    for views in (2, 5, 11, 41):
+    for views in (2, 5, 11):
         own, start = snapshots[:: 40 // (views - 1)], time.perf_counter()
         C = to.SpatioTemporal(to.Evolution.from_snapshots(own, domain))
         found = [C.cluster(n) for n in (8, 9)]

@@ -29,8 +29,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
     found = list(divisions(views, slow, np.append(counts, counts[-1])))
     items = [views.items(view) for view in range(len(found))]
     nodes = [each.columns for each in items] if is_network else None
-    strengths = slow.spectra.values[np.arange(len(counts)), np.maximum(counts - 2, 0)]
-    names = name_clusters(found, strengths * (counts > 1), nodes)
+    names = name_clusters(found, slow.spectra, nodes)
 
     clustered = []
     for division, own, present in zip(found, names, items):

@@ -15,9 +15,9 @@ _STANDARD_ERRORS = 2  # by which a value may differ from the true one
 _LARGEST_VALUE = 1 - 1e-9  # stands for 1, whose timescale is infinite
 _FADED = 0.5  # a value under this share of the largest one shows no cluster
 _LEAKIER = 3  # a cluster that is left so many times as often as at its best may be gone
-# A cluster counts from where it is left half as often as at its worst. For two sets that mix
-# freely at their worst, that is where 3 of 4 steps stay.
-_SEPARATION = np.log(2)
+# A cluster counts from the value 2/3, where 5 of 6 steps stay in one of two equal sets. It must
+# also be left at most 2/3 as often as at its worst.
+_SEPARATION, _LEAST_RISE = np.log(3), np.log(3 / 2)
 _MARGIN = 0.25  # of the way from the worst to that threshold; closer to it, nothing is decided
 _FEWEST_CROSSINGS = 10  # of a signal between its clusters, in a step that shows them reliably
 
@@ -44,7 +44,16 @@ class Counter:
 
     @cached_property
     def _is_signal(self) -> Array:
-        return self._values > self.spectra.noise[:, None]
+        found = self._values - self._errors > self.spectra.noise[:, None]
+        if self.spectra.communities is None:
+            return found
+        # A weak value of a graph may be real, and yet too weak to tell which nodes it separates.
+        is_community = np.arange(found.shape[1]) + 2 <= self.spectra.communities[:, None]
+        return found & (is_community | self._is_strong)
+
+    @cached_property
+    def _is_strong(self) -> Array:
+        return self._values > _FADED * self._values.max()
 
     @cached_property
     def _supported(self) -> Array:
@@ -55,7 +64,7 @@ class Counter:
     @cached_property
     def _gaps(self) -> Array:
         """For each step, the number of values before its gap, or 1 if it has none."""
-        strong = 1 + np.sum(self._values > _FADED * self._values.max(), axis=1)
+        strong = 1 + self._is_strong.sum(axis=1)
         limits = np.minimum(np.minimum(strong, self._supported), self._values.shape[1])
         rows = zip(self._values, self.spectra.noise, self._errors, limits)
         return np.array(
@@ -107,9 +116,11 @@ class Counter:
         )
         if not (has_faded or has_blurred):
             return np.ones(len(values), bool)
-        floor = _strength(values[worst])
-        rise = min(_SEPARATION, (_strength(lower[best]) - floor) / 2)
-        is_above = is_certain | (_strength(values) > floor + rise)
+        floor = _strength(values[worst] * is_signal[worst])
+        rise = max(_SEPARATION - floor, _LEAST_RISE)
+        rise = min(rise, (_strength(self._values.max()) - floor) / 2)
+        rise = min(rise, (1 - _MARGIN) * (_strength(lower[best]) - floor))
+        is_above = is_certain | (_strength(values) > max(floor + rise, _strength(upper[worst])))
         is_clear = np.where(
             is_above,
             is_certain | (_strength(lower) > floor + (1 + _MARGIN) * rise),

@@ -22,7 +22,7 @@ from ..spaces.piecewise import Steps
 from ..spaces.whitening import whiten
 from ..spectral.gap import noise_level
 from ..spectral.tridiagonal import Tridiagonal
-from .protocol import MOST_CLUSTERS, Discretized, SlowPart, StepSpectra, padded
+from .protocol import MOST_CLUSTERS, Discretized, SlowPart, StepSpectra, padded, shrunk
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,6 +32,8 @@ _REGULARIZATION = 0.1  # times the mean degree, which is added to each degree
 _SPARE_FUNCTIONS = 4
 # A neighbour's function with a smaller squared norm on a graph rests on a few edges, and is damped.
 _LEAST_SQUARED_NORM = 0.1
+# So is one on nodes with less than this share of the mean degree, which hang together by chance.
+_TRUSTED_DEGREE = 0.5
 
 
 class Edges:
@@ -79,7 +81,9 @@ class Edges:
         for masses in (self.starts, self.ends):
             centered = functions - masses @ functions
             squares, rotation = np.linalg.eigh((centered.T * masses) @ centered)
-            bases.append(rotation / np.sqrt(np.maximum(squares, _LEAST_SQUARED_NORM)))
+            basis = rotation / np.sqrt(np.maximum(squares, _LEAST_SQUARED_NORM))
+            own = centered[masses > 0]
+            bases.append(shrunk(basis, _TRUSTED_DEGREE * own.T @ own / len(own)))
         matrix = bases[0].T @ self.covariance(functions, functions) @ bases[1]
         return np.minimum(np.linalg.svd(matrix, compute_uv=False), 1)
 
@@ -112,11 +116,15 @@ class RegularizedGraphs:
     def _slow_part(self, width: int) -> SlowPart:
         graphs = self._graphs
         own = [graph.functions(width) for graph in graphs]
-        # A graph is judged on its neighbours' functions, which are not fitted to its own noise.
+        # A graph is judged on its neighbours' functions, which are not fitted to its own noise,
+        # and on those of its own that stand above that noise.
         values, noise = [], []
         for t, graph in enumerate(graphs):
-            others = [s for s in (t - 1, t + 1) if 0 <= s < len(graphs)] or [t]
-            functions = np.hstack([f for s in others for f in own[s][: 1 + graphs[s].directed]])
+            used = {s: width for s in (t - 1, t + 1) if 0 <= s < len(graphs)}
+            used[t] = self._communities[t] if used else width
+            functions = np.hstack(
+                [f[:, :k] for s, k in used.items() for f in own[s][: 1 + graphs[s].directed]]
+            )
             values.append(graph.singular_values(functions.astype(float)))
             noise.append(noise_level(functions.shape[1], graph.count))
         pairs = np.array([graph.count for graph in graphs])

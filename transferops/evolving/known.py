@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from ..spaces.partitions import Partition
 from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
 from ..spectral.gap import noise_level
-from ..spectral.tridiagonal import Tridiagonal
 from .nodal import on_nodes
 from .protocol import (
     MOST_CLUSTERS,
@@ -30,10 +29,12 @@ from .protocol import (
     StepSpectra,
     padded,
 )
+from .settling import settled
 
 _NEGLIGIBLE_MASS = 1e-12  # a point with a smaller share takes no part in the clustering
 _TAIL_MASS = 1e-9  # at a node with less, a function is more exact as the image of its neighbours
 _TAIL_ROUNDS = 2
+_SAME_KERNEL = 1e-10  # a smaller relative difference is rounding
 _SMALLEST_DIVISOR = 1e-3  # dividing an image by a smaller value would magnify its errors
 
 
@@ -47,11 +48,11 @@ class KnownViews:
         domain = reduce(same_domain, (kernel.domain for kernel in kernels))
         self._densities = KnownDensities(kernels, as_function(reference, domain))
         self.processes, self.method = self._densities.steps(), self
+        self._of_width = cache(self._slow_part)
 
     def _discretized(self, grid: Grid) -> Discretized:
-        matrices = (kernel.markov_chain(grid).matrix for kernel in self._densities.kernels)
-        walks = [(matrix.dot, matrix.T.dot) for matrix in matrices]
-        return on_nodes(walks, self._densities.masses(grid), partial(interpolate, grid))
+        matrices = [step.markov_chain(grid).matrix for step in self.processes]
+        return _on_grid(matrices, self._densities.masses(grid), grid)
 
     def leading(self, k: int) -> Solution:
         def solve(grid: Grid) -> Solution:
@@ -78,16 +79,32 @@ class KnownViews:
         return replace(solution, vectors=replace(solution.vectors, parts=parts))
 
     def slow_part(self, clusters: int | None) -> SlowPart:
-        return self._slow_part(max(clusters or 0, MOST_CLUSTERS))
+        return self._of_width(max(clusters or 0, MOST_CLUSTERS))
 
     def _slow_part(self, width: int) -> SlowPart:
-        self._densities.converged.checked("The densities of the views")
         nodal = self._discretized(self._densities.converged.grid)
-        steps = [step @ np.eye(step.shape[1]) for step in nodal.matrix.steps]
-        values = padded([np.linalg.svd(step, compute_uv=False) for step in steps], width)
-        noise = np.full(len(steps), max(noise_level(1, None), self._densities.converged.error))
-        functions = Discretized(Tridiagonal(steps), nodal.decode).slow_functions(width)
-        return SlowPart(StepSpectra(values, np.full(len(steps), np.inf), noise), functions)
+        functions = replace(nodal, matrix=nodal.matrix.dense()).slow_functions(width)
+        return SlowPart(self.step_spectra(width), functions)
+
+    def step_spectra(self, width: int) -> StepSpectra:
+        """Return so many singular values of each step, from its settled start."""
+        converged = self._densities.converged
+        converged.checked("The densities of the views")
+        grid, values, repeats = converged.grid, list[Array](), list[int]()
+        masses, later = self._densities.masses(grid), None
+        # Equal steps share the values of the last of them, whose start has settled the most.
+        for t in reversed(range(len(self.processes))):
+            matrix = self.processes[t].markov_chain(grid).matrix
+            if later is not None and np.allclose(matrix, later, _SAME_KERNEL, 0):
+                repeats.append(t + 1)
+                values.append(values[-1])
+                continue
+            start, later = settled(masses[t], matrix), matrix
+            single = _on_grid([matrix], [start, np.abs(start @ matrix)], grid).matrix.dense()
+            values.append(np.linalg.svd(single.steps[0], compute_uv=False))
+        noise = np.full(len(values), max(noise_level(1, None), converged.error))
+        pairs = np.full(len(values), np.inf)
+        return StepSpectra(padded(values[::-1], width), pairs, noise, repeats=tuple(repeats))
 
     @cached_property
     def _boxes(self) -> Partition:
@@ -117,3 +134,8 @@ class KnownViews:
         starts = np.eye(count)[locate(grid.points)] * self._densities.masses(grid)[step][:, None]
         matrix = self.processes[step].markov_chain(grid).matrix
         return grid.points, np.maximum(matrix.T @ starts, 0)
+
+
+def _on_grid(matrices: Sequence[Array], masses: Sequence[Array], grid: Grid) -> Discretized:
+    walks = [(matrix.dot, matrix.T.dot) for matrix in matrices]
+    return on_nodes(walks, masses, partial(interpolate, grid))

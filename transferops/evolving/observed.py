@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.geometry import continuous
+from ..analysis.geometry import Line, continuous
+from ..bases.basis_functions import TensorProductBasis
 from ..bases.standard import Indicators
 from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
@@ -17,15 +18,16 @@ from ..data.sample_range import range_of_recordings
 from ..errors import InputError, UnavailableError
 from ..processes.evolving import ObservedStep
 from ..processes.observed import ObservedProcess
-from ..spaces.domains import Array, Categories, Domain, Interval, is_missing, product, wrap
+from ..spaces.domains import Array, Categories, Domain, Interval, columns, is_missing, product, wrap
+from ..spaces.function_sets import Functions
 from .projection import Projected
 from .protocol import Items, Locate
 
 _SUPPORT_PAIRS = 5000  # of each step, on which k-means runs and clusters are followed
-_GEOMETRY_POINTS = 50_000  # of all views together, which place the functions of the dictionary
+_PLACING_POINTS = 50_000  # of all views together, which place the functions of the dictionary
 # The size of the dictionary: on a line, this factor times the cube root of the pairs of a step.
 _SPLINE_FACTOR, _FEWEST_SPLINES, _MOST_SPLINES = 1.2, 6, 60
-_PAIRS_PER_GAUSSIAN, _FEWEST_GAUSSIANS, _MOST_GAUSSIANS = 40, 12, 500
+_PAIRS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 70, 25, 400  # in several dimensions
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +67,9 @@ class ObservedViews:
 
     @cached_property
     def method(self) -> Projected:
-        domain, ends = self._domain, [each for p in self._pairs for each in (p.x, p.y)]
-        if isinstance(domain, Categories):
-            functions, name = Indicators(len(domain.names)).on(domain), "indicators of the codes"
-        else:
-            pairs = float(np.median([each.source.effective_pairs for each in self._datasets]))
-            size = np.clip(_SPLINE_FACTOR * np.cbrt(pairs), _FEWEST_SPLINES, _MOST_SPLINES)
-            if domain.dimension > 1:
-                size = np.clip(pairs / _PAIRS_PER_GAUSSIAN, _FEWEST_GAUSSIANS, _MOST_GAUSSIANS)
-            points = np.concatenate(ends)
-            geometry = continuous(domain, points[:: -(-len(points) // _GEOMETRY_POINTS)], pairs)
-            functions, name = geometry.functions(int(size)), geometry.description
+        points = np.concatenate([each for pairs in self._pairs for each in (pairs.x, pairs.y)])
+        pairs = float(np.median([each.source.effective_pairs for each in self._datasets]))
+        functions, name = _dictionary(self._domain, points[:: -(-len(points) // _PLACING_POINTS)], pairs)
         choice = f"The dictionary has {len(functions)} {name}. For another, use galerkin(basis)."
         return Projected(self.processes, functions, choice)
 
@@ -93,8 +87,8 @@ class ObservedViews:
         ends = recordings[0].successors if view > step else None
         parts = [each.states for each in recordings] if ends is None else [ends]
         points = np.concatenate([floats(part) for part in parts])
-        columns = np.flatnonzero(~is_missing(points))
-        return Items(wrap(self._domain, points[columns]), columns)
+        seen = np.flatnonzero(~is_missing(points))
+        return Items(wrap(self._domain, points[seen]), seen)
 
     def support(self, view: int) -> tuple[Array, Array]:
         is_last = view == len(self._pairs)
@@ -104,6 +98,21 @@ class ObservedViews:
     def carried(self, step: int, locate: Locate, count: int) -> tuple[Array, Array]:
         pairs = self._pairs[step]
         return pairs.y, np.eye(count)[locate(pairs.x)] * pairs.masses[:, None]
+
+
+def _dictionary(domain: Domain, points: Array, pairs: float) -> tuple[Functions, str]:
+    """Return functions that suit steps of so many pairs, and what they are called."""
+    if isinstance(domain, Categories):
+        return Indicators(len(domain.names)).on(domain), "indicators of the codes"
+    size = np.clip(pairs / _PAIRS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
+    if domain.dimension == 1:
+        size = np.clip(_SPLINE_FACTOR * np.cbrt(pairs), _FEWEST_SPLINES, _MOST_SPLINES)
+    elif domain.dimension == 2:  # in a flow, equal sets must be resolved equally well
+        lines = [Line(axis, x, pairs) for axis, x in zip(domain.factors, columns(points))]
+        parts = tuple(line.functions(round(np.sqrt(size))) for line in lines)
+        return TensorProductBasis(parts), f"products of {Line.description}"
+    geometry = continuous(domain, points, pairs)
+    return geometry.functions(int(size)), geometry.description
 
 
 def datasets_of(recordings: Sequence[Recording], lag: int, domain: Domain | None) -> list[Dataset]:

@@ -18,6 +18,7 @@ from ..spaces.functions import Function, FunctionLike
 from ..tables import Table, Tabular
 from .clustering import track_clusters
 from .evolution import Evolution
+from .known import KnownViews
 from .projection import Projected
 from .protocol import Method, Solution
 from .result import TrackedClustering
@@ -86,7 +87,8 @@ class SpatioTemporal:
         if self._basis is None:
             return views.method
         functions = bind(self._basis, self.evolution.domain)
-        return Projected(views.processes, functions, f"The dictionary is {self._basis!r}.")
+        exact = views.step_spectra if isinstance(views, KnownViews) else None
+        return Projected(views.processes, functions, f"The dictionary is {self._basis!r}.", exact)
 
     def galerkin(self, basis: Dictionary | Functions) -> SpatioTemporal:
         """Project every view on the span of a dictionary and the constant.

@@ -13,11 +13,12 @@ from ..spaces.l2 import reciprocal
 from ..spaces.piecewise import Steps
 from ..spectral.clustering import NearestCenter
 from ..spectral.kmeans import kmeans, lloyd, nearest
-from .protocol import SlowPart, Views
+from .protocol import SlowFunctions, SlowPart, Views
 
 # Where several divisions are about as good, as on a circle, the earlier one must be kept. So a new
 # one replaces it only if its sum of squared distances is under this share.
 _CLEARLY_BETTER = 0.85
+_PERSISTENCE = 0.5  # a function counts so much more if the earlier clusters explain all of it
 _RESTARTS = 8  # half the usual number, since the earlier division is a further start
 
 
@@ -50,14 +51,15 @@ class Division:
 def divisions(views: Views, slow: SlowPart, counts: Array) -> Iterator[Division]:
     """Yield the division of each view into its number of clusters."""
     before: Division | None = None
-    for view, count in enumerate(counts):
-        embedding = _embedding(slow, view, count, counts[max(view - 1, 0)])
+    for view, (count, own) in enumerate(zip(counts, slow.views)):
         points, weights = views.support(view)
-        embedded = embedding.evaluate(points)
-        arrived, masses = embedded[:0], np.empty((0, 0))
+        ends, masses = points[:0], np.empty((0, 0))
         if before:
             ends, masses = views.carried(view - 1, before.rule.locate, len(before.rule))
-            arrived = embedding.evaluate(ends)
+        embedding = _embedding(own, count, ends, masses)
+        if slow.spectra.communities is not None:
+            embedding = _directions(embedding)
+        embedded, arrived = embedding.evaluate(points), embedding.evaluate(ends)
         inherited = reciprocal(masses.sum(axis=0))[:, None] * (masses.T @ arrived)
         centers = _centers(embedded, weights, count, inherited)
         order = np.argsort(columns(points)[0], kind="stable")
@@ -68,21 +70,37 @@ def divisions(views: Views, slow: SlowPart, counts: Array) -> Iterator[Division]
         yield before
 
 
-def _embedding(slow: SlowPart, view: int, count: int, count_before: int) -> Functions:
+def _embedding(slow: SlowFunctions, count: int, ends: Array, masses: Array) -> Functions:
     """Return one function less than there are clusters.
 
-    After a merger, the functions that only the past supports are left out.
+    Of functions that are about equally slow, those win that tell the earlier clusters apart, whose
+    `masses` have arrived at the points `ends`. If the count changes, those win that the future supports.
     """
-    functions, future = slow.functions[view]
-    size = min(max(count, count_before) - 1, len(functions))
-    kept = np.linalg.eigh(future[:size, :size])[1][:, ::-1][:, : count - 1]
-    # The last column is zero. It keeps the embedding of a single cluster from being empty.
-    coefficients = np.zeros((len(functions), kept.shape[1] + 1))
-    coefficients[:size, :-1] = kept
-    embedding = functions.linear_combinations(coefficients)
-    if slow.spectra.communities is None:
-        return embedding
-    # The length of a node's row mostly shows its degree, and the direction its cluster.
+    size = min(2 * max(count, masses.shape[1]), len(slow.echoes))
+    functions, roots = slow.functions[:size], np.sqrt(slow.echoes[:size])
+    explained = _explained(functions.evaluate(ends), masses)
+    preference = roots[:, None] * (np.eye(size) + _PERSISTENCE * explained) * roots
+    kept = _leading(preference, max(count, masses.shape[1]) - 1 + (count > masses.shape[1] > 0))
+    kept = kept @ _leading(kept.T @ slow.future[:size, :size] @ kept, count - 1)
+    # A last function that is zero keeps the embedding of a single cluster from being empty.
+    return functions.linear_combinations(np.column_stack([kept, np.zeros(size)]))
+
+
+def _leading(matrix: Array, k: int) -> Array:
+    return np.linalg.eigh(matrix)[1][:, ::-1][:, :k]
+
+
+def _explained(values: Array, masses: Array) -> Array:
+    """Return the matrix of the share of the functions' variance that lies between the sets."""
+    weights, sizes = masses.sum(axis=1), masses.sum(axis=0)
+    values = values - reciprocal(weights.sum(keepdims=True)) * (weights @ values)
+    values = values * reciprocal(np.sqrt(weights @ values**2))
+    means = reciprocal(np.sqrt(sizes))[:, None] * (masses.T @ values)
+    return means.T @ means
+
+
+def _directions(embedding: Functions) -> Functions:
+    """Scale each node's row to the length 1. Its length mostly shows its degree, not its cluster."""
     assert isinstance(embedding, Steps) and embedding.values is not None
     lengths = np.linalg.norm(embedding.values, axis=1, keepdims=True)
     return Steps(embedding.partition, embedding.values * reciprocal(lengths))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from ..spaces.functions import Function
 from ..spaces.whitening import whiten
 from ..spectral.gap import noise_level
 from ..spectral.tridiagonal import Tridiagonal
-from .protocol import MOST_CLUSTERS, Discretized, SlowPart, Solution, StepSpectra, padded
+from .protocol import MOST_CLUSTERS, Discretized, SlowPart, Solution, StepSpectra, padded, shrunk
+from .settling import from_settled_start
 
 _PROBES = 4096  # points that stand for the uniform density
 _ROUNDING = 1e-13  # by which the sum of a dictionary may differ from 1
@@ -34,8 +35,15 @@ class Projected:
     steps that meet there. If one starts where the other ends, this is the Galerkin projection.
     """
 
-    def __init__(self, processes: Sequence[Process], functions: Functions, choice: str) -> None:
+    def __init__(
+        self,
+        processes: Sequence[Process],
+        functions: Functions,
+        choice: str,
+        exact_spectra: Callable[[int], StepSpectra] | None = None,
+    ) -> None:
         self._processes, self.choices = processes, (choice,)
+        self._step_spectra = exact_spectra or self._projected_spectra
         self._points = probes(functions.domain, _PROBES)
         if np.abs(functions.evaluate(self._points).sum(axis=1) - 1).max() < _ROUNDING:
             self._functions, self._one = functions, np.ones(len(functions))
@@ -44,6 +52,7 @@ class Projected:
             self._one = np.append(np.zeros(len(functions)), 1)
         self._moments = [process.moments(self._functions) for process in processes]
         self._pairs = np.array([_pairs_of(process) for process in processes])
+        self._of_width = cache(self._slow_part)
 
     def _spatial_basis(self, grams: Sequence[Array]) -> Array:
         """Return coefficients of functions with the mean 0 and the pooled covariance I."""
@@ -85,29 +94,30 @@ class Projected:
         """Shrink the functions that are large where there are hardly any samples."""
         if np.isinf(pairs):
             return basis
-        excess, rotation = np.linalg.eigh(basis.T @ self._uniform_gram @ basis)
-        excess *= min(_TRUSTED_SAMPLES * basis.shape[1] / pairs, 1)
-        return basis @ (rotation / np.sqrt(np.maximum(excess, 1)))
+        share = min(_TRUSTED_SAMPLES * basis.shape[1] / pairs, 1)
+        return shrunk(basis, share * self._uniform_gram)
 
-    @cached_property
-    def _steps(self) -> list[Array]:
-        """The matrix of each step in its own two spaces."""
-        found = []
-        for moments, pairs in zip(self._moments, self._pairs):
-            sides = (self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy))
-            found.append(self._covariance(moments, *sides))
-        return found
+    def _own_spectrum(self, step: int) -> tuple[Array, float]:
+        """Return the singular values of one step from its settled start, and their noise."""
+        moments, pairs = self._moments[step], self._pairs[step]
+        if (reweighted := from_settled_start(self._processes[step])) is not self._processes[step]:
+            moments = reweighted.moments(self._functions)
+            pairs = min(pairs, _pairs_of(reweighted))
+        sides = (self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy))
+        matrix = self._covariance(moments, *sides)
+        noise = noise_level(max(*matrix.shape, 1), None if np.isinf(pairs) else pairs)
+        return np.linalg.svd(matrix, compute_uv=False), noise
 
     def slow_part(self, clusters: int | None) -> SlowPart:
-        width = max(clusters or 0, MOST_CLUSTERS)
-        values = padded([np.linalg.svd(step, compute_uv=False) for step in self._steps], width)
-        noise = [
-            noise_level(max(*step.shape, 1), None if np.isinf(pairs) else pairs)
-            for step, pairs in zip(self._steps, self._pairs)
-        ]
+        return self._of_width(max(clusters or 0, MOST_CLUSTERS))
+
+    def _projected_spectra(self, width: int) -> StepSpectra:
+        values, noise = zip(*map(self._own_spectrum, range(len(self._moments))))
+        return StepSpectra(padded(values, width), self._pairs, np.array(noise))
+
+    def _slow_part(self, width: int) -> SlowPart:
         bases = list(map(self._trusted, self._bases, [*self._pairs, self._pairs[-1]]))
-        functions = self._discretized(bases).slow_functions(width)
-        return SlowPart(StepSpectra(values, self._pairs, np.array(noise)), functions)
+        return SlowPart(self._step_spectra(width), self._discretized(bases).slow_functions(width))
 
 
 def _pairs_of(process: Process) -> float:

@@ -19,6 +19,19 @@ MOST_CLUSTERS = 30  # that are found without a given number
 
 
 @dataclass(frozen=True, eq=False)
+class SlowFunctions:
+    """The slowest functions of one view, which are orthonormal.
+
+    `echoes` says how much of each comes back from the other views, and `future` is the matrix of the
+    part that comes from the later ones.
+    """
+
+    functions: Functions
+    echoes: Array
+    future: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Discretized:
     """The spatial part of C in orthonormal coordinates, and the way from these to functions."""
 
@@ -29,16 +42,19 @@ class Discretized:
         """Return the k largest values, or as many as are not negative."""
         return self.matrix.leading(min(k, self.matrix.count))
 
-    def slow_functions(self, width: int) -> list[tuple[Functions, Array]]:
-        """Return the slowest functions of each view, and the matrix of their return from the future.
+    def slow_functions(self, width: int) -> list[SlowFunctions]:
+        """Return the slowest functions of each view.
 
         They are the leading eigenfunctions of the view's diagonal block of the resolvent. That
         block sums all eigenfunctions of C, each with the weight 1 / (1 - value).
         """
         found = []
         for view, (past, future) in enumerate(zip(*self.matrix.echoes())):
-            vectors = np.linalg.eigh(past + future)[1][:, ::-1][:, :width]
-            found.append((self.decode(view, vectors), vectors.T @ future @ vectors))
+            echoes, vectors = np.linalg.eigh(past + future)
+            echoes, vectors = np.maximum(echoes[::-1][:width], 0), vectors[:, ::-1][:, :width]
+            found.append(
+                SlowFunctions(self.decode(view, vectors), echoes, vectors.T @ future @ vectors)
+            )
         return found
 
 
@@ -64,20 +80,23 @@ class StepSpectra:
         For each step, the largest value that chance alone would give.
     communities : ndarray or None
         For each graph, the number of clusters that stand out against a random graph.
+    repeats : tuple of int
+        The steps whose kernel is known to be the same as that of the step before.
     """
 
     values: Array
     pairs: Array
     noise: Array
     communities: Array | None = None
+    repeats: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class SlowPart:
-    """All that clustering needs from the operator. `functions` is `Discretized.slow_functions`."""
+    """All that clustering needs from the operator."""
 
     spectra: StepSpectra
-    functions: list[tuple[Functions, Array]]
+    views: list[SlowFunctions]
 
 
 class Method(Protocol):
@@ -138,3 +157,9 @@ class Views(Protocol):
 def padded(rows: Sequence[Array], width: int) -> Array:
     """Stack the first values of each row, with zeros for those that it lacks."""
     return np.array([np.append(row, np.zeros(width))[:width] for row in rows])
+
+
+def shrunk(basis: Array, gram: Array) -> Array:
+    """Shrink the directions of a basis whose norm by another Gram matrix is more than 1."""
+    squares, rotation = np.linalg.eigh(basis.T @ gram @ basis)
+    return basis @ (rotation / np.sqrt(np.maximum(squares, 1)))

@@ -11,6 +11,7 @@ import numpy as np
 from ..spaces.domains import Array
 from ..spaces.l2 import reciprocal
 from .partitioning import Division
+from .protocol import StepSpectra
 
 _MAJORITY = 0.5  # a cluster comes from, or goes to, the one that has more than this share of it
 _VACANT = 0.25  # a place is empty if it holds less than this share of a cluster's mass
@@ -61,14 +62,13 @@ def _listed(labels: Sequence[int]) -> str:
 
 
 def name_clusters(
-    divisions: Sequence[Division], strengths: Array, nodes: Sequence[Array] | None
+    divisions: Sequence[Division], spectra: StepSpectra, nodes: Sequence[Array] | None
 ) -> list[Array]:
     """Return for each view the lasting label of each of its clusters.
 
-    `strengths` holds the last singular value that each step uses. For graphs, `nodes` holds the
-    numbers of the nodes of each view.
+    For graphs, `nodes` holds the numbers of the nodes of each view.
     """
-    names, total = list[Array](), 0
+    names, total, repeats = list[Array](), 0, {*spectra.repeats, len(divisions) - 1}
     for view, division in enumerate(divisions):
         own = np.full(len(division.rule), -1)
         if view:
@@ -77,7 +77,10 @@ def name_clusters(
                 votes[names[-1]] = division.inflows
             else:
                 _add_memories(votes, divisions, names, nodes)
-            own = _matches(votes, _LEAST_CORRELATION * strengths[view - 1])
+            weakest = spectra.values[view - 1, max(len(names[-1]) - 2, 0)]
+            # Where the same step is repeated, and in the last view, the clusters go on.
+            least = -1 - _TIE if view in repeats else max(_LEAST_CORRELATION * weakest, _TIE)
+            own = _matches(votes, least)
             _inherit(own, names[-1], division.inflows)
         new = np.flatnonzero(own < 0)
         own[new] = total + np.arange(len(new))
@@ -105,18 +108,19 @@ def _matches(table: Array, least: float) -> Array:
     rows, columns = table.sum(axis=1), table.sum(axis=0)
     spreads = np.sqrt(np.abs(np.outer(rows * (1 - rows), columns * (1 - columns))))
     correlations = (table - np.outer(rows, columns)) * reciprocal(spreads)
-    correlations[correlations <= max(least, _TIE)] = 0
-    preferred = correlations * (1 - _TIE * np.add(*np.indices(table.shape)))
-    old, new = linear_sum_assignment(preferred, maximize=True)
+    gains = (correlations - min(least, 0)) * (correlations > least) * (rows > 0)[:, None]
+    gains *= 1 - _TIE * np.add(*np.indices(table.shape))
+    old, new = linear_sum_assignment(gains, maximize=True)
     found = np.full(table.shape[1], -1)
-    found[new] = np.where(correlations[old, new] > 0, old, -1)
+    found[new] = np.where(gains[old, new] > 0, old, -1)
     return found
 
 
 def _inherit(own: Array, before: Array, flows: Array) -> None:
-    """Give each label that is still free to a free cluster, if one is most of the other."""
+    """Pass a free label to a free cluster whose largest source it is, if one is most of the other."""
     is_close = np.maximum(_shares(flows), _shares(flows.T).T) >= _MAJORITY
-    is_close |= (flows > 0) & (min(flows.shape) == 1)
+    is_close |= min(flows.shape) == 1
+    is_close &= (flows > 0) & (flows >= flows.max(axis=0) - _TIE)
     for i, j in zip(*np.unravel_index(np.argsort(-np.round(flows / _TIE), None, "stable"), flows.shape)):
         if is_close[i, j] and own[j] < 0 and before[i] not in own:
             own[j] = before[i]

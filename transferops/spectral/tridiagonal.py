@@ -84,6 +84,10 @@ class Tridiagonal:
         """Restrict each view to the span of some orthonormal columns."""
         return Tridiagonal([a.T @ (s @ b) for s, (a, b) in zip(self.steps, pairwise(bases))])
 
+    def dense(self) -> Tridiagonal:
+        """Return the same matrix with arrays as steps."""
+        return Tridiagonal([step @ np.eye(step.shape[1]) for step in self.steps], self.excluded)
+
     def leading(self, k: int) -> Eigenvectors:
         """Return the k largest values, where k is at most `count`."""
         rng, width = np.random.default_rng(0), min(k + max(_SPARE_VECTORS, k // 2), self.count)
