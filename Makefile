@@ -28,6 +28,7 @@ benchmark: $(VENV)/benchmark.stamp
 	$(BIN)/python benchmarks/diffusions.py
 	$(BIN)/python benchmarks/networks.py
 	$(BIN)/python benchmarks/graphons.py
+	$(BIN)/python benchmarks/evolution.py
 
 clean:
 	rm -rf $(VENV) build docs/_build docs/generated docs/tutorials

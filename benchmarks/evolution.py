@@ -13,7 +13,7 @@ import numpy as np
 
 import transferops as to
 
-CASES = int(os.environ.get("CASES", 20))
+CASES = 20
 
 
 def peaks(centers, heights, width, background):
@@ -65,8 +65,10 @@ def three_ways(graphons, rng):
 
 def events(seed):
     """Count the cases in which quadrature, 10,000 walkers and graphs of 500 nodes are right."""
-    print("| Graphon | Number | One split, each | All within one view | Unchanged: no event, each |")
-    for kind in os.environ.get("K", "blocks peaks barrier").split():
+    print(
+        "| Graphon | Number | One split, each | All within one view | Unchanged: no event, each |"
+    )
+    for kind in ("blocks", "peaks", "barrier"):
         tally = {given: np.zeros(7, int) for given in (False, True)}
         for case in range(CASES):
             rng = np.random.default_rng([seed, case])
@@ -80,11 +82,11 @@ def events(seed):
                 agree = all(is_split) and np.ptp([each[0].view for each in found]) <= 1
                 quiet = [not C.cluster(n if given else None).events for C in unchanged]
                 counts += [*is_split, agree, *quiet]
-                if os.environ.get("SHOW") and not (agree and all(quiet)):
-                    print(case, given, frozen, [(''.join(map(str,c.counts)),[e.kind[0]+str(e.view) for e in c.events]) for c in (C.cluster(n if given else None) for C in changing+unchanged)])
         for given, counts in tally.items():
             cells = [", ".join(map(str, part)) for part in np.split(counts, [3, 4])]
-            print(f"| {kind} | {'given' if given else 'chosen'} | {' | '.join(cells)} |", flush=True)
+            print(
+                f"| {kind} | {'given' if given else 'chosen'} | {' | '.join(cells)} |", flush=True
+            )
 
 
 def convergence(seed):
@@ -124,7 +126,7 @@ def school(seed):
 
 
 def jet_snapshots(count, views, rng):
-    """Carry particles for 40 days with the Bickley jet of Rypina et al. (2007)."""
+    """Carry particles for 40 days with the Bickley jet."""
     speed, width, radius = 5.4138, 1.77, 6.371
     amplitudes, numbers = np.array([0.075, 0.15, 0.3]), np.array([2, 4, 6]) / radius
     phase_speeds = speed * np.array([0.1446, 0.205, 0.461])
@@ -155,7 +157,9 @@ def count_vortices(snapshots, labels):
     for label in np.unique(labels[0]):
         members = labels[0] == label
         phases = np.exp(2j * np.pi * snapshots[:, members, 0] / 20)
-        count += np.abs(phases.mean(axis=1)).min() > 0.7 and np.mean(labels[:, members] == label) > 0.8
+        count += (
+            np.abs(phases.mean(axis=1)).min() > 0.7 and np.mean(labels[:, members] == label) > 0.8
+        )
     return count
 
 
@@ -177,7 +181,9 @@ def scale(seed):
     rng = np.random.default_rng(seed)
 
     def graphons(steps):
-        return [peaks([0.5 - d, 0.5 + d], [0.5, 0.5], 0.03, 0.01) for d in np.linspace(0, 0.3, steps)]
+        return [
+            peaks([0.5 - d, 0.5 + d], [0.5, 0.5], 0.03, 0.01) for d in np.linspace(0, 0.3, steps)
+        ]
 
     def sampled(steps):
         return [to.Trajectories(each.kernel.walk(10_000, rng=rng)) for each in graphons(steps)]

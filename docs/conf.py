@@ -55,6 +55,8 @@ warnings.filterwarnings("error", category=transferops.TransferOpsWarning)
 
 # Users get these from the library, and never call their constructors.
 RESULTS = {
+    "SpatioTemporalDecomposition",
+    "TrackedClustering",
     "Analysis",
     "ChapmanKolmogorov",
     "Clustering",

@@ -65,6 +65,12 @@ def parser() -> argparse.ArgumentParser:
         "or - for standard input",
     )
     graph.add_argument("--clusters", type=int, metavar="N", help="the number of communities")
+    graph.add_argument(
+        "--window",
+        metavar="SPAN",
+        help="cut timed edges into windows of this length, such as 3600, 1h or 1month, and follow "
+        "the communities through them",
+    )
     _add_graph_reading_options(graph)
     _add_output_options(graph)
 
@@ -116,6 +122,7 @@ def _add_graph_reading_options(command: argparse.ArgumentParser) -> None:
     add("--source", metavar="NAME|NUMBER", help="the column where edges start, counted from 1")
     add("--target", metavar="NAME|NUMBER", help="the column where edges end")
     add("--weight", metavar="NAME|NUMBER", help="the column or attribute of the weights, or none")
+    add("--time", metavar="NAME|NUMBER", help="the column of the times")
     add(
         "--directed",
         action=argparse.BooleanOptionalAction,

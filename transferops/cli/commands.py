@@ -9,6 +9,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,13 @@ from ..bases.standard import Gaussians
 from ..data.signal import Signal
 from ..data.trajectories import Trajectories
 from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning
+from ..evolving.operator import SpatioTemporal
+from ..evolving.result import TrackedClustering
 from ..io.labels import text_cell
 from ..io.readers.graphs import read_graph
 from ..io.readers.reading import read_signal
 from ..io.store.saving import load
+from ..kernels.graph import Graph
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..plot.report import check_destination, report
@@ -98,17 +102,24 @@ def _graph(options: Namespace) -> tuple[str, ...]:
         decimal=options.decimal,
         encoding=options.encoding,
         sheet=options.sheet,
+        window=options.window,
+        time=options.time,
     )
     notes = [note.replace("Pass directed=True", "Pass --directed") for note in graph.notes]
     notes = [note.replace("Pass directed=False", "Pass --no-directed") for note in notes]
-    return _show(analyze_graph(graph.with_notes(notes), options.clusters), options)
+    if isinstance(graph, Graph):
+        return _show(analyze_graph(graph.with_notes(notes), options.clusters), options)
+    found = SpatioTemporal(graph).cluster(options.clusters)
+    return _show(replace(found, notes=(*notes, *found.notes[len(notes) :])), options)
 
 
 def _demo(options: Namespace) -> None:
     demo(Path(options.out))
 
 
-def _show(result: Analysis | GraphAnalysis, options: Namespace) -> tuple[str, ...]:
+def _show(
+    result: Analysis | GraphAnalysis | TrackedClustering, options: Namespace
+) -> tuple[str, ...]:
     page = None if options.out is None else report(result, options.out)
     if options.json:
         print(json.dumps(result.to_dict(), allow_nan=False))

@@ -23,7 +23,10 @@ _PLACING_POINTS = 20_000  # of all views together
 def track_clusters(evolution: Evolution, method: Method, n: int | None) -> TrackedClustering:
     """Return at most n clusters in each view, or as many as the spectra show."""
     views, slow = evolution.views, method.slow_part(n)
-    counter, is_network = Counter(slow.spectra, evolution.domain), slow.spectra.communities is not None
+    counter, is_network = (
+        Counter(slow.spectra, evolution.domain),
+        slow.spectra.communities is not None,
+    )
     most, is_clear = (n, True) if n else counter.most_clusters()
     counts = counter.counts(most)
     found = list(divisions(views, slow, np.append(counts, counts[-1])))
@@ -50,12 +53,12 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
             f"{most} clusters were asked for, but no step supports more than {counts.max()}: the "
             "other values are no larger than noise."
         )
-    if events and isinstance(views, ObservedViews) and views.has_trajectories:
-        if counter.is_short(counts):
-            warnings.append(
-                "Within one step the signal seldom passes between its clusters. It may miss one by "
-                "chance, so the events are uncertain. Use longer windows."
-            )
+    is_signal = isinstance(views, ObservedViews) and views.has_trajectories
+    if events and is_signal and counter.is_short(counts):
+        warnings.append(
+            "Each step is only a few timescales long. The signal may miss a cluster in it by "
+            "chance, so the events are uncertain. Use longer windows."
+        )
     return TrackedClustering(
         views=tuple(clustered),
         n_items=views.n_items,

@@ -19,7 +19,7 @@ _LEAKIER = 3  # a cluster that is left so many times as often as at its best may
 # also be left at most 2/3 as often as at its worst.
 _SEPARATION, _LEAST_RISE = np.log(3), np.log(3 / 2)
 _MARGIN = 0.25  # of the way from the worst to that threshold; closer to it, nothing is decided
-_FEWEST_CROSSINGS = 10  # of a signal between its clusters, in a step that shows them reliably
+_FEWEST_TIMESCALES = 50  # the length of a piece of a signal that reliably visits all clusters
 
 
 def _strength(values: Array) -> Array:
@@ -40,7 +40,9 @@ class Counter:
 
     @cached_property
     def _errors(self) -> Array:
-        return _STANDARD_ERRORS * np.sqrt((1 - self._values**2).clip(0) / self.spectra.pairs[:, None])
+        return _STANDARD_ERRORS * np.sqrt(
+            (1 - self._values**2).clip(0) / self.spectra.pairs[:, None]
+        )
 
     @cached_property
     def _is_signal(self) -> Array:
@@ -78,8 +80,10 @@ class Counter:
         """Return the largest number of clusters in any step, and whether that is beyond doubt."""
         step = int(self._supported.argmax())
         supported = int(self._supported[step])
-        if self._gaps.max() > 1 or supported == 1:
+        if self._gaps.max() > 1:
             return int(self._gaps.max()), True
+        if supported == 1:
+            return 1, not self._is_signal.any()
         if self.spectra.communities is not None:
             return supported, True
         # If the last value came from diffusion, a further one would be at least about its square.
@@ -94,9 +98,9 @@ class Counter:
         return counts
 
     def is_short(self, counts: Array) -> bool:
-        """Say whether a typical step holds too few passages between its clusters."""
-        crossings = ((1 - self._values[:, 0]) * self.spectra.pairs)[counts > 1]
-        return bool(len(crossings) and np.median(crossings) < _FEWEST_CROSSINGS)
+        """Say whether a typical step is too short for its slowest timescale."""
+        lengths = ((1 - self._values[:, 0]) * self.spectra.pairs)[counts > 1]
+        return bool(len(lengths) and np.median(lengths) < _FEWEST_TIMESCALES)
 
     def _presence(self, j: int) -> Array:
         """Say for each step whether its value j belongs to a cluster."""
@@ -107,7 +111,8 @@ class Counter:
         # A network has many values close together, so the lack of a gap says little about them.
         is_certain = np.zeros(len(values), bool)
         if self.spectra.communities is not None:
-            is_certain = (self._supported >= j + 2) & (j > self._gaps)
+            is_certain = is_signal & (j > self._gaps)
+        upper = np.maximum(upper, self.spectra.noise * ~is_signal)  # noise may hide a cluster
         best, worst = lower.argmax(), np.where(is_certain, np.inf, upper).argmin()
         has_gap = self._gaps >= j + 2
         has_faded = upper[worst] < _FADED * lower[best]

@@ -252,7 +252,9 @@ class Evolution:
     def __repr__(self) -> str:
         steps = self.n_views - 1
         if isinstance(self.views, GraphViews):
-            return f"<Evolution of {counted(steps, 'graph')} on {counted(self.views.n_items, 'node')}>"
+            return (
+                f"<Evolution of {counted(steps, 'graph')} on {counted(self.views.n_items, 'node')}>"
+            )
         kind = "known step" if isinstance(self.views, KnownViews) else "observed step"
         return f"<Evolution of {counted(steps, kind)} on {self.domain!r}>"
 
@@ -277,13 +279,13 @@ def _as_steps(processes: object) -> list[Step]:
         if not isinstance(step, Step):
             raise InputError(
                 f"Step {place} must be a Graphon, a TransitionKernel, Trajectories or a Graph, not "
-                f"{type(step).__name__}. For the positions of walkers, use Evolution.from_snapshots."
+                f"{type(step).__name__}. For positions of walkers, use Evolution.from_snapshots."
             )
     return steps
 
 
 def _is_graph(data: object) -> bool:
-    shape = getattr(data, "shape", ())
+    shape = list(getattr(data, "shape", ()))
     return hasattr(data, "is_directed") or (len(shape) == 2 and shape[0] == shape[1])
 
 
@@ -300,7 +302,9 @@ def _views_of(steps: list[Step], reference: FunctionLike | None, teleportation: 
         if not graphs:
             raise InputError("Only graphs have teleportation. Leave it out.")
         if not (isinstance(teleportation, numbers.Real) and 0 <= float(teleportation) < np.inf):
-            raise InputError(f"teleportation must be a number of at least 0, not {teleportation!r}.")
+            raise InputError(
+                f"teleportation must be a number of at least 0, not {teleportation!r}."
+            )
         return GraphViews(graphs, reference, float(teleportation))
     if graphs:
         return GraphViews(graphs, reference, None)

@@ -34,6 +34,8 @@ _SPARE_FUNCTIONS = 4
 _LEAST_SQUARED_NORM = 0.1
 # So is one on nodes with less than this share of the mean degree, which hang together by chance.
 _TRUSTED_DEGREE = 0.5
+# Among many random graphs, some pass the margin of the noise that suits one. This widens it.
+_CAUTION = 2.5
 
 
 class Edges:
@@ -56,13 +58,16 @@ class Edges:
     def communities(self) -> int:
         """Count the values that stand above those of a random graph with the same degrees."""
         found = against_noise(self._among_its_nodes, not self.directed, MOST_CLUSTERS)
-        return int(np.sum(np.abs(found.values) > noise_margin(len(self.nodes), self.directed)))
+        margin = noise_margin(len(self.nodes), self.directed) - 1
+        return int(np.sum(np.abs(found.values) > 1 + _CAUTION * margin))
 
     def functions(self, k: int) -> tuple[Array, Array]:
         """Return k leading singular functions where the edges start, and k where they end."""
         rows, columns = (_regularized(each)[self.nodes] for each in (self.starts, self.ends))
         scaled = ScaledMatrix(
-            self._among_its_nodes, rows * self.total, columns * self.total if self.directed else None
+            self._among_its_nodes,
+            rows * self.total,
+            columns * self.total if self.directed else None,
         )
         sides = []
         for vectors, masses in zip(scaled.leading(k, by_modulus=True).sides, (rows, columns)):
@@ -89,7 +94,7 @@ class Edges:
 
 
 class RegularizedGraphs:
-    """All graphs of an evolution. Each gives a few functions, and the rest is done on their span."""
+    """All graphs of an evolution. Each gives a few functions, whose span serves from then on."""
 
     def __init__(self, graphs: Sequence[Graph], intervals: Partition) -> None:
         self._graphs, self._intervals = list(map(Edges, graphs, range(len(graphs)))), intervals
@@ -100,7 +105,7 @@ class RegularizedGraphs:
         """Sentences on how the graphs were changed for the clustering."""
         damping = "Uneven weights are damped by a logarithm, and loops are left out."
         return (
-            f"For the clusters, each degree is raised by {_REGULARIZATION:g} times the mean degree.",
+            f"For the clusters, {_REGULARIZATION:g} times the mean degree is added to each degree.",
             *[damping] * any(graph.scale is not None for graph in self._graphs),
         )
 

@@ -32,7 +32,7 @@ _TELEPORTATION = 0.1  # times the mean degree, as in the regularised walk of `an
 class GraphViews:
     """The `Views` and the `Method` of graphs, which stay sparse.
 
-    A view's items are the nodes that have an edge in its step, or in the last view in the last step.
+    A view's items are the nodes that have an edge in its step. The last two views share theirs.
     """
 
     def __init__(
@@ -86,7 +86,8 @@ class GraphViews:
 
     def carried(self, step: int, locate: Locate, count: int) -> tuple[Array, Array]:
         """A node keeps its place, so the clusters of graphs are followed by their members."""
-        points = self._intervals.centers[np.intersect1d(*self._present[step : step + 2], True)]
+        staying = np.intersect1d(self._present[step], self._present[step + 1], assume_unique=True)
+        points = self._intervals.centers[staying]
         return points, np.eye(count)[locate(points)]
 
 

@@ -46,7 +46,9 @@ def _spatial_step(
 ) -> LinearOperator:
     """Return the Koopman operator without its action on the constants."""
 
-    def product(step: ColumnMap, before: Array, after: Array, a: Array, b: Array, x: Array) -> Array:
+    def product(
+        step: ColumnMap, before: Array, after: Array, a: Array, b: Array, x: Array
+    ) -> Array:
         return after * step(before * x) - a * (b.T @ x)
 
     inverse = reciprocal(end)

@@ -26,7 +26,8 @@ from .protocol import Items, Locate
 _SUPPORT_PAIRS = 5000  # of each step, on which k-means runs and clusters are followed
 _PLACING_POINTS = 50_000  # of all views together, which place the functions of the dictionary
 # The size of the dictionary: on a line, this factor times the cube root of the pairs of a step.
-_SPLINE_FACTOR, _FEWEST_SPLINES, _MOST_SPLINES = 1.2, 6, 60
+_SPLINE_FACTOR, _FEWEST_SPLINES, _MOST_SPLINES = 1.2, 8, 100
+_SPAN = 0.95, 0.05  # the quantiles between which samples count as filling their space
 _PAIRS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 70, 25, 400  # in several dimensions
 
 
@@ -68,8 +69,16 @@ class ObservedViews:
     @cached_property
     def method(self) -> Projected:
         points = np.concatenate([each for pairs in self._pairs for each in (pairs.x, pairs.y)])
+        # A view that fills only a part of the domain must still have enough functions.
+        spans = [
+            np.prod(np.subtract(*np.quantile(x, _SPAN, axis=0)))
+            for x in (points, *(pairs.x for pairs in self._pairs))
+        ]
+        spread = np.clip(spans[0] / (np.median(spans[1:]) or np.inf), 1, len(self._pairs))
         pairs = float(np.median([each.source.effective_pairs for each in self._datasets]))
-        functions, name = _dictionary(self._domain, points[:: -(-len(points) // _PLACING_POINTS)], pairs)
+        functions, name = _dictionary(
+            self._domain, points[:: -(-len(points) // _PLACING_POINTS)], pairs, spread
+        )
         choice = f"The dictionary has {len(functions)} {name}. For another, use galerkin(basis)."
         return Projected(self.processes, functions, choice)
 
@@ -100,13 +109,18 @@ class ObservedViews:
         return pairs.y, np.eye(count)[locate(pairs.x)] * pairs.masses[:, None]
 
 
-def _dictionary(domain: Domain, points: Array, pairs: float) -> tuple[Functions, str]:
-    """Return functions that suit steps of so many pairs, and what they are called."""
+def _dictionary(
+    domain: Domain, points: Array, pairs: float, spread: float
+) -> tuple[Functions, str]:
+    """Return functions for steps of so many pairs, and what they are called.
+
+    All views together fill `spread` times the space of one.
+    """
     if isinstance(domain, Categories):
         return Indicators(len(domain.names)).on(domain), "indicators of the codes"
-    size = np.clip(pairs / _PAIRS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
+    size = np.clip(spread * pairs / _PAIRS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
     if domain.dimension == 1:
-        size = np.clip(_SPLINE_FACTOR * np.cbrt(pairs), _FEWEST_SPLINES, _MOST_SPLINES)
+        size = np.clip(spread * _SPLINE_FACTOR * np.cbrt(pairs), _FEWEST_SPLINES, _MOST_SPLINES)
     elif domain.dimension == 2:  # in a flow, equal sets must be resolved equally well
         lines = [Line(axis, x, pairs) for axis, x in zip(domain.factors, columns(points))]
         parts = tuple(line.functions(round(np.sqrt(size))) for line in lines)

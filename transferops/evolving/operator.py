@@ -40,8 +40,8 @@ class SpatioTemporal:
         (\mathcal{C} f)_t = \tfrac12 (\mathcal{T}_{t-1} f_{t-1} + \mathcal{K}_t f_{t+1}).
 
     The first and the last view have only one of the two terms, without the half. The operator is
-    self-adjoint, and :math:`\mathcal{I} - \mathcal{C}` is the spatio-temporal Laplacian. The cost of
-    its methods is linear in M.
+    self-adjoint, and :math:`\mathcal{I} - \mathcal{C}` is the spatio-temporal Laplacian. The cost
+    of its methods is linear in M.
 
     Parameters
     ----------
@@ -50,7 +50,7 @@ class SpatioTemporal:
 
     References
     ----------
-    M. Trower, N. Djurdjevac Conrad and S. Klus, "Clustering time-evolving networks using the
+    M. Trower, N. D. Conrad and S. Klus, "Clustering time-evolving networks using the
     spatiotemporal graph Laplacian", Chaos 35 (2025).
 
     Examples
@@ -69,8 +69,8 @@ class SpatioTemporal:
     def __init__(self, evolution: Evolution) -> None:
         if not isinstance(evolution, Evolution):
             raise InputError(
-                f"SpatioTemporal takes an Evolution, not {type(evolution).__name__}. Wrap the steps "
-                "as Evolution([first, second, ...])."
+                f"SpatioTemporal takes an Evolution, not {type(evolution).__name__}. Wrap the "
+                "steps as Evolution([first, second, ...])."
             )
         self._evolution = evolution
         self._basis: Dictionary | Functions | None = None
@@ -153,7 +153,9 @@ class SpatioTemporal:
         solution = self._method.leading(_DEFAULT_VALUES if k is None else whole_number(k, "k"))
         found = solution.vectors
         if k and len(found.values) < k:
-            warn(f"There are only {len(found.values)} spatial values that are not negative, not {k}.")
+            warn(
+                f"There are only {len(found.values)} spatial values that are not negative, not {k}."
+            )
         if found.residuals.max() > _NOTABLE_RESIDUAL:
             warn(
                 "The eigenvalues lie too close together to converge: the largest residual is "
@@ -171,14 +173,18 @@ class SpatioTemporal:
         )
 
     def _functions(self, solution: Solution) -> tuple[Functions, ...]:
-        """Scale the functions so that their mean square over the views is 1, and fix their signs."""
+        """Give the functions the mean square 1 over the views, and fix their signs."""
         neighbors, decode = solution.discretized.matrix.neighbors, solution.discretized.decode
         factors = np.sqrt(neighbors.sum() / neighbors)
-        found = [decode(t, f * part) for t, (f, part) in enumerate(zip(factors, solution.vectors.parts))]
+        found = [
+            decode(t, f * part) for t, (f, part) in enumerate(zip(factors, solution.vectors.parts))
+        ]
         products = np.zeros(len(found[0]))
         for view, functions in enumerate(found):
             points, weights = self.evolution.views.support(view)
-            reference = sign_reference(functions.domain, points) * np.exp(-_DECAY * view / len(found))
+            reference = sign_reference(functions.domain, points) * np.exp(
+                -_DECAY * view / len(found)
+            )
             products += (weights * reference) @ functions.evaluate(points)
         signs = np.diag(np.where(products < 0, -1.0, 1.0))
         return tuple(functions.linear_combinations(signs) for functions in found)

@@ -19,6 +19,10 @@ from .protocol import SlowFunctions, SlowPart, Views
 # one replaces it only if its sum of squared distances is under this share.
 _CLEARLY_BETTER = 0.85
 _PERSISTENCE = 0.5  # a function counts so much more if the earlier clusters explain all of it
+_ENDED = (
+    0.25  # a function has ended if the future returns under this share of what it does of others
+)
+_NO_ECHO = 1e-14  # a smaller one is rounding
 _RESTARTS = 8  # half the usual number, since the earlier division is a further start
 
 
@@ -52,6 +56,7 @@ def divisions(views: Views, slow: SlowPart, counts: Array) -> Iterator[Division]
     """Yield the division of each view into its number of clusters."""
     before: Division | None = None
     for view, (count, own) in enumerate(zip(counts, slow.views)):
+        count = min(count, 1 + np.count_nonzero(own.echoes > _NO_ECHO))  # its place may be empty
         points, weights = views.support(view)
         ends, masses = points[:0], np.empty((0, 0))
         if before:
@@ -74,14 +79,20 @@ def _embedding(slow: SlowFunctions, count: int, ends: Array, masses: Array) -> F
     """Return one function less than there are clusters.
 
     Of functions that are about equally slow, those win that tell the earlier clusters apart, whose
-    `masses` have arrived at the points `ends`. If the count changes, those win that the future supports.
+    `masses` have arrived at the points `ends`. If the count changes, or one of the functions
+    ends here, the future decides.
     """
     size = min(2 * max(count, masses.shape[1]), len(slow.echoes))
     functions, roots = slow.functions[:size], np.sqrt(slow.echoes[:size])
     explained = _explained(functions.evaluate(ends), masses)
     preference = roots[:, None] * (np.eye(size) + _PERSISTENCE * explained) * roots
-    kept = _leading(preference, max(count, masses.shape[1]) - 1 + (count > masses.shape[1] > 0))
-    kept = kept @ _leading(kept.T @ slow.future[:size, :size] @ kept, count - 1)
+    kept = _leading(preference, max(count, masses.shape[1]))
+    future = kept.T @ slow.future[:size, :size] @ kept
+    returns = np.linalg.eigvalsh(future)
+    has_ended = len(returns) > 1 and returns[0] < _ENDED * returns[1]
+    if masses.shape[1] not in (0, count) or has_ended:
+        kept = kept @ _leading(future, count - 1)
+    kept = kept[:, : count - 1]
     # A last function that is zero keeps the embedding of a single cluster from being empty.
     return functions.linear_combinations(np.column_stack([kept, np.zeros(size)]))
 
@@ -100,7 +111,7 @@ def _explained(values: Array, masses: Array) -> Array:
 
 
 def _directions(embedding: Functions) -> Functions:
-    """Scale each node's row to the length 1. Its length mostly shows its degree, not its cluster."""
+    """Scale each node's row to the length 1, since its length mostly shows the degree."""
     assert isinstance(embedding, Steps) and embedding.values is not None
     lengths = np.linalg.norm(embedding.values, axis=1, keepdims=True)
     return Steps(embedding.partition, embedding.values * reciprocal(lengths))

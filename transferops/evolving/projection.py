@@ -57,7 +57,7 @@ class Projected:
     def _spatial_basis(self, grams: Sequence[Array]) -> Array:
         """Return coefficients of functions with the mean 0 and the pooled covariance I."""
         means = np.array([gram @ self._one for gram in grams])
-        basis = whiten(sum(grams) / len(grams), self._functions.scales)
+        basis = whiten(np.mean(grams, axis=0), self._functions.scales)
         parts = means @ basis
         variances, rotation = np.linalg.eigh(np.eye(basis.shape[1]) - parts.T @ parts / len(grams))
         varies = variances > _LEAST_VARIANCE
@@ -103,10 +103,14 @@ class Projected:
         if (reweighted := from_settled_start(self._processes[step])) is not self._processes[step]:
             moments = reweighted.moments(self._functions)
             pairs = min(pairs, _pairs_of(reweighted))
-        sides = (self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy))
-        matrix = self._covariance(moments, *sides)
-        noise = noise_level(max(*matrix.shape, 1), None if np.isinf(pairs) else pairs)
-        return np.linalg.svd(matrix, compute_uv=False), noise
+        start, end = (
+            self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy)
+        )
+        dimension = max(
+            round(np.sum(start * (moments.xx @ start))), 1
+        )  # shrunk functions count less
+        noise = noise_level(dimension, None if np.isinf(pairs) else pairs)
+        return np.linalg.svd(self._covariance(moments, start, end), compute_uv=False), noise
 
     def slow_part(self, clusters: int | None) -> SlowPart:
         return self._of_width(max(clusters or 0, MOST_CLUSTERS))
@@ -121,5 +125,6 @@ class Projected:
 
 
 def _pairs_of(process: Process) -> float:
-    is_observed = isinstance(process, ObservedProcess)
-    return process.dataset.source.effective_pairs if is_observed else np.inf
+    return (
+        process.dataset.source.effective_pairs if isinstance(process, ObservedProcess) else np.inf
+    )

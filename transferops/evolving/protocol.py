@@ -22,8 +22,8 @@ MOST_CLUSTERS = 30  # that are found without a given number
 class SlowFunctions:
     """The slowest functions of one view, which are orthonormal.
 
-    `echoes` says how much of each comes back from the other views, and `future` is the matrix of the
-    part that comes from the later ones.
+    `echoes` says how much of each comes back from the other views, and `future` is the matrix of
+    the part that comes from the later ones.
     """
 
     functions: Functions

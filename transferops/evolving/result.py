@@ -97,6 +97,14 @@ class TrackedClustering:
         return 1 + max(int(view.names.max()) for view in self.views)
 
     @property
+    def is_timed(self) -> bool:
+        """Whether the times say more than the numbers of the views.
+
+        :meta private:
+        """
+        return not np.array_equal(self.times.astype(str), np.arange(self.n_views).astype(str))
+
+    @property
     def counts(self) -> Array:
         """The number of clusters in each view."""
         return np.array([len(view.names) for view in self.views])
@@ -138,7 +146,7 @@ class TrackedClustering:
         ndarray of int
             The label of each point, and -1 for a missing value or a node that is absent.
         """
-        own = self._view(view)
+        own = self.clusters_of(view)
         if own.regions is None:
             row = np.full(self.n_items, -1)
             row[own.columns] = own.labels
@@ -159,12 +167,26 @@ class TrackedClustering:
         ndarray
             The boundaries.
         """
-        regions = self._view(view).regions
+        regions = self.clusters_of(view).regions
         if regions is None:
             raise InputError("The clusters of graphs have no boundaries. Use labels.")
         return regions.intervals[0].copy()
 
-    def _view(self, view: int) -> ClusteredView:
+    def clusters_of(self, view: int) -> ClusteredView:
+        """Return one view, or refuse its number.
+
+        :meta private:
+
+        Parameters
+        ----------
+        view : int
+            The view, from 0. A negative number counts from the end.
+
+        Returns
+        -------
+        ClusteredView
+            Its clusters.
+        """
         if whole_number(view, "view", -self.n_views) >= self.n_views:
             raise InputError(f"There is no view {view}. The views are 0 to {self.n_views - 1}.")
         return self.views[view]
@@ -195,7 +217,7 @@ class TrackedClustering:
         clusters = counted(high, "cluster") if low == high else f"{low} to {high} clusters"
         kinds = [event.kind for event in self.events]
         events = ", ".join(counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds))
-        changes = f"The events are {events}." if events else "There are no events."
+        changes = f"Events: {events}." if events else "There are no events."
         return (f"Each of the {self.n_views:,} views has {clusters}. {changes}",)
 
     def sections(self, whole: bool = False) -> list[Section]:
@@ -226,8 +248,7 @@ class TrackedClustering:
         return [part for part in found if isinstance(part, Table) or part[1]]
 
     def _table(self, stride: int) -> Table:
-        is_timed = not np.array_equal(self.times.astype(str), np.arange(self.n_views).astype(str))
-        populations = self.populations
+        is_timed, populations = self.is_timed, self.populations
         shown = np.sort(np.argsort(-populations.sum(axis=0), kind="stable")[:_MOST_CLUSTERS])
         rows = [
             [t, *[str(self.times[t])] * is_timed, len(self.views[t].names)]

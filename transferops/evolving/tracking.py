@@ -15,6 +15,9 @@ from .protocol import StepSpectra
 
 _MAJORITY = 0.5  # a cluster comes from, or goes to, the one that has more than this share of it
 _VACANT = 0.25  # a place is empty if it holds less than this share of a cluster's mass
+_FILLING_VIEWS = (
+    3  # a place may take so many views to fill before a birth, or to empty after an end
+)
 _LEAST_CORRELATION = 0.3  # of two clusters that are the same, relative to the step's singular value
 _TIE = 1e-6  # of two matches that differ by less, that of the first clusters wins
 # Nodes remember their clusters for so many views, each of which counts this much less than the
@@ -26,7 +29,7 @@ _REMEMBERED_VIEWS, _FORGETTING = 12, 0.9
 class Event:
     """A change in the clusters of an evolution.
 
-    Attributes
+    Parameters
     ----------
     kind : {"split", "merger", "birth", "end"}
         A new cluster has split from the one that gave it most of its mass. If there is none, or if
@@ -44,6 +47,33 @@ class Event:
     time: Any
     before: tuple[int, ...]
     after: tuple[int, ...]
+
+    @classmethod
+    def at(
+        cls, view: int, times: Array, kind: str, before: tuple[int, ...], after: tuple[int, ...]
+    ) -> Event:
+        """Return the event in one view.
+
+        :meta private:
+
+        Parameters
+        ----------
+        view : int
+            The view.
+        times : ndarray
+            The times of all views.
+        kind : str
+            What happens.
+        before, after : tuple of int
+            The clusters that take part.
+
+        Returns
+        -------
+        Event
+            The event, with the time of its view.
+        """
+        time = times[view] if times.dtype.kind == "M" else times[view].item()
+        return cls(kind, view, time, before, after)
 
     def __str__(self) -> str:
         before, after = _listed(self.before), _listed(self.after)
@@ -117,11 +147,13 @@ def _matches(table: Array, least: float) -> Array:
 
 
 def _inherit(own: Array, before: Array, flows: Array) -> None:
-    """Pass a free label to a free cluster whose largest source it is, if one is most of the other."""
+    """Give a free cluster its largest source's free label, if one is most of the other."""
     is_close = np.maximum(_shares(flows), _shares(flows.T).T) >= _MAJORITY
     is_close |= min(flows.shape) == 1
     is_close &= (flows > 0) & (flows >= flows.max(axis=0) - _TIE)
-    for i, j in zip(*np.unravel_index(np.argsort(-np.round(flows / _TIE), None, "stable"), flows.shape)):
+    for i, j in zip(
+        *np.unravel_index(np.argsort(-np.round(flows / _TIE), None, "stable"), flows.shape)
+    ):
         if is_close[i, j] and own[j] < 0 and before[i] not in own:
             own[j] = before[i]
 
@@ -139,25 +171,26 @@ class Places:
     count: int
 
     def filled(self, view: int, cluster: int, other: int) -> float:
-        """Return the share of a cluster's mass for which another view has mass in the same place."""
+        """Return the share of a cluster's mass that another view has in the same place."""
         division, there = self.divisions[view], self.divisions[other].support[1]
         weights = division.support[1] * (division.labels == cluster)
         own = np.bincount(self.boxes[view], weights, self.count)
-        return float(np.minimum(own, np.bincount(self.boxes[other], there, self.count)).sum() / own.sum())
+        return float(
+            np.minimum(own, np.bincount(self.boxes[other], there, self.count)).sum() / own.sum()
+        )
 
 
 def find_events(places: Places, names: Sequence[Array], times: Array) -> Iterator[Event]:
     """Yield the events in the order of time."""
     for view in range(1, len(names)):
-        flows, time = places.divisions[view].inflows, times[view]
-        time = time if times.dtype.kind == "M" else time.item()
-        # The first step of a merger may be the one that empties the place, so one more view counts.
-        later = range(view, min(view + 2, len(names)))
+        flows = places.divisions[view].inflows
+        earlier = range(max(view - _FILLING_VIEWS, 0), view)
+        later = range(view, min(view + _FILLING_VIEWS, len(names)))
         ending = _changes(places, names, view - 1, view, flows.T, later)
         for heir, group in ending:
-            yield Event("merger" if heir else "end", view, time, group, heir)
-        for parent, group in _changes(places, names, view, view - 1, flows, [view - 1]):
-            yield Event("split" if parent else "birth", view, time, parent, group)
+            yield Event.at(view, times, "merger" if heir else "end", group, heir)
+        for parent, group in _changes(places, names, view, view - 1, flows, earlier):
+            yield Event.at(view, times, "split" if parent else "birth", parent, group)
 
 
 def _changes(
@@ -175,17 +208,20 @@ def _changes(
     """
     own, others, shares = names[view].tolist(), names[other].tolist(), _shares(flows)
 
-    def is_vacant(cluster: int) -> bool:
-        return any(places.filled(view, cluster, each) < _VACANT for each in witnesses)
+    def is_vacant(cluster: int, relative: int) -> bool:
+        # If the relative has moved too, an empty place means only that everything has.
+        return any(
+            places.filled(view, cluster, each) < _VACANT
+            and (relative in own and places.filled(view, own.index(relative), each) > _MAJORITY)
+            for each in witnesses
+        )
 
     families: dict[int, list[int]] = {}
     for cluster in np.argsort(own):
         if own[cluster] in others:
             continue
         relative = others[shares[:, cluster].argmax()]
-        # If the relative has moved too, the empty place means only that everything has.
-        has_moved = relative in own and is_vacant(own.index(relative))
-        if shares[:, cluster].max() > _MAJORITY and (has_moved or not is_vacant(cluster)):
+        if shares[:, cluster].max() > _MAJORITY and not is_vacant(cluster, relative):
             families.setdefault(relative, [relative] * (relative in own)).append(own[cluster])
         else:
             yield (), (own[cluster],)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,8 +63,8 @@ def by_window(times: Times, window: StepLike, unit: str | None) -> Cut:
     else:
         if wanted and not unit:
             notes.append("The times have no unit, and were taken as seconds.")
-        span = size if wanted in (None, unit) else size * _ratio(wanted, unit or "s")
-        index, origin = np.floor(times[known] / span + _ROUNDING).astype(np.int64), 0
+        origin, span = 0, size if wanted in (None, unit) else size * _ratio(wanted, unit or "s")
+        index = np.floor(times[known].astype(float) / span + _ROUNDING).astype(np.int64)
     used, place = np.unique(index, return_inverse=True)
     limits.check(len(used), limits.STEPS, "windows", "Use a longer window.")
     steps, starts = np.full(len(times), -1), origin + used * span
@@ -85,17 +86,19 @@ def _ratio(wanted: str | None, unit: str) -> float:
     )
 
 
-def _calendar_windows(
-    dates: Array, size: float, unit: str | None
-) -> tuple[Array, np.datetime64, np.timedelta64]:
+def _calendar_windows(dates: Array, size: float, unit: str | None) -> tuple[Array, Any, Any]:
     """Return the window of each date, the start of window 0, and the length of a window."""
+    span: np.timedelta64
     if unit in _MONTHS and size * _MONTHS[unit] % 1 == 0:
         dates, span = dates.astype("M8[M]"), np.timedelta64(int(size * _MONTHS[unit]), "M")
         origin = dates.min().astype("M8[Y]")
     elif seconds := seconds_in(unit):
-        micro = round(size * seconds * 1e6)
-        span = np.timedelta64(micro, "us") if micro else np.timedelta64(round(size * seconds * 1e9), "ns")
-        origin = dates.min().astype("M8[D]")
+        origin, span = (
+            dates.min().astype("M8[D]"),
+            np.timedelta64(round(size * seconds * 1e6), "us"),
+        )
+        if not span:
+            raise InputError("A window of dates must be a microsecond or longer.")
         if unit == "week":
             origin -= (origin - _MONDAY) % np.timedelta64(7, "D")
     else:
@@ -123,7 +126,9 @@ def by_count(length: int, window: int) -> Cut:
     note = f"There are {counted(count, 'window')} of {counted(window, 'sample')}."
     if (last := length - (count - 1) * window) != window:
         note += f" The last one has {last:,}."
-    return Cut(np.minimum(np.arange(length) // window, count - 1), np.arange(count) * window, (note,))
+    return Cut(
+        np.minimum(np.arange(length) // window, count - 1), np.arange(count) * window, (note,)
+    )
 
 
 def by_phase(phase: str | int | ArrayLike, length: int, times: Times | None) -> Cut:

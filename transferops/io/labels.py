@@ -13,6 +13,7 @@ from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.dataset import Dataset
 from ..data.pairs import floats
+from ..evolving.result import TrackedClustering
 from ..spaces.domains import Array, as_given, columns, to_float
 from .atomic import replacing
 
@@ -64,6 +65,19 @@ def write_node_labels(result: GraphAnalysis, path: str | os.PathLike[str]) -> No
     text = "node,label\n" + "".join(f"{text_cell(str(node))},{label}\n" for node, label in rows)
     with replacing(path) as file:
         file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+
+
+def write_view_labels(clustering: TrackedClustering, path: str | os.PathLike[str]) -> None:
+    """Write a CSV file with a row for each node or other item in each view that has it."""
+    names = clustering.nodes or range(clustering.n_items)
+    cells, times = [text_cell(str(name)) for name in names], list(map(str, clustering.times))
+    header = f"view,time,{'node' if clustering.nodes else 'item'},label\n"
+    with replacing(path) as file:
+        file.write(header.encode("utf-8" if "".join(cells + times).isascii() else "utf-8-sig"))
+        for t, view in enumerate(clustering.views):
+            start, rows = f"{t},{text_cell(times[t])}", zip(view.columns, view.labels.tolist())
+            text = "".join(f"{start},{cells[i]},{label}\n" for i, label in rows)
+            file.write(text.encode(errors="replace"))
 
 
 def _chunks(result: Analysis, data: Dataset | None) -> Iterator[tuple[Array, Array, Array]]:

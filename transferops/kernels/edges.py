@@ -234,7 +234,9 @@ def _numbered(ends: Array) -> tuple[Array, Sequence[Hashable]]:
     return inverse.reshape(ends.shape), tuple(names.tolist())
 
 
-def _from_ends(ends: Array, weights: ArrayLike | None, nodes: Iterable[Hashable] | None) -> EdgeList:
+def _from_ends(
+    ends: Array, weights: ArrayLike | None, nodes: Iterable[Hashable] | None
+) -> EdgeList:
     values = np.ones(len(ends)) if weights is None else _as_weights(weights)
     if values.shape != (len(ends),):
         raise InputError(

@@ -1,10 +1,11 @@
-"""Figures of graphons, spectra, clusters, forecasts and networks.
+"""Figures of graphons, spectra, clusters, forecasts, networks and evolutions.
 
 Each function draws on the Matplotlib axes given as ``ax=``, or on a new figure, and returns the
 axes. Only `overview` returns a whole figure. None changes Matplotlib's global style.
 """
 
 from .checks import chapman_kolmogorov, implied_timescales
+from .evolution import evolution
 from .heatmaps import graphon, transition_density, transition_matrix
 from .networks import adjacency
 from .panels import overview
@@ -17,6 +18,7 @@ __all__ = [
     "chapman_kolmogorov",
     "clusters",
     "comparison",
+    "evolution",
     "forecast",
     "functions",
     "graphon",

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
+from ..evolving.result import TrackedClustering
+from .evolution import evolution
 from .heatmaps import graphon, transition_density, transition_matrix
 from .networks import adjacency
 from .scene import refuse
@@ -21,12 +23,16 @@ if TYPE_CHECKING:
 Panel = Callable[..., "Axes"]
 
 
-def size_for(result: Analysis | GraphAnalysis) -> tuple[float, float]:
+def size_for(result: Analysis | GraphAnalysis | TrackedClustering) -> tuple[float, float]:
     """Return the size of the overview, in inches."""
+    if isinstance(result, TrackedClustering):
+        return 10.4, 5.2
     return (13.0, 9.6) if isinstance(result, Analysis) else (10.4, 8.4)
 
 
-def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) -> Figure:
+def overview(
+    result: Analysis | GraphAnalysis | TrackedClustering, *, figure: Figure | None = None
+) -> Figure:
     """Draw the main results of an analysis in one figure.
 
     The panels show the signal coloured by cluster, the spectrum, its functions, the clusters, the
@@ -34,12 +40,13 @@ def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) 
     replaces the graphon. If there is only one cluster, a forecast replaces the clusters.
 
     For a graph, they show the sorted adjacency matrix, the graphon, the spectrum and the flows.
-    If there is only one cluster, the matrix sorted by position replaces the flows.
+    If there is only one cluster, the matrix sorted by position replaces the flows. For the clusters
+    of an evolution, the one panel is that of `evolution`.
 
     Parameters
     ----------
-    result : Analysis or GraphAnalysis
-        The result of `analyze` or `analyze_graph`.
+    result : Analysis, GraphAnalysis or TrackedClustering
+        The result of `analyze`, of `analyze_graph`, or of `SpatioTemporal.cluster`.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on. By default a new pyplot figure is created.
 
@@ -48,12 +55,15 @@ def overview(result: Analysis | GraphAnalysis, *, figure: Figure | None = None) 
     matplotlib.figure.Figure
         The figure that was drawn on.
     """
-    if not isinstance(result, (Analysis, GraphAnalysis)):
+    if not isinstance(result, (Analysis, GraphAnalysis, TrackedClustering)):
         raise refuse(result, "the result of analyze or analyze_graph")
     if figure is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure(figsize=size_for(result), layout="constrained")
+    if isinstance(result, TrackedClustering):
+        evolution(result, ax=figure.add_subplot())
+        return figure
     rows = _signal_panels(result) if isinstance(result, Analysis) else _graph_panels(result)
     heights = [1 if len(row) > 1 else 0.75 for row in rows]
     grid, letters = figure.add_gridspec(len(rows), 1, height_ratios=heights), iter("abcdefg")
@@ -81,5 +91,5 @@ def _signal_panels(result: Analysis) -> list[list[Panel]]:
         last_row.append(graphon)
     elif several:
         last_row.append(transition_matrix)
-    rows: list[list[Panel]] = [[signal], [spectrum, functions, second], last_row]
-    return rows
+    middle_row: list[Panel] = [spectrum, functions, second]
+    return [[signal], middle_row, last_row]

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError
+from ..evolving.result import TrackedClustering
 from ..io.atomic import WriteError, replacing
-from ..io.labels import write_labels, write_node_labels
+from ..io.labels import write_labels, write_node_labels, write_view_labels
 from ..io.store.saving import save
 from . import panels
+from .evolution_report import evolution_contents
 from .graph_report import graph_contents
-from .page import page_html, render
+from .page import Contents, page_html, render
 from .signal_report import signal_contents
+
+# For each kind of result: what its page says, and what writes its labels.
+_PARTS: dict[type, tuple[Callable[..., Contents], Callable[..., None]]] = {
+    Analysis: (signal_contents, write_labels),
+    GraphAnalysis: (graph_contents, write_node_labels),
+    TrackedClustering: (evolution_contents, write_view_labels),
+}
 
 
 class _Files(NamedTuple):
@@ -28,7 +37,9 @@ class _Files(NamedTuple):
     overview: Path | None
 
 
-def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Path:
+def report(
+    result: Analysis | GraphAnalysis | TrackedClustering, path: str | os.PathLike[str]
+) -> Path:
     """Write an analysis as one self-contained HTML page, with its model and its labels.
 
     The page needs no network. The model can be read with `load`. The labels are a CSV file with the
@@ -37,8 +48,8 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
 
     Parameters
     ----------
-    result : Analysis or GraphAnalysis
-        The result of `analyze` or `analyze_graph`.
+    result : Analysis, GraphAnalysis or TrackedClustering
+        The result of `analyze`, of `analyze_graph`, or of `SpatioTemporal.cluster`.
     path : str or path
         For ``NAME.html``, the files ``NAME-model.npz`` and ``NAME-labels.csv`` are written beside
         the page. Any other path is a folder, which is created if necessary. It receives
@@ -49,9 +60,10 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
     pathlib.Path
         The path of the page.
     """
-    if not isinstance(result, (Analysis, GraphAnalysis)):
+    if not isinstance(result, (Analysis, GraphAnalysis, TrackedClustering)):
         raise InputError(
-            f"report takes the result of analyze or analyze_graph, not {type(result).__name__}."
+            "report takes the result of analyze or analyze_graph, or the clusters of an evolution, "
+            f"not {type(result).__name__}."
         )
     page, model, labels, overview = _files(path)
     try:
@@ -62,17 +74,17 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
             "Choose another folder, or a name that ends in .html."
         ) from error
     # Everything is drawn first, so that a failure does not leave new files beside an old page.
-    contents = signal_contents(result) if isinstance(result, Analysis) else graph_contents(result)
+    describe, write_table = next(
+        parts for kind, parts in _PARTS.items() if isinstance(result, kind)
+    )
+    contents = describe(result)
     drawn = {page: page_html(contents, model.name, labels.name).encode("utf-8", "replace")}
     if overview:
         size = panels.size_for(result)
         whole = render(lambda figure: panels.overview(result, figure=figure), size, "png")
         drawn = {overview: whole, **drawn}
     save(result, model)
-    if isinstance(result, Analysis):
-        write_labels(result, labels)
-    else:
-        write_node_labels(result, labels)
+    write_table(result, labels)
     for target, content in drawn.items():
         with replacing(target) as file:
             file.write(content)

@@ -10,6 +10,7 @@ import numpy as np
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
+from ..evolving.operator import SpatioTemporalDecomposition
 from ..spaces.domains import Array, as_given, lie_in
 from ..spectral.clustering import Clustering
 from ..spectral.comparison import compare, compared_functions
@@ -35,7 +36,11 @@ _MIN_CURVES, _MAX_CURVES = 3, 6
 _COLOR_QUANTILE = 0.999
 
 
-def spectrum(source: Analysis | GraphAnalysis | Decomposition, *, ax: Axes | None = None) -> Axes:
+def spectrum(
+    source: Analysis | GraphAnalysis | Decomposition | SpatioTemporalDecomposition,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw eigenvalues or singular values in order, or in the complex plane if some are complex.
 
     For an analysis, as many dots are filled as there are clusters. For that of a signal, the figure
@@ -58,10 +63,10 @@ def spectrum(source: Analysis | GraphAnalysis | Decomposition, *, ax: Axes | Non
     >>> to.plot.spectrum(to.Koopman(to.examples.triple_peak()).eig(3)).get_ylabel()
     'eigenvalue'
     """
-    found = decomposition_of(source)
+    found = source if isinstance(source, SpatioTemporalDecomposition) else decomposition_of(source)
     values, ax, color = found.values, style.axes(ax), style.colors(1)[0]
     if isinstance(source, GraphAnalysis):
-        values = found.all_values
+        values = source.decomposition.all_values
     if np.iscomplexobj(values):
         ax.plot(values.real, values.imag, "o", color=color, mec="white", mew=0.5, zorder=3)
         circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
@@ -92,8 +97,8 @@ def spectrum(source: Analysis | GraphAnalysis | Decomposition, *, ax: Axes | Non
     return ax
 
 
-def _label_value_axes(ax: Axes, found: Decomposition) -> None:
-    eigen = isinstance(found, EigenDecomposition)
+def _label_value_axes(ax: Axes, found: Decomposition | SpatioTemporalDecomposition) -> None:
+    eigen = isinstance(found, (EigenDecomposition, SpatioTemporalDecomposition))
     style.label(ax, "number", "eigenvalue" if eigen else "singular value")
     style.whole_ticks(ax.xaxis)
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 GREY = "#6b6b6b"
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#f0e442")
+DISTINCT_COLORS = len(_PALETTE)
 
 # A narrow spike would leave the rest of a heat map blank. So the colour scale ends at this
 # quantile if the maximum is more than twice as high.
@@ -127,10 +128,10 @@ def name_codes(axis: Axis, domain: Domain) -> None:
         name_ticks(axis, domain.names)
 
 
-def name_ticks(axis: Axis, names: Iterable[str]) -> None:
-    """Write names that come from the user at the positions 0, 1, ... of an axis."""
+def name_ticks(axis: Axis, names: Iterable[str], positions: range | None = None) -> None:
+    """Write names that come from the user along an axis, by default at 0, 1, ..."""
     short = [_printable(name)[:_LONGEST_CODE] for name in names]
-    axis.set_ticks(range(len(short)), short, **_plain_text("".join(short)))
+    axis.set_ticks(positions or range(len(short)), short, **_plain_text("".join(short)))
 
 
 def whole_ticks(axis: Axis) -> None:

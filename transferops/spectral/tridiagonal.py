@@ -2,8 +2,8 @@
 
 The largest values of such a matrix with M rows of blocks lie about 1 / M^2 apart, so Lanczos's
 method would need about M products. Here each row of blocks has a small subspace of its own, which
-grows by the residuals as in LOBPCG (Knyazev, 2001). The projected matrix is banded, and inverse
-iteration separates its values however close they are.
+grows by the residuals as in LOBPCG. The projected matrix is banded, and inverse iteration
+separates its values however close they are.
 """
 
 from __future__ import annotations

@@ -24,10 +24,11 @@ def timed_edges(listed: ListedEdges, window: StepLike) -> TimedEdges:
     if not columns:
         listing = table.listing(range(len(table.columns)))
         raise FormatError(f"--window needs times, but found none among {listing}. {_REMEDY}")
-    first, found = columns[0], None
-    if len(columns) == 1 and holds_numbers(table, first):
-        found = Timeline(numbers(table, first, _REMEDY), [0])
-    may_be_dates = found and table.headers[first] and (found.times >= _LEAST_DATE).any()
+    found, may_be_dates = None, False
+    if len(columns) == 1 and holds_numbers(table, columns[0]):
+        values = numbers(table, columns[0], _REMEDY)
+        found = Timeline(values, [0])
+        may_be_dates = bool(table.headers[columns[0]] and (values >= _LEAST_DATE).any())
     if found is None or (may_be_dates and parse_window(window)[1]):
         own = replace(
             table,

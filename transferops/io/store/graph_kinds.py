@@ -25,10 +25,15 @@ def plain_name(node: Hashable) -> Hashable:
     return str(node)
 
 
-def _names(graph: Graph) -> Array:
+def names_to_bytes(nodes: tuple[Hashable, ...]) -> Array:
     """Millions of names would not fit in the manifest, so they are an array of bytes."""
-    text = json.dumps(plain_name(graph.nodes), default=lambda number: number.item())
+    text = json.dumps(plain_name(nodes), default=lambda number: number.item())
     return np.frombuffer(text.encode(), np.uint8)
+
+
+def names_from_bytes(names: Array) -> tuple[Hashable, ...]:
+    """Undo `names_to_bytes`."""
+    return tuple(map(_tuples, json.loads(names.tobytes())))
 
 
 def _tuples(name: list[object] | Hashable) -> Hashable:
@@ -40,7 +45,7 @@ def _graph(
 ) -> Graph:
     from scipy.sparse import csr_array
 
-    nodes = list(map(_tuples, json.loads(names.tobytes())))
+    nodes = names_from_bytes(names)
     matrix = csr_array((weights, targets, starts), shape=(len(nodes), len(nodes)))
     matrix.check_format(full_check=True)  # SciPy's compiled loops trust the indices
     return Graph(matrix, directed, nodes=nodes).with_notes(notes)
@@ -54,7 +59,7 @@ GRAPH_KINDS = {
         weights=Field("weights", lambda graph: graph.adjacency.data),
         targets=Field("targets", lambda graph: graph.adjacency.indices),
         starts=Field("starts", lambda graph: graph.adjacency.indptr),
-        names=Field("names", _names),
+        names=Field("names", lambda graph: names_to_bytes(graph.nodes)),
         directed="directed",
         notes="notes",
     ),

@@ -49,6 +49,7 @@ from ...spectral.decompositions import (
 from ...spectral.dynamics import OperatorKind, StoredDynamics
 from ...spectral.node_clustering import NodeClustering
 from .analysis_kinds import ANALYSIS_KINDS
+from .evolution_kinds import EVOLUTION_KINDS
 from .fields import Field, kind, record
 from .graph_kinds import GRAPH_KINDS, plain_name
 
@@ -223,4 +224,5 @@ KINDS = {
     "singular": kind(SingularValueDecomposition, **_DECOMPOSITION),
     **ANALYSIS_KINDS,
     **GRAPH_KINDS,
+    **EVOLUTION_KINDS,
 }

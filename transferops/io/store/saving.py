@@ -12,6 +12,8 @@ import numpy as np
 from ...analysis.networks.result import GraphAnalysis
 from ...analysis.result import Analysis
 from ...errors import InputError, TransferOpsError, UnavailableError
+from ...evolving.operator import SpatioTemporalDecomposition
+from ...evolving.result import TrackedClustering
 from ...kernels.bivariate import BivariateFunction
 from ...kernels.graph import Graph
 from ...kernels.graphon import Graphon
@@ -25,7 +27,17 @@ from ...spectral.decompositions import Decomposition
 from . import archive, migrations
 from .kinds import KINDS
 
-Result = Analysis | Decomposition | Clustering | TransitionKernel | Graphon | Graph | GraphAnalysis
+Result = (
+    Analysis
+    | Decomposition
+    | Clustering
+    | TransitionKernel
+    | Graphon
+    | Graph
+    | GraphAnalysis
+    | SpatioTemporalDecomposition
+    | TrackedClustering
+)
 
 _KIND_OF = {each: name for name, kind in KINDS.items() for each in kind.types}
 _MOST_LABELS = 20_000_000  # more are saved only if the user has already asked for them
@@ -39,7 +51,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    result : Analysis, GraphAnalysis, decomposition, Clustering, TransitionKernel, Graphon or Graph
+    result : Analysis, GraphAnalysis, decomposition, clustering, TransitionKernel, Graphon or Graph
         A kernel or graphon must be learned or made of blocks, since a formula is code.
     path : str or path-like
         It is used as given. The usual ending is ``.npz``.
@@ -74,7 +86,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Analysis, GraphAnalysis, decomposition, Clustering, TransitionKernel, Graphon or Graph
+    Analysis, GraphAnalysis, decomposition, clustering, TransitionKernel, Graphon or Graph
         What was saved.
 
     Raises
