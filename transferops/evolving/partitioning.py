@@ -56,7 +56,8 @@ def divisions(views: Views, slow: SlowPart, counts: Array) -> Iterator[Division]
     """Yield the division of each view into its number of clusters."""
     before: Division | None = None
     for view, (count, own) in enumerate(zip(counts, slow.views)):
-        count = min(count, 1 + np.count_nonzero(own.echoes > _NO_ECHO))  # its place may be empty
+        # A cluster of the step may lie where this view has no mass.
+        count = min(count, 1 + int(np.sum(own.echoes > _NO_ECHO)))
         points, weights = views.support(view)
         ends, masses = points[:0], np.empty((0, 0))
         if before:

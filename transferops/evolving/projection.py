@@ -106,9 +106,8 @@ class Projected:
         start, end = (
             self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy)
         )
-        dimension = max(
-            round(np.sum(start * (moments.xx @ start))), 1
-        )  # shrunk functions count less
+        # A function that was shrunk counts less.
+        dimension = max(round(np.sum(start * (moments.xx @ start))), 1)
         noise = noise_level(dimension, None if np.isinf(pairs) else pairs)
         return np.linalg.svd(self._covariance(moments, start, end), compute_uv=False), noise
 
