@@ -259,6 +259,17 @@ def test_windows_and_phases_hold_the_pairs_that_start_in_them():
     assert pairs(window="2 weeks")[1][:2] == pairs(window=pd.Timedelta(days=14))[1][:2] == [14, 14]
 
 
+def test_samples_are_counted_within_each_trajectory_and_in_local_time():
+    rng = np.random.default_rng(0)
+    runs = [np.arange(n) % 4 + 0.1 * rng.random(n) for n in (101, 102, 103)]
+    hours = pd.date_range("2020-01-01", periods=480, freq="h", tz="Asia/Tokyo")
+    series = pd.Series(hours.hour + 0.1 * rng.random(480), hours)
+    for x, phase in (runs, 4), (series, "hour"):
+        for k, step in enumerate(to.Evolution.from_signal(x, phase=phase).steps):
+            assert step.target.inner(1, lambda x: x) == pytest.approx(k + 0.05, abs=0.05)
+    assert to.Evolution.from_signal(runs, window=50).n_views == 3
+
+
 def test_timed_edges_are_cut_in_any_order_and_unit():
     edges, hours = [("a", "b"), ("c", "a"), ("b", "c"), ("a", "b")], np.array([5.5, 0.2, 0.7, 5])
     for times, window in [
@@ -312,6 +323,7 @@ NOISE = np.random.default_rng(0).random(60)
         (lambda: to.Evolution.from_edges([(1, 2)], [1], -1), "positive span"),
         (lambda: to.Evolution.from_edges([(1, 2)], ["2020-01-01"], 7), "needs a unit"),
         (lambda: to.Evolution.from_edges([(1, 2)] * 10_001, range(10_001), 1), "longer window"),
+        (lambda: to.Evolution.from_edges([(1, 2, 7), (2, 3, 9)], [7, 9], 1), "holds the times"),
         (lambda: to.SpatioTemporal(BLOCKS), "takes an Evolution"),
         (lambda: to.SpatioTemporal(to.Evolution(BLOCKS)).eig(0), "whole number"),
         (lambda: to.SpatioTemporal(to.Evolution(BLOCKS)).galerkin(20), "dictionary"),

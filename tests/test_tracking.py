@@ -164,6 +164,47 @@ def test_nodes_come_and_go():
         found.predict("z", 0)
 
 
+def test_graphs_that_merge_into_one_cluster_have_one_event():
+    K = nx.complete_graph
+    assert told(cluster([nx.disjoint_union(K(10), K(30)), K(40)])) == [("merger", 1)]
+
+
+def test_mass_that_only_spreads_gives_no_events_of_a_known_process():
+    assert cluster(to.Evolution([BLOCKS[3]] * 4, reference=lambda x: x < 1 / 3)).events == ()
+
+
+def test_a_cluster_of_a_few_walkers_does_not_flicker():
+    kernel, rng = to.Graphon.blocks([[0.8, 0.002], [0.002, 0.8]]).kernel, np.random.default_rng(0)
+    x = kernel.walk(12, start=0.2, rng=rng, walkers=1000).T
+    assert len(cluster(to.Evolution.from_snapshots(x), 2).events) <= 1
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_groups_that_are_formed_anew_end_and_are_born(k):
+    old, new = np.divmod(np.arange(k * k), k)
+    steps = [to.Graphon.blocks(0.02 + np.equal.outer(g, g)) for g in [old] * 3 + [new] * 3]
+    found = cluster(steps)
+    assert found.labels.tolist() == [old.tolist()] * 3 + [(new + k).tolist()] * 4
+    assert told(found) == [("end", 3)] * k + [("birth", 3)] * k
+
+
+def test_small_inputs_show_their_clusters_or_warn():
+    for graph in nx.barbell_graph(6, 0), nx.disjoint_union(*[nx.complete_graph(6)] * 2):
+        assert cluster([graph] * 5).labels.tolist() == [[0] * 6 + [1] * 6] * 6
+    few = to.Evolution.from_snapshots(walkers([to.Graphon.blocks([[9, 1], [1, 9]])] * 3, 20))
+    with pytest.warns(to.TransferOpsWarning, match="too few pairs"):
+        assert set(cluster(few, 2).counts) == {2}
+
+
+def test_snapshots_of_codes_and_frames_of_edges(tmp_path):
+    words = np.array(["ice", "rain", "sun"])[(3 * walkers(BLOCKS, 2000)).astype(int)]
+    to.save(cluster(to.Evolution.from_snapshots(words, times=list("abcde"))), tmp_path / "a.npz")
+    assert [(e.kind, e.time) for e in to.load(tmp_path / "a.npz").events] == [("split", "c")]
+    frames = [nx.to_pandas_edgelist(communities(A, B, seed=seed)) for seed in range(3)]
+    projected = to.SpatioTemporal(to.Evolution(frames)).galerkin(to.Indicators(60))
+    assert cluster(frames).predict("a0", 1) == 0 == projected.cluster(2).predict("a0", 1)
+
+
 def test_a_community_that_forms_from_many_is_born():
     new = A[:10] + B[:10] + C[:10]
     later = [communities(A[10:], B[10:], C[10:], new, seed=seed) for seed in (3, 4, 5)]

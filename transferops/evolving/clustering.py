@@ -9,6 +9,7 @@ from ..spaces.domains import Array
 from ..spectral.clustering import Regions
 from .counting import Counter
 from .evolution import Evolution
+from .graphs import GraphViews
 from .known import KnownViews
 from .observed import ObservedViews
 from .partitioning import Division, divisions
@@ -25,7 +26,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
     views, slow = evolution.views, method.slow_part(n)
     counter, is_network = (
         Counter(slow.spectra, evolution.domain),
-        slow.spectra.communities is not None,
+        isinstance(views, GraphViews),
     )
     most, is_clear = (n, True) if n else counter.most_clusters()
     counts = counter.counts(most)
@@ -40,10 +41,20 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
         local = division.labels if regions is None else regions.locate(present.points)
         labels = own[local].astype(np.min_scalar_type(own.max()))
         clustered.append(ClusteredView(own, division.shares, present.columns, labels, regions))
-    events = tuple(find_events(_places(views, found, nodes), names, evolution.times))
+    # While the first step is only repeated, mass may reach a cluster, but nothing changes.
+    first_change = min(
+        set(range(1, len(found))) - {*slow.spectra.repeats, len(found) - 1}, default=len(found)
+    )
+    every = find_events(_places(views, found, nodes), names, evolution.times)
+    events = tuple(event for event in every if event.view >= first_change)
 
     warnings = []
-    if not is_clear:
+    if counter.is_too_noisy and not is_network:
+        warnings.append(
+            "The steps have too few pairs to tell clusters from noise, so the clusters are "
+            "uncertain. Use more samples in each step."
+        )
+    elif not is_clear:
         warnings.append(
             f"No step has a clear gap in its spectrum, so the number of clusters, {most}, is "
             "uncertain. Pass the number that you want."

@@ -40,9 +40,9 @@ class Counter:
 
     @cached_property
     def _errors(self) -> Array:
-        return _STANDARD_ERRORS * np.sqrt(
-            (1 - self._values**2).clip(0) / self.spectra.pairs[:, None]
-        )
+        spectra = self.spectra
+        samples = spectra.pairs[:, None] if spectra.samples is None else spectra.samples
+        return _STANDARD_ERRORS * np.sqrt((1 - self._values**2).clip(0) / samples)
 
     @cached_property
     def _is_signal(self) -> Array:
@@ -51,7 +51,12 @@ class Counter:
             return found
         # A weak value of a graph may be real, and yet too weak to tell which nodes it separates.
         is_community = np.arange(found.shape[1]) + 2 <= self.spectra.communities[:, None]
-        return found & (is_community | self._is_strong)
+        return is_community | (found & self._is_strong)
+
+    @property
+    def is_too_noisy(self) -> bool:
+        """Whether the steps have too few pairs to tell even a clear cluster from noise."""
+        return bool(_strength(self.spectra.noise.min()) > _SEPARATION)
 
     @cached_property
     def _is_strong(self) -> Array:
@@ -83,7 +88,7 @@ class Counter:
         if self._gaps.max() > 1:
             return int(self._gaps.max()), True
         if supported == 1:
-            return 1, not self._is_signal.any()
+            return 1, not (self._is_signal.any() or self.is_too_noisy)
         if self.spectra.communities is not None:
             return supported, True
         # If the last value came from diffusion, a further one would be at least about its square.
@@ -106,7 +111,7 @@ class Counter:
         """Say for each step whether its value j belongs to a cluster."""
         values, errors, is_signal = self._values[:, j], self._errors[:, j], self._is_signal[:, j]
         if not is_signal.any():
-            return is_signal
+            return np.full(len(values), self.is_too_noisy)
         lower, upper = np.where(is_signal, values - errors, 0), values + errors
         # A network has many values close together, so the lack of a gap says little about them.
         is_certain = np.zeros(len(values), bool)

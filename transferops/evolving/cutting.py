@@ -22,14 +22,18 @@ from .windows import Cut
 
 
 def cut_signal(
-    data: Dataset, window: StepLike | None, phase: str | int | ArrayLike | None
+    data: Dataset, window: StepLike | None, phase: str | int | ArrayLike | None, local: Times | None
 ) -> tuple[ObservedViews, Cut]:
-    """Give each step the pairs that start in its window or phase. Steps without any are dropped."""
+    """Give each step the pairs that start in its window or phase. Steps without any are dropped.
+
+    `local` holds the local time of each row that was given, if the signal has a time zone.
+    """
     states = np.concatenate([floats(each.states) for each in data.recordings])
     rows, count = np.arange(len(states)), len(states)
     if data.signal is not None and data.signal.rows is not None:
         rows, count = data.signal.rows, sum(data.signal.given_lengths)
-    cut = _cut_of(data, rows, count, window, phase)
+    times = None if data.signal is None else data.signal.times
+    cut = _cut_of(data, times if local is None else local[rows], rows, count, window, phase)
     is_start, first = np.zeros(len(states), bool), 0
     for recording in data.recordings:
         for start, stop in zip(*recording.runs(data.lag, gaps=True)):
@@ -56,6 +60,7 @@ def cut_signal(
 
 def _cut_of(
     data: Dataset,
+    times: Times | None,
     rows: Array,
     count: int,
     window: StepLike | None,
@@ -64,22 +69,33 @@ def _cut_of(
     """`rows` holds the place of each sample among the `count` rows that the caller gave."""
     if (window is None) == (phase is None):
         raise InputError("Give either window or phase, as in window=1000 or phase='month'.")
-    signal = data.signal
-    times = None if signal is None else signal.times
+    if isinstance(window, numbers.Number) or isinstance(phase, numbers.Number):
+        places, notes = _places(data, len(rows))
+        if phase is not None:
+            cut = windows.by_phase(phase, places, None)
+        else:
+            cut = windows.by_count(places, whole_number(window, "A window without a unit", 2))
+        return replace(cut, notes=(*cut.notes, *notes))
     if phase is not None:
-        if isinstance(phase, (str, numbers.Number)):
-            return windows.by_phase(phase, len(rows), times)
-        given = windows.by_phase(phase, count, None)
-        return replace(given, steps=given.steps[rows])
-    if isinstance(window, numbers.Number):
-        return windows.by_count(len(rows), whole_number(window, "A window without a unit", 2))
-    if signal is None or times is None:
+        cut = windows.by_phase(phase, np.arange(count), times)
+        return cut if isinstance(phase, str) else replace(cut, steps=cut.steps[rows])
+    if data.signal is None or times is None:
         raise InputError(
             f"The window {window!r} needs times. Pass a series with a time index, or a number of "
             "samples."
         )
     assert window is not None
-    return windows.by_window(times, window, signal.time_unit)
+    return windows.by_window(times, window, data.signal.time_unit)
+
+
+def _places(data: Dataset, length: int) -> tuple[Array, list[str]]:
+    """Return the number of each sample within its trajectory, and what that leaves to be said."""
+    groups = [first for _, first in data.signal.groups] if data.signal else []
+    firsts = np.array(groups) if groups else np.cumsum([0, *data.lengths[:-1]])
+    notes = ["The samples are counted from the start of each trajectory."] * (len(firsts) > 1)
+    if data.signal and set(data.signal.breaks) - set(groups):
+        notes.append("The samples are counted across the gaps in time, as if there were none.")
+    return np.arange(length) - np.repeat(firsts, np.diff([*firsts, length])), notes
 
 
 def _recording(states: Array, starts: Array, lag: int) -> Recording:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..data.codes import as_codes, domain_of_codes, share_categories
 from ..data.inputs import SignalLike, as_states
 from ..data.pairs import Recording, floats
+from ..data.signal import Signal
 from ..data.timing import StepLike, as_times, without_durations
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError
@@ -30,6 +32,7 @@ from .graphs import GraphViews
 from .known import KnownViews
 from .observed import ObservedViews, datasets_of
 from .protocol import Views
+from .windows import local_times
 
 Step = Graphon | TransitionKernel | Trajectories | Graph
 
@@ -45,7 +48,7 @@ class Evolution:
     ----------
     processes : iterable of Graphon or TransitionKernel, of Trajectories, or of Graph
         The steps in the order of time. Graphs are joined by the names of their nodes, which may
-        come and go. A matrix or a networkx graph is taken as a `Graph`.
+        come and go. A matrix, a frame of edges or a networkx graph is a `Graph`.
     reference : callable, optional
         The density of view 0, up to a factor. The default is uniform, for graphs on the nodes that
         have an edge in the first one. For data it is always the density of the sample.
@@ -118,7 +121,7 @@ class Evolution:
         <Evolution of 3 observed steps on Interval(0, 1)>
         """
         domain = None if domain is None else as_domain(domain)
-        views = _as_snapshots(snapshots, domain)
+        views, domain = _as_snapshots(snapshots, domain)
         recordings = [Recording(x, y) for x, y in pairwise(views)]
         return cls._of(ObservedViews(datasets_of(recordings, 1, domain)), times)
 
@@ -138,8 +141,8 @@ class Evolution:
         x : array_like or Signal
             Anything that `Trajectories` takes.
         window : int or str, optional
-            A number of samples, or for a signal with times a span such as ``"30 days"``,
-            ``"1 year"`` or a timedelta.
+            A number of samples, counted within each trajectory, or for a signal with times a span
+            such as ``"30 days"``, ``"1 year"`` or a timedelta. A pandas index keeps its local time.
         phase : {"month", "season", "weekday", "hour"}, int or array_like, optional
             A part of the date, a period in samples, or the phase of each sample. The last phase is
             not joined to the first. Give either `window` or `phase`.
@@ -159,7 +162,8 @@ class Evolution:
         >>> to.Evolution.from_signal(signal, window=1000).times
         array([   0, 1000, 2000, 2000])
         """
-        views, cut = cut_signal(Trajectories(x, lag, domain).dataset, window, phase)
+        local = local_times(getattr(x, "index", None))
+        views, cut = cut_signal(Trajectories(x, lag, domain).dataset, window, phase, local)
         return cls._of(views, cut.times, cut.notes)
 
     @classmethod
@@ -199,11 +203,17 @@ class Evolution:
         <Evolution of 2 graphs on 3 nodes>
         """
         listed = edge_list(edges, weights, None)
-        clock, unit = without_durations(as_times(times), None)
+        local = local_times(times)
+        clock, unit = without_durations(as_times(times) if local is None else local, None)
         if clock.shape != listed.weights.shape:
             raise InputError(
                 f"There are {counted(len(listed.weights), 'edge')}, but the times have shape "
                 f"{clock.shape}. Give one time for each edge."
+            )
+        if weights is None and np.ptp(listed.weights) and np.array_equal(listed.weights, clock):
+            raise InputError(
+                "The third column of the edges would be their weights, but it holds the times. "
+                "Pass only the two ends."
             )
         whole = Graph(listed.links(), directed)
         return of_timed_edges(TimedEdges(listed, clock, unit), whole, window)
@@ -271,6 +281,8 @@ def _as_steps(processes: object) -> list[Step]:
             f"An evolution is a list of steps, not one {type(processes).__name__}. Write "
             "Evolution([first, second, ...]), or use from_snapshots, from_signal or from_edges."
         )
+    if isinstance(processes, Mapping):
+        raise InputError("Give the steps as a list, as in Evolution(d.values(), times=list(d)).")
     steps = [Graph(each) if _is_graph(each) else each for each in processes]
     if not steps:
         raise InputError("An evolution needs at least one step.")
@@ -286,7 +298,11 @@ def _as_steps(processes: object) -> list[Step]:
 
 def _is_graph(data: object) -> bool:
     shape = list(getattr(data, "shape", ()))
-    return hasattr(data, "is_directed") or (len(shape) == 2 and shape[0] == shape[1])
+    return (
+        hasattr(data, "is_directed")
+        or hasattr(data, "columns")
+        or (len(shape) == 2 and shape[0] == shape[1])
+    )
 
 
 def _views_of(steps: list[Step], reference: FunctionLike | None, teleportation: object) -> Views:
@@ -319,14 +335,18 @@ def _views_of(steps: list[Step], reference: FunctionLike | None, teleportation: 
     return ObservedViews(datasets)
 
 
-def _as_snapshots(snapshots: object, domain: Domain | None) -> list[Array]:
-    """Return a copy of each view, after checking that consecutive ones share some walkers."""
+def _as_snapshots(snapshots: object, domain: Domain | None) -> tuple[list[Array], Domain | None]:
+    """Return a copy of each view, and the domain if it is given or one of codes."""
     form = "The snapshots must have the shape (views, walkers) or (views, walkers, d)"
     rows = np.asanyarray(snapshots) if hasattr(snapshots, "__array__") else snapshots
     rows = list(rows) if isinstance(rows, Iterable) else []
     if len(rows) < 2 or not np.ndim(rows[0]):
         raise InputError(f"{form}, with at least two views.")
     limits.check(len(rows) - 1, limits.STEPS, "steps", f"{form}. Are they transposed?")
+    rows = as_codes(rows)
+    if domain is None and all(isinstance(row, Signal) for row in rows):
+        rows = share_categories(rows)
+        domain = domain_of_codes(rows)
     views = [floats(as_states(row, domain)).copy() for row in rows]
     for step, (x, y) in enumerate(pairwise(views)):
         if x.shape != y.shape:
@@ -336,11 +356,12 @@ def _as_snapshots(snapshots: object, domain: Domain | None) -> list[Array]:
             )
         if (is_missing(x) | is_missing(y)).all():
             raise InputError(f"No walker is seen in both view {step} and the next. Leave one out.")
-    return views
+    return views, domain
 
 
 def _times_of_views(times: ArrayLike | None, views: int) -> Array:
-    found = np.arange(views) if times is None else np.array(times)
+    local = local_times(times)
+    found = np.arange(views) if times is None else np.array(times if local is None else local)
     if found.shape not in ((views,), (views - 1,)):
         raise InputError(
             f"times has shape {found.shape}. Give one for each of the {views} views, or for each "

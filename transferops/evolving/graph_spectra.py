@@ -33,8 +33,9 @@ _SPARE_FUNCTIONS = 4
 # A neighbour's function with a smaller squared norm on a graph rests on a few edges, and is damped.
 _LEAST_SQUARED_NORM = 0.1
 # So is one on nodes with less than this share of the mean degree, which hang together by chance.
-_TRUSTED_DEGREE = 0.5
-# Among many random graphs, some pass the margin of the noise that suits one. This widens it.
+_TRUSTED_DEGREE = 0.35
+# Among many random graphs, some pass the margin of the noise that suits one. So a community that
+# most graphs do not have must pass this many times that margin.
 _CAUTION = 2.5
 
 
@@ -55,11 +56,12 @@ class Edges:
     def _among_its_nodes(self) -> csr_array:
         return parts.subgraph(self.weights, self.nodes)
 
-    def communities(self) -> int:
-        """Count the values that stand above those of a random graph with the same degrees."""
+    def communities(self) -> tuple[int, int]:
+        """Count the values above those of a random graph with the same degrees, and far above."""
         found = against_noise(self._among_its_nodes, not self.directed, MOST_CLUSTERS)
         margin = noise_margin(len(self.nodes), self.directed) - 1
-        return int(np.sum(np.abs(found.values) > 1 + _CAUTION * margin))
+        excess = (np.abs(found.values) - 1) / margin
+        return max(int(np.sum(excess > 1)), 1), max(int(np.sum(excess > _CAUTION)), 1)
 
     def functions(self, k: int) -> tuple[Array, Array]:
         """Return k leading singular functions where the edges start, and k where they end."""
@@ -111,7 +113,8 @@ class RegularizedGraphs:
 
     @cached_property
     def _communities(self) -> Array:
-        return np.array([max(graph.communities(), 1) for graph in self._graphs])
+        usual, cautious = np.array([graph.communities() for graph in self._graphs]).T
+        return np.maximum(cautious, np.minimum(usual, np.quantile(usual, 0.25, method="lower")))
 
     def slow_part(self, clusters: int | None) -> SlowPart:
         """Return enough for so many clusters, or to choose their number."""

@@ -150,7 +150,7 @@ def _common_domain(domains: Sequence[Domain]) -> Domain:
         ):
             raise InputError(
                 f"Step {step} is on {domain!r}, but step 0 is on {first!r}. Give all the "
-                "trajectories the same domain=."
+                "trajectories the same domain=. For codes, use from_snapshots or from_signal."
             )
     for own in zip(*(domain.factors for domain in domains)):
         hull = Interval(min(axis.a for axis in own), max(axis.b for axis in own))

@@ -18,10 +18,9 @@ from .protocol import SlowFunctions, SlowPart, Views
 # Where several divisions are about as good, as on a circle, the earlier one must be kept. So a new
 # one replaces it only if its sum of squared distances is under this share.
 _CLEARLY_BETTER = 0.85
-_PERSISTENCE = 0.5  # a function counts so much more if the earlier clusters explain all of it
-_ENDED = (
-    0.25  # a function has ended if the future returns under this share of what it does of others
-)
+_PERSISTENCE = 0.75  # a function counts so much more if the earlier clusters explain all of it
+_ENDED = 0.04  # a function has ended if its echo from the future is under this share of the usual
+_LOYALTY = 0.7  # a node is drawn to its earlier cluster with this weight, against 1 for its edges
 _NO_ECHO = 1e-14  # a smaller one is rounding
 _RESTARTS = 8  # half the usual number, since the earlier division is a further start
 
@@ -64,10 +63,9 @@ def divisions(views: Views, slow: SlowPart, counts: Array) -> Iterator[Division]
             ends, masses = views.carried(view - 1, before.rule.locate, len(before.rule))
         embedding = _embedding(own, count, ends, masses)
         if slow.spectra.communities is not None:
-            embedding = _directions(embedding)
+            embedding = _directions(embedding, ends, masses)
         embedded, arrived = embedding.evaluate(points), embedding.evaluate(ends)
-        inherited = reciprocal(masses.sum(axis=0))[:, None] * (masses.T @ arrived)
-        centers = _centers(embedded, weights, count, inherited)
+        centers = _centers(embedded, weights, count, _means(masses, arrived))
         order = np.argsort(columns(points)[0], kind="stable")
         centers = centers[list(dict.fromkeys(nearest(embedded, centers)[order].tolist()))]
         inflows = masses.T @ np.eye(len(centers))[nearest(arrived, centers)]
@@ -87,19 +85,24 @@ def _embedding(slow: SlowFunctions, count: int, ends: Array, masses: Array) -> F
     functions, roots = slow.functions[:size], np.sqrt(slow.echoes[:size])
     explained = _explained(functions.evaluate(ends), masses)
     preference = roots[:, None] * (np.eye(size) + _PERSISTENCE * explained) * roots
-    kept = _leading(preference, max(count, masses.shape[1]))
-    future = kept.T @ slow.future[:size, :size] @ kept
-    returns = np.linalg.eigvalsh(future)
-    has_ended = len(returns) > 1 and returns[0] < _ENDED * returns[1]
-    if masses.shape[1] not in (0, count) or has_ended:
-        kept = kept @ _leading(future, count - 1)
-    kept = kept[:, : count - 1]
+    future, before = slow.future[:size, :size], masses.shape[1]
+    kept = _leading(preference, count - 1)
+    if before not in (0, count):
+        kept = _leading(preference, max(count, before))
+        kept = kept @ _leading(kept.T @ future @ kept, count - 1)
+    lasting = _leading(future, count - 1)
+    if count > 1 and _weakest(future, kept) < _ENDED * _weakest(future, lasting) - _NO_ECHO:
+        kept = lasting
     # A last function that is zero keeps the embedding of a single cluster from being empty.
     return functions.linear_combinations(np.column_stack([kept, np.zeros(size)]))
 
 
 def _leading(matrix: Array, k: int) -> Array:
     return np.linalg.eigh(matrix)[1][:, ::-1][:, :k]
+
+
+def _weakest(matrix: Array, basis: Array) -> float:
+    return float(np.linalg.eigvalsh(basis.T @ matrix @ basis)[0])
 
 
 def _explained(values: Array, masses: Array) -> Array:
@@ -111,11 +114,23 @@ def _explained(values: Array, masses: Array) -> Array:
     return means.T @ means
 
 
-def _directions(embedding: Functions) -> Functions:
-    """Scale each node's row to the length 1, since its length mostly shows the degree."""
+def _directions(embedding: Functions, ends: Array, masses: Array) -> Functions:
+    """Scale each node's row to the length 1, since its length mostly shows the degree.
+
+    Then draw it towards the mean of its earlier cluster, which decides if its edges say little.
+    """
     assert isinstance(embedding, Steps) and embedding.values is not None
-    lengths = np.linalg.norm(embedding.values, axis=1, keepdims=True)
-    return Steps(embedding.partition, embedding.values * reciprocal(lengths))
+    rows, nodes = _unit_rows(embedding.values), embedding.partition.locate(ends)
+    rows[nodes] += _LOYALTY * masses @ _means(masses, rows[nodes])
+    return Steps(embedding.partition, _unit_rows(rows))
+
+
+def _unit_rows(rows: Array) -> Array:
+    return rows * reciprocal(np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+def _means(masses: Array, rows: Array) -> Array:
+    return reciprocal(masses.sum(axis=0))[:, None] * (masses.T @ rows)
 
 
 def _centers(points: Array, weights: Array, count: int, inherited: Array) -> Array:

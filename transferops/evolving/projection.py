@@ -14,13 +14,14 @@ from ..processes.protocol import Process
 from ..spaces.domains import Array, probes
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
+from ..spaces.l2 import reciprocal
 from ..spaces.whitening import whiten
 from ..spectral.gap import noise_level
 from ..spectral.tridiagonal import Tridiagonal
 from .protocol import MOST_CLUSTERS, Discretized, SlowPart, Solution, StepSpectra, padded, shrunk
 from .settling import from_settled_start
 
-_PROBES = 4096  # points that stand for the uniform density
+_PROBES = 4096  # points that stand for the uniform density, or for the samples of a step
 _ROUNDING = 1e-13  # by which the sum of a dictionary may differ from 1
 _LEAST_VARIANCE = 1e-6  # of a function of norm 1; with less it is the constant
 # A function that is carried by fewer samples is damped. Two outliers in a row would otherwise look
@@ -97,26 +98,33 @@ class Projected:
         share = min(_TRUSTED_SAMPLES * basis.shape[1] / pairs, 1)
         return shrunk(basis, share * self._uniform_gram)
 
-    def _own_spectrum(self, step: int) -> tuple[Array, float]:
-        """Return the singular values of one step from its settled start, and their noise."""
-        moments, pairs = self._moments[step], self._pairs[step]
-        if (reweighted := from_settled_start(self._processes[step])) is not self._processes[step]:
-            moments = reweighted.moments(self._functions)
-            pairs = min(pairs, _pairs_of(reweighted))
+    def _own_spectrum(self, step: int) -> tuple[Array, Array, float]:
+        """Return a step's singular values from its settled start, their samples and noise."""
+        process = from_settled_start(self._processes[step])
+        is_same = process is self._processes[step]
+        moments = self._moments[step] if is_same else process.moments(self._functions)
+        pairs = min(self._pairs[step], _pairs_of(process))
         start, end = (
             self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy)
         )
+        vectors, values, _ = np.linalg.svd(self._covariance(moments, start, end), False)
+        if not isinstance(process, ObservedProcess):
+            return values, np.full(len(values), np.inf), noise_level(1, None)
         # A function that was shrunk counts less.
-        dimension = max(round(np.sum(start * (moments.xx @ start))), 1)
-        noise = noise_level(dimension, None if np.isinf(pairs) else pairs)
-        return np.linalg.svd(self._covariance(moments, start, end), compute_uv=False), noise
+        noise = noise_level(max(round(np.sum(start * (moments.xx @ start))), 1), pairs)
+        samples, above = np.full(len(values), pairs), np.flatnonzero(values > noise)[:MOST_CLUSTERS]
+        functions = self._functions.linear_combinations(start @ vectors[:, above])
+        samples[above] = np.minimum(_carrying_samples(functions, process), self._pairs[step])
+        return values, samples, noise
 
     def slow_part(self, clusters: int | None) -> SlowPart:
         return self._of_width(max(clusters or 0, MOST_CLUSTERS))
 
     def _projected_spectra(self, width: int) -> StepSpectra:
-        values, noise = zip(*map(self._own_spectrum, range(len(self._moments))))
-        return StepSpectra(padded(values, width), self._pairs, np.array(noise))
+        values, samples, noise = zip(*map(self._own_spectrum, range(len(self._moments))))
+        counts = padded(samples, width)
+        counts = np.where(counts > 0, counts, self._pairs[:, None])
+        return StepSpectra(padded(values, width), self._pairs, np.array(noise), samples=counts)
 
     def _slow_part(self, width: int) -> SlowPart:
         bases = list(map(self._trusted, self._bases, [*self._pairs, self._pairs[-1]]))
@@ -124,6 +132,15 @@ class Projected:
 
 
 def _pairs_of(process: Process) -> float:
-    return (
-        process.dataset.source.effective_pairs if isinstance(process, ObservedProcess) else np.inf
-    )
+    if isinstance(process, ObservedProcess):
+        return process.dataset.source.effective_pairs
+    return np.inf
+
+
+def _carrying_samples(functions: Functions, process: ObservedProcess) -> Array:
+    """Count the samples that hold each function's variance. For a rare cluster they are its own."""
+    source = process.dataset.source
+    pairs = source.subsample[:: -(-len(source.subsample) // _PROBES)]
+    squares = pairs.masses[:, None] * functions.evaluate(pairs.x) ** 2
+    counts = squares.sum(axis=0) ** 2 * reciprocal((squares**2).sum(axis=0))
+    return counts * source.n_pairs / len(pairs)

@@ -82,6 +82,8 @@ class StepSpectra:
         For each graph, the number of clusters that stand out against a random graph.
     repeats : tuple of int
         The steps whose kernel is known to be the same as that of the step before.
+    samples : ndarray or None
+        For each value, the number of samples that carry its function, if that is less than `pairs`.
     """
 
     values: Array
@@ -89,6 +91,7 @@ class StepSpectra:
     noise: Array
     communities: Array | None = None
     repeats: tuple[int, ...] = ()
+    samples: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from ..spaces.l2 import reciprocal
 from .partitioning import Division
 from .protocol import StepSpectra
 
-_MAJORITY = 0.5  # a cluster comes from, or goes to, the one that has more than this share of it
+_MAJORITY = 0.6  # a cluster comes from, or goes to, the one that has more than this share of it
 _VACANT = 0.25  # a place is empty if it holds less than this share of a cluster's mass
 _FILLING_VIEWS = (
     3  # a place may take so many views to fill before a birth, or to empty after an end
@@ -103,7 +103,7 @@ def name_clusters(
         own = np.full(len(division.rule), -1)
         if view:
             votes = np.zeros((total, len(own)))
-            if nodes is None:
+            if nodes is None or view in repeats:
                 votes[names[-1]] = division.inflows
             else:
                 _add_memories(votes, divisions, names, nodes)
@@ -212,7 +212,7 @@ def _changes(
         # If the relative has moved too, an empty place means only that everything has.
         return any(
             places.filled(view, cluster, each) < _VACANT
-            and (relative in own and places.filled(view, own.index(relative), each) > _MAJORITY)
+            and (relative in own and places.filled(view, own.index(relative), each) > 2 * _VACANT)
             for each in witnesses
         )
 

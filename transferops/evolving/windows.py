@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,14 @@ class Cut:
         return np.split(order, self.steps[order].searchsorted(range(len(self.times))))[1:]
 
 
+def local_times(given: object) -> Times | None:
+    """Return the local times of pandas times that have a zone, and None for any others."""
+    given = getattr(given, "array", given)
+    if getattr(given, "tz", None) is None:
+        return None
+    return np.asarray(cast(Any, given).tz_localize(None))
+
+
 def parse_window(window: StepLike) -> tuple[float, str | None]:
     """Return the size of a window, and its unit if it has one."""
     try:
@@ -69,10 +77,10 @@ def by_window(times: Times, window: StepLike, unit: str | None) -> Cut:
     limits.check(len(used), limits.STEPS, "windows", "Use a longer window.")
     steps, starts = np.full(len(times), -1), origin + used * span
     steps[known] = place
-    notes.append(f"There are {counted(len(used), 'window')} of {with_unit(size, wanted or unit)}.")
+    notes.append(f"Made {counted(len(used), 'window')} of {with_unit(size, wanted or unit)}.")
     if empty := int(used[-1] - used[0] + 1 - len(used)):
         notes.append(f"Left out {counted(empty, 'empty window')}, so some views are further apart.")
-    return Cut(steps, _tidy(starts), tuple(notes))
+    return Cut(steps, _tidy(starts, wanted in _MONTHS), tuple(notes))
 
 
 def _ratio(wanted: str | None, unit: str) -> float:
@@ -93,53 +101,50 @@ def _calendar_windows(dates: Array, size: float, unit: str | None) -> tuple[Arra
         dates, span = dates.astype("M8[M]"), np.timedelta64(int(size * _MONTHS[unit]), "M")
         origin = dates.min().astype("M8[Y]")
     elif seconds := seconds_in(unit):
-        origin, span = (
-            dates.min().astype("M8[D]"),
-            np.timedelta64(round(size * seconds * 1e6), "us"),
-        )
+        origin = dates.min().astype("M8[D]")
+        span = np.timedelta64(round(size * seconds * 1e6), "us")
         if not span:
             raise InputError("A window of dates must be a microsecond or longer.")
         if unit == "week":
             origin -= (origin - _MONDAY) % np.timedelta64(7, "D")
     else:
         raise InputError(
-            "The times are dates, so the window needs a unit of the calendar, as in '1h', "
-            "'7 days' or '1 month'."
+            f"The times are dates, and {with_unit(size, unit)!r} is no span of the calendar. The "
+            "window needs a unit such as in '30min', '1h', '7 days', '1 week' or '1 month'."
         )
     return (dates - origin) // span, origin, span
 
 
-def _tidy(starts: Array) -> Array:
+def _tidy(starts: Array, by_months: bool) -> Array:
     """Write the starts of the windows with no more digits than they need."""
     if starts.dtype.kind != "M":
         starts = np.array([float(f"{start:.12g}") for start in starts])
         return starts if (starts % 1).any() or abs(starts).max() > 2**53 else starts.astype(int)
-    units = ("Y", "M", "D", "m", "s", "ms", "us")
+    units = ("Y", "M") if by_months else ("D", "m", "s", "ms", "us")
     coarse = (starts.astype(f"M8[{unit}]") for unit in units)
     return next((each for each in coarse if (each == starts).all()), starts)
 
 
-def by_count(length: int, window: int) -> Cut:
-    """Cut rows into windows of equal length. A rest of under half a window joins the last one."""
+def by_count(places: Array, window: int) -> Cut:
+    """Cut rows by their places. A rest of under half a window joins the last one."""
+    length = int(places.max()) + 1
     count = max(int(length / window + 0.5), 1)
     limits.check(count, limits.STEPS, "windows", "Use a longer window.")
-    note = f"There are {counted(count, 'window')} of {counted(window, 'sample')}."
+    note = f"Made {counted(count, 'window')} of {counted(window, 'sample')}."
     if (last := length - (count - 1) * window) != window:
         note += f" The last one has {last:,}."
-    return Cut(
-        np.minimum(np.arange(length) // window, count - 1), np.arange(count) * window, (note,)
-    )
+    return Cut(np.minimum(places // window, count - 1), np.arange(count) * window, (note,))
 
 
-def by_phase(phase: str | int | ArrayLike, length: int, times: Times | None) -> Cut:
-    """Sort rows by a part of their date, by their number modulo a period, or by given phases."""
+def by_phase(phase: str | int | ArrayLike, places: Array, times: Times | None) -> Cut:
+    """Sort rows by a part of their date, by their place modulo a period, or by given phases."""
     if isinstance(phase, str):
         steps, names = _calendar_phases(phase, times), np.array(_PHASES[phase].split())
     elif isinstance(phase, numbers.Number):
-        names = np.arange(min(whole_number(phase, "The period", 2), length))
-        steps = np.arange(length) % len(names)
+        names = np.arange(min(whole_number(phase, "The period", 2), places.max() + 1))
+        steps = places % len(names)
     else:
-        steps, names = _given_phases(phase, length)
+        steps, names = _given_phases(phase, len(places))
     limits.check(len(names), limits.STEPS, "phases", "Group them into fewer.")
     return Cut(steps, names, ("Each step holds the pairs that start in one phase.",))
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+import numpy as np
+
 from ...errors import InputError
 from ...evolving.operator import SpatioTemporalDecomposition
 from ...evolving.result import ClusteredView, TrackedClustering
@@ -25,7 +27,10 @@ def _clusterings(found: SpatioTemporalDecomposition) -> list[tuple[int | None, T
     return list(found.clusterings.items())
 
 
-def _tracked(events: tuple[tuple, ...], times: Array, **fields: object) -> TrackedClustering:
+def _tracked(
+    events: tuple[tuple, ...], times: Array | tuple[str, ...], **fields: object
+) -> TrackedClustering:
+    times = np.asarray(times)
     found = tuple(Event.at(view, times, *rest) for view, *rest in events)
     return TrackedClustering(events=found, times=times, **fields)  # type: ignore[arg-type]
 
@@ -43,7 +48,12 @@ EVOLUTION_KINDS = {
         events=Field(
             "events", lambda found: tuple((e.view, e.kind, e.before, e.after) for e in found.events)
         ),
-        times="times",
+        times=Field(
+            "times",
+            lambda found: (
+                tuple(found.times.tolist()) if found.times.dtype.kind == "U" else found.times
+            ),
+        ),
         values="values",
         nodes=Field(
             "nodes",
