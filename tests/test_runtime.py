@@ -12,6 +12,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import transferops as to
 from transferops.data import map_reduce
@@ -79,6 +80,21 @@ def test_results_do_not_depend_on_the_threads(walk, processors, monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", lambda thread: used.add(thread))
     assert_allclose(values(walk), threaded, rtol=0, atol=1e-12)
     assert not used
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_while_ours_run():
+    with threadpool_limits(2, user_api="blas"):
+        before = blas_threads()
+        assert scheduling.run([lambda advance: blas_threads()] * 2, 2, "", 0) == [{1}, {1}]
+        with scheduling.single_blas_thread:
+            with pytest.raises(ZeroDivisionError):
+                scheduling.run([lambda advance: 1 / 0] * 2, 2, "", 0)
+            assert blas_threads() == {1}
+        assert blas_threads() == before
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ T = TypeVar("T")
 Stretches = Iterator[tuple[int, Recording]]
 
 CHUNK = 1 << 19  # slots per stretch, which bounds both memory and the time to notice Ctrl-C
-_THREADED = 1 << 19  # for fewer slots, starting threads costs more than it saves
+_THREADED = 1 << 19  # for fewer slots of unit cost, starting threads costs more than it saves
 _FAN_IN = 8  # partial results that one Dask task adds, which bounds a worker's memory
 
 
@@ -47,7 +47,7 @@ def map_reduce(
     total = int(offsets[-1])
     if any(is_dask(recording.states) for recording in recordings):
         return _on_cluster(recordings, offsets, lag, task, block_bounds(total, blocks))
-    threads = scheduling.thread_count() if total >= _THREADED else 1
+    threads = scheduling.thread_count() if total * cost >= _THREADED else 1
     jobs_per_block, size = -(-threads // blocks), max(CHUNK // cost, lag)
 
     def stretches(start: int, stop: int, advance: scheduling.Advance) -> Stretches:
@@ -103,7 +103,8 @@ def _on_cluster(
                 dask.delayed(_total)(*group[i : i + _FAN_IN]) for i in range(0, len(group), _FAN_IN)
             ]
         sums.append(group[0] if group else dask.delayed(task)(()))
-    return list(dask.compute(*sums))
+    with scheduling.single_blas_thread:  # Dask's default scheduler runs threads in this process
+        return list(dask.compute(*sums))
 
 
 def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, list[Delayed | None]]]:

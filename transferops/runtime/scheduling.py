@@ -7,7 +7,8 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
-from threading import Event
+from contextlib import ExitStack
+from threading import Event, Lock
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
@@ -26,6 +27,33 @@ def thread_count() -> int:
     settings = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
     asked = [int(first) for text in settings if (first := text.split(",")[0].strip()).isdecimal()]
     return max(1, min([usable or 1, *asked]))
+
+
+class _SingleBlasThread:
+    """A context in which BLAS starts no threads, since they would compete with ours.
+
+    The setting belongs to the whole process, so it is restored only when the last user leaves.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+single_blas_thread = _SingleBlasThread()
 
 
 class Progress:
@@ -80,7 +108,7 @@ def run(jobs: Sequence[Callable[[Advance], T]], threads: int, label: str, total:
     with Progress(label, total) as progress:
         if threads == 1:
             return [work(i) for i in range(len(jobs))]
-        with ThreadPoolExecutor(threads) as pool:
+        with single_blas_thread, ThreadPoolExecutor(threads) as pool:
             try:
                 futures = [pool.submit(work, i) for i in range(len(jobs))]
                 while (state := wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)).not_done:
