@@ -8,18 +8,19 @@ import os
 import subprocess
 import sys
 import time
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 from deeptime.decomposition import VAMP
 from deeptime.markov import TransitionCountEstimator
 from deeptime.markov.msm import MarkovStateModel
+from scipy.interpolate import BSpline
 
 import transferops as to
 
 GRAPHON = to.examples.triple_peak()
-LONG = 10_000_000
+MILLION, LONG = 1_000_000, 10_000_000
 
 
 @cache
@@ -69,7 +70,7 @@ def chunked_numpy(x, n, bandwidth):
     return np.linalg.svd(left @ xy @ right.T, compute_uv=False)[:4]
 
 
-def covariances():
+def gaussians_20():
     x, basis = signal(), to.Gaussians(20, 0.05)
     (us, peer, plain, reading), answers = race(
         lambda: ours(x, basis),
@@ -81,8 +82,15 @@ def covariances():
     note = (
         f"chunked NumPy {plain:.3g} s; reading the array {reading:.2g} s; values off by {error:.0e}"
     )
-    row("10 million samples, 20 Gaussians", us, peer, 30, note)
+    row("10 million samples, 20 Gaussians", us, peer, 60, note)
 
+    part, basis = x[:20_000], to.Gaussians(20, 0.05)
+    seconds, _ = race(lambda: ours(part, basis), lambda: deeptime_vamp(part, 20, 0.05), runs=21)
+    row("20,000 samples, 20 Gaussians", *seconds, 1)
+
+
+def gaussians_100():
+    x = signal()
     part, basis = x[: LONG // 20], to.Gaussians(100, 0.01)
     (us, peer), answers = race(lambda: ours(x, basis), lambda: deeptime_vamp(part, 100, 0.01))
     began = time.perf_counter()
@@ -96,9 +104,29 @@ def covariances():
         f"{note}; values off by {error:.0e}",
     )
 
-    part, basis = x[:20_000], to.Gaussians(20, 0.05)
-    seconds, _ = race(lambda: ours(part, basis), lambda: deeptime_vamp(part, 20, 0.05), runs=21)
-    row("20,000 samples, 20 Gaussians", *seconds, 1)
+
+def products():
+    # Two walks that are mixed, so that the coordinates depend on each other.
+    x = signal()[: 2 * MILLION + 2].reshape(2, -1).T @ np.array([[1, 0.3], [-0.3, 1]])
+
+    def splines(values):
+        knots = np.pad(np.linspace(values.min(), values.max(), 10), 3, mode="edge")
+        return BSpline.design_matrix(values, knots, 3, extrapolate=True).toarray()
+
+    def bells(values):
+        return gaussians(values, 12, 1 / 12, (values.min(), values.max()))
+
+    def peer(family):
+        features = (family(x[:, 0])[:, :, None] * family(x[:, 1])[:, None]).reshape(len(x), -1)
+        return VAMP(lagtime=1, dim=3, epsilon=1e-10).fit(features).fetch_model().singular_values
+
+    for name, basis, family, floor in (
+        ("B-splines", to.BSplines(12), splines, 10),
+        ("Gaussians", to.Gaussians(12), bells, 3),
+    ):
+        seconds, answers = race(partial(ours, x, basis * basis), partial(peer, family), runs=3)
+        note = f"values differ by {np.abs(answers[0][1:] - answers[1][:3]).max():.0e}"
+        row(f"a million pairs in 2 dimensions, 12 x 12 {name}", *seconds, floor, note)
 
 
 def indicators():
@@ -159,7 +187,8 @@ def growth():
 
 
 if __name__ == "__main__":
-    studies = {s.__name__: s for s in (covariances, indicators, walks, analysis, command, growth)}
+    every = gaussians_20, gaussians_100, products, indicators, walks, analysis, command, growth
+    studies = {study.__name__: study for study in every}
     print("| Work | transferops | deeptime | Ratio | Floor | Notes |\n" + "| --- " * 6 + "|")
     for name in sys.argv[1:] or studies:
         studies[name]()

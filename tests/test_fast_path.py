@@ -1,4 +1,6 @@
-"""Cell moments and direct evaluation, each against dense linear algebra and deeptime."""
+"""The compiled paths and direct evaluation, each against dense linear algebra and deeptime."""
+
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import transferops as to
+from transferops.bases.basis_functions import SplineBasis, TensorProductBasis
 from transferops.data import array_source, cell_moments, map_reduce
 from transferops.spaces.partitions import Cells
 
@@ -219,3 +222,76 @@ def test_a_long_smooth_signal_takes_one_pass_of_the_cheapest_tally(monkeypatch):
     to.Reweighted(to.Trajectories(x)).galerkin(GAUSSIANS)
     assert len(orders) == 1
     assert orders.pop()[1] == 4
+
+
+PRODUCTS = {
+    "splines": (to.BSplines(12) * to.BSplines(7), "ii"),
+    "periodic splines": (to.BSplines(9) * to.BSplines(4), "cc"),
+    "other degrees": (to.BSplines(6, degree=0) * to.BSplines(9, degree=5), "ic"),
+    "one cell": (to.BSplines(4) * to.BSplines(2, degree=1), "ii"),
+    "Gaussians": (to.Gaussians(7) * to.Gaussians(6), "ic"),
+    "mixed": (to.Fourier(5) * to.BSplines(8, degree=2), "ci"),
+    "indicators": (to.Indicators(10) * (to.Legendre(2) + to.Indicators(3)), "ii"),
+    "own functions": (to.Dictionary([np.exp, lambda x: x > 0.3]) * to.BSplines(5), "ii"),
+    "three axes": (to.BSplines(5) * to.BSplines(5, degree=1) * to.BSplines(6, degree=2), "ici"),
+}
+
+
+def product_case(walk, case):
+    """The functions, and coupled coordinates of which many lie on knots and on the boundary."""
+    basis, kinds = PRODUCTS[case]
+    domain = to.Box(*(UNIT if kind == "i" else to.Circle(0, 1) for kind in kinds))
+    x = np.column_stack([np.roll(walk, 2 * axis)[:9000] for axis in range(len(kinds))])
+    x[::3] = ((1.2 * x[::3] - 0.1).clip(0, 1) * 30).round() / 30
+    return basis.on(domain), x
+
+
+def assert_sums(found, functions, x, y, weights):
+    before, after = functions(x), functions(y)
+    sides = (before, before), (before, after), (after, after)
+    for matrix, (left, right) in zip(found, sides):
+        assert_allclose(matrix, (left.T * weights) @ right, rtol=1e-11, atol=1e-11)
+    assert_allclose(found.weight, weights.sum())
+
+
+@pytest.mark.parametrize(("lag", "weighted"), [(1, False), (3, True), (5000, False)])
+@pytest.mark.parametrize("case", PRODUCTS)
+def test_tensor_products(walk, path, case, lag, weighted, monkeypatch):
+    if path == "compiled":
+        monkeypatch.setattr(array_source, "evaluate_directly", None)
+    functions, x = product_case(walk, case)
+    weights = np.random.default_rng(0).exponential(size=len(x) - lag) ** weighted
+    data = to.Trajectories(x, lag, functions.domain, weights=weights if weighted else None)
+    found = data.dataset.source.moments(functions).total()
+    assert_sums(found, functions, x[:-lag], x[lag:], weights)
+
+
+@pytest.mark.parametrize("case", ["splines", "Gaussians", "three axes"])
+def test_tensor_products_by_blocks_with_missing_values(walk, path, case):
+    functions, x = product_case(walk, case)
+    x[np.random.default_rng(0).integers(len(x), size=50), 1] = x[1000:2000, 0] = np.nan
+    source = to.Trajectories(x, domain=functions.domain).dataset.source
+    blocks, valid = source.moments(functions, blocked=True), ~np.isnan(x[:-1] + x[1:]).any(axis=1)
+    for block, (start, stop) in zip(np.eye(len(blocks.xx)), pairwise(source.bounds), strict=True):
+        kept = start + np.flatnonzero(valid[start:stop])
+        assert_sums(blocks.weighted_sum(block), functions, x[kept], x[kept + 1], np.ones(len(kept)))
+
+
+@pytest.mark.parametrize(("offset", "unit"), [(1e9, 1), (0, 1e-200), (0, 1e200)])
+def test_splines_on_uneven_knots_in_any_units(walk, path, offset, unit):
+    x = offset + unit * np.column_stack([walk[:5000], walk[5000:10_000]])
+    knots = offset + unit * np.array([0.1, 0.11, 0.3, 0.31, 0.8])
+    axes = to.Interval(offset, offset + unit), to.Circle(offset, offset + unit)
+    closed = np.append(knots, knots[0] + axes[1].length)
+    functions = TensorProductBasis((SplineBasis(axes[0], knots), SplineBasis(axes[1], closed)))
+    data = to.Trajectories.from_pairs(x[:-1], x[:0:-1], domain=functions.domain)
+    found = data.dataset.source.moments(functions).total()
+    assert_sums(found, functions, x[:-1], x[:0:-1], np.ones(len(x) - 1))
+
+
+def test_the_whole_is_the_sum_of_known_blocks(walk, monkeypatch):
+    functions, data = GAUSSIANS.on(UNIT), to.Trajectories(walk, domain=UNIT).dataset
+    data.block_moments(functions)
+    monkeypatch.setattr(array_source, "map_reduce", None)
+    expected = functions(walk[:-1]).T @ functions(walk[1:]) / N
+    assert_allclose(data.moments(functions).xy, expected, rtol=0, atol=1e-14)

@@ -162,6 +162,7 @@ class StepSpectrum:
 def find_spectrum(balance: Balance, selection: Selection, request: Request) -> StepSpectrum:
     """Project the operator, find the gap against the bootstrap's errors, and cluster."""
     data = balance.data
+    data.block_moments(selection.used.functions)  # first, so that the whole needs no second pass
     projected = transfer_operator(data).galerkin(selection.dictionary)
     full = projected.eig(which="largest") if data.reversible else projected.svd()
     available = min(len(full), len(selection.used.functions))

@@ -129,17 +129,38 @@ class SplineBasis(Functions):
             return self.knots[index % last] + self.domain.length * (index // last)
         return self.knots[np.clip(index, 0, last)]
 
+    @cached_property
+    def pieces(self) -> Array:
+        """The nonzero splines on each cell, as polynomials in a coordinate that runs from 0 to 1.
+
+        The shape is (cell, spline, power), with the highest power first.
+        """
+        from scipy.interpolate import BSpline
+
+        # A power of two changes no digit, and keeps the derivatives from overflowing.
+        knots = np.ldexp(self._padded, -math.frexp(self.domain.length)[1])
+        edges, width = knots[self.degree : len(knots) - self.degree], self.degree + 1
+        starts, lengths = edges[:-1], np.diff(edges)[:, None]
+        # Splines that are `width` apart share no cell, so they can be evaluated as one sum.
+        sums = BSpline(knots, np.eye(width)[np.arange(len(knots) - width) % width], self.degree)
+        taylor = [sums(starts, q) * lengths**q / math.factorial(q) for q in range(width)]
+        cells = np.arange(len(lengths))[:, None]
+        return np.stack(taylor[::-1], axis=-1)[cells, (cells + np.arange(width)) % width]
+
+    def inside(self, points: Array) -> Array:
+        """Return points between the outer knots at which the splines have the same values."""
+        if self.domain.periodic:
+            points = np.where(points < self.knots[0], points + self.domain.length, points)
+        return np.fmax(np.fmin(points, self.knots[-1]), self.knots[0])
+
     def evaluate(self, points: Array) -> Array:
         from scipy.interpolate import BSpline
         from scipy.sparse import csr_array
 
         if not len(points):
             return np.zeros((0, len(self)))
-        x = points
-        if self.domain.periodic:
-            x = np.where(x < self.knots[0], x + self.domain.length, x)
-        # SciPy refuses NaN, which fmin replaces. With extrapolate it skips a slow range check.
-        x = np.fmax(np.fmin(x, self.knots[-1]), self.knots[0])
+        # SciPy refuses NaN, which `inside` replaces. With extrapolate it skips a slow range check.
+        x = self.inside(points)
         matrix = BSpline.design_matrix(x, self._padded, self.degree, extrapolate=True)
         if self.degree:
             matrix.data.reshape(len(x), -1)[np.isnan(points)] = np.nan
@@ -167,12 +188,17 @@ class TensorProductBasis(Functions):
         return math.prod(map(len, self.parts))
 
     def evaluate(self, points: Array) -> Array:
-        values, rest = np.ones((len(points), 1)), columns(points)
-        for part in self.parts:
-            own, rest = np.split(rest, [part.domain.dimension])
-            outer = values[:, :, None] * part.evaluate(from_columns(own))[:, None, :]
-            values = outer.reshape(len(points), values.shape[1] * len(part))
-        return values
+        # Built with the points along the fast axis, since NumPy's inner loops should be long.
+        values = np.ones((1, len(points)))
+        for part, own in zip(self.parts, self.split(points)):
+            outer = values[:, None] * np.ascontiguousarray(part.evaluate(own).T)
+            values = outer.reshape(len(values) * len(part), len(points))
+        return values.T
+
+    def split(self, points: Array) -> list[Array]:
+        """Return the coordinates of the points that each family depends on."""
+        ends = np.cumsum([part.domain.dimension for part in self.parts])
+        return [from_columns(own) for own in np.split(columns(points), ends[:-1])]
 
     @cached_property
     def mesh(self) -> Mesh:

@@ -15,8 +15,9 @@ from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells
 from .cell_moments import CellMoments, expansions
+from .local_values import LocalEvaluation
 from .map_reduce import CHUNK, Stretches, block_bounds, map_reduce
-from .moments import Labelling, Moments, count_directly, evaluate_directly
+from .moments import Labelling, Moments, count_directly, evaluate_directly, sum_products
 from .pairs import LazyArray, Pairs, Recording, floats, is_dask, paths_of
 from .sample_range import SampleRange, range_of_recordings
 
@@ -82,21 +83,30 @@ class ArraySource:
         )
 
     def moments(self, functions: Functions, blocked: bool = False) -> Moments:
-        """Return the moments of a family, from cell moments if that is faster and as accurate."""
-        if self.domain.dimension == 1 and self.n_pairs * len(functions) >= _COMPILED_VALUES:
-            stride = -(-self.n_pairs // CHECK_SAMPLES)
-            for expansion in expansions(functions):
-                task = partial(_cell_sums, expansion.cells, expansion.coefficients, stride)
-                blocks = self._fold(task, blocked)
-                whole = sum(blocks[1:], blocks[0])
-                effect = expansion.effect(whole.moments, whole.powers, self.effective_pairs)
-                if (
-                    effect < _MAX_SPECTRAL_ERROR
-                    and expansion.error_at(functions, whole.samples) < _MAX_SAMPLE_ERROR
-                ):
-                    return Moments.stack([block.moments for block in blocks])
+        """Return the moments of a family, by a compiled path if that is faster and as accurate."""
+        if self.n_pairs * len(functions) >= _COMPILED_VALUES:
+            if self.domain.dimension == 1 and (found := self._from_cells(functions, blocked)):
+                return found
+            if local := LocalEvaluation.of(functions):
+                cost = 1 + local.width // _FUNCTIONS_PER_COST
+                return Moments.stack(self._fold(partial(sum_products, local), blocked, cost))
         cost = 1 + len(functions) // _FUNCTIONS_PER_COST
         return Moments.stack(self._fold(partial(evaluate_directly, functions), blocked, cost))
+
+    def _from_cells(self, functions: Functions, blocked: bool) -> Moments | None:
+        """Return the moments that follow from cell moments, if any are accurate enough."""
+        stride = -(-self.n_pairs // CHECK_SAMPLES)
+        for expansion in expansions(functions):
+            task = partial(_cell_sums, expansion.cells, expansion.coefficients, stride)
+            blocks = self._fold(task, blocked)
+            whole = sum(blocks[1:], blocks[0])
+            effect = expansion.effect(whole.moments, whole.powers, self.effective_pairs)
+            if (
+                effect < _MAX_SPECTRAL_ERROR
+                and expansion.error_at(functions, whole.samples) < _MAX_SAMPLE_ERROR
+            ):
+                return Moments.stack([block.moments for block in blocks])
+        return None
 
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
         """Return the weight of the pairs that lead from each set to each set."""

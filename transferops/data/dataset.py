@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ..errors import InputError, UnavailableError
-from ..spaces.domains import Array, Domain
+from ..spaces.domains import Array, Domain, probes
 from ..spaces.function_sets import Functions, Joined, Parts, Span
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
@@ -70,6 +71,7 @@ class Dataset:
         self.lengths, self.signal = lengths, signal
         self._on_domains: dict[Domain, Dataset] = {}
         self._sums = lru_cache(maxsize=_REMEMBERED_DICTIONARIES)(self._sum_moments)
+        self._blocks: WeakValueDictionary[Functions, Moments] = WeakValueDictionary()
 
     @property
     def domain(self) -> Domain:
@@ -156,12 +158,17 @@ class Dataset:
         return self._sums(functions, True)
 
     def _sum_moments(self, functions: Functions, blocked: bool) -> Moments:
+        if known := self._blocks.get(functions):
+            return known if blocked else Moments.stack([known.total()])
         if isinstance(functions, Steps) and self.keeps_samples:
             counts = self.source.counts(functions.partition, blocked)
             moments = Moments.of_counts(counts, functions.values)
         else:
             moments = self.source.moments(functions, blocked)
-        return moments.symmetrized() if self.reversible else moments
+        moments = moments.symmetrized() if self.reversible else moments
+        if blocked and self.keeps_samples:  # a stream's blocks are less accurate than its whole
+            self._blocks[functions] = moments
+        return moments
 
     @cached_property
     def points(self) -> Array:
@@ -288,7 +295,7 @@ class SampleSpace(L2):
     def gram(self, left: Functions, right: Functions) -> Array:
         """Return the mean of ``conj(left[i]) * right[j]`` over the points."""
         both = left if left is right else Joined((left, right))
-        if np.iscomplexobj(both.evaluate(self.dataset.points[:1])):
+        if np.iscomplexobj(both.evaluate(probes(self.domain, 1))):
             join = np.kron([[1], [1j]], np.eye(len(both)))
             gram = join.conj().T @ self.real_gram(Parts(both)) @ join
         else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -98,34 +98,81 @@ class Moments:
         return Moments(xx, xy, yy, self.weight / self.weight)
 
 
+class Table(Protocol):
+    """The values of functions at points, with one row for each point."""
+
+    def __getitem__(self, rows: slice, /) -> Self: ...
+
+    def __mul__(self, factors: Array, /) -> Self: ...
+
+
+TableType = TypeVar("TableType", bound=Table)
+
+
+class Evaluation(Protocol[TableType]):
+    """A way to tabulate `size` functions, best at `rows` points at once, with `width` in a row."""
+
+    size: int
+    width: int
+    rows: int
+
+    def table(self, points: Array) -> TableType:
+        """Return the values at the points."""
+
+    def add_inner(self, sums: Array, left: TableType, right: TableType) -> None:
+        """Add ``left.T @ right``; or, for one table twice, a matrix with that symmetric part."""
+
+
+class _DenseEvaluation:
+    def __init__(self, functions: Functions) -> None:
+        self._functions, self.size = functions, len(functions)
+        self.width, self.rows = self.size, max(_FEWEST_ROWS, _CACHED_VALUES // self.size)
+
+    def table(self, points: Array) -> Array:
+        return self._functions.evaluate(points)
+
+    def add_inner(self, sums: Array, left: Array, right: Array) -> None:
+        sums += left.T @ right
+
+
 def evaluate_directly(functions: Functions, chunks: Iterable[Pairs]) -> Moments:
-    """Sum the moments by evaluating every function at every point, a few thousand at a time."""
-    n = len(functions)
-    sums, weight = np.zeros((3, n, n)), 0.0
+    """Sum the moments by evaluating every function at every point."""
+    return sum_products(_DenseEvaluation(functions), chunks)
+
+
+def sum_products(evaluation: Evaluation[TableType], chunks: Iterable[Pairs]) -> Moments:
+    """Sum the moments from tables of the functions, a few thousand points at a time."""
+    sums, weight = np.zeros((4, evaluation.size, evaluation.size)), 0.0
     for chunk in chunks:
-        rows = max(_FEWEST_ROWS, _CACHED_VALUES // n, min(4 * chunk.shift, _MOST_VALUES // n))
+        rows = max(evaluation.rows, min(4 * chunk.shift, _MOST_VALUES // evaluation.width))
         for start in range(0, len(chunk), rows):
-            for total, product in zip(sums, _products(functions, chunk[start : start + rows])):
-                total += product
+            _add_products(evaluation, chunk[start : start + rows], *sums)
         weight += len(chunk) if chunk.weights is None else chunk.weights.sum()
-    return Moments(sums[0], sums[1], sums[2], np.asarray(weight))
+    xx, xy, yy, shared = sums
+    xx, yy = xx + shared, yy + shared
+    return Moments((xx + xx.T) / 2, xy.copy(), (yy + yy.T) / 2, np.asarray(weight))
 
 
-def _products(functions: Functions, pairs: Pairs) -> tuple[Array, Array, Array]:
+def _add_products(
+    evaluation: Evaluation[TableType], pairs: Pairs, xx: Array, xy: Array, yy: Array, shared: Array
+) -> None:
+    """Add the moments of some pairs. What belongs to both `xx` and `yy` goes to `shared`."""
     shift = pairs.shift
-    if 0 < shift < len(pairs):  # along a path, one pair's end begins a later pair
-        values = functions.evaluate(np.concatenate([pairs.x, pairs.y[-shift:]]))
+    along_path = 0 < shift < len(pairs)  # then one pair's end begins a later pair
+    if along_path:
+        values = evaluation.table(np.concatenate([pairs.x, pairs.y[-shift:]]))
         before, after = values[:-shift], values[shift:]
-        if pairs.weights is None:
-            head, middle, tail = values[:shift], values[shift:-shift], values[-shift:]
-            shared = middle.T @ middle
-            return shared + head.T @ head, before.T @ after, shared + tail.T @ tail
     else:
-        before, after = functions.evaluate(pairs.x), functions.evaluate(pairs.y)
+        before, after = evaluation.table(pairs.x), evaluation.table(pairs.y)
     if pairs.weights is not None:
         root = np.sqrt(pairs.weights)[:, None]
-        before, after = root * before, root * after
-    return before.T @ before, before.T @ after, after.T @ after
+        before, after = before * root, after * root
+    evaluation.add_inner(xy, before, after)
+    grams = [(xx, before), (yy, after)]
+    if along_path and pairs.weights is None:
+        grams = [(xx, before[:shift]), (shared, before[shift:]), (yy, after[-shift:])]
+    for sums, table in grams:
+        evaluation.add_inner(sums, table, table)
 
 
 def count_directly(sets: Labelling, chunks: Iterable[Pairs]) -> Array:

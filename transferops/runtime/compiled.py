@@ -36,6 +36,13 @@ def compile_loop(function: Callable[P, T]) -> Callable[P, T]:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
+def repeated(builder: ir.IRBuilder, number: ir.Value, width: int) -> ir.Value:
+    """Generate the code for a vector that holds one number `width` times."""
+    integer = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(number.type, width)(None), number, integer(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(integer, width)(None))
+
+
 def _address(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
 ) -> ir.Value:
@@ -56,7 +63,7 @@ def _add_products(
     With factors (v, v**2) that adds the powers 0 to 3 of v. numba does not vectorise loops this
     short, so it is written as one LLVM vector, which LLVM fits to whatever processor it finds.
     """
-    width, integer = 2 ** len(factors), ir.IntType(32)
+    width = 2 ** len(factors)
     vector = ir.VectorType(ir.DoubleType(), width)
 
     def generate(
@@ -65,14 +72,10 @@ def _add_products(
         signature: Signature,
         arguments: Sequence[ir.Value],
     ) -> None:
-        def repeated(number: ir.Value) -> ir.Value:
-            first = builder.insert_element(vector(None), number, integer(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(integer, width)(None))
-
-        terms = repeated(arguments[2])
+        terms = repeated(builder, arguments[2], width)
         for bit in range(len(factors)):
             chosen = ir.VectorType(ir.IntType(1), width)([j >> bit & 1 for j in range(width)])
-            factor = repeated(builder.extract_value(arguments[3], bit))
+            factor = repeated(builder, builder.extract_value(arguments[3], bit), width)
             terms = builder.select(chosen, builder.fmul(terms, factor), terms)
         target = builder.bitcast(
             _address(context, builder, signature, arguments), vector.as_pointer()
