@@ -98,19 +98,21 @@ def arrange_table(
 
 def refuse_interleaving(
     table: Table,
-    rows: NDArray[np.intp] | slice = slice(None),
+    rows: Rows | None = None,
     same: NDArray[np.bool_] | None = None,
 ) -> None:
     """Raise an error if the rows alternate between series, such as stations or residues.
 
     `same` marks the steps along `rows` on which the time repeats.
     """
+    first = np.arange(min(len(table.lines), _INTERLEAVING_ROWS)) if rows is None else rows
+    first = first[:_INTERLEAVING_ROWS]
     for j, sample in enumerate(table.samples):
         # Without times, only the residue labels of a GROMACS file are evidence enough.
         residues = table.separator == " " and all(c[:3].isupper() and "-" in c[3:] for c in sample)
         if (same is None and not residues) or _SUBDIVISION.match(table.name(j)):
             continue
-        labels = np.array(table.cells(j))[rows][:_INTERLEAVING_ROWS]
+        labels = np.array(table.cells(j).take(first))
         period, changes = len(np.unique(labels)), labels[1:] != labels[:-1]
         alternates = changes.all()
         if same is not None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...data.text import fold
 from ...errors import FormatError
+from .cells import Cells
 from .numerals import is_missing
 from .table import Table, quote
 
@@ -44,7 +44,6 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _BARE_CLOCK = re.compile(r"(?<=\d)T(\d\d)(\d\d)?(\d\d)?(?![\d:])")
-_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?)?\n)*+")
 # The order of a date's parts, by their shapes: Y a year, M a month's name, n a short number.
 _SHAPES = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy"}
 _SHAPES |= {"Yn": "ym", "YM": "ym", "nY": "my", "MY": "my", "Mn": "my", "nM": "ym"}
@@ -147,14 +146,16 @@ def unreadable(cell: str, line: int, problem: str = _INVALID) -> FormatError:
 
 def to_seconds(table: Table, j: int) -> NDArray[np.float64]:
     """Convert a column of times of day to seconds since midnight."""
-    cells, known = table.cells(j), {}
-    for cell in dict.fromkeys(cells):
-        days, _, clock = cell.rpartition(" days ")
+    cells, known = table.cells(j), []
+    runs = cells.runs()
+    for k, text in enumerate(runs.texts):
+        days, _, clock = text.rpartition(" days ")
         rest, seconds, _ = _clock(clock if ":" in clock else clock.replace(".", ":"))
-        if (rest or not (days or "0").isdecimal()) and not is_missing(cell):
-            raise unreadable(cell, table.lines[cells.index(cell)])
-        known[cell] = np.nan if is_missing(cell) else 86400 * int(days or 0) + seconds
-    return np.array([known[cell] for cell in cells])
+        if (rest or not (days or "0").isdecimal()) and not is_missing(text):
+            row = runs.first_row(runs.places == k)
+            raise unreadable(cells[row], table.lines[row])
+        known.append(np.nan if is_missing(text) else 86400 * int(days or 0) + seconds)
+    return np.repeat(np.array(known)[runs.places], runs.lengths) + runs.seconds
 
 
 def compose(
@@ -182,22 +183,26 @@ def add_seconds(
     dates: NDArray[np.datetime64], seconds: NDArray[np.floating]
 ) -> NDArray[np.datetime64]:
     """Add seconds to dates. If all the seconds are zero, the dates keep their unit."""
-    if (seconds % 1 > 0).any():
+    if (np.floor(seconds) < seconds).any():
         return dates + np.round(seconds * 1e6).astype("timedelta64[us]")
     return dates + seconds.astype("timedelta64[s]") if seconds.any() else dates
 
 
-def to_dates(cells: Sequence[str], table: Table) -> NDArray[np.datetime64]:
+def to_dates(cells: Cells, table: Table) -> NDArray[np.datetime64]:
     """Convert one date for each row of a table, with NaT for placeholders."""
-    if _ISO.fullmatch("\n".join(cells) + "\n"):
-        with suppress(ValueError):
-            return np.array([cell.rstrip("Z") for cell in cells], dtype="datetime64")
-    parsed = np.fromiter(map(_parse, cells), np.dtype((float, 6)), len(cells))
-    numbers, (kind, seconds, offsets) = parsed[:, :3], parsed[:, 3:].T
+    if (iso := cells.iso_dates()) is not None:
+        return iso
+    runs = cells.runs()  # all that follows has one entry for each run, except for `seconds`
+    parsed = np.fromiter(map(_parse, runs.texts), np.dtype((float, 6)), len(runs.texts))[
+        runs.places
+    ]
+    numbers, (kind, clocks, offsets) = parsed[:, :3], parsed[:, 3:].T
     filled, ambiguous = ~np.isnan(numbers[:, 0]), kind >= _YEAR_LAST
+    seconds = runs.seconds
+    seconds += np.repeat(clocks, runs.lengths)
 
-    def refuse(rows: NDArray[np.bool_], problem: str = _INVALID) -> FormatError:
-        row = int(rows.argmax())
+    def refuse(chosen: NDArray[np.bool_], problem: str = _INVALID) -> FormatError:
+        row = runs.first_row(chosen)
         return unreadable(cells[row], table.lines[row], problem)
 
     if (mixed := filled & ((kind == _QUARTER) != (kind[filled.argmax()] == _QUARTER))).any():
@@ -216,10 +221,12 @@ def to_dates(cells: Sequence[str], table: Table) -> NDArray[np.datetime64]:
     if not (keys := [key for key in keys if not invalid[key].any()]):
         raise refuse(min(invalid.values(), key=np.count_nonzero))
     keys = keys[:1] if kind.max() == _DOTTED else keys
-    # If several orders give valid dates, choose the one with the most regular steps.
-    hours = np.ptp(seconds[filled]) / 3600
-    uneven = {key: _unevenness(read[key][filled], hours >= _FULL_DAY_HOURS) for key in keys}
-    best, *alternatives = [key for key in keys if uneven[key] == min(uneven.values())]
+    hours = np.ptp(seconds if filled.all() else seconds[np.repeat(filled, runs.lengths)]) / 3600
+    if len(keys) > 1:  # several orders give valid dates: choose the one with the most regular steps
+        rows, full_days = runs.lengths * filled, bool(hours >= _FULL_DAY_HOURS)
+        uneven = {key: _unevenness(np.repeat(read[key], rows), full_days) for key in keys}
+        keys = [key for key in keys if uneven[key] == min(uneven.values())]
+    best, *alternatives = keys
     for alternative in alternatives:
         if (differs := filled & (read[alternative] != read[best])).any():
             flags = f"--date-order {best} or --date-order {alternative}"
@@ -230,8 +237,8 @@ def to_dates(cells: Sequence[str], table: Table) -> NDArray[np.datetime64]:
     # Daily rows keep their local dates. Shorter steps are evenly spaced only in UTC.
     if offsets.any() and hours:
         table.notes.append("Times were converted to UTC.")
-        seconds = seconds - offsets
-    return add_seconds(read[best], seconds)
+        seconds -= np.repeat(offsets, runs.lengths)
+    return add_seconds(np.repeat(read[best], runs.lengths), seconds)
 
 
 def _unevenness(dates: NDArray[np.datetime64], full_days: bool) -> int:

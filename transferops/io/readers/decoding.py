@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import codecs
 import importlib
+import io
 import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import islice, pairwise
+from typing import IO
 
 from ...data.text import count
 from ...errors import FormatError, InputError
@@ -15,7 +18,10 @@ from .table import Options
 _CODE_PAGES = ["cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251"]
 _CODE_PAGES += ["cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ": "lzma"}
+END_MARKS = "\x1a\0"  # DOS ends a file with Ctrl-Z, and some loggers pad it with zeros
 
+# Text is read in blocks of about this size. A single block is read faster than Arrow is imported.
+BLOCK_BYTES = 2**20
 # This many bytes at the start of a file are enough to recognise binary data and UTF-16.
 _HEAD_BYTES = 4096
 # A file is binary if more than one byte in this many is a control character.
@@ -28,36 +34,59 @@ _CODE_PAGE_LINES = 200
 _MAX_CELL_LINES = 30
 
 
-def unpack(raw: bytes) -> bytes:
-    """Undo gzip, bzip2 or xz compression, if there is any."""
-    module = next((name for magic, name in _COMPRESSIONS.items() if raw.startswith(magic)), None)
+def read_blocks(stream: IO[bytes]) -> list[bytes]:
+    """Return the content in blocks of whole lines. Undo any gzip, bzip2 or xz compression."""
+    blocks = _blocks(stream)
+    module = next(
+        (name for mark, name in _COMPRESSIONS.items() if blocks[0].startswith(mark)), None
+    )
+    if module is None:
+        return blocks
     try:
-        return importlib.import_module(module).decompress(raw) if module else raw
+        with importlib.import_module(module).open(io.BytesIO(b"".join(blocks))) as unpacked:
+            return _blocks(unpacked)
     except Exception as error:  # each of the three modules raises its own exceptions
         raise FormatError("the compressed file is damaged or cut short.") from error
 
 
+def _blocks(stream: IO[bytes]) -> list[bytes]:
+    return list(iter(lambda: stream.read(BLOCK_BYTES) + stream.readline(), b"")) or [b""]
+
+
 def decode(raw: bytes, options: Options) -> tuple[str, list[str]]:
     """Return the text of a file, and a note of any guess."""
-    head = raw[:_HEAD_BYTES]
-    encoding, notes = options.encoding or _wide_encoding(head), []
-    if encoding is None:
-        controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", head))
-        if controls > len(head) / _BYTES_PER_CONTROL_CHARACTER:
-            raise FormatError(
-                "this is not a text table, xlsx, npy or Parquet file. Save it as CSV."
-            )
-        with suppress(UnicodeDecodeError):
-            return raw.decode(), []
-        text = raw.decode(errors="replace")
-        damaged = text.count("\ufffd")
-        valid = len(text) - len(text.encode("ascii", "ignore")) - damaged
-        if raw.startswith(codecs.BOM_UTF8) or valid > _VALID_PER_INVALID * damaged:
-            return text, [f"Replaced {count(damaged, 'stray byte')} in UTF-8 text."]
-        encoding = _code_page(raw, [str(name) for name in options.columns])
-        notes = [f"The encoding was guessed to be {encoding}; --encoding names another."]
+    pieces, notes = decode_blocks([raw], options)
+    return "".join(pieces), notes
+
+
+def decode_blocks(blocks: list[bytes], options: Options) -> tuple[Iterator[str], list[str]]:
+    """Return the text in pieces of whole lines, which use up `blocks`, and a note of any guess."""
+    head = blocks[0][:_HEAD_BYTES]
+    if encoding := options.encoding or _wide_encoding(head):
+        return _pieces(blocks, encoding), []
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / _BYTES_PER_CONTROL_CHARACTER:
+        raise FormatError("this is not a text table, xlsx, npy or Parquet file. Save it as CSV.")
+    foreign, damaged, valid = [block for block in blocks if not block.isascii()], 0, 0
+    for block in foreign:
+        text = block.decode(errors="ignore")
+        damaged += len(block.decode(errors="replace")) - len(text)
+        valid += len(text) - len(text.encode("ascii", "ignore"))
+    if not damaged:
+        return _pieces(blocks, "utf-8"), []
+    if head.startswith(codecs.BOM_UTF8) or valid > _VALID_PER_INVALID * damaged:
+        note = f"Replaced {count(damaged, 'stray byte')} in UTF-8 text."
+        return _pieces(blocks, "utf-8", "replace"), [note]
+    encoding = _code_page(foreign, [str(name) for name in options.columns])
+    note = f"The encoding was guessed to be {encoding}; --encoding names another."
+    return _pieces(blocks, encoding), [note]
+
+
+def _pieces(blocks: list[bytes], encoding: str, errors: str = "strict") -> Iterator[str]:
     try:
-        return raw.decode(encoding), notes
+        if b"\n".decode(encoding, "ignore") != "\n":  # as in UTF-16, where blocks end in mid-line
+            blocks[:] = [b"".join(blocks)]
+        while blocks:
+            yield blocks.pop(0).decode(encoding, errors)
     except LookupError:
         raise InputError(f"--encoding {encoding!r} is not a known text encoding.") from None
     except UnicodeError as error:
@@ -77,11 +106,12 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _code_page(raw: bytes, names: list[str]) -> str:
+def _code_page(blocks: list[bytes], names: list[str]) -> str:
     from charset_normalizer import from_bytes
 
     # ASCII lines say nothing about the code page, and would outweigh the few lines that do.
-    words = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:_CODE_PAGE_LINES])
+    foreign = (line for block in blocks for line in block.splitlines() if not line.isascii())
+    words = b"\n".join(islice(foreign, _CODE_PAGE_LINES))
     pages = []
     for page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
@@ -98,14 +128,33 @@ def _code_page(raw: bytes, names: list[str]) -> str:
 
 def split_lines(text: str) -> list[str]:
     """Cut text at any line ending, except inside a quoted cell."""
-    # Byte order marks occur in the middle of joined files, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = unify_line_ends(text).rstrip(END_MARKS).split("\n")
     if '"' in text:
-        odd = [i for i, line in enumerate(lines) if line.count('"') % 2]
-        for i, j in pairwise(odd):
-            opens = re.search(r'(^|[,;\t])"([^"]|"")*$', lines[i])
-            if opens and j - i < _MAX_CELL_LINES and re.match(r'([^"]|"")*"($|[,;\t])', lines[j]):
-                # Empty comments keep the numbers of the lines below.
-                lines[i : j + 1] = [" ".join(lines[i : j + 1])] + ["#"] * (j - i)
+        unpaired = [i for i, line in enumerate(lines) if line.count('"') % 2]
+        for i, line in joined_cells(lines, unpaired).items():
+            lines[i] = line
     return lines
+
+
+def unify_line_ends(text: str) -> str:
+    """End each line with a newline. Remove byte order marks, which joined files have anywhere."""
+    text = text.replace("\ufeff", "")
+    if "\r" not in text:
+        return text
+    if "\r" not in (windows := text.replace("\r\n", "\n")):
+        return windows
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def joined_cells(lines: Sequence[str], unpaired: list[int]) -> dict[int, str]:
+    """Return the lines that change if each quoted cell is put on one line.
+
+    `unpaired` are the lines with an odd number of quotation marks.
+    """
+    changed: dict[int, str] = {}
+    for i, j in pairwise(unpaired):
+        opens = i not in changed and re.search(r'(^|[,;\t])"([^"]|"")*$', lines[i])
+        if opens and j - i < _MAX_CELL_LINES and re.match(r'([^"]|"")*"($|[,;\t])', lines[j]):
+            # Empty comments keep the numbers of the lines below.
+            changed |= {i: " ".join(lines[i : j + 1])} | dict.fromkeys(range(i + 1, j + 1), "#")
+    return changed

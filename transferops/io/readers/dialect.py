@@ -17,6 +17,7 @@ from .table import SAMPLE_SIZE, Options
 
 SPACES, WHOLE = " ", "\x1f"
 MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"
+COMMENT_MARKS = "#@%!&/`~"  # what a comment may begin with, after any padding and quotation mark
 _COMMENT = re.compile(r'\s*(?:"?#|[@%!&]|//(?!/)|```|~~~)')
 
 # If an evenly spaced sample has too few lines with content, the last lines are used instead.

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,15 +17,16 @@ from numpy.typing import NDArray
 
 from ...data.timing import as_times
 from ...errors import FormatError, InputError
-from .decoding import decode, split_lines, unpack
-from .layout import read_table
+from . import decoding
+from .layout import find_body
+from .lines import Lines
 from .table import Column, Options, Table
 from .words import holds_words, is_one_column, read_words
 
 # Finds the table in the lines of a sheet, whose separator is given if it has several columns.
 SheetReader = Callable[[list[str], Options, str | None], Table]
 
-_NPY = b"\x93NUMPY"
+_ZIP, _OLD_EXCEL, _NPY, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"PAR1"
 # An npy file of this size or more is mapped into memory. A smaller one is cheap to copy.
 _MAP_FROM_BYTES = 32 * 2**20
 # An array with more columns than this, and more columns than rows, is probably transposed.
@@ -41,29 +43,37 @@ def load(path: str, options: Options) -> tuple[Table, NDArray[np.generic] | None
             with file.open("rb") as stream:
                 if stream.read(len(_NPY)) == _NPY:
                     return _npy(file, options, "r")
-    raw = read_bytes(path)
-    if table := binary_table(raw, options, read_table, _parquet):
+    blocks = _read_blocks(path)
+    is_binary = options.sheet is not None or blocks[0].startswith(
+        (_ZIP, _OLD_EXCEL, _NPY, _PARQUET)
+    )
+    if is_binary and (table := binary_table(b"".join(blocks), options, _sheet, _parquet)):
         return table, None
-    text, notes = decode(raw, options)
-    check_text(text)
-    table = _text(split_lines(text), options)
+    is_large = sum(map(len, blocks)) > decoding.BLOCK_BYTES
+    pieces, notes = decoding.decode_blocks(blocks, options)
+    lines = Lines(pieces) if is_large else decoding.split_lines("".join(pieces))
+    check_text("\n".join(islice(filter(str.strip, lines), 2)))
+    table = _text(lines, options)
     table.notes[:0] = notes
     return table, None
 
 
 def read_bytes(path: str) -> bytes:
     """Return the unpacked content of a file, or for "-" of standard input."""
+    return b"".join(_read_blocks(path))
+
+
+def _read_blocks(path: str) -> list[bytes]:
     try:
         if path == "-":
             stream = getattr(sys.stdin, "buffer", None)
-            raw = stream.read() if stream else sys.stdin.read().encode()
-        elif (file := Path(path).expanduser()).is_dir():
+            return decoding.read_blocks(stream or io.BytesIO(sys.stdin.read().encode()))
+        if (file := Path(path).expanduser()).is_dir():
             raise InputError("this is a folder. Name a file in it.")
-        else:
-            raw = file.read_bytes()
+        with file.open("rb") as stream:
+            return decoding.read_blocks(stream)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}.") from error
-    return unpack(raw)
 
 
 def binary_table(
@@ -73,15 +83,15 @@ def binary_table(
     read_parquet: Callable[[bytes, Options], Table],
 ) -> Table | None:
     """Return the table in an xlsx, npy or Parquet file, or None for any other content."""
-    if raw.startswith(b"PK\x03\x04"):
+    if raw.startswith(_ZIP):
         return _workbook(raw, options, read_sheet)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+    if raw.startswith(_OLD_EXCEL):
         raise FormatError("this is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if options.sheet is not None:
         raise InputError("--sheet applies to xlsx workbooks only.")
     if raw.startswith(_NPY):
         return _npy(io.BytesIO(raw), options, None)[0]
-    if raw.startswith(b"PAR1") and (raw.endswith(b"PAR1") or b"\0" in raw):
+    if raw.startswith(_PARQUET) and (raw.endswith(_PARQUET) or b"\0" in raw):
         return read_parquet(raw, options)
     return None
 
@@ -94,12 +104,16 @@ def check_text(text: str) -> None:
         raise FormatError("this is a web page, XML or JSON, not a table. Download it as CSV.")
 
 
-def _text(lines: list[str], options: Options) -> Table:
+def _sheet(lines: list[str], options: Options, separator: str | None) -> Table:
+    return find_body(lines, options, separator).read()
+
+
+def _text(lines: list[str] | Lines, options: Options) -> Table:
     """Read a table of text. Its numbers show its layout, but a table of codes may have none."""
     if options.codes and is_one_column(lines):
         return read_words(lines, options)
     try:
-        return read_table(lines, options)
+        body = find_body(lines, options)
     except FormatError:
         if options.codes or len(options.columns) == 1:
             with suppress(InputError):
@@ -108,6 +122,11 @@ def _text(lines: list[str], options: Options) -> Table:
                 if all(holds_words(table, j) for j in every):
                     return table
         raise
+    if not isinstance(lines, Lines):
+        return body.read()
+    from .arrow_body import read_large
+
+    return read_large(body, lines)
 
 
 def _column(values: NDArray[Any]) -> Column:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Sequence
 
 from ...data.text import count
 from ...errors import FormatError
-from .dialect import DATE, SPACES, TEXT, Dialect, detect, is_comment, is_content
+from .body import Body
+from .dialect import DATE, TEXT, Dialect, detect, is_comment, is_content
 from .headers import read_headers
+from .lines import Lines
 from .table import Options, Table, quote
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average|avg|gesamt|合計|合计", re.I)
@@ -25,16 +25,12 @@ _MAX_FOOTER_ROWS = 10
 # and before this many rows that look like data.
 _METADATA_LINES = 60
 _METADATA_ROWS = 6
-# Rows are joined in chunks, so that the cells of a large file are never all separate strings.
-_CHUNK_ROWS = 500
-# With fewer lines than this, a column cannot be recognised as double-spaced.
-_MIN_DOUBLE_SPACED_LINES = 5
 
 
-def read_table(lines: list[str], options: Options, separator: str | None = None) -> Table:
-    """Find the table in `lines`, and note all that is left out of it."""
+def find_body(lines: list[str] | Lines, options: Options, separator: str | None = None) -> Body:
+    """Find the table in `lines`, and note all that is left out above and below it."""
     if declared := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', lines[0], re.IGNORECASE):
-        separator, lines = declared[1], ["", *lines[1:]]
+        separator, lines[0] = declared[1], ""
     dialect = detect(lines, separator, options)
     start = _start(lines, dialect)
     end = _end(lines, start, dialect)
@@ -44,8 +40,7 @@ def read_table(lines: list[str], options: Options, separator: str | None = None)
         if line.strip()
     ]
     headers, notes = read_headers(lines[:start], dialect, first)
-    numbers: list[int] = []
-    table = Table(options, headers, [], numbers, dialect.separator, notes=notes)
+    table = Table(options, headers, [], [], dialect.separator, notes=notes)
 
     if footer := list(filter(is_content, lines[end:])):
         size = count(len(footer), "line")
@@ -60,16 +55,10 @@ def read_table(lines: list[str], options: Options, separator: str | None = None)
     ):
         notes.append("The 0 on line 1 was taken as pandas's header; a value would be written 0.0.")
         start += 1
-    rows, chunks = _rows(table, numbers, lines, range(start, end), dialect), []
-    while chunk := list(islice(rows, _CHUNK_ROWS)):
-        chunks.append(["\n".join(cells) for cells in zip(*chunk)])
-    table.columns = ["\n".join(parts) for parts in zip(*chunks)]
-    if not numbers:
-        raise FormatError("found no rows of numbers in the file.")
-    return table
+    return Body(table, lines, range(start, end), dialect)
 
 
-def _start(lines: list[str], dialect: Dialect) -> int:
+def _start(lines: Sequence[str], dialect: Dialect) -> int:
     start = next((i for i, line in enumerate(lines) if dialect.is_data(line)), None)
     if start is None:
         raise FormatError("found no rows of numbers in the file.")
@@ -114,7 +103,7 @@ def _start(lines: list[str], dialect: Dialect) -> int:
     return top
 
 
-def _end(lines: list[str], start: int, dialect: Dialect) -> int:
+def _end(lines: Sequence[str], start: int, dialect: Dialect) -> int:
     def is_row(i: int) -> bool:
         if not dialect.is_data(lines[i]):
             return dialect.is_gap(lines[i])
@@ -125,63 +114,3 @@ def _end(lines: list[str], start: int, dialect: Dialect) -> int:
         return not any(_SUMMARY.fullmatch(c) and c not in dialect.split(lines[start]) for c in row)
 
     return next((i for i in range(len(lines) - 1, start, -1) if is_row(i)), start) + 1
-
-
-def _rows(
-    table: Table, numbers: list[int], lines: list[str], body: range, dialect: Dialect
-) -> Iterator[list[str]]:
-    """Yield the cells of each row, and add the number of its line to `numbers`."""
-    above, width = set(filter(is_content, lines[: body.start])), len(table.headers)
-    fields = [line.split() for line in lines[: body.start] if line.startswith("#! FIELDS")]
-    # In a single column an empty line is how a spreadsheet writes an empty cell.
-    single = len(dialect.kinds) == 1
-    keep_empty = single and (
-        len(body) < _MIN_DOUBLE_SPACED_LINES or any(lines[i] for i in body[1::2])
-    )
-    note_counts: Counter[str] = Counter()
-    for i in body:
-        line, note = lines[i], ""
-        row = dialect.split(line)
-        if line.lstrip(' "-')[:1].isdigit() and len(row) == width and line not in above:
-            pass
-        elif not line and keep_empty:
-            note = "Took {} without a value as missing."
-        elif not line.strip(" "):
-            row, note = [], "Skipped {} of space between rows."
-        elif line in above or line.startswith(("#! FIELDS", "&")):
-            if line.startswith("#!") and line.split() not in fields:
-                raise FormatError(f"line {i + 1}: the FIELDS change here. Split the file in two.")
-            row, note = [], "Skipped {} where the table starts again."
-            table.restarts.append(i + 1)
-        elif is_comment(line):
-            continue
-        elif len(row) != width:
-            row, note = _repair_row(lines, i, dialect, width)
-            table.restarts += [] if row else [i + 1]
-        if note:
-            note_counts[note] += 1
-        if row:
-            numbers.append(i + 1)
-            yield row
-    table.notes += [note.format(count(n, "line")) for note, n in note_counts.items()]
-
-
-def _repair_row(lines: list[str], i: int, dialect: Dialect, width: int) -> tuple[list[str], str]:
-    """Pad or trim a row of the wrong length. Return its cells (none to drop it) and a note."""
-    row = dialect.split(lines[i])
-    if dialect.all_missing(row):
-        return [""] * width, ""
-    if not dialect.values(row):
-        return [], "Skipped {} of text between rows."
-    if extra := row[width:]:
-        remark = extra[0].startswith("#") or not dialect.values(extra)
-        if not any(extra) or (remark and TEXT not in map(dialect.kind, dialect.typed(row))):
-            return row[:width], "Ignored a remark at the end of {}." if any(extra) else ""
-    elif dialect.separator != SPACES or set(dialect.kinds[len(row) :]) == {TEXT}:
-        return row + [""] * (width - len(row)), "Took the cells absent from {} as missing."
-    elif i + 1 < len(lines) and lines[i + 1].startswith("#"):
-        return [], "Dropped {} cut short by a restart."
-    raise FormatError(
-        f"line {i + 1}: {quote(lines[i].strip())} has {count(len(row), 'field')} where the table "
-        f"has {width}. Put NA in any blank cell, or remove the line."
-    )

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...data.text import count
 from ...errors import FormatError
+from .cells import Cells, as_python_numbers
 from .table import Table, quote
 
 # "M" and "NA" keep their case, since "m" is a unit and "Na" an element.
@@ -28,6 +28,7 @@ _NUMBER = re.compile(
     r"|\d{1,3}(?:\.\d{3})+(?:,\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD](?P<power>[-+]?\d+))?"
     rf"(?P<after>-?)\s*{_UNIT}?(?(open)\))\s*[*#†]*"
 )
+_FOOTNOTE = re.compile(r"\d ?[*#†]")
 _DASHES = str.maketrans("−–‐", "---")
 # A mark is surely decimal unless it could also group thousands, as in 1,234.
 _SURELY_DECIMAL = {
@@ -38,8 +39,8 @@ _SURELY_DECIMAL = {
     )
     for mark, other in (".,", ",.")
 }
-# The decimal mark is first looked for in this many characters, which avoids a full scan.
-_DECIMAL_SEARCH_LENGTH = 20_000
+# The decimal mark is first looked for in this many cells, which avoids a full scan.
+_DECIMAL_SEARCH_CELLS = 3000
 # A note lists at most this many kinds of placeholder, to stay short.
 _MAX_LISTED_PLACEHOLDERS = 6
 
@@ -75,52 +76,60 @@ def to_number(cell: str, mark: str) -> float | None:
 
 def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
     """Convert column `j`, with NaN for placeholders. Any other text is an error."""
-    text, name = table.columns[j], table.name(j)
-    if not isinstance(text, str):
-        if text.dtype.kind not in "biuf":
-            raise FormatError(f"{name!r} holds {text.dtype}, not real numbers.")
-        return np.array(text, dtype=np.float64)
-    mark = table.options.decimal or _decimal_mark(table, j, notes)
-    # float() is fast and converts most cells, but it must not accept 1_000.
-    plain = text.translate(str.maketrans("_,.", "?.," if mark == "," else "?,.")).split("\n")
-    with suppress(ValueError):
-        return np.fromiter(map(float, plain), np.float64, len(plain))
-
-    values: list[float] = []
+    cells, name = table.cells(j), table.name(j)
+    if not isinstance(cells, Cells):
+        if cells.dtype.kind not in "biuf":
+            raise FormatError(f"{name!r} holds {cells.dtype}, not real numbers.")
+        return np.array(cells, dtype=np.float64)
+    mark = table.options.decimal or _decimal_mark(table, j, cells, notes)
+    values = cells.plain_numbers(mark)
+    rows = np.flatnonzero(np.isnan(values))
+    spellings, index = cells.take(rows).distinct()
+    numbers = np.full(len(spellings), np.nan)
     placeholders: Counter[str] = Counter()
-    for cell, simple, line in zip(table.cells(j), plain, table.lines):
-        try:
-            value: float | None = float(simple)
-        except ValueError:
-            if cell in placeholders or is_missing(cell, table.options.missing):
-                placeholders[cell] += 1
-            value = math.nan if cell in placeholders else to_number(cell, mark)
-        if value is None:
+    flagged = 0
+    for k, (cell, n) in enumerate(zip(spellings, np.bincount(index).tolist())):
+        with suppress(ValueError):
+            numbers[k] = float(as_python_numbers(cell, mark))
+            continue
+        flagged += n * len(_FOOTNOTE.findall(cell))
+        if is_missing(cell, table.options.missing):
+            placeholders[cell] = n
+        elif (number := to_number(cell, mark)) is not None:
+            numbers[k] = number
+        else:
             remedy = f"in {name!r}. If it means no value, pass --missing {quote(cell)}."
             if is_number(cell):
                 remedy = f"with {mark!r} as the decimal mark. Set the mark with --decimal."
+            line = table.lines[rows[np.argmax(index == k)]]
             raise FormatError(f"line {line}: {quote(cell)} is not a number {remedy}")
-        values.append(value)
+    values[rows] = numbers[index]
     if words := [
         f"{quote(cell)} ({n})"
         for cell, n in placeholders.most_common(_MAX_LISTED_PLACEHOLDERS)
         if cell
     ]:
         notes.append(f"Taken as missing in {name}: {', '.join(words)}.")
-    if flagged := len(re.findall(r"\d ?[*#†]", text)):
+    if flagged:
         notes.append(f"Kept {count(flagged, 'value')} of {name} with a footnote mark.")
-    if "%" in text:
+    if any("%" in cell for cell in spellings):
         notes.append(f"{name} is in per cent.")
-    return np.array(values)
+    return values
 
 
-def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
-    text, name = str(table.columns[j]), table.name(j)
-    commas = "," in text
-    if not commas and (table.separator not in (";", "\t") or "." not in text):
+def _evidence(table: Table, cells: Cells) -> Iterator[list[str]]:
+    """Yield cells that may show the decimal mark: the first, then all, then the other columns'."""
+    if len(cells) > _DECIMAL_SEARCH_CELLS:
+        yield cells[:_DECIMAL_SEARCH_CELLS]
+    yield cells.distinct()[0]
+    yield [cell for sample in table.samples for cell in sample if is_number(cell)]
+
+
+def _decimal_mark(table: Table, j: int, cells: Cells, notes: list[str]) -> str:
+    name, commas = table.name(j), cells.holds(",")
+    if not commas and (table.separator not in (";", "\t") or not cells.holds(".")):
         return "."
-    others = "\n".join(cell for sample in table.samples for cell in sample if is_number(cell))
-    for evidence in (text[: text.find("\n", _DECIMAL_SEARCH_LENGTH) + 1], text, others):
+    for evidence in map("\n".join, _evidence(table, cells)):
         if marks := [m for m in ".," if _SURELY_DECIMAL[m].search(evidence)]:
             break
     if marks == [","]:
@@ -131,7 +140,7 @@ def _decimal_mark(table: Table, j: int, notes: list[str]) -> str:
     if not marks and table.separator == ",":
         notes.append(f"Commas in {name} were taken to group thousands; if not, pass --decimal ','.")
         return "."
-    row, cell = next((i, cell) for i, cell in enumerate(table.cells(j)) if "," in cell)
+    row, cell = next((i, cell) for i, cell in enumerate(cells) if "," in cell)
     if not is_number(cell):
         return "."
     raise FormatError(

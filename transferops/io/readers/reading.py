@@ -241,7 +241,7 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
     """Return the one among the `free` columns that can be the signal."""
 
     def varies(j: int) -> bool:
-        return len(set(table.samples[j])) > 1 or len(set(table.cells(j)) - {""}) > 1
+        return len(set(table.samples[j])) > 1 or len(set(table.distinct(j)[0]) - {""}) > 1
 
     others = [j for j in free if not timeline or j not in timeline.columns]
     numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
@@ -265,9 +265,10 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
 
 def _unfolded(table: Table) -> Table:
     """Reshape a single row, or one row of twelve months for each year, into one column."""
-    cells = [column for column in table.columns if isinstance(column, str)]
-    months = [month_number(fold(table.name(j))) for j in range(len(cells))]
-    if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
+    texts = [j for j, column in enumerate(table.columns) if not isinstance(column, np.ndarray)]
+    months = [month_number(fold(table.name(j))) for j in range(len(texts))]
+    if len(table.lines) == 1 and len(texts) > 2 and not any(table.headers):
+        cells = [table.cells(j)[0] for j in texts]
         table.notes.append("The file has one row, which was read from left to right.")
         lines = [table.lines[0]] * len(cells)
         return replace(table, headers=[[]], columns=["\n".join(cells)], lines=lines)

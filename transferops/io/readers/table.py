@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 
 from ...data.text import fold, without_unit
 from ...errors import InputError
+from ...spaces.domains import distinct_values
+from .cells import Cells
 
-# A column is text, with its cells joined by newlines, or a typed array from a binary file.
+# A column is text, as `Cells` or joined by newlines, or a typed array from a binary file.
 # The columns of an edge list are Arrow arrays of text, which have no type annotations.
-Column = str | NDArray[np.generic]
+Column = str | Cells | NDArray[np.generic]
+LineNumbers = Sequence[int] | NDArray[np.integer]
 
 # About this many cells or lines are inspected to decide what a column holds.
 SAMPLE_SIZE = 60
@@ -72,7 +75,7 @@ class Table:
     options: Options
     headers: list[list[str]]  # for each column its name, then its cells in other header rows
     columns: list[Column]  # joined text takes far less memory than a list of cells
-    lines: Sequence[int] | NDArray[np.intp]  # the line of the file that holds each row
+    lines: LineNumbers  # the line of the file that holds each row
     separator: str = ""
     restarts: list[int] = field(default_factory=list)  # the lines where the table starts again
     notes: list[str] = field(default_factory=list)  # what was guessed or dropped
@@ -88,24 +91,24 @@ class Table:
         return self.headers[j][0] if self.headers[j] else f"column {j + 1}"
 
     def cells(self, j: int) -> Any:
-        """Return all cells of column `j`: a list of str, or an array for a typed column."""
+        """Return all cells of column `j`: `Cells`, or an array for a typed column."""
         column = self.columns[j]
-        return column.split("\n") if isinstance(column, str) else column
+        return Cells(column.split("\n")) if isinstance(column, str) else column
+
+    def distinct(self, j: int) -> tuple[list[Any], NDArray[np.intp]]:
+        """Return the different cells of column `j` as they first appear, and each row's place."""
+        cells = self.cells(j)
+        return cells.distinct() if isinstance(cells, Cells) else distinct_values(list(cells))
 
     def take(self, rows: NDArray[np.intp]) -> Table:
         """Return a table of these rows, which shares its notes with this one."""
-        columns: list[Column] = [
-            "\n".join(np.array(self.cells(j), dtype=object)[rows])
-            if isinstance(column, str)
-            else column[rows]
-            for j, column in enumerate(self.columns)
-        ]
-        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows].tolist())
+        columns = [self.cells(j).take(rows) for j in range(len(self.columns))]
+        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows])
 
     def sample(self, j: int) -> list[str]:
         """Return evenly spaced non-empty cells of column `j`, enough to tell what it holds."""
-        cells = self.cells(j)
-        cells = list(filter(None, cells)) if isinstance(cells, list) else cells
+        if isinstance(cells := self.cells(j), Cells):
+            return cells.sample(SAMPLE_SIZE)
         return list(filter(None, map(str, cells[:: len(cells) // SAMPLE_SIZE | 1])))
 
     @cached_property

@@ -15,6 +15,7 @@ from ...data.text import DATE_NAME, fold, names_age, names_time, without_unit
 from ...data.timing import Times
 from ...errors import FormatError
 from . import dates
+from .cells import Cells
 from .numerals import is_missing, is_number, to_numbers
 from .table import Table
 
@@ -124,7 +125,7 @@ def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
     if constant and not _time_of_day(table, [k for k in columns if k != j]):
         return None
     cells = table.cells(j)
-    return Timeline(dates.to_dates(cells, table) if isinstance(cells, list) else cells, [j])
+    return Timeline(dates.to_dates(cells, table) if isinstance(cells, Cells) else cells, [j])
 
 
 def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
@@ -137,8 +138,9 @@ def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
                 continue
             values = _numbers(table, j)
             if values is None and part == "month":
-                months = [dates.month_number(fold(str(c)).strip(".")) for c in table.cells(j)]
-                values = np.array(months, dtype=float)
+                words, index = table.distinct(j)
+                months = [dates.month_number(fold(str(word)).strip(".")) for word in words]
+                values = np.array(months, dtype=float)[index]
             if values is not None and np.isnan(values).mean() <= 0.5:
                 fractional = part not in ("hour", "second") and (values % 1 > 0).any()
                 if not fractional and np.nanmin(values) >= 0 and np.nanmax(values) <= limit:
@@ -225,7 +227,8 @@ def _numbered_dates(
     dated, found = re.search(DATE_NAME, name), []
 
     def reformatted(reformat: Callable[[str], str], size: int) -> NDArray[np.datetime64]:
-        return dates.to_dates([reformat(f"{k:0{size}.0f}") if k == k else "" for k in n], table)
+        texts = [reformat(f"{k:0{size}.0f}") if k == k else "" for k in n]
+        return dates.to_dates(Cells(texts), table)
 
     if whole and "week" in name and low > _MIN_YEAR * 100 and high < _MAX_YEAR * 100:
         with suppress(FormatError):

@@ -26,7 +26,7 @@ def distinct_words(table: Table, j: int) -> tuple[list[str], Array]:
 
     An empty cell, and one that the caller declared missing, is the empty word.
     """
-    distinct, index = distinct_values(list(table.cells(j)))
+    distinct, index = table.distinct(j)
     words = [_word(value) for value in distinct]
     words = ["" if word.casefold() in table.options.missing else word for word in words]
     merged, places = distinct_values(words)
@@ -49,7 +49,7 @@ def holds_words(table: Table, j: int) -> bool:
             for cell in cells
         )
 
-    if not isinstance(table.columns[j], str) or not are_words(table.samples[j]):
+    if isinstance(table.columns[j], np.ndarray) or not are_words(table.samples[j]):
         return False
     words, index = distinct_words(table, j)
     return _MIN_REPEATS * len(words) <= len(index) and are_words(words)

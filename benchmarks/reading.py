@@ -1,0 +1,128 @@
+"""`read_signal` beside `pandas.read_csv`. Run: python benchmarks/reading.py [STUDY ...]
+
+Each file is written once, and then read in turn by both, each time in a new process. The time is
+that of the call, without imports. The memory is the peak of the whole process. pandas is told the
+separator, the decimal mark, the columns and the format of the dates.
+"""
+
+import gzip
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+MILLION = 1_000_000
+RUNS = 3
+
+SCRIPT = """
+import re, time
+{imports}
+began = time.perf_counter()
+values = {call}
+seconds = time.perf_counter() - began
+import numpy
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(seconds, int(peak) / 1000, numpy.nansum(values))
+"""
+OUR_IMPORTS = (
+    "import transferops as to, transferops.io.readers.arrow_body; read_signal = to.read_signal"
+)
+
+
+@dataclass
+class Kind:
+    """How a file is written. Its rows are `step` apart."""
+
+    dates: str | None = "%Y-%m-%d %H:%M:%S"
+    step: str = "60s"
+    columns: int = 1
+    missing: float = 0.0
+    written: dict = field(default_factory=dict)  # for to_csv
+    told: dict = field(default_factory=dict)  # for read_csv
+    head: str = ""
+    packed: bool = False
+
+
+GERMAN = {"sep": ";", "decimal": ","}
+KINDS = {
+    "ISO date and time": Kind(),
+    "ISO date, 4 rows a day": Kind("%Y-%m-%d", "6h"),
+    "ISO with milliseconds and Z": Kind("%Y-%m-%dT%H:%M:%SZ", "100ms"),
+    "ISO with an offset": Kind("%Y-%m-%d %H:%M:%S+01:00"),
+    "month first, AM and PM": Kind("%m/%d/%Y %I:%M %p"),
+    "month names": Kind("%d %b %Y %H:%M"),
+    "semicolons, decimal commas, 31.01.2024": Kind("%d.%m.%Y %H:%M", written=GERMAN, told=GERMAN),
+    "8 columns": Kind(columns=8),
+    "quoted cells": Kind(written={"quoting": 1}),
+    "2% missing": Kind(missing=0.02, written={"na_rep": "NA"}),
+    "CRLF": Kind(written={"lineterminator": "\r\n"}),
+    "gzip": Kind(packed=True, told={"compression": "gzip"}),
+    "comment header": Kind(head="# Station 7\n# in metres\n", told={"comment": "#"}),
+    "no dates, 1 column": Kind(None),
+    "no dates, 3 columns": Kind(None, columns=3),
+    "no dates, 3 columns, spaces": Kind(None, columns=3, written={"sep": " "}, told={"sep": " "}),
+}
+
+
+def write(path, kind, rows):
+    rng = np.random.default_rng(0)
+    values = rng.normal(10, 5, (rows, kind.columns)).round(4)
+    values[rng.random(rows) < kind.missing] = np.nan
+    frame = pd.DataFrame(values, columns=[f"level{k + 1}" for k in range(kind.columns)])
+    if kind.dates:
+        times = pd.date_range("1500-01-01" if "h" in kind.step else "2015-01-01", periods=rows,
+                              freq=kind.step, unit="ms" if "ms" in kind.step else "s")  # fmt: skip
+        frame.insert(0, "date", pc.strftime(pa.array(times), kind.dates).to_pandas())
+    data = (kind.head + frame.to_csv(index=False, **kind.written)).encode()
+    path.write_bytes(gzip.compress(data, 1) if kind.packed else data)
+
+
+def measure(imports, call):
+    command = [sys.executable, "-W", "ignore", "-c", SCRIPT.format(imports=imports, call=call)]
+    return np.array(subprocess.run(command, check=True, capture_output=True).stdout.split(), float)
+
+
+def compare(name, rows):
+    kind = KINDS[name]
+    names, told = [f"level{k + 1}" for k in range(kind.columns)], dict(kind.told)
+    if kind.dates:
+        form = "ISO8601" if kind.dates.startswith("%Y") else kind.dates
+        told |= {"parse_dates": ["date"], "date_format": form}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "signal.csv")
+        write(path, kind, rows)
+        contestants = (
+            (OUR_IMPORTS, f"read_signal({str(path)!r}, {names}).values"),
+            ("import pandas", f"pandas.read_csv({str(path)!r}, **{told})[{names}]"),
+        )
+        ours, theirs = np.median([[measure(*c) for c in contestants] for _ in range(RUNS)], axis=0)
+    np.testing.assert_allclose(ours[2], theirs[2])
+    print(
+        f"| {name} | {rows:,} | {ours[0]:.2f} s | {theirs[0]:.2f} s | {theirs[0] / ours[0]:.1f} "
+        f"| {ours[1]:.0f} MB | {theirs[1]:.0f} MB | {ours[1] / theirs[1]:.2f} |",
+        flush=True,
+    )
+
+
+def sizes():
+    for rows in MILLION, 5 * MILLION:
+        compare("ISO date and time", rows)
+
+
+def kinds():
+    for name in list(KINDS)[1:]:
+        compare(name, MILLION)
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (sizes, kinds)}
+    print("| File | Rows | Time | pandas | Speed ratio | Memory | pandas | Memory ratio |")
+    print("| --- " * 8 + "|")
+    for name in sys.argv[1:] or studies:
+        studies[name]()

@@ -1,0 +1,139 @@
+"""The rows of a large text table, which Arrow cuts into cells a block of lines at a time.
+
+Every line of a block is checked first. If one may be more than a plain row, `Body` reads that block
+line by line, so the result never depends on who cut it.
+"""
+
+from __future__ import annotations
+
+import csv
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pyarrow import csv as arrow_csv
+
+from ...runtime.scheduling import Progress, thread_count
+from .arrow_cells import ArrowCells
+from .arrow_text import Text, as_numpy, take
+from .body import EMPTY_LINES, Body
+from .dialect import COMMENT_MARKS, SPACES
+from .lines import Block, Lines
+from .table import Table
+
+_SPACE, _QUOTE = b' "'
+# After any padding, these may begin an empty line or a comment. The last four begin wider spaces.
+_IS_SUSPECT = np.isin(np.arange(256), list(f"\n{COMMENT_MARKS}".encode() + b"\xc2\xe1\xe2\xe3"))
+
+
+def read_large(body: Body, lines: Lines) -> Table:
+    """Return the table in the lines, which are freed on the way."""
+    spans = {
+        k: range(max(body.span.start, lines.starts[k]), min(body.span.stop, lines.starts[k + 1]))
+        for k in lines.blocks
+    }
+    spans = {k: span for k, span in spans.items() if span}
+    numbers, parts = [], []
+    with Progress("Reading the file", len(lines)) as progress:
+        pool = ThreadPoolExecutor(thread_count())
+        try:
+            for k, cut in zip(spans, pool.map(partial(_cut, body, lines), spans, spans.values())):
+                if cut is None:
+                    own, columns = body.columns(spans[k])
+                    cut = [Text.of_strings(column.split("\n")).to_arrow() for column in columns]
+                    numbers.append(np.array(own, np.uint32))
+                else:
+                    numbers.append(1 + np.arange(spans[k].start, spans[k].stop, dtype=np.uint32))
+                    if body.keeps_empty_lines:
+                        body.note(EMPTY_LINES, _empty_lines(_part(lines, k, spans[k])))
+                parts += [cut] if cut else []
+                del lines.blocks[k]
+                progress.show(spans[k].stop)
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return body.finish([ArrowCells(list(each)) for each in zip(*parts)], np.concatenate(numbers))
+
+
+def _part(lines: Lines, k: int, span: range) -> Text:
+    """Return some lines of block k, with their newlines."""
+    block, first = lines.blocks[k], span.start - lines.starts[k]
+    offsets = block.offsets[first : first + len(span) + 1]
+    return Text(np.frombuffer(block.data, np.uint8)[offsets[0] : offsets[-1]], offsets - offsets[0])
+
+
+def _empty_lines(text: Text) -> int:
+    return int(np.count_nonzero(text.lengths == 1))
+
+
+def _cut(body: Body, lines: Lines, k: int, span: range) -> list[pa.Array] | None:
+    """Return the columns of some lines of block k, or None unless all are plain rows."""
+    block, text, separator = lines.blocks[k], _part(lines, k, span), body.dialect.separator
+    if any(lines.starts[k] + i in span for i in block.replaced) or not _are_plain(text, body):
+        return None
+    if separator == SPACES:
+        columns = _cut_at_spaces(text, body.width)
+    else:
+        columns = _cut_at(separator, text, body.width) if separator.isascii() else None
+    if columns and b'"' in block.data and not _agree_on_quotes(block, text, columns):
+        return None
+    return columns
+
+
+def _are_plain(text: Text, body: Body) -> bool:
+    """Say whether no line can be empty, a comment, or one of the lines above the table."""
+    lengths, first = text.lengths, text.first_bytes
+    for line in map(str.encode, body.above):
+        if ((lengths == len(line) + 1) & (first == line[0])).any() and text.holds(line + b"\n"):
+            return False
+    at = text.offsets[:-1][lengths > 1] if body.keeps_empty_lines else text.offsets[:-1]
+    while len(at):
+        found = text.data.take(at)
+        if _IS_SUSPECT.take(found).any() or (text.data[at[found == _QUOTE] + 1] == ord("#")).any():
+            return False
+        at = at[found <= _SPACE] + 1
+    return True
+
+
+def _agree_on_quotes(block: Block, text: Text, columns: list[pa.Array]) -> bool:
+    """Say whether quotation marks only enclose cells, so that Python would cut them alike."""
+    if block.unpaired or text.lengths.max() > csv.field_size_limit():
+        return False
+    return not any(Text.of(column).holds(b'"') for column in columns)
+
+
+def _cut_at_spaces(text: Text, width: int) -> list[pa.Array] | None:
+    rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(text.to_arrow()))
+    if (np.diff(as_numpy(rows.offsets, np.int32)) != width).any():
+        return None
+    return [take(rows.values, np.arange(j, len(rows.values), width)) for j in range(width)]
+
+
+def _cut_at(separator: str, text: Text, width: int) -> list[pa.Array] | None:
+    names = list(map(str, range(width)))
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(text.data),
+            arrow_csv.ReadOptions(use_threads=False, block_size=len(text.data), column_names=names),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:  # a row of another width
+        return None
+    if table.num_rows != len(text.offsets) - 1:
+        return None
+    return [_trimmed(column.chunk(0)) for column in table.combine_chunks().columns]
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    text = Text.of(cells)
+    is_padded = _may_be_space(text.first_bytes) or _may_be_space(text.last_bytes)
+    return pc.utf8_trim_whitespace(cells) if is_padded else cells
+
+
+def _may_be_space(found: NDArray[np.uint8]) -> bool:
+    return bool(found.min() <= _SPACE or found.max() >= 0x80)

@@ -1,0 +1,78 @@
+"""Arrow arrays of text as NumPy arrays of bytes, and back.
+
+Arrow's own conversions import pandas, which takes longer than reading a million rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import DTypeLike, NDArray
+
+from ...spaces.domains import Array
+
+
+class Text(NamedTuple):
+    """Strings in UTF-8. String k is ``data[offsets[k] : offsets[k + 1]]``."""
+
+    data: NDArray[np.uint8]
+    offsets: NDArray[np.int32]
+
+    @staticmethod
+    def of(cells: pa.Array) -> Text:
+        """Return a view of an Arrow array."""
+        offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+        data = np.frombuffer(cells.buffers()[2], np.uint8, offsets[-1])
+        return Text(data if len(data) else np.zeros(1, np.uint8), offsets)
+
+    @staticmethod
+    def of_strings(cells: Sequence[str]) -> Text:
+        """Encode Python's strings."""
+        encoded = [cell.encode() for cell in cells]
+        offsets = np.array([0, *accumulate(map(len, encoded))], np.int32)
+        return Text(np.frombuffer(b"".join(encoded), np.uint8), offsets)
+
+    @property
+    def lengths(self) -> NDArray[np.int32]:
+        """The number of bytes in each string."""
+        return np.diff(self.offsets)
+
+    @property
+    def first_bytes(self) -> NDArray[np.uint8]:
+        """The first byte of each string. That of an empty string means nothing."""
+        return self.data.take(self.offsets[:-1], mode="clip")
+
+    @property
+    def last_bytes(self) -> NDArray[np.uint8]:
+        """The last byte of each string. That of an empty string means nothing."""
+        return self.data.take(self.offsets[1:] - 1, mode="clip")
+
+    def holds(self, part: bytes) -> bool:
+        """Say whether some bytes occur, perhaps across the border of two strings."""
+        return part in self.data.tobytes()
+
+    def to_arrow(self, valid: NDArray[np.bool_] | None = None) -> pa.Array:
+        """Return a view as an Arrow array, in which the strings that are not `valid` are null."""
+        bits = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+        buffers = [bits, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
+        return pa.Array.from_buffers(pa.string(), len(self.offsets) - 1, buffers)
+
+
+def as_numpy(array: pa.Array, dtype: DTypeLike) -> Array:
+    """Return a read-only view of numbers or times. The entries for nulls mean nothing."""
+    return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
+
+
+def as_mask(array: pa.Array) -> NDArray[np.bool_]:
+    """Return Arrow's truth values as NumPy's."""
+    return as_numpy(array.cast(pa.uint8()), np.bool_)
+
+
+def take(array: pa.Array, rows: Array) -> pa.Array:
+    """Return the entries of an Arrow array in these rows."""
+    buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
+    return array.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer]))
