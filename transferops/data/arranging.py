@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..spaces.domains import Array
 from .spacing import (
     COARSE_CLOCK_SHARE,
     DIFFERENT_STEPS,
     Spacing,
+    as_ticks,
     find_spacing,
-    steps_of,
     time_order,
 )
 from .text import count
@@ -70,7 +71,7 @@ class Arrangement:
     @classmethod
     def of(cls, trajectories: Sequence[Rows]) -> Arrangement:
         """Put trajectories end to end, with a break between one and the next."""
-        rows = np.concatenate(trajectories)
+        rows = np.concatenate(trajectories) if len(trajectories) > 1 else trajectories[0]
         starts = np.cumsum([0, *map(len, trajectories[:-1])])
         cuts = np.zeros(max(len(rows) - 1, 0), bool)
         cuts[starts[(starts > 0) & (starts < len(rows))] - 1] = True
@@ -88,11 +89,18 @@ class Arrangement:
 
     def reverse(self) -> None:
         """Let each trajectory run the other way."""
+        self.rows = self.rows.copy()  # they may be the caller's
         for start, stop in zip(self.starts, [*self.starts[1:], len(self.rows)]):
             self.rows[start:stop] = self.rows[start:stop][::-1].copy()
             inner = slice(start, max(start, stop - 1))
             for marks in (self.cuts,) if self.ties is None else (self.cuts, self.ties):
                 marks[inner] = marks[inner][::-1].copy()
+
+
+def in_rows(values: Array, rows: Rows) -> Array:
+    """Return ``values[rows]``, without a copy if these are all rows in their order."""
+    is_whole = len(rows) == len(values) and (rows[1:] > rows[:-1]).all()
+    return values if is_whole else values[rows]
 
 
 def arrange(
@@ -102,7 +110,7 @@ def arrange(
     ordered, orders = [], set()
     for given in trajectories:
         rows = _timed_rows(clock.times, given, origin)
-        index, order = time_order(clock.times[rows])
+        index, order = time_order(in_rows(clock.times, rows))
         ordered.append(rows[index])
         orders |= {order} if len(rows) > 1 else set()
     found = Arrangement.of(ordered)
@@ -116,7 +124,7 @@ def arrange(
 
 
 def _timed_rows(times: Times, rows: Rows, origin: Origin) -> Rows:
-    timed = np.isfinite(times[rows])
+    timed = np.isfinite(in_rows(times, rows))
     if timed.all():
         return rows
     # Totals come after the last row with a time. Every other value must have a time.
@@ -132,14 +140,14 @@ def _timed_rows(times: Times, rows: Rows, origin: Origin) -> Rows:
 
 def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
     """Find the step, and add a break at each hole, repeated time and restart."""
-    times, within = clock.times[found.rows], ~found.cuts
+    times, within = in_rows(clock.times, found.rows), ~found.cuts
     spacing = find_spacing(times, found.starts, clock.unit)
     _note_spacing(found, clock.name, times, spacing)
     found.time_step, found.time_unit = spacing.step, spacing.unit
     found.cuts |= spacing.holes
 
-    steps = steps_of(times)
-    if (same := within & (steps == 0)).any():
+    ticks = as_ticks(times)
+    if (same := within & (ticks[1:] == ticks[:-1])).any():
         # Where most times repeat, the clock is coarser than the sampling: these are no breaks.
         repeats = int(same.sum())
         coarse = repeats > _MAX_ISOLATED_REPEATS and repeats >= COARSE_CLOCK_SHARE * within.sum()
@@ -153,7 +161,7 @@ def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
             f"{_format_time(times[same.argmax()])}. All rows are kept"
             + (" and count as steps." if coarse else ", with a break between repeats.")
         )
-    if (back := within & (steps < 0)).any():
+    if (back := within & (ticks[1:] < ticks[:-1])).any():
         found.cuts |= back
         found.alert(
             f"Time jumps back {count(back.sum(), 'time')}, first on "
@@ -163,7 +171,8 @@ def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
 
 
 def _note_spacing(found: Arrangement, name: str, times: Times, spacing: Spacing) -> None:
-    earliest, latest = _format_time(times.min()), _format_time(times.max())
+    ticks = as_ticks(times)
+    earliest, latest = _format_time(times[ticks.argmin()]), _format_time(times[ticks.argmax()])
     found.notes.append(f"Time is from {name}: {earliest} to {latest}. {spacing.description}")
     if spacing.holes.any():
         holes, first = count(spacing.holes.sum(), "hole"), times[spacing.holes.argmax()]

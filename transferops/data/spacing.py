@@ -16,6 +16,8 @@ _LONGEST_HOLIDAY = 14
 
 # The usual step is among these low quantiles of the steps, because gaps only lengthen steps.
 _STEP_QUANTILES = (0.1, 0.3, 0.5)
+# A step with this share of all steps is each of those quantiles, so that none need be computed.
+_OBVIOUS_SHARE = 0.95
 # Steps within this relative distance of the usual step are jitter.
 _JITTER = 0.25
 # A step that differs from the usual one by this fraction or more is a gap.
@@ -58,19 +60,32 @@ class Spacing(NamedTuple):
     differs: bool = False  # whether the trajectories have different steps
 
 
+def as_ticks(times: Times) -> NDArray[np.int64] | NDArray[np.float64]:
+    """Return times, of which none is missing, as numbers. NumPy is much faster on those."""
+    return times.view(np.int64) if times.dtype.kind == "M" else np.asarray(times, float)
+
+
 def steps_of(times: Times) -> NDArray[np.float64]:
-    """Return the differences of `times`, in seconds if they are dates."""
-    steps = np.diff(times)
-    return steps / np.timedelta64(1, "s") if times.dtype.kind == "M" else steps.astype(float)
+    """Return the differences of `times`, in seconds if they are dates. None may be missing."""
+    ticks = as_ticks(times)
+    steps = np.subtract(ticks[1:], ticks[:-1], out=np.empty(len(ticks[1:])))
+    if times.dtype.kind == "M":
+        tick, second = np.ones((), times.dtype.str.replace("M", "m")), np.timedelta64(1, "s")
+        if tick > second:
+            steps *= tick / second
+        elif tick < second:
+            steps /= second / tick
+    return steps
 
 
 def usual_step(steps: NDArray[np.float64]) -> float | None:
     """Return the step of a regular series, which may jitter or have gaps, or else None."""
-    steps = steps[steps > 0]
-    if not len(steps):
+    if not (count := np.count_nonzero(forward := steps > 0)):
         return None
-    if steps.min() == steps.max():
-        return float(steps[0])
+    first = steps[forward.argmax()]
+    if np.count_nonzero(steps == first) >= _OBVIOUS_SHARE * count:
+        return float(first)
+    steps = steps[forward]
     candidates = np.quantile(steps, _STEP_QUANTILES, method="lower")
     shares = [np.mean(np.abs(steps / step - 1) <= _JITTER) for step in candidates]
     near = candidates[np.argmax(shares)]
@@ -83,14 +98,14 @@ def usual_step(steps: NDArray[np.float64]) -> float | None:
 
 def time_order(times: Times) -> tuple[slice | NDArray[np.intp], str]:
     """Return the index that puts rows in time order, and the order that they were in."""
-    steps = steps_of(times)
-    forward, backward = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    earlier, later = as_ticks(times)[:-1], as_ticks(times)[1:]
+    forward, backward = np.count_nonzero(later > earlier), np.count_nonzero(later < earlier)
     if forward and backward:
         ordered = np.argsort(times, kind="stable")
         repeats = np.count_nonzero(steps_of(times[ordered]) == 0)
         # Where time covers the same stretch twice, sorting would shuffle two runs together.
         in_runs = min(forward, backward) <= max(forward, backward) / 2
-        if not in_runs or (repeats == np.count_nonzero(steps == 0) and _one_run(times, ordered)):
+        if not in_runs or (repeats == len(later) - forward - backward and _one_run(times, ordered)):
             return ordered, "out of order"
     if backward > forward:
         return slice(None, None, -1), "newest first"
@@ -143,7 +158,8 @@ def find_spacing(times: Times, starts: NDArray[np.intp], unit: str | None) -> Sp
 def _spacing(times: Times, steps: NDArray[np.float64], unit: str | None) -> Spacing:
     """Mark each forward step that is not the usual step, and describe the usual step."""
     forward, dated = steps > 0, times.dtype.kind == "M"
-    if dated and forward.any():
+    # Only steps of about a day or more can follow the calendar.
+    if dated and forward.any() and steps[forward.argmax()] / 86400 > _MIN_DAILY_STEP:
         days = steps[forward] / 86400
         if days.min() >= _MIN_MONTH_DAYS:
             months = np.diff(times.astype("datetime64[M]")).astype(float)
@@ -164,7 +180,9 @@ def _spacing(times: Times, steps: NDArray[np.float64], unit: str | None) -> Spac
         return Spacing(np.zeros_like(forward), description)
     # Six digits leave out the rounding errors of a difference.
     size, unit = natural_step(step) if dated else (float(f"{step:.6g}"), unit)
-    return _regular(forward & (np.abs(steps / step - 1) >= _GAP), size, unit)
+    holes = forward & (steps != step)
+    holes[holes] = np.abs(steps[holes] / step - 1) >= _GAP
+    return _regular(holes, size, unit)
 
 
 def _regular(holes: NDArray[np.bool_], step: float, unit: str | None) -> Spacing:

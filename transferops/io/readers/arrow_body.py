@@ -7,7 +7,6 @@ line by line, so the result never depends on who cut it.
 from __future__ import annotations
 
 import csv
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -16,13 +15,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv as arrow_csv
 
-from ...runtime.scheduling import Progress, thread_count
+from ...runtime.scheduling import Progress, in_threads
 from .arrow_cells import ArrowCells
 from .arrow_text import Text, as_numpy, take
 from .body import EMPTY_LINES, Body
 from .dialect import COMMENT_MARKS, SPACES
 from .lines import Block, Lines
-from .table import Table
+from .table import LineNumbers, Table, as_array
 
 _SPACE, _QUOTE = b' "'
 # After any padding, these may begin an empty line or a comment. The last four begin wider spaces.
@@ -36,25 +35,26 @@ def read_large(body: Body, lines: Lines) -> Table:
         for k in lines.blocks
     }
     spans = {k: span for k, span in spans.items() if span}
-    numbers, parts = [], []
+    numbers: list[LineNumbers] = []
+    parts = []
     with Progress("Reading the file", len(lines)) as progress:
-        pool = ThreadPoolExecutor(thread_count())
-        try:
-            for k, cut in zip(spans, pool.map(partial(_cut, body, lines), spans, spans.values())):
-                if cut is None:
-                    own, columns = body.columns(spans[k])
-                    cut = [Text.of_strings(column.split("\n")).to_arrow() for column in columns]
-                    numbers.append(np.array(own, np.uint32))
-                else:
-                    numbers.append(1 + np.arange(spans[k].start, spans[k].stop, dtype=np.uint32))
-                    if body.keeps_empty_lines:
-                        body.note(EMPTY_LINES, _empty_lines(_part(lines, k, spans[k])))
-                parts += [cut] if cut else []
-                del lines.blocks[k]
-                progress.show(spans[k].stop)
-        finally:
-            pool.shutdown(cancel_futures=True)
-    return body.finish([ArrowCells(list(each)) for each in zip(*parts)], np.concatenate(numbers))
+        for k, cut in zip(spans, in_threads(partial(_cut, body, lines), spans, spans.values())):
+            if cut is None:
+                own, columns = body.columns(spans[k])
+                cut = [Text.of_strings(column.split("\n")) for column in columns]
+                numbers.append(np.array(own, np.intp))
+            else:
+                numbers.append(range(spans[k].start + 1, spans[k].stop + 1))
+                if body.keeps_empty_lines:
+                    body.note(EMPTY_LINES, _empty_lines(_part(lines, k, spans[k])))
+            del lines.blocks[k]
+            # A copy can use the memory of the blocks before, which Arrow's allocator cannot.
+            parts += [[text.copy().to_arrow() for text in cut]] if cut else []
+            progress.show(spans[k].stop)
+    cells = [ArrowCells(list(each)) for each in zip(*parts)]
+    if sum(map(len, numbers)) == len(body.span):
+        return body.finish(cells, range(body.span.start + 1, body.span.stop + 1))
+    return body.finish(cells, np.concatenate(list(map(as_array, numbers))))
 
 
 def _part(lines: Lines, k: int, span: range) -> Text:
@@ -68,7 +68,7 @@ def _empty_lines(text: Text) -> int:
     return int(np.count_nonzero(text.lengths == 1))
 
 
-def _cut(body: Body, lines: Lines, k: int, span: range) -> list[pa.Array] | None:
+def _cut(body: Body, lines: Lines, k: int, span: range) -> list[Text] | None:
     """Return the columns of some lines of block k, or None unless all are plain rows."""
     block, text, separator = lines.blocks[k], _part(lines, k, span), body.dialect.separator
     if any(lines.starts[k] + i in span for i in block.replaced) or not _are_plain(text, body):
@@ -77,9 +77,9 @@ def _cut(body: Body, lines: Lines, k: int, span: range) -> list[pa.Array] | None
         columns = _cut_at_spaces(text, body.width)
     else:
         columns = _cut_at(separator, text, body.width) if separator.isascii() else None
-    if columns and b'"' in block.data and not _agree_on_quotes(block, text, columns):
+    if columns is None or (b'"' in block.data and not _agree_on_quotes(block, text, columns)):
         return None
-    return columns
+    return list(map(Text.of, columns))
 
 
 def _are_plain(text: Text, body: Body) -> bool:
@@ -88,7 +88,9 @@ def _are_plain(text: Text, body: Body) -> bool:
     for line in map(str.encode, body.above):
         if ((lengths == len(line) + 1) & (first == line[0])).any() and text.holds(line + b"\n"):
             return False
-    at = text.offsets[:-1][lengths > 1] if body.keeps_empty_lines else text.offsets[:-1]
+    # Most lines begin with a digit, which settles the matter.
+    is_open = (first - ord("0") > 9) & (lengths > body.keeps_empty_lines)
+    at = text.offsets[np.flatnonzero(is_open)]
     while len(at):
         found = text.data.take(at)
         if _IS_SUSPECT.take(found).any() or (text.data[at[found == _QUOTE] + 1] == ord("#")).any():
@@ -105,7 +107,8 @@ def _agree_on_quotes(block: Block, text: Text, columns: list[pa.Array]) -> bool:
 
 
 def _cut_at_spaces(text: Text, width: int) -> list[pa.Array] | None:
-    rows = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(text.to_arrow()))
+    trimmed = pc.utf8_trim_whitespace(text.to_arrow())
+    rows = pc.utf8_split_whitespace(trimmed)
     if (np.diff(as_numpy(rows.offsets, np.int32)) != width).any():
         return None
     return [take(rows.values, np.arange(j, len(rows.values), width)) for j in range(width)]
@@ -131,7 +134,9 @@ def _cut_at(separator: str, text: Text, width: int) -> list[pa.Array] | None:
 
 def _trimmed(cells: pa.Array) -> pa.Array:
     text = Text.of(cells)
-    is_padded = _may_be_space(text.first_bytes) or _may_be_space(text.last_bytes)
+    is_padded = _may_be_space(text.data) and (
+        _may_be_space(text.first_bytes) or _may_be_space(text.last_bytes)
+    )
     return pc.utf8_trim_whitespace(cells) if is_padded else cells
 
 

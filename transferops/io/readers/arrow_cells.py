@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
@@ -14,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...runtime.scheduling import thread_count
+from ...runtime.scheduling import in_threads
 from ...spaces.domains import Array
-from .arrow_text import Text, as_mask, as_numpy, take
+from .arrow_text import Text, as_mask, as_numpy, cast, take
 from .cells import ISO_DATE, Cells, Rows, Runs
 
 T = TypeVar("T")
@@ -44,8 +43,7 @@ class ArrowCells(Cells):
         return (cell for part in self._parts for cell in part.to_pylist())
 
     def _each(self, function: Callable[..., T], *others: list[Array]) -> list[T]:
-        with ThreadPoolExecutor(thread_count()) as pool:
-            return list(pool.map(function, self._parts, *others))
+        return list(in_threads(function, self._parts, *others))
 
     def _split(self, column: Array) -> list[Array]:
         """Return views of an array with one entry for each row, one view for each part."""
@@ -89,7 +87,7 @@ class ArrowCells(Cells):
         return coded[-1].dictionary.to_pylist(), index
 
     def plain_numbers(self, mark: str) -> NDArray[np.float64]:
-        values = np.full(len(self), np.nan)
+        values = np.empty(len(self))
         self._each(partial(_fill_numbers, mark), self._split(values))
         return values
 
@@ -118,11 +116,12 @@ def _fill_numbers(mark: str, part: pa.Array, values: NDArray[np.float64]) -> Non
     # One cell of other text stops Arrow. Placeholders are the usual ones, and end with no digit.
     plain = (text.last_bytes - _ZERO < 10) & (text.lengths > 0)
     try:
-        numbers = text.to_arrow(plain).cast(pa.float64())
+        numbers = cast(text.to_arrow(plain), pa.float64(), np.float64)
     except pa.ArrowInvalid:
         plain = as_mask(pc.match_substring_regex(text.to_arrow(), _PLAIN_NUMBER))
-        numbers = text.to_arrow(plain).cast(pa.float64())
-    np.copyto(values, as_numpy(numbers, np.float64), where=plain)
+        numbers = cast(text.to_arrow(plain), pa.float64(), np.float64)
+    values[:] = numbers
+    values[~plain] = np.nan
 
 
 def _iso_lengths(part: pa.Array) -> set[int]:
@@ -137,8 +136,9 @@ def _fill_dates(part: pa.Array, dates: NDArray[np.datetime64]) -> None:
     unit = np.datetime_data(dates.dtype)[0]
     unit = "s" if unit in ("D", "m") else unit  # Arrow has no longer units
     # With a zone, Arrow would also accept offsets, which follow other rules.
-    zone = "UTC" if (Text.of(part).last_bytes == ord("Z")).all() else None
-    dates[:] = as_numpy(part.cast(pa.timestamp(unit, zone)), f"datetime64[{unit}]")
+    is_utc = part[0].as_py().endswith("Z") and (Text.of(part).last_bytes == ord("Z")).all()
+    zone = "UTC" if is_utc else None
+    dates[:] = cast(part, pa.timestamp(unit, zone), f"datetime64[{unit}]")
 
 
 def _runs(part: pa.Array, seconds: NDArray[np.float64]) -> tuple[pa.Array, Rows]:
@@ -147,7 +147,7 @@ def _runs(part: pa.Array, seconds: NDArray[np.float64]) -> tuple[pa.Array, Rows]
     # In an interval of two dates, a time of day may belong to the one that is not used.
     if text.holds(b":") and not text.holds(b" - "):
         colons = as_numpy(pc.find_substring(part, ":"), np.int32)
-        text = Text(text.data.copy(), text.offsets)
+        text = text.copy()
         seconds[:] = _remove_clocks(text, colons)
         part = text.to_arrow()
     starts = np.flatnonzero(np.append(True, as_mask(pc.not_equal(part[1:], part[:-1]))))

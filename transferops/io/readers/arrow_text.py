@@ -55,6 +55,10 @@ class Text(NamedTuple):
         """Say whether some bytes occur, perhaps across the border of two strings."""
         return part in self.data.tobytes()
 
+    def copy(self) -> Text:
+        """Return a copy in NumPy's memory."""
+        return Text(self.data.copy(), self.offsets.copy())
+
     def to_arrow(self, valid: NDArray[np.bool_] | None = None) -> pa.Array:
         """Return a view as an Arrow array, in which the strings that are not `valid` are null."""
         bits = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
@@ -67,12 +71,18 @@ def as_numpy(array: pa.Array, dtype: DTypeLike) -> Array:
     return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
 
 
+def cast(array: pa.Array, kind: pa.DataType, dtype: DTypeLike) -> Array:
+    """Convert an array to another of Arrow's types, which NumPy calls `dtype`."""
+    return as_numpy(array.cast(kind), dtype)
+
+
 def as_mask(array: pa.Array) -> NDArray[np.bool_]:
     """Return Arrow's truth values as NumPy's."""
-    return as_numpy(array.cast(pa.uint8()), np.bool_)
+    return cast(array, pa.uint8(), np.bool_)
 
 
 def take(array: pa.Array, rows: Array) -> pa.Array:
     """Return the entries of an Arrow array in these rows."""
     buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
-    return array.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer]))
+    index = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
+    return array.take(index)

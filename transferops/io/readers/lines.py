@@ -11,6 +11,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
+from ...runtime.scheduling import in_threads
 from . import decoding
 
 
@@ -24,9 +25,8 @@ class Block:
     replaced: dict[int, str] = field(default_factory=dict)  # lines that no longer read as in `data`
 
     @staticmethod
-    def of(text: str) -> Block:
+    def of(data: bytes) -> Block:
         """Find the lines of a text that ends with a newline."""
-        data = text.encode(errors="replace")
         codes = np.frombuffer(data, np.uint8)
         offsets = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
         block = Block(data, offsets.astype(np.int32))
@@ -52,7 +52,7 @@ class Lines(Sequence[str]):
     """
 
     def __init__(self, pieces: Iterable[str]) -> None:
-        self.blocks = dict(enumerate(map(Block.of, _block_texts(pieces))))
+        self.blocks = dict(enumerate(in_threads(Block.of, _block_data(pieces))))
         self.starts = [0, *accumulate(map(len, self.blocks.values()))]
         unpaired = [self.starts[k] + i for k, b in self.blocks.items() for i in b.unpaired]
         for i, line in decoding.joined_cells(self, unpaired).items():
@@ -86,7 +86,7 @@ class Lines(Sequence[str]):
         block.replaced[k] = line
 
 
-def _block_texts(pieces: Iterable[str]) -> Iterator[str]:
+def _block_data(pieces: Iterable[str]) -> Iterator[bytes]:
     """Yield texts of about the size of a block, in which each line ends with a newline."""
     last = ""
     for piece in pieces:
@@ -95,9 +95,9 @@ def _block_texts(pieces: Iterable[str]) -> Iterator[str]:
     yield from _cut(last.rstrip(decoding.END_MARKS) + "\n")
 
 
-def _cut(text: str) -> Iterator[str]:
+def _cut(text: str) -> Iterator[bytes]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + 2 * decoding.BLOCK_BYTES) + 1 or len(text)
-        yield text[start:end]
+        yield text[start:end].encode(errors="replace")
         start = end

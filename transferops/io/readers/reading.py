@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.arranging import in_rows
 from ...data.codes import share_categories
 from ...data.signal import Signal, join
 from ...data.text import count, fold
 from ...errors import FormatError, InputError, warn
+from ...spaces.domains import is_missing
 from . import formats
 from .arranging import (
     arrange_table,
@@ -181,20 +183,21 @@ def _read_one(file: str, source: str, options: Options) -> Signal:
             refuse_interleaving(table)
 
     read = _columns(table, chosen or [_only_candidate(table, free, timeline)])
-    filled = np.isfinite(read.values).sum(axis=1) > 0
+    filled = np.logical_or.reduce(np.isfinite(read.values.T))
     groups = without_ungrouped(table, groups, filled)
     found = arrange_table(table, timeline, list(groups.values()), filled)
-    values, notes = read.values[found.rows], [*table.notes, *found.notes]
+    values, notes = in_rows(read.values, found.rows), [*table.notes, *found.notes]
     for message in (*table.alerts, *found.alerts):
         warn(f"{source}: {message}")
+    missing = np.count_nonzero(is_missing(values))
     summary = f"Read {', '.join(read.names)} from {source}: {count(len(values), 'row')}, "
-    summary += f"{np.isnan(values).any(axis=1).sum()} missing, {count(found.cuts.sum(), 'break')}."
+    summary += f"{missing} missing, {count(len(found.breaks), 'break')}."
     if options.group is not None:
         notes.insert(0, _describe_groups(table.name(grouping), found.starts, len(values)))
     return replace(
         read,
         values=values[:, 0] if len(read.names) == 1 else values,
-        times=timeline.times[found.rows] if timeline else None,
+        times=in_rows(timeline.times, found.rows) if timeline else None,
         breaks=found.breaks,
         notes=(summary, *notes),
         time_step=found.time_step,
@@ -224,7 +227,8 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
         read = to_codes(table, chosen[0])
         read = replace(read, values=read.values[:, None])
     else:
-        read = Signal(np.stack([_numbers(table, j) for j in chosen], axis=1), names)
+        numbers = [_numbers(table, j) for j in chosen]
+        read = Signal(np.stack(numbers, axis=1) if chosen[1:] else numbers[0][:, None], names)
     for name, column in zip(names, read.values.T):
         if np.isnan(column).all():
             raise InputError(f"{name!r} has no values: all {len(read)} rows are missing.")

@@ -29,39 +29,58 @@ _LARGE_COUNT = 100
 
 def blank_sentinels(values: NDArray[np.float64], table: Table, j: int) -> None:
     """Put NaN in place of infinities and sentinels, and warn of the ambiguous ones."""
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-
-    def among(codes: list[float]) -> NDArray[np.bool_]:
-        # Binary files often hold the code rounded to single precision.
-        with np.errstate(over="ignore"):
-            return np.isin(distinct, np.r_[codes, np.array(codes, np.float32)])
-
     words = [to_number(w, mark) for w in table.options.missing for mark in ".," if mark in w + "."]
-    stated = among([w for w in words if w is not None]) | np.isinf(distinct)
-    usual, rarer, ambiguous = among(_USUAL), among(_RARER), among(_AMBIGUOUS)
-    coded = stated | usual | rarer | ambiguous
-    rest = distinct[~coded]
-    low, high = rest[[0, -1]] if len(rest) else (0.0, 0.0)
-    for k in np.flatnonzero(coded):
-        code, n = distinct[k], counts[k]
-        gap = max(low - code, code - high)  # negative among the other values
+    stated = _spellings([w for w in words if w is not None]) | {-np.inf, np.inf}
+    usual, rarer = _spellings(_USUAL), _spellings(_RARER)
+    low, high = _extremes(values)
+    codes = sorted(c for c in stated | usual | rarer | _spellings(_AMBIGUOUS) if low <= c <= high)
+    places = {code: rows for code in codes if len(rows := np.flatnonzero(values == code))}
+    if not places:
+        return
+    # Each code is judged against the values that are no codes. Those that stay are then put back.
+    kept = dict(places)
+    for rows in places.values():
+        values[rows] = np.nan
+    low, high = _extremes(values)
+    varied = bool(((low < values) & (values < high)).any())
+    for code, rows in places.items():
+        n, gap = len(rows), max(low - code, code - high)  # the gap is negative among the others
         far = gap > max((high - low) / 2, _SEPARATION * abs(code))
-        if usual[k]:
+        if code in usual:
             # A real signal may pass through -999, but then nearby values are about as frequent.
-            near = np.abs(rest - code) < _NEIGHBOUR_DISTANCE * abs(code)
-            drop = not near.any() or (gap > 0 and n > _FREQUENCY_RATIO * counts[~coded][near].max())
-            suspicious = gap > 0 or n > _FREQUENCY_RATIO * counts[~coded].max(initial=0)
+            reach = _NEIGHBOUR_DISTANCE * abs(code)
+            near = values[(code - reach < values) & (values < code + reach)]
+            drop = not len(near) or (gap > 0 and n > _FREQUENCY_RATIO * _top_count(near))
+            suspicious = gap > 0 or n > _FREQUENCY_RATIO * _top_count(values)
         else:
             very_far = gap > _SINGLE_OUTLIER_RANGES * (high - low)
-            drop = rarer[k] and len(rest) > 2 and far and (n > 1 or very_far)
-            suspicious = len(rest) > 2 and (far or (gap > _SEPARATION * abs(code) and n > 1))
+            drop = code in rarer and varied and far and (n > 1 or very_far)
+            suspicious = varied and (far or (gap > _SEPARATION * abs(code) and n > 1))
             if code == -1:
                 suspicious = low >= 0 and high > _LARGE_COUNT
-        if stated[k] or drop:
-            values[values == code] = np.nan
+        if code in stated or drop:
+            del kept[code]
             table.notes.append(f"Taken as missing in {table.name(j)}: {code:g} ({n}).")
         elif suspicious:
             table.alert(
                 f"{code:g} ({n}) stands out in {table.name(j)} and was kept as a value. "
                 f"If it means no value, pass --missing={code:g}."
             )
+    for code, rows in kept.items():
+        values[rows] = code
+
+
+def _spellings(codes: list[float]) -> set[float]:
+    """Return some codes, also rounded to single precision as binary files often hold them."""
+    with np.errstate(over="ignore"):
+        return {*codes, *np.array(codes, np.float32).tolist()}
+
+
+def _extremes(values: NDArray[np.float64]) -> tuple[float, float]:
+    low, high = (float(each.reduce(values, initial=np.nan)) for each in (np.fmin, np.fmax))
+    return (0.0, 0.0) if np.isnan(low) else (low, high)
+
+
+def _top_count(values: NDArray[np.float64]) -> int:
+    """Return how often the most frequent value occurs."""
+    return int(np.unique(values[~np.isnan(values)], return_counts=True)[1].max(initial=0))

@@ -37,6 +37,11 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= _MAX_QUOTED_LENGTH else text[: _MAX_QUOTED_LENGTH - 3] + "...")
 
 
+def as_array(lines: LineNumbers) -> NDArray[np.integer]:
+    """Return the numbers of some lines as an array. NumPy would go through a range one by one."""
+    return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.asarray(lines)
+
+
 def _letters(name: str) -> str:
     return re.sub(r"[\s_.()\[\]<>°-]", "", fold(name))
 
@@ -103,7 +108,7 @@ class Table:
     def take(self, rows: NDArray[np.intp]) -> Table:
         """Return a table of these rows, which shares its notes with this one."""
         columns = [self.cells(j).take(rows) for j in range(len(self.columns))]
-        return replace(self, columns=columns, lines=np.asarray(self.lines)[rows])
+        return replace(self, columns=columns, lines=as_array(self.lines)[rows])
 
     def sample(self, j: int) -> list[str]:
         """Return evenly spaced non-empty cells of column `j`, enough to tell what it holds."""

@@ -49,6 +49,8 @@ _FORWARD_SHARE = 0.8
 _EVEN_SHARE = 0.6
 # Sorted values are weaker evidence of a time column, so more of their steps must be equal.
 _SORTED_EVEN_SHARE = 0.9
+# Times of day usually show in this many rows, so that the others need not be searched.
+_FIRST_ROWS = 100
 
 # For each part of a time, such as "year", the index of its column and its values.
 _Parts = dict[str, tuple[int, NDArray[np.float64]]]
@@ -88,13 +90,22 @@ def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
     if found.times.dtype.kind != "M":
         return found
     # One row a day needs no hour, and a column of times may then be the time of a peak.
-    days = found.times[~np.isnat(found.times)]
-    if (days != days.astype("datetime64[D]")).any() or len(np.unique(days)) == len(days):
+    if _has_hours(found.times[:_FIRST_ROWS]) or _has_hours(found.times) or _differ(found.times):
         return found
     parts = _time_of_day(table, [j for j in columns if j not in found.columns])
     seconds = sum(parts.values(), np.zeros(1))
     times = dates.add_seconds(cast("NDArray[np.datetime64]", found.times), seconds)
     return Timeline(times, [*found.columns, *parts])
+
+
+def _has_hours(times: Times) -> bool:
+    return bool((times > times.astype("datetime64[D]")).any())
+
+
+def _differ(times: Times) -> bool:
+    """Say whether no time occurs twice."""
+    ordered = np.sort(times, kind="stable")  # which is fast if they are nearly in order
+    return not (ordered[1:] == ordered[:-1]).any()
 
 
 def _name(table: Table, j: int) -> str:
@@ -105,7 +116,7 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
     if not mostly(is_number, table.samples[j]):
         return None
     try:
-        return np.nan_to_num(to_numbers(table, j, []), nan=np.nan, posinf=np.nan, neginf=np.nan)
+        values = to_numbers(table, j, [])
     except FormatError:
         if not table.options.time and not names_time(_name(table, j)):
             return None
@@ -113,6 +124,8 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
             if not is_number(cell) and not is_missing(cell):
                 raise dates.unreadable(cell, line) from None
         raise
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
@@ -193,18 +206,14 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
         numbers = _numbers(table, j) if rank(j) < 2 or j == 0 or compact else None
         if numbers is None or len(known := numbers[~np.isnan(numbers)]) < 2:
             continue
-        steps, spread = np.diff(known), np.diff(np.sort(known))
-        majority = max(np.sum(steps > 0), np.sum(steps < 0))
-        one_way = majority >= _ONE_WAY_SHARE * max(np.sum(steps != 0), 1)
+        steps = np.diff(known)
+        up, down = (int(np.count_nonzero(each)) for each in (steps > 0, steps < 0))
+        one_way = max(up, down) >= _ONE_WAY_SHARE * max(up + down, 1)
         dated = one_way or (rank(j) == 0 and steps.any())
         if dated and (found := _numbered_dates(table, j, numbers, known)) is not None:
             return Timeline(found, [j])
         if rank(j) == 0:
-            plausible = (
-                table.options.time
-                or one_way
-                or (spread.all() and _even(spread, _SORTED_EVEN_SHARE))
-            )
+            plausible = bool(table.options.time or one_way or _even_if_sorted(known))
         else:
             # Only a constant step can show that this column is the time and not a signal.
             falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps)
@@ -212,6 +221,11 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
         if plausible:
             return Timeline(numbers, [j], names_age(table.name(j)))
     return None
+
+
+def _even_if_sorted(values: NDArray[np.float64]) -> bool:
+    steps = np.diff(np.sort(values))
+    return bool(steps.all()) and _even(steps, _SORTED_EVEN_SHARE)
 
 
 def _even(steps: NDArray[np.float64], share: float = _EVEN_SHARE) -> bool:
