@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.arranging import in_rows
 from ...data.codes import share_categories
 from ...data.signal import Signal, join
 from ...data.text import count, fold
 from ...errors import FormatError, InputError, warn
+from ...spaces.domains import is_missing
 from . import formats
 from .arranging import (
     arrange_table,
@@ -181,20 +183,21 @@ def _read_one(file: str, source: str, options: Options) -> Signal:
             refuse_interleaving(table)
 
     read = _columns(table, chosen or [_only_candidate(table, free, timeline)])
-    filled = np.isfinite(read.values).sum(axis=1) > 0
+    filled = np.logical_or.reduce(np.isfinite(read.values.T))
     groups = without_ungrouped(table, groups, filled)
     found = arrange_table(table, timeline, list(groups.values()), filled)
-    values, notes = read.values[found.rows], [*table.notes, *found.notes]
+    values, notes = in_rows(read.values, found.rows), [*table.notes, *found.notes]
     for message in (*table.alerts, *found.alerts):
         warn(f"{source}: {message}")
+    missing = np.count_nonzero(is_missing(values))
     summary = f"Read {', '.join(read.names)} from {source}: {count(len(values), 'row')}, "
-    summary += f"{np.isnan(values).any(axis=1).sum()} missing, {count(found.cuts.sum(), 'break')}."
+    summary += f"{missing} missing, {count(len(found.breaks), 'break')}."
     if options.group is not None:
         notes.insert(0, _describe_groups(table.name(grouping), found.starts, len(values)))
     return replace(
         read,
         values=values[:, 0] if len(read.names) == 1 else values,
-        times=timeline.times[found.rows] if timeline else None,
+        times=in_rows(timeline.times, found.rows) if timeline else None,
         breaks=found.breaks,
         notes=(summary, *notes),
         time_step=found.time_step,
@@ -224,7 +227,8 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
         read = to_codes(table, chosen[0])
         read = replace(read, values=read.values[:, None])
     else:
-        read = Signal(np.stack([_numbers(table, j) for j in chosen], axis=1), names)
+        numbers = [_numbers(table, j) for j in chosen]
+        read = Signal(np.stack(numbers, axis=1) if chosen[1:] else numbers[0][:, None], names)
     for name, column in zip(names, read.values.T):
         if np.isnan(column).all():
             raise InputError(f"{name!r} has no values: all {len(read)} rows are missing.")
@@ -241,7 +245,7 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
     """Return the one among the `free` columns that can be the signal."""
 
     def varies(j: int) -> bool:
-        return len(set(table.samples[j])) > 1 or len(set(table.cells(j)) - {""}) > 1
+        return len(set(table.samples[j])) > 1 or len(set(table.distinct(j)[0]) - {""}) > 1
 
     others = [j for j in free if not timeline or j not in timeline.columns]
     numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
@@ -265,9 +269,10 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
 
 def _unfolded(table: Table) -> Table:
     """Reshape a single row, or one row of twelve months for each year, into one column."""
-    cells = [column for column in table.columns if isinstance(column, str)]
-    months = [month_number(fold(table.name(j))) for j in range(len(cells))]
-    if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
+    texts = [j for j, column in enumerate(table.columns) if not isinstance(column, np.ndarray)]
+    months = [month_number(fold(table.name(j))) for j in range(len(texts))]
+    if len(table.lines) == 1 and len(texts) > 2 and not any(table.headers):
+        cells = [table.cells(j)[0] for j in texts]
         table.notes.append("The file has one row, which was read from left to right.")
         lines = [table.lines[0]] * len(cells)
         return replace(table, headers=[[]], columns=["\n".join(cells)], lines=lines)
