@@ -77,6 +77,12 @@ def test_warnings_leave_json_alone(run):
     assert err.startswith("transferops: warning: 4 clusters")
 
 
+def test_the_warnings_of_the_reader_reach_json(run):
+    np.savetxt("counts.txt", [*np.random.default_rng(0).integers(300, size=500), -1], "%d")
+    found = json.loads(run("analyze counts.txt --json")[1])
+    assert sum("--missing=-1" in warning for warning in found["warnings"]) == 1
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -319,7 +319,7 @@ def test_bad_options(read, tmp_path):
 def test_standard_input_without_heavy_imports():
     script = (
         "import sys; from transferops.io.readers.reading import read_signal\n"
-        "heavy = {'pandas', 'charset_normalizer', 'openpyxl', 'pyarrow'}\n"
+        "heavy = {'pandas', 'charset_normalizer', 'python_calamine', 'pyarrow'}\n"
         "print(read_signal('-').values.tolist(), heavy & set(sys.modules))"
     )
     text = "date,x\n14/01/2020,2\n13/01/2020,1\n"

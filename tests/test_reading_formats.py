@@ -1,17 +1,24 @@
-"""Workbooks, npy, Parquet, compressed files, and several files at once."""
+"""Workbooks, npy, Parquet, JSON, archives, compressed files, and several files at once."""
 
 import bz2
 import datetime
 import gzip
+import io
+import json
 import lzma
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
+import xlwt
 from numpy.testing import assert_array_equal
+from pyarrow import parquet
 
-from transferops.errors import FormatError, InputError
+from transferops import limits, read_graph
+from transferops.errors import FormatError, InputError, LimitError, TransferOpsWarning
 from transferops.io.readers import formats
 from transferops.io.readers.reading import read_signal
 
@@ -130,3 +137,204 @@ def test_several_files_are_several_trajectories(tmp_path):
     signal = read_signal([tmp_path / "a", str(tmp_path / "b")], "x")
     assert [list(part) for part in signal.segments] == [[5, 2, 7], [1, 8, 4], [6]]
     assert_array_equal(signal.times, [0, 1, 2, 3, 4, 5, 9])
+
+
+DAYS = [datetime.datetime(2020, 1, day) for day in (1, 2, 3, 5, 6)]
+LEVELS = [1.5, 1.234, 3, -2, 0.5]
+
+
+def test_xls(tmp_path):
+    book, style = xlwt.Workbook(), xlwt.easyxf(num_format_str="D-MMM-YY")
+    page = book.add_sheet("Data")
+    page.write(0, 0, "Date"), page.write(0, 1, "Level")
+    for row, (day, level) in enumerate(zip(DAYS, LEVELS), 1):
+        page.write(row, 0, day, style), page.write(row, 1, level)
+    book.save(tmp_path / "a.xls")
+    signal = read_signal(tmp_path / "a.xls")
+    assert (signal.values.tolist(), signal.breaks) == (LEVELS, (3,))
+
+
+def test_ods(tmp_path):
+    pd.DataFrame({"Date": DAYS, "Level": LEVELS}).to_excel(tmp_path / "a.ods", index=False)
+    signal = read_signal(tmp_path / "a.ods")
+    assert (signal.values.tolist(), signal.breaks) == (LEVELS, (3,))
+
+
+@pytest.mark.parametrize("style", ["h:mm:ss", "[h]:mm:ss"])
+@pytest.mark.parametrize("minutes", [1, 60])
+def test_elapsed_time_in_a_workbook(tmp_path, style, minutes):
+    book, values = openpyxl.Workbook(), np.random.default_rng(0).normal(size=2000).round(3)
+    book.active.append(["elapsed", "x"])
+    for k, value in enumerate(values):
+        book.active.append([k * minutes / 1440, value])
+        book.active.cell(k + 2, 1).number_format = style
+    book.save(tmp_path / "a.xlsx")
+    signal = read_signal(tmp_path / "a.xlsx")
+    assert_array_equal(signal.values, values)
+    assert_array_equal(signal.times, 60 * minutes * np.arange(2000))
+
+
+def test_hours_beyond_two_digits(tmp_path):
+    (tmp_path / "a").write_text("t,x\n99:00:00,4\n100:00:00,1\n101:00:00,7\n102:00:00,2\n")
+    assert_array_equal(read_signal(tmp_path / "a").times, 3600 * np.arange(99, 103))
+
+
+def test_a_stray_cell_does_not_fill_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["x"], [3], [1], [2]:
+        book.active.append(row)
+    book.active["XFD1048576"].number_format = "0.0"
+    book.save(tmp_path / "styled.xlsx")
+    assert_array_equal(read_signal(tmp_path / "styled.xlsx").values, [3, 1, 2])
+    book.active["XFD1048576"] = 1
+    book.save(tmp_path / "stray.xlsx")
+    with pytest.raises(LimitError, match="stray cell"):
+        read_signal(tmp_path / "stray.xlsx")
+
+
+def test_parquet_with_nested_and_binary_columns(tmp_path):
+    columns = {
+        "tags": [[1], [], [2, 3]],
+        "map": pa.array([[("a", 1)]] * 3, pa.map_(pa.string(), pa.int8())),
+        "blob": [b"\xff", b"\xfe", None],
+        "probe": [{"x": 3.0}, {"x": 1.0}, {"x": 2.0}],
+    }
+    parquet.write_table(pa.table(columns), tmp_path / "p")
+    signal = read_signal(tmp_path / "p")
+    assert (signal.names, signal.values.tolist()) == (("probe.x",), [3, 1, 2])
+    assert "'tags', 'map', 'blob'" in repr(signal)
+    with pytest.raises(FormatError, match="'tags' holds lists"):
+        read_signal(tmp_path / "p", "tags")
+
+
+@pytest.mark.parametrize("level", [1, 6])
+def test_bzip2_at_any_level(tmp_path, level):
+    (tmp_path / "z").write_bytes(bz2.compress(b"x\n3\n1\n2\n", level))
+    assert_array_equal(read_signal(tmp_path / "z").values, [3, 1, 2])
+
+
+def archive(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return path
+
+
+def test_any_format_in_an_archive(tmp_path):
+    np.savez(npz := io.BytesIO(), x=[3, 1, 2])
+    contents = [
+        "x\n3\n1\n2\n",
+        gzip.compress(b"x\n3\n1\n2\n"),
+        '{"x": [3, 1, 2]}',
+        npz.getvalue(),
+        workbook(io.BytesIO(), A=[["x"], [3], [1], [2]]).getvalue(),
+        pd.DataFrame({"x": [3, 1, 2]}).to_parquet(),
+    ]
+    for content in contents:
+        members = {"README": "1\n2\n", "d/data": content, "__MACOSX/d/._data": "7", "note": "Hi"}
+        signal = read_signal(archive(tmp_path / "a.zip", members))
+        assert signal.values.tolist() == [3, 1, 2]
+        assert "from a.zip/d/data" in signal.notes[0]
+
+
+def test_files_of_an_archive_are_chosen_by_the_column_and_joined(tmp_path):
+    stations = "id;height\n" + "".join(f"{k};{k * k}\n" for k in range(9))
+    members = {"run10.csv": "x\n5\n4\n", "run2.csv": "x\n3\n1\n2\n9\n0\n", "sites": stations}
+    path = archive(tmp_path / "a.zip", members)
+    signal = read_signal(path, "x")
+    assert [part.tolist() for part in signal.segments] == [[3, 1, 2, 9, 0], [5, 4]]
+    assert "Other files are not used: 'sites'." in signal.notes
+    assert read_signal(path, sheet="run10.csv").values.tolist() == [5, 4]
+    with pytest.raises(InputError, match=r"different columns.*--sheet"):
+        read_signal(path)
+    with pytest.raises(InputError, match="none of the files"):
+        read_signal(path, sheet="run3.csv")
+
+
+def test_a_broken_file_in_an_archive_is_reported(tmp_path):
+    members = {"a": "t,x\n0,3\n1,1\n", "b": "t,x\n0,1\n1,2,3\n2,7\n3,1\n4,4\n"}
+    with pytest.warns(TransferOpsWarning, match="Could not read the file 'b': line 3"):
+        assert read_signal(archive(tmp_path / "a.zip", members), "x").values.tolist() == [3, 1]
+
+
+def test_a_graph_in_an_archive(tmp_path):
+    members = {"README.txt": "A graph", "edges": "a b\nb c\n"}
+    assert read_graph(archive(tmp_path / "a.zip", members)).n_edges == 2
+    path = archive(tmp_path / "b.zip", members | {"more": "1 2\n"})
+    assert read_graph(path, sheet="more").n_edges == 1
+    with pytest.raises(InputError, match=r"'edges', 'more'\. Choose one with --sheet"):
+        read_graph(path)
+
+
+STAMPS = [f"{day:%Y-%m-%d}" for day in DAYS]
+RECORDS = [{"date": d, "tags": ["a"] * k, "x": x} for k, (d, x) in enumerate(zip(STAMPS, LEVELS))]
+FRAME = pd.DataFrame({"x": LEVELS, "y": LEVELS[::-1]}, pd.DatetimeIndex(DAYS))
+JSON = {
+    "records": json.dumps(RECORDS, indent=1),
+    "lines": "\r\n".join(map(json.dumps, RECORDS[::-1])),
+    "under a key": json.dumps({"count": 5, "units": ["m", "s"], "data": {"rows": RECORDS}}),
+    "after a summary": json.dumps([{"page": 1}, RECORDS]),
+    "numbers as text": json.dumps([{"date": r["date"], "x": str(r["x"])} for r in RECORDS]),
+    "nested records": json.dumps([{"at": r["date"], "main": {"x": r["x"]}} for r in RECORDS]),
+    "columns": json.dumps({"units": {"x": "m"}, "daily": {"time": STAMPS, "x": LEVELS}}),
+    "rows under a header": json.dumps([["date", "x"], *zip(STAMPS, LEVELS)]),
+    "pairs": json.dumps({"x": [[1577836800 + 86400 * d.day, x] for d, x in zip(DAYS, LEVELS)]}),
+    "deep columns": json.dumps({"result": [{"timestamp": STAMPS, "quote": [{"x": LEVELS}]}]}),
+    **{
+        f"pandas {orient}, {form}": FRAME.to_json(orient=orient, date_format=form)
+        for orient in ("columns", "index", "split", "table")
+        for form in ("iso", "epoch")[: 1 if orient == "table" else 2]
+    },
+}
+
+
+@pytest.mark.parametrize("text", JSON.values(), ids=JSON)
+def test_json(tmp_path, text):
+    (tmp_path / "a").write_text(text, "utf-8-sig")
+    signal = read_signal(tmp_path / "a", "x")
+    assert (signal.values.tolist(), signal.breaks) == (LEVELS, (3,))
+
+
+def test_json_without_names_and_with_gaps(tmp_path):
+    (path := tmp_path / "a").write_text("[3, null, 1.5, NaN, 2]")
+    assert_array_equal(read_signal(path).values, [3, np.nan, 1.5, np.nan, 2])
+    path.write_text('{"x": 3}\n{"y": "a"}\n{"x": 1}\n{"x"')
+    with pytest.warns(TransferOpsWarning, match="last record is cut short"):
+        assert_array_equal(read_signal(path, "x").values, [3, np.nan, 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('[{"x": 1},\n{"x": 2}', "line 2: the JSON is damaged"),
+        ('{"error": "not found"}', "no series of values"),
+        ("[" * 100_000, "nested too deeply"),
+    ],
+    ids=["cut", "no data", "deep"],
+)
+def test_json_that_is_no_table(tmp_path, text, message):
+    (tmp_path / "a").write_text(text)
+    with pytest.raises(FormatError, match=message):
+        read_signal(tmp_path / "a")
+
+
+def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1\n" * 501))
+    archive(tmp_path / "a.zip", {"a": "1\n" * 300, "b": "2\n" * 300})
+    workbook(tmp_path / "a.xlsx", A=[[1], [2]])
+    np.savez_compressed(tmp_path / "a.npz", x=np.zeros(200))
+    for path in tmp_path.iterdir():
+        with pytest.raises(LimitError, match="unpacked bytes are past the limit of 1,000"):
+            read_signal(path)
+
+
+def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
+    def read(*_):
+        raise MemoryError
+
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1\n2\n"))
+    monkeypatch.setattr(gzip.GzipFile, "read", read)
+    for reader in read_signal, read_graph:
+        with pytest.raises(LimitError, match=r"a\.gz: there is not enough memory"):
+            reader(tmp_path / "a.gz")

@@ -240,7 +240,7 @@ def test_gml_with_repeated_edges_and_labels(read):
 
 def test_the_missing_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "networkx", None)
-    with pytest.raises(to.UnavailableError, match=r"pip install .transferops\[graphs\]"):
+    with pytest.raises(to.UnavailableError, match=r"pip install ..\[graphs\]"):
         read("graph [ node [ id 0 ] ]")
 
 

@@ -16,6 +16,13 @@ PROBABILITY_NODES = 20_000
 MEMBERSHIPS = 250_000_000
 # A small compressed file must not be able to fill the memory when it is loaded.
 UNPACKED_BYTES = 2**31
+# A line of text. This is room for a single row of two million numbers with all their digits.
+LINE_BYTES = 2**26
+# The columns of a table. A spreadsheet has at most 16,384.
+COLUMNS = 20_000
+# The rectangle of a sheet, in which even an empty cell takes about 40 bytes. This is a full sheet
+# of a million rows with 47 columns.
+SHEET_CELLS = 50_000_000
 # The steps of an evolution. Each takes some milliseconds and some hundred kilobytes at least.
 STEPS = 10_000
 # A walk is returned as one array. At this length it takes 16 GiB for each coordinate.
@@ -26,6 +33,12 @@ def check(count: int, limit: int, what: str, remedy: str) -> None:
     """Raise `LimitError` if `count` exceeds `limit`. `what` names the things counted."""
     if count > limit:
         raise LimitError(f"{count:,} {what} are past the limit of {limit:,}. {remedy}")
+
+
+def check_columns(count: int) -> None:
+    """Raise `LimitError` if a table in a file is too wide."""
+    remedy = "Save the table with one row for each step, or only the columns that you need."
+    check(count, COLUMNS, "columns", remedy)
 
 
 def check_dictionary(size: int) -> None:

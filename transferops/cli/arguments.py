@@ -139,7 +139,7 @@ def _add_graph_reading_options(command: argparse.ArgumentParser) -> None:
 def _add_file_options(add: Callable[..., object]) -> None:
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1252")
-    add("--sheet", metavar="NAME|NUMBER", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME|NUMBER", help="a sheet, a file in a zip archive, or a table")
 
 
 def _add_output_options(command: argparse.ArgumentParser) -> None:

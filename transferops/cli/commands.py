@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TransferOpsWarning)
-            options = parser().parse_args(argv)
+            options = parser().parse_args(argv, Namespace(caught=caught))
             run = {"analyze": _analyze, "graph": _graph, "simulate": _simulate, "demo": _demo}
             shown = run[options.command](options) or ()
             sys.stdout.flush()
@@ -122,7 +122,10 @@ def _show(
 ) -> tuple[str, ...]:
     page = None if options.out is None else report(result, options.out)
     if options.json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
+        found = result.to_dict()
+        issued = [str(w.message) for w in options.caught if w.category is TransferOpsWarning]
+        found["warnings"] = list(dict.fromkeys([*found["warnings"], *issued]))  # the reader's too
+        print(json.dumps(found, allow_nan=False))
         return ()
     print(result)
     if page is not None:

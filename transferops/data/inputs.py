@@ -41,7 +41,7 @@ def as_array(x: Any, what: str = "The signal") -> LazyArray:
         raise InputError(f"{what} is an iterator. For a stream, use Trajectories.from_chunks.")
     elif not isinstance(x, np.ndarray):
         try:
-            x = np.asarray(x)
+            x = np.asanyarray(x)  # a netCDF4 variable gives a masked array
         except ValueError:
             raise InputError(f"{what} has a ragged shape: its rows differ in length.") from None
     if x.dtype.kind == "O" and isinstance(x, np.ndarray):

@@ -9,6 +9,7 @@ from itertools import islice
 from ...data.text import count
 from ...errors import FormatError
 from .dialect import SPACES, TEXT, Dialect, is_comment, is_content
+from .failures import NoTableError
 from .table import Column, LineNumbers, Table, quote
 
 EMPTY_LINES = "Took {} without a value as missing."
@@ -53,7 +54,7 @@ class Body:
     def finish(self, columns: Sequence[Column], numbers: LineNumbers) -> Table:
         """Return the table with these columns, whose rows are on the lines with these numbers."""
         if not len(numbers):
-            raise FormatError("found no rows of numbers in the file.")
+            raise NoTableError("found no rows of numbers in the file.")
         table = self._table
         table.columns, table.lines = list(columns), numbers
         table.notes += [note.format(count(n, "line")) for note, n in self._note_counts.items()]

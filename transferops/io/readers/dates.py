@@ -43,6 +43,7 @@ _CLOCK = re.compile(
     r"(?:z|utc|gmt|[a-z]{1,3}[sd]t|[cew]et)?\s*(?:([-+])(\d\d):?(\d\d)?)?(?![\d:])",
     re.IGNORECASE,
 )
+_LONG_DURATION = re.compile(r"(\d+) days?,? |(\d+)(?=\d\d:\d\d:)")
 _BARE_CLOCK = re.compile(r"(?<=\d)T(\d\d)(\d\d)?(\d\d)?(?![\d:])")
 # The order of a date's parts, by their shapes: Y a year, M a month's name, n a short number.
 _SHAPES = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy"}
@@ -135,8 +136,15 @@ def is_date(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    """Say whether a cell is a time of day alone, or a duration as pandas writes it."""
-    return bool(_CLOCK.fullmatch(cell.rpartition("days ")[2]))
+    """Say whether a cell is a time of day alone, or a duration such as "2 days 01:00:00"."""
+    return ":" in cell and bool(_CLOCK.fullmatch(_duration(cell)[1]))
+
+
+def _duration(cell: str) -> tuple[int, str]:
+    """Return the seconds in any leading days or hundreds of hours, and the rest of the cell."""
+    if not (match := _LONG_DURATION.match(cell)):
+        return 0, cell
+    return 86400 * int(match[1] or 0) + 360000 * int(match[2] or 0), cell[match.end() :]
 
 
 def unreadable(cell: str, line: int, problem: str = _INVALID) -> FormatError:
@@ -149,12 +157,12 @@ def to_seconds(table: Table, j: int) -> NDArray[np.float64]:
     cells, known = table.cells(j), []
     runs = cells.runs()
     for k, text in enumerate(runs.texts):
-        days, _, clock = text.rpartition(" days ")
+        whole, clock = _duration(text)
         rest, seconds, _ = _clock(clock if ":" in clock else clock.replace(".", ":"))
-        if (rest or not (days or "0").isdecimal()) and not is_missing(text):
+        if rest and not is_missing(text):
             row = runs.first_row(runs.places == k)
             raise unreadable(cells[row], table.lines[row])
-        known.append(np.nan if is_missing(text) else 86400 * int(days or 0) + seconds)
+        known.append(np.nan if is_missing(text) else whole + seconds)
     return np.repeat(np.array(known)[runs.places], runs.lengths) + runs.seconds
 
 

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import codecs
-import importlib
-import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, pairwise
-from typing import IO
 
+from ... import limits
 from ...data.text import count
 from ...errors import FormatError, InputError
+from .failures import NoTableError
 from .table import Options
 
 _CODE_PAGES = ["cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251"]
 _CODE_PAGES += ["cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ": "lzma"}
 END_MARKS = "\x1a\0"  # DOS ends a file with Ctrl-Z, and some loggers pad it with zeros
 
 # Text is read in blocks of about this size. A single block is read faster than Arrow is imported.
@@ -34,23 +32,19 @@ _CODE_PAGE_LINES = 200
 _MAX_CELL_LINES = 30
 
 
-def read_blocks(stream: IO[bytes]) -> list[bytes]:
-    """Return the content in blocks of whole lines. Undo any gzip, bzip2 or xz compression."""
-    blocks = _blocks(stream)
-    module = next(
-        (name for mark, name in _COMPRESSIONS.items() if blocks[0].startswith(mark)), None
-    )
-    if module is None:
-        return blocks
-    try:
-        with importlib.import_module(module).open(io.BytesIO(b"".join(blocks))) as unpacked:
-            return _blocks(unpacked)
-    except Exception as error:  # each of the three modules raises its own exceptions
-        raise FormatError("the compressed file is damaged or cut short.") from error
+def start_of(blocks: list[bytes]) -> str:
+    """Return the first characters of a text, of which only the ASCII ones are certain."""
+    head = b"".join(block[:_HEAD_BYTES] for block in blocks[:_HEAD_BYTES])[:_HEAD_BYTES]
+    return head.decode(_wide_encoding(head) or "utf-8", "ignore")
 
 
-def _blocks(stream: IO[bytes]) -> list[bytes]:
-    return list(iter(lambda: stream.read(BLOCK_BYTES) + stream.readline(), b"")) or [b""]
+def check_line_lengths(blocks: list[bytes]) -> None:
+    """Refuse a line that is past the limit. Only the last line of a block can be so long."""
+    for block in blocks:
+        if len(block) > limits.LINE_BYTES:
+            length = len(block) - 1 - max(block.rfind(end, 0, -2) for end in (b"\n", b"\r"))
+            remedy = "Save the file with one row on each line."
+            limits.check(length, limits.LINE_BYTES, "or more bytes in one line", remedy)
 
 
 def decode(raw: bytes, options: Options) -> tuple[str, list[str]]:
@@ -65,7 +59,7 @@ def decode_blocks(blocks: list[bytes], options: Options) -> tuple[Iterator[str],
     if encoding := options.encoding or _wide_encoding(head):
         return _pieces(blocks, encoding), []
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / _BYTES_PER_CONTROL_CHARACTER:
-        raise FormatError("this is not a text table, xlsx, npy or Parquet file. Save it as CSV.")
+        raise NoTableError("this is not a text table, or another known format. Save it as CSV.")
     foreign, damaged, valid = [block for block in blocks if not block.isascii()], 0, 0
     for block in foreign:
         text = block.decode(errors="ignore")
@@ -83,7 +77,9 @@ def decode_blocks(blocks: list[bytes], options: Options) -> tuple[Iterator[str],
 
 def _pieces(blocks: list[bytes], encoding: str, errors: str = "strict") -> Iterator[str]:
     try:
-        if b"\n".decode(encoding, "ignore") != "\n":  # as in UTF-16, where blocks end in mid-line
+        # Blocks end in mid-line in UTF-16, and in a long text that has no newline.
+        is_cut = any(not block.endswith(b"\n") for block in blocks[:-1])
+        if is_cut or b"\n".decode(encoding, "ignore") != "\n":
             blocks[:] = [b"".join(blocks)]
         while blocks:
             yield blocks.pop(0).decode(encoding, errors)

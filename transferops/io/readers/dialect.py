@@ -12,6 +12,7 @@ from itertools import pairwise
 
 from ...errors import FormatError
 from .dates import is_clock, is_date
+from .failures import NoTableError
 from .numerals import is_missing, is_number
 from .table import SAMPLE_SIZE, Options
 
@@ -140,7 +141,7 @@ def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dia
     if len(sample) < _MIN_SAMPLE_LINES:
         sample = list(filter(is_content, lines))[-_FALLBACK_LINES:]
     if not sample:
-        raise FormatError("the file holds no data.")
+        raise NoTableError("the file holds no data.")
     head, missing = list(filter(is_content, lines[:_HEAD_LINES])), options.missing
     present = [s for s in "\t;|," if any(s in line for line in sample)]
     best, best_score = Dialect(separator or WHOLE, missing), 0.0
@@ -161,7 +162,7 @@ def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dia
         if not best_score or (single and _one_column(best, sample, head, options.decimal)):
             best, best_score = whole, digits
     if not best_score:
-        raise FormatError("found no rows of numbers in the file.")
+        raise NoTableError("found no rows of numbers in the file.")
     return best
 
 

@@ -22,6 +22,7 @@ from ...kernels.edges import counted
 from .decoding import split_lines
 from .dialect import SPACES
 from .edge_layout import ATTRIBUTES, BLANK, REMARK, Layout, find_layout
+from .failures import parsing
 from .table import Options, Table, quote
 
 # Text is cut into cells in parts of about this many characters, which bounds the working memory.
@@ -61,10 +62,8 @@ def parquet_table(raw: bytes, options: Options) -> Table:
     """Read a Parquet file. Unlike the values of a signal, large integers must stay exact."""
     from pyarrow import parquet
 
-    try:
+    with parsing("Parquet file"):
         stored = parquet.read_table(io.BytesIO(raw))
-    except (pa.ArrowException, OSError) as error:
-        raise FormatError("the Parquet file is damaged or cut short.") from error
     if not stored.num_rows:
         raise FormatError("the file holds no edges.")
     index = (stored.schema.pandas_metadata or {}).get("index_columns", [])

@@ -15,9 +15,10 @@ from scipy.io import mminfo, mmread
 from scipy.sparse import csr_array
 
 from ... import limits
-from ...errors import FormatError, InputError, UnavailableError
+from ...errors import FormatError, InputError
 from ...kernels.edges import Links, both_ways, counted, edge_list, read_links
 from .edge_cells import node_names
+from .failures import require
 from .table import Request
 
 if TYPE_CHECKING:
@@ -90,12 +91,7 @@ def _reason(error: Exception) -> str:
 
 
 def _parse(text: str, kind: str) -> networkx.Graph:
-    try:
-        import networkx as nx
-    except ImportError:
-        raise UnavailableError(
-            f'{kind} is read with networkx. Install it with: pip install "transferops[graphs]"'
-        ) from None
+    nx = require("networkx", kind, "graphs")
     try:
         with warnings.catch_warnings(action="ignore"):  # they are about ports and drawing styles
             if kind == "GML":

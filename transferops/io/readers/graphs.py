@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from dataclasses import replace
 from typing import TypedDict, Unpack, overload
@@ -15,11 +16,14 @@ from ...evolving.evolution import Evolution, of_timed_edges
 from ...kernels.edges import Links, counted
 from ...kernels.graph import Graph
 from . import formats
-from .decoding import decode
-from .table import Options, Request, Table
-
-# A tar archive has this mark at this place.
-_TAR_MARK, _TAR_OFFSET = b"ustar", 257
+from .array_files import array_format
+from .decoding import decode, start_of
+from .failures import reading_from
+from .records import is_json
+from .table import Options, Request, Table, listed
+from .typed_tables import NPY_MARK, npy_table
+from .unpacking import ZIP_MARKS, Archive, read_blocks
+from .workbooks import XLS_MARK, workbook_table
 
 
 class _Options(TypedDict, total=False):
@@ -58,7 +62,7 @@ def read_graph(
 ) -> Graph | Evolution:
     r"""Read a graph from an edge list, an adjacency matrix, Matrix Market, GML, GraphML or GEXF.
 
-    A table may be text, xlsx, npy or Parquet. The format, the columns and the direction are
+    A table may be text, a workbook, npy or Parquet. The format, the columns and the direction are
     inferred from the content, and each guess is recorded in the result's ``notes``. The weights of
     a repeated edge are added. An error names the command-line option that resolves it: for
     ``--source``, pass ``source=`` here.
@@ -66,7 +70,7 @@ def read_graph(
     Parameters
     ----------
     path : str or path
-        The file, which may be compressed, or ``"-"`` for standard input.
+        The file, which may be compressed or in a zip archive, or ``"-"`` for standard input.
     source, target : str or int, optional
         The columns of the two ends of an edge, by name or by number from 1. Give both or neither.
     weight : str, int or False, optional
@@ -82,7 +86,7 @@ def read_graph(
     encoding : str, optional
         The encoding of a text file, such as ``"cp1250"``.
     sheet : str or int, optional
-        The sheet of a workbook, by name or by number from 1.
+        The sheet of a workbook or the file in a zip archive, by name or by number from 1.
     window : float or str, optional
         Cut a list of timed edges into windows of this length, as `Evolution.from_edges` does.
     time : str or int, optional
@@ -134,15 +138,13 @@ def read_graph(
 
     file = os.fspath(path)
     title = "standard input" if file == "-" else " ".join(file.splitlines())
-    try:
+    with reading_from(title):
         links, timed, alerts = _read(file, options, request, window)
         if not links.matrix.nnz:
             raise FormatError("the graph has no edges.")
         if weight is False and not links.is_list:
             links = replace(links, matrix=links.matrix.sign())
         graph = Graph(links, directed)
-    except InputError as error:
-        raise type(error)(f"{title}: {error}") from error.__cause__
     title = os.path.basename(title)
     for message in alerts:
         warn(f"{title}: {message}")
@@ -169,12 +171,25 @@ def _read(
     def read_sheet(lines: list[str], options: Options, separator: str | None) -> Table:
         return with_header(*text_table("\n".join(lines), options, separator), request.header)
 
-    raw, above = formats.read_bytes(file), list[str]()
-    if raw.startswith(_TAR_MARK, _TAR_OFFSET) and b"\0" in raw[:_TAR_OFFSET]:
-        raise FormatError("this is a tar archive. Unpack it, and name the file of the edges.")
-    table = formats.binary_table(raw, options, read_sheet, parquet_table)
-    if table is None:
-        text, notes = decode(raw, options)
+    raw, options, notes = _content(file, options)
+    above: list[str] = []
+    archive = Archive(raw) if raw.startswith(ZIP_MARKS) else None
+    if raw.startswith(XLS_MARK) or (archive and archive.is_workbook):
+        table = workbook_table(raw, archive, options, read_sheet)
+    elif archive or array_format(raw) or is_json(start_of([raw])):
+        raise FormatError(
+            "a graph is not read from JSON, npz, MATLAB, NetCDF or HDF5, or from a nested archive. "
+            "Save its edges as CSV, or load it in Python and pass it to Graph."
+        )
+    elif options.sheet is not None:
+        raise formats.no_sheets()
+    elif raw.startswith(NPY_MARK):
+        table = npy_table(io.BytesIO(raw), options)
+    elif formats.is_parquet(raw, raw):
+        table = parquet_table(raw, options)
+    else:
+        text, guesses = decode(raw, options)
+        notes += guesses
         del raw  # each form of a large file is freed once the next one exists
         if kind := graph_format(text):
             if window is not None:
@@ -184,9 +199,24 @@ def _read(
         table, above = text_table(text, options, None)
         del text
         table = with_header(table, above, request.header)
-        table.notes[:0] = notes
+    table.notes[:0] = notes
     if window is None:
         return table_links(table, above, request).noting(*table.notes), None, table.alerts
-    listed = listed_edges(table, above, request)
-    timed = timed_edges(listed, window)
-    return listed.links.noting(*table.notes), timed, table.alerts
+    edges = listed_edges(table, above, request)
+    timed = timed_edges(edges, window)
+    return edges.links.noting(*table.notes), timed, table.alerts
+
+
+def _content(file: str, options: Options) -> tuple[bytes, Options, list[str]]:
+    """Return the bytes of a file or of the one in its archive, the options for them, and a note."""
+    blocks = read_blocks(file)
+    if (archive := formats.plain_archive(blocks)) is None:
+        return b"".join(blocks), options, []
+    names, options = formats.members(archive, options)
+    if names[1:]:
+        raise InputError(f"the archive holds {listed(names)}. Choose one with --sheet.")
+    return (
+        b"".join(archive.blocks(names[0])),
+        options,
+        [f"The file in the archive is {names[0]!r}."],
+    )

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 
 from ...data.text import count
-from ...errors import FormatError
 from .body import Body
 from .dialect import DATE, TEXT, Dialect, detect, is_comment, is_content
+from .failures import NoTableError
 from .headers import read_headers
 from .lines import Lines
 from .table import Options, Table, quote
@@ -61,7 +61,7 @@ def find_body(lines: list[str] | Lines, options: Options, separator: str | None 
 def _start(lines: Sequence[str], dialect: Dialect) -> int:
     start = next((i for i, line in enumerate(lines) if dialect.is_data(line)), None)
     if start is None:
-        raise FormatError("found no rows of numbers in the file.")
+        raise NoTableError("found no rows of numbers in the file.")
     row = dialect.split(lines[start])
     # Metadata can look like a few rows of data, but then the real header follows.
     data = [

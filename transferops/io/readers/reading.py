@@ -25,6 +25,7 @@ from .arranging import (
     without_ungrouped,
 )
 from .dates import month_number
+from .failures import reading_from
 from .numerals import is_number, to_numbers
 from .sentinels import blank_sentinels
 from .table import Options, Table
@@ -132,11 +133,13 @@ def read_signal(
     signals, titles = [], []
     for file in map(os.fspath, paths):
         source = "standard input" if file == "-" else " ".join(file.splitlines())
-        titles.append(os.path.basename(source))
-        try:
-            signals.append(_read_one(file, titles[-1], options))
-        except InputError as error:
-            raise type(error)(f"{source}: {error}") from error.__cause__
+        with reading_from(source):
+            tables = formats.load(file, options)
+        for member in list(tables):
+            inside = f"/{' '.join(member.splitlines())}" * bool(member)
+            titles.append(os.path.basename(source) + inside)
+            with reading_from(source + inside):
+                signals.append(_signal(tables.pop(member), titles[-1]))
     signals = share_categories(signals)
     return signals[0] if len(signals) == 1 else join(signals, titles, "files")
 
@@ -154,15 +157,15 @@ def _restore_unicode(key: str | int) -> str | int:
     return key.encode(errors="surrogateescape").decode(errors="replace")
 
 
-def _read_one(file: str, source: str, options: Options) -> Signal:
-    table, array = formats.load(file, options)
+def _signal(table: Table, source: str) -> Signal:
+    options = table.options
     if not options.columns and not options.time and options.group is None:
         table = _unfolded(table)
     chosen, timeline = [table.find(key) for key in options.columns], None
     untimed = [fold(str(key)) for key in options.time] == ["none"]
     as_stored = not options.missing and not options.codes and options.group is None
-    if array is not None and as_stored and (untimed or not options.time):
-        mapped = _mapped(array, table, chosen, source)
+    if table.mapped is not None and as_stored and (untimed or not options.time):
+        mapped = _mapped(table.mapped, table, chosen, source)
         if mapped is not None:
             return mapped
 

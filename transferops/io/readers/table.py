@@ -37,6 +37,21 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= _MAX_QUOTED_LENGTH else text[: _MAX_QUOTED_LENGTH - 3] + "...")
 
 
+def listed(names: Sequence[str], show: Callable[[str], str] = quote) -> str:
+    """Return some names, or the first of many, for a message."""
+    omitted = len(names) - _MAX_LISTED_COLUMNS
+    ending = f" and {omitted} more" if omitted > 0 else ""
+    return ", ".join(map(show, names[:_MAX_LISTED_COLUMNS])) + ending
+
+
+def as_column(values: NDArray[Any]) -> Column:
+    """Return an array from a binary file as a column. Durations become seconds."""
+    if values.dtype.kind in "OSUT":
+        cells = (c.decode(errors="replace") if isinstance(c, bytes) else c for c in values.tolist())
+        return "\n".join(" ".join(str(cell).split()) for cell in cells)
+    return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
+
+
 def as_array(lines: LineNumbers) -> NDArray[np.integer]:
     """Return the numbers of some lines as an array. NumPy would go through a range one by one."""
     return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.asarray(lines)
@@ -87,6 +102,7 @@ class Table:
     restarts: list[int] = field(default_factory=list)  # the lines where the table starts again
     notes: list[str] = field(default_factory=list)  # what was guessed or dropped
     alerts: list[str] = field(default_factory=list)  # the notes that are also warnings
+    mapped: NDArray[Any] | None = None  # the memory map behind the columns of a large npy file
 
     def alert(self, message: str) -> None:
         """Note something that the user should be warned of."""
@@ -126,9 +142,12 @@ class Table:
     def listing(self, columns: Sequence[int]) -> str:
         """Return the numbers and names of some columns, for a message."""
         shown = [" ".join([str(j + 1), *map(quote, self.headers[j][:1])]) for j in columns]
-        omitted = len(shown) - _MAX_LISTED_COLUMNS
-        ending = f" and {omitted} more" if omitted > 0 else ""
-        return ", ".join(shown[:_MAX_LISTED_COLUMNS]) + ending
+        return listed(shown, str)
+
+    def holds(self, keys: Sequence[str | int]) -> bool:
+        """Say whether each of some names is that of a column. Numbers count as names of any."""
+        names = (str(key).strip() for key in keys)
+        return all(name.isdecimal() or self.named(name) for name in names)
 
     def find(self, key: str | int) -> int:
         """Return the index of the column with this name or this number, counted from 1."""
@@ -155,7 +174,7 @@ class Table:
     def named(self, key: str) -> list[int]:
         """Return the columns of this name. The strictest match wins, so "t" and "T" can differ."""
         if key.isdecimal():
-            return [j for j in range(len(self.columns)) if self.name(j) == key]
+            return [j for j in range(len(self.headers)) if self.name(j) == key]
         forms: list[Callable[[str], str]] = [
             str,
             fold,

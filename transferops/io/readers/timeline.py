@@ -31,6 +31,8 @@ _PARTS = {
     "second": ("second|sec|ss|秒", 60),
 }
 _COUNTER = r"t|n|i|#|no\.?|id|index|idx|row|record|unnamed: 0|step|frame|sample|period|week|seconds"
+_COUNTER_OR_PART = "|".join([_COUNTER, *(names for names, _ in _PARTS.values())])
+_TIME_VARIABLE = r"t|ts|(valid_)?(time|date|datetime|timestamp|datenum)s?([ _]?\(?[a-z]{1,3}\)?)?"
 
 # Numbers are taken as years only in this range.
 _MIN_YEAR, _MAX_YEAR = 1500, 2300
@@ -69,6 +71,16 @@ def mostly(test: Callable[[str], object], sample: list[str], missing: Collection
     """Say whether most of the cells that hold anything pass a test."""
     verdicts = [bool(test(cell)) for cell in sample if not is_missing(cell, missing)]
     return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
+
+
+def is_time_name(name: str) -> bool:
+    """Say whether a variable or a dimension of this name is expected to be the time."""
+    return bool(re.fullmatch(_TIME_VARIABLE, fold(name)))
+
+
+def may_be_time_name(name: str) -> bool:
+    """Say whether a column of this name may be used as a time, or as a part of one."""
+    return names_time(name) or bool(re.fullmatch(_COUNTER_OR_PART, without_unit(name)))
 
 
 def is_index(table: Table, j: int) -> bool:
@@ -197,9 +209,8 @@ def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
 
 def _numeric(table: Table, columns: list[int]) -> Timeline | None:
     def rank(j: int) -> int:
-        counter = "|".join([_COUNTER, *(names for names, _ in _PARTS.values())])
         timed = table.options.time or names_time(_name(table, j))
-        return 0 if timed else 1 if re.fullmatch(counter, _name(table, j)) else 2
+        return 0 if timed else 1 if re.fullmatch(_COUNTER_OR_PART, _name(table, j)) else 2
 
     for j in sorted(columns, key=rank):
         compact = mostly(lambda c: c.isdecimal() and len(c) in (8, 10, 12), table.samples[j])

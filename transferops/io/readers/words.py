@@ -13,6 +13,7 @@ from ...errors import FormatError
 from ...spaces.domains import Array, distinct_values, is_absent
 from .dates import is_date
 from .dialect import is_comment
+from .failures import NoTableError
 from .numerals import is_missing
 from .table import Options, Table
 
@@ -76,7 +77,7 @@ def read_words(lines: Sequence[str], options: Options) -> Table:
     numbers = [i for i, line in enumerate(lines, 1) if not is_comment(line)]
     filled = [i for i in numbers if lines[i - 1].strip()]
     if not filled:
-        raise FormatError("the file holds no data.")
+        raise NoTableError("the file holds no data.")
     separator = next((mark for mark in _SEPARATORS if mark in lines[filled[0] - 1]), "\t")
     # In a single column, an empty line between values is a missing value.
     single = separator not in lines[filled[0] - 1]
