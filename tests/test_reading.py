@@ -127,6 +127,33 @@ LAYOUTS = {
         '@ s1 legend "RgX"\n0.0 7 1.5\n0.2 8 -2.25\n0.4 6 3\n0.6 7 0.5\n&\n',
         "RgX",
     ),
+    "a dash for a unit": ("x\n-\n1.5\n-2.25\n3\n0.5\n", "x"),
+    "a unit under one name": ("x\nm/s\n1.5\n-2.25\n3\n0.5\n", "x"),
+    "wrapped names over some columns": (
+        "# Site 4\n#         daily    days\n#          mean    used\n 2001  1    1.5      31\n"
+        " 2001  2  -2.25      28\n 2001  3      3      30\n 2001  4    0.5      30\n",
+        "daily mean",
+    ),
+    "vectors": (
+        "# step v x\n0 ( 1 , 2 ) 1.5\n1 ( 4 , 1 ) -2.25\n2 ( 2 , 2 ) 3\n3 ( 7 , 0 ) 0.5\n",
+        "x",
+    ),
+    "part of a vector": (
+        "# step v\n0 ( 1 , 1.5 )\n1 ( 4 , -2.25 )\n2 ( 2 , 3 )\n3 ( 7 , 0.5 )\n",
+        "v[2]",
+    ),
+    "touching cells": ("a x b\n7.1 1.5-1.0\n2.1-2.25-1.5\n9.1 3.0 2.0\n1.1 0.5-3.0\n", "x"),
+    "touching exponents": ("a x\n.7E+01 .15E+01\n.2E-01-.225E+01\n.9E+01 3.\n.1E+01 .5\n", "x"),
+    "ranges": ("bin x\n0.5-1.5 1.5\n1.5-2.5 -2.25\n2.5-3.5 3\n3.5-4.5 0.5\n", "x"),
+    "hours without minutes": (
+        "date,x\n2021-03-01 11-AM,1.5\n2021-03-01 12-PM,-2.25\n2021-03-01 1 pm,3\n"
+        "2021-03-01 14:00:00,0.5\n",
+        None,
+    ),
+    "Unix times in two units": (
+        "unix,x\n1614556800.0,1.5\n1614560400.0,-2.25\n1614564000000,3\n1614567600000,0.5\n",
+        None,
+    ),
     "COLVAR": ("#! FIELDS time phi\n#! SET min_phi -pi\n 0 1.5\n 1 -2.25\n 2 3\n 3 0.5\n", None),
 }
 

@@ -269,6 +269,7 @@ def test_a_graph_in_an_archive(tmp_path):
 STAMPS = [f"{day:%Y-%m-%d}" for day in DAYS]
 RECORDS = [{"date": d, "tags": ["a"] * k, "x": x} for k, (d, x) in enumerate(zip(STAMPS, LEVELS))]
 FRAME = pd.DataFrame({"x": LEVELS, "y": LEVELS[::-1]}, pd.DatetimeIndex(DAYS))
+ORDINALS = np.array(DAYS, "datetime64[D]").astype(int)
 JSON = {
     "records": json.dumps(RECORDS, indent=1),
     "lines": "\r\n".join(map(json.dumps, RECORDS[::-1])),
@@ -280,10 +281,12 @@ JSON = {
     "rows under a header": json.dumps([["date", "x"], *zip(STAMPS, LEVELS)]),
     "pairs": json.dumps({"x": [[1577836800 + 86400 * d.day, x] for d, x in zip(DAYS, LEVELS)]}),
     "deep columns": json.dumps({"result": [{"timestamp": STAMPS, "quote": [{"x": LEVELS}]}]}),
+    "Unix times as keys": json.dumps(
+        {"x": dict(zip(86_400_000 * ORDINALS.astype(object), LEVELS))}
+    ),
     **{
-        f"pandas {orient}, {form}": FRAME.to_json(orient=orient, date_format=form)
+        f"pandas {orient}": FRAME.to_json(orient=orient, date_format="iso")
         for orient in ("columns", "index", "split", "table")
-        for form in ("iso", "epoch")[: 1 if orient == "table" else 2]
     },
 }
 

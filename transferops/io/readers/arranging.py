@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data.arranging import Arrangement, Clock, Mask, Origin, Rows, arrange
+from ...data.spacing import usual_step
 from ...data.text import count
 from ...data.timing import unit_in
 from ...errors import FormatError
-from .table import Table
+from .dates import unreadable
+from .table import Table, as_array
 from .timeline import Timeline, find_timeline
 from .words import distinct_words
 
@@ -24,6 +26,9 @@ _SUBDIVISION = re.compile("seas|week|period|pentad|dekad", re.IGNORECASE)
 _INTERLEAVING_ROWS = 2000
 # Series are interleaved if the label changes at more than this share of the repeated times.
 _INTERLEAVING_SHARE = 0.95
+# A column is measured less often than its table if it has at least this many values, in at most
+# this share of the rows, and at most this share of them are in successive rows.
+_MIN_SPARSE_VALUES, _MAX_SPARSE_SHARE, _MAX_ADJACENT_SHARE = 5, 0.6, 0.05
 
 
 def stack_groups(table: Table, j: int) -> tuple[Table, dict[str, Rows]]:
@@ -68,6 +73,7 @@ def arrange_table(
 ) -> Arrangement:
     """Put the rows of each group in order. `filled` marks the rows that hold a value."""
     reverse = table.options.reverse
+    groups = _without_padding(table, timeline, groups, filled)
     if timeline is None:
         found = Arrangement.of(groups)
         order = "reverse order" if reverse else "the order of the file"
@@ -91,9 +97,48 @@ def arrange_table(
         error=FormatError,
     )
     found = arrange(clock, groups, origin, reverse)
+    if len(found.rows) + 1 < sum(map(len, groups)):
+        # One row without a time, at the end, holds the totals. More may be data.
+        lost = np.flatnonzero(filled & ~np.isfinite(timeline.times))
+        if lost[1:].size:
+            found.alert(f"Values without a time were dropped, from line {table.lines[lost[0]]}.")
     if found.ties is not None:
         refuse_interleaving(table, found.rows, found.ties)
     return found
+
+
+def _without_padding(
+    table: Table, timeline: Timeline | None, groups: Sequence[Rows], filled: Mask
+) -> Sequence[Rows]:
+    """Drop empty rows that are no steps: days such as 30 February, and those between values."""
+    if table.false_dates:
+        is_false = np.isin(as_array(table.lines), list(table.false_dates))
+        if (wrong := is_false & filled).any():
+            line = int(table.lines[wrong.argmax()])
+            raise unreadable(table.false_dates[line], line)
+        groups = [rows[~is_false[rows]] for rows in groups]
+        table.notes.append(
+            f"Dropped {count(is_false.sum(), 'empty row')} of days that do not exist."
+        )
+    if not _MIN_SPARSE_VALUES <= np.count_nonzero(filled) <= _MAX_SPARSE_SHARE * len(filled):
+        return groups
+    places = [np.flatnonzero(filled[rows]) for rows in groups]
+    strides = np.concatenate(list(map(np.diff, places)))
+    stride = int(usual_step(strides.astype(float)) or 1)
+    if stride == 1 or np.mean(strides == 1) > _MAX_ADJACENT_SHARE:
+        return groups
+    if timeline is not None:  # which shows where a value is absent
+        kept = [rows[at] for rows, at in zip(groups, places)]
+    elif not (strides % stride).any():
+        kept = [
+            rows[at[0] : at[-1] + 1 : stride] if len(at) else at for rows, at in zip(groups, places)
+        ]
+    else:
+        return groups
+    table.notes.append(
+        f"About one row in {stride} has a value. The rows between them were dropped."
+    )
+    return kept
 
 
 def refuse_interleaving(

@@ -7,6 +7,7 @@ line by line, so the result never depends on who cut it.
 from __future__ import annotations
 
 import csv
+import re
 from functools import partial
 
 import numpy as np
@@ -17,15 +18,17 @@ from pyarrow import csv as arrow_csv
 
 from ...runtime.scheduling import Progress, in_threads
 from .arrow_cells import ArrowCells
-from .arrow_text import Text, as_numpy, take
+from .arrow_text import Text, as_mask, as_numpy, take
 from .body import EMPTY_LINES, Body
-from .dialect import COMMENT_MARKS, SPACES
+from .dialect import COMMENT_MARKS, SET_APART, SPACES, TOUCHING
 from .lines import Block, Lines
 from .table import LineNumbers, Table, as_array
 
 _SPACE, _QUOTE = b' "'
 # After any padding, these may begin an empty line or a comment. The last four begin wider spaces.
 _IS_SUSPECT = np.isin(np.arange(256), list(f"\n{COMMENT_MARKS}".encode() + b"\xc2\xe1\xe2\xe3"))
+_MAX_PADDING = 32  # with more spaces before a line's first cell, a pattern finds it faster
+_BEGINS_NUMBER = np.isin(np.arange(256), list(b"-+.0123456789"))
 
 
 def read_large(body: Body, lines: Lines) -> Table:
@@ -47,7 +50,8 @@ def read_large(body: Body, lines: Lines) -> Table:
                 numbers.append(range(spans[k].start + 1, spans[k].stop + 1))
                 if body.keeps_empty_lines:
                     body.note(EMPTY_LINES, _empty_lines(_part(lines, k, spans[k])))
-            del lines.blocks[k]
+            if lines.starts[k + 1] == spans[k].stop:  # otherwise another table may follow in it
+                del lines.blocks[k]
             # A copy can use the memory of the blocks before, which Arrow's allocator cannot.
             parts += [[text.copy().to_arrow() for text in cut]] if cut else []
             progress.show(spans[k].stop)
@@ -55,6 +59,29 @@ def read_large(body: Body, lines: Lines) -> Table:
     if sum(map(len, numbers)) == len(body.span):
         return body.finish(cells, range(body.span.start + 1, body.span.stop + 1))
     return body.finish(cells, np.concatenate(list(map(as_array, numbers))))
+
+
+def lines_without(pattern: str, lines: Lines) -> NDArray[np.intp]:
+    """Return the lines that do not match a pattern. It must match any that begins with a number."""
+
+    def search(k: int) -> NDArray[np.intp]:
+        block = lines.blocks[k]
+        text = Text(np.frombuffer(block.data, np.uint8), block.offsets)
+        at, first = block.offsets[:-1].copy(), text.first_bytes
+        for _ in range(_MAX_PADDING):
+            if not (is_padded := (first == _SPACE) | (first == _QUOTE)).any():
+                break
+            at += is_padded
+            first = text.data.take(at)
+        rows = np.flatnonzero(~_BEGINS_NUMBER.take(first))
+        if len(rows):
+            others = pc.ascii_rtrim(take(text.to_arrow(), rows), "\n")
+            rows = rows[~as_mask(pc.match_substring_regex(others, pattern))]
+        own = [i for i, line in block.replaced.items() if not re.search(pattern, line)]
+        kept = np.setdiff1d(rows, list(block.replaced))
+        return lines.starts[k] + np.union1d(kept, own).astype(np.intp)
+
+    return np.concatenate(list(in_threads(search, lines.blocks)))
 
 
 def _part(lines: Lines, k: int, span: range) -> Text:
@@ -74,7 +101,7 @@ def _cut(body: Body, lines: Lines, k: int, span: range) -> list[Text] | None:
     if any(lines.starts[k] + i in span for i in block.replaced) or not _are_plain(text, body):
         return None
     if separator == SPACES:
-        columns = _cut_at_spaces(text, body.width)
+        columns = _cut_at_spaces(text, body.width, body.dialect.cells_touch)
     else:
         columns = _cut_at(separator, text, body.width) if separator.isascii() else None
     if columns is None or (b'"' in block.data and not _agree_on_quotes(block, text, columns)):
@@ -83,7 +110,7 @@ def _cut(body: Body, lines: Lines, k: int, span: range) -> list[Text] | None:
 
 
 def _are_plain(text: Text, body: Body) -> bool:
-    """Say whether no line can be empty, a comment, or one of the lines above the table."""
+    """Say whether no line can be empty, a comment, prose, or one of the lines above the table."""
     lengths, first = text.lengths, text.first_bytes
     for line in map(str.encode, body.above):
         if ((lengths == len(line) + 1) & (first == line[0])).any() and text.holds(line + b"\n"):
@@ -94,6 +121,8 @@ def _are_plain(text: Text, body: Body) -> bool:
     while len(at):
         found = text.data.take(at)
         if _IS_SUSPECT.take(found).any() or (text.data[at[found == _QUOTE] + 1] == ord("#")).any():
+            return False
+        if body.may_hold_prose and not (_BEGINS_NUMBER.take(found) | (found <= _SPACE)).all():
             return False
         at = at[found <= _SPACE] + 1
     return True
@@ -106,8 +135,10 @@ def _agree_on_quotes(block: Block, text: Text, columns: list[pa.Array]) -> bool:
     return not any(Text.of(column).holds(b'"') for column in columns)
 
 
-def _cut_at_spaces(text: Text, width: int) -> list[pa.Array] | None:
+def _cut_at_spaces(text: Text, width: int, cells_touch: bool) -> list[pa.Array] | None:
     trimmed = pc.utf8_trim_whitespace(text.to_arrow())
+    if cells_touch:
+        trimmed = pc.replace_substring_regex(trimmed, TOUCHING.pattern, SET_APART)
     rows = pc.utf8_split_whitespace(trimmed)
     if (np.diff(as_numpy(rows.offsets, np.int32)) != width).any():
         return None

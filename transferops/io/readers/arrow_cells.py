@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
@@ -64,6 +64,12 @@ class ArrowCells(Cells):
             if low < high
         ]
         return take(pa.concat_arrays(found), np.argsort(order, kind="stable"))
+
+    def followed_by(self, others: Sequence[Cells]) -> Cells:
+        alike = [each for each in others if isinstance(each, ArrowCells)]
+        if len(alike) < len(others):
+            return super().followed_by(others)
+        return ArrowCells([part for each in (self, *alike) for part in each._parts])
 
     def sample(self, size: int) -> list[str]:
         counts = [int(np.count_nonzero(Text.of(part).lengths)) for part in self._parts]

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from ...data.text import count
 from ...errors import FormatError
-from .dialect import SPACES, TEXT, Dialect, is_comment, is_content
+from .dialect import NUMBER, SPACES, TEXT, Dialect, is_comment, is_content
 from .failures import NoTableError
 from .table import Column, LineNumbers, Table, quote
 
 EMPTY_LINES = "Took {} without a value as missing."
+_TEXT_LINES = "Skipped {} of text between rows."
+_CUT_SHORT = "Dropped {} cut short by a restart."
 
 # Rows are joined in chunks, so that the cells of a wide table are never all separate strings.
 _CHUNK_ROWS = 500
@@ -23,10 +26,14 @@ _MIN_DOUBLE_SPACED_LINES = 5
 class Body:
     """The lines in `span`, which hold the rows of a table that has only its headers so far."""
 
-    def __init__(self, table: Table, lines: Sequence[str], span: range, dialect: Dialect) -> None:
-        self._table, self._lines, self.span, self.dialect = table, lines, span, dialect
-        self.width, self.above = len(table.headers), set(filter(is_content, lines[: span.start]))
-        self._fields = [s.split() for s in lines[: span.start] if s.startswith("#! FIELDS")]
+    def __init__(
+        self, table: Table, lines: Sequence[str], span: range, dialect: Dialect, top: Sequence[str]
+    ) -> None:
+        self.table, self._lines, self.span, self.dialect = table, lines, span, dialect
+        self.width, self.above = len(table.headers), set(filter(is_content, top))
+        self._fields = [s.split() for s in top if s.startswith("#! FIELDS")]
+        # A program's messages between its rows begin with a word, where the rows have a number.
+        self.may_hold_prose = dialect.separator == SPACES and dialect.kinds[0] == NUMBER
         # In a single column an empty line is how a spreadsheet writes an empty cell.
         self.keeps_empty_lines = len(dialect.kinds) == 1 and (
             len(span) < _MIN_DOUBLE_SPACED_LINES or any(lines[i] for i in span[1::2])
@@ -55,14 +62,17 @@ class Body:
         """Return the table with these columns, whose rows are on the lines with these numbers."""
         if not len(numbers):
             raise NoTableError("found no rows of numbers in the file.")
-        table = self._table
+        table = self.table
         table.columns, table.lines = list(columns), numbers
-        table.notes += [note.format(count(n, "line")) for note, n in self._note_counts.items()]
+        for note, n in self._note_counts.items():
+            (table.alert if note == _CUT_SHORT else table.notes.append)(
+                note.format(count(n, "line"))
+            )
         return table
 
     def _rows(self, span: range, numbers: list[int]) -> Iterator[list[str]]:
         """Yield the cells of each row, and add the number of its line to `numbers`."""
-        dialect, width, above, restarts = self.dialect, self.width, self.above, self._table.restarts
+        dialect, width, above, restarts = self.dialect, self.width, self.above, self.table.restarts
         for i, line in zip(span, self._lines[span.start : span.stop]):
             row, note = dialect.split(line), ""
             if line.lstrip(' "-')[:1].isdigit() and len(row) == width and line not in above:
@@ -80,6 +90,9 @@ class Body:
                 restarts.append(i + 1)
             elif is_comment(line):
                 continue
+            elif self.may_hold_prose and line.lstrip()[:1].isalpha() and dialect.is_prose(row):
+                row, note = [], _TEXT_LINES
+                restarts.append(i + 1)
             elif len(row) != width:
                 row, note = _repair_row(self._lines, i, dialect, width)
                 restarts += [] if row else [i + 1]
@@ -97,8 +110,12 @@ def _repair_row(
     row = dialect.split(lines[i])
     if dialect.all_missing(row):
         return [""] * width, ""
+    if dialect.separator == SPACES and len(row) < width:
+        apart = replace(dialect, cells_touch=True).split(lines[i])
+        if len(apart) == width:
+            return apart, ""
     if not dialect.values(row):
-        return [], "Skipped {} of text between rows."
+        return [], _TEXT_LINES
     if extra := row[width:]:
         remark = extra[0].startswith("#") or not dialect.values(extra)
         if not any(extra) or (remark and TEXT not in map(dialect.kind, dialect.typed(row))):
@@ -106,7 +123,7 @@ def _repair_row(
     elif dialect.separator != SPACES or set(dialect.kinds[len(row) :]) == {TEXT}:
         return row + [""] * (width - len(row)), "Took the cells absent from {} as missing."
     elif i + 1 < len(lines) and lines[i + 1].startswith("#"):
-        return [], "Dropped {} cut short by a restart."
+        return [], _CUT_SHORT
     raise FormatError(
         f"line {i + 1}: {quote(lines[i].strip())} has {count(len(row), 'field')} where the table "
         f"has {width}. Put NA in any blank cell, or remove the line."

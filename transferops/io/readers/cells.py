@@ -59,6 +59,10 @@ class Cells(Sequence[str]):
         """Return the cells in these rows."""
         return Cells([self._cells[row] for row in rows.tolist()])
 
+    def followed_by(self, others: Sequence[Cells]) -> Cells:
+        """Return these cells and then those of other columns."""
+        return Cells([cell for each in (self, *others) for cell in each])
+
     def sample(self, size: int) -> list[str]:
         """Return about `size` evenly spaced cells among those that are not empty."""
         filled = list(filter(None, self))

@@ -14,7 +14,7 @@ from ...data.text import fold
 from ...errors import FormatError
 from .cells import Cells
 from .numerals import is_missing
-from .table import Table, quote
+from .table import Table, as_array, quote
 
 # The parser of pandas is not used. Before version 3 it rejects dates before 1677. It also cannot
 # read 24:00, month names in other languages, or two-digit years that pass through 1969.
@@ -44,6 +44,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _LONG_DURATION = re.compile(r"(\d+) days?,? |(\d+)(?=\d\d:\d\d:)")
+_BARE_HOUR = re.compile(r"[ T](\d\d?)[- ]?([AP]M)$", re.IGNORECASE)
 _BARE_CLOCK = re.compile(r"(?<=\d)T(\d\d)(\d\d)?(\d\d)?(?![\d:])")
 # The order of a date's parts, by their shapes: Y a year, M a month's name, n a short number.
 _SHAPES = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "nMn": "dmy", "MnY": "mdy", "Mnn": "mdy"}
@@ -119,6 +120,8 @@ def _parse(cell: str) -> tuple[float, ...]:
     """Return a date's three numbers, kind, seconds and offset. The year is -1 if it is no date."""
     if "T" in cell and ":" not in cell:
         cell = _BARE_CLOCK.sub(lambda match: " " + ":".join(match.groups("00")), cell)
+    if ":" not in cell and cell[-2:].upper() in ("AM", "PM"):
+        cell = _BARE_HOUR.sub(r" \1:00 \2", cell)
     if cell.find(" - ") * 2 + 3 == len(cell) > 20:
         cell = cell.partition(" - ")[0]  # use the start of an interval
     # Days and times of day both repeat, so parsing them separately makes good use of the caches.
@@ -187,6 +190,11 @@ def compose(
     return np.where(valid, dates, np.datetime64("NaT", "D"))
 
 
+def pads_month(month: NDArray[np.floating], day: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """Mark the days that some tables give every month, though it may not have them."""
+    return (month >= 1) & (month <= 12) & (day > 28) & (day <= 31)
+
+
 def add_seconds(
     dates: NDArray[np.datetime64], seconds: NDArray[np.floating]
 ) -> NDArray[np.datetime64]:
@@ -227,12 +235,17 @@ def to_dates(cells: Cells, table: Table) -> NDArray[np.datetime64]:
     }
     invalid = {key: np.isnat(dates) & filled for key, dates in read.items()}
     if not (keys := [key for key in keys if not invalid[key].any()]):
-        raise refuse(min(invalid.values(), key=np.count_nonzero))
+        keys = [min(invalid, key=lambda key: np.count_nonzero(invalid[key]))]
+        _, month, day = np.where(ambiguous[:, None], numbers[:, _ORDERS[keys[0]]], numbers).T
+        if (wrong := invalid[keys[0]] & ~pads_month(month, day)).any():
+            raise refuse(wrong)
+        rows = np.flatnonzero(np.repeat(invalid[keys[0]], runs.lengths))
+        table.false_dates.update(zip(as_array(table.lines)[rows].tolist(), cells.take(rows)))
     keys = keys[:1] if kind.max() == _DOTTED else keys
     hours = np.ptp(seconds if filled.all() else seconds[np.repeat(filled, runs.lengths)]) / 3600
     if len(keys) > 1:  # several orders give valid dates: choose the one with the most regular steps
-        rows, full_days = runs.lengths * filled, bool(hours >= _FULL_DAY_HOURS)
-        uneven = {key: _unevenness(np.repeat(read[key], rows), full_days) for key in keys}
+        repeats, full_days = runs.lengths * filled, bool(hours >= _FULL_DAY_HOURS)
+        uneven = {key: _unevenness(np.repeat(read[key], repeats), full_days) for key in keys}
         keys = [key for key in keys if uneven[key] == min(uneven.values())]
     best, *alternatives = keys
     for alternative in alternatives:

@@ -8,8 +8,9 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 
+from ... import limits
 from ...errors import FormatError
 from .dates import is_clock, is_date
 from .failures import NoTableError
@@ -20,7 +21,14 @@ SPACES, WHOLE = " ", "\x1f"
 MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"
 COMMENT_MARKS = "#@%!&/`~"  # what a comment may begin with, after any padding and quotation mark
 _COMMENT = re.compile(r'\s*(?:"?#|[@%!&]|//(?!/)|```|~~~)')
+# In columns of fixed width, a minus sign may touch the decimals before it, as in 20.1-0.8.
+TOUCHING, SET_APART = re.compile(r"(\.[0-9]+(?:[eEdD][-+][0-9]+)?)-"), r"\1 -"
 
+# A sentence has at least this many words that are out of place in the table.
+_MIN_PROSE_WORDS = 3
+# The lines of a sample have about this many characters at most, so that a wide table is quick.
+_SAMPLE_LENGTH = 200_000
+_MIN_WIDE_LINES = 8
 # If an evenly spaced sample has too few lines with content, the last lines are used instead.
 _MIN_SAMPLE_LINES = 20
 _FALLBACK_LINES = 100
@@ -62,9 +70,11 @@ class Dialect:
     separator: str
     missing: Collection[str]
     kinds: list[str] = field(default_factory=list)
+    cells_touch: bool = False
 
     def split(self, line: str) -> list[str]:
         """Cut a line into cells without padding."""
+        line = TOUCHING.sub(SET_APART, line) if self.cells_touch else line
         if '"' not in line or len(line) > csv.field_size_limit():
             cells = line.split(None if self.separator == SPACES else self.separator)
         elif self.separator == SPACES:
@@ -89,6 +99,13 @@ class Dialect:
         """Return the cells of a row that are in columns of numbers or dates."""
         return [cell for cell, kind in zip(row, self.kinds) if kind in (NUMBER, DATE)]
 
+    def is_prose(self, row: Sequence[str]) -> bool:
+        """Say whether a row that was cut at spaces is a sentence, though it may hold numbers."""
+        if self.separator != SPACES or TEXT not in map(self.kind, self.typed(row)):
+            return False
+        words = list(map(self.kind, row)).count(TEXT) - self.kinds.count(TEXT)
+        return words >= _MIN_PROSE_WORDS and words > len(self.values(row))
+
     def is_data(self, line: str) -> bool:
         """Say whether a line has the shape of the table's rows."""
         row, kinds = self.split(line), self.kinds
@@ -97,7 +114,8 @@ class Dialect:
         if DATE in kinds:
             return self.kind(row[kinds.index(DATE)]) == DATE
         cells = [self.kind(cell) for cell in self.typed(row)]
-        return NUMBER in cells and cells[0] != TEXT and not self.values(row[len(kinds) :])
+        fits = NUMBER in cells and cells[0] != TEXT and not self.values(row[len(kinds) :])
+        return fits and not self.is_prose(row)
 
     def is_gap(self, line: str) -> bool:
         """Say whether a line is a row of placeholders."""
@@ -134,19 +152,25 @@ class Dialect:
         return next(worded, [])
 
 
-def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dialect:
+def detect(lines: Sequence[str], span: range, separator: str | None, options: Options) -> Dialect:
     """Return the dialect under which the most digits are parsed as numbers and dates."""
     # An odd stride sees both halves of a file with every other line empty.
-    sample = list(filter(is_content, lines[:: len(lines) // SAMPLE_SIZE | 1]))
+    sample = list(filter(is_content, lines[span.start : span.stop : len(span) // SAMPLE_SIZE | 1]))
     if len(sample) < _MIN_SAMPLE_LINES:
-        sample = list(filter(is_content, lines))[-_FALLBACK_LINES:]
+        backwards = filter(is_content, map(lines.__getitem__, reversed(span)))
+        sample = list(islice(backwards, _FALLBACK_LINES))[::-1]
     if not sample:
         raise NoTableError("the file holds no data.")
-    head, missing = list(filter(is_content, lines[:_HEAD_LINES])), options.missing
+    longest = max(sample, key=len)
+    limits.check_columns(max(len(longest.split()), *(longest.count(s) + 1 for s in "\t;|,")))
+    most = max(_SAMPLE_LENGTH // len(longest), _MIN_WIDE_LINES)
+    sample, first = sample[:: -(-len(sample) // most)], span[: min(_HEAD_LINES, most)]
+    head, missing = list(filter(is_content, lines[first.start : first.stop])), options.missing
     present = [s for s in "\t;|," if any(s in line for line in sample)]
     best, best_score = Dialect(separator or WHOLE, missing), 0.0
     for candidate in [separator] if separator else [*present, SPACES]:
         dialect = Dialect(candidate, missing)
+        dialect.cells_touch = candidate == SPACES and _cells_touch(sample, head, missing)
         score = dialect.learn(sample) * (_SPACE_WEIGHT if candidate == SPACES else 1.0)
         # With spaces, a title may have as many words as the table has columns, just by chance.
         trusted = candidate != SPACES or best.separator == "\t"
@@ -164,6 +188,19 @@ def detect(lines: Sequence[str], separator: str | None, options: Options) -> Dia
     if not best_score:
         raise NoTableError("found no rows of numbers in the file.")
     return best
+
+
+def _cells_touch(sample: list[str], head: list[str], missing: Collection[str]) -> bool:
+    """Say whether 20.1-0.8 is two numbers, and not a range, because the rows then fit better."""
+    if not any(map(TOUCHING.search, sample)):
+        return False
+
+    def fit(dialect: Dialect) -> int:
+        widths = Counter(map(len, map(dialect.split, sample)))
+        width, rows = widths.most_common(1)[0]
+        return rows + (len(dialect.heading(head)) == width)
+
+    return fit(Dialect(SPACES, missing, cells_touch=True)) >= fit(Dialect(SPACES, missing))
 
 
 def _one_column(

@@ -16,12 +16,18 @@ from .table import quote
 # the data, and after this many header rows (names, units, groups and so on).
 _MAX_SKIPPED_LINES = 3
 _MAX_HEADER_ROWS = 5
+# What may stand under the name of a single column.
+_UNIT = re.compile(r"[(\[].*|[-–—%]*|(°|deg ?)[CF]?|[kcmµμnhM]?(m|g|s|V|W|Pa|Hz)\^?[23]?(/\w+)?")
 
 
 def read_headers(
-    above: Sequence[str], dialect: Dialect, data: list[list[str]]
+    above: Sequence[str], dialect: Dialect, first: list[str], first_line: int
 ) -> tuple[list[list[str]], list[str]]:
-    """Return what each column is called, and notes of the lines that were skipped and used."""
+    """Return what each column is called, and notes of the lines that were skipped and used.
+
+    `first` are the first lines of data, which begin on `first_line`.
+    """
+    data = list(map(dialect.split, first))
     text = [line for line in above if line.strip(' \t,;"') and not is_rule(line)]
     declared = _declared(above, len(dialect.kinds))
     rows = [] if declared else _header_rows([s for s in above if not is_comment(s)], dialect, data)
@@ -32,9 +38,11 @@ def read_headers(
     rows = [declared] if declared else rows
     for candidate in (dialect, spaced) if len(dialect.kinds) > 1 else (spaced,):
         rows = rows or _header_rows(comments, candidate, data, strict=True)
+    if not rows and dialect.separator == SPACES and (aligned := _aligned(text, dialect, first)):
+        return aligned, [*notes, "The names were matched to the columns by their position."]
     rows = rows or [[""] * len(dialect.kinds)]
     if len(rows) > 1:
-        notes.append(f"The header has {len(rows)} lines; the data begin on line {len(above) + 1}.")
+        notes.append(f"The header has {len(rows)} lines; the data begin on line {first_line}.")
 
     key = dialect.kinds.index(DATE) if DATE in dialect.kinds else 0
 
@@ -90,14 +98,51 @@ def _header_rows(
                 break
     # With one column a title looks like a name, so the nearest row that is not a unit is used.
     if width == 1:
-        return [row for row in rows if row[0][:1] not in "(["][-1:] or rows
+        named = [k for k, row in enumerate(rows) if not _UNIT.fullmatch(row[0])]
+        return rows[named[-1] :] if named else rows
     return rows
+
+
+def _aligned(above: Sequence[str], dialect: Dialect, first: list[str]) -> list[list[str]] | None:
+    """Return the names that stand over some of the columns, perhaps wrapped onto several lines."""
+    cells = [[cell.span() for cell in re.finditer(r"\S+", line.expandtabs())] for line in first]
+    cells = [row for row in cells if len(row) == len(dialect.kinds)]
+    extents = [(min(a for a, _ in column), max(b for _, b in column)) for column in zip(*cells)]
+    words: list[list[str]] = [[] for _ in extents]
+    for line in above[: -_MAX_HEADER_ROWS - 1 : -1]:
+        line = re.sub(r"^\s*[#%!]", lambda mark: " " * len(mark[0]), line).expandtabs()
+        names = list(re.finditer(r"\S+(?: \S+)*", line))
+        under = [
+            [j for j, (a, b) in enumerate(extents) if a < name.end() and name.start() < b]
+            for name in names
+        ]
+        if len(names) < 2 or set(map(len, under)) != {1} or dialect.values([n[0] for n in names]):
+            break
+        for name, (j,) in zip(names, under):
+            words[j].insert(0, name[0])
+    if not any(words):
+        return None
+    return [list(dict.fromkeys([" ".join(each), *each])) if each else [] for each in words]
+
+
+def _with_vectors(names: list[str], row: list[str]) -> list[str]:
+    """Name the cells of a row in which ( 1 , 2 ) is one quantity, as Colvars writes a vector."""
+    quantities = [each.split() for each in re.findall(r"\( [^()]* \)|\S+", " ".join(row))]
+    if len(quantities) != len(names):
+        return names
+    found = []
+    for name, cells in zip(names, quantities):
+        parts = (f"{name}[{k // 2 + 1}]" if k % 2 else "" for k in range(len(cells)))
+        found += parts if cells[1:] else [name]
+    return found
 
 
 def _as_names(line: str, dialect: Dialect, data: list[list[str]], strict: bool) -> list[str] | None:
     """Return a line as one name per column, or None if it has another shape."""
     kinds, row = dialect.kinds, dialect.split(line)
     width = len(kinds)
+    if dialect.separator == SPACES and "(" in data[0]:
+        row = _with_vectors(row, data[0])
     if dialect.separator == SPACES and len(row) != width:
         # Names with spaces in them: set apart by wider gaps, or followed by a unit.
         for cells in re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip()):

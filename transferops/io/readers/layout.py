@@ -4,69 +4,111 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from ...data.text import count
 from .body import Body
 from .dialect import DATE, TEXT, Dialect, detect, is_comment, is_content
 from .failures import NoTableError
 from .headers import read_headers
-from .lines import Lines
+from .sections import Head
 from .table import Options, Table, quote
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average|avg|gesamt|合計|合计", re.I)
 
 # The header is compared with this many lines of data.
 _FIRST_LINES = 5
-# Checks of the start of the data, and of the footer, read only this many lines.
+# Checks of the start of the data read only this many lines.
 _CHECKED_LINES = 200
-# A footer with more rows of numbers than this is probably data, so dropping it gives a warning.
-_MAX_FOOTER_ROWS = 10
 # Metadata that look like data are short: the real header is looked for within this many lines,
 # and before this many rows that look like data.
 _METADATA_LINES = 60
 _METADATA_ROWS = 6
 
 
-def find_body(lines: list[str] | Lines, options: Options, separator: str | None = None) -> Body:
-    """Find the table in `lines`, and note all that is left out above and below it."""
-    if declared := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = declared[1], ""
-    dialect = detect(lines, separator, options)
-    start = _start(lines, dialect)
-    end = _end(lines, start, dialect)
-    first = [
-        dialect.split(line)
-        for line in lines[start : min(end, start + _FIRST_LINES)]
-        if line.strip()
-    ]
-    headers, notes = read_headers(lines[:start], dialect, first)
-    table = Table(options, headers, [], [], dialect.separator, notes=notes)
+def find_body(
+    lines: Sequence[str],
+    span: range,
+    options: Options,
+    separator: str | None,
+    head: Head | None = None,
+) -> Body:
+    """Find the table in some lines, and note all that is left out above and below it.
 
-    if footer := list(filter(is_content, lines[end:])):
-        size = count(len(footer), "line")
+    With a `head`, the table is the one under it, even if other lines have more numbers.
+    """
+    if head is None:
+        dialect = detect(lines, span, separator, options)
+        start = _start(lines, span, dialect)
+    else:
+        rest = range(head.line, span.stop)
+        near, split = (
+            lines[head.line : rest[:_CHECKED_LINES].stop],
+            Dialect(head.separator, ()).split,
+        )
+        sample = [line for line in near if len(split(line)) == head.width]
+        dialect = detect(sample, range(len(sample)), separator or head.separator, options)
+        start = _start(lines, rest, dialect)
+    end = _end(lines, range(start, span.stop), dialect)
+    top, footer = lines[span.start : start], list(filter(is_content, lines[end : span.stop]))
+    first = list(filter(str.strip, lines[start : min(end, start + _FIRST_LINES)]))
+    headers, notes = read_headers(top, dialect, first, start + 1)
+    table = Table(options, headers, [], [], dialect.separator, notes=notes)
+    if footer:
+        size, table.below = count(len(footer), "line"), footer[0].strip()
         notes.append(f"Dropped {size} below the table, from {quote(footer[0])}.")
-        values = (dialect.values(dialect.split(line)) for line in footer[:_CHECKED_LINES])
-        if sum(len(row) > 1 for row in values) > _MAX_FOOTER_ROWS:
-            table.alert(f"The rows after line {end} have another shape and were dropped.")
+    _warn_of_rows(table, lines, dialect, range(span.start, start), range(end, span.stop))
     if (
         lines[0] == "0"
+        and not start
         and end > 2
         and all("." in line for line in lines[1 : min(end, _CHECKED_LINES)])
     ):
         notes.append("The 0 on line 1 was taken as pandas's header; a value would be written 0.0.")
-        start += 1
-    return Body(table, lines, range(start, end), dialect)
+        start, top = 1, lines[:1]
+    return Body(table, lines, range(start, end), dialect, top)
 
 
-def _start(lines: Sequence[str], dialect: Dialect) -> int:
-    start = next((i for i, line in enumerate(lines) if dialect.is_data(line)), None)
+def _warn_of_rows(
+    table: Table, lines: Sequence[str], dialect: Dialect, above: range, below: range
+) -> None:
+    """Warn of rows of numbers outside the table, other than its header and its totals."""
+    width, names = len(dialect.kinds), {cell for header in table.headers for cell in header}
+
+    def is_row(i: int) -> bool:
+        row = dialect.split(lines[i])
+        cells, values = list(filter(None, row)), dialect.values(row)
+        if not values or is_comment(lines[i]) or dialect.is_prose(row) or names.issuperset(cells):
+            return False
+        if any(map(_SUMMARY.fullmatch, cells)) or (i == len(lines) - 1 == below.start):
+            return False  # a last line that is cut short has its own note
+        leads = row[0] == values[0]
+        mostly_values = 2 * len(values) > len(cells) and len(values) > (1 if leads else 2)
+        return mostly_values or (leads and len(row) == width)
+
+    before, after = (list(islice(filter(is_row, span), 2)) for span in (above, below))
+    # A single row that stands apart above the table describes it, as a place or a period does.
+    if len(before) == 1 and (
+        before[0] != above[-1] or len(dialect.split(lines[before[0]])) != width
+    ):
+        before = []
+    for rows, side in (before, "above"), (after, "below"):
+        if rows:
+            table.alert(
+                f"Rows of numbers {side} the table have another shape and were dropped, from line "
+                f"{rows[0] + 1}: {quote(lines[rows[0]].strip())}."
+            )
+
+
+def _start(lines: Sequence[str], span: range, dialect: Dialect) -> int:
+    start = next((i for i in span if dialect.is_data(lines[i])), None)
     if start is None:
         raise NoTableError("found no rows of numbers in the file.")
     row = dialect.split(lines[start])
     # Metadata can look like a few rows of data, but then the real header follows.
     data = [
         i
-        for i in range(start, min(start + _METADATA_LINES, len(lines)))
+        for i in range(start, min(start + _METADATA_LINES, span.stop))
         if dialect.is_data(lines[i])
     ]
     has_text = TEXT in map(dialect.kind, dialect.typed(row))
@@ -75,7 +117,7 @@ def _start(lines: Sequence[str], dialect: Dialect) -> int:
         range(start, data[:_METADATA_ROWS][-1]) if len(dialect.typed(dialect.kinds)) > 1 else ()
     ):
         below = [k for k in data if k > i]
-        new_header = dialect.is_header(lines[i]) and lines[i] not in lines[:start]
+        new_header = dialect.is_header(lines[i]) and lines[i] not in lines[span.start : start]
         if (
             new_header
             and 2 * len(below) > len(data)
@@ -92,18 +134,20 @@ def _start(lines: Sequence[str], dialect: Dialect) -> int:
 
     # Rows with a placeholder or an annotated number, such as <5, are data if under the header.
     top = start
-    while top and dialect.is_gap(lines[top - 1]):
+    while top > span.start and dialect.is_gap(lines[top - 1]):
         top -= 1
     if top < start and set(dialect.split(lines[top])) == {"-"}:
         top += 1  # a row of units, for quantities that have none
-    if top > 1 and DATE not in dialect.kinds and dialect.is_header(lines[top - 2]):
+    if top > span.start + 1 and DATE not in dialect.kinds and dialect.is_header(lines[top - 2]):
         cells = dialect.typed(dialect.split(lines[top - 1]))
         annotated = any(re.fullmatch(r"([^\W\d]+\.? |[<>~≈] ?)?[-+]?[\d.,]*\d", c) for c in cells)
         top -= annotated and not is_comment(lines[top - 1])
     return top
 
 
-def _end(lines: Sequence[str], start: int, dialect: Dialect) -> int:
+def _end(lines: Sequence[str], span: range, dialect: Dialect) -> int:
+    start = span.start
+
     def is_row(i: int) -> bool:
         if not dialect.is_data(lines[i]):
             return dialect.is_gap(lines[i])
@@ -113,4 +157,4 @@ def _end(lines: Sequence[str], start: int, dialect: Dialect) -> int:
             return False
         return not any(_SUMMARY.fullmatch(c) and c not in dialect.split(lines[start]) for c in row)
 
-    return next((i for i in range(len(lines) - 1, start, -1) if is_row(i)), start) + 1
+    return next((i for i in reversed(span[1:]) if is_row(i)), start) + 1

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...data.arranging import in_rows
 from ...data.codes import share_categories
 from ...data.signal import Signal, join
-from ...data.text import count, fold
+from ...data.text import count
 from ...errors import FormatError, InputError, warn
 from ...spaces.domains import is_missing
 from . import formats
@@ -24,12 +24,12 @@ from .arranging import (
     stack_groups,
     without_ungrouped,
 )
-from .dates import month_number
 from .failures import reading_from
 from .numerals import is_number, to_numbers
 from .sentinels import blank_sentinels
 from .table import Options, Table
 from .timeline import Timeline, is_index, mostly
+from .unfolding import unfolded
 from .words import holds_words, to_codes
 
 # A memory map is searched for sentinels in a few runs of consecutive rows, because even a sparse
@@ -160,9 +160,10 @@ def _restore_unicode(key: str | int) -> str | int:
 def _signal(table: Table, source: str) -> Signal:
     options = table.options
     if not options.columns and not options.time and options.group is None:
-        table = _unfolded(table)
+        table = unfolded(table)
+        options = table.options
     chosen, timeline = [table.find(key) for key in options.columns], None
-    untimed = [fold(str(key)) for key in options.time] == ["none"]
+    untimed = not options.is_timed
     as_stored = not options.missing and not options.codes and options.group is None
     if table.mapped is not None and as_stored and (untimed or not options.time):
         mapped = _mapped(table.mapped, table, chosen, source)
@@ -268,24 +269,6 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
             f"{table.listing(range(len(table.columns)))}; choose one with --column."
         )
     return (found or others)[0]
-
-
-def _unfolded(table: Table) -> Table:
-    """Reshape a single row, or one row of twelve months for each year, into one column."""
-    texts = [j for j, column in enumerate(table.columns) if not isinstance(column, np.ndarray)]
-    months = [month_number(fold(table.name(j))) for j in range(len(texts))]
-    if len(table.lines) == 1 and len(texts) > 2 and not any(table.headers):
-        cells = [table.cells(j)[0] for j in texts]
-        table.notes.append("The file has one row, which was read from left to right.")
-        lines = [table.lines[0]] * len(cells)
-        return replace(table, headers=[[]], columns=["\n".join(cells)], lines=lines)
-    if months[1:13] != list(range(1, 13)):
-        return table
-    table.notes.append("The twelve months of each row were read as one monthly series.")
-    years = "\n".join(f"{year}-{month:02}" for year in table.cells(0) for month in range(1, 13))
-    values = "\n".join(cell for row in zip(*map(table.cells, range(1, 13))) for cell in row)
-    headers, lines = [[table.name(0)], ["monthly value"]], np.repeat(table.lines, 12).tolist()
-    return replace(table, headers=headers, columns=[years, values], lines=lines)
 
 
 def _mapped(array: NDArray[Any], table: Table, chosen: list[int], source: str) -> Signal | None:

@@ -76,6 +76,11 @@ class Options:
     group: str | int | None = None
     codes: bool = False
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether a time column may be used, which ``--time none`` forbids."""
+        return [fold(str(key)) for key in self.time] != ["none"]
+
 
 @dataclass(frozen=True)
 class Request:
@@ -102,6 +107,8 @@ class Table:
     restarts: list[int] = field(default_factory=list)  # the lines where the table starts again
     notes: list[str] = field(default_factory=list)  # what was guessed or dropped
     alerts: list[str] = field(default_factory=list)  # the notes that are also warnings
+    false_dates: dict[int, str] = field(default_factory=dict)  # such as 30 February, by line
+    below: str = ""  # the first line with content under a text table
     mapped: NDArray[Any] | None = None  # the memory map behind the columns of a large npy file
 
     def alert(self, message: str) -> None:
@@ -112,6 +119,11 @@ class Table:
     def name(self, j: int) -> str:
         """Return the name of column `j`, or its number if it has none."""
         return self.headers[j][0] if self.headers[j] else f"column {j + 1}"
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each column."""
+        return list(map(self.name, range(len(self.headers))))
 
     def cells(self, j: int) -> Any:
         """Return all cells of column `j`: `Cells`, or an array for a typed column."""

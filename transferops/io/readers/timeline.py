@@ -94,6 +94,14 @@ def is_index(table: Table, j: int) -> bool:
     return False
 
 
+def holds_years(table: Table, j: int) -> bool:
+    """Say whether a column holds successive years."""
+    if not all(cell.isdecimal() and _MIN_YEAR < int(cell) < _MAX_YEAR for cell in table.samples[j]):
+        return False
+    years = _numbers(table, j)
+    return years is not None and set(np.diff(years)) in ({1}, {-1})
+
+
 def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
     """Return the times in some columns. Columns that the user named skip plausibility checks."""
     found = _text_dates(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
@@ -201,9 +209,11 @@ def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
         days = dates.compose(n["year"]) + (day - 1).astype("timedelta64[D]")
     else:
         days = dates.compose(n["year"], n["month"] if "month" in n else 3 * n["quarter"] - 2)
-    if len(invalid := np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values())))):
-        cell = "-".join(f"{values[invalid[0]]:g}" for values in n.values())
-        raise dates.unreadable(cell, table.lines[invalid[0]])
+    for row in np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values()))):
+        cell = "-".join(f"{values[row]:g}" for values in n.values())
+        if not ("month" in n and "day" in n and dates.pads_month(n["month"][row], n["day"][row])):
+            raise dates.unreadable(cell, table.lines[row])
+        table.false_dates[int(table.lines[row])] = cell
     return Timeline(days, [j for j, _ in parts.values()])
 
 
@@ -264,6 +274,10 @@ def _numbered_dates(
             days = dates.compose(n // 10 ** (size - 4), mo, d if size > 6 else 1)
             if np.nanmax(h) <= 24 and np.nanmax(mi) < 60:
                 found.append(dates.add_seconds(days, 3600 * h + 60 * mi + s))
+                false = np.flatnonzero(np.isnat(days) & ~np.isnan(n))
+                if dated and 0 < len(false) < len(known) and dates.pads_month(mo, d)[false].all():
+                    table.false_dates.update({int(table.lines[k]): f"{n[k]:.0f}" for k in false})
+                    return found[-1]
     spans_years = low > _MIN_YEAR and 0.5 + low < high < _MAX_YEAR
     if spans_years and np.allclose(known, known.round(2), 0, 1e-6):
         found.append(dates.compose(n // 1, np.round(n % 1 * 100)))
@@ -276,14 +290,23 @@ def _numbered_dates(
         # Whatever its name, a count that skips the weekends is a spreadsheet's date.
         if dated or (np.median(np.abs(np.diff(known))) == 1 and skips_weekends(days[n == n])):
             found.append(dates.add_seconds(days, np.round(n % 1 * 86400)))
-    for scale in (1, 1e3, 1e6, 1e9) if re.search("date|stamp|epoch|unix|^time$", name) else ():
-        if low >= _MIN_UNIX_TIME * scale and high < _MAX_UNIX_TIME * scale:
-            found.append(dates.add_seconds(np.zeros(len(n), "datetime64[s]"), n / scale))
+    if re.search("date|stamp|epoch|unix|^time$", name) and low >= _MIN_UNIX_TIME:
+        seconds = _unix_seconds(n)
+        if np.nanmax(seconds) < _MAX_UNIX_TIME:
+            found.append(dates.add_seconds(np.zeros(len(n), "datetime64[s]"), seconds))
     valid = next((days for days in found if np.sum(~np.isnat(days)) == len(known)), None)
     if valid is None and dated and "stamp" not in name and whole and _MAX_SERIAL_DATE < high < 32e6:
         # Such as 240131 or 31012024: taken as a count, each new month would be a gap.
         return reformatted(lambda s: f"{s[:2]}-{s[2:4]}-{s[4:]}", 6 if high < 1e6 else 8)
     return valid
+
+
+def _unix_seconds(n: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Convert Unix times to seconds. Each may be in its own unit, down to nanoseconds."""
+    seconds = n.copy()
+    for scale in (1e3, 1e6, 1e9):
+        np.divide(n, scale, out=seconds, where=n >= _MIN_UNIX_TIME * scale)
+    return seconds
 
 
 def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:

@@ -6,6 +6,7 @@ import importlib
 import io
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
@@ -16,6 +17,8 @@ from .failures import NoTableError, parsing
 
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "lzma"}
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")  # the second begins an empty archive
+# If a file grows by more than this factor, the rest is measured before it is kept in memory.
+_USUAL_RATIO = 30
 # A tar archive has this mark at this place.
 _TAR_MARK, _TAR_OFFSET = b"ustar", 257
 # The zip methods that Python unpacks: none, deflate, bzip2 and LZMA.
@@ -29,37 +32,47 @@ def read_blocks(path: str) -> list[bytes]:
     try:
         if path == "-":
             stream = getattr(sys.stdin, "buffer", None)
-            return _unpacked(_blocks(stream or io.BytesIO(sys.stdin.read().encode())))
+            return _content(stream or io.BytesIO(sys.stdin.read().encode()))
         if (file := Path(path).expanduser()).is_dir():
             raise InputError("this is a folder. Name a file in it.")
         with file.open("rb") as stream:
-            return _unpacked(_blocks(stream))
+            return _content(stream)
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}.") from error
 
 
-def _blocks(stream: IO[bytes], is_packed: bool = False) -> list[bytes]:
-    """Read blocks that end with a line, unless that line is past the limit."""
-    blocks, size = [], 0
-    while block := stream.read(decoding.BLOCK_BYTES) + stream.readline(limits.LINE_BYTES + 1):
-        blocks.append(block)
-        size += len(block)
-        if is_packed:
-            check_unpacked(size)
-    return blocks or [b""]
+def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
+    """Yield blocks that end with a line, unless that line is past the limit."""
+    return iter(
+        lambda: stream.read(decoding.BLOCK_BYTES) + stream.readline(limits.LINE_BYTES + 1), b""
+    )
 
 
-def _unpacked(blocks: list[bytes]) -> list[bytes]:
-    """Undo any gzip, bzip2 or xz compression."""
-    for mark, module in _COMPRESSIONS.items():
-        if re.match(mark, blocks[0]):
-            packed = io.BytesIO(b"".join(blocks))
-            with parsing("compressed file"), importlib.import_module(module).open(packed) as stream:
-                blocks = _blocks(stream, is_packed=True)
-            break
+def _content(stream: IO[bytes]) -> list[bytes]:
+    """Read all blocks, and undo any gzip, bzip2 or xz compression."""
+    blocks = list(_blocks(stream)) or [b""]
+    if module := next((m for mark, m in _COMPRESSIONS.items() if re.match(mark, blocks[0])), None):
+        with parsing("compressed file"):
+            blocks = _decompressed(b"".join(blocks), module) or [b""]
     if blocks[0].startswith(_TAR_MARK, _TAR_OFFSET) and b"\0" in blocks[0][:_TAR_OFFSET]:
         raise FormatError("this is a tar archive. Unpack it, and name a file in it.")
     return blocks
+
+
+def _decompressed(packed: bytes, module: str) -> list[bytes]:
+    blocks, size = [], 0
+    with importlib.import_module(module).open(io.BytesIO(packed)) as stream:
+        for block in _blocks(stream):
+            blocks.append(block)
+            check_unpacked(size := size + len(block))
+            if size > _USUAL_RATIO * len(packed):
+                break
+        else:
+            return blocks
+        while part := stream.read(decoding.BLOCK_BYTES):
+            check_unpacked(size := size + len(part))
+        stream.seek(sum(map(len, blocks)))
+        return [*blocks, *_blocks(stream)]
 
 
 def check_unpacked(size: int) -> None:
@@ -113,4 +126,4 @@ class Archive:
     def blocks(self, name: str) -> list[bytes]:
         """Return the unpacked content of a member, as `read_blocks` does for a file."""
         with parsing("zip archive"), self.open(name) as stream:
-            return _unpacked(_blocks(stream))
+            return _content(stream)
