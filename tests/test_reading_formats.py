@@ -277,6 +277,8 @@ JSON = {
     "after a summary": json.dumps([{"page": 1}, RECORDS]),
     "numbers as text": json.dumps([{"date": r["date"], "x": str(r["x"])} for r in RECORDS]),
     "nested records": json.dumps([{"at": r["date"], "main": {"x": r["x"]}} for r in RECORDS]),
+    "the name also further in": json.dumps([r | {"unit": {"x": "m"}} for r in RECORDS]),
+    "pandas without an index": pd.DataFrame({"date": STAMPS, "x": LEVELS}).to_json(),
     "columns": json.dumps({"units": {"x": "m"}, "daily": {"time": STAMPS, "x": LEVELS}}),
     "rows under a header": json.dumps([["date", "x"], *zip(STAMPS, LEVELS)]),
     "pairs": json.dumps({"x": [[1577836800 + 86400 * d.day, x] for d, x in zip(DAYS, LEVELS)]}),

@@ -163,3 +163,16 @@ def test_columns_and_lines_are_limited(read, monkeypatch):
         read("1," * 200)
     assert len(read("1.5\r2\r" * 200)) == 400
     assert len(read(f"[{'1,' * 200}2]")) == 201
+
+
+@pytest.mark.parametrize("gap", ["\n", "Annual\n", "month,x\n"])
+def test_years_below_months_without_a_header_of_their_own(read, gap):
+    years = table("year,x", range(2001, 2005), B).partition("\n")[2]
+    with pytest.warns(TransferOpsWarning, match="left out, from line 9: '2001'"):
+        assert read(table("month,x", MONTHS, A) + gap + years, "x").values.tolist() == A
+
+
+def test_the_same_years_again_are_another_quantity(read):
+    tables = [table("year,x", range(2001, 2007), x) for x in (A, B)]
+    with pytest.warns(TransferOpsWarning, match="left out: 2 "):
+        assert read("\nStandardised\n".join(tables)).values.tolist() == A

@@ -122,7 +122,7 @@ def _show(
 ) -> tuple[str, ...]:
     page = None if options.out is None else report(result, options.out)
     if options.json:
-        found = result.to_dict()
+        found: dict[str, Any] = result.to_dict()
         issued = [str(w.message) for w in options.caught if w.category is TransferOpsWarning]
         found["warnings"] = list(dict.fromkeys([*found["warnings"], *issued]))  # the reader's too
         print(json.dumps(found, allow_nan=False))

@@ -114,7 +114,7 @@ def _without_padding(
     if table.false_dates:
         is_false = np.isin(as_array(table.lines), list(table.false_dates))
         if (wrong := is_false & filled).any():
-            line = int(table.lines[wrong.argmax()])
+            line = int(table.lines[int(wrong.argmax())])
             raise unreadable(table.false_dates[line], line)
         groups = [rows[~is_false[rows]] for rows in groups]
         table.notes.append(

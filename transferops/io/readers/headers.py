@@ -130,7 +130,7 @@ def _with_vectors(names: list[str], row: list[str]) -> list[str]:
     quantities = [each.split() for each in re.findall(r"\( [^()]* \)|\S+", " ".join(row))]
     if len(quantities) != len(names):
         return names
-    found = []
+    found: list[str] = []
     for name, cells in zip(names, quantities):
         parts = (f"{name}[{k // 2 + 1}]" if k % 2 else "" for k in range(len(cells)))
         found += parts if cells[1:] else [name]

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from ...data.spacing import steps_of
-from ...data.text import count
 from ...data.timing import Times
 from ...errors import InputError
-from .table import Table, as_array
-from .timeline import Timeline, find_timeline
+from .table import Table, as_array, quote
+from .timeline import Timeline, find_timeline, holds_years
 
 # Steps that differ by less than this factor are the same, as those of months are.
 _SAME_STEP_RATIO = 1.5
 # A table repeats another if more than this share of its dates are there too.
 _REPEATED_SHARE = 0.5
+# With more gaps than this, the rows are merely spaced out, and the gaps separate no tables.
+_MAX_GAPS = 1000
+# The notes of this many joined tables are kept, since those of the others are much the same.
+_NOTED_TABLES = 3
 
 
 def continuing(tables: Sequence[Table], main: Table) -> list[Table]:
@@ -31,7 +36,7 @@ def continuing(tables: Sequence[Table], main: Table) -> list[Table]:
     if timeline is None:
         return list(tables)
     step, is_dated = _step(timeline.times), timeline.times.dtype.kind == "M"
-    taken = [timeline.times]
+    is_calendar, taken = is_dated or holds_years(main, timeline.columns[0]), [timeline.times]
 
     def continues(table: Table) -> bool:
         columns = [place for j in timeline.columns if (place := _place(table, main, j)) is not None]
@@ -44,13 +49,43 @@ def continuing(tables: Sequence[Table], main: Table) -> list[Table]:
         ratio = _step(own.times) / step  # which is NaN if a table has a single time
         if ratio > _SAME_STEP_RATIO or ratio < 1 / _SAME_STEP_RATIO:
             return False
-        if is_dated and main.options.group is None:
+        if is_calendar and main.options.group is None:
             if np.isin(own.times, np.concatenate(taken)).mean() > _REPEATED_SHARE:
                 return False
             taken.append(own.times)
         return True
 
     return [table for table in tables if table is main or continues(table)]
+
+
+def without_other_periods(table: Table) -> Table:
+    """Leave out rows after a gap that are of another kind of period, as years after months."""
+    if isinstance(table.lines, range) or not table.options.is_timed:
+        return table
+    gaps = np.flatnonzero(np.diff(table.lines) > 1) + 1
+    if not 0 < len(gaps) <= _MAX_GAPS:
+        return table
+    cells = table.cells(0)
+    cuts = [row for row in gaps.tolist() if _period(cells[row - 1]) != _period(cells[row])]
+    if not cuts:
+        return table
+    rows = np.split(np.arange(len(table.lines)), cuts)
+    parts = list(map(table.take, rows))
+    main = max(parts, key=lambda part: len(part.lines))
+    if (timeline := _timeline(main, [0])) is None or timeline.times.dtype.kind != "M":
+        return table
+    is_kept = [_period(part.cells(0)[0]) == _period(main.cells(0)[0]) for part in parts]
+    first = parts[is_kept.index(False)]
+    table.alert(
+        f"Rows of another kind of period were left out, from line {first.lines[0]}: "
+        f"{quote(first.cells(0)[0])}."
+    )
+    return table.take(np.concatenate(list(compress(rows, is_kept))))
+
+
+def _period(cell: str) -> int:
+    """Return 1 for a cell that is spelled like a year, 2 for a month, and otherwise 3."""
+    return 1 if re.fullmatch(r"\d{4}", cell) else 2 if re.fullmatch(r"\d{4}[-/]?\d\d", cell) else 3
 
 
 def _timeline(table: Table, columns: list[int] | None) -> Timeline | None:
@@ -84,13 +119,17 @@ def joined(tables: Sequence[Table], main: Table) -> Table:
     cells = [
         [t.cells(k) for t, k in zip(tables, each) if k is not None] for each in shared.values()
     ]
-    notes = [f"Joined {count(len(tables), 'table')} that continue each other."]
+    notes = [
+        f"Joined {len(tables)} tables that continue each other, without the text between them."
+    ]
+    notes += [note for table in tables[:_NOTED_TABLES] for note in table.notes]
+    alerts = [alert for table in tables for alert in table.alerts]
     return replace(
         main,
         headers=[main.headers[j] for j in shared],
         columns=[first.followed_by(others) for first, *others in cells],
         lines=np.concatenate([as_array(table.lines) for table in tables]),
         restarts=[line for table in tables for line in (int(table.lines[0]), *table.restarts)],
-        notes=list(dict.fromkeys([*notes, *(note for table in tables for note in table.notes)])),
-        alerts=[alert for table in tables for alert in table.alerts],
+        notes=list(dict.fromkeys(notes + alerts)),
+        alerts=alerts,
     )

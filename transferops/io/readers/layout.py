@@ -8,7 +8,7 @@ from itertools import islice
 
 from ...data.text import count
 from .body import Body
-from .dialect import DATE, TEXT, Dialect, detect, is_comment, is_content
+from .dialect import DATE, SPACES, TEXT, Dialect, detect, is_comment, is_content
 from .failures import NoTableError
 from .headers import read_headers
 from .sections import Head
@@ -83,6 +83,8 @@ def _warn_of_rows(
         if any(map(_SUMMARY.fullmatch, cells)) or (i == len(lines) - 1 == below.start):
             return False  # a last line that is cut short has its own note
         leads = row[0] == values[0]
+        if not leads and dialect.separator == SPACES and dialect.kinds[0] != TEXT:
+            return False  # a command or a setting, as in a program's log
         mostly_values = 2 * len(values) > len(cells) and len(values) > (1 if leads else 2)
         return mostly_values or (leads and len(row) == width)
 

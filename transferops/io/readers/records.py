@@ -78,8 +78,8 @@ def _in_object(value: dict[str, Any], path: str) -> Iterator[Variable]:
         # pandas and many services write a series as an object, with the times as its keys.
         rows = list(value.values())
         if not any(isinstance(row, list) for row in rows):
-            counted = keys == list(map(str, range(len(keys))))
-            yield Variable.of(_inside(path, "index" if counted else "time"), _array(list(value)))
+            if list(value) != list(map(str, range(len(value)))):
+                yield Variable.of(_inside(path, "time"), _array(list(value)))
             yield from _in_list(rows, path)
             return
     names, rows = value.get("columns", value.get("column_names")), value.get("data")  # type: ignore[assignment]
@@ -117,7 +117,7 @@ def _in_list(items: list[Any], path: str) -> Iterator[Variable]:
                 yield from _in_list(column, _inside(path, key))
     elif not _is_matrix(items):
         for k, item in enumerate(items, 1):
-            yield from variables_in(item, _inside(path, k))
+            yield from variables_in(item, _inside(path, f"item{k}"))
     elif {type(cell) for cell in items[0]} == {str} and not any(map(_is_value, items[0])):
         yield from _named_columns(items[0], items[1:], path)
     else:

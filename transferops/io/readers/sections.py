@@ -50,13 +50,15 @@ class Section(NamedTuple):
 def find_sections(lines: list[str] | Lines, missing: Collection[str]) -> list[Section]:
     """Cut a text before each table but the first."""
     heads: list[Head] = []
+    seen: set[str] = set()
     for i in _worded_lines(lines):
-        head = _head(lines, i, missing, heads[-1] if heads else None)
+        head = _head(lines, i, missing, seen)
         if head and (not heads or _begins_table(lines, head, heads[-1], missing)):
             heads.append(head)
+            seen |= head.names
     starts = [0, *(_top(lines, head, missing) for head in heads[1:])]
     spans = map(range, starts, [*starts[1:], len(lines)])
-    return list(map(Section, spans, heads or [None]))
+    return list(map(Section, spans, heads)) or [Section(range(len(lines)), None)]
 
 
 def _worded_lines(lines: list[str] | Lines) -> list[int]:
@@ -71,9 +73,7 @@ def _worded_lines(lines: list[str] | Lines) -> list[int]:
     return found[np.diff(found, append=-1) != 1].tolist()
 
 
-def _head(
-    lines: Sequence[str], i: int, missing: Collection[str], before: Head | None
-) -> Head | None:
+def _head(lines: Sequence[str], i: int, missing: Collection[str], seen: set[str]) -> Head | None:
     text = lines[i].lstrip(" #%") if is_comment(lines[i]) else lines[i]
     dialect = Dialect(next((mark for mark in "\t;|," if mark in text), SPACES), missing)
     names, below = dialect.split(text), lines[i + 1 : i + 1 + _LINES_BELOW]
@@ -88,7 +88,7 @@ def _head(
         return len(row) == len(names) and TEXT in named and not is_text
 
     # One row is enough under names that were seen before.
-    needed = 1 if before and before.names.issuperset(filter(None, names)) else 2
+    needed = 1 if seen.issuperset(filter(None, names)) else 2
     rows = [line for line in below if is_content(line) and not is_rule(line)][:needed]
     if len(rows) < needed or not all(map(is_row, rows)):
         return None

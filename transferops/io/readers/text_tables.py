@@ -10,7 +10,7 @@ from ...errors import FormatError, InputError
 from .body import Body
 from .dialect import SPACES, TEXT, Dialect, is_content
 from .failures import NoTableError
-from .joining import continuing, joined
+from .joining import continuing, joined, without_other_periods
 from .layout import find_body
 from .lines import Lines
 from .sections import Section, find_sections
@@ -50,7 +50,7 @@ def text_table(lines: list[str] | Lines, options: Options, separator: str | None
                 if all(holds_words(table, j) for j in every):
                     return table
         raise
-    return _read(body, lines)
+    return without_other_periods(_read(body, lines))
 
 
 def _long_row(lines: list[str] | Lines, options: Options) -> Table | None:

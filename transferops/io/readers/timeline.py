@@ -53,6 +53,8 @@ _EVEN_SHARE = 0.6
 _SORTED_EVEN_SHARE = 0.9
 # Times of day usually show in this many rows, so that the others need not be searched.
 _FIRST_ROWS = 100
+# In a wide table, a time with an unknown name is looked for only this near to either side.
+_OUTER_COLUMNS = 100
 
 # For each part of a time, such as "year", the index of its column and its values.
 _Parts = dict[str, tuple[int, NDArray[np.float64]]]
@@ -104,6 +106,8 @@ def holds_years(table: Table, j: int) -> bool:
 
 def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
     """Return the times in some columns. Columns that the user named skip plausibility checks."""
+    outer = {*columns[:_OUTER_COLUMNS], *columns[-_OUTER_COLUMNS:]}
+    columns = [j for j in columns if j in outer or may_be_time_name(table.name(j))]
     found = _text_dates(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
     if found is None:
         return _clock_alone(table, columns)
@@ -209,7 +213,7 @@ def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
         days = dates.compose(n["year"]) + (day - 1).astype("timedelta64[D]")
     else:
         days = dates.compose(n["year"], n["month"] if "month" in n else 3 * n["quarter"] - 2)
-    for row in np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values()))):
+    for row in np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values()))).tolist():
         cell = "-".join(f"{values[row]:g}" for values in n.values())
         if not ("month" in n and "day" in n and dates.pads_month(n["month"][row], n["day"][row])):
             raise dates.unreadable(cell, table.lines[row])
@@ -237,8 +241,8 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
             plausible = bool(table.options.time or one_way or _even_if_sorted(known))
         else:
             # Only a constant step can show that this column is the time and not a signal.
-            falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps)
-            plausible = len(steps) > 1 and (falls or _even(steps)) and (j == 0 or rank(j) == 1)
+            falls = (rank(j) == 1 or not _name(table, j)) and are_even(-steps)
+            plausible = len(steps) > 1 and (falls or are_even(steps)) and (j == 0 or rank(j) == 1)
         if plausible:
             return Timeline(numbers, [j], names_age(table.name(j)))
     return None
@@ -246,10 +250,11 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
 
 def _even_if_sorted(values: NDArray[np.float64]) -> bool:
     steps = np.diff(np.sort(values))
-    return bool(steps.all()) and _even(steps, _SORTED_EVEN_SHARE)
+    return bool(steps.all()) and are_even(steps, _SORTED_EVEN_SHARE)
 
 
-def _even(steps: NDArray[np.float64], share: float = _EVEN_SHARE) -> bool:
+def are_even(steps: NDArray[np.float64], share: float = _EVEN_SHARE) -> bool:
+    """Say whether steps go forward, and this share of them are equal."""
     step = usual_step(steps) if np.mean(steps > 0) >= _FORWARD_SHARE else None
     return step is not None and bool(np.mean(np.abs(steps / step - 1) < GRID_TOLERANCE) >= share)
 
@@ -274,7 +279,7 @@ def _numbered_dates(
             days = dates.compose(n // 10 ** (size - 4), mo, d if size > 6 else 1)
             if np.nanmax(h) <= 24 and np.nanmax(mi) < 60:
                 found.append(dates.add_seconds(days, 3600 * h + 60 * mi + s))
-                false = np.flatnonzero(np.isnat(days) & ~np.isnan(n))
+                false = np.flatnonzero(np.isnat(days) & ~np.isnan(n)).tolist()
                 if dated and 0 < len(false) < len(known) and dates.pads_month(mo, d)[false].all():
                     table.false_dates.update({int(table.lines[k]): f"{n[k]:.0f}" for k in false})
                     return found[-1]

@@ -17,7 +17,7 @@ from .conventions import decoded
 from .failures import NoTableError
 from .parts import MIN_ROWS
 from .table import Options, Table, as_column, listed
-from .timeline import is_time_name, may_be_time_name
+from .timeline import are_even, is_time_name, may_be_time_name
 
 # One series of a variable with further dimensions, such as sst[3,4].
 _SERIES = re.compile(r"(.+?)\s*\[(\d+(?:\s*,\s*\d+)*)\]")
@@ -141,8 +141,9 @@ def variable_table(found: Sequence[Variable], options: Options) -> Table:
         values, unit = decoded(file.read(variable, place), variable.attributes, header[0], notes)
         table.headers.append(header + [f"({unit})"] * bool(unit))
         table.columns.append(as_column(values))
-    names = {key: [file.header(*each)[0] for each in series] for key, series in asked.items()}
-    chosen = [name for key in options.columns for name in names.get(key, [key])]  # type: ignore[arg-type]
+    chosen: list[str | int] = []
+    for key in options.columns:
+        chosen += [file.header(*each)[0] for each in asked.get(str(key), ())] or [key]
     table.options = replace(options, columns=chosen)
     if unused := [v.path for v in file.arrays if all(v is not used for used, _ in columns)]:
         table.notes.append(f"Other variables are not used: {listed(unused)}.")
@@ -210,6 +211,8 @@ class _Variables:
         indexed = None if exact else _SERIES.fullmatch(key.strip())
         named = [self.found[j] for j in self._names.named(indexed[1] if indexed else key.strip())]
         named = [v for v in named if v in self.arrays] or named
+        depth = min((v.path.count("/") for v in named), default=0)
+        named = [v for v in named if v.path.count("/") == depth]  # the outermost one is meant
         if not named and (key.strip().isdecimal() or not must_exist):
             return []
         if not named:
@@ -263,7 +266,9 @@ class _Variables:
         if len(self.further_axes(variable)) != 1 or self.rows(variable) in self.times:
             return False
         first = self.read(variable, (0,))
-        return len(first) >= MIN_ROWS and bool((first[1:] > first[:-1]).all())
+        if len(first) < MIN_ROWS or not (first[1:] > first[:-1]).all():
+            return False
+        return first.dtype.kind not in "iuf" or are_even(np.diff(first.astype(float)))
 
     def header(self, variable: Variable, place: tuple[int, ...]) -> list[str]:
         """Return the names of a series. The path comes first only if the name is not enough."""
