@@ -7,6 +7,7 @@ runs that alternate between the contestants.
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from functools import cache, partial
 from pathlib import Path
@@ -158,6 +159,10 @@ def analysis():
     row("all of `analyze`, 10 million samples", *seconds, 1, "against one fit with 20 Gaussians")
 
 
+def process(*arguments):
+    return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+
+
 def command():
     if "TRANSFEROPS_DATA" not in os.environ:
         return print("command: skipped, since TRANSFEROPS_DATA is unset")
@@ -168,10 +173,20 @@ def command():
         [str(Path(__file__).with_name("peer_script.py")), path],
         ["-m", "transferops", "analyze", path],
     )
-    options = {"check": True, "capture_output": True}
-    runs = (lambda a=a: subprocess.run([sys.executable, *a], **options) for a in lines)
-    (us, peer, automatic), _ = race(*runs)
+    (us, peer, automatic), _ = race(*(process(*line) for line in lines))
     row("the command on the Eureka file", us, peer, 1, f"with no options {automatic:.3g} s")
+
+
+def report():
+    if "TRANSFEROPS_DATA" not in os.environ:
+        return print("report: skipped, since TRANSFEROPS_DATA is unset")
+    print("\n| File | Without `--out` | With it | Times as long | At most |\n" + "| --- " * 5 + "|")
+    files = {"eureka_merged.csv": [], "eureka_daily_2009_2017.csv": ["--column", "mean temp"]}
+    for name, flags in files.items():
+        line = ["-m", "transferops", "analyze", Path(os.environ["TRANSFEROPS_DATA"], name), *flags]
+        with tempfile.TemporaryDirectory() as folder:
+            (bare, full), _ = race(process(*line), process(*line, "--out", folder), runs=3)
+        print(f"| {name} | {bare:.3g} s | {full:.3g} s | {full / bare:.2f} | 2.5 |")
 
 
 def growth():
@@ -187,8 +202,8 @@ def growth():
 
 
 if __name__ == "__main__":
-    every = gaussians_20, gaussians_100, products, indicators, walks, analysis, command, growth
-    studies = {study.__name__: study for study in every}
+    rows = gaussians_20, gaussians_100, products, indicators, walks, analysis, command
+    studies = {study.__name__: study for study in (*rows, report, growth)}
     print("| Work | transferops | deeptime | Ratio | Floor | Notes |\n" + "| --- " * 6 + "|")
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,20 +41,24 @@ def _is_one_point(x: object, dimension: int) -> bool:
     return getattr(x, "shape", None) == (dimension,)
 
 
-def forecast(
-    kernel: TransitionKernel, model: HistoryModel | None, history: Sequences, steps: int
-) -> Forecast:
-    """Forecast from the last run of a history. Missing samples at its end count as time passed."""
+def forecasts(
+    kernel: TransitionKernel, model: HistoryModel | None, history: Sequences, steps: Sequence[int]
+) -> Iterator[Forecast]:
+    """Forecast increasing numbers of steps from the last run of a history.
+
+    Missing samples at its end count as time passed.
+    """
     rows = np.flatnonzero(history.valid & (history.runs == history.runs[-1:].sum()))
     if not len(rows):
         raise InputError("The history has no value to forecast from. Pass at least one sample.")
     passed, known = len(history) - 1 - rows[-1], slice(rows[0], rows[-1] + 1)
     if model is not None:
         recent = Sequences(history.values[known], history.runs[known] * 0)
-        return model.forecast(recent, int(steps * kernel.lag + passed))
+        return model.forecast(recent, [int(each * kernel.lag + passed) for each in steps])
     last = history.values[rows[-1:]]
     last = last if isinstance(kernel, ExpertKernel) else _nearest_inside(kernel.domain, last)[0]
-    return kernel.forecast(as_given(kernel.domain, last), steps + int(passed // kernel.lag))
+    start = as_given(kernel.domain, last)
+    return (kernel.forecast(start, each + int(passed // kernel.lag)) for each in steps)
 
 
 def simulate(

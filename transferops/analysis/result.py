@@ -114,9 +114,8 @@ class Analysis(Findings):
         0.8
         """
         samples = forecasting.as_sequences(history, self.domain)
-        return forecasting.forecast(
-            self.kernel, self.history, samples, whole_number(steps, "steps")
-        )
+        ahead = [whole_number(steps, "steps")]
+        return next(forecasting.forecasts(self.kernel, self.history, samples, ahead))
 
     def simulate(
         self,

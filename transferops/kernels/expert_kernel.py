@@ -53,7 +53,7 @@ class ExpertKernel(TransitionKernel):
         count = len(points) if len(points) == 1 else 4 * len(points)
         chosen = np.searchsorted(np.cumsum(masses), (np.arange(count) + 0.5) / count)
         past = self.model.at_rest(points[chosen])
-        return self.model.forecast_from(past, np.ones(1), np.ones((1, 1)), steps)
+        return next(self.model.forecast_from(past, np.ones(1), np.ones((1, 1)), [steps]))
 
     def __getstate__(self) -> dict[str, object]:
         return {**super().__getstate__(), "model": self.model}

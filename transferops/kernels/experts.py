@@ -9,6 +9,7 @@ follow one linear Gaussian model.
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -217,30 +218,38 @@ class ExpertModel:
         return self.advance(self.past(history)[-1:], states[None], rng)[1][0]
 
     def forecast(
-        self, history: Sequences, belief: Array, transitions: Array, steps: int
-    ) -> SampledForecast:
-        """Return the density `steps` samples after a history that ends in the states `belief`."""
+        self, history: Sequences, belief: Array, transitions: Array, steps: Sequence[int]
+    ) -> Iterator[SampledForecast]:
+        """Yield the densities `steps` samples after a history that ends in the states `belief`."""
         return self.forecast_from(self.past(history)[-1:], belief, transitions, steps)
 
     def forecast_from(
-        self, past: Past, belief: Array, transitions: Array, steps: int
-    ) -> SampledForecast:
-        """Forecast from equally likely pasts, by simulating all steps but the last."""
-        rng, steps = np.random.default_rng(0), min(steps, self.horizon)
-        chances = np.tile(belief @ transitions, (len(past.memory), 1))
-        if steps > 1:
-            cost = steps * (self.domain.dimension**2 + 10 * sum(map(len, self.by_state)))
-            count = int(np.clip(_PATH_OPERATIONS / cost, _FEWEST_PATHS, _FORECAST_SAMPLES))
-            index = np.arange(count) * len(chances) // count
-            states = [draw_rows(chances[index], rng)]
-            for _ in range(steps - 2):
-                states.append(draw_rows(transitions[states[-1]], rng))
-            past = self.advance(past[index], np.transpose(states), rng, keep=False)[0]
-            chances = transitions[states[-1]]
-        index = np.arange(_FORECAST_SAMPLES) * len(chances) // _FORECAST_SAMPLES
-        samples = self.advance(past[index], draw_rows(chances[index], rng)[:, None], rng)[1][:, 0]
-        few = slice(None, None, -(-len(chances) // _DENSITY_PATHS))
-        return SampledForecast(NextDensity(self, past[few], chances[few]), self.domain, samples)
+        self, past: Past, belief: Array, transitions: Array, steps: Sequence[int]
+    ) -> Iterator[SampledForecast]:
+        """Forecast from equally likely pasts, by simulating all steps but the last.
+
+        The numbers of `steps` increase, and each forecast continues the paths of the one before.
+        """
+        rng, steps = np.random.default_rng(0), [min(each, self.horizon) for each in steps]
+        chances, done = np.tile(belief @ transitions, (len(past.memory), 1)), 0
+        cost = steps[-1] * (self.domain.dimension**2 + 10 * sum(map(len, self.by_state)))
+        count = int(np.clip(_PATH_OPERATIONS / cost, _FEWEST_PATHS, _FORECAST_SAMPLES))
+        for ahead in steps:
+            if ahead - 1 > done:
+                index = np.arange(count) * len(chances) // count
+                states = [draw_rows(chances[index], rng)]
+                for _ in range(ahead - 2 - done):
+                    states.append(draw_rows(transitions[states[-1]], rng))
+                past = self.advance(past[index], np.transpose(states), rng, keep=False)[0]
+                chances, done = transitions[states[-1]], ahead - 1
+            index = np.arange(_FORECAST_SAMPLES) * len(chances) // _FORECAST_SAMPLES
+            last = draw_rows(chances[index], rng)
+            following, samples = self.advance(past[index], last[:, None], rng)
+            few = slice(None, None, -(-len(chances) // _DENSITY_PATHS))
+            density = NextDensity(self, past[few], chances[few])
+            yield SampledForecast(density, self.domain, samples[:, 0])
+            if ahead < self.horizon:
+                past, chances, done = following, transitions[last], ahead
 
 
 @dataclass(frozen=True, eq=False)

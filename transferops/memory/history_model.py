@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -38,9 +40,9 @@ class StepModel(Protocol):
         """Continue a history with one sample for each state."""
 
     def forecast(
-        self, history: Sequences, belief: Array, transitions: Array, steps: int
-    ) -> Forecast:
-        """Return the density `steps` samples after a history that ends in the states `belief`."""
+        self, history: Sequences, belief: Array, transitions: Array, steps: Sequence[int]
+    ) -> Iterator[Forecast]:
+        """Yield the densities `steps` samples after a history that ends in the states `belief`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,8 @@ class HistoryModel:
         """Return the log-density of each sample that has a predecessor, given all before it."""
         return self._posterior(samples).log_evidence[samples.starts(1) + 1]
 
-    def forecast(self, history: Sequences, steps: int) -> Forecast:
-        """Return the density of the sample `steps` after the last one."""
+    def forecast(self, history: Sequences, steps: Sequence[int]) -> Iterator[Forecast]:
+        """Yield the densities of the samples `steps` after the last one. The numbers increase."""
         belief = self._posterior(history).probabilities[-1]
         return self.steps.forecast(history, belief, self.transitions, steps)
 
@@ -145,16 +147,17 @@ class BoxSteps:
         return self.boxes.sample(visited, rng)
 
     def forecast(
-        self, history: Sequences, belief: Array, transitions: Array, steps: int
-    ) -> Forecast:
+        self, history: Sequences, belief: Array, transitions: Array, steps: Sequence[int]
+    ) -> Iterator[Forecast]:
         joint = np.zeros_like(self.marginals)
         joint[:, self.boxes.locate(history.values[-1:])[0]] = belief
-        for _ in range(steps):
-            joint, before = ((transitions.T @ joint)[:, None] @ self.matrices)[:, 0], joint
-            if np.abs(joint - before).max() < _SETTLED:
-                break
-        density = Steps(self.boxes, (joint.sum(axis=0) / self.boxes.volumes)[:, None])[0]
-        return Forecast(density.evaluate, partition_mesh(self.boxes), Grid.midpoints(self.boxes))
+        for done, ahead in pairwise([0, *steps]):
+            for _ in range(done, ahead):
+                joint, before = ((transitions.T @ joint)[:, None] @ self.matrices)[:, 0], joint
+                if np.abs(joint - before).max() < _SETTLED:
+                    break
+            density = Steps(self.boxes, (joint.sum(axis=0) / self.boxes.volumes)[:, None])[0]
+            yield Forecast(density.evaluate, partition_mesh(self.boxes), Grid.midpoints(self.boxes))
 
 
 def fit_expert_steps(

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
+from importlib import import_module
 from importlib.resources import files
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -38,6 +39,12 @@ class Contents:
     about_labels: str
 
 
+def import_matplotlib() -> None:
+    """Import what `render` needs, so that copies of the process need not each do so."""
+    for name in ("figure", "style", "backends.backend_agg", "backends.backend_svg"):
+        import_module(f"matplotlib.{name}")
+
+
 def render(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
     """Return a figure as the content of a file, in a style that ignores the user's settings."""
     from matplotlib import style
@@ -47,8 +54,12 @@ def render(draw: Callable[[Figure], object], size: tuple[float, float], kind: st
     settings = {"svg.fonttype": "none", "svg.hashsalt": "transferops"}
     with style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
+        figure, buffer = Figure(size, _DPI, layout="constrained"), io.BytesIO()
         draw(figure)
+        # Left to itself, savefig would draw the whole figure once more only to lay it out.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format=kind, dpi=_DPI, metadata={"Date": None})
     return buffer.getvalue()
 

@@ -13,9 +13,10 @@ from ..errors import InputError
 from ..io.atomic import WriteError, replacing
 from ..io.labels import write_labels, write_node_labels
 from ..io.store.saving import save
+from ..runtime.forking import forked
 from . import panels
 from .graph_report import graph_contents
-from .page import page_html, render
+from .page import import_matplotlib, page_html, render
 from .signal_report import signal_contents
 
 
@@ -53,7 +54,7 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
         raise InputError(
             f"report takes the result of analyze or analyze_graph, not {type(result).__name__}."
         )
-    page, model, labels, overview = _files(path)
+    page, model, labels, _ = files = _files(path)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -62,12 +63,7 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
             "Choose another folder, or a name that ends in .html."
         ) from error
     # Everything is drawn first, so that a failure does not leave new files beside an old page.
-    contents = signal_contents(result) if isinstance(result, Analysis) else graph_contents(result)
-    drawn = {page: page_html(contents, model.name, labels.name).encode("utf-8", "replace")}
-    if overview:
-        size = panels.size_for(result)
-        whole = render(lambda figure: panels.overview(result, figure=figure), size, "png")
-        drawn = {overview: whole, **drawn}
+    drawn = _draw(result, files)
     save(result, model)
     if isinstance(result, Analysis):
         write_labels(result, labels)
@@ -77,6 +73,25 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
         with replacing(target) as file:
             file.write(content)
     return page
+
+
+def _draw(result: Analysis | GraphAnalysis, files: _Files) -> dict[Path, bytes]:
+    """Return the content of the overview, if one is wanted, and of the page."""
+
+    def overview() -> bytes:
+        size = panels.size_for(result)
+        return render(lambda figure: panels.overview(result, figure=figure), size, "png")
+
+    def page() -> bytes:
+        said = signal_contents(result) if isinstance(result, Analysis) else graph_contents(result)
+        return page_html(said, files.model.name, files.labels.name).encode("utf-8", "replace")
+
+    import_matplotlib()
+    if files.overview is None:
+        return {files.page: page()}
+    with forked(overview) as picture:
+        content = page()
+        return {files.overview: picture(), files.page: content}
 
 
 def check_destination(path: str, inputs: Iterable[str]) -> None:

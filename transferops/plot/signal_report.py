@@ -10,6 +10,7 @@ from ..analysis import summary
 from ..analysis.result import Analysis
 from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
 from ..io.labels import samples_of
+from ..runtime.forking import forked
 from ..tables import Table
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix
@@ -28,12 +29,17 @@ def signal_contents(result: Analysis) -> Contents:
     def said(*headings: str) -> list[str]:
         return [block_html(words[heading]) for heading in headings if heading in words]
 
+    # The copy draws what is known already. The rest computes things that the result should keep.
+    tables = summary.cluster_tables(result)
+    with forked(lambda: ([*_clusters(result, tables)], [*_spectrum(result)])) as drawn:
+        signals, model, checks = ([*part(result)] for part in (_signals, _model, _validation))
+        clustered, spectral = drawn()
     sections = {
-        "Clusters": [*_signals(result), *_clusters(result, summary.cluster_tables(result))],
-        "Spectrum": [*_spectrum(result), *said("Cycles")],
-        "Learned model": [*_model(result), *said("Forecasts")],
+        "Clusters": [*signals, *clustered],
+        "Spectrum": [*spectral, *said("Cycles")],
+        "Learned model": [*model, *said("Forecasts")],
         "What was read and chosen": said("Signal", "Choices"),
-        "Validation": _validation(result),
+        "Validation": checks,
     }
     facts = {
         "Samples": f"{result.n_samples:,}",

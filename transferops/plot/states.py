@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.clock import Clock
+from ..analysis.forecasting import as_sequences, forecasts
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.inputs import as_signal, as_trajectories
@@ -242,8 +243,11 @@ def forecast(
         raise InputError("A forecast needs the point that it starts from. Pass it as start=.")
     levels = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]
     counts = range(1, whole_number(steps, "steps") + 1)
-    predict = source.forecast if isinstance(source, Analysis) else kernel.forecast
-    rows = [columns(predict(start, k).quantile(levels))[column] for k in counts]
+    if isinstance(source, Analysis):
+        found = forecasts(kernel, source.history, as_sequences(start, scene.domain), counts)
+    else:
+        found = (kernel.forecast(start, k) for k in counts)
+    rows = [columns(each.quantile(levels))[column] for each in found]
     now = columns(flatten(scene.domain, start)[0])[column][-1]
     quantiles, axis = np.vstack([np.repeat(now, 7), *rows]), scene.domain.factors[column]
     if axis.periodic:
