@@ -1,8 +1,8 @@
 """`read_signal` beside `pandas.read_csv`. Run: python benchmarks/reading.py [STUDY ...]
 
-Each file is written once, and then read in turn by both, each time in a new process. The time is
-that of the call, without imports. The memory is the peak of the whole process. pandas is told the
-separator, the decimal mark, the columns and the format of the dates.
+Each file is written once, and then read in turn by both, each time in a new process. The ratios of
+speed are for the call alone, and for the call with its imports. The memory is the peak of the whole
+process, as Linux reports it. pandas is told the separator, the decimal mark and the form of dates.
 """
 
 import gzip
@@ -19,16 +19,18 @@ import pyarrow.compute as pc
 
 MILLION = 1_000_000
 RUNS = 3
+MINUTE = np.timedelta64(60, "s")
 
 SCRIPT = """
 import re, time
+started = time.perf_counter()
 {imports}
 began = time.perf_counter()
 values = {call}
-seconds = time.perf_counter() - began
+ended = time.perf_counter()
 import numpy
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(seconds, int(peak) / 1000, numpy.nansum(values))
+print(ended - began, ended - started, int(peak) / 1000, numpy.nansum(values))
 """
 OUR_IMPORTS = (
     "import transferops as to, transferops.io.readers.arrow_body; read_signal = to.read_signal"
@@ -40,8 +42,9 @@ class Kind:
     """How a file is written. Its rows are `step` apart."""
 
     dates: str | None = "%Y-%m-%d %H:%M:%S"
-    step: str = "60s"
+    step: np.timedelta64 = MINUTE
     columns: int = 1
+    decimals: int = 4
     missing: float = 0.0
     written: dict = field(default_factory=dict)  # for to_csv
     told: dict = field(default_factory=dict)  # for read_csv
@@ -52,12 +55,13 @@ class Kind:
 GERMAN = {"sep": ";", "decimal": ","}
 KINDS = {
     "ISO date and time": Kind(),
-    "ISO date, 4 rows a day": Kind("%Y-%m-%d", "6h"),
-    "ISO with milliseconds and Z": Kind("%Y-%m-%dT%H:%M:%SZ", "100ms"),
+    "ISO date, 12 rows a day": Kind("%Y-%m-%d", 120 * MINUTE),
+    "ISO with milliseconds and Z": Kind("%Y-%m-%dT%H:%M:%SZ", np.timedelta64(100, "ms")),
     "ISO with an offset": Kind("%Y-%m-%d %H:%M:%S+01:00"),
     "month first, AM and PM": Kind("%m/%d/%Y %I:%M %p"),
     "month names": Kind("%d %b %Y %H:%M"),
     "semicolons, decimal commas, 31.01.2024": Kind("%d.%m.%Y %H:%M", written=GERMAN, told=GERMAN),
+    "all digits of a float": Kind(decimals=15),
     "8 columns": Kind(columns=8),
     "quoted cells": Kind(written={"quoting": 1}),
     "2% missing": Kind(missing=0.02, written={"na_rep": "NA"}),
@@ -72,12 +76,12 @@ KINDS = {
 
 def write(path, kind, rows):
     rng = np.random.default_rng(0)
-    values = rng.normal(10, 5, (rows, kind.columns)).round(4)
+    values = rng.normal(10, 5, (rows, kind.columns)).round(kind.decimals)
     values[rng.random(rows) < kind.missing] = np.nan
     frame = pd.DataFrame(values, columns=[f"level{k + 1}" for k in range(kind.columns)])
     if kind.dates:
-        times = pd.date_range("1500-01-01" if "h" in kind.step else "2015-01-01", periods=rows,
-                              freq=kind.step, unit="ms" if "ms" in kind.step else "s")  # fmt: skip
+        # Arrow writes fractions of a second if the unit has them.
+        times = np.datetime64("2015-01-01") + kind.step * np.arange(rows)
         frame.insert(0, "date", pc.strftime(pa.array(times), kind.dates).to_pandas())
     data = (kind.head + frame.to_csv(index=False, **kind.written)).encode()
     path.write_bytes(gzip.compress(data, 1) if kind.packed else data)
@@ -102,12 +106,10 @@ def compare(name, rows):
             ("import pandas", f"pandas.read_csv({str(path)!r}, **{told})[{names}]"),
         )
         ours, theirs = np.median([[measure(*c) for c in contestants] for _ in range(RUNS)], axis=0)
-    np.testing.assert_allclose(ours[2], theirs[2])
-    print(
-        f"| {name} | {rows:,} | {ours[0]:.2f} s | {theirs[0]:.2f} s | {theirs[0] / ours[0]:.1f} "
-        f"| {ours[1]:.0f} MB | {theirs[1]:.0f} MB | {ours[1] / theirs[1]:.2f} |",
-        flush=True,
-    )
+    np.testing.assert_allclose(ours[3], theirs[3])
+    speed = f"{ours[0]:.2f} s | {theirs[0]:.2f} s | {theirs[0] / ours[0]:.1f}"
+    memory = f"{ours[2]:.0f} MB | {theirs[2]:.0f} MB | {ours[2] / theirs[2]:.2f}"
+    print(f"| {name} | {rows:,} | {speed} | {theirs[1] / ours[1]:.1f} | {memory} |", flush=True)
 
 
 def sizes():
@@ -122,7 +124,7 @@ def kinds():
 
 if __name__ == "__main__":
     studies = {study.__name__: study for study in (sizes, kinds)}
-    print("| File | Rows | Time | pandas | Speed ratio | Memory | pandas | Memory ratio |")
-    print("| --- " * 8 + "|")
+    print("| File | Rows | Time | pandas | Ratio | With imports | Memory | pandas | Ratio |")
+    print("| --- " * 9 + "|")
     for name in sys.argv[1:] or studies:
         studies[name]()

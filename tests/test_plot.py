@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from signals import noise, two_states
 
 import transferops as to
 
@@ -257,3 +258,14 @@ def test_bad_requests_name_the_remedy(result, plane, exact):
 def test_a_graphon_with_a_pole_can_be_drawn():
     ax = to.plot.graphon(to.Graphon(lambda x, y: -np.log(np.abs(x - y))))
     assert ax.collections[0].get_array().max() == pytest.approx(np.log(300))
+
+
+@pytest.mark.parametrize("rounded", [False, True], ids=["experts", "boxes"])
+def test_the_bands_of_a_signal_with_memory_are_those_of_its_forecasts(rounded):
+    x = 2 * two_states(0.03, 0.03, 6000, seed=0) + noise(6000, 0)
+    x = x.round() if rounded else x
+    result, history = to.analyze(x, clusters=2, memory=True), np.append(x[:50], [3.0] * 5)
+    drawn = draw("forecast", result, history, 25).lines[0].get_ydata()
+    medians = [result.forecast(history, steps).quantile(0.5) for steps in (1, 2, 8, 25)]
+    assert medians[0] - medians[-1] > 0.4
+    assert_allclose(drawn[[1, 2, 8, 25]], medians, atol=0.05)

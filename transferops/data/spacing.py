@@ -191,7 +191,8 @@ def _regular(holes: NDArray[np.bool_], step: float, unit: str | None) -> Spacing
 
 def skips_weekends(times: Times) -> bool:
     """Say whether daily rows skip the weekend, which need not be Saturday and Sunday."""
-    days = np.unique(times.astype("datetime64[D]").astype(np.int64))
+    days = np.sort(times.astype("datetime64[D]").astype(np.int64), kind="stable")
+    days = days[np.append(True, days[1:] != days[:-1])]  # np.unique is slow on sorted integers
     # Day 0 was a Thursday; here 0 is Monday.
     seen = np.bincount((days + 3) % 7, minlength=7)
     passed = np.bincount((np.arange(days[0], days[-1] + 1) + 3) % 7, minlength=7)

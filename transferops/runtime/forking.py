@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
 import signal
@@ -30,7 +31,7 @@ def forked(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
         yield work
         return
     reading, writing = os.pipe()
-    with single_blas_thread, open(reading, "rb") as source:
+    with single_blas_thread, _without_collection(), open(reading, "rb") as source:
         with open(writing, "wb") as sink:
             if (child := _fork()) == 0:
                 _serve(work, sink)
@@ -47,6 +48,18 @@ def forked(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
                 with suppress(ProcessLookupError, ChildProcessError):  # SIGCHLD may be ignored
                     os.kill(child, signal.SIGKILL)
                     os.waitpid(child, 0)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector. It visits every object, so all shared memory would be copied."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _fork() -> int | None:
