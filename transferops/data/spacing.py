@@ -62,7 +62,9 @@ class Spacing(NamedTuple):
 
 def as_ticks(times: Times) -> NDArray[np.int64] | NDArray[np.float64]:
     """Return times, of which none is missing, as numbers. NumPy is much faster on those."""
-    return times.view(np.int64) if times.dtype.kind == "M" else np.asarray(times, float)
+    if times.dtype.kind != "M":
+        return np.asarray(times, float)
+    return times.view(f"{times.dtype.byteorder}i8")
 
 
 def steps_of(times: Times) -> NDArray[np.float64]:
