@@ -62,7 +62,9 @@ class Spacing(NamedTuple):
 
 def as_ticks(times: Times) -> NDArray[np.int64] | NDArray[np.float64]:
     """Return times, of which none is missing, as numbers. NumPy is much faster on those."""
-    return times.view(np.int64) if times.dtype.kind == "M" else np.asarray(times, float)
+    if times.dtype.kind != "M":
+        return np.asarray(times, float)
+    return times.view(f"{times.dtype.byteorder}i8")
 
 
 def steps_of(times: Times) -> NDArray[np.float64]:
@@ -191,7 +193,8 @@ def _regular(holes: NDArray[np.bool_], step: float, unit: str | None) -> Spacing
 
 def skips_weekends(times: Times) -> bool:
     """Say whether daily rows skip the weekend, which need not be Saturday and Sunday."""
-    days = np.unique(times.astype("datetime64[D]").astype(np.int64))
+    days = np.sort(times.astype("datetime64[D]").astype(np.int64), kind="stable")
+    days = days[np.append(True, days[1:] != days[:-1])]  # np.unique is slow on sorted integers
     # Day 0 was a Thursday; here 0 is Monday.
     seen = np.bincount((days + 3) % 7, minlength=7)
     passed = np.bincount((np.arange(days[0], days[-1] + 1) + 3) % 7, minlength=7)
