@@ -1,4 +1,4 @@
-"""Limits on size. Each is checked before anything is allocated."""
+"""Limits on size. Each is checked before the memory is filled."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ DENSE_GRAPH_NODES = 1_000
 PROBABILITY_NODES = 20_000
 # Nodes times clusters. The search for the clusters then takes about 8 GB.
 MEMBERSHIPS = 250_000_000
-# A small compressed file must not be able to fill the memory when it is loaded.
+# A small compressed file must not be able to fill the memory when it is read.
 UNPACKED_BYTES = 2**31
 # A line of text. This is room for a single row of two million numbers with all their digits.
 LINE_BYTES = 2**26

@@ -47,7 +47,8 @@ def parser() -> argparse.ArgumentParser:
         "files",
         nargs="+",
         metavar="FILE",
-        help="a table, or - for standard input; several files are separate trajectories",
+        help="a table or a file of arrays, or - for standard input; several files are "
+        "separate trajectories",
     )
     _add_reading_options(analyze)
     _add_model_options(analyze)
@@ -96,7 +97,8 @@ def _add_reading_options(command: argparse.ArgumentParser) -> None:
         "--column",
         action="append",
         metavar="NAME|NUMBER",
-        help="the column of the signal, by name or by number from 1; repeat for several dimensions",
+        help="the signal's column or variable, by name or by number from 1; repeat for several "
+        "dimensions",
     )
     add(
         "--missing",

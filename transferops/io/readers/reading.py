@@ -52,7 +52,10 @@ def read_signal(
     group: str | int | None = None,
     codes: bool = False,
 ) -> Signal:
-    r"""Read a signal from a text table, or an xlsx, npy, Parquet, xvg or COLVAR file.
+    r"""Read a signal from a table or a file of arrays.
+
+    The file may be text, a workbook, Parquet, JSON, npy, npz, MATLAB, NetCDF or HDF5, and may be
+    compressed or in a zip archive. The last two formats and MATLAB 7.3 need the extra ``netcdf``.
 
     The layout, the encoding and the time column are inferred from the content. Each guess is
     recorded in the result's ``notes``. If a file is ambiguous, the error names the command-line
@@ -64,6 +67,7 @@ def read_signal(
         The file, or ``"-"`` for standard input. Several files are several trajectories.
     column : str, int, or list of these, optional
         A name, in any case, or a number from 1. Needed if several columns could be the signal.
+        In a file of arrays it names a variable, or one series of it, as in ``"sst[3,4]"``.
     missing : str, float, or list of these, optional
         Placeholders for a missing value, beyond the usual ones.
     reverse : bool, default False
@@ -78,7 +82,8 @@ def read_signal(
     encoding : str, optional
         The encoding of a text file, such as ``"cp1250"``.
     sheet : str or int, optional
-        The sheet of a workbook, by name or by number from 1.
+        The sheet of a workbook or the file in a zip archive, by name or by number from 1. In a
+        text with several tables, the number of one.
     group : str or int, optional
         The column that tells traces or stations apart in a long table. Each group is one
         trajectory in its own time order, whether the groups are stacked or interleaved.
@@ -98,12 +103,17 @@ def read_signal(
         If a file or a column cannot be found, or the column holds no values.
     FormatError
         If a file is ambiguous, damaged, or not a table.
+    LimitError
+        If a file is past a limit on size, or does not fit into memory.
+    UnavailableError
+        If the format needs an extra that is not installed.
 
     Warns
     -----
     TransferOpsWarning
         If timestamps repeat or jump back, the rows seem to run backwards in time, or a value that
-        may be a sentinel (a code for a missing value, such as -99) was kept.
+        may be a sentinel (a code for a missing value, such as -99) was kept. Also if another
+        table, or other rows of numbers, were left out.
 
     Examples
     --------
