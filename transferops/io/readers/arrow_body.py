@@ -27,8 +27,10 @@ from .table import LineNumbers, Table, as_array
 _SPACE, _QUOTE = b' "'
 # After any padding, these may begin an empty line or a comment. The last four begin wider spaces.
 _IS_SUSPECT = np.isin(np.arange(256), list(f"\n{COMMENT_MARKS}".encode() + b"\xc2\xe1\xe2\xe3"))
-_MAX_PADDING = 32  # with more spaces before a line's first cell, a pattern finds it faster
-_BEGINS_NUMBER = np.isin(np.arange(256), list(b"-+.0123456789"))
+_BEGINS_NUMBER, _IS_PADDING, _IS_SEPARATOR = (
+    np.isin(np.arange(256), list(each)) for each in (b"-+.0123456789", b' "', b"\t,;|")
+)
+_MAX_PASSED_BYTES = 32  # past more padding or digits than this, a pattern is faster
 
 
 def read_large(body: Body, lines: Lines) -> Table:
@@ -62,26 +64,41 @@ def read_large(body: Body, lines: Lines) -> Table:
 
 
 def lines_without(pattern: str, lines: Lines) -> NDArray[np.intp]:
-    """Return the lines that do not match a pattern. It must match any that begins with a number."""
+    """Return the lines that do not match a pattern.
+
+    It must match those whose first or last cell is a number, which are set aside more quickly.
+    """
 
     def search(k: int) -> NDArray[np.intp]:
         block = lines.blocks[k]
         text = Text(np.frombuffer(block.data, np.uint8), block.offsets)
-        at, first = block.offsets[:-1].copy(), text.first_bytes
-        for _ in range(_MAX_PADDING):
-            if not (is_padded := (first == _SPACE) | (first == _QUOTE)).any():
-                break
-            at += is_padded
-            first = text.data.take(at)
+        first = _first_other(text, text.offsets[:-1], _IS_PADDING, 1)
         rows = np.flatnonzero(~_BEGINS_NUMBER.take(first))
+        if len(rows):
+            ends = text.offsets[rows + 1] - 2
+            follows_cell = _IS_SEPARATOR.take(_first_other(text, ends, _BEGINS_NUMBER, -1))
+            rows = rows[~follows_cell | (text.data.take(ends) - ord("0") > 9)]
         if len(rows):
             others = pc.ascii_rtrim(take(text.to_arrow(), rows), "\n")
             rows = rows[~as_mask(pc.match_substring_regex(others, pattern))]
-        own = [i for i, line in block.replaced.items() if not re.search(pattern, line)]
-        kept = np.setdiff1d(rows, list(block.replaced))
-        return lines.starts[k] + np.union1d(kept, own).astype(np.intp)
+        if block.replaced:
+            own = [i for i, line in block.replaced.items() if not re.search(pattern, line)]
+            rows = np.union1d(np.setdiff1d(rows, list(block.replaced)), own).astype(np.intp)
+        return lines.starts[k] + rows
 
     return np.concatenate(list(in_threads(search, lines.blocks)))
+
+
+def _first_other(
+    text: Text, at: NDArray[np.int32], is_passed: NDArray[np.bool_], step: int
+) -> NDArray[np.uint8]:
+    """Go from each place while the bytes are of one kind, and return the byte that is reached."""
+    places = at.astype(np.intp)
+    for _ in range(_MAX_PASSED_BYTES):
+        if not (goes_on := is_passed.take(found := text.data.take(places))).any():
+            break
+        (np.add if step > 0 else np.subtract)(places, goes_on, out=places)
+    return found
 
 
 def _part(lines: Lines, k: int, span: range) -> Text:

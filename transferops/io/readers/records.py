@@ -17,7 +17,7 @@ from .table import Options, Table
 from .variables import Variable, variable_table
 
 _JSON = re.compile(r'\ufeff?\s*(\{\s*["}]|\[\s*([\[{"\]]|null|NaN|[-+.\deE]+\s*(,|\]\s*$)))')
-_SPACE = re.compile(r"[\s\ufeff]*")
+_NOT_SPACE = re.compile(r"[^\s\ufeff]")
 # An object whose keys are times is a series. This many of its keys are checked.
 _CHECKED_KEYS = 20
 
@@ -31,7 +31,8 @@ def json_table(text: str, options: Options) -> Table:
     """Return the table in one JSON value, or in several that follow each other."""
     values, decoder, at, alert = [], json.JSONDecoder(), 0, ""
     try:
-        while (at := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        while start := _NOT_SPACE.search(text, at):
+            at = start.start()
             value, at = decoder.raw_decode(text, at)
             values.append(value)
     except json.JSONDecodeError as error:

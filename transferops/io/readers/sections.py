@@ -20,6 +20,7 @@ _NO_HEAD = "|".join(
     [
         r'^[ "]*[-+.0-9]',  # it begins with a number
         rf'[\t,;|][ "]*{_NUMBER}[ "]*([\t,;|]|$)',  # a cell is a number
+        r"[\t,;|][-+.0-9]*[0-9]$",  # it ends with a number
         rf"^[^\t,;|]* {_NUMBER} *$",  # the last word is a number
         r"^[^ \t,;|]*$",  # it has one cell
         r"^[\t -@]*$",  # it has no letter

@@ -49,6 +49,7 @@ def as_column(values: NDArray[Any]) -> Column:
     if values.dtype.kind in "OSUT":
         cells = (c.decode(errors="replace") if isinstance(c, bytes) else c for c in values.tolist())
         return "\n".join(" ".join(str(cell).split()) for cell in cells)
+    values = values.view(np.uint8) if values.dtype.kind == "b" else values
     return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
 
 

@@ -133,7 +133,7 @@ def _chosen_tables(
     if settings:
         table.notes.append(f"Skipped {count(len(settings), 'table')} of settings above the data.")
     if others := sorted(set(range(len(sections))) - {*used, *settings}):
-        places = [f"{k + 1} (line {sections[k].head.line + 1})" for k in others]  # type: ignore[union-attr]
+        places = [f"{k + 1} (line {head.line + 1})" for k in others if (head := sections[k].head)]
         table.alert(
             f"The file has {len(sections)} tables. Those that lack the column, or do not continue "
             f"table {used[0] + 1}, were left out: {listed(places, str)}. To read one of them, "

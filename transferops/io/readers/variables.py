@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -97,61 +98,50 @@ class Variable:
         return [each for name in self.dtype.names or () for each in one(name).fields()] or [self]
 
 
+# A variable, and a place along its further dimensions.
+_Series = tuple[Variable, tuple[int, ...]]
+
+
 def variable_table(found: Sequence[Variable], options: Options) -> Table:
     """Return the table of the variables that were asked for, or that could be the signal."""
-    found = [each for variable in found for each in variable.fields()]
-    file = _Variables(found, options)
+    file = _Variables([each for variable in found for each in variable.fields()], options)
     keys = [key for key in options.columns if isinstance(key, str)]
     asked = {key: series for key in keys if (series := file.series(key))}
-    by_name = 0 < len(asked) == len(options.columns)
-    signals = [variable for each in asked.values() for variable, _ in each] or file.candidates()
-    axis = file.rows(signals[0])
-    if any(file.rows(variable) != axis for variable in signals):
-        advice = "Choose variables of one length." if asked else "Choose one with --column."
-        raise InputError(f"the variables {_shapes(signals)} have no axis in common. {advice}")
-
     columns = [each for series in asked.values() for each in series]
+    signals = [variable for variable, _ in columns] or file.candidates()
+    file.check_axis(signals, "Choose others." if asked else "Choose one with --column.")
     for key in (*options.time, options.group):
         columns += file.series(key, must_exist=False) if isinstance(key, str) else []
-    for variable in file.beside(signals[0]):
-        is_label = variable.is_coordinate or variable.dtype.kind in "OSU"
-        may_be_time = variable.is_time or is_label or may_be_time_name(variable.name)
-        if len(variable.long_axes) == 1 and (may_be_time or not by_name):
-            columns.append((variable, ()))
-        elif variable in signals and not by_name:
-            columns += file.all_series(variable, limits.COLUMNS, signals)
-        elif variable in signals and not variable.axes and file.begins_with_time(variable):
-            columns.append((variable, (0,)))
+    file.check_axis([*signals, *(variable for variable, _ in columns)], "Choose others.")
+    columns += file.companions(signals, by_name=0 < len(asked) == len(options.columns))
     # As in a text table, the time comes first.
-    columns = sorted(
-        dict.fromkeys(columns),
-        key=lambda c: (not c[0].is_time, not c[0].is_coordinate, found.index(c[0]), c[1]),
-    )
+    order = {v: (not v.is_time, not v.is_coordinate, k) for k, v in enumerate(file.arrays)}
+    columns = sorted(set(columns), key=lambda series: (order[series[0]], series[1]))
     limits.check_columns(len(columns))
-    if any(file.rows(variable) != axis for variable, _ in columns):
-        shapes = _shapes(list(dict.fromkeys(variable for variable, _ in columns)))
-        raise InputError(f"the variables {shapes} have no axis in common. Choose others.")
 
-    table = Table(options, [], [], range(1, axis[1] + 1))
+    used = {variable for variable, _ in columns}
+    repeats = Counter(variable.name for variable in used)
+    table, names = Table(options, [], [], range(1, file.rows(signals[0])[1] + 1)), {}
     for variable, place in columns:
-        header = file.header(variable, place)
-        # Only the notes of a signal or a time are of interest.
-        notes = table.notes if variable.is_time or (variable in signals and by_name) else []
-        notes = table.notes if len(signals) == 1 and variable in signals else notes
+        suffix = f"[{','.join(str(i + 1) for i in place)}]" * bool(place)
+        header = [variable.name] * (repeats[variable.name] == 1) + [variable.path]
+        header = [name + suffix for name in dict.fromkeys(header)]
+        names[variable, place] = header[0]
+        notes = table.notes if variable.is_time or variable in signals else []
         values, unit = decoded(file.read(variable, place), variable.attributes, header[0], notes)
         table.headers.append(header + [f"({unit})"] * bool(unit))
         table.columns.append(as_column(values))
     chosen: list[str | int] = []
     for key in options.columns:
-        chosen += [file.header(*each)[0] for each in asked.get(str(key), ())] or [key]
+        chosen += [names[series] for series in asked.get(str(key), ())] or [key]
     table.options = replace(options, columns=chosen)
-    if unused := [v.path for v in file.arrays if all(v is not used for used, _ in columns)]:
+    if unused := [variable.path for variable in file.arrays if variable not in used]:
         table.notes.append(f"Other variables are not used: {listed(unused)}.")
     return table
 
 
 class _Variables:
-    """The variables of a file. A series is a variable and a place along its further dimensions."""
+    """The variables of a file, and the axis along which time runs in each."""
 
     def __init__(self, found: list[Variable], options: Options) -> None:
         self.found = found
@@ -193,6 +183,24 @@ class _Variables:
         nearest = max((nearness(v) for v in along if v.is_time), default=None)
         return [v for v in along if not v.is_time or nearness(v) == nearest]
 
+    def check_axis(self, variables: list[Variable], remedy: str) -> None:
+        """Refuse variables that cannot be the columns of one table."""
+        if len(set(map(self.rows, variables))) > 1:
+            shapes = _shapes(list(dict.fromkeys(variables)))
+            raise InputError(f"the variables {shapes} have no axis in common. {remedy}")
+
+    def companions(self, signals: list[Variable], by_name: bool) -> Iterator[_Series]:
+        """Yield the series beside the signal. If that was named, only possible times are needed."""
+        for variable in self.beside(signals[0]):
+            is_label = variable.is_coordinate or variable.dtype.kind in "OSU"
+            may_be_time = variable.is_time or is_label or may_be_time_name(variable.name)
+            if len(variable.long_axes) == 1 and (may_be_time or not by_name):
+                yield variable, ()
+            elif variable in signals and not by_name:
+                yield from self.all_series(variable, limits.COLUMNS, signals)
+            elif variable in signals and not variable.axes and self.begins_with_time(variable):
+                yield variable, (0,)
+
     def candidates(self) -> list[Variable]:
         """Return the variables that could be the signal."""
         if not self.arrays:
@@ -205,7 +213,7 @@ class _Variables:
         least = max(min(MIN_ROWS, longest), longest / _LENGTH_RATIO)
         return [v for v in found if self.rows(v)[1] >= least] or self.arrays
 
-    def series(self, key: str, must_exist: bool = True) -> list[tuple[Variable, tuple[int, ...]]]:
+    def series(self, key: str, must_exist: bool = True) -> list[_Series]:
         """Return the series that a name stands for. There is none if it is a column's number."""
         exact = any(key in header for header in self._names.headers)
         indexed = None if exact else _SERIES.fullmatch(key.strip())
@@ -235,9 +243,7 @@ class _Variables:
             raise InputError(f"there is no series {key}. {self._advice(variable)}")
         return [(variable, place)]
 
-    def all_series(
-        self, variable: Variable, most: int, signals: list[Variable]
-    ) -> list[tuple[Variable, tuple[int, ...]]]:
+    def all_series(self, variable: Variable, most: int, signals: list[Variable]) -> list[_Series]:
         """Return a vector, or the columns of a matrix. Refuse a field, which has many series."""
         if not (further := self.further_axes(variable)):
             return [(variable, ())]
@@ -269,13 +275,6 @@ class _Variables:
         if len(first) < MIN_ROWS or not (first[1:] > first[:-1]).all():
             return False
         return first.dtype.kind not in "iuf" or are_even(np.diff(first.astype(float)))
-
-    def header(self, variable: Variable, place: tuple[int, ...]) -> list[str]:
-        """Return the names of a series. The path comes first only if the name is not enough."""
-        suffix = f"[{','.join(str(i + 1) for i in place)}]" * bool(place)
-        twins = (v for v in self.beside(variable) if v is not variable and v.name == variable.name)
-        names = [variable.path, variable.name] if any(twins) else [variable.name, variable.path]
-        return [name + suffix for name in dict.fromkeys(names)]
 
     def read(self, variable: Variable, place: tuple[int, ...]) -> NDArray[Any]:
         """Return the stored values of a series."""
