@@ -160,6 +160,15 @@ def test_ods(tmp_path):
     assert (signal.values.tolist(), signal.breaks) == (LEVELS, (3,))
 
 
+def test_repeated_cells_of_an_ods_file_are_limited(tmp_path):
+    content = (
+        '<table:table table:name="A"><table:table-row table:number-rows-repeated="1000000">'
+        '<table:table-cell office:value-type="float" table:number-columns-repeated="90"/>'
+    )
+    with pytest.raises(LimitError, match="90,000,000 or more cells"):
+        read_signal(archive(tmp_path / "a.ods", {"content.xml": content}))
+
+
 @pytest.mark.parametrize("style", ["h:mm:ss", "[h]:mm:ss"])
 @pytest.mark.parametrize("minutes", [1, 60])
 def test_elapsed_time_in_a_workbook(tmp_path, style, minutes):
@@ -273,6 +282,7 @@ ORDINALS = np.array(DAYS, "datetime64[D]").astype(int)
 JSON = {
     "records": json.dumps(RECORDS, indent=1),
     "lines": "\r\n".join(map(json.dumps, RECORDS[::-1])),
+    "after a comment": f"// saved today\n```json\n{json.dumps(RECORDS)}\n```\n",
     "under a key": json.dumps({"count": 5, "units": ["m", "s"], "data": {"rows": RECORDS}}),
     "after a summary": json.dumps([{"page": 1}, RECORDS]),
     "numbers as text": json.dumps([{"date": r["date"], "x": str(r["x"])} for r in RECORDS]),

@@ -21,8 +21,8 @@ LINE_BYTES = 2**26
 # The columns of a table. A spreadsheet has at most 16,384.
 COLUMNS = 20_000
 # The rectangle of a sheet, in which even an empty cell takes about 40 bytes. This is a full sheet
-# of a million rows with 47 columns.
-SHEET_CELLS = 50_000_000
+# of a million rows with 23 columns.
+SHEET_CELLS = 25_000_000
 # The steps of an evolution. Each takes some milliseconds and some hundred kilobytes at least.
 STEPS = 10_000
 # A walk is returned as one array. At this length it takes 16 GiB for each coordinate.

@@ -16,23 +16,27 @@ from .dates import is_date
 from .table import Options, Table
 from .variables import Variable, variable_table
 
-_JSON = re.compile(r'\ufeff?\s*(\{\s*["}]|\[\s*([\[{"\]]|null|NaN|[-+.\deE]+\s*(,|\]\s*$)))')
-_NOT_SPACE = re.compile(r"[^\s\ufeff]")
+_JSON = re.compile(r'(\{\s*["}]|\[\s*([\[{"\]]|null|NaN|[-+.\deE]+\s*(,|\]\s*$)))')
+# Space, comment lines and the fences of Markdown may stand between values.
+_PADDING = re.compile(r"(?:[\s\ufeff]+|(?://|#|```).*)*+")
 # An object whose keys are times is a series. This many of its keys are checked.
 _CHECKED_KEYS = 20
 
 
 def is_json(start: str) -> bool:
     """Say whether a text that begins in this way is JSON or JSON Lines."""
-    return bool(_JSON.match(start))
+    return bool(_JSON.match(start, _after_padding(start, 0)))
+
+
+def _after_padding(text: str, at: int) -> int:
+    return found.end() if (found := _PADDING.match(text, at)) else at
 
 
 def json_table(text: str, options: Options) -> Table:
     """Return the table in one JSON value, or in several that follow each other."""
     values, decoder, at, alert = [], json.JSONDecoder(), 0, ""
     try:
-        while start := _NOT_SPACE.search(text, at):
-            at = start.start()
+        while (at := _after_padding(text, at)) < len(text):
             value, at = decoder.raw_decode(text, at)
             values.append(value)
     except json.JSONDecodeError as error:
@@ -42,7 +46,7 @@ def json_table(text: str, options: Options) -> Table:
                 f"line {error.lineno}: the JSON is damaged or cut short. {error.msg} at "
                 f"character {error.colno}."
             ) from None
-        alert = "The last record is cut short, and was dropped."
+        alert = "The last record is cut short or damaged, and was dropped."
     except (RecursionError, ValueError):
         raise FormatError("the JSON is nested too deeply, or has a huge integer.") from None
     try:

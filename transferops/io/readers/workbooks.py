@@ -6,10 +6,11 @@ import datetime
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import IO, Any
 
 from ... import limits
 from ...errors import FormatError, InputError
+from .decoding import BLOCK_BYTES
 from .failures import parsing
 from .parts import named_parts, read_parts
 from .table import Options, Table
@@ -25,6 +26,9 @@ _DAY_ZERO = datetime.datetime(1899, 12, 31)
 _FALSE_LEAP_DAY = 60
 # A sheet states its extent within this many bytes.
 _HEAD_BYTES = 4096
+_SHEET = re.compile(r"xl/worksheets/[^/]*\.xml|content\.xml")
+_ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^>]*)?)/?>")
+_ODS_REPEATS = re.compile(rb'-repeated="(\d+)"')
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 
@@ -69,31 +73,49 @@ def workbook_table(
 def _check_size(archive: Archive) -> None:
     """Refuse a huge sheet. calamine fills its whole rectangle, or else ends the process."""
     archive.check(archive.names)
-    for name in filter(re.compile(r"xl/worksheets/[^/]*\.xml").fullmatch, archive.names):
+    remedy = "Delete any stray cell far from the table, or save the sheet as CSV."
+    for name in filter(_SHEET.fullmatch, archive.names):
         with archive.open(name) as stream:
-            head = stream.read(_HEAD_BYTES)
-            stated = _EXTENT.search(head)
-            if stated and _column_number(stated[1]) * int(stated[2]) <= limits.SHEET_CELLS:
-                continue
-            # The stated extent includes empty cells that have a style.
-            width = 0
-            while part := head + stream.read(2**20):
-                head, cells = b"", _FILLED_CELL.findall(part)
-                width = max([width, *map(_column_number, {column for column, _ in cells})])
-                limits.check(
-                    width * int(cells[-1][1]) if cells else 0,
-                    limits.SHEET_CELLS,
-                    "or more cells in a sheet",
-                    "Delete any stray cell far from the table, or save the sheet as CSV.",
-                )
+            for cells in _ods_extents(stream) if name == "content.xml" else _xlsx_extents(stream):
+                limits.check(cells, limits.SHEET_CELLS, "or more cells in a sheet", remedy)
+
+
+def _xlsx_extents(stream: IO[bytes]) -> Iterator[int]:
+    """Yield the size of the rectangle around the filled cells so far, unless it is surely small."""
+    head, width = stream.read(_HEAD_BYTES), 0
+    stated = _EXTENT.search(head)  # which includes empty cells that have a style
+    if stated and _column_number(stated[1]) * int(stated[2]) <= limits.SHEET_CELLS:
+        return
+    while part := head + stream.read(BLOCK_BYTES):
+        head, cells = b"", _FILLED_CELL.findall(part)
+        width = max([width, *map(_column_number, {column for column, _ in cells})])
+        yield width * int(cells[-1][1]) if cells else 0
+
+
+def _ods_extents(stream: IO[bytes]) -> Iterator[int]:
+    """Yield the size of the rectangles around the filled cells so far. All sheets load at once."""
+    before = width = height = rows = columns = 0
+    for tag in _ODS_TAG.finditer(stream.read()):
+        repeats = int(found[1]) if (found := _ODS_REPEATS.search(tag[2])) else 1
+        if tag[1] == b"table":
+            before, width, height, rows = before + width * height, 0, 0, 0
+        elif tag[1] == b"table-row":
+            rows, columns = rows + repeats, 0
+        else:
+            columns += repeats
+            if b"value-type" in tag[2] and (columns > width or rows > height):
+                width, height = max(width, columns), rows
+                yield before + width * height
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**k for k, letter in enumerate(reversed(letters)))
 
 
-def _texts(column: Sequence[Any]) -> list[str]:
+def _texts(column: Sequence[Any]) -> Sequence[str]:
     """Return the cells of a column as text."""
+    if column.count("") == len(column):
+        return column
     return list(map(_text, _elapsed(column) if datetime.time in map(type, column) else column))
 
 
