@@ -65,9 +65,8 @@ class Body:
         table = self.table
         table.columns, table.lines = list(columns), numbers
         for note, n in self._note_counts.items():
-            (table.alert if note == _CUT_SHORT else table.notes.append)(
-                note.format(count(n, "line"))
-            )
+            report = table.alert if note == _CUT_SHORT else table.notes.append
+            report(note.format(count(n, "line")))
         return table
 
     def _rows(self, span: range, numbers: list[int]) -> Iterator[list[str]]:

@@ -26,9 +26,9 @@ TOUCHING, SET_APART = re.compile(r"(\.[0-9]+(?:[eEdD][-+][0-9]+)?)-"), r"\1 -"
 
 # A sentence has at least this many words that are out of place in the table.
 _MIN_PROSE_WORDS = 3
-# The lines of a sample have about this many characters at most, so that a wide table is quick.
-_SAMPLE_LENGTH = 200_000
-_MIN_WIDE_LINES = 8
+# The lines of a sample have about this many characters at most, so that a wide table is quick,
+# but they are never fewer than this.
+_SAMPLE_LENGTH, _MIN_WIDE_LINES = 200_000, 8
 # If an evenly spaced sample has too few lines with content, the last lines are used instead.
 _MIN_SAMPLE_LINES = 20
 _FALLBACK_LINES = 100

@@ -215,8 +215,5 @@ def _content(file: str, options: Options) -> tuple[bytes, Options, list[str]]:
     names, options = formats.members(archive, options)
     if names[1:]:
         raise InputError(f"the archive holds {listed(names)}. Choose one with --sheet.")
-    return (
-        b"".join(archive.blocks(names[0])),
-        options,
-        [f"The file in the archive is {names[0]!r}."],
-    )
+    note = f"The file in the archive is {names[0]!r}."
+    return b"".join(archive.blocks(names[0])), options, [note]

@@ -42,10 +42,8 @@ def find_body(
         start = _start(lines, span, dialect)
     else:
         rest = range(head.line, span.stop)
-        near, split = (
-            lines[head.line : rest[:_CHECKED_LINES].stop],
-            Dialect(head.separator, ()).split,
-        )
+        split = Dialect(head.separator, options.missing).split
+        near = lines[head.line : rest[:_CHECKED_LINES].stop]
         sample = [line for line in near if len(split(line)) == head.width]
         dialect = detect(sample, range(len(sample)), separator or head.separator, options)
         start = _start(lines, rest, dialect)
@@ -90,10 +88,9 @@ def _warn_of_rows(
 
     before, after = (list(islice(filter(is_row, span), 2)) for span in (above, below))
     # A single row that stands apart above the table describes it, as a place or a period does.
-    if len(before) == 1 and (
-        before[0] != above[-1] or len(dialect.split(lines[before[0]])) != width
-    ):
-        before = []
+    if len(before) == 1:
+        adjoins = before[0] == above[-1] and len(dialect.split(lines[before[0]])) == width
+        before = before if adjoins else []
     for rows, side in (before, "above"), (after, "below"):
         if rows:
             table.alert(

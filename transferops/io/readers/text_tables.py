@@ -136,7 +136,7 @@ def _chosen_tables(
         places = [f"{k + 1} (line {head.line + 1})" for k in others if (head := sections[k].head)]
         table.alert(
             f"The file has {len(sections)} tables. Those that lack the column, or do not continue "
-            f"table {used[0] + 1}, were left out: {listed(places, str)}. To read one of them, "
-            "pass its number as --sheet."
+            f"table {used[0] + 1}, were left out: {listed(places, str)}. In a text file, "
+            "--sheet reads a table by its number."
         )
     return table
