@@ -138,7 +138,8 @@ def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
     if constant and not _time_of_day(table, [k for k in columns if k != j]):
         return None
     cells = table.cells(j)
-    return Timeline(dates.to_dates(cells, table) if isinstance(cells, Cells) else np.array(cells), [j])
+    times = dates.to_dates(cells, table) if isinstance(cells, Cells) else np.array(cells)
+    return Timeline(times, [j])
 
 
 def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
