@@ -12,6 +12,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import transferops as to
 from transferops.data import map_reduce
@@ -79,6 +80,21 @@ def test_results_do_not_depend_on_the_threads(walk, processors, monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", lambda thread: used.add(thread))
     assert_allclose(values(walk), threaded, rtol=0, atol=1e-12)
     assert not used
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_has_one_thread_while_ours_run():
+    with threadpool_limits(2, user_api="blas"):
+        before = blas_threads()
+        assert scheduling.run([lambda advance: blas_threads()] * 2, 2, "", 0) == [{1}, {1}]
+        with scheduling.single_blas_thread:
+            with pytest.raises(ZeroDivisionError):
+                scheduling.run([lambda advance: 1 / 0] * 2, 2, "", 0)
+            assert blas_threads() == {1}
+        assert blas_threads() == before
 
 
 @pytest.fixture
@@ -193,3 +209,38 @@ def test_memory_does_not_grow_with_a_memory_map(walk, tmp_path, monkeypatch, spl
 
     values(walk)
     assert peak(16) < 1.2 * peak(3)
+
+
+FORKING = """
+    import gc, os, threading, time, warnings
+    from transferops.runtime import forking
+    forking.thread_count, parent = lambda: 2, os.getpid()
+
+    def elsewhere(also=lambda: None):
+        with forking.forked(lambda: [also(), os.getpid()][1]) as result:
+            return result() != parent
+
+    print(elsewhere())
+    with warnings.catch_warnings(record=True) as caught:
+        print(elsewhere(lambda: warnings.warn("seen")), *(each.message for each in caught))
+    print(elsewhere(lambda: os.getpid() == parent or os._exit(1)))
+    try:
+        elsewhere(lambda: 1 / 0)
+    except ZeroDivisionError:
+        print("raised")
+    with forking.forked(lambda: time.sleep(1000)):
+        pass
+    try:
+        os.wait()
+    except ChildProcessError:
+        print("ended", gc.isenabled())
+    threading.Thread(target=time.sleep, args=[1000], daemon=True).start()
+    print(elsewhere())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the process is copied only on Linux")
+def test_a_copy_of_the_process_hides_no_warning_or_error_and_is_ended():
+    assert python(FORKING).splitlines() == [
+        *("True", "False seen", "False", "raised", "ended True", "False")
+    ]

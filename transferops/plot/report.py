@@ -14,10 +14,11 @@ from ..evolving.result import TrackedClustering
 from ..io.atomic import WriteError, replacing
 from ..io.labels import write_labels, write_node_labels, write_view_labels
 from ..io.store.saving import save
+from ..runtime.forking import forked
 from . import panels
 from .evolution_report import evolution_contents
 from .graph_report import graph_contents
-from .page import Contents, page_html, render
+from .page import Contents, import_matplotlib, page_html, render
 from .signal_report import signal_contents
 
 # For each kind of result: what its page says, and what writes its labels.
@@ -65,7 +66,7 @@ def report(
             "report takes the result of analyze or analyze_graph, or the clusters of an evolution, "
             f"not {type(result).__name__}."
         )
-    page, model, labels, overview = _files(path)
+    page, model, labels, _ = files = _files(path)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -77,18 +78,36 @@ def report(
     describe, write_table = next(
         parts for kind, parts in _PARTS.items() if isinstance(result, kind)
     )
-    contents = describe(result)
-    drawn = {page: page_html(contents, model.name, labels.name).encode("utf-8", "replace")}
-    if overview:
-        size = panels.size_for(result)
-        whole = render(lambda figure: panels.overview(result, figure=figure), size, "png")
-        drawn = {overview: whole, **drawn}
+    drawn = _draw(result, describe, files)
     save(result, model)
     write_table(result, labels)
     for target, content in drawn.items():
         with replacing(target) as file:
             file.write(content)
     return page
+
+
+def _draw(
+    result: Analysis | GraphAnalysis | TrackedClustering,
+    describe: Callable[..., Contents],
+    files: _Files,
+) -> dict[Path, bytes]:
+    """Return the content of the overview, if one is wanted, and of the page."""
+
+    def overview() -> bytes:
+        size = panels.size_for(result)
+        return render(lambda figure: panels.overview(result, figure=figure), size, "png")
+
+    def page() -> bytes:
+        said = describe(result)
+        return page_html(said, files.model.name, files.labels.name).encode("utf-8", "replace")
+
+    import_matplotlib()
+    if files.overview is None:
+        return {files.page: page()}
+    with forked(overview) as picture:
+        content = page()
+        return {files.overview: picture(), files.page: content}
 
 
 def check_destination(path: str, inputs: Iterable[str]) -> None:

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.arranging import in_rows
 from ...data.codes import share_categories
 from ...data.signal import Signal, join
-from ...data.text import count, fold
+from ...data.text import count
 from ...errors import FormatError, InputError, warn
+from ...spaces.domains import is_missing
 from . import formats
 from .arranging import (
     arrange_table,
@@ -22,11 +24,12 @@ from .arranging import (
     stack_groups,
     without_ungrouped,
 )
-from .dates import month_number
+from .failures import reading_from
 from .numerals import is_number, to_numbers
 from .sentinels import blank_sentinels
 from .table import Options, Table
 from .timeline import Timeline, is_index, mostly
+from .unfolding import unfolded
 from .words import holds_words, to_codes
 
 # A memory map is searched for sentinels in a few runs of consecutive rows, because even a sparse
@@ -49,7 +52,10 @@ def read_signal(
     group: str | int | None = None,
     codes: bool = False,
 ) -> Signal:
-    r"""Read a signal from a text table, or an xlsx, npy, Parquet, xvg or COLVAR file.
+    r"""Read a signal from a table or a file of arrays.
+
+    The file may be text, a workbook, Parquet, JSON, npy, npz, MATLAB, NetCDF or HDF5, and may be
+    compressed or in a zip archive. The last two formats and MATLAB 7.3 need the extra ``netcdf``.
 
     The layout, the encoding and the time column are inferred from the content. Each guess is
     recorded in the result's ``notes``. If a file is ambiguous, the error names the command-line
@@ -61,6 +67,7 @@ def read_signal(
         The file, or ``"-"`` for standard input. Several files are several trajectories.
     column : str, int, or list of these, optional
         A name, in any case, or a number from 1. Needed if several columns could be the signal.
+        In a file of arrays it names a variable, or one series of it, as in ``"sst[3,4]"``.
     missing : str, float, or list of these, optional
         Placeholders for a missing value, beyond the usual ones.
     reverse : bool, default False
@@ -75,7 +82,8 @@ def read_signal(
     encoding : str, optional
         The encoding of a text file, such as ``"cp1250"``.
     sheet : str or int, optional
-        The sheet of a workbook, by name or by number from 1.
+        The sheet of a workbook or the file in a zip archive, by name or by number from 1. In a
+        text with several tables, the number of one.
     group : str or int, optional
         The column that tells traces or stations apart in a long table. Each group is one
         trajectory in its own time order, whether the groups are stacked or interleaved.
@@ -95,12 +103,17 @@ def read_signal(
         If a file or a column cannot be found, or the column holds no values.
     FormatError
         If a file is ambiguous, damaged, or not a table.
+    LimitError
+        If a file is past a limit on size, or does not fit into memory.
+    UnavailableError
+        If the format needs an extra that is not installed.
 
     Warns
     -----
     TransferOpsWarning
         If timestamps repeat or jump back, the rows seem to run backwards in time, or a value that
-        may be a sentinel (a code for a missing value, such as -99) was kept.
+        may be a sentinel (a code for a missing value, such as -99) was kept. Also if another
+        table, or other rows of numbers, were left out.
 
     Examples
     --------
@@ -130,11 +143,13 @@ def read_signal(
     signals, titles = [], []
     for file in map(os.fspath, paths):
         source = "standard input" if file == "-" else " ".join(file.splitlines())
-        titles.append(os.path.basename(source))
-        try:
-            signals.append(_read_one(file, titles[-1], options))
-        except InputError as error:
-            raise type(error)(f"{source}: {error}") from error.__cause__
+        with reading_from(source):
+            tables = formats.load(file, options)
+        for member in list(tables):
+            inside = f"/{' '.join(member.splitlines())}" * bool(member)
+            titles.append(os.path.basename(source) + inside)
+            with reading_from(source + inside):
+                signals.append(_signal(tables.pop(member), titles[-1]))
     signals = share_categories(signals)
     return signals[0] if len(signals) == 1 else join(signals, titles, "files")
 
@@ -152,15 +167,16 @@ def _restore_unicode(key: str | int) -> str | int:
     return key.encode(errors="surrogateescape").decode(errors="replace")
 
 
-def _read_one(file: str, source: str, options: Options) -> Signal:
-    table, array = formats.load(file, options)
+def _signal(table: Table, source: str) -> Signal:
+    options = table.options
     if not options.columns and not options.time and options.group is None:
-        table = _unfolded(table)
+        table = unfolded(table)
+        options = table.options
     chosen, timeline = [table.find(key) for key in options.columns], None
-    untimed = [fold(str(key)) for key in options.time] == ["none"]
+    untimed = not options.is_timed
     as_stored = not options.missing and not options.codes and options.group is None
-    if array is not None and as_stored and (untimed or not options.time):
-        mapped = _mapped(array, table, chosen, source)
+    if table.mapped is not None and as_stored and (untimed or not options.time):
+        mapped = _mapped(table.mapped, table, chosen, source)
         if mapped is not None:
             return mapped
 
@@ -181,20 +197,21 @@ def _read_one(file: str, source: str, options: Options) -> Signal:
             refuse_interleaving(table)
 
     read = _columns(table, chosen or [_only_candidate(table, free, timeline)])
-    filled = np.isfinite(read.values).sum(axis=1) > 0
+    filled = np.logical_or.reduce(np.isfinite(read.values.T))
     groups = without_ungrouped(table, groups, filled)
     found = arrange_table(table, timeline, list(groups.values()), filled)
-    values, notes = read.values[found.rows], [*table.notes, *found.notes]
+    values, notes = in_rows(read.values, found.rows), [*table.notes, *found.notes]
     for message in (*table.alerts, *found.alerts):
         warn(f"{source}: {message}")
+    missing = np.count_nonzero(is_missing(values))
     summary = f"Read {', '.join(read.names)} from {source}: {count(len(values), 'row')}, "
-    summary += f"{np.isnan(values).any(axis=1).sum()} missing, {count(found.cuts.sum(), 'break')}."
+    summary += f"{missing} missing, {count(len(found.breaks), 'break')}."
     if options.group is not None:
         notes.insert(0, _describe_groups(table.name(grouping), found.starts, len(values)))
     return replace(
         read,
         values=values[:, 0] if len(read.names) == 1 else values,
-        times=timeline.times[found.rows] if timeline else None,
+        times=in_rows(timeline.times, found.rows) if timeline else None,
         breaks=found.breaks,
         notes=(summary, *notes),
         time_step=found.time_step,
@@ -224,7 +241,8 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
         read = to_codes(table, chosen[0])
         read = replace(read, values=read.values[:, None])
     else:
-        read = Signal(np.stack([_numbers(table, j) for j in chosen], axis=1), names)
+        numbers = [_numbers(table, j) for j in chosen]
+        read = Signal(np.stack(numbers, axis=1) if chosen[1:] else numbers[0][:, None], names)
     for name, column in zip(names, read.values.T):
         if np.isnan(column).all():
             raise InputError(f"{name!r} has no values: all {len(read)} rows are missing.")
@@ -241,7 +259,7 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
     """Return the one among the `free` columns that can be the signal."""
 
     def varies(j: int) -> bool:
-        return len(set(table.samples[j])) > 1 or len(set(table.cells(j)) - {""}) > 1
+        return len(set(table.samples[j])) > 1 or len(set(table.distinct(j)[0]) - {""}) > 1
 
     others = [j for j in free if not timeline or j not in timeline.columns]
     numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
@@ -261,23 +279,6 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
             f"{table.listing(range(len(table.columns)))}; choose one with --column."
         )
     return (found or others)[0]
-
-
-def _unfolded(table: Table) -> Table:
-    """Reshape a single row, or one row of twelve months for each year, into one column."""
-    cells = [column for column in table.columns if isinstance(column, str)]
-    months = [month_number(fold(table.name(j))) for j in range(len(cells))]
-    if len(table.lines) == 1 and len(cells) > 2 and not any(table.headers):
-        table.notes.append("The file has one row, which was read from left to right.")
-        lines = [table.lines[0]] * len(cells)
-        return replace(table, headers=[[]], columns=["\n".join(cells)], lines=lines)
-    if months[1:13] != list(range(1, 13)):
-        return table
-    table.notes.append("The twelve months of each row were read as one monthly series.")
-    years = "\n".join(f"{year}-{month:02}" for year in table.cells(0) for month in range(1, 13))
-    values = "\n".join(cell for row in zip(*map(table.cells, range(1, 13))) for cell in row)
-    headers, lines = [[table.name(0)], ["monthly value"]], np.repeat(table.lines, 12).tolist()
-    return replace(table, headers=headers, columns=[years, values], lines=lines)
 
 
 def _mapped(array: NDArray[Any], table: Table, chosen: list[int], source: str) -> Signal | None:

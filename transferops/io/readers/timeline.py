@@ -15,6 +15,7 @@ from ...data.text import DATE_NAME, fold, names_age, names_time, without_unit
 from ...data.timing import Times
 from ...errors import FormatError
 from . import dates
+from .cells import Cells
 from .numerals import is_missing, is_number, to_numbers
 from .table import Table
 
@@ -30,6 +31,8 @@ _PARTS = {
     "second": ("second|sec|ss|秒", 60),
 }
 _COUNTER = r"t|n|i|#|no\.?|id|index|idx|row|record|unnamed: 0|step|frame|sample|period|week|seconds"
+_COUNTER_OR_PART = "|".join([_COUNTER, *(names for names, _ in _PARTS.values())])
+_TIME_VARIABLE = r"t|ts|(valid_)?(time|date|datetime|timestamp|datenum)s?([ _]?\(?[a-z]{1,3}\)?)?"
 
 # Numbers are taken as years only in this range.
 _MIN_YEAR, _MAX_YEAR = 1500, 2300
@@ -48,6 +51,10 @@ _FORWARD_SHARE = 0.8
 _EVEN_SHARE = 0.6
 # Sorted values are weaker evidence of a time column, so more of their steps must be equal.
 _SORTED_EVEN_SHARE = 0.9
+# Times of day usually show in this many rows, so that the others need not be searched.
+_FIRST_ROWS = 100
+# In a wide table, a time with an unknown name is looked for only this near to either side.
+_OUTER_COLUMNS = 100
 
 # For each part of a time, such as "year", the index of its column and its values.
 _Parts = dict[str, tuple[int, NDArray[np.float64]]]
@@ -68,6 +75,16 @@ def mostly(test: Callable[[str], object], sample: list[str], missing: Collection
     return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
 
 
+def is_time_name(name: str) -> bool:
+    """Say whether a variable or a dimension of this name is expected to be the time."""
+    return bool(re.fullmatch(_TIME_VARIABLE, fold(name)))
+
+
+def may_be_time_name(name: str) -> bool:
+    """Say whether a column of this name may be used as a time, or as a part of one."""
+    return names_time(name) or bool(re.fullmatch(_COUNTER_OR_PART, without_unit(name)))
+
+
 def is_index(table: Table, j: int) -> bool:
     """Say whether a column counts rows or repeats the time, and so cannot be the signal."""
     name, whole = _name(table, j), all(cell.isdecimal() for cell in table.samples[j])
@@ -79,21 +96,40 @@ def is_index(table: Table, j: int) -> bool:
     return False
 
 
+def holds_years(table: Table, j: int) -> bool:
+    """Say whether a column holds successive years."""
+    if not all(cell.isdecimal() and _MIN_YEAR < int(cell) < _MAX_YEAR for cell in table.samples[j]):
+        return False
+    years = _numbers(table, j)
+    return years is not None and set(np.diff(years)) in ({1}, {-1})
+
+
 def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
     """Return the times in some columns. Columns that the user named skip plausibility checks."""
+    outer = {*columns[:_OUTER_COLUMNS], *columns[-_OUTER_COLUMNS:]}
+    columns = [j for j in columns if j in outer or may_be_time_name(table.name(j))]
     found = _text_dates(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
     if found is None:
         return _clock_alone(table, columns)
     if found.times.dtype.kind != "M":
         return found
     # One row a day needs no hour, and a column of times may then be the time of a peak.
-    days = found.times[~np.isnat(found.times)]
-    if (days != days.astype("datetime64[D]")).any() or len(np.unique(days)) == len(days):
+    if _has_hours(found.times[:_FIRST_ROWS]) or _has_hours(found.times) or _differ(found.times):
         return found
     parts = _time_of_day(table, [j for j in columns if j not in found.columns])
     seconds = sum(parts.values(), np.zeros(1))
     times = dates.add_seconds(cast("NDArray[np.datetime64]", found.times), seconds)
     return Timeline(times, [*found.columns, *parts])
+
+
+def _has_hours(times: Times) -> bool:
+    return bool((times > times.astype("datetime64[D]")).any())
+
+
+def _differ(times: Times) -> bool:
+    """Say whether no time occurs twice."""
+    ordered = np.sort(times, kind="stable")  # which is fast if they are nearly in order
+    return not (ordered[1:] == ordered[:-1]).any()
 
 
 def _name(table: Table, j: int) -> str:
@@ -104,7 +140,7 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
     if not mostly(is_number, table.samples[j]):
         return None
     try:
-        return np.nan_to_num(to_numbers(table, j, []), nan=np.nan, posinf=np.nan, neginf=np.nan)
+        values = to_numbers(table, j, [])
     except FormatError:
         if not table.options.time and not names_time(_name(table, j)):
             return None
@@ -112,6 +148,8 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
             if not is_number(cell) and not is_missing(cell):
                 raise dates.unreadable(cell, line) from None
         raise
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
@@ -124,7 +162,8 @@ def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
     if constant and not _time_of_day(table, [k for k in columns if k != j]):
         return None
     cells = table.cells(j)
-    return Timeline(dates.to_dates(cells, table) if isinstance(cells, list) else cells, [j])
+    times = dates.to_dates(cells, table) if isinstance(cells, Cells) else np.array(cells)
+    return Timeline(times, [j])
 
 
 def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
@@ -137,8 +176,9 @@ def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
                 continue
             values = _numbers(table, j)
             if values is None and part == "month":
-                months = [dates.month_number(fold(str(c)).strip(".")) for c in table.cells(j)]
-                values = np.array(months, dtype=float)
+                words, index = table.distinct(j)
+                months = [dates.month_number(fold(str(word)).strip(".")) for word in words]
+                values = np.array(months, dtype=float)[index]
             if values is not None and np.isnan(values).mean() <= 0.5:
                 fractional = part not in ("hour", "second") and (values % 1 > 0).any()
                 if not fractional and np.nanmin(values) >= 0 and np.nanmax(values) <= limit:
@@ -174,45 +214,48 @@ def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
         days = dates.compose(n["year"]) + (day - 1).astype("timedelta64[D]")
     else:
         days = dates.compose(n["year"], n["month"] if "month" in n else 3 * n["quarter"] - 2)
-    if len(invalid := np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values())))):
-        cell = "-".join(f"{values[invalid[0]]:g}" for values in n.values())
-        raise dates.unreadable(cell, table.lines[invalid[0]])
+    for row in np.flatnonzero(np.isnat(days) & ~np.isnan(sum(n.values()))).tolist():
+        cell = "-".join(f"{values[row]:g}" for values in n.values())
+        if not ("month" in n and "day" in n and dates.pads_month(n["month"][row], n["day"][row])):
+            raise dates.unreadable(cell, table.lines[row])
+        table.false_dates[int(table.lines[row])] = cell
     return Timeline(days, [j for j, _ in parts.values()])
 
 
 def _numeric(table: Table, columns: list[int]) -> Timeline | None:
     def rank(j: int) -> int:
-        counter = "|".join([_COUNTER, *(names for names, _ in _PARTS.values())])
         timed = table.options.time or names_time(_name(table, j))
-        return 0 if timed else 1 if re.fullmatch(counter, _name(table, j)) else 2
+        return 0 if timed else 1 if re.fullmatch(_COUNTER_OR_PART, _name(table, j)) else 2
 
     for j in sorted(columns, key=rank):
         compact = mostly(lambda c: c.isdecimal() and len(c) in (8, 10, 12), table.samples[j])
         numbers = _numbers(table, j) if rank(j) < 2 or j == 0 or compact else None
         if numbers is None or len(known := numbers[~np.isnan(numbers)]) < 2:
             continue
-        steps, spread = np.diff(known), np.diff(np.sort(known))
-        majority = max(np.sum(steps > 0), np.sum(steps < 0))
-        one_way = majority >= _ONE_WAY_SHARE * max(np.sum(steps != 0), 1)
+        steps = np.diff(known)
+        up, down = (int(np.count_nonzero(each)) for each in (steps > 0, steps < 0))
+        one_way = max(up, down) >= _ONE_WAY_SHARE * max(up + down, 1)
         dated = one_way or (rank(j) == 0 and steps.any())
         if dated and (found := _numbered_dates(table, j, numbers, known)) is not None:
             return Timeline(found, [j])
         if rank(j) == 0:
-            plausible = (
-                table.options.time
-                or one_way
-                or (spread.all() and _even(spread, _SORTED_EVEN_SHARE))
-            )
+            plausible = bool(table.options.time or one_way or _even_if_sorted(known))
         else:
             # Only a constant step can show that this column is the time and not a signal.
-            falls = (rank(j) == 1 or not _name(table, j)) and _even(-steps)
-            plausible = len(steps) > 1 and (falls or _even(steps)) and (j == 0 or rank(j) == 1)
+            falls = (rank(j) == 1 or not _name(table, j)) and are_even(-steps)
+            plausible = len(steps) > 1 and (falls or are_even(steps)) and (j == 0 or rank(j) == 1)
         if plausible:
             return Timeline(numbers, [j], names_age(table.name(j)))
     return None
 
 
-def _even(steps: NDArray[np.float64], share: float = _EVEN_SHARE) -> bool:
+def _even_if_sorted(values: NDArray[np.float64]) -> bool:
+    steps = np.diff(np.sort(values))
+    return bool(steps.all()) and are_even(steps, _SORTED_EVEN_SHARE)
+
+
+def are_even(steps: NDArray[np.float64], share: float = _EVEN_SHARE) -> bool:
+    """Say whether steps go forward, and this share of them are equal."""
     step = usual_step(steps) if np.mean(steps > 0) >= _FORWARD_SHARE else None
     return step is not None and bool(np.mean(np.abs(steps / step - 1) < GRID_TOLERANCE) >= share)
 
@@ -225,7 +268,8 @@ def _numbered_dates(
     dated, found = re.search(DATE_NAME, name), []
 
     def reformatted(reformat: Callable[[str], str], size: int) -> NDArray[np.datetime64]:
-        return dates.to_dates([reformat(f"{k:0{size}.0f}") if k == k else "" for k in n], table)
+        texts = [reformat(f"{k:0{size}.0f}") if k == k else "" for k in n]
+        return dates.to_dates(Cells(texts), table)
 
     if whole and "week" in name and low > _MIN_YEAR * 100 and high < _MAX_YEAR * 100:
         with suppress(FormatError):
@@ -236,6 +280,10 @@ def _numbered_dates(
             days = dates.compose(n // 10 ** (size - 4), mo, d if size > 6 else 1)
             if np.nanmax(h) <= 24 and np.nanmax(mi) < 60:
                 found.append(dates.add_seconds(days, 3600 * h + 60 * mi + s))
+                false = np.flatnonzero(np.isnat(days) & ~np.isnan(n)).tolist()
+                if dated and 0 < len(false) < len(known) and dates.pads_month(mo, d)[false].all():
+                    table.false_dates.update({int(table.lines[k]): f"{n[k]:.0f}" for k in false})
+                    return found[-1]
     spans_years = low > _MIN_YEAR and 0.5 + low < high < _MAX_YEAR
     if spans_years and np.allclose(known, known.round(2), 0, 1e-6):
         found.append(dates.compose(n // 1, np.round(n % 1 * 100)))
@@ -248,14 +296,23 @@ def _numbered_dates(
         # Whatever its name, a count that skips the weekends is a spreadsheet's date.
         if dated or (np.median(np.abs(np.diff(known))) == 1 and skips_weekends(days[n == n])):
             found.append(dates.add_seconds(days, np.round(n % 1 * 86400)))
-    for scale in (1, 1e3, 1e6, 1e9) if re.search("date|stamp|epoch|unix|^time$", name) else ():
-        if low >= _MIN_UNIX_TIME * scale and high < _MAX_UNIX_TIME * scale:
-            found.append(dates.add_seconds(np.zeros(len(n), "datetime64[s]"), n / scale))
+    if re.search("date|stamp|epoch|unix|^time$", name) and low >= _MIN_UNIX_TIME:
+        seconds = _unix_seconds(n)
+        if np.nanmax(seconds) < _MAX_UNIX_TIME:
+            found.append(dates.add_seconds(np.zeros(len(n), "datetime64[s]"), seconds))
     valid = next((days for days in found if np.sum(~np.isnat(days)) == len(known)), None)
     if valid is None and dated and "stamp" not in name and whole and _MAX_SERIAL_DATE < high < 32e6:
         # Such as 240131 or 31012024: taken as a count, each new month would be a gap.
         return reformatted(lambda s: f"{s[:2]}-{s[2:4]}-{s[4:]}", 6 if high < 1e6 else 8)
     return valid
+
+
+def _unix_seconds(n: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Convert Unix times to seconds. Each may be in its own unit, down to nanoseconds."""
+    seconds = n.copy()
+    for scale in (1e3, 1e6, 1e9):
+        np.divide(n, scale, out=seconds, where=n >= _MIN_UNIX_TIME * scale)
+    return seconds
 
 
 def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:

@@ -13,6 +13,7 @@ from ...errors import FormatError
 from ...spaces.domains import Array, distinct_values, is_absent
 from .dates import is_date
 from .dialect import is_comment
+from .failures import NoTableError
 from .numerals import is_missing
 from .table import Options, Table
 
@@ -26,7 +27,7 @@ def distinct_words(table: Table, j: int) -> tuple[list[str], Array]:
 
     An empty cell, and one that the caller declared missing, is the empty word.
     """
-    distinct, index = distinct_values(list(table.cells(j)))
+    distinct, index = table.distinct(j)
     words = [_word(value) for value in distinct]
     words = ["" if word.casefold() in table.options.missing else word for word in words]
     merged, places = distinct_values(words)
@@ -49,7 +50,7 @@ def holds_words(table: Table, j: int) -> bool:
             for cell in cells
         )
 
-    if not isinstance(table.columns[j], str) or not are_words(table.samples[j]):
+    if isinstance(table.columns[j], np.ndarray) or not are_words(table.samples[j]):
         return False
     words, index = distinct_words(table, j)
     return _MIN_REPEATS * len(words) <= len(index) and are_words(words)
@@ -76,7 +77,7 @@ def read_words(lines: Sequence[str], options: Options) -> Table:
     numbers = [i for i, line in enumerate(lines, 1) if not is_comment(line)]
     filled = [i for i in numbers if lines[i - 1].strip()]
     if not filled:
-        raise FormatError("the file holds no data.")
+        raise NoTableError("the file holds no data.")
     separator = next((mark for mark in _SEPARATORS if mark in lines[filled[0] - 1]), "\t")
     # In a single column, an empty line between values is a missing value.
     single = separator not in lines[filled[0] - 1]
