@@ -4,6 +4,8 @@ import inspect
 import re
 import warnings
 
+from docutils import nodes
+
 import transferops
 
 project = "transferops"
@@ -36,6 +38,7 @@ html_title = "transferops"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_copy_source = False
+html_math_renderer = "mathml"  # browsers draw it themselves, so a page loads no script
 
 # Only changed tutorials run again. After changing TRANSFEROPS_DATA, delete docs/tutorials.
 sphinx_gallery_conf = {
@@ -55,8 +58,6 @@ warnings.filterwarnings("error", category=transferops.TransferOpsWarning)
 
 # Users get these from the library, and never call their constructors.
 RESULTS = {
-    "SpatioTemporalDecomposition",
-    "TrackedClustering",
     "Analysis",
     "ChapmanKolmogorov",
     "Clustering",
@@ -68,6 +69,8 @@ RESULTS = {
     "ImpliedTimescales",
     "Quadrature",
     "SingularValueDecomposition",
+    "SpatioTemporalDecomposition",
+    "TrackedClustering",
     "VampScore",
 }
 
@@ -90,7 +93,18 @@ def close_up_examples(app, docname, source):
     source[0] = re.sub(r"(?s)(```pycon\n.*?)\n+```", r"\1\n```", source[0])
 
 
+def write_mathml(translator, node):
+    from latex2mathml.converter import convert
+
+    is_block = isinstance(node, nodes.math_block)
+    for formula in node.astext().split("\n\n"):
+        mathml = convert(formula, display="block" if is_block else "inline")
+        translator.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", inherit_attributes, priority=400)
     app.connect("source-read", close_up_examples)

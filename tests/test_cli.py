@@ -64,6 +64,30 @@ def test_out_writes_a_model_that_simulates(run, tmp_path):
     assert run("simulate results --steps 0 --start 20")[1] == "20.0\n"
 
 
+@pytest.mark.parametrize("lag", [1, 3])
+@pytest.mark.parametrize("memory", [False, True])
+def test_a_long_walk_is_printed_in_pieces(run, monkeypatch, tmp_path, memory, lag):
+    states = two_states(0.01, 0.01, 6000)
+    x = states + np.random.default_rng(0).normal(size=6000) * (0.5 if memory else 0.05)
+    result = to.analyze(x, lag=lag, memory=True if memory else None)
+    to.save(result, tmp_path / "model.npz")
+    monkeypatch.setattr("transferops.analysis.forecasting._PIECE", 10)
+    walk = np.loadtxt(run("simulate model.npz --steps 4005 --seed 1")[1].splitlines())
+    assert len(walk) == 4006 and len(np.unique(walk)) == 4006
+    # The walk goes on across the borders of the pieces, with the memory that it has within them.
+    borders, inside = (np.corrcoef(walk[k:-6:10], walk[k + 1 : -5 : 10])[0, 1] for k in (10, 14))
+    assert borders == pytest.approx(inside, abs=0.15) and inside > 0.3
+
+
+def test_a_walk_too_long_for_memory_starts_at_once(run, tmp_path):
+    to.save(to.Graphon.blocks([[2, 1], [1, 2]]), tmp_path / "model.npz")
+    line = [sys.executable, "-m", "transferops", "simulate", "model.npz", "--steps", str(10**12)]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+        assert 0 <= float(process.stdout.readline()) <= 1
+        process.stdout.close()
+        assert process.wait() == 0
+
+
 def test_several_columns_and_files(run):
     flags = "--column level --column angle --periodic - - --periodic -1.8e2 180 --lag 2"
     found = json.loads(run(f"analyze walk.csv walk.csv {flags} --basis fourier --size 5 --json")[1])

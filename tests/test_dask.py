@@ -185,3 +185,10 @@ def test_a_worker_dies_midway(walk, client, tmp_path):
     expected = to.Reweighted(to.Trajectories(walk, lag=3)).galerkin(GAUSSIANS).svd(4).values
     assert not armed.exists()
     assert_allclose(found, expected, rtol=0, atol=1e-10)
+
+
+def test_lists_of_zarr_arrays_and_the_blocks_of_a_dask_array():
+    zarr, x = pytest.importorskip("zarr"), np.random.default_rng(0).random((400, 2))
+    assert to.Trajectories([zarr.array(x[:200, 0]), zarr.array(x[200:, 0])]).n_pairs == 398
+    square = to.Interval(0, 1) * to.Interval(0, 1)
+    assert to.Trajectories.from_chunks(da.from_array(x, (90, 1)).blocks, square).n_pairs == 399

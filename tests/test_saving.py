@@ -237,6 +237,13 @@ def test_the_docs_give_every_kind_and_field():
         assert f"`{kind.fields}`" in row or name == "eigen"
 
 
+def test_a_saved_dictionary_of_ones_own_warns_outside_its_domain(path):
+    data = to.Trajectories(TRIPLE.kernel.walk(500, rng=0))
+    saved = to.Koopman(data).galerkin(to.Dictionary([1, np.exp, np.sin])).eig(2)
+    with pytest.warns(to.TransferOpsWarning, match="tabulated on Interval"):
+        again(saved, path).functions(2.0)
+
+
 def rewritten(path, change):
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}

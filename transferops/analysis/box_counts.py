@@ -19,7 +19,7 @@ from .geometry import Geometry, Line
 
 FOLDS = 5
 PRIOR_PAIRS = 3  # spread over the whole domain, so that no step is impossible
-_FEWEST_PAIRS, _FEWEST_BLOCKS = 20, 3
+FEWEST_PAIRS, _FEWEST_BLOCKS = 20, 3
 # Enough boxes to resolve the largest candidate, and few enough for each score to be quick.
 _BOXES_ON_A_LINE = 160
 _FEWEST_BOXES, _MOST_BOXES, _SAMPLES_PER_BOX = 4, 400, 8
@@ -47,10 +47,10 @@ class BoxCounts:
         counts = data.source.counts(self.boxes, blocked=True)
         self.n_pairs = data.source.counted_pairs
         self.counts = counts * (self.n_pairs / counts.sum())
-        if self.n_pairs < _FEWEST_PAIRS or len(self.occupied) < _FEWEST_BLOCKS:
+        if self.n_pairs < FEWEST_PAIRS or len(self.occupied) < _FEWEST_BLOCKS:
             raise InputError(
                 f"The signal is too short: it has {self.n_pairs:.0f} pairs, and analyze needs "
-                f"{_FEWEST_PAIRS}, spread over its length. Pass a longer one, or trim its gaps."
+                f"{FEWEST_PAIRS}, spread over its length. Pass a longer one, or trim its gaps."
             )
 
     @cached_property

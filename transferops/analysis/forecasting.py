@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,7 @@ from ..memory.history_model import HistoryModel
 from ..spaces.domains import Array, Domain, as_given, columns, flatten, from_columns
 
 _TAIL = 0.01  # share of an axis over which a table's density falls to a quarter, beyond its end
+_PIECE = 1 << 20  # steps that are simulated at once; a multiple of the batches of the samplers
 
 
 def as_sequences(x: SignalLike | Trajectories, domain: Domain) -> Sequences:
@@ -65,13 +68,32 @@ def simulate(
     """Return ``steps + 1`` states that are one lag apart."""
     if model is None:
         return kernel.walk(steps, start, rng)
-    limits.check(
-        steps * kernel.lag + 1, limits.WALK_STATES, "states", "Simulate in several pieces."
-    )
+    limits.check(steps + 1, limits.WALK_STATES, "states", "Simulate in several pieces.")
+    return np.concatenate(list(simulate_in_pieces(kernel, model, steps, start, rng)))
+
+
+def simulate_in_pieces(
+    kernel: TransitionKernel,
+    model: HistoryModel | None,
+    steps: int,
+    start: ArrayLike | None,
+    rng: np.random.Generator,
+) -> Iterator[Array]:
+    """Yield the states of `simulate` in consecutive pieces, so that any number fits in memory."""
+    if model is None:
+        for done in range(0, max(steps, 1), _PIECE):
+            path = kernel.walk(min(_PIECE, steps - done), start, rng)
+            start = path[-1:]
+            yield path[1:] if done else path
+        return
     first = None if start is None else flatten(kernel.domain, start)[0]
     if first is not None and (len(first) != 1 or not kernel.mesh.covers(first).all()):
         raise InputError(f"start must be one point of {kernel.domain!r}.")
-    return as_given(kernel.domain, model.simulate(steps * kernel.lag, first, rng)[:: kernel.lag])
+    lag = kernel.lag
+    for index, samples in enumerate(
+        model.simulate(steps * lag, first, rng, lag * max(_PIECE // lag, 1))
+    ):
+        yield as_given(kernel.domain, samples[(lag - 1) * (index > 0) :: lag])
 
 
 def score(kernel: TransitionKernel, model: HistoryModel | None, samples: Sequences) -> float:

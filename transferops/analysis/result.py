@@ -15,6 +15,7 @@ from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, whole_number
 from ..kernels.forecast import Forecast
 from ..kernels.transition_kernel import as_generator
+from ..portable import Portable
 from ..spaces.domains import Array
 from ..spectral.decompositions import clustering_into
 from . import forecasting, summary
@@ -34,7 +35,7 @@ class Checks:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Findings):
+class Analysis(Findings, Portable):
     """The spectrum, clusters and kernel of a signal, with error bars and the choices made.
 
     Printing it gives a summary. Get one from `analyze`.

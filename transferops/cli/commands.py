@@ -14,6 +14,7 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+from ..analysis.forecasting import simulate_in_pieces
 from ..analysis.networks.pipeline import analyze_graph
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.pipeline import analyze
@@ -22,7 +23,7 @@ from ..bases.dictionaries import Dictionary
 from ..bases.standard import Gaussians
 from ..data.signal import Signal
 from ..data.trajectories import Trajectories
-from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning
+from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning, whole_number
 from ..evolving.operator import SpatioTemporal
 from ..evolving.result import TrackedClustering
 from ..io.labels import text_cell
@@ -31,7 +32,7 @@ from ..io.readers.reading import read_signal
 from ..io.store.saving import load
 from ..kernels.graph import Graph
 from ..kernels.graphon import Graphon
-from ..kernels.transition_kernel import TransitionKernel
+from ..kernels.transition_kernel import TransitionKernel, as_generator
 from ..plot.report import check_destination, report
 from ..spaces.domains import Categories, Circle, Domain, product
 from ..spectral.decompositions import Decomposition
@@ -190,14 +191,13 @@ def _simulate(options: Namespace) -> None:
             f"{path} holds only clusters, which cannot be simulated. Save the whole result."
         )
     start = options.start and _start(options.start, kernel.domain)
-    if isinstance(model, Analysis):
-        walk = model.simulate(options.steps, options.seed, start)
-    else:
-        walk = kernel.walk(options.steps, start, options.seed)
-    walk, cell = walk.reshape(options.steps + 1, -1), text_cell if walk.dtype.kind == "U" else repr
-    for first in range(0, len(walk), _CHUNK_ROWS):
-        rows = walk[first : first + _CHUNK_ROWS].tolist()
-        sys.stdout.write("".join(",".join(map(cell, row)) + "\n" for row in rows))
+    history = model.history if isinstance(model, Analysis) else None
+    steps, rng = whole_number(options.steps, "--steps", least=0), as_generator(options.seed)
+    for piece in simulate_in_pieces(kernel, history, steps, start, rng):
+        cell = text_cell if piece.dtype.kind == "U" else repr
+        for first in range(0, len(piece), _CHUNK_ROWS):
+            rows = piece.reshape(len(piece), -1)[first : first + _CHUNK_ROWS].tolist()
+            sys.stdout.write("".join(",".join(map(cell, row)) + "\n" for row in rows))
 
 
 def _start(words: list[str], domain: Domain) -> list[str] | list[float]:

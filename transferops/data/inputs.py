@@ -174,7 +174,8 @@ def _several(x: Any, domain: Domain | None) -> Sequence[Any]:
     """Return the trajectories in `x`, or nothing if it is a single one."""
     d = domain.dimension if domain else 1
     if isinstance(x, (list, tuple)):
-        if not (len(x) and hasattr(x[0], "__len__")):
+        # An array of zarr has a shape, but no length.
+        if not (len(x) and (hasattr(x[0], "__len__") or np.ndim(x[0]))):
             return ()
         rows_are_points = all(_is_point(row, d) for row in x)
         return () if rows_are_points else x

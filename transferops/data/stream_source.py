@@ -6,7 +6,7 @@ import numbers
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,8 @@ def read_stream(
     chunks: Iterable[SignalLike], lag: int, domain: Domain, basis: Dictionary | None
 ) -> ArraySource | StreamSource:
     """Read consecutive pieces of one trajectory."""
+    if type(chunks).__name__ == "BlockView":  # the blocks of a Dask array, which are no iterable
+        chunks = _row_blocks(chunks)
     if not isinstance(chunks, Iterable):
         raise InputError(f"from_chunks takes an iterable of arrays, not {type(chunks).__name__}.")
     if isinstance(basis, Dictionary):
@@ -61,6 +63,11 @@ def read_stream(
             return StreamSource(chain(head, [piece], pieces), lag, domain, basis, named)
         head.append(floats(piece).copy())  # a reader may use one buffer for every chunk
     return ArraySource([Recording(np.concatenate(head))] if head else [], lag, domain)
+
+
+def _row_blocks(blocks: Any) -> Iterator[Array]:
+    """Compute one block of rows at a time, with all its columns."""
+    return (blocks[i].compute() for i in range(blocks.shape[0]))
 
 
 def _as_piece(chunk: SignalLike, domain: Domain) -> Array:

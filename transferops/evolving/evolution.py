@@ -23,6 +23,7 @@ from ..kernels.graph import Graph
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..operators.transfer import Koopman
+from ..portable import Portable
 from ..processes.protocol import Process
 from ..spaces.domains import Array, Domain, as_domain, is_missing
 from ..spaces.functions import Function, FunctionLike
@@ -37,7 +38,7 @@ from .windows import local_times
 Step = Graphon | TransitionKernel | Trajectories | Graph
 
 
-class Evolution:
+class Evolution(Portable):
     r"""A random walk whose steps change in time. M - 1 steps join M *views*.
 
     View 0 has the reference density :math:`\mu_0`, and step t leads to

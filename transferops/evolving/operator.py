@@ -12,6 +12,7 @@ from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..operators.base import Operator
 from ..operators.projection import sign_reference
+from ..portable import Portable
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function, FunctionLike
@@ -30,7 +31,7 @@ _DECAY = 3  # in time, of the function that fixes the signs, as along the first 
 Clusterings = dict[int | None, TrackedClustering]
 
 
-class SpatioTemporal:
+class SpatioTemporal(Portable):
     r"""The operator :math:`\mathcal{C}` of a walk that steps to the next view or the one before.
 
     It acts on one function for each of the M views:
@@ -220,7 +221,7 @@ class SpatioTemporal:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SpatioTemporalDecomposition(Tabular):
+class SpatioTemporalDecomposition(Tabular, Portable):
     """The leading spatial eigenvalues of an evolution, and their functions in each view.
 
     Get one from `SpatioTemporal.eig`.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..portable import Portable
 from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
 from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
@@ -33,7 +34,7 @@ _WEIGHT_FLOOR = 1e-200  # negligible, but far enough from underflow to multiply 
 _BILINEAR_TOLERANCE, _CLIPPED_TOLERANCE = 1e-3, 1e-4
 
 
-class BivariateFunction:
+class BivariateFunction(Portable):
     """A function of two points of one domain, which broadcasts like a NumPy function."""
 
     domain: Domain

@@ -341,6 +341,12 @@ class Graphon(BivariateFunction):
     __mul__, __rmul__ = _arithmetic(operator.mul), _arithmetic(operator.mul, True)
     __truediv__, __pow__ = _arithmetic(operator.truediv), _arithmetic(operator.pow)
 
+    def __matmul__(self, other: Graphon) -> Graphon:
+        raise TypeError(
+            "Graphons do not compose. For two steps of their walks write g.kernel @ h.kernel, and "
+            "for their operators Adjacency(g) @ Adjacency(h)."
+        )
+
     def __repr__(self) -> str:
         return f"<Graphon on {self.domain!r}, {'symmetric' if self.is_symmetric else 'directed'}>"
 

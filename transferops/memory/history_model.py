@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -25,6 +26,7 @@ _HELD_OUT = (2, 5)  # every fifth pair of blocks of time chooses the number of e
 _FITTED_STEPS = 60_000
 _PRIOR_STRENGTHS = 4.0 ** np.arange(-1, 11)  # in steps; the largest ignores the last sample
 _UNSEEN = 0.5  # samples of each state, spread evenly over the boxes
+_REMEMBERED = 20_000  # samples that a simulation carries from piece to piece; no average is as long
 _SETTLED = 1e-12  # change of a forecast per step
 
 
@@ -69,16 +71,29 @@ class HistoryModel:
         belief = self._posterior(history).probabilities[-1]
         return self.steps.forecast(history, belief, self.transitions, steps)
 
-    def simulate(self, steps: int, start: Array | None, rng: np.random.Generator) -> Array:
-        """Return ``steps + 1`` samples that begin at `start`, or in equilibrium."""
+    def simulate(
+        self, steps: int, start: Array | None, rng: np.random.Generator, piece: int
+    ) -> Iterator[Array]:
+        """Yield ``steps + 1`` samples in pieces, which begin at `start` or in equilibrium.
+
+        A piece has `piece` samples, and the first one also has the start.
+        """
         from ..runtime.compiled import switching_chain
 
         first, skipped = (self.anchor, self.burn_in) if start is None else (start, 0)
-        history, count = Sequences(first, np.zeros(1, int)), steps + skipped
+        history, cumulative = (
+            Sequences(first, np.zeros(1, int)),
+            _cumulative(self.transitions[None]),
+        )
         state = rng.choice(len(self.populations), p=self._posterior(history).probabilities[0])
-        cumulative = _cumulative(self.transitions[None])
-        states = switching_chain(cumulative, np.zeros(count, np.intp), state, rng.random(count))
-        return np.concatenate([first, self.steps.simulate(history, states, rng)])[skipped:]
+        for done in range(0, max(steps, 1), piece):
+            count = min(piece, steps - done) + skipped * (not done)
+            states = switching_chain(cumulative, np.zeros(count, np.intp), state, rng.random(count))
+            samples = self.steps.simulate(history, states, rng)
+            yield samples if done else np.concatenate([first, samples])[skipped:]
+            if done + piece < steps:
+                recent = samples[-_REMEMBERED:]
+                history, state = Sequences(recent, np.zeros(len(recent), int)), states[-1]
 
 
 def _cumulative(probabilities: Array) -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
+from ..portable import Portable
 from ..spaces.domains import Array, Domain, same_domain
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function, FunctionLike, as_function
@@ -46,7 +47,7 @@ def _as_number(value: object) -> complex | None:
     return number if number.imag else number.real
 
 
-class Operator:
+class Operator(Portable):
     r"""A linear map from the space `source` to the space `target`.
 
     Operators combine as on paper, by ``@``, ``+``, ``-``, numbers and ``**``. Nothing is computed
@@ -492,6 +493,9 @@ class Operator:
 
     def __truediv__(self, number: complex) -> Operator:
         return NotImplemented if (c := _as_number(number)) is None else self * (1 / c)
+
+    def __rtruediv__(self, number: complex) -> Operator:
+        raise TypeError("Nothing is divided by an operator. Use A.inverse, or A.solve(f).")
 
     def __pow__(self, n: float) -> Operator:
         if (p := _as_number(n)) is None or p.imag:

@@ -10,13 +10,14 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..portable import Portable
 from .domains import Array, Domain
 from .functions import Derived, Function, evaluate_at, in_chunks
 from .mesh import Mesh, union
 from .quadrature import Grid
 
 
-class Functions:
+class Functions(Portable):
     """A family of k functions on one domain, such as eigenfunctions.
 
     Calling it on m points gives an array of shape ``(m, k)``. ``family[i]`` is one `Function`,
@@ -138,9 +139,6 @@ class Member(Derived):
             lambda: family.mesh,
             lambda grid: family.on_grid(grid)[:, 0],
         )
-
-    def __reduce__(self) -> tuple[type[Member], tuple[Functions]]:
-        return Member, (self.family,)
 
 
 class Dependent(Functions):

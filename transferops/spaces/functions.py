@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..portable import Portable
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
 from .callables import as_callable, vectorized
@@ -67,7 +68,7 @@ def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable
     return method
 
 
-class Function:
+class Function(Portable):
     """A function on a domain: callable, with arithmetic and an integral.
 
     Parameters

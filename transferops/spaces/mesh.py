@@ -153,10 +153,6 @@ class Mesh:
             return self.breakpoints
         return (carry_along(self.curves, self.domain.factors[0], self.breakpoints[0]),)
 
-    def __getstate__(self) -> dict[str, object]:
-        # Curves hold a user's formula, which a result must not need in order to be pickled.
-        return {**vars(self), "breakpoints": self.carried, "curves": ()}
-
     def covers(self, points: Array) -> Array:
         """Return for each point whether the function is defined there."""
         unbounded = self.partition is not None and self.partition.reaches_outside

@@ -9,7 +9,8 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from .domains import Array, Domain, columns, product
+from ..errors import warn
+from .domains import Array, Domain, columns, lie_in, product
 from .function_sets import Functions
 from .functions import in_chunks
 from .mesh import Mesh, refine
@@ -86,6 +87,11 @@ class Piecewise(Functions):
         return self.values.shape[1]
 
     def evaluate(self, points: Array) -> Array:
+        if not lie_in(self.domain, points).all():
+            warn(
+                f"This function is tabulated on {self.domain!r} only. Outside, it has the value at "
+                "the nearest end. For a dictionary of your own, fit on a wider domain=."
+            )
         width = len(self.values) // self.orders[0] + _WORK_PER_POINT
         return in_chunks(self._interpolate, points, width)
 

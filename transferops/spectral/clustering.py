@@ -17,6 +17,7 @@ from ..data.moments import Labelling
 from ..data.pairs import LazyArray, Recording
 from ..data.trajectories import read_input
 from ..errors import UnavailableError
+from ..portable import Portable
 from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing, wrap
 from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
@@ -116,7 +117,7 @@ def central_points(domain: Domain, points: Array, weights: Array) -> Array:
     return points[np.where(weights.T > 0, distances, np.inf).argmin(axis=1)]
 
 
-class Clustering(Tabular):
+class Clustering(Tabular, Portable):
     """A division of the domain into metastable or coherent sets.
 
     Get one from a decomposition's ``cluster``. Clusters are numbered from 0, from left to right.

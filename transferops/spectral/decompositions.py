@@ -11,6 +11,7 @@ from ..errors import InputError, UnavailableError, warn, whole_number
 from ..kernels.bivariate import Series
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
+from ..portable import Portable
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Parts, Weighted, conjugate
 from ..spaces.l2 import L2
@@ -29,7 +30,7 @@ _NOTABLE_CONDITION = 100  # the table shows condition numbers if one costs two d
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decomposition(Tabular):
+class Decomposition(Tabular, Portable):
     r"""What eigenvalue and singular value decompositions share.
 
     Attributes

@@ -16,6 +16,7 @@ from ...kernels.graph import Graph
 from ...kernels.graphon import Graphon
 from ...operators.provenance import dynamics_of
 from ...operators.transfer import Koopman, Reweighted
+from ...portable import Portable
 from ...processes.graph import GraphProcess
 from ...spaces.domains import Array
 from ...spaces.nodes import node_function, node_intervals
@@ -41,7 +42,7 @@ class Communities(NodeClustering):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GraphAnalysis:
+class GraphAnalysis(Portable):
     """The communities and the spectrum of a graph, with the choices made, and its graphon.
 
     Printing it gives a summary. Get one from `analyze_graph`.

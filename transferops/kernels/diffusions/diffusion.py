@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ... import limits
 from ...errors import InputError, whole_number
+from ...portable import Portable
 from ...spaces.domains import Array, Domain, as_domain, describe, lie_in
 from ...spaces.functions import Function
 from ...spaces.mesh import Breakpoints, Mesh
@@ -25,7 +26,7 @@ from .propagator import propagate
 from .simulation import Simulator
 
 
-class Diffusion:
+class Diffusion(Portable):
     r"""The process :math:`dX = b(X) \, dt + \sigma(X) \, dW`, in Itô's sense.
 
     It is reflected at the ends of an interval, so that no probability flows through them.
