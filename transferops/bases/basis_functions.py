@@ -154,20 +154,22 @@ class SplineBasis(Functions):
         return np.fmax(np.fmin(points, self.knots[-1]), self.knots[0])
 
     def evaluate(self, points: Array) -> Array:
-        from scipy.interpolate import BSpline
-        from scipy.sparse import csr_array
-
-        if not len(points):
-            return np.zeros((0, len(self)))
-        # SciPy refuses NaN, which `inside` replaces. With extrapolate it skips a slow range check.
-        x = self.inside(points)
-        matrix = BSpline.design_matrix(x, self._padded, self.degree, extrapolate=True)
-        if self.degree:
-            matrix.data.reshape(len(x), -1)[np.isnan(points)] = np.nan
-        if self.domain.periodic:  # splines that are a period apart add up to one function
-            wrapped = matrix.data, matrix.indices % len(self), matrix.indptr
-            matrix = csr_array(wrapped, shape=(len(x), len(self)))
-        return matrix.toarray()
+        # De Boor's recursion. Importing SciPy's would take longer than a small analysis.
+        x, knots, degree = self.inside(points), self._padded, self.degree
+        cell = self.knots[1:-1].searchsorted(x, side="right")
+        behind = [x - knots[degree - i :].take(cell) for i in range(degree)]
+        ahead = [knots[degree + 1 + i :].take(cell) - x for i in range(degree)]
+        splines = [np.where(np.isnan(points), np.nan, 1.0) if degree else np.ones(len(x))]
+        for order in range(degree):
+            carried = np.zeros(len(x))
+            for i in range(order + 1):
+                share = splines[i] / (ahead[i] + behind[order - i])
+                splines[i], carried = carried + ahead[i] * share, behind[order - i] * share
+            splines.append(carried)
+        values, rows = np.zeros(len(x) * len(self)), np.arange(len(x)) * len(self)
+        for i, spline in enumerate(splines):  # on a circle, those a period apart add up to one
+            values[rows + ((cell + i) % len(self) if self.domain.periodic else cell + i)] += spline
+        return values.reshape(len(x), len(self))
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -226,11 +228,26 @@ class NormalizedGaussianBasis(Functions):
     def __len__(self) -> int:
         return len(self.centers)
 
-    def evaluate(self, points: Array) -> Array:
-        x, centers = (embed(self.domain, each) / self.widths for each in (points, self.centers))
+    @cached_property
+    def _exponents(self) -> tuple[Array, Array]:
+        """The middle of the centres, and each exponent as a linear form in (x - middle, 1)."""
+        centers = embed(self.domain, self.centers)
         middle = centers.mean(axis=0)
-        x, centers = x - middle, centers - middle
-        exponent = x @ centers.T - (centers**2).sum(axis=1) / 2
-        exponent -= exponent.max(axis=1, keepdims=True)
-        values = np.exp(np.maximum(exponent, _MIN_EXPONENT, out=exponent), out=exponent)
-        return values / values.sum(axis=1, keepdims=True)
+        scaled = (centers - middle) / self.widths
+        return middle, np.column_stack([scaled / self.widths, -(scaled**2).sum(axis=1) / 2])
+
+    def _mixed(self, points: Array, mixing: Array | None) -> Array:
+        from ..runtime.compiled_weights import softmax
+
+        middle, forms = self._exponents
+        features = np.ones((len(middle) + 1, len(points)))
+        np.subtract(embed(self.domain, points).T, middle[:, None], out=features[:-1])
+        return softmax(forms, features, mixing)[0].T
+
+    def evaluate(self, points: Array) -> Array:
+        return self._mixed(points, None)
+
+    def combine(self, points: Array, coefficients: Array) -> Array:
+        if np.iscomplexobj(coefficients):
+            return super().combine(points, coefficients)
+        return self._mixed(points, coefficients.T)

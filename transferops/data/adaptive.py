@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..spaces.domains import Array, Axis, Domain
+from ..spaces.domains import Array, Axis, Domain, columns, from_columns
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition, Tree
 from ..spaces.point_masses import PointMasses
@@ -101,58 +100,51 @@ def tree(domain: Domain, samples: Array, size: int, trims: int = 0) -> Tree:
 
     Then cut off up to `trims` of the emptiest margins, so that a box's mass lies near its samples.
     """
-    scales = np.maximum(samples.std(axis=0), 1e-300) * (
-        1 + _TIE_BREAK * np.arange(domain.dimension)
-    )
-    members: dict[int, Array] = {}
-    heap: list[tuple[float, int, int]] = []
-    cuts: list[tuple[int, int, float]] = []
+    from ..runtime.compiled_boxes import grow_tree
 
-    def enqueue(number: int, inside: Array) -> None:
-        members[number], spread = inside, inside.std(axis=0) / scales
-        if len(inside) >= _MIN_SPLIT_SAMPLES and spread.max() > _MIN_SPREAD:
-            heapq.heappush(heap, (-len(inside) * spread.max(), number, int(spread.argmax())))
+    x = np.array(samples.T, float, order="C")
+    scales = np.maximum(x.std(axis=1), 1e-300) * (1 + _TIE_BREAK * np.arange(domain.dimension))
+    grown, ranges = grow_tree(x, scales, size, _MIN_SPLIT_SAMPLES, _MIN_SPREAD, _SPLIT_OFFSET)
+    cuts, place = grown.tolist(), list(range(len(ranges)))
 
     def built() -> Tree:
         parents, axes, positions = np.reshape(cuts, (-1, 3)).T
         return Tree(domain, parents.astype(int), axes.astype(int), positions)
 
-    enqueue(0, samples)
-    while heap and len(cuts) + 1 < size:
-        _, number, axis = heapq.heappop(heap)
-        inside = members[number]
-        x = inside[:, axis]
-        above = x > x.mean() + _SPLIT_OFFSET * x.std()
-        if above.any() and not above.all():
-            cuts.append((number, axis, (x[~above].max() + x[above].min()) / 2))
-            enqueue(number, inside[~above])
-            enqueue(len(cuts), inside[above])
-    place = list(range(len(members)))
-    for _, box, axis, at, below in sorted(_margins(built(), members, scales), reverse=True)[:trims]:
+    margins = sorted(_margins(built(), x, ranges, scales), reverse=True) if trims else []
+    for _, box, axis, at, below in margins[:trims]:
         cuts.append((place[box], axis, at))
         place[box] = len(cuts) if below else place[box]
     return built()
 
 
 def _margins(
-    boxes: Tree, members: dict[int, Array], scales: Array
+    boxes: Tree, x: Array, ranges: Array, scales: Array
 ) -> Iterator[tuple[float, int, int, float, bool]]:
-    """Yield each wide empty margin: its score, box, axis, border, and whether it lies below."""
-    for box, inside in members.items():
-        low, high = inside.min(axis=0), inside.max(axis=0)
-        extent = np.maximum(high - low, _MIN_ASPECT * np.max((high - low) / scales) * scales)
-        for below, border in (True, low - _PADDING * extent), (False, high + _PADDING * extent):
-            margin = border - boxes.corners[0][box] if below else boxes.corners[1][box] - border
-            for axis in np.flatnonzero((margin > _MIN_MARGIN * extent) & (extent > 0)):
-                score = len(inside) * np.log1p(margin[axis] / extent[axis])
-                yield score, box, int(axis), border[axis], below
+    """Yield each wide empty margin: its score, box, axis, border, and whether it lies below.
+
+    The samples of each box are a range of the columns of x.
+    """
+    starts, counts = np.sort(ranges[:, 0]), ranges[:, 1] - ranges[:, 0]
+    rank = starts.searchsorted(ranges[:, 0])
+    low, high = (end.reduceat(x, starts, axis=1).T[rank] for end in (np.minimum, np.maximum))
+    widest = np.max((high - low) / scales, axis=1, keepdims=True)
+    extent = np.maximum(high - low, _MIN_ASPECT * widest * scales)
+    for below, border in (True, low - _PADDING * extent), (False, high + _PADDING * extent):
+        margin = border - boxes.corners[0] if below else boxes.corners[1] - border
+        for box, axis in np.argwhere((margin > _MIN_MARGIN * extent) & (extent > 0)).tolist():
+            score = counts[box] * np.log1p(margin[box, axis] / extent[box, axis])
+            yield score, box, axis, border[box, axis], below
 
 
-def representatives(boxes: Partition, samples: Array) -> Array:
+def representatives(boxes: Partition, samples: Array, weights: Array | None = None) -> Array:
     """Return the mean of the samples in each box, or its centre if it has none."""
     if isinstance(boxes, PointMasses):
         return boxes.centers
-    index = boxes.locate(samples)
-    offsets = np.zeros_like(boxes.centers)
-    np.add.at(offsets, index, samples - boxes.centers[index])
-    return boxes.centers + (offsets.T / np.maximum(np.bincount(index, minlength=len(boxes)), 1)).T
+    index, centers = boxes.locate(samples), columns(boxes.centers)
+    weights = np.ones(len(samples)) if weights is None else weights
+    offsets = [
+        np.bincount(index, (x - center[index]) * weights, len(boxes))
+        for x, center in zip(columns(samples), centers)
+    ]
+    return from_columns(centers + offsets / np.maximum(np.bincount(index, weights, len(boxes)), 1))

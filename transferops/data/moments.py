@@ -180,5 +180,8 @@ def count_directly(sets: Labelling, chunks: Iterable[Pairs]) -> Array:
     n = len(sets)
     counts = np.zeros(n * n)
     for pairs in chunks:
-        counts += np.bincount(sets.locate(pairs.x) * n + sets.locate(pairs.y), pairs.weights, n * n)
+        starts, shift = sets.locate(pairs.x), pairs.shift or len(pairs)
+        # Along a path, all but the last ends are later starts.
+        ends = np.append(starts[shift:], sets.locate(pairs.y[-shift:]))
+        np.add.at(counts, starts * n + ends, 1.0 if pairs.weights is None else pairs.weights)
     return counts.reshape(n, n)

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
 from ..spaces.domains import Array, Domain, Interval, columns, is_missing, product
 from .map_reduce import map_reduce
 from .pairs import Recording, floats
+
+_JOINED_ROWS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,10 @@ class SampleRange:
         found = SampleRange()
         for start, recording in stretches:
             states = floats(recording.states)
-            rows = states if states.ndim == 1 else states[~is_missing(states)]
-            low = np.array([np.min(x, initial=np.inf) for x in columns(rows)])
-            valid = len(rows)
+            (low, high), valid = _extremes(states), len(states)
             if np.isnan(low).any():
-                low = np.fmin.reduce(rows, initial=np.inf, keepdims=True)
-                valid -= int(np.count_nonzero(np.isnan(rows)))
-            high = np.array([np.fmax.reduce(x, initial=-np.inf) for x in columns(rows)])
+                rows = states[~is_missing(states)]
+                (low, high), valid = _extremes(rows), len(rows)
             if (low == -np.inf).any() or (high == np.inf).any():
                 where = start + np.isinf(columns(states)).any(axis=0).argmax()
                 raise InputError(
@@ -78,6 +78,27 @@ class SampleRange:
             return product([Interval(*ends) for ends in zip(self.low, self.high)])
         self.check_inside(given)
         return given
+
+
+def _extremes(states: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest value of each column, or NaN if it has one."""
+    if states.ndim == 1:
+        return states.min(keepdims=True, initial=np.inf), states.max(keepdims=True, initial=-np.inf)
+    # NumPy is slow along short rows, so many are put side by side first.
+    whole, d = len(states) // _JOINED_ROWS * _JOINED_ROWS, states.shape[1]
+    wide = states[:whole].reshape(-1, _JOINED_ROWS * d)
+    low, high = (
+        end.reduce(np.vstack([end.reduce(wide, initial=start).reshape(-1, d), states[whole:]]))
+        for end, start in ((np.minimum, np.inf), (np.maximum, -np.inf))
+    )
+    return low, high
+
+
+def distinct_in(values: Array) -> Array:
+    """Return the distinct values, or just enough to show that no dictionary can hold them all."""
+    enough = limits.DICTIONARY_SIZE + 2  # one of them may be NaN
+    head = np.unique(values[: 2 * enough])
+    return (head if len(head) >= enough else np.unique(values))[:enough].copy()
 
 
 def range_of_recordings(recordings: Iterable[Recording]) -> SampleRange:

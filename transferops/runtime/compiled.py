@@ -28,12 +28,12 @@ _GUIDE_BINS = 16384  # far more than there are cells, so that most lookups need 
 _TINY = 1e-300  # avoids a division by zero if there is only one inner edge
 
 
-def compile_loop(function: Callable[P, T]) -> Callable[P, T]:
-    """Return the compiled version of a function."""
+def compile_loop(function: Callable[P, T], **options: Any) -> Callable[P, T]:
+    """Return the compiled version of a function. The options are numba's."""
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
     except RuntimeError:  # nowhere to write a cache: compile again in each process
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, nogil=True, error_model="numpy", **options)
 
 
 def repeated(builder: ir.IRBuilder, number: ir.Value, width: int) -> ir.Value:
@@ -235,29 +235,33 @@ def forward_backward(
     """
     m, k = likelihoods.shape
     posteriors, evidence = np.empty((m, k)), np.empty(m)
+    prior, ahead, later = np.empty(k), np.empty(k), np.ones(k)
     for t in range(m):
         total = 0.0
         for j in range(k):
-            prior = start[j]
-            if not firsts[t]:
-                prior = 0.0
-                for i in range(k):
-                    prior += posteriors[t - 1, i] * transitions[i, j]
-            posteriors[t, j] = prior * likelihoods[t, j]
-            total += posteriors[t, j]
-        evidence[t] = total
+            ahead[j] = (start[j] if firsts[t] else prior[j]) * likelihoods[t, j]
+            total += ahead[j]
+        evidence[t], scale = total, 1 / total
         for j in range(k):
-            posteriors[t, j] /= total
-    steps, later, ahead = np.zeros((blocks[-1] + 1, k, k)), np.ones(k), np.empty(k)
+            chance = 0.0
+            for i in range(k):
+                chance += ahead[i] * transitions[i, j]
+            posteriors[t, j], prior[j] = ahead[j] * scale, chance * scale
+    steps = np.zeros((blocks[-1] + 1, k, k))
     for t in range(m - 2, -1, -1):
+        if firsts[t + 1]:
+            later[:] = 1.0
+            continue
+        block, scale = uint64(blocks[t]), 1 / evidence[t + 1]
         for j in range(k):
-            ahead[j] = likelihoods[t + 1, j] * later[j] / evidence[t + 1]
+            ahead[j] = likelihoods[t + 1, j] * scale * later[j]
         for i in range(k):
-            later[i] = 1.0 if firsts[t + 1] else 0.0
-            for j in range(0 if firsts[t + 1] else k):
-                later[i] += transitions[i, j] * ahead[j]
-                steps[blocks[t], i, j] += posteriors[t, i] * transitions[i, j] * ahead[j]
-            posteriors[t, i] *= later[i]
+            chance, own = 0.0, posteriors[t, i]
+            for j in range(k):
+                term = transitions[i, j] * ahead[j]
+                chance += term
+                steps[block, i, j] += own * term
+            later[i], posteriors[t, i] = chance, own * chance
     return posteriors, steps, evidence
 
 

@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .domains import Array, Domain, columns, from_columns, wrap
+from .domains import Array, Domain, columns, wrap
 from .function_sets import Functions
 from .partitions import Partition
+
+_CACHED_NUMBERS = 1 << 15  # points are mapped in pieces, which need no large copy
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +41,19 @@ class Coordinates:
 
     def encode(self, points: Array) -> Array:
         """Return all coordinates, with shape ``(m, d)``."""
-        return (unrolled(self.domain, self.cuts, points) - self.mean) @ self.matrix
+        return self._project(points, self.matrix)
 
     def slow(self, points: Array) -> Array:
         """Return the slow coordinates, as points of a line or a box."""
-        centred = unrolled(self.domain, self.cuts, points) - self.mean
-        return from_columns((centred @ self.matrix[:, : self.n_slow]).T)
+        found = self._project(points, self.matrix[:, : self.n_slow].copy())
+        return found[:, 0] if self.n_slow == 1 else found
+
+    def _project(self, points: Array, matrix: Array) -> Array:
+        found, rows = np.empty((len(points), matrix.shape[1])), _CACHED_NUMBERS // len(matrix) + 1
+        for start in range(0, len(points), rows):
+            x = unrolled(self.domain, self.cuts, points[start : start + rows])
+            np.matmul(x - self.mean, matrix, out=found[start : start + rows])
+        return found
 
     def decode(self, coordinates: Array) -> Array:
         """Return the points with these coordinates. The ends of an interval reflect them."""
@@ -86,6 +95,11 @@ class OnSlowCoordinates(Functions):
     def evaluate(self, points: Array) -> Array:
         slow = self.coordinates.slow(points)
         return columns(slow).T if self.basis is None else self.basis.evaluate(slow)
+
+    def combine(self, points: Array, coefficients: Array) -> Array:
+        if self.basis is None:
+            return (coefficients.T @ self.evaluate(points).T).T
+        return self.basis.combine(self.coordinates.slow(points), coefficients)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import overload
 
 import numpy as np
@@ -77,6 +77,25 @@ class Functions:
             The values, of shape ``(m, k)``.
         """
         return self.evaluate(grid.points)
+
+    def combine(self, points: Array, coefficients: Array) -> Array:
+        """Evaluate linear combinations, without holding every function's values at once.
+
+        :meta private:
+
+        Parameters
+        ----------
+        points : ndarray
+            The m points, already checked and wrapped.
+        coefficients : ndarray
+            One row for each function, and one column for each combination.
+
+        Returns
+        -------
+        ndarray
+            The values, with a row for each point.
+        """
+        return in_chunks(lambda x: self.evaluate(x) @ coefficients, points, len(self))
 
     def linear_combinations(self, coefficients: Array) -> Functions:
         """Return linear combinations of the functions.
@@ -164,9 +183,10 @@ class Span(Dependent):
         return self.coefficients.shape[1]
 
     def evaluate(self, points: Array) -> Array:
-        return in_chunks(
-            lambda x: self.basis.evaluate(x) @ self.coefficients, points, len(self.basis)
-        )
+        return self.basis.combine(points, self.coefficients)
+
+    def combine(self, points: Array, coefficients: Array) -> Array:
+        return self.basis.combine(points, self.coefficients @ coefficients)
 
     @property
     def mesh(self) -> Mesh:
@@ -232,7 +252,23 @@ class Joined(Functions):
         return len(self.scales)
 
     def evaluate(self, points: Array) -> Array:
-        return np.column_stack([part.evaluate(points) for part in self.parts])
+        rows = [np.atleast_2d(part.evaluate(points).T) for part in self.parts]
+        if len(rows) == 1:
+            return rows[0].T
+        # With the points along the fast axis, whatever the order of each part.
+        found = np.empty((sum(map(len, rows)), len(points)), np.result_type(*rows))
+        return np.concatenate(rows, out=found).T
+
+    def combine(self, points: Array, coefficients: Array) -> Array:
+        families = [part for part in self.parts if isinstance(part, Functions)]
+        if len(families) < len(self.parts):
+            return super().combine(points, coefficients)
+        shares = np.split(coefficients, np.cumsum(list(map(len, families)))[:-1])
+
+        def summed(x: Array) -> Array:
+            return reduce(np.add, (each.combine(x, own) for each, own in zip(families, shares)))
+
+        return in_chunks(summed, points, coefficients.shape[1] * len(families) or 1)
 
     def on_grid(self, grid: Grid) -> Array:
         return np.column_stack([part.on_grid(grid) for part in self.parts])

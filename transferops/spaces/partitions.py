@@ -139,15 +139,24 @@ class Tree(Partition):
             lower[child, axis] = upper[parent, axis] = at
         return from_columns(lower.T), from_columns(upper.T)
 
+    @cached_property
+    def _nodes(self) -> tuple[Array, Array, Array]:
+        """The axis, position and two successors of each cut, and then of each box, which stays."""
+        cuts = len(self.parents)
+        following = np.repeat(np.arange(2 * cuts + 1), 2).reshape(-1, 2)
+        entry = list(range(cuts, 2 * cuts + 1))  # the first node that a point of each box meets
+        for cut, parent in reversed(list(enumerate(self.parents.tolist()))):
+            following[cut], entry[parent] = (entry[parent], entry[cut + 1]), cut
+        axes, positions = (np.pad(each, (0, cuts + 1)) for each in (self.axes, self.positions))
+        return axes.astype(np.intp), positions, following
+
     def locate(self, points: Array) -> Array:
-        coordinates = columns(points)
-        members = [np.arange(len(points))]
-        for parent, axis, at in zip(self.parents, self.axes, self.positions):
-            inside = members[parent]
-            above = coordinates[axis][inside] >= at
-            members[parent] = inside[~above]
-            members.append(inside[above])
-        index = np.empty(len(points), dtype=np.intp)
-        for box, inside in enumerate(members):
-            index[inside] = box
-        return index
+        from ..runtime.compiled_boxes import descend
+
+        rows = np.require(columns(points).T, float, ["C", "W"])
+        return descend(rows, *self._nodes) - len(self.parents)
+
+    def pruned(self, size: int) -> Tree:
+        """Return the tree as it was when it had so many boxes."""
+        kept = slice(size - 1)
+        return Tree(self.domain, self.parents[kept], self.axes[kept], self.positions[kept])

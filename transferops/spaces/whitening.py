@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..errors import InputError
@@ -14,7 +16,13 @@ CUTOFF = 1e-10
 def whiten(gram: Array, scales: Array | float = 1.0) -> Array:
     """Return W with ``W.T @ gram @ W = I``, leaving out directions of negligible norm."""
     scales = np.broadcast_to(scales, len(gram))
-    values, vectors = np.linalg.eigh(gram / np.outer(scales, scales))
+    scaled = gram / np.outer(scales, scales)
+    # Cholesky's factor is far quicker, and serves if the traces prove that nothing is negligible.
+    with suppress(np.linalg.LinAlgError), np.errstate(over="ignore"):
+        basis = np.linalg.inv(np.linalg.cholesky(scaled)).conj().T
+        if CUTOFF * np.trace(scaled).real * np.linalg.norm(basis) ** 2 < 1:
+            return basis / scales[:, None]
+    values, vectors = np.linalg.eigh(scaled)
     if not values[-1] > 0:
         raise InputError(
             "Every function of the dictionary is zero at the states that the process visits. "

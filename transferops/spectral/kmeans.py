@@ -13,25 +13,59 @@ from ..spaces.domains import Array
 _MOST_ITERATIONS = 300  # a safeguard; Lloyd's method stops long before
 _RESTARTS = 16  # each may end in a local minimum, and each is cheap
 _MOST_POINTS = 50_000  # a sample of this size gives the centres to a fraction of a percent
+_ENTRIES = 1 << 16  # runs go together, to save calls, while their distances fit in the cache
+_FEW_CENTERS, _MANY_POINTS = 16, 2000  # NumPy's argmax is slow along many rows as short as this
 _SAME_POINT = 1e-18  # squared distance under which two points differ by rounding only
 
 
 def nearest(points: Array, centers: Array) -> Array:
     """Return the index of the centre that is nearest to each point."""
-    return np.argmax(points @ centers.T - (centers**2).sum(axis=1) / 2, axis=1)
+    offsets = (centers**2).sum(axis=1) / 2
+    if len(centers) > _FEW_CENTERS or len(points) < _MANY_POINTS:
+        return np.argmax(points @ centers.T - offsets, axis=1)
+    scores = centers @ points.T
+    scores -= offsets[:, None]
+    best, found = scores.max(axis=0), np.zeros(len(points), np.int8)
+    searching = np.ones(len(points), bool)
+    for row in scores[:-1]:
+        searching &= row < best
+        found += searching
+    return found.astype(np.intp)
+
+
+def memberships(points: Array, centers: Array) -> Array:
+    """Return for each centre, a row, whether it is the nearest to each point.
+
+    Leading axes of either array stand for separate problems.
+    """
+    scores = centers @ points.swapaxes(-1, -2)
+    scores -= (centers**2).sum(axis=-1, keepdims=True) / 2
+    member = scores == scores.max(axis=-2, keepdims=True)
+    if np.count_nonzero(member) * member.shape[-2] > member.size:  # the first one keeps a tie
+        member &= member.cumsum(axis=-2) == 1
+    return member
 
 
 def lloyd(points: Array, weights: Array, centers: Array) -> Array:
-    """Move the centres until each is the mean of the points nearest to it."""
-    labels = np.empty(0, np.intp)
+    """Move the centres until each is the mean of the points nearest to it.
+
+    A leading axis of `centers` stands for separate problems. Points and weights may have it too.
+    """
+    if centers.ndim == 2:
+        return lloyd(points, weights, centers[None])[0]
+    points = np.broadcast_to(points, (len(centers), *points.shape[-2:]))
+    weights = np.broadcast_to(weights, points.shape[:2])
+    found, moving = centers.astype(float), np.arange(len(centers))
     for _ in range(_MOST_ITERATIONS):
-        labels, previous = nearest(points, centers), labels
-        if np.array_equal(labels, previous):
+        shares, before = memberships(points, found[moving]) * weights[:, None], found[moving]
+        masses = shares.sum(axis=2, keepdims=True)
+        found[moving] = np.divide(shares @ points, masses, out=before.copy(), where=masses > 0)
+        moved = (found[moving] != before).any(axis=(1, 2))
+        if not moved.any():
             break
-        shares = np.equal.outer(np.arange(len(centers)), labels) * weights
-        masses = shares.sum(axis=1, keepdims=True)
-        centers = np.divide(shares @ points, masses, out=centers.copy(), where=masses > 0)
-    return centers
+        if not moved.all():
+            moving, points, weights = moving[moved], points[moved], weights[moved]
+    return found
 
 
 def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> Array:
@@ -57,7 +91,10 @@ def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> 
     def inertia(centers: Array) -> float:
         return float(weights @ ((points - centers[nearest(points, centers)]) ** 2).sum(axis=1))
 
-    return min((lloyd(points, weights, seeds()) for _ in range(restarts)), key=inertia)
+    starts = np.array([seeds() for _ in range(restarts)])
+    together = max(1, _ENTRIES // (n * len(points)))
+    runs = (lloyd(points, weights, starts[i : i + together]) for i in range(0, restarts, together))
+    return min(np.concatenate(list(runs)), key=inertia)
 
 
 def _coreset(points: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
