@@ -21,17 +21,20 @@ def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
     lies within a block is kept. Flows are taken between coarse and between finer functions, and the
     more significant of these counts.
     """
-    counts = binned.counts[binned.occupied]
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS + 1, len(counts)))
+    blocks = len(binned.occupied)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS + 1, blocks))
     signs[0] = 1
-    statistics = []
+    statistics, tables = [], []
     for size in _SIZES_ON_A_LINE if candidates.geometry.dimension == 1 else _SIZES_IN_A_BOX:
         values = candidates.of_size(size).functions.evaluate(binned.points)
-        if values.shape[1] > 2 * size:  # codes
-            values = _coarse_groups(binned, size)
-        flows = values.T @ counts @ values
+        are_codes = values.shape[1] > 2 * size
+        tables.append(_coarse_groups(binned, size) if are_codes else values)
+    ends = np.cumsum([values.shape[1] for values in tables])[:-1]
+    arrivals = np.split(binned.counts @ np.hstack(tables), ends, axis=2)  # the counts are large
+    for values, arriving in zip(tables, arrivals):
+        flows = (values.T @ arriving)[binned.occupied]
         traffic = (flows + flows.swapaxes(1, 2)).sum(axis=0)
-        net = ((flows - flows.swapaxes(1, 2)) / np.sqrt(traffic + 1)).reshape(len(counts), -1)
+        net = ((flows - flows.swapaxes(1, 2)) / np.sqrt(traffic + 1)).reshape(blocks, -1)
         agreement = net @ net.T
         np.fill_diagonal(agreement, 0)
         statistic = ((signs @ agreement) * signs).sum(axis=1)
@@ -45,7 +48,7 @@ def _coarse_groups(binned: BoxCounts, size: int) -> Array:
 
     Each of the most frequent boxes begins a group. The others join the one that they reach most.
     """
-    flows = binned.counts.sum(axis=0)
+    flows = binned.total
     steps = (flows + flows.T) / np.maximum(2 * binned.masses[:, None], 1e-300)
     seeds = np.argsort(-binned.masses, kind="stable")[:size]
     reach = (steps + steps @ steps)[:, seeds] / np.maximum(binned.masses[seeds], 1e-300)

@@ -7,33 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..data.moments import Moments
 from ..errors import InputError
 from ..spaces.domains import Array, Axis
 from ..spaces.function_sets import Functions
 from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering, stochastic
 from ..spectral.dynamics import timescales
-from ..spectral.galerkin_problem import GalerkinProblem
-from ..spectral.kmeans import lloyd, nearest
+from ..spectral.kmeans import lloyd, memberships
 from .box_counts import BoxCounts
+from .replicates import Replicates
 
 _REPLICATES = 200  # a standard error is then known to 5%
-_FEWER_REPLICATES, _LARGE_DICTIONARY = 80, 64  # each replicate is an eigenproblem of that size
+_FEWER_REPLICATES, _LARGE_DICTIONARY = 80, 64  # the cost of a replicate grows with the dictionary
 _FEWEST_GROUPS = 8
 _TIMESCALES_PER_GROUP = 2  # groups this long are nearly independent
-
-
-def padded_spectrum(moments: Moments, reversible: bool, scales: Array) -> tuple[Array, Array]:
-    """Return the slow spectrum's values and coefficients, padded with zeros to the full size.
-
-    Replicates may differ in how many of the dictionary's functions are independent.
-    """
-    found = GalerkinProblem(moments.means(), scales).slow_spectrum(reversible)
-    missing = len(scales) - len(found.values)
-    if not missing:
-        return found.values, found.left
-    return np.pad(found.values, (0, missing)), np.pad(found.left, [(0, 0), (0, missing)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,70 +64,80 @@ def half_width(level: float, groups: int) -> float:
 class Bootstrap:
     """The spectrum of each replicate, and from it that replicate's own clusters."""
 
-    def __init__(self, data: Dataset, functions: Functions, values: Array) -> None:
+    def __init__(
+        self, data: Dataset, functions: Functions, values: Array, count: int, floor: float
+    ) -> None:
+        """Solve for the first `count` values, and for the negative ones below `-floor`."""
         blocks, self._functions = data.block_moments(functions), functions
         slowest = timescales(np.abs(values[1:2]).sum(), data.lag)
         self.timescale = float(slowest / data.source.bounds[1])  # in blocks
-        count = _REPLICATES if len(functions) <= _LARGE_DICTIONARY else _FEWER_REPLICATES
-        self.draws = Draws.of(blocks.weight, self.timescale, count)
-        replicates = map(blocks.weighted_sum, self.draws.multiplicities)
-        fits = [
-            padded_spectrum(moments, data.reversible, functions.scales) for moments in replicates
-        ]
-        self._coefficients = [coefficients for _, coefficients in fits]
-        errors = self.draws.error(np.array([found for found, _ in fits]))
-        # A reduced dictionary has fewer values: those from both ends.
-        index = np.arange(len(values))
-        if len(errors) < len(values):
-            index = np.where(values < 0, np.maximum(index - len(values), -len(errors)), index)
-        self.value_errors = errors[np.minimum(index, len(errors) - 1)]
+        large = len(functions) > _LARGE_DICTIONARY or data.domain.dimension > 1
+        self.draws = Draws.of(
+            blocks.weight, self.timescale, _FEWER_REPLICATES if large else _REPLICATES
+        )
+        self._replicates = Replicates(
+            blocks, functions.scales, data.reversible, self.draws.multiplicities, count, floor
+        )
+        self._values = values
+
+    def value_errors(self, chosen: Array) -> Array:
+        """Return the standard errors of the values with these indices."""
+        values, own = self._values, len(self._replicates.whole.values)
+        if own < len(values):  # a reduced dictionary has fewer values: those from both ends
+            from_the_end = np.maximum(chosen + own - len(values), 0)
+            chosen = np.where(values[chosen] < 0, from_the_end, chosen)
+        return self.draws.error(self._replicates.perturbed(np.minimum(chosen, own - 1)))
 
     def cluster_errors(self, clustering: Clustering, binned: BoxCounts) -> tuple[Array, Array]:
         """Return the standard errors of the boundaries and of the transition probabilities."""
         n, (points, weights) = clustering.n_clusters, clustering.dynamics.support
         if n == 1:
             return np.empty(0), np.zeros((1, 1))
-        values, box = self._functions.evaluate(points), binned.boxes.locate(points)
-        in_cluster, starts = (
-            np.eye(n)[clustering.regions.support_labels].T * weights,
-            binned.counts.sum(axis=2),
-        )
-        unsupported = 1e-12 * np.eye(n)[clustering.regions.locate(binned.points)]
-        boundaries, transitions = [], []
-        for multiplicities, coefficients in zip(self.draws.multiplicities, self._coefficients):
-            embedded = values @ coefficients[:, :n]
-            drawn = weights * (multiplicities @ starts / np.maximum(starts.sum(axis=0), 1e-12))[box]
-            centers = lloyd(
-                embedded, drawn, in_cluster @ embedded / in_cluster.sum(axis=1)[:, None]
-            )
-            member = unsupported.copy()
-            np.add.at(member, (box, nearest(embedded, centers)), weights)
-            member /= member.sum(axis=1, keepdims=True)
-            counts = np.tensordot(multiplicities, binned.counts, 1)
-            transitions.append(stochastic(member.T @ counts @ member))
-            boundaries.append(_shifts(clustering, embedded, centers))
+        multiplicities, box = self.draws.multiplicities, binned.boxes.locate(points)
+        embedded = self._functions.evaluate(points) @ self._replicates.functions(n)
+        starts = binned.starts
+        drawn = weights * (multiplicities @ starts / np.maximum(starts.sum(axis=0), 1e-12))[:, box]
+        in_cluster = np.eye(n)[clustering.regions.support_labels].T * weights
+        centers = lloyd(embedded, drawn, in_cluster @ embedded / in_cluster.sum(axis=1)[:, None])
+        in_box = np.equal.outer(box, np.arange(len(binned.points))) * weights[:, None]
+        member = np.tensordot(memberships(embedded, centers), in_box, 1)
+        member += ~in_box.any(axis=0) * np.eye(n)[:, clustering.regions.locate(binned.points)]
+        member /= member.sum(axis=1, keepdims=True)
+        transitions = stochastic(_flows(member, multiplicities, binned.counts))
         # A step that was never seen is still uncertain by about one count.
         one_count = 1 / np.maximum(clustering.populations * binned.n_pairs, 1)[:, None]
-        errors = np.maximum(self.draws.error(np.array(transitions)), one_count)
-        return self.draws.error(np.array(boundaries)), errors
+        errors = np.maximum(self.draws.error(transitions), one_count)
+        return self.draws.error(_shifts(clustering, embedded, centers)), errors
 
 
-def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> list[float]:
-    """Return how far each boundary moves with a replicate's embedding of the support."""
+def _flows(member: Array, multiplicities: Array, counts: Array) -> Array:
+    """Count each replicate's steps between its clusters, which hold these shares of each box."""
+    # Most boxes lie in the same clusters in all replicates, and are merged first.
+    n, varies = member.shape[1], np.ptp(member, axis=0).any(axis=0)
+    groups = np.vstack([member[0] * ~varies, np.eye(len(varies))[varies]])
+    merged = np.tensordot(multiplicities, groups @ counts @ groups.T, 1)
+    fixed = np.broadcast_to(np.eye(n), (len(member), n, n))
+    shares = np.concatenate([fixed, member[:, :, varies]], axis=2)
+    return shares @ merged @ shares.swapaxes(1, 2)
+
+
+def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> Array:
+    """Return how far each boundary, a column, moves with each replicate's embedding."""
     axis, points = clustering.domain, clustering.dynamics.support[0]
     if not isinstance(axis, Axis):
-        return []
+        return np.empty((len(centers), 0))
     boundaries, labels = clustering.regions.intervals
-    boxes = clustering.dynamics.boxes
+    boxes, shifts = clustering.dynamics.boxes, np.zeros((len(centers), len(boundaries)))
     if isinstance(boxes, PointMasses) and boxes.cells is None:  # they only separate the values
-        return [0.0] * len(boundaries)
-    distances = (centers**2).sum(axis=1) - 2 * embedded @ centers.T
-    shifts = []
-    for boundary, left, right in zip(boundaries, labels, labels[1:]):
+        return shifts
+    distances = (centers**2).sum(axis=2, keepdims=True) - 2 * centers @ embedded.swapaxes(1, 2)
+    for i, (boundary, left, right) in enumerate(zip(boundaries, labels, labels[1:])):
         offsets = axis.difference(points, boundary)
         order = np.argsort(offsets)
-        offsets, lead = offsets[order], (distances[:, left] - distances[:, right])[order]
-        at = np.flatnonzero((lead[:-1] <= 0) & (lead[1:] > 0))
-        roots = offsets[at] - lead[at] * np.diff(offsets)[at] / np.diff(lead)[at]
-        shifts.append(roots[np.abs(roots).argmin()] if len(at) else np.ptp(offsets) / 2)
+        offsets, lead = offsets[order], (distances[:, left] - distances[:, right])[:, order]
+        crosses = (lead[:, :-1] <= 0) & (lead[:, 1:] > 0)
+        rise = np.where(crosses, np.diff(lead), 1)
+        roots = np.where(crosses, offsets[:-1] - lead[:, :-1] * np.diff(offsets) / rise, np.inf)
+        closest = roots[np.arange(len(roots)), np.abs(roots).argmin(axis=1)]
+        shifts[:, i] = np.where(crosses.any(axis=1), closest, np.ptp(offsets) / 2)
     return shifts

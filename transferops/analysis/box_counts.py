@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,16 +15,25 @@ from ..data.pairs import Pairs
 from ..errors import InputError
 from ..spaces.domains import Array
 from ..spaces.functions import Function
+from ..spaces.partitions import Partition
 from .autoregression import Autoregression
-from .geometry import Geometry, Line
+from .geometry import MOST_SKETCHED, Geometry, Line
 
 FOLDS = 5
 PRIOR_PAIRS = 3  # spread over the whole domain, so that no step is impossible
 _FEWEST_PAIRS, _FEWEST_BLOCKS = 20, 3
-# Enough boxes to resolve the largest candidate, and few enough for each score to be quick.
-_BOXES_ON_A_LINE = 160
-_FEWEST_BOXES, _MOST_BOXES, _SAMPLES_PER_BOX = 4, 400, 8
+_BOXES_ON_A_LINE = 160  # enough to resolve the largest candidate
+_FEWEST_BOXES, _SAMPLES_PER_BOX = 4, 8
+# In several dimensions each fold is expensive, so only as many are used as hold out so many pairs.
+_ENOUGH_HELD_OUT = 9_000
+_FOLD_ORDER = (1, 3, 0, 2, 4)  # the first and the last hold an end of the signal, and come late
 _SCORED_PAIRS = 25_000
+
+
+def sketch_boxes(data: Dataset, geometry: Geometry) -> Partition:
+    """Return the boxes between which `BoxCounts` counts."""
+    size = int(np.clip(len(data.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, MOST_SKETCHED))
+    return geometry.sketch(_BOXES_ON_A_LINE if geometry.dimension == 1 else size)
 
 
 class BoxCounts:
@@ -36,17 +46,17 @@ class BoxCounts:
         The mean of the samples in each box.
     counts : ndarray, shape (blocks, boxes, boxes)
         Scaled to add up to the effective number of pairs that were counted.
+    starts : ndarray, shape (blocks, boxes)
+        How many of them begin in each box.
     """
 
-    def __init__(self, data: Dataset, geometry: Geometry) -> None:
-        self.data, samples = data, data.points
-        size = int(np.clip(len(samples) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
-        size = _BOXES_ON_A_LINE if geometry.dimension == 1 else size
-        self.boxes, self.is_line = geometry.boxes(size), isinstance(geometry, Line)
-        self.points = adaptive.representatives(self.boxes, samples)
-        counts = data.source.counts(self.boxes, blocked=True)
-        self.n_pairs = data.source.counted_pairs
-        self.counts = counts * (self.n_pairs / counts.sum())
+    def __init__(self, data: Dataset, geometry: Geometry, boxes: Partition) -> None:
+        self.data, self.boxes, self.is_line = data, boxes, isinstance(geometry, Line)
+        self.points = adaptive.representatives(boxes, data.points)
+        self.counts, self.n_pairs = data.sums.counts(boxes, blocked=True), data.source.counted_pairs
+        self.starts = self.counts @ np.ones(len(boxes))
+        if (scale := self.n_pairs / self.starts.sum()) != 1:
+            self.counts, self.starts = scale * self.counts, scale * self.starts
         if self.n_pairs < _FEWEST_PAIRS or len(self.occupied) < _FEWEST_BLOCKS:
             raise InputError(
                 f"The signal is too short: it has {self.n_pairs:.0f} pairs, and analyze needs "
@@ -54,15 +64,19 @@ class BoxCounts:
             )
 
     @cached_property
+    def total(self) -> Array:
+        """The counts of all blocks together."""
+        return self.counts.sum(axis=0)
+
+    @cached_property
     def masses(self) -> Array:
         """How many pairs begin or end in each box, each end counting half."""
-        total = self.counts.sum(axis=0)
-        return (total.sum(axis=0) + total.sum(axis=1)) / 2
+        return (self.total.sum(axis=0) + self.total.sum(axis=1)) / 2
 
     @cached_property
     def occupied(self) -> Array:
         """The blocks that hold any pairs."""
-        return np.flatnonzero(self.counts.any(axis=(1, 2)))
+        return np.flatnonzero(self.starts.any(axis=1))
 
     @cached_property
     def held_out(self) -> Array:
@@ -71,6 +85,14 @@ class BoxCounts:
         fold = np.full(len(self.counts), -1)
         fold[self.occupied] = place // len(self.occupied) % FOLDS
         return np.equal.outer(np.unique(fold[self.occupied]), fold)
+
+    @cached_property
+    def used_folds(self) -> Array:
+        """The rows of `held_out` by which choices are made."""
+        if self.data.domain.dimension == 1:
+            return self.held_out
+        order = [fold for fold in _FOLD_ORDER if fold < len(self.held_out)]
+        return self.held_out[order[: math.ceil(FOLDS * _ENOUGH_HELD_OUT / self.n_pairs)]]
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -83,8 +105,9 @@ class BoxCounts:
         pairs = self.pairs
         block = np.searchsorted(self.data.source.bounds, pairs.positions, side="right") - 1
         found = []
-        for held in self.held_out:
-            train, test = (self.counts[chosen].sum(axis=0) for chosen in (~held, held))
+        for held in self.used_folds:
+            test = self.counts[held].sum(axis=0)
+            train = np.maximum(self.total - test, 0)
             train = (train + train.T) / 2 if reversible else train
             nu = estimate_density(self.boxes, train.sum(axis=0))
             separate = self.data.has_separate_pairs and not reversible

@@ -7,18 +7,26 @@ just a few samples, since outliers would then look like slow processes.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
+from ..data.dataset import Dataset
+from ..data.moments import Moments
 from ..operators.galerkin import GalerkinOperator
 from ..spaces.function_sets import Functions, Joined
-from .box_counts import BoxCounts
+from ..spaces.whitening import whiten
+from ..spectral.galerkin_problem import GalerkinProblem
+from ..spectral.gap import MOST_CLUSTERS, noise_level
+from .box_counts import BoxCounts, sketch_boxes
 from .geometry import Geometry, Values
 
-_MOST_RESAMPLED = 100  # functions; the bootstrap solves an eigenproblem of this size many times
+MOST_RESAMPLED = 100  # functions; the bootstrap needs their moments in every block of time
 _SPLINE_COUNTS = (6, 9, 12, 16, 21, 28, 37, 48, 64)  # each about a third more than the last
 _GAUSSIAN_COUNTS = (8, 14, 24, 40, 64, 100, 150)
 _LARGEST = 200
+_LEAST_SAVING = 1.5  # ratio of sizes from which combinations are quicker than their dictionary
+_SPARE_COMBINATIONS = 8  # with these, the exact moments correct what the boxes got wrong
 _PAIRS_PER_FUNCTION = 10
 _FUNCTIONS_PER_VALUE = 1.5  # the last values of a dictionary are its least accurate
 # With m pairs, this times sqrt(m) samples are too few to stand for a state of their own.
@@ -33,7 +41,7 @@ class Candidate:
     name: str
 
 
-def reduced(projected: GalerkinOperator, name: str, most: int = _MOST_RESAMPLED) -> Candidate:
+def reduced(projected: GalerkinOperator, name: str, most: int = MOST_RESAMPLED) -> Candidate:
     """Return a dictionary or, if it is too large to resample, its leading combinations."""
     functions = projected.projection.functions
     if len(functions) <= most:
@@ -44,31 +52,75 @@ def reduced(projected: GalerkinOperator, name: str, most: int = _MOST_RESAMPLED)
     return Candidate(Joined((found.left, found.right)), name)
 
 
+def leading_combinations(
+    functions: Functions, data: Dataset, count: int, spare: int = 0
+) -> Functions:
+    """Return the `count` leading combinations of functions, as the counts on fine boxes show them.
+
+    If some are to be `spare`, all those above the noise are kept too. A pass over the samples is
+    far quicker with these few.
+    """
+    moments = Moments.of_counts(data.sums.counts(data.boxes)[0], functions.evaluate(data.box_means))
+    problem = GalerkinProblem((moments.symmetrized() if data.reversible else moments).means())
+    found = problem.slow_spectrum(data.reversible)
+    moduli, noise = np.abs(found.values), noise_level(len(functions), data.source.effective_pairs)
+    supported = min(int(np.sum(moduli > noise)), MOST_CLUSTERS)
+    count = max(count, supported) if spare else count
+    strongest = np.argsort(-moduli)[: min(count, supported)]  # negative values too
+    kept = np.union1d(np.arange(len(moduli))[: count + spare], strongest)
+    coefficients = found.left[:, kept]
+    if not data.reversible:
+        both = np.hstack([coefficients, found.right[:, kept]])
+        coefficients = both @ whiten(both.T @ problem.moments.xx @ both)
+    return functions.linear_combinations(coefficients)
+
+
+def condensed(candidate: Candidate, data: Dataset, count: int) -> Candidate:
+    """Return the few combinations of a dictionary that give `count` values, if that saves much."""
+    functions = leading_combinations(candidate.functions, data, count, _SPARE_COMBINATIONS)
+    if _LEAST_SAVING * len(functions) > len(candidate.functions):
+        return candidate
+    name = f"the {len(functions)} leading combinations of {candidate.name}"
+    return Candidate(Joined((functions,)), name)
+
+
 class Candidates:
     """Dictionaries of any size that follow the data."""
 
-    def __init__(self, binned: BoxCounts, geometry: Geometry) -> None:
-        self.binned, self.geometry = binned, geometry
+    def __init__(self, data: Dataset, geometry: Geometry) -> None:
+        self._data, self.geometry, self.boxes = data, geometry, sketch_boxes(data, geometry)
+        self.family = cache(geometry.functions)  # each size, before weak functions are merged
         self._known: dict[int, Candidate] = {}
 
-    def from_size(self, least: int) -> list[Candidate]:
-        """Return ever larger dictionaries, as far as the data can support them."""
+    @cached_property
+    def binned(self) -> BoxCounts:
+        """The counts between `boxes`."""
+        return BoxCounts(self._data, self.geometry, self.boxes)
+
+    @cached_property
+    def _visited(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.boxes.locate(self._data.points))))
+
+    def sizes(self, least: int) -> list[int]:
+        """Return ever larger sizes that give `least` values, as far as the data supports them."""
         line = self.geometry.dimension == 1
         sizes = _SPLINE_COUNTS if line else _GAUSSIAN_COUNTS
         most = min(
-            self.binned.n_pairs / _PAIRS_PER_FUNCTION,
-            np.count_nonzero(self.binned.masses) * (0.5 + line),
+            self._data.source.counted_pairs / _PAIRS_PER_FUNCTION, self._visited * (0.5 + line)
         )
         allowed = [size for size in sizes if _FUNCTIONS_PER_VALUE * least <= size]
         allowed = allowed or [min(2 * least, _LARGEST)]
-        found = (self.of_size(size) for size in allowed if size <= max(most, allowed[0]))
-        return list(dict.fromkeys(found))
+        return [size for size in allowed if size <= max(most, allowed[0])]
+
+    def from_size(self, least: int) -> list[Candidate]:
+        """Return the dictionaries of those sizes."""
+        return list(dict.fromkeys(map(self.of_size, self.sizes(least))))
 
     def of_size(self, size: int) -> Candidate:
         """Return a dictionary of up to this many functions. Codes have only one, of any size."""
         size = 0 if isinstance(self.geometry, Values) and self.geometry.rest is None else size
         if size not in self._known:
-            functions = self._merge_weak(self.geometry.functions(size), by_steps=not size)
+            functions = self._merge_weak(self.family(size), by_steps=not size)
             name = f"{len(functions)} {self.geometry.description}"
             self._known[size] = Candidate(functions, name)
         return self._known[size]
@@ -79,7 +131,7 @@ class Candidates:
         Indicators do not overlap, so for those the steps between them count.
         """
         values, masses = functions.evaluate(self.binned.points), self.binned.masses
-        flows = self.binned.counts.sum(axis=0)
+        flows = self.binned.total
         gram = values.T @ ((flows + flows.T) / 2 @ values if by_steps else masses[:, None] * values)
         least = max(2.0, _WEAKEST_FUNCTION * np.sqrt(self.binned.n_pairs))
         sizes, place = gram.sum(axis=1), np.arange(len(gram))

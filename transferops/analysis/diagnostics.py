@@ -21,6 +21,7 @@ _LEAST_SHARES, _PROMINENCE = (0.01, 0.1), 1.7
 _FALSE_ALARMS = 1e-3  # the chance of such a peak in one octave of a flat spectrum
 _DOMINANT_SHARE, _DOMINANT_HEIGHT = 0.6, 25
 _CLIPPED, _CYCLES_PER_STRETCH = 0.02, 20
+_QUANTILE_SAMPLES = 50_000
 _HIGHER_FREQUENCIES = 4  # at most so many count as evidence, since a spectrum may fall anyway
 _SMALLEST_PART = 0.02  # share of the samples
 
@@ -28,7 +29,8 @@ _SMALLEST_PART = 0.02  # share of the samples
 def has_trend(features: Features, linear: Array) -> bool:
     """Say whether a slow function or a linear coordinate moves steadily along the trajectories."""
     view, table = features.views[-1], features.tables[-1]
-    values = np.hstack([linear, table @ features.leading(1).vectors[:, :1]])[view.valid]
+    values = np.vstack([linear.T, table @ features.leading(1).vectors[:, 0]])
+    values = values.compress(view.valid, axis=1).T
     stretch = view.blocks[view.valid]
     if len(values) < _SAMPLES_PER_STRETCH * BLOCKS:
         return False
@@ -47,10 +49,8 @@ def period(features: Features, linear: list[Array]) -> float | None:
     """
     for tables, least in zip((linear, features.tables), _LEAST_SHARES):
         for view, table in zip(features.views, tables):
-            rows = np.flatnonzero(view.valid)
-            # Zeros in regular holes, such as weekends, would have a period of their own.
-            filled = (np.interp(np.arange(len(view)), rows, x[rows]) for x in table.T)
-            peaks = [peak for x in filled if (peak := _spectral_peak(x, least))]
+            size, powers = _power_spectra(view, table)
+            peaks = [peak for power in powers if (peak := _spectral_peak(power, size, least))]
             # The stretches of an excerpt must hold several cycles each.
             longest = len(view) / (view.runs[-1] + 1) / _CYCLES_PER_STRETCH
             if peaks and (view is features.views[-1] or max(peaks)[1] < longest):
@@ -58,21 +58,42 @@ def period(features: Features, linear: list[Array]) -> float | None:
     return None
 
 
-def _spectral_peak(x: Array, least: float) -> tuple[float, float] | None:
+def _power_spectra(view: Sequences, table: Array) -> tuple[int, Array]:
+    """Return the length of the Fourier transform, and the power spectrum of each column."""
+    from scipy.fft import next_fast_len, rfft
+
+    x, rows = np.array(table.T, np.float32, order="C"), np.flatnonzero(view.valid)
+    # Zeros in regular holes, such as weekends, would have a period of their own.
+    for row in x if len(rows) < len(view) else ():
+        row[:] = np.interp(np.arange(len(view)), rows, row[rows])
+    ordered = np.sort(x[:, :: -(-len(view) // _QUANTILE_SAMPLES) | 1])
+    few = int(_CLIPPED * ordered.shape[1])
+    np.clip(x, ordered[:, [few]], ordered[:, [-1 - few]], out=x)  # two bursts are no oscillation
+    x -= x.mean(axis=1, keepdims=True)
+    x *= np.hanning(len(view)).astype(np.float32)
+    size = next_fast_len(len(view), real=True)
+    waves = rfft(x, size)
+    return size, waves.real**2 + waves.imag**2
+
+
+def _spectral_peak(power: Array, size: int, least: float) -> tuple[float, float] | None:
     """Return the share of the variance and the period of the strongest significant peak."""
-    from scipy.fft import next_fast_len
     from scipy.special import fdtrc
 
-    x = np.clip(x, *np.quantile(x, [_CLIPPED, 1 - _CLIPPED]))  # two bursts are no oscillation
-    size = next_fast_len(len(x), real=True)
-    power = np.abs(np.fft.rfft((x - x.mean()) * np.hanning(len(x)), size)) ** 2
-    sums, n, found = np.append(0, np.cumsum(power)), len(power), []
+    sums, n, found = np.append(0, np.cumsum(power, dtype=float)), len(power), []
+    # A band with enough of the power for a peak must hold one of these frequencies.
+    marks = sums.searchsorted(np.arange(least / 2, 1, least / 2) * sums[-1]) - 1
 
     def mean(start: Array, stop: Array) -> Array:
         return (sums[stop] - sums[start]) / (stop - start)
 
     for reach in 3 ** np.arange(int(np.log(n / 8 + 1) / np.log(3))):
-        k = np.arange(2 * reach + 2, n - 2 * reach - 2, (reach + 1) // 2)
+        first, step = 2 * reach + 2, (reach + 1) // 2
+        k = np.unique((marks[:, None] - first) // step + np.arange(-2, 4)) * step + first
+        k = k[(first <= k) & (k < n - first)]
+        k = k[sums[k + reach + 1] - sums[k - reach] > least * sums[-1]]
+        if not len(k):
+            continue
         lower = np.maximum(k // 3, 1), np.minimum(k - reach - 1, 2 * k // 3 + 1)
         upper = np.minimum(np.maximum(k + reach + 2, 4 * k // 3), n - reach), np.minimum(2 * k, n)
         band, beside = mean(k - reach, k + reach + 1), np.maximum(mean(*lower), mean(*upper))
@@ -94,6 +115,8 @@ def _spectral_peak(x: Array, least: float) -> tuple[float, float] | None:
 
 def separate_parts(samples: Sequences, domain: Domain) -> Partition | None:
     """Return boxes that hold whole runs each, if the runs' ranges along an axis do not overlap."""
+    if samples.runs[0] == samples.runs[-1]:
+        return None
     runs, values = samples.runs[samples.valid], columns(samples.values[samples.valid])
     firsts = np.flatnonzero(np.diff(runs, prepend=-1))
     sizes, axes = np.diff(firsts, append=len(runs)), [Cells.regular(a, 1) for a in domain.factors]

@@ -8,6 +8,8 @@ from .. import limits
 from ..data.dataset import Dataset
 from ..data.map_reduce import Stretches, map_reduce
 from ..data.pairs import Pairs, Recording, floats
+from ..data.sample_range import distinct_in
+from ..data.survey import SurveyedSource
 from ..errors import InputError
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.partitions import Cells
@@ -87,11 +89,13 @@ def _wholly_discrete(data: Dataset, axis: Axis, given: bool) -> tuple[Values, st
 
 def _distinct_values(data: Dataset, axis: Axis) -> Array:
     def distinct(stretches: Stretches) -> list[Array]:
-        found = (np.unique(floats(stretch.states)) for _, stretch in stretches)
-        return [values[: limits.DICTIONARY_SIZE + 2] for values in found]
+        return [distinct_in(floats(stretch.states)) for _, stretch in stretches]
 
-    arrays = (a for each in data.recordings for a in (each.states, each.successors))
-    parts = map_reduce([Recording(a) for a in arrays if a is not None], 0, distinct)[0]
+    if isinstance(data.source, SurveyedSource):
+        parts = [data.source.distinct]
+    else:
+        arrays = (a for each in data.recordings for a in (each.states, each.successors))
+        parts = map_reduce([Recording(a) for a in arrays if a is not None], 0, distinct)[0]
     values = np.unique(axis.wrap(np.concatenate(parts)))
     return values[~np.isnan(values)]
 

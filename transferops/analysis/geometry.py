@@ -13,10 +13,11 @@ from ..data import adaptive
 from ..spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ..spaces.domains import Array, Axis, Domain, Interval, columns, embed, product
 from ..spaces.function_sets import Functions
-from ..spaces.partitions import Cells, Partition
+from ..spaces.partitions import Cells, Partition, Tree
 from ..spaces.piecewise import Steps
 from ..spaces.point_masses import PointMasses
 
+MOST_SKETCHED = 400  # boxes: enough for the largest candidate, and few enough for quick scores
 _CONSTANT_TAIL = 0.4  # with m pairs, this times sqrt(m) samples are too few for a state
 _WIDTH = 0.7  # of a Gaussian, in distances between neighbouring centres
 
@@ -35,6 +36,9 @@ class Geometry(Protocol):
     def boxes(self, size: int) -> Partition:
         """Return about so many boxes."""
 
+    def sketch(self, size: int) -> Partition:
+        """Return up to `MOST_SKETCHED` boxes for counting steps. Their volumes do not matter."""
+
     def functions(self, size: int) -> Functions:
         """Return about so many functions."""
 
@@ -52,6 +56,8 @@ class Line:
 
     def boxes(self, size: int) -> Partition:
         return adaptive.partition(self.axis, self.samples, size)
+
+    sketch = boxes
 
     def functions(self, size: int) -> Functions:
         knots, cells = (
@@ -90,17 +96,34 @@ class Cloud:
     def boxes(self, size: int) -> Partition:
         return adaptive.partition(self.domain, self.samples, size)
 
-    def functions(self, size: int) -> Functions:
-        boxes = adaptive.tree(self.domain, self.samples, size)
-        centers = adaptive.representatives(boxes, self.samples)
+    def sketch(self, size: int) -> Partition:
+        return self._tree.pruned(size)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        """A tree grows one cut at a time, so this one holds all the smaller ones."""
+        return adaptive.tree(self.domain, self.samples, MOST_SKETCHED)
+
+    @cached_property
+    def _leaves(self) -> tuple[Array, Array]:
+        """The mean and the number of the samples in each of its boxes."""
+        counts = np.bincount(self._tree.locate(self.samples), minlength=len(self._tree))
+        return adaptive.representatives(self._tree, self.samples), counts
+
+    @cached_property
+    def _scales(self) -> Array:
         coordinates, scales = embed(self.domain, self.samples), []
         for axis in self.domain.factors:  # a circle's two coordinates share one scale
             own, coordinates = np.split(coordinates, [1 + axis.periodic], axis=1)
             scales += [np.sqrt(own.var(axis=0).sum()) or axis.length] * (1 + axis.periodic)
-        placed = embed(self.domain, centers) / scales
+        return np.array(scales)
+
+    def functions(self, size: int) -> Functions:
+        centers = adaptive.representatives(self.sketch(size), *self._leaves)
+        placed = embed(self.domain, centers) / self._scales
         distances = np.sort(np.linalg.norm(placed[:, None] - placed, axis=-1), axis=1)
         spacing = np.median(distances[:, 1]) if len(centers) > 1 else 1.0
-        return NormalizedGaussianBasis(self.domain, centers, _WIDTH * spacing * np.array(scales))
+        return NormalizedGaussianBasis(self.domain, centers, _WIDTH * spacing * self._scales)
 
 
 def continuous(
@@ -127,6 +150,9 @@ class SlowSubspace:
     def boxes(self, size: int) -> Partition:
         return SlowPartition(self._inner.boxes(size), self._coordinates)
 
+    def sketch(self, size: int) -> Partition:
+        return SlowPartition(self._inner.sketch(size), self._coordinates)
+
     def functions(self, size: int) -> Functions:
         return OnSlowCoordinates(self._inner.functions(size), self._coordinates)
 
@@ -150,6 +176,8 @@ class Values:
 
     def boxes(self, size: int) -> Partition:
         return self.masses
+
+    sketch = boxes
 
     def functions(self, size: int) -> Functions:
         indicators = np.eye(len(self.masses))[:, self.separate]

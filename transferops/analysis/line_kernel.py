@@ -19,7 +19,7 @@ from ..spectral.reconstruction import FEWEST_INTERVALS, TableLayout
 from .autoregression import Autoregression
 from .box_counts import PRIOR_PAIRS, BoxCounts, Fold
 from .pair_density import PairDensity
-from .series import AveragedSeries, Choice, LearnedKernel, balanced, mixture_text
+from .series import AveragedSeries, Choice, LearnedKernel, balanced, families, mixture_text
 
 _TAIL_PAIRS = 300  # like the prior pairs, but only beyond the bulk of a persistent signal
 _LITTLE_DATA = 600  # with this many pairs, the series and the density estimate count alike
@@ -44,7 +44,8 @@ class Mixture:
         self._points, self._volumes = self.layout.points, self.layout.volumes
         walk = Autoregression.fit(self._axis, binned.pairs, walk=True)
         self._walk_steps = walk.table(self._points, self._volumes)
-        self._series = AveragedSeries(data, choices, self._points)
+        self._series = AveragedSeries(choices, self._points, data.reversible)
+        self._blocks = {functions: data.block_moments(functions) for functions in families(choices)}
         share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
         self.density_share = share if share > _NEGLIGIBLE_SHARE else 0.0
         self._density = PairDensity(binned, folds) if self.density_share else None
@@ -62,7 +63,10 @@ class Mixture:
     def tables(self, used: Array, mu: Function, nu: Function, line: Autoregression) -> list[Array]:
         """Return the joint density with no share for the AR(1), and with the whole share."""
         before, after = mu.evaluate(self._points), nu.evaluate(self._points)
-        learned = self._series.table(used) * np.outer(before, after)
+        learned = self._series.table(
+            {f: each.weighted_sum(used) for f, each in self._blocks.items()}
+        )
+        learned *= np.outer(before, after)
         if self._density is not None:
             smooth = self._density.joint(used, self._points, self._volumes)
             learned += self.density_share * (smooth - learned)

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
+from functools import partial
+
 import numpy as np
 
 from ..bases.dictionaries import Dictionary
+from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
 from ..data.inputs import SignalLike
+from ..data.pairs import is_dask
+from ..data.survey import surveyed
 from ..data.timing import StepLike, parse_step
-from ..data.trajectories import Trajectories, as_flag
+from ..data.trajectories import Trajectories, as_flag, read_input
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..memory.coordinates import column_correlations
 from ..memory.processes import SlowProcess
-from ..spaces.domains import Domain, as_domain
+from ..runtime.background import Background
+from ..runtime.scheduling import single_blas_thread
+from ..spaces.domains import Array, Domain, as_domain
 from . import wording
 from .clock import Clock
 from .findings import CandidateSplit, SlowTimescales, StandardErrors
-from .hidden import (
-    HiddenModel,
-    Memory,
-    check_memory,
-    corrected_processes,
-    model_memory,
-    plain_alternatives,
-)
+from .geometry import Line
+from .hidden import HiddenModel, model_memory
+from .memory_check import Memory, check_memory, corrected_processes, fine_functions, judged
 from .preparation import check_not_a_graph, prepare
 from .request import Request
 from .result import Analysis
@@ -31,9 +34,12 @@ from .stages import (
     Balance,
     StepSpectrum,
     choose_dictionary,
+    count_steps,
     decide_reversibility,
     find_spectrum,
+    fit_gaussians,
     learn_kernel,
+    plain_alternatives,
     with_low_barrier,
 )
 from .trace import column_names, trace_of
@@ -130,11 +136,33 @@ def analyze(
     given = _as_dataset(x, lag, domain)
     names, clock = column_names(x, given), _clock(step, given)
 
-    balance = decide_reversibility(prepare(given, names, request), request)
+    # Threads of BLAS pay only for a large dictionary of the user's, and would compete with ours.
+    with single_blas_thread if basis is None else nullcontext():
+        balance = decide_reversibility(prepare(given, names, request), request)
+        is_large = balance.prepared.geometry.dimension > 1 or balance.prepared.is_long
+        with Background(is_large and basis is None) as background:
+            result = _analyze(balance, request, names, clock, background)
+    balance.data.sums.forget_counts()
+    return result
+
+
+def _analyze(
+    balance: Balance, request: Request, names: tuple[str, ...], clock: Clock, background: Background
+) -> Analysis:
+    # Beside a pass over a Dask array, the work on the kernel would need too much memory. On a line
+    # the kernel needs passes of its own, and so waits for `count_steps`.
+    waits = balance.data.sums.is_lazy or isinstance(balance.prepared.geometry, Line)
+    gaussians, testing = background.start(partial(fit_gaussians, balance), waits), None
+    if not balance.has_codes:
+        functions = fine_functions(balance, request)
+        testing = background.start(partial(check_memory, balance, functions, request))
     selection = choose_dictionary(balance, request)
+    testing = testing or partial(check_memory, balance, selection.used.functions, request)
     spectrum = find_spectrum(balance, selection, request)
-    learned = learn_kernel(balance, selection, spectrum)
-    tests = check_memory(balance, selection, spectrum, request)
+    learning = background.start(
+        partial(learn_kernel, balance, selection, spectrum, gaussians), waits
+    )
+    tests = judged(testing(), balance, spectrum)
     if tests.is_markov and not (tests.drifts or request.clusters or request.wants_single_steps):
         spectrum = with_low_barrier(spectrum, balance.data)
     hidden = (
@@ -148,12 +176,15 @@ def analyze(
     ignored = wording.ignored_memory(tests, request)
     for doubt in [*doubts, *ignored * (request.memory is False)]:
         warn(doubt)
-    learned.kernel.ignores_memory = tests.is_markov is False
     data, coordinates = balance.data, balance.prepared.coordinates
     clustering = hidden.clustering if hidden else spectrum.clustering
     alternatives = []
     if clustering.n_clusters == 1:
         alternatives = hidden.alternatives if hidden else plain_alternatives(spectrum)
+    count_steps(balance, selection, [clustering, *alternatives])
+    errors = _cluster_errors(balance, spectrum, hidden)
+    learned = learning()
+    learned.kernel.ignores_memory = tests.is_markov is False
     is_reduced = coordinates.n_slow < data.domain.dimension
     return Analysis(
         decomposition=spectrum.decomposition,
@@ -172,7 +203,13 @@ def analyze(
             request, balance, selection, spectrum, learned, tests, hidden, bool(processes)
         ),
         warnings=(*ignored, *doubts, *wording.cautions(balance, spectrum, tests, hidden, clock)),
-        standard_errors=_standard_errors(balance, spectrum, hidden, learned.gain_error),
+        standard_errors=StandardErrors(
+            spectrum.value_errors,
+            *errors,
+            learned.gain_error,
+            spectrum.bootstrap.draws.groups,
+            spectrum.noise,
+        ),
         trace=trace_of(data, names),
         is_markov=tests.is_markov,
         time_step=clock.step,
@@ -197,8 +234,9 @@ def analyze(
 def _uses_memory(tests: Memory, request: Request) -> bool:
     if request.memory and tests.is_markov is None:
         raise UnavailableError(
-            "memory=True needs the samples in order: unweighted runs of at least five steps, and "
-            "no stream or separate pairs. Leave it out."
+            "memory=True needs the samples in order, unweighted, and not as a stream or separate "
+            "pairs. It also needs about 60 steps or more, in runs that are not too short. Leave it "
+            "out, or pass a longer signal."
         )
     return bool(request.memory) or (tests.is_markov is False and not request.wants_single_steps)
 
@@ -216,20 +254,24 @@ def _slow_timescales(processes: list[SlowProcess], spectrum: StepSpectrum) -> Sl
     return SlowTimescales(*np.transpose(estimates))
 
 
-def _standard_errors(
-    balance: Balance, spectrum: StepSpectrum, hidden: HiddenModel | None, gain: float
-) -> StandardErrors:
+def _cluster_errors(
+    balance: Balance, spectrum: StepSpectrum, hidden: HiddenModel | None
+) -> tuple[Array, Array]:
     if hidden and hidden.states:
-        of_clusters = hidden.states.boundary_errors(), hidden.states.transition_errors()
-    else:
-        of_clusters = spectrum.bootstrap.cluster_errors(spectrum.clustering, balance.binned)
-    groups = spectrum.bootstrap.draws.groups
-    return StandardErrors(spectrum.value_errors, *of_clusters, gain, groups, spectrum.noise)
+        return hidden.states.boundary_errors(), hidden.states.transition_errors()
+    return spectrum.bootstrap.cluster_errors(spectrum.clustering, balance.binned)
 
 
 def _as_dataset(x: SignalLike | Trajectories, lag: int, domain: Domain | None) -> Dataset:
-    if not isinstance(x, Trajectories):
-        return Trajectories(x, lag, domain).dataset
-    if domain is not None and as_domain(domain) != x.domain:
-        raise InputError(f"The Trajectories already lie on {x.domain!r}. Give domain= to them.")
-    return x.dataset if whole_number(lag, "lag") == 1 else x.dataset.at_lag(lag)
+    domain, lag = None if domain is None else as_domain(domain), whole_number(lag, "lag")
+    if isinstance(x, Trajectories):
+        if domain is not None and domain != x.domain:
+            raise InputError(f"The Trajectories already lie on {x.domain!r}. Give domain= to them.")
+        data = x.dataset if lag == 1 else x.dataset.at_lag(lag)
+        if not data.sums.is_lazy:
+            return data
+        return data.changed(source=surveyed(data.recordings, data.lag, data.domain))
+    recordings, lengths, signal, domain = read_input(x, None, lag, domain)
+    is_lazy = any(is_dask(each.states) for each in recordings)
+    source = (surveyed if is_lazy else ArraySource)(recordings, lag, domain)
+    return Dataset(source, False, lengths, signal, was_lazy=is_lazy)

@@ -10,7 +10,8 @@ from ..data.adaptive import SampleSpacing
 from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
 from ..data.pairs import floats, is_dask
-from ..data.sequences import Sequences, excerpts
+from ..data.sequences import Sequences, excerpt_rows, excerpts
+from ..data.survey import SurveyedSource
 from ..errors import InputError, warn
 from ..kernels.graph import Graph
 from ..memory.coordinates import MOST_UNREDUCED, column_correlations, slow_coordinates, standardized
@@ -26,6 +27,7 @@ _FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets 
 # range of all the others. Heavy tails alone seldom leave such a gap.
 _MOST_OUTLIERS, _OUTLIER_GAP = 0.002, 5.0
 _LARGEST_COPY = 1 << 25  # numbers; a larger signal is not copied to remove its outliers
+_ROWS_PER_PAIR = 4  # at most so many count, so that gaps and weights make no signal look long
 _RESOLUTION_SAMPLES = 5000
 _NAMED_COLUMNS = 5
 _WEAKEST_COLUMN = 0.5  # correlation, relative to the strongest column's, that is worth naming
@@ -54,6 +56,19 @@ class Prepared:
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def is_long(self) -> bool:
+        """Whether the signal is too long to be held whole in a view, and has pairs to match."""
+        data = self.data
+        rows = sum(len(each.states) for each in data.recordings) if data.keeps_samples else 0
+        rows = min(rows, int(_ROWS_PER_PAIR * data.source.effective_pairs))
+        return len(excerpt_rows(rows, data.domain.dimension)) > 1
+
+    def size_for_views(self, factor: float, fewest: int, most: tuple[int, int]) -> int:
+        """Return `factor` times the root of a view's samples. `most` is for a line and a box."""
+        count = factor * np.sqrt(self.views[0].valid.sum() if self.views else 0)
+        return int(np.clip(count, fewest, most[self.geometry.dimension > 1]))
+
+    @property
     def noise_floor(self) -> Array:
         """The covariance of the data's rounding, in the coordinates."""
         few = self.data.points[:: -(-len(self.data.points) // _RESOLUTION_SAMPLES)]
@@ -75,8 +90,11 @@ def prepare(data: Dataset, names: tuple[str, ...], request: Request) -> Prepared
         data = cleaned
     in_order = data.keeps_samples and not data.has_separate_pairs
     unweighted = in_order and all(each.weights is None for each in data.recordings)
-    views = excerpts(data.recordings, data.domain) if unweighted else []
     source, coordinates = data.source, standardized(data.domain, data.points)
+    if isinstance(source, SurveyedSource):
+        views = source.views
+    else:
+        views = excerpts(data.recordings, data.domain) if unweighted else []
     if values is not None:
         data = data.changed(partition=values[0].masses)
         return Prepared(data, values[0], coordinates, views, [values[1]], warnings)
@@ -106,7 +124,8 @@ def _carriers(coordinates: Coordinates, names: tuple[str, ...]) -> str:
 
 def _fences(data: Dataset) -> tuple[Array, Array]:
     """Return the lowest and the highest value of each column that is no outlier."""
-    ordered = np.sort(columns(np.concatenate([data.points, data.source.subsample.y[-1:]])))
+    ordered = columns(np.concatenate([data.points, data.source.subsample.y[-1:]])).copy()
+    ordered.sort()
     few = max(1, int(_MOST_OUTLIERS * ordered.shape[1]))
     gaps = _OUTLIER_GAP * (ordered[:, -few - 1] - ordered[:, few])
     fences = np.full((2, len(ordered)), np.inf)

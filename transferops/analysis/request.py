@@ -26,6 +26,11 @@ class Request:
         return {name: count for name, count in given.items() if count is not None}
 
     @property
+    def least_values(self) -> int:
+        """The number of values that the spectrum must have."""
+        return max(self.counts.values(), default=1)
+
+    @property
     def wants_single_steps(self) -> bool:
         """Whether the user asked for the paper's estimator, which looks at single steps only."""
         return self.memory is False or (self.memory is None and self.basis is not None)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -20,7 +23,8 @@ _RANKS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 31, 40, 52, 70, 100)
 _MOST_AVERAGED = 12
 _SHARES = (0.002, 0.03, 0.3)  # of a fallback, with which a series is scored; the best one counts
 _PLAUSIBLE = 0.05  # the least weight, relative to the best choice, that is worth averaging
-_TIE = 1e-3  # nats over all held-out pairs
+_DECISIVE = 100  # nats over all held-out pairs
+_TIE = 1e-3  # likewise
 # The score is noisy, so a search goes on for so many options after the best one.
 _PATIENCE, _SMOOTHING_PATIENCE = 3, 2
 
@@ -43,38 +47,38 @@ class Scorer:
     """The log-likelihood of one fold's held-out counts."""
 
     def __init__(self, binned: BoxCounts, fold: Fold, reversible: bool) -> None:
-        self.fold, points, volumes = fold, binned.points, binned.boxes.volumes
-        self._volumes, self._rows, self._columns = volumes, *np.nonzero(fold.test)
-        self._held = fold.test[self._rows, self._columns]
+        points, volumes = binned.points, binned.boxes.volumes
+        self._volumes, self._seen = volumes, np.flatnonzero(fold.test)
+        self._held, self._starts = fold.test.take(self._seen), fold.test.sum(axis=1)
         self._mu, self._nu = fold.mu.evaluate(points), fold.nu.evaluate(points)
         if fold.autoregression is None:  # independent samples, and one more in every box
             landings = fold.train.sum(axis=0) + 1
             steps = landings / landings.sum() / volumes
         else:
             steps = fold.autoregression.table(points, volumes)
-        self._fallbacks = []
+        fallbacks, sums = [], []
         for share in _SHARES:
             starts = share * self._mu + PRIOR_PAIRS / (binned.n_pairs * volumes.sum())
-            table = balanced(starts[:, None] * steps, reversible)
-            self._fallbacks.append((table[self._rows, self._columns], table @ volumes))
+            table = balanced(starts[:, None] * steps, reversible) / (1 - share)
+            fallbacks.append(np.maximum(table.take(self._seen), 1e-300))
+            sums.append(table @ volumes)
+        self._fallbacks, self._fallback_sums = np.array(fallbacks), np.array(sums)
+        self._series, self._mixed = np.empty_like(fold.test), np.empty_like(self._fallbacks)
 
     def __call__(self, left: Array, right: Array) -> Array:
         """Score the series with these terms at the boxes, for each share of the fallback."""
-        series = (left * self._mu[:, None]) @ (right.T * self._nu)
+        series = np.dot(left * self._mu[:, None], right.T * self._nu, out=self._series)
         np.maximum(series, 0, out=series)
-        values, sums = series[self._rows, self._columns], series @ self._volumes
-        scores = []
-        for share, (fallback, fallback_sums) in zip(_SHARES, self._fallbacks):
-            rows = ((1 - share) * sums + fallback_sums)[self._rows]
-            scores.append(self._held @ np.log(((1 - share) * values + fallback) / rows + 1e-300))
-        return np.array(scores)
+        mixed = np.add(self._fallbacks, series.take(self._seen), out=self._mixed)
+        sums = self._fallback_sums + series @ self._volumes
+        return np.log(mixed, out=mixed) @ self._held - np.log(sums) @ self._starts
 
 
 def select(
     binned: BoxCounts,
     folds: list[Fold],
     reversible: bool,
-    candidates: Iterable[Candidate],
+    candidates: Sequence[Candidate],
     smooth: bool,
     rank: int | None,
 ) -> list[Choice]:
@@ -83,27 +87,41 @@ def select(
     The best choice comes first, followed by those that the data can hardly tell from it.
     """
     tried: list[Choice] = []
+    needed = 1  # up to this rank, each term was last decisive; the next search begins just below
     scorers = [Scorer(binned, fold, reversible) for fold in folds]
 
+    @cache
+    def on_boxes(candidate: Candidate) -> tuple[Array, list[Moments]]:
+        values = candidate.functions.evaluate(binned.points)
+        return values, [Moments.of_counts(fold.train, values) for fold in folds]
+
+    @cache
+    def best_rank(candidate: Candidate, smoothing: float) -> Choice:
+        nonlocal needed
+        (values, moments), scales = on_boxes(candidate), candidate.functions.scales
+        found = (series_terms(each, smoothing, scales, reversible) for each in moments)
+        terms = [(values @ left, values @ right) for left, right in found]
+        full = max(left.shape[1] for left, _ in terms)
+
+        @cache
+        def judge(r: int) -> Choice:
+            scores = [score(a[:, :r], b[:, :r]) for score, (a, b) in zip(scorers, terms)]
+            return Choice(float(np.sum(scores, axis=0).max()), candidate, smoothing, r)
+
+        ranks = [min(rank, full)] if rank else [*(r for r in _RANKS if r < full), full]
+        ranks = ranks[max(bisect_left(ranks, min(needed, ranks[-1])) - 1, 0) :]
+        tried.append(_search(ranks, judge, _PATIENCE))
+        gains = ((r, judge(higher).score - judge(r).score) for r, higher in pairwise(ranks))
+        needed = next((r for r, gain in gains if gain < _DECISIVE), ranks[-1])
+        return tried[-1]
+
     def best_smoothing(candidate: Candidate) -> Choice:
-        values, scales = candidate.functions.evaluate(binned.points), candidate.functions.scales
-        moments = [Moments.of_counts(fold.train, values) for fold in folds]
+        return _search(_SMOOTHINGS, partial(best_rank, candidate), _SMOOTHING_PATIENCE)
 
-        def best_rank(smoothing: float) -> Choice:
-            terms = [[values @ t for t in series_terms(m, smoothing, scales)] for m in moments]
-            full = max(left.shape[1] for left, _ in terms)
-
-            def judge(r: int) -> Choice:
-                scores = [score(a[:, :r], b[:, :r]) for score, (a, b) in zip(scorers, terms)]
-                return Choice(float(np.sum(scores, axis=0).max()), candidate, smoothing, r)
-
-            ranks = [min(rank, full)] if rank else [*(r for r in _RANKS if r < full), full]
-            tried.append(_search(ranks, judge, _PATIENCE))
-            return tried[-1]
-
-        return _search(_SMOOTHINGS if smooth else [0.0], best_rank, _SMOOTHING_PATIENCE)
-
-    best = _search(candidates, best_smoothing, _PATIENCE)
+    best = _search(candidates, lambda candidate: best_rank(candidate, 0.0), _PATIENCE)
+    if smooth:  # it cannot help a dictionary that is too coarse already
+        first = max(candidates.index(best.candidate) - 1, 0)
+        best = _search(candidates[first:], best_smoothing, _PATIENCE)
     others = sorted((c for c in tried if c is not best), key=lambda choice: -choice.score)
     return [
         best,

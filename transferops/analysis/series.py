@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.dataset import Dataset
 from ..data.moments import Moments
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array
+from ..spaces.function_sets import Functions
 from ..spectral.galerkin_problem import GalerkinProblem
 from .candidates import Candidate
 
@@ -17,9 +17,13 @@ _TEMPERATURE = 4  # nats; it tempers the likelihood when series are averaged
 _STRETCHES = 20  # of time, whose spread gives the standard error of the gain
 
 
-def series_terms(moments: Moments, smoothing: float, scales: Array) -> tuple[Array, Array]:
+def series_terms(
+    moments: Moments, smoothing: float, scales: Array, reversible: bool
+) -> tuple[Array, Array]:
     """Return the coefficients of the functions of x and of y in the series."""
-    found = GalerkinProblem(moments.means().lumped(smoothing), scales).svd()
+    problem = GalerkinProblem(moments.means().lumped(smoothing), scales)
+    # A symmetric problem has the same terms as its eigenvalues give, and those are quicker.
+    found = problem.eig(None, "modulus", self_adjoint=True) if reversible else problem.svd()
     return found.left * found.values, found.right
 
 
@@ -46,26 +50,30 @@ class Choice:
     rank: int
 
 
+def families(choices: list[Choice]) -> list[Functions]:
+    """Return the different dictionaries among some choices."""
+    return list(dict.fromkeys(choice.candidate.functions for choice in choices))
+
+
 class AveragedSeries:
-    """The series between some points, which can be fitted on any of the blocks of time."""
+    """The series between some points, which can be fitted on any part of the data."""
 
-    def __init__(self, data: Dataset, choices: list[Choice], points: Array) -> None:
-        self._choices, self._size = choices, len(points)
-        families = dict.fromkeys(choice.candidate.functions for choice in choices)
-        self._known = {f: (f.evaluate(points), data.block_moments(f)) for f in families}
+    def __init__(self, choices: list[Choice], points: Array, reversible: bool) -> None:
+        self._choices, self._reversible = choices, reversible
+        self.values = {functions: functions.evaluate(points) for functions in families(choices)}
 
-    def table(self, used: Array) -> Array:
-        """Return the series of the blocks `used`, with its negative values set to zero."""
+    def table(self, moments: dict[Functions, Moments]) -> Array:
+        """Return the series with each dictionary's moments, its negative values set to zero."""
         best = self._choices[0].score
         weights = plausibility(np.array([best - choice.score for choice in self._choices]))
-        ratio = np.zeros((self._size, self._size))
+        lefts, rights = [], []
         for choice, weight in zip(self._choices, weights / weights.sum()):
-            functions = choice.candidate.functions
-            values, blocks = self._known[functions]
-            terms = series_terms(blocks.weighted_sum(used), choice.smoothing, functions.scales)
-            left, right = (values @ each[:, : choice.rank] for each in terms)
-            ratio += weight * left @ right.T
-        return np.maximum(ratio, 0)
+            f = choice.candidate.functions
+            left, right = series_terms(moments[f], choice.smoothing, f.scales, self._reversible)
+            lefts.append(self.values[f] @ (weight * left[:, : choice.rank]))
+            rights.append(self.values[f] @ right[:, : choice.rank])
+        ratio = np.hstack(lefts) @ np.hstack(rights).T
+        return np.maximum(ratio, 0, out=ratio)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,11 @@ import numpy as np
 from ..data.dataset import Dataset
 from ..data.pairs import is_dask
 from ..data.signal import names_of
+from ..data.survey import TRACE_SAMPLES
 from ..errors import UnavailableError
 from ..memory.hidden_clustering import HiddenClustering
 from ..spaces.domains import Array
 from ..spectral.clustering import Clustering
-
-_KEPT_SAMPLES = 25_000  # more dots than this cannot be told apart in a figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ def column_names(x: object, data: Dataset) -> tuple[str, ...]:
 
 def trace_of(data: Dataset, names: tuple[str, ...]) -> Trace:
     """Keep all samples of a short signal, and evenly spaced ones of a long signal."""
-    rows, values = data.source.trace(_KEPT_SAMPLES)
+    rows, values = data.source.trace(TRACE_SAMPLES)
     breaks = None
     if len(rows) == data.source.range.valid + data.source.range.missing:
         starts = np.cumsum([0, *(len(recording.states) for recording in data.recordings)])

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.dataset import Dataset
+from ..data.map_reduce import block_bounds
 from ..data.moments import Moments
+from ..data.sums import Plan, Tally, Wanted
 from ..errors import InputError, UnavailableError, whole_number
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
@@ -17,7 +19,8 @@ from ..spectral.clustering import Clustering
 from ..spectral.dynamics import timescales
 from ..spectral.galerkin_problem import GalerkinProblem
 from ..tables import Table, Tabular
-from .bootstrap import Draws, half_width, padded_spectrum
+from .bootstrap import Draws, half_width
+from .replicates import Replicates
 
 _REPLICATES = 60
 _MULTIPLES = (2, 3, 5, 8, 12)  # of the lag; each takes a pass over the data
@@ -144,6 +147,25 @@ class Validator:
         self._dictionary, self._functions = dictionary, functions  # the same, or its reduction
         self._timescale, self._blocks = timescale, {data.lag: data.block_moments(functions)}
 
+    def plans(self, others: list[Wanted]) -> list[Plan]:
+        """Plan, lag by lag, the sums that the default checks still need, and `others` at ours."""
+        data, blocks, scored = self.data, len(self._held_out[0]), self._dictionary
+        if scored is not self._functions and len(scored) <= _MOST_SCORED:
+            others = [*others, Wanted(scored, blocked=True)]
+        found = [data.sums.plan(others)]
+        for lag in sorted({multiple * data.lag for multiple in _MULTIPLES} - set(self._blocks)):
+            bounds = block_bounds(sum(each.slots(lag) for each in data.recordings), blocks)
+            wanted = [Wanted(self._functions, blocked=True)]
+            found.append(Plan(wanted, lag, bounds, data.domain, data.source.range))
+        return [plan for plan in found if plan.wanted]
+
+    def remember(self, plan: Plan, tally: Tally) -> None:
+        """Keep the outcome of one of the `plans`."""
+        if plan.lag == self.data.lag:
+            return self.data.sums.remember(plan.results(tally))
+        for blocks in plan.results(tally).values():
+            self._blocks[plan.lag] = blocks.symmetrized() if self.data.reversible else blocks
+
     def _at(self, lag: int) -> Moments:
         if lag not in self._blocks:
             data = self.data.at_lag(lag)
@@ -181,10 +203,11 @@ class Validator:
         chosen, rows = self._multiples(lags, self.data.lag), []
         for lag in chosen:
             blocks, draws = self._at(lag), self._draws(self._at(lag))
-            fits = [blocks.total(), *map(blocks.weighted_sum, draws.multiplicities)]
-            values = np.array(
-                [padded_spectrum(m, self.data.reversible, self._functions.scales)[0] for m in fits]
-            )[:, 1 : k + 1]
+            scales, reversible = self._functions.scales, self.data.reversible
+            fits = Replicates(blocks, scales, reversible, draws.multiplicities, k + 1)
+            # A lag may leave fewer of the functions independent.
+            values = np.vstack([fits.whole.values, fits.values])
+            values = np.pad(values, [(0, 0), (0, len(scales) - values.shape[1])])[:, 1 : k + 1]
             reach = half_width(0.95, draws.groups) * draws.error(values[1:])
             moduli = np.abs(values[0])
             rows.append(timescales(np.maximum([moduli, moduli - reach, moduli + reach], 0), lag))
@@ -225,7 +248,8 @@ class Validator:
         functions, scores = self._dictionary, []
         if len(functions) > _MOST_SCORED:
             raise UnavailableError(f"The score is found for up to {_MOST_SCORED} functions.")
-        blocks = self.data.block_moments(functions)
+        is_known = functions is self._functions
+        blocks = self._at(self.data.lag) if is_known else self.data.block_moments(functions)
         for held in self._held_out:
             train, test = (blocks.weighted_sum(chosen * 1.0) for chosen in (~held, held))
             found = GalerkinProblem(train.means(), functions.scales).svd()

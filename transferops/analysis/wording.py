@@ -9,7 +9,8 @@ from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
 from .balance import LEVEL
 from .clock import Clock
-from .hidden import HiddenModel, Memory
+from .hidden import HiddenModel
+from .memory_check import Memory
 from .request import Request
 from .series import Choice, LearnedKernel
 from .stages import Balance, Selection, StepSpectrum
@@ -99,6 +100,8 @@ def _dictionary(selection: Selection, rank: int, named: bool) -> str:
     used, best = selection.used, selection.choices[0].candidate
     kept = f"; {rank} of its functions are independent here" * (rank < len(selection.dictionary))
     why = _VALIDATED if used is best else f"refined from the {len(best.functions)} {_VALIDATED}"
+    if selection.finest:
+        why = "the finest, since the signal is long"
     return f"Dictionary: {used.name}, {'as given' if named else why}{kept}."
 
 
@@ -134,9 +137,7 @@ def _hidden_clusters(hidden: HiddenModel, given: bool) -> str:
 
 def patterns(balance: Balance, spectrum: StepSpectrum, clock: Clock) -> tuple[str, ...]:
     """Name the strong negative and complex eigenvalues of single steps."""
-    values = spectrum.all_values
-    if not balance.data.reversible and not balance.data.has_separate_pairs:
-        values = np.linalg.eigvals(spectrum.projected.projection.problem.square)
+    values = spectrum.all_values if balance.data.has_separate_pairs else spectrum.eigenvalues
     turning = values[(np.abs(np.angle(values)) > 0) & (values.imag >= 0)]
     # A slow rotation is the drift of a metastable process, unless it outlasts a third of a turn.
     lasting = np.abs(turning) ** (2 / np.abs(np.angle(turning))) > _STRONG

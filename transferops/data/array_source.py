@@ -50,13 +50,15 @@ class ArraySource:
         lag: int,
         domain: Domain | None,
         sample_range: SampleRange | None = None,
+        n_pairs: int | None = None,
     ) -> None:
         self.recordings, self.lag = recordings, whole_number(lag, "lag")
         self.range = sample_range or range_of_recordings(recordings)
         self.domain = self.range.domain(domain)
         slots = sum(recording.slots(lag) for recording in recordings)
-        self.n_pairs = slots
-        if slots and (self.range.missing or any(len(recording.breaks) for recording in recordings)):
+        self.n_pairs = slots if n_pairs is None else n_pairs
+        has_gaps = self.range.missing or any(len(recording.breaks) for recording in recordings)
+        if slots and has_gaps and n_pairs is None:
             count = partial(_count, lag, self.range.missing > 0)
             self.n_pairs = map_reduce(recordings, lag, count)[0]
         if not self.n_pairs:

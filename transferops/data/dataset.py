@@ -3,31 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import cast
-from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ..errors import InputError, UnavailableError
 from ..spaces.domains import Array, Domain, probes
-from ..spaces.function_sets import Functions, Joined, Parts, Span
+from ..spaces.function_sets import Functions, Joined, Parts
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
 from ..spaces.partitions import Partition
-from ..spaces.piecewise import Steps
 from . import adaptive
 from .array_source import ArraySource
 from .density import estimate_density
 from .moments import Moments
-from .pairs import LazyArray, Recording
+from .pairs import LazyArray, Recording, is_dask
 from .signal import Signal, in_callers_order
 from .stream_source import StreamSource
+from .sums import Sums
 
 Labels = Array | list[Array]
 
-_REMEMBERED_DICTIONARIES = 4
 # The fine boxes on which densities, clusters and learned kernels are tabulated.
 _BOXES_ON_A_LINE = 768
 _MOST_BOXES = 900
@@ -55,6 +54,10 @@ class Dataset:
         The fine boxes, if they are not the usual ones.
     given : list of Recording or None
         The samples as the user gave them, if outliers were removed.
+    was_lazy : bool
+        Whether they came as Dask arrays, though they may be in memory now.
+    sums : Sums
+        The moments and counts that are known.
     """
 
     def __init__(
@@ -65,13 +68,14 @@ class Dataset:
         signal: Signal | None = None,
         partition: Partition | None = None,
         given: list[Recording] | None = None,
+        was_lazy: bool = False,
     ) -> None:
         self._partition, self._given = partition, given
         self.source, self.reversible = source, reversible
         self.lengths, self.signal = lengths, signal
         self._on_domains: dict[Domain, Dataset] = {}
-        self._sums = lru_cache(maxsize=_REMEMBERED_DICTIONARIES)(self._sum_moments)
-        self._blocks: WeakValueDictionary[Functions, Moments] = WeakValueDictionary()
+        self.sums = Sums(source)
+        self.was_lazy = was_lazy or self.sums.is_lazy
 
     @property
     def domain(self) -> Domain:
@@ -113,14 +117,20 @@ class Dataset:
         given: list[Recording] | None = None,
     ) -> Dataset:
         """Return a dataset that differs in some of the constructor's arguments."""
-        return Dataset(
+        found = Dataset(
             source or self.source,
             self.reversible if reversible is None else reversible,
             self.lengths,
             self.signal,
             partition or self._partition,
             given or self._given,
+            self.was_lazy,
         )
+        if source is None:
+            found.sums = self.sums
+            if partition is None and "boxes" in vars(self):  # counts between them may be known
+                found.boxes = self.boxes
+        return found
 
     def with_reversible(self, reversible: bool) -> Dataset:
         """Return the same pairs, counted both ways or forwards only."""
@@ -147,28 +157,14 @@ class Dataset:
 
     def moments(self, functions: Functions) -> Moments:
         """Return the means Cxx, Cxy and Cyy."""
-        if isinstance(functions, Span):
-            return self.moments(functions.basis).transformed(functions.coefficients)
-        return self._sums(functions, False).total().means()
+        return self._counted(self.sums.moments(functions).total()).means()
 
     def block_moments(self, functions: Functions) -> Moments:
         """Return the sums over each block of time, along a leading axis."""
-        if isinstance(functions, Span):
-            return self.block_moments(functions.basis).transformed(functions.coefficients)
-        return self._sums(functions, True)
+        return self._counted(self.sums.moments(functions, blocked=True))
 
-    def _sum_moments(self, functions: Functions, blocked: bool) -> Moments:
-        if known := self._blocks.get(functions):
-            return known if blocked else Moments.stack([known.total()])
-        if isinstance(functions, Steps) and self.keeps_samples:
-            counts = self.source.counts(functions.partition, blocked)
-            moments = Moments.of_counts(counts, functions.values)
-        else:
-            moments = self.source.moments(functions, blocked)
-        moments = moments.symmetrized() if self.reversible else moments
-        if blocked and self.keeps_samples:  # a stream's blocks are less accurate than its whole
-            self._blocks[functions] = moments
-        return moments
+    def _counted(self, moments: Moments) -> Moments:
+        return moments.symmetrized() if self.reversible else moments
 
     @cached_property
     def points(self) -> Array:
@@ -194,10 +190,15 @@ class Dataset:
     @cached_property
     def box_counts(self) -> Array:
         """How many pairs begin in each box (first row), and how many end there (second row)."""
-        flows = self.source.counts(self.boxes)[0]
-        flows = flows + flows.T if self.reversible else flows
+        flows = self.sums.counts(self.boxes)[0]
         counts = np.array([flows.sum(axis=1), flows.sum(axis=0)])
-        return counts * (self.source.counted_pairs / flows.sum())
+        counts = counts + counts[::-1] if self.reversible else counts
+        return counts * (self.source.counted_pairs / counts[0].sum())
+
+    @cached_property
+    def box_means(self) -> Array:
+        """The mean of the samples in each box, or its centre if it has none."""
+        return adaptive.representatives(self.boxes, self.points)
 
     @cached_property
     def start_space(self) -> SampleSpace:
@@ -214,10 +215,19 @@ class Dataset:
         """Label every recording, and line up the result with what the user gave."""
         if not self.keeps_samples:
             raise UnavailableError("A long stream keeps no samples. Label each chunk with predict.")
-        return joined_labels(list(map(label, self.recordings)), self.lengths, self.signal)
+        recordings = [replace(each, states=self.as_given(each.states)) for each in self.recordings]
+        return joined_labels(list(map(label, recordings)), self.lengths, self.signal)
+
+    def as_given(self, array: LazyArray) -> LazyArray:
+        """Make a Dask array of one in memory, if the samples came as such."""
+        if not self.was_lazy or is_dask(array):
+            return array
+        import dask.array
+
+        return dask.array.from_array(array, name=False)
 
     def __reduce__(self) -> tuple[object, ...]:
-        own = self._partition, self._given
+        own = self._partition, self._given, self.was_lazy
         return Dataset, (self.source, self.reversible, self.lengths, self.signal, *own)
 
     def __repr__(self) -> str:
@@ -288,8 +298,7 @@ class SampleSpace(L2):
     @cached_property
     def support(self) -> tuple[Array, Array]:
         """The mean of the samples in each box that holds some, and its share of the samples."""
-        points = adaptive.representatives(self.dataset.boxes, self.dataset.points)
-        occupied = self._counts > 0
+        points, occupied = self.dataset.box_means, self._counts > 0
         return points[occupied], self._counts[occupied] / self._counts[occupied].sum()
 
     def gram(self, left: Functions, right: Functions) -> Array:

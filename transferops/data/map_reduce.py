@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,7 @@ Stretches = Iterator[tuple[int, Recording]]
 
 CHUNK = 1 << 19  # slots per stretch, which bounds both memory and the time to notice Ctrl-C
 _THREADED = 1 << 19  # for fewer slots of unit cost, starting threads costs more than it saves
+_LABEL = "Reading the signal"
 _FAN_IN = 8  # partial results that one Dask task adds, which bounds a worker's memory
 
 
@@ -66,7 +67,7 @@ def map_reduce(
         partial(job, *ends)
         for ends in pairwise(block_bounds(total, blocks * jobs_per_block).tolist())
     ]
-    results = scheduling.run(jobs, threads, "Reading the signal", total)
+    results = scheduling.run(jobs, threads, _LABEL, total)
     return [
         _total(*results[i : i + jobs_per_block]) for i in range(0, len(results), jobs_per_block)
     ]
@@ -85,6 +86,7 @@ def _on_cluster(
 ) -> list[T]:
     """Run the task where each chunk lies, and add up the results of each block in a tree."""
     import dask
+    from dask.callbacks import Callback
 
     parts: list[list[Delayed]] = [[] for _ in bounds[1:]]
     for recording, first in zip(recordings, offsets.tolist()):
@@ -103,8 +105,15 @@ def _on_cluster(
                 dask.delayed(_total)(*group[i : i + _FAN_IN]) for i in range(0, len(group), _FAN_IN)
             ]
         sums.append(group[0] if group else dask.delayed(task)(()))
-    with scheduling.single_blas_thread:  # Dask's default scheduler runs threads in this process
-        return list(dask.compute(*sums))
+    # Dask's default scheduler runs threads in this process. A cluster has its own dashboard.
+    with scheduling.single_blas_thread, scheduling.Progress(_LABEL, int(bounds[-1])) as progress:
+
+        def show(key: object, result: object, graph: object, state: Any, worker: object) -> None:
+            tasks = [len(state[kind]) for kind in ("finished", "running", "ready", "waiting")]
+            progress.show(int(bounds[-1]) * tasks[0] // sum(tasks))
+
+        with Callback(posttask=show):
+            return list(dask.compute(*sums))
 
 
 def _lazy_pieces(recording: Recording, lag: int) -> Iterator[tuple[int, int, list[Delayed | None]]]:

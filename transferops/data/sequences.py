@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from .pairs import LazyArray, Pairs, Recording, floats, is_dask
 # An excerpt of a long signal has at most so many rows, and so many numbers. Error bars on the
 # states are then a few per cent, and the cost of the analysis no longer grows.
 MOST_ROWS = 1 << 18
-_MOST_NUMBERS = 1 << 24
-_NEGLIGIBLE_WEIGHT = 1e-9
+MOST_NUMBERS = 1 << 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,8 @@ class Sequences:
         if self.valid.all():
             return f(self.values)
         known = f(self.values[self.valid])
-        found = np.full((len(self), *known.shape[1:]), fill, known.dtype)
+        order: Literal["C", "F"] = "F" if np.isfortran(known) else "C"
+        found = np.full((len(self), *known.shape[1:]), fill, known.dtype, order)
         found[self.valid] = known
         return found
 
@@ -98,56 +99,71 @@ class Sequences:
 
         `values` has one column for each decay. Going `backwards`, the sums run over later samples.
         """
+        from ..runtime.compiled_weights import accumulate_decaying
+
         order = slice(None, None, -1 if backwards else 1)
-        sums, runs, shift = values[order].copy(), self.runs[order], 1
-        # Each pass doubles the number of terms.
-        while shift < len(sums) and decay.max() ** shift > _NEGLIGIBLE_WEIGHT:
-            same_run = (runs[shift:] == runs[:-shift])[:, None]
-            sums[shift:] += sums[:-shift] * decay**shift * same_run
-            shift *= 2
+        sums, decays = np.array(values[order], float, order="C"), np.full(values.shape[1], decay)
+        accumulate_decaying(sums, decays, np.array(self.runs[order], np.intp))
         return sums[order]
 
     def every(self, step: int) -> Sequences:
         """Keep one sample in `step`."""
+        if step == 1:
+            return self
         return Sequences(self.values[::step], self.runs[::step], self.stride * step)
 
 
-def excerpts(recordings: Sequence[Recording], domain: Domain) -> list[Sequences]:
-    """Return the whole signal, or for a long one two views that together show all timescales.
+def excerpt_rows(total: int, dimension: int) -> list[list[range]]:
+    """Return the rows of the whole signal, or for a long one of two views of all its timescales.
 
     The first view is a stretch of consecutive samples from each block of time. The second is evenly
     spaced samples of the whole.
     """
-    total = sum(len(recording.states) for recording in recordings)
-    rows = min(MOST_ROWS, _MOST_NUMBERS // domain.dimension)
+    rows = min(MOST_ROWS, MOST_NUMBERS // dimension)
     if total <= rows:
-        return [_gather(recordings, domain, [range(total)])]
+        return [[range(total)]]
     starts = np.linspace(0, total - rows // BLOCKS, BLOCKS).astype(int)
     stretches = [range(start, start + rows // BLOCKS) for start in starts]
-    spaced = range(0, total, -(-total // rows))
-    return [_gather(recordings, domain, each) for each in (stretches, [spaced])]
+    return [stretches, [range(0, total, -(-total // rows))]]
 
 
-def _gather(recordings: Sequence[Recording], domain: Domain, wanted: list[range]) -> Sequences:
-    offsets = np.cumsum([0, *(len(recording.states) for recording in recordings)])
-    parts, runs, count = [], [], 0
-    for rows in wanted:
-        first, last = offsets.searchsorted([rows[0], rows[-1]], side="right") - 1
-        for recording, offset in zip(recordings[first : last + 1], offsets[first:]):
-            start = max(rows.start - offset, (rows.start - offset) % rows.step)
-            stop = min(rows.stop - offset, len(recording.states))
-            if start < stop:
-                parts.append(recording.states[start : stop : rows.step])
-                own = recording.breaks.searchsorted(np.arange(start, stop, rows.step), "right")
-                runs.append(count + own - own[0])
-                count = runs[-1][-1] + 1
-    values = wrap(domain, np.concatenate([floats(part) for part in _computed(parts)]))
-    return Sequences(values, np.concatenate(runs), wanted[0].step)
+def overlap(rows: range, first: int, count: int) -> slice:
+    """Return the places of some rows in an array that holds `count` rows from `first` on."""
+    start = max(rows.start - first, (rows.start - first) % rows.step)
+    return slice(start, max(start, min(rows.stop - first, count)), rows.step)
 
 
-def _computed(parts: list[LazyArray]) -> Iterable[LazyArray]:
+def excerpts(
+    recordings: Sequence[Recording], domain: Domain, values: Sequence[Array] = ()
+) -> list[Sequences]:
+    """Return the views that `excerpt_rows` describes. Their `values` are read, unless given."""
+    offsets, found = np.cumsum([0, *(len(each.states) for each in recordings)]), []
+    for i, wanted in enumerate(excerpt_rows(int(offsets[-1]), domain.dimension)):
+        parts, runs, count = [], [], 0
+        for rows in wanted:
+            first, last = offsets.searchsorted([rows[0], rows[-1]], side="right") - 1
+            for recording, offset in zip(recordings[first : last + 1], offsets[first:]):
+                own = overlap(rows, offset, len(recording.states))
+                if own.start < own.stop:
+                    parts.append((recording.states, own))
+                    run = recording.breaks.searchsorted(
+                        np.arange(own.start, own.stop, own.step), "right"
+                    )
+                    runs.append(count + run - run[0])
+                    count = runs[-1][-1] + 1
+        known = values[i] if values else _joined([states[own] for states, own in parts])
+        found.append(Sequences(wrap(domain, known), np.concatenate(runs), wanted[0].step))
+    return found
+
+
+def _joined(parts: list[LazyArray]) -> Array:
+    return np.concatenate([floats(part) for part in computed(parts)])
+
+
+def computed(parts: Sequence[Any]) -> Sequence[Any]:
+    """Compute the Dask arrays among some values together, so that each chunk is made once."""
     if not any(map(is_dask, parts)):
         return parts
     import dask
 
-    return dask.compute(*parts)  # together, so that each chunk is made once
+    return dask.compute(*parts)

@@ -6,9 +6,11 @@ import csv
 import io
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
+from ..analysis.completion import labelled_samples, samples_of
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.dataset import Dataset
@@ -19,18 +21,19 @@ from .atomic import replacing
 _ROWS = 1 << 16  # written at once
 
 
-def samples_of(result: Analysis) -> Dataset | None:
-    """Return the data, unless the result was loaded or came from a stream that kept none."""
-    data = result.validator.data if result.validator else None
-    return data if data and data.keeps_samples else None
-
-
 def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
     """Write a CSV file with a row for each sample, or without the data for each one kept.
 
     The columns are the trajectory if there are several, the time or else the sample's number in its
     trajectory, the values, and the label, which is -1 where a value is missing.
     """
+    with writing_labels(result, path):
+        pass
+
+
+@contextmanager
+def writing_labels(result: Analysis, path: str | os.PathLike[str]) -> Iterator[None]:
+    """Write that file on entering, and put it in its place on leaving without an error."""
     data, trace = samples_of(result), result.trace
     starts, clock = _starts(data), data.signal.times if data and data.signal else trace.times
     titles = None
@@ -56,6 +59,7 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
             fields += [*columns(as_given(result.domain, values)), labels]
             lines = map(",".join, zip(*(_cells(field, unit) for field in fields)))
             file.write("\n".join([*lines, ""]).encode(errors="replace"))
+        yield
 
 
 def write_node_labels(result: GraphAnalysis, path: str | os.PathLike[str]) -> None:
@@ -73,11 +77,10 @@ def _chunks(result: Analysis, data: Dataset | None) -> Iterator[tuple[Array, Arr
         yield np.arange(len(trace.times)), trace.values, trace.labels(result.clustering)
         return
     done = 0
-    for given, used in zip(data.given_recordings, data.recordings):
-        labels = result.clustering.label_recording(used)
-        for start in range(0, len(given.states), _ROWS):
-            values = floats(given.states[start : start + _ROWS])
-            yield done + np.arange(len(values)), values, np.asarray(labels[start : start + _ROWS])
+    for samples, labels in labelled_samples(result, data):
+        for start in range(0, len(labels), _ROWS):
+            values = floats(samples[start : start + _ROWS])
+            yield done + np.arange(len(values)), values, labels[start : start + _ROWS]
             done += len(values)
 
 

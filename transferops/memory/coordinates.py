@@ -47,7 +47,7 @@ def slow_coordinates(coordinates: Coordinates, views: Sequence[Sequences]) -> Co
     """
     longest = _LONGEST_WINDOW * len(views[-1]) * views[-1].stride
     found = levels(views, [view.table(coordinates.encode) for view in views], longest)
-    directions = [Directions.of(level) for level in found]
+    directions = [level.directions for level in found]
     for count in range(min(_MOST_SLOW, coordinates.domain.dimension - 1), 0, -1):
         apart = [each for each in directions if _stands_apart(each, count)]
         if apart:

@@ -7,7 +7,7 @@ and keeps the form :math:`C(\tau) = A^\top \Lambda^\tau B` that hidden Markov st
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -22,6 +22,7 @@ from ..spectral.gap import noise_level
 
 SIGNIFICANT = 4.0  # standard errors; many lags and directions are looked at
 _FEWEST_PAIRS = 60  # of windows; with fewer, a correlation is only noise
+_FEW_RUNS = 200  # so many are quicker to slice one by one than to treat by index
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,11 @@ class Level:
     first: Covariance
     second: Covariance
 
+    @cached_property
+    def directions(self) -> Directions:
+        """The combinations of the functions that are most correlated at this lag."""
+        return Directions.of(self)
+
 
 @dataclass(frozen=True, eq=False)
 class Windows:
@@ -77,6 +83,7 @@ class Windows:
     runs: Array
     positions: Array
     blocks: Array
+    _known: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, sequences: Sequences, values: Array) -> Windows:
@@ -86,33 +93,64 @@ class Windows:
 
     def doubled(self) -> Windows:
         """Join the windows in pairs."""
-        firsts = np.flatnonzero(self.positions % 2 == 0)
-        seconds = np.minimum(firsts + 1, len(self.sums) - 1)
-        paired = self.positions[seconds] % 2
-        sums = self.sums[firsts] + paired[:, None] * self.sums[seconds]
-        counts = self.counts[firsts] + paired * self.counts[seconds]
-        return Windows(
-            sums, counts, self.runs[firsts], self.positions[firsts] // 2, self.blocks[firsts]
-        )
+        firsts = np.flatnonzero(self.positions & 1 == 0)
+        runs, places, blocks = (each[firsts] for each in (self.runs, self.positions, self.blocks))
+        sums, counts = (_pair_sums(each, firsts) for each in (self.sums.T, self.counts))
+        return Windows(sums.T, counts, runs, places >> 1, blocks)
 
     def n_pairs(self, shift: int) -> int:
         """Count the pairs of windows that are `shift` apart and hold samples."""
         return int(np.count_nonzero(self._weights(shift)))
 
     def _weights(self, shift: int) -> Array:
-        stop = max(len(self.sums) - shift, 0)
-        return (self.runs[:stop] == self.runs[shift:]) * self.counts[:stop] * self.counts[shift:]
+        if shift not in self._known:
+            stop = max(len(self.sums) - shift, 0)
+            same_run = self.runs[:stop] == self.runs[shift:]
+            self._known[shift] = self.counts[:stop] * self.counts[shift:] * same_run
+        return self._known[shift]
+
+    def _products(self, shift: int, edges: Array) -> Array:
+        """Sum the products of windows that are `shift` apart, between each edge and the next."""
+        sums, size = self.sums, self.sums.shape[1]
+        found = np.empty((len(edges) - 1, size, size))
+        # An empty window is zero, so only the pairs across the end of a run must be left out.
+        across = np.flatnonzero(self.runs[: edges[-1]] != self.runs[shift:])
+        cuts = pairwise(across.searchsorted(edges).tolist())
+        for total, (start, stop), (first, last) in zip(found, pairwise(edges.tolist()), cuts):
+            np.matmul(sums[start:stop].T, sums[start + shift : stop + shift], out=total)
+            if last - first == stop - start:
+                total[:] = 0
+            elif first < last:
+                total -= sums[across[first:last]].T @ sums[across[first:last] + shift]
+        return found
 
     def covariance(self, shift: int) -> Covariance:
-        """Return the covariance of windows that are `shift` apart."""
+        """Return the covariance of windows that are `shift` apart, in each block of time."""
         weights = self._weights(shift)
         edges = self.blocks[: len(weights)].searchsorted(np.arange(BLOCKS + 1))
-        sums = np.zeros((BLOCKS, *self.sums.shape[1:] * 2))
-        for block, (start, stop) in enumerate(pairwise(edges)):
-            early, paired = self.sums[start:stop], weights[start:stop] > 0
-            early = early if paired.all() else early * paired[:, None]
-            sums[block] = early.T @ self.sums[start + shift : stop + shift]
-        return Covariance(sums, np.bincount(self.blocks[: len(weights)], weights, BLOCKS))
+        totals = np.diff(np.append(0, np.cumsum(weights))[edges])
+        return Covariance(self._products(shift, edges), totals)
+
+    def mean_covariance(self, shift: int) -> Array:
+        """Return that covariance for all the time together."""
+        weights = self._weights(shift)
+        return self._products(shift, np.array([0, len(weights)]))[0] / max(weights.sum(), 1e-300)
+
+
+def _pair_sums(values: Array, firsts: Array) -> Array:
+    """Sum along the last axis from each of `firsts` to the next, which is one or two ahead."""
+    length = values.shape[-1]
+    alone = np.flatnonzero(np.diff(firsts, append=length) == 1)
+    if len(alone) > _FEW_RUNS:
+        return np.add.reduceat(values, firsts, axis=-1)
+    found, done = np.empty((*values.shape[:-1], len(firsts))), 0
+    for stop in [*alone.tolist(), len(firsts)]:
+        if done < stop:
+            paired = values[..., firsts[done] : firsts[done] + 2 * (stop - done)]
+            np.add(paired[..., ::2], paired[..., 1::2], out=found[..., done:stop])
+        done = stop + 1
+    found[..., alone] = values[..., firsts[alone]]
+    return found
 
 
 def levels(
@@ -124,24 +162,27 @@ def levels(
     more time, and so serves the lags that it can. No window is wider than `longest` samples.
     """
     found: list[Level] = []
-    for view, table in zip(views, tables):
-        own = list(_levels(Windows.of(view, table), view.stride, longest))
-        found = [level for level in found if not own or level.lag < own[0].lag] + own
+    for view, table in zip(views[::-1], tables[::-1]):
+        served = found[0].lag if found else np.inf
+        found = [*_levels(Windows.of(view, table), view.stride, longest, served), *found]
     return found
 
 
-def _levels(windows: Windows, stride: int, longest: float) -> Iterator[Level]:
-    if windows.n_pairs(1) < _FEWEST_PAIRS:
+def _levels(windows: Windows, stride: int, longest: float, served: float) -> Iterator[Level]:
+    """Yield the levels whose lags are shorter than `served`."""
+    if windows.n_pairs(1) < _FEWEST_PAIRS or stride >= served:
         return
     variance, middle = windows.covariance(0), windows.covariance(2)
     yield Level(stride, 1, stride, windows.n_pairs(1), variance, windows.covariance(1), middle)
     width = 1
-    while width * stride <= longest and windows.n_pairs(4) >= _FEWEST_PAIRS:
+    while width * stride <= longest and (lag := 2 * width * stride) < served:
+        windows = windows.doubled() if width > 1 else windows
+        if windows.n_pairs(4) < _FEWEST_PAIRS:
+            return
         if width > 1:
             variance, middle = windows.covariance(0), windows.covariance(2)
-        lag = 2 * width * stride
         yield Level(lag, width, stride, windows.n_pairs(2), variance, middle, windows.covariance(4))
-        windows, width = windows.doubled(), 2 * width
+        width *= 2
 
 
 @dataclass(frozen=True, eq=False)

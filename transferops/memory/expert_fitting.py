@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..kernels.experts import ExpertModel, Experts, FastPart, Past
 from ..spaces.coordinates import Coordinates
 from ..spaces.domains import Array
-from ..spectral.kmeans import kmeans, nearest
+from ..spectral.kmeans import kmeans, memberships
+from .linear_sums import FINEST, LinearSums
 
 _SIZES = (1, 2, 4, 8, 16, 40)  # numbers of experts; the search stops when one is no better
 _ROWS_PER_PARAMETER = 3  # of an expert, at the least
@@ -19,7 +21,6 @@ _ROUNDS, _FINAL_ROUNDS = 25, 8
 _CONVERGED = 2e-4  # gain in nats per row and round
 _SLOPE_PRIOR = 2.0  # rows' worth of evidence that an expert has the slopes of the single one
 _COVARIANCE_PRIOR = 0.05  # the same for its covariances
-_FINEST = 1e-10  # variance in standardised coordinates; it keeps exact relations finite
 _IMPROVEMENT = 1.0  # nats over all held-out rows by which more experts must be better
 _BACKUP_SHARE, _BACKUP_REACH = 0.2, 2.0  # its weight, and its spread over that of the data
 _BACKUP_COST = 0.005  # nats per held-out row that it may lose
@@ -36,26 +37,38 @@ class ObservedSteps:
     weights: Array  # shape (m, states)
     held_out: Array  # these choose the number of experts
 
+    @cached_property
+    def linear_sums(self) -> tuple[LinearSums, LinearSums]:
+        """The sums for linear models, without the held-out steps and with them."""
+        previous, weights = self.past.previous, self.weights.sum(axis=1)
+        train, test = (
+            LinearSums.of(previous, self.following, weights, np.flatnonzero(rows))
+            for rows in (~self.held_out, self.held_out)
+        )
+        return train, train + test
+
 
 class WeightedRows:
     """Regressors and targets, with the products from which every expert's sums follow at once."""
 
     def __init__(self, regressors: Array, target: Array, weights: Array) -> None:
         self.regressors, self.target, self.weights = regressors, target, weights
-        self._both = np.hstack([regressors, target])
-        self._upper = np.triu_indices(self._both.shape[1])
-        self._products = self._both[:, self._upper[0]] * self._both[:, self._upper[1]]
+        both = np.vstack([regressors.T, target.T]).copy()
+        self._size, self._upper = len(both), np.triu_indices(len(both))
+        self._products = np.concatenate([row * both[i:] for i, row in enumerate(both)])
+        self._weighted = (self._products * weights).T
 
     def moments(self, responsibilities: Array) -> Array:
         """Return each expert's weighted sum of the outer products of the rows."""
-        size = self._both.shape[1]
-        found = np.empty((responsibilities.shape[1], size, size))
+        found = np.empty((len(responsibilities), self._size, self._size))
         i, j = self._upper
-        found[:, i, j] = found[:, j, i] = (responsibilities.T * self.weights) @ self._products
+        found[:, i, j] = found[:, j, i] = responsibilities @ self._weighted
         return found
 
     def responsibilities(self, experts: Experts) -> tuple[Array, float]:
         """Return the chance that each expert made each row, and the mean joint log-likelihood."""
+        from ..runtime.compiled_weights import softmax
+
         count, p, r = experts.slopes.shape
         # Both the distance from the centre and the residual are linear in a row.
         offsets, residuals = np.zeros((2, count, r, p + r))
@@ -69,13 +82,8 @@ class WeightedRows:
         forms[:, 0, 0] += 2 * np.log(experts.weights)
         forms[:, 0, 0] -= 2 * np.linalg.slogdet(experts.spreads @ experts.noises)[1]
         i, j = self._upper
-        logs = self._products @ (forms[:, i, j] * np.where(i == j, 0.5, 1)).T
-        top = logs.max(axis=1, keepdims=True)
-        logs -= top
-        chances = np.exp(np.maximum(logs, -50, out=logs), out=logs)  # smaller ones would be slow
-        totals = chances.sum(axis=1, keepdims=True)
-        chances /= totals
-        return chances, float(np.average((top + np.log(totals))[:, 0], weights=self.weights))
+        chances, logs = softmax(forms[:, i, j] * np.where(i == j, 0.5, 1), self._products)
+        return chances, float(self.weights @ logs / self.weights.sum())
 
     def seeds(self, count: int) -> Array:
         """Return first responsibilities, from k-means on the starts and ends of the steps."""
@@ -84,7 +92,7 @@ class WeightedRows:
         few = slice(None, None, -(-len(pairs) // _SEEDED_ROWS))
         most = len(np.unique(pairs[few].round(6), axis=0))
         centers = kmeans(pairs[few], self.weights[few], min(count, most), restarts=1)
-        return np.eye(len(centers))[nearest(pairs, centers)]
+        return memberships(pairs, centers) * 1.0
 
 
 def _maximize(moments: Array, r: int, floor: Array, single: Experts | None) -> Experts:
@@ -94,8 +102,8 @@ def _maximize(moments: Array, r: int, floor: Array, single: Experts | None) -> E
     scatter = moments[:, 1:, 1:] - counts[:, None, None] * means[:, :, None] * means[:, None]
     xx, xy = scatter[:, :-r, :-r], scatter[:, :-r, -r:]
     variances = np.diagonal(xx, axis1=1, axis2=2) / counts[:, None]
-    strength = _SLOPE_PRIOR if single else _FINEST
-    ridge = (strength * np.maximum(variances, 0) + _FINEST * (1 + counts[:, None]))[:, :, None]
+    strength = _SLOPE_PRIOR if single else FINEST
+    ridge = (strength * np.maximum(variances, 0) + FINEST * (1 + counts[:, None]))[:, :, None]
     usual = single.slopes[:, 1:] if single else 0
     slopes = np.linalg.solve(xx + ridge * np.eye(xx.shape[1]), xy + ridge * usual)
     residual = np.concatenate([-slopes, np.broadcast_to(np.eye(r), (len(xx), r, r))], axis=1)
@@ -153,7 +161,7 @@ def fit_experts(
         return WeightedRows(regressors[index], target[index], weights[index])
 
     def single_expert(rows: WeightedRows) -> Experts:
-        return _maximize(rows.moments(np.ones((len(rows.target), 1))), len(floor), floor, None)
+        return _maximize(rows.moments(np.ones((1, len(rows.target)))), len(floor), floor, None)
 
     everything, test = rows(used), used[held_out[used]]
     whole = single_expert(everything)
@@ -165,62 +173,51 @@ def fit_experts(
         return float(weights[test] @ experts.log_density(regressors[test], target[test]))
 
     best = single = single_expert(train)
+    highest = score(best)
     failures, parameters = 0, (regressors.shape[1] + 2 * target.shape[1]) * target.shape[1]
     for size in _SIZES[1:]:
         if failures == 2 or train.weights.sum() < _ROWS_PER_PARAMETER * parameters * size:
             break
         experts = _improve(train, train.seeds(size), _ROUNDS, floor, single)
-        better = score(experts) > score(best) + _IMPROVEMENT
-        best, failures = (experts, 0) if better else (best, failures + 1)
+        if (found := score(experts)) > highest + _IMPROVEMENT:
+            best, highest, failures = experts, found, 0
+        else:
+            failures += 1
     if best is single:
         return single, whole
     final = _improve(everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole)
     # Without memory, the rare steps across a barrier are the experts' alone, and must stay rare.
     has_memory, safer = regressors.shape[1] > 1 + target.shape[1], _with_backup(best, single)
-    if has_memory and score(safer) > score(best) - _BACKUP_COST * weights[test].sum():
+    if has_memory and score(safer) > highest - _BACKUP_COST * weights[test].sum():
         return safer, _with_backup(final, whole)
     return best, final
 
 
-def linear_fit(
-    regressors: Array, target: Array, weights: Array, floor: Array
-) -> tuple[Array, Array]:
-    """Return the weighted least-squares slopes, and the Cholesky factor of the residuals."""
-    weighted = regressors.T * (weights / weights.sum())
-    gram = weighted @ regressors
-    slopes = np.linalg.solve(gram + _FINEST * np.eye(len(gram)), weighted @ target)
-    residuals = target - regressors @ slopes
-    effective = weights.sum() ** 2 / (weights @ weights)
-    covariance = (residuals.T * (weights / weights.sum())) @ residuals
-    # With few rows for so many columns, the covariance is drawn towards its diagonal.
-    shrinkage = min(1.0, (sum(slopes.shape) / effective) ** 2)
-    covariance += shrinkage * (np.diag(np.diag(covariance)) - covariance)
-    covariance *= effective / max(effective - len(gram), 1)
-    return slopes, np.linalg.cholesky(covariance + floor)
-
-
-def _fast_part(previous: Array, following: Array, weights: Array, r: int, floor: Array) -> FastPart:
-    regressors = np.column_stack([np.ones(len(previous)), previous])
-    coupling = linear_fit(regressors, following[:, :r], weights, floor[:r, :r])[0][1 + r :]
-    both = np.hstack([regressors, following[:, :r]])
-    return FastPart(coupling, *linear_fit(both, following[:, r:], weights, floor[r:, r:]))
+def _fast_part(sums: LinearSums, r: int, floor: Array) -> FastPart:
+    before, slow, fast = np.split(
+        np.arange(len(sums.products)), [1 + len(floor), 1 + len(floor) + r]
+    )
+    coupling = sums.fit(before, slow, floor[:r, :r])[0][1 + r :]
+    return FastPart(coupling, *sums.fit(np.append(before, slow), fast, floor[r:, r:]))
 
 
 def noise_floor(coordinates: Coordinates, resolutions: Array) -> Array:
     """Return the covariance of rounding to these resolutions. No expert may be sharper."""
     scaled = coordinates.matrix * resolutions[:, None] / np.sqrt(12)
-    return scaled.T @ scaled + _FINEST * np.eye(len(scaled))
+    return scaled.T @ scaled + FINEST * np.eye(len(scaled))
+
+
+def horizon_of(timescale: float) -> int:
+    """Return the number of steps after which a model has forgotten where it started."""
+    return int(np.clip(_HORIZON_TIMESCALES * timescale, _SHORTEST_HORIZON, _LONGEST_HORIZON))
 
 
 def fit_model(
     steps: ObservedSteps, coordinates: Coordinates, decays: Array, floor: Array, timescale: float
 ) -> tuple[ExpertModel, ExpertModel]:
     """Fit experts for each hidden state. Return the fits without and with the held-out steps."""
-    past, r, weights = steps.past, coordinates.n_slow, steps.weights.sum(axis=1)
-    fast_parts = [
-        _fast_part(past.previous[rows], steps.following[rows], weights[rows], r, floor)
-        for rows in (~steps.held_out, slice(None))
-    ]
+    past, r = steps.past, coordinates.n_slow
+    fast_parts = [_fast_part(sums, r, floor) for sums in steps.linear_sums]
     target, regressors = fast_parts[0].target(past.previous, steps.following), past.regressors
     budget = _FITTED_ROWS // min(steps.weights.shape[1], 4)
     fits = [
@@ -229,10 +226,9 @@ def fit_model(
     ]
     low, high = steps.following[:, :r].min(axis=0), steps.following[:, :r].max(axis=0)
     bounds = np.array([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
-    horizon = int(np.clip(_HORIZON_TIMESCALES * timescale, _SHORTEST_HORIZON, _LONGEST_HORIZON))
     lags = past.memory.shape[1] - len(decays)
     checked, final = (
-        ExpertModel(coordinates, lags, decays, by_state, fast, bounds, horizon)
+        ExpertModel(coordinates, lags, decays, by_state, fast, bounds, horizon_of(timescale))
         for by_state, fast in zip(zip(*fits), fast_parts)
     )
     return checked, final

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,18 +16,42 @@ from .correlations import Directions, Level, Windows, levels
 
 _KEPT = 12
 _SPARE = 4  # functions beyond the number of states that was asked for
+_ROWS = 8192  # samples that are evaluated at once, so that no step needs a large copy
 _WINDOW_RATIO = 8  # between the window widths at which functions are ranked
 _PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are those of the noise
 
 
+def _by_columns(f: Callable[[Array], Array], points: Array) -> Array:
+    """Evaluate functions piece by piece, into a table whose columns are contiguous."""
+    table = np.empty((f(points[:1]).shape[1], len(points))).T
+    for start in range(0, len(points), _ROWS):
+        table[start : start + _ROWS] = f(points[start : start + _ROWS])
+    return table
+
+
 def _centred(f: Callable[[Array], Array], views: Sequence[Sequences]) -> tuple[list[Array], Array]:
     """Return the values in each view, less their mean and zero where missing, and that mean."""
-    tables = [view.table(f) for view in views]
+    tables = [view.table(partial(_by_columns, f)) for view in views]
     mean = tables[-1].sum(axis=0) / views[-1].valid.sum()
     for view, table in zip(views, tables):
         table -= mean
-        table[~view.valid] = 0
+        table[np.flatnonzero(~view.valid)] = 0
     return tables, mean
+
+
+def _ranked(views: Sequence[Sequences], tables: Sequence[Array], basis: Array) -> Array:
+    """Turn an orthonormal basis so that the functions with the most correlation come first."""
+    strength = np.zeros((basis.shape[1],) * 2)
+    for view, table in zip(views, tables):
+        windows = Windows.of(view, table)
+        while windows.n_pairs(1) > _PAIRS_PER_FUNCTION * len(basis) or not strength.any():
+            matrix = basis.T @ windows.mean_covariance(1) @ basis
+            # Each lag has the same say, although correlations fall with it.
+            both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
+            strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
+            for _ in range(_WINDOW_RATIO.bit_length() - 1):
+                windows = windows.doubled()
+    return basis @ np.linalg.eigh(strength)[1][:, ::-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,26 +94,16 @@ class Features(Observed):
         """Keep the combinations of a dictionary that are most correlated, at short or long lags."""
         tables, mean = _centred(dictionary.evaluate, views)
         basis = whiten(tables[-1].T @ tables[-1] / views[-1].valid.sum(), dictionary.scales)
-        strength = np.zeros((basis.shape[1],) * 2)
-        for view, table in zip(views, tables):
-            windows = Windows.of(view, table)
-            while windows.n_pairs(1) > _PAIRS_PER_FUNCTION * len(basis) or not strength.any():
-                matrix = basis.T @ windows.covariance(1).mean @ basis
-                # Each lag has the same say, although correlations fall with it.
-                both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
-                strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
-                for _ in range(_WINDOW_RATIO.bit_length() - 1):
-                    windows = windows.doubled()
-        kept = basis @ np.linalg.eigh(strength)[1][:, ::-1][:, : max(_KEPT, states + _SPARE)]
+        kept = _ranked(views, tables, basis)[:, : max(_KEPT, states + _SPARE)]
         functions = dictionary.linear_combinations(kept)
-        return cls(views, [table @ kept for table in tables], functions, mean @ kept)
+        return cls(views, [(kept.T @ table.T).T for table in tables], functions, mean @ kept)
 
     @cached_property
     def directions(self) -> list[Directions]:
         """The most correlated combinations at each lag that has enough pairs."""
         enough = _PAIRS_PER_FUNCTION * len(self.mean)
         usable = [level for level in self.levels if level.n_pairs >= enough] or self.levels[:1]
-        return [Directions.of(level) for level in usable]
+        return [level.directions for level in usable]
 
     def leading(self, rank: int) -> Directions:
         """Return the directions of the lag at which the first `rank` stand out most."""

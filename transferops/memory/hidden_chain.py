@@ -20,7 +20,7 @@ _CONVERGED = 0.05  # gain in nats over all samples; a standard error of one para
 _PRIOR_STEPS = 0.01  # between any two states, so that no path is impossible
 _PRIOR_SAMPLES = 0.5  # of each state, spread over the boxes like those of all states
 _UNLIKELY = -200.0  # log-likelihood relative to the best state; a lower one could underflow
-_CHUNK, _OVERLAP = 1 << 19, 1 << 15  # samples decoded at once, and read beyond each end
+_CHUNK, OVERLAP = 1 << 19, 1 << 15  # samples decoded at once, and read beyond each end
 _MOST_INFLATION = 5.0  # of a standard error, by the uncertainty of the labels
 
 
@@ -63,6 +63,11 @@ class Posterior:
             np.ascontiguousarray(likelihoods), samples.firsts, samples.blocks, *arrays
         )
         return cls(probabilities, steps, np.log(evidence))
+
+    def reordered(self, order: Array) -> Posterior:
+        """Number the states anew."""
+        steps = self.steps[:, order[:, None], order]
+        return Posterior(self.probabilities.take(order, axis=1), steps, self.log_evidence)
 
     def transition_errors(self) -> Array:
         """Return the standard errors of the transition probabilities.
@@ -116,7 +121,7 @@ class HiddenChain:
         """Return the most probable state of each sample, and -1 for a missing one."""
         labels = np.empty(len(states), np.int32)
         for start in range(0, len(states), _CHUNK):
-            first, stop = max(start - _OVERLAP, 0), min(start + _CHUNK + _OVERLAP, len(states))
+            first, stop = max(start - OVERLAP, 0), min(start + _CHUNK + OVERLAP, len(states))
             values = wrap(self.boxes.domain, floats(states[first:stop]))
             samples = Sequences(values, breaks.searchsorted(np.arange(first, stop), "right"))
             best = self.posterior(samples).probabilities.argmax(axis=1)
@@ -135,15 +140,19 @@ class HiddenChain:
 
 def fit_chain(
     samples: Sequences, boxes: Partition, labels: Array, count: int, redundancy: float
-) -> tuple[HiddenChain, float]:
-    """Improve first labels by the Baum-Welch algorithm. Return the chain and its log-likelihood."""
+) -> tuple[HiddenChain, Posterior, float]:
+    """Improve first labels by the Baum-Welch algorithm.
+
+    Return the chain, its posterior, and its log-likelihood.
+    """
     located, valid = samples.table(boxes.locate, -1), samples.valid
     occupancy = np.bincount(located[valid], minlength=len(boxes)) + 1 / BLOCKS
     occupancy /= occupancy.sum()
-    starts, probabilities = samples.starts(1), np.eye(count)[labels]
-    steps, score = probabilities[starts].T @ probabilities[starts + 1], -np.inf
+    starts, probabilities = samples.starts(1), np.eye(count).take(labels, axis=0)
+    steps = np.bincount(labels[starts] * count + labels[starts + 1], minlength=count**2)
+    steps, score, slots = steps.reshape(count, count), -np.inf, located + 1
     for _ in range(_ROUNDS):
-        seen = [np.bincount(located + 1, shares, len(boxes) + 1)[1:] for shares in probabilities.T]
+        seen = [np.bincount(slots, shares, len(boxes) + 1)[1:] for shares in probabilities.T]
         emissions = np.transpose(seen) + _PRIOR_SAMPLES * occupancy[:, None]
         sizes = emissions.sum(axis=0)
         transitions = stochastic(steps + _PRIOR_STEPS)
@@ -154,4 +163,4 @@ def fit_chain(
         score, before = float(posterior.log_evidence.sum() + scale), score
         if score - before < _CONVERGED:
             break
-    return chain, score
+    return chain, posterior, score

@@ -18,7 +18,7 @@ from ..spectral.clustering import Clustering, NearestCenter, Regions, central_po
 from ..spectral.dynamics import Dynamics
 from .correlations import jackknife_error
 from .features import Features
-from .hidden_chain import HiddenChain, Posterior, fit_chain
+from .hidden_chain import HiddenChain, fit_chain
 from .states import Split
 
 # Noise that stays correlated for longer than this share of the shortest timescale is taken to be
@@ -85,20 +85,20 @@ class HiddenStates:
             fit_chain(features.samples, boxes, labels, count, redundancy)
             for labels in (split.labels, *others)
         ]
-        chain = max(fits, key=lambda fit: fit[1])[0]
-        self._settle(chain, dynamics)
-        position = self.clustering.representatives.reshape(count, -1)[:, 0]
-        self._settle(chain.reordered(np.argsort(position, kind="stable")), dynamics)
+        chain, posterior, _ = max(fits, key=lambda fit: fit[2])
+        gram, products = _sums(features, posterior.probabilities, slice(None))
+        self._slopes = np.linalg.pinv(gram) @ products  # of the probabilities on the functions
+        position = self._clustering(chain, dynamics).representatives.reshape(count, -1)[:, 0]
+        order = np.argsort(position, kind="stable")
+        self._slopes, self.posterior = self._slopes[:, order], posterior.reordered(order)
+        self.clustering = self._clustering(chain.reordered(order), dynamics)
 
-    def _settle(self, chain: HiddenChain, dynamics: Dynamics) -> None:
-        """Regress the posterior probabilities on the slow functions."""
+    def _clustering(self, chain: HiddenChain, dynamics: Dynamics) -> HiddenClustering:
         features = self._features
-        self.posterior: Posterior = chain.posterior(features.samples)
-        self._slopes = _regression(features, self.posterior.probabilities, slice(None))
         embedding = features.functions.linear_combinations(self._slopes[1:])
         offsets = self._slopes[0] - features.mean @ self._slopes[1:]
         rule = NearestCenter(embedding, np.eye(len(offsets)) - offsets)
-        self.clustering = HiddenClustering(rule, dynamics, chain)
+        return HiddenClustering(rule, dynamics, chain)
 
     @property
     def basis(self) -> Array:
@@ -154,24 +154,21 @@ class HiddenStates:
 
 
 def _sums(features: Features, probabilities: Array, rows: slice) -> tuple[Array, Array]:
-    design = np.column_stack([features.samples.valid[rows], features.values[rows]])
-    return design.T @ design, design.T @ probabilities[rows]
-
-
-def _regression(features: Features, probabilities: Array, rows: slice) -> Array:
-    gram, products = _sums(features, probabilities, rows)
-    return np.linalg.pinv(gram) @ products
+    design = np.vstack([features.samples.valid[rows], features.values[rows].T])
+    return design @ design.T, design @ probabilities[rows]
 
 
 def _redundancy(split: Split) -> float:
     """Return the integrated autocorrelation time of the noise within the states."""
     features, labels = split.features, split.labels
-    values = features.values @ np.transpose([each.coefficients for each in split.processes])
-    member = np.eye(split.count)[labels] * features.samples.valid[:, None]
-    noise = values - member @ (member.T @ values / np.maximum(member.sum(axis=0), 1)[:, None])
+    values = np.array([each.coefficients for each in split.processes]) @ features.values.T
+    valid = features.samples.valid
+    sizes = np.maximum(np.bincount(labels, valid), 1)
+    noise = np.array([x - (np.bincount(labels, x) / sizes)[labels] for x in values])
     starts = features.samples.starts(1)
     starts = starts[labels[starts] == labels[starts + 1]]
-    correlation = np.sum(noise[starts] * noise[starts + 1]) / (np.sum(noise[starts] ** 2) + 1e-9)
+    before, after = noise.take(starts, axis=1), noise.take(starts + 1, axis=1)
+    correlation = np.vdot(before, after) / (np.vdot(before, before) + 1e-9)
     if correlation < _WHITE:
         return 1.0
     longest = max(1, _LONGEST_NOISE * split.processes[-1].timescale)

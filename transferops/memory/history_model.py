@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Protocol
 
@@ -43,6 +44,29 @@ class StepModel(Protocol):
         self, history: Sequences, belief: Array, transitions: Array, steps: Sequence[int]
     ) -> Iterator[Forecast]:
         """Yield the densities `steps` samples after a history that ends in the states `belief`."""
+
+
+class DeferredSteps:
+    """A `StepModel` that is fitted when it is first used. A summary does not need it."""
+
+    def __init__(self, fit: Callable[[], StepModel]) -> None:
+        self._fit = fit
+
+    @cached_property
+    def model(self) -> StepModel:
+        """The fitted model."""
+        return self._fit()
+
+    def log_likelihoods(self, samples: Sequences) -> Array:
+        return self.model.log_likelihoods(samples)
+
+    def simulate(self, history: Sequences, states: Array, rng: np.random.Generator) -> Array:
+        return self.model.simulate(history, states, rng)
+
+    def forecast(
+        self, history: Sequences, belief: Array, transitions: Array, steps: Sequence[int]
+    ) -> Iterator[Forecast]:
+        return self.model.forecast(history, belief, transitions, steps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ import numpy as np
 from ..spaces.domains import Array
 from .correlations import (
     SIGNIFICANT,
-    Directions,
     Level,
     Windows,
     jackknife_error,
@@ -25,25 +24,29 @@ _SELECTION = 1.6
 _TESTED_DIRECTIONS = 2  # at each lag; the weaker ones need more functions than are kept
 
 
-def prediction_error(features: Observed, lag: int) -> float | None:
+def prediction_error(features: Observed, lag: int, longest: float = np.inf) -> float | None:
     """Return the largest significant error in a correlation, or None if the runs are too short.
 
-    This is the Chapman-Kolmogorov equation C(n lag) = C(lag)^n, in an orthonormal basis.
+    This is the Chapman-Kolmogorov equation C(n lag) = C(lag)^n, in an orthonormal basis. No window
+    is wider than `longest` samples.
     """
     view, table = features.samples.every(lag), features.values[::lag]
-    found = features.levels if lag == 1 else levels([view], [table])
+    found = features.levels if lag == 1 and longest == np.inf else levels([view], [table], longest)
     if len(found) < 2:
         return None
-    windows = Windows.of(view, table)
-    variance, one_step = windows.covariance(0), windows.covariance(1)
+    windows, lowest = Windows.of(view, table), found[0]
+    if lowest.lag == lag:
+        variance, one_step = lowest.variance, lowest.first
+    else:
+        variance, one_step = windows.covariance(0), windows.covariance(1)
     # Entry 0 is the estimate from all data, and the others each leave one block out.
     gram, cross = (np.concatenate([c.mean[None], c.jackknife]) for c in (variance, one_step))
     step = np.linalg.pinv(gram, hermitian=True) @ cross
     step /= np.maximum(1, np.abs(np.linalg.eigvals(step)).max(axis=1))[:, None, None]
-    first = Directions.of(found[0])
+    first = lowest.directions
     worst = 0.0
     for level in found[1:]:
-        own = Directions.of(level)
+        own = level.directions
         strong = min(own.count, int(np.sum(own.correlations > _SELECTION * own.noise)))
         chosen = (first.vectors[:, : first.count], own.vectors[:, :strong])
         vectors = np.hstack([each[:, :_TESTED_DIRECTIONS] for each in chosen])

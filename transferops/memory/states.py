@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..spaces.domains import Array
 from ..spaces.whitening import whiten
+from ..spectral.clustering import Clustering
 from ..spectral.gap import shows_barrier
 from ..spectral.kmeans import kmeans, nearest
 from .correlations import Directions
@@ -82,8 +83,8 @@ def split_along(features: Features, basis: Array, reversible: bool) -> Split:
     """Divide the samples into one more state than there are columns in `basis`."""
     processes, valid = slow_processes(features.levels, basis, reversible), features.samples.valid
     embedded = smoothed(features, processes)
-    embedded = embedded - embedded[valid].mean(axis=0)
-    few = embedded[valid][:: -(-valid.sum() // _CLUSTERED_SAMPLES)]
+    embedded -= valid @ embedded / valid.sum()
+    few = embedded[np.flatnonzero(valid)[:: -(-valid.sum() // _CLUSTERED_SAMPLES)]]
     whitening = whiten(few.T @ few / len(few))
     few, embedded = few @ whitening, embedded @ whitening
     centers = kmeans(few, np.ones(len(few)), len(processes) + 1, _RESTARTS)
@@ -92,9 +93,10 @@ def split_along(features: Features, basis: Array, reversible: bool) -> Split:
     return Split(features, processes, nearest(embedded, centers), float(spread))
 
 
-def split_of_labels(features: Features, labels: Array, count: int, reversible: bool) -> Split:
-    """Take given labels as states, with the processes that tell them apart."""
-    means = features.values.T @ np.eye(count)[labels]
+def split_of_clusters(features: Features, clustering: Clustering, reversible: bool) -> Split:
+    """Label the samples one by one, and find the processes that tell these clusters apart."""
+    labels, count = features.samples.table(clustering.regions.locate), clustering.n_clusters
+    means = np.array([np.bincount(labels, column, count) for column in features.values.T])
     basis = np.linalg.svd(means, full_matrices=False)[0][:, : count - 1]
     return Split(features, slow_processes(features.levels, basis, reversible), labels, 0.0)
 

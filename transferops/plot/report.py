@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError
 from ..io.atomic import WriteError, replacing
-from ..io.labels import write_labels, write_node_labels
+from ..io.labels import write_node_labels, writing_labels
 from ..io.store.saving import save
 from ..runtime.forking import forked
 from . import panels
@@ -63,11 +64,11 @@ def report(result: Analysis | GraphAnalysis, path: str | os.PathLike[str]) -> Pa
             "Choose another folder, or a name that ends in .html."
         ) from error
     # Everything is drawn first, so that a failure does not leave new files beside an old page.
-    drawn = _draw(result, files)
+    # The labels only begin before that, since their pass over the data also serves the figures.
+    with writing_labels(result, labels) if isinstance(result, Analysis) else nullcontext():
+        drawn = _draw(result, files)
     save(result, model)
-    if isinstance(result, Analysis):
-        write_labels(result, labels)
-    else:
+    if not isinstance(result, Analysis):
         write_node_labels(result, labels)
     for target, content in drawn.items():
         with replacing(target) as file:

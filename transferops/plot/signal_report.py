@@ -7,9 +7,9 @@ from functools import partial
 from typing import Literal
 
 from ..analysis import summary
+from ..analysis.completion import samples_of
 from ..analysis.result import Analysis
 from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
-from ..io.labels import samples_of
 from ..runtime.forking import forked
 from ..tables import Table
 from .checks import chapman_kolmogorov, implied_timescales

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.clock import Clock
+from ..analysis.completion import samples_of
 from ..analysis.forecasting import as_sequences, forecasts
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
@@ -17,7 +18,6 @@ from ..data.pairs import floats
 from ..data.signal import Signal, default_names
 from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
-from ..io.labels import samples_of
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..memory.hidden_clustering import HiddenClustering

@@ -51,7 +51,7 @@ class ObservedProcess:
         )
 
     def flows(self, sets: Labelling) -> Array:
-        return self.dataset.source.counts(sets)[0]
+        return self.dataset.sums.counts(sets)[0]
 
     def __repr__(self) -> str:
         return repr(self.dataset)

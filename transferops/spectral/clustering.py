@@ -43,6 +43,8 @@ class NearestCenter:
 
     def locate(self, points: Array) -> Array:
         """Return the label of each point."""
+        if len(self) == 1:
+            return np.zeros(len(points), np.intp)
         return in_chunks(
             lambda x: nearest(self.embedding.evaluate(x), self.centers), points, _TYPICAL_WIDTH
         )
@@ -94,6 +96,8 @@ class Regions:
         """Return the cluster of each point, and -1 for a missing one."""
         sets, cluster = self.pieces
         labels, known = np.full(len(points), -1), ~is_missing(points)
+        if known.all():
+            return cluster[sets.locate(wrap(self.domain, points))]
         labels[known] = cluster[sets.locate(wrap(self.domain, points[known]))]
         return labels
 
@@ -238,6 +242,14 @@ class Clustering(Tabular):
         return [
             [nodes[i] for i in np.flatnonzero(self.labels == c)] for c in range(self.n_clusters)
         ]
+
+    @property
+    def counts_its_steps(self) -> bool:
+        """Whether `transition_matrix` still needs the flows between the pieces of the regions.
+
+        :meta private:
+        """
+        return self._transition_matrix is None
 
     @property
     def transition_matrix(self) -> Array:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # The largest singular value of an n x n matrix of noise from m pairs is about 2 sqrt(n / m).
 _NOISE_EDGE = 2.3  # 15% above that, for the fluctuation of the largest value
 _QUADRATURE_NOISE = 1e-8  # values of a known kernel under this are taken as zero
-_MOST_CLUSTERS = 30
+MOST_CLUSTERS = 30
 _SMALLEST_VALUE = 1e-3  # stands for the value after a drop to zero, whose ratio would be infinite
 _LEAST_DIFFUSIVE_RATIO = 1.6  # in several dimensions, diffusion leaves gaps this wide by chance
 _WEAK_MARGIN, _CLEAR_MARGIN = 1.25, 2  # by which a gap must exceed that of diffusion
@@ -73,7 +73,7 @@ def find_gap(
     noise: float,
     domain: Domain,
     errors: Array | float = 0.0,
-    most: int = _MOST_CLUSTERS,
+    most: int = MOST_CLUSTERS,
 ) -> Gap:
     r"""Find the gap that best separates slow values from fast ones.
 

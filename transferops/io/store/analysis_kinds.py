@@ -9,7 +9,7 @@ from ...analysis.findings import CandidateSplit, SlowTimescales, StandardErrors
 from ...analysis.result import Analysis, Checks
 from ...analysis.trace import Trace
 from ...analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
-from ...memory.history_model import BoxSteps, HistoryModel
+from ...memory.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
 from .fields import Field, kind, record
 
 
@@ -32,6 +32,10 @@ def _read_checks(stored: Mapping[str, Any]) -> Checks:
     )
 
 
+def _fitted_steps(history: HistoryModel) -> StepModel:
+    return history.steps.model if isinstance(history.steps, DeferredSteps) else history.steps
+
+
 ANALYSIS_KINDS = {
     "errors": record(StandardErrors, "values boundaries transition_matrix gain groups noise"),
     "trace": record(Trace, "times values names timed breaks rows"),
@@ -41,7 +45,14 @@ ANALYSIS_KINDS = {
     "slow_timescales": record(SlowTimescales, "values log_errors"),
     "split": record(CandidateSplit, "boundaries populations dwell_times"),
     "box_steps": record(BoxSteps, "boxes marginals matrices"),
-    "history": record(HistoryModel, "transitions populations steps anchor burn_in"),
+    "history": kind(
+        HistoryModel,
+        transitions="transitions",
+        populations="populations",
+        steps=Field("steps", _fitted_steps),
+        anchor="anchor",
+        burn_in="burn_in",
+    ),
     "analysis": kind(
         Analysis,
         decomposition="decomposition",

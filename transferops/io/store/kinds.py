@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
+from ...analysis.completion import likely_clusterings
 from ...analysis.networks.result import Communities
 from ...bases.basis_functions import (
     FourierBasis,
@@ -21,7 +22,7 @@ from ...bases.basis_functions import (
 )
 from ...data.dataset import SampleSpace
 from ...data.density import Exponential
-from ...errors import InputError, UnavailableError
+from ...errors import UnavailableError
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
 from ...kernels.diffusions.equilibrium import ExactExponential
 from ...kernels.expert_kernel import ExpertKernel
@@ -41,10 +42,8 @@ from ...spaces.piecewise import Piecewise, Steps
 from ...spaces.point_masses import PointMasses
 from ...spectral.clustering import Clustering, NearestCenter
 from ...spectral.decompositions import (
-    Decomposition,
     EigenDecomposition,
     SingularValueDecomposition,
-    clustering_into,
 )
 from ...spectral.dynamics import OperatorKind, StoredDynamics
 from ...spectral.node_clustering import NodeClustering
@@ -52,7 +51,6 @@ from .analysis_kinds import ANALYSIS_KINDS
 from .fields import Field, kind, record
 from .graph_kinds import GRAPH_KINDS, plain_name
 
-_MOST_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
 _ROLES = {
     "forward": OperatorKind.FORWARD,
     "backward": OperatorKind.BACKWARD,
@@ -93,14 +91,6 @@ def _transition_matrix(clustering: Clustering) -> Array | None:
     return None
 
 
-def _clusterings(decomposition: Decomposition) -> list[Clustering]:
-    """Find the likely clusterings now, since their transition matrices need the process."""
-    for n in range(1, min(len(decomposition), _MOST_CLUSTERS) + 1):
-        with suppress(InputError):
-            clustering_into(decomposition, n)
-    return list(decomposition.clusterings.values())
-
-
 _NODES = Field("nodes", lambda item: item.nodes and plain_name(item.nodes))
 _RULE = Field("rule", lambda clustering: clustering.regions.rule)
 _LABELS = Field("labels", lambda clustering: clustering.known_labels)
@@ -116,7 +106,7 @@ _OF_NODES: dict[str, str | Field] = {
 }
 _DECOMPOSITION: dict[str, str | Field] = {
     "clusterings": Field(
-        "clusterings", _clusterings, lambda found: {c.n_clusters: c for c in found}
+        "clusterings", likely_clusterings, lambda found: {c.n_clusters: c for c in found}
     ),
     "values": "values",
     "error": "error",

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.completion import MOST_LABELS, complete
 from ...analysis.networks.result import GraphAnalysis
 from ...analysis.result import Analysis
 from ...errors import InputError, TransferOpsError, UnavailableError
@@ -28,7 +29,6 @@ from .kinds import KINDS
 Result = Analysis | Decomposition | Clustering | TransitionKernel | Graphon | Graph | GraphAnalysis
 
 _KIND_OF = {each: name for name, kind in KINDS.items() for each in kind.types}
-_MOST_LABELS = 20_000_000  # more are saved only if the user has already asked for them
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
@@ -57,6 +57,8 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             "save(result, path) takes an analysis, a decomposition, a clustering, a graph, or a "
             f"learned kernel or graphon, not {type(result).__name__}."
         )
+    if isinstance(result, Analysis):
+        complete(result)
     writer = _Writer(result.clustering if isinstance(result, Analysis) else result)
     content = {"result": writer.encode(result), "objects": writer.objects}
     archive.write(path, migrations.current_version(), content, writer.arrays)
@@ -176,7 +178,7 @@ def _interpolated(functions: Functions) -> Functions:
 
 
 def _labels(clustering: Clustering) -> Array | list[Array] | None:
-    if clustering.known_labels is None and (clustering.dynamics.n_pairs or 0) > _MOST_LABELS:
+    if clustering.known_labels is None and (clustering.dynamics.n_pairs or 0) > MOST_LABELS:
         return None
     with suppress(UnavailableError):
         labels = clustering.labels
