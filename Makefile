@@ -22,6 +22,7 @@ docs: $(VENV)/docs.stamp
 
 benchmark: $(VENV)/benchmark.stamp
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/workflow.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/states.py

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 import transferops as to
 
 BILLION, CHUNK = 10**9, 5 * 10**6
+WIDE, WIDE_CHUNK = 30, 250_000  # columns, and rows of a chunk
 BASIS, DOMAIN = to.Gaussians(20, 0.05), to.Interval(0, 1)
 
 
@@ -64,6 +66,44 @@ def memory_map():
         x.flush()
         for length in 25 * 10**6, 50 * 10**6, 10**8:
             subprocess.run([sys.executable, __file__, "mapped", path, str(length)], check=True)
+
+
+def wide_piece(seed):
+    """Four wells in a plane, among 28 axes of noise, rotated. Pieces are joined by a jump."""
+    rng, turn = np.random.default_rng(seed), np.random.default_rng(0).normal(size=(WIDE, WIDE))
+    x = rng.standard_normal((WIDE_CHUNK, WIDE))
+    x[:, :2] = 0.2 * x[:, :2] + np.cumsum(rng.random((WIDE_CHUNK, 2)) < 0.01, axis=0) % 2 * 2
+    return x @ np.linalg.qr(turn)[0]
+
+
+def wide(kind, path, length):
+    x = np.load(path, mmap_mode="r")[: int(length)]
+    to.analyze(x[:20_000])
+    if kind == "Dask":
+        import dask
+        import dask.array as da
+
+        read = dask.delayed(lambda start: np.array(np.load(path, "r")[start : start + WIDE_CHUNK]))
+        starts, shape = range(0, len(x), WIDE_CHUNK), (WIDE_CHUNK, WIDE)
+        x = da.concatenate([da.from_delayed(read(start), shape, float) for start in starts])
+    began = time.perf_counter()
+    result = to.analyze(x)
+    print(
+        f"analyze on {len(x):,} samples in {WIDE} dimensions, {kind}: "
+        f"{time.perf_counter() - began:.1f} s, {watch.peak:.0f} MB, "
+        f"{result.clustering.n_clusters} clusters, timescale {result.timescales[1]:.1f} of 49.5"
+    )
+
+
+def many_dimensions():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "wells.npy"
+        x = np.lib.format.open_memmap(path, "w+", float, (10**7, WIDE))
+        for i, start in enumerate(range(0, len(x), WIDE_CHUNK)):
+            x[start : start + WIDE_CHUNK] = wide_piece(i + 1)
+        x.flush()
+        for kind, length in product(("map", "Dask"), (2_500_000, 5_000_000, 10**7)):
+            subprocess.run([sys.executable, __file__, "wide", kind, path, str(length)], check=True)
 
 
 def stream():
@@ -118,9 +158,11 @@ def cluster():
 
 if __name__ == "__main__":
     watch()
-    if sys.argv[1:2] == ["mapped"]:
-        mapped(*sys.argv[2:])
+    if sys.argv[1:2] in (["mapped"], ["wide"]):  # one measurement, in a process of its own
+        {"mapped": mapped, "wide": wide}[sys.argv[1]](*sys.argv[2:])
     else:
-        studies = {study.__name__: study for study in (stream, memory_map, cluster)}
+        studies = {
+            study.__name__: study for study in (stream, memory_map, many_dimensions, cluster)
+        }
         for name in sys.argv[1:] or studies:
             studies[name]()
