@@ -155,3 +155,20 @@ def test_chromium_shows_the_figures(page, tmp_path):
     # Only the figures hold this green, which is the third cluster's.
     distance = np.abs(imread(tmp_path / "page.png")[..., :3] - [0, 0.62, 0.45]).max(axis=-1)
     assert np.sum(distance < 0.1) > 1000
+
+
+@pytest.mark.parametrize("name", ["labels.csv", "model.npz", "report.html"])
+def test_a_file_that_cannot_be_replaced_leaves_all_as_they_were(name, tmp_path, monkeypatch):
+    graph = to.analyze_graph(to.Graphon(0.5).sample_graph(30, rng=0))
+    for old in "labels.csv", "model.npz", "report.html":
+        (tmp_path / old).write_text("old")
+
+    def replace(source, target, replace=os.replace):
+        if os.path.basename(target) == name:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    with pytest.raises(OSError, match=f"{name}.*open in another program"):
+        to.report(graph, tmp_path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"] * 3

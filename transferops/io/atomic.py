@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -21,7 +21,7 @@ class WriteError(TransferOpsError, OSError):
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Open a temporary file that replaces `path` once it has been written completely."""
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".transferops-{secrets.token_hex(6)}.part")
+    temporary = _beside(target)
     try:
         with temporary.open("xb") as file:
             yield file
@@ -38,3 +38,43 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         if os.path.lexists(temporary):
             temporary.unlink()
+
+
+@contextmanager
+def replacing_all(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """Give a temporary path for each file. Once all are written, they replace all or none."""
+    targets = [Path(os.path.realpath(path)) for path in paths]
+    new, old = (list(map(_beside, targets)) for _ in range(2))
+    try:
+        yield new
+        for done, (path, target) in enumerate(zip(paths, targets)):
+            try:
+                _exchange(new[done], target, old[done])
+            except OSError as error:
+                for kept, replaced in zip(old, targets[:done]):
+                    if kept.exists():
+                        os.replace(kept, replaced)
+                    else:
+                        replaced.unlink()
+                raise WriteError(
+                    f"Cannot replace {path}: {error.strerror or error}. All files are unchanged. "
+                    "If it is open in another program, close it. Or choose another folder."
+                ) from error
+    finally:
+        for temporary in (*new, *old):
+            temporary.unlink(missing_ok=True)
+
+
+def _exchange(new: Path, target: Path, old: Path) -> None:
+    """Put a new file in the place of the target, which is kept under the name `old`."""
+    if target.is_file():
+        shutil.copymode(target, new)
+        try:
+            os.link(target, old)
+        except OSError:  # not every file system has links
+            shutil.copy2(target, old)
+    os.replace(new, target)
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".transferops-{secrets.token_hex(6)}.part")

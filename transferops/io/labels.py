@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..analysis.completion import labelled_samples, samples_of
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..data.dataset import Dataset
@@ -18,12 +19,6 @@ from ..spaces.domains import Array, as_given, columns, to_float
 from .atomic import replacing
 
 _ROWS = 1 << 16  # written at once
-
-
-def samples_of(result: Analysis) -> Dataset | None:
-    """Return the data, unless the result was loaded or came from a stream that kept none."""
-    data = result.validator.data if result.validator else None
-    return data if data and data.keeps_samples else None
 
 
 def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
@@ -87,11 +82,10 @@ def _chunks(result: Analysis, data: Dataset | None) -> Iterator[tuple[Array, Arr
         yield np.arange(len(trace.times)), trace.values, trace.labels(result.clustering)
         return
     done = 0
-    for given, used in zip(data.given_recordings, data.recordings):
-        labels = result.clustering.label_recording(used)
-        for start in range(0, len(given.states), _ROWS):
-            values = floats(given.states[start : start + _ROWS])
-            yield done + np.arange(len(values)), values, np.asarray(labels[start : start + _ROWS])
+    for samples, labels in labelled_samples(result, data):
+        for start in range(0, len(labels), _ROWS):
+            values = floats(samples[start : start + _ROWS])
+            yield done + np.arange(len(values)), values, labels[start : start + _ROWS]
             done += len(values)
 
 

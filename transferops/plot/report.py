@@ -11,7 +11,7 @@ from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError
 from ..evolving.result import TrackedClustering
-from ..io.atomic import WriteError, replacing
+from ..io.atomic import WriteError, replacing, replacing_all
 from ..io.labels import write_labels, write_node_labels, write_view_labels
 from ..io.store.saving import save
 from ..runtime.forking import forked
@@ -45,7 +45,8 @@ def report(
 
     The page needs no network. The model can be read with `load`. The labels are a CSV file with the
     time, value and cluster of every sample, or the name and cluster of every node. A missing value,
-    and a node without edges, has the label -1. Existing files with the same names are replaced.
+    and a node without edges, has the label -1. Existing files with the same names are replaced:
+    all of them, or none if that fails.
 
     Parameters
     ----------
@@ -66,7 +67,7 @@ def report(
             "report takes the result of analyze or analyze_graph, or the clusters of an evolution, "
             f"not {type(result).__name__}."
         )
-    page, model, labels, _ = files = _files(path)
+    page, model, labels, overview = files = _files(path)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -74,16 +75,17 @@ def report(
             f"Cannot make the folder {page.parent}: {error.strerror or error}. "
             "Choose another folder, or a name that ends in .html."
         ) from error
-    # Everything is drawn first, so that a failure does not leave new files beside an old page.
     describe, write_table = next(
         parts for kind, parts in _PARTS.items() if isinstance(result, kind)
     )
-    drawn = _draw(result, describe, files)
-    save(result, model)
-    write_table(result, labels)
-    for target, content in drawn.items():
-        with replacing(target) as file:
-            file.write(content)
+    targets = [file for file in (labels, model, overview, page) if file]
+    with replacing_all(targets) as temporaries:
+        staged = dict(zip(targets, temporaries))
+        write_table(result, staged[labels])  # this pass over the data also serves the figures
+        for target, content in _draw(result, describe, files).items():
+            with replacing(staged[target]) as file:
+                file.write(content)
+        save(result, staged[model])
     return page
 
 
