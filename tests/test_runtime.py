@@ -244,3 +244,19 @@ def test_a_copy_of_the_process_hides_no_warning_or_error_and_is_ended():
     assert python(FORKING).splitlines() == [
         *("True", "False seen", "False", "raised", "ended True", "False")
     ]
+
+
+def test_everything_falls_back_if_numba_does_not_compile():
+    script = """
+import numpy as np, transferops as to
+rng, unit = np.random.default_rng(0), to.Interval(0, 1)
+x = to.examples.triple_peak().kernel.walk(299, rng=rng, walkers=1000).ravel()
+stream = to.Trajectories.from_chunks([x] * 4, unit)
+for data in to.Trajectories([x] * 2, domain=unit), stream:
+    print(to.Koopman(data).galerkin(to.Gaussians(20)).eig(2).values[1].real)
+states = np.cumsum(rng.random(1500) < 0.02) % 2
+result = to.analyze(states[:, None] + 0.7 * rng.normal(size=(1500, 2)))
+print(result.timescales[1], result.score(result.simulate(20, rng=0)))
+"""
+    plain, compiled = (python(script, NUMBA_DISABLE_JIT=flag).split() for flag in "10")
+    np.testing.assert_allclose(np.array(plain, float), np.array(compiled, float), rtol=1e-5)

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError, whole_number
+from ..runtime.scheduling import is_compiling
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells
@@ -86,7 +87,7 @@ class ArraySource:
 
     def moments(self, functions: Functions, blocked: bool = False) -> Moments:
         """Return the moments of a family, by a compiled path if that is faster and as accurate."""
-        if self.n_pairs * len(functions) >= _COMPILED_VALUES:
+        if self.n_pairs * len(functions) >= _COMPILED_VALUES and is_compiling():
             if self.domain.dimension == 1 and (found := self._from_cells(functions, blocked)):
                 return found
             if local := LocalEvaluation.of(functions):
@@ -112,7 +113,7 @@ class ArraySource:
 
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
         """Return the weight of the pairs that lead from each set to each set."""
-        if isinstance(sets, Cells) and self.n_pairs >= _COMPILED_COUNTS:
+        if isinstance(sets, Cells) and self.n_pairs >= _COMPILED_COUNTS and is_compiling():
             return np.stack(self._fold(partial(_cell_counts, sets), blocked))
         return np.stack(self._fold(partial(count_directly, sets), blocked))
 

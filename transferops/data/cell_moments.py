@@ -17,6 +17,7 @@ from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyvander
 
 from ..errors import InputError
+from ..runtime.scheduling import is_compiling
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells
@@ -77,6 +78,8 @@ class CellMoments:
 
     def add(self, pairs: Pairs) -> None:
         """Add more pairs to the sums."""
+        if not is_compiling():
+            return self._add_by_numpy(pairs)
         x, y = np.ascontiguousarray(pairs.x), np.ascontiguousarray(pairs.y)
         shift = pairs.shift
         if pairs.weights is not None or not 0 < shift <= min(_MAX_SHIFT, len(x)):
@@ -88,6 +91,13 @@ class CellMoments:
         for end, sign in ((y[-shift:], 1), (x[:shift], -1)):
             cell, powers = _local_powers(self.cells, end, 2 * self.order)
             np.add.at(self.high[1], cell, sign * powers[:, self.order :])
+
+    def _add_by_numpy(self, pairs: Pairs) -> None:
+        order, weights = self.order, pairs.masses[:, None]
+        (i, u), (j, v) = (_local_powers(self.cells, x, 2 * order) for x in (pairs.x, pairs.y))
+        np.add.at(self.joint, (i, j), (weights * u)[:, :order, None] * v[:, None, :order])
+        np.add.at(self.high[0], i, weights * u[:, order:])
+        np.add.at(self.high[1], j, weights * v[:, order:])
 
     def _run(self, x: Array, y: Array, weights: Array | None, shift: int) -> Array:
         from ..runtime.compiled import add_cell_moments

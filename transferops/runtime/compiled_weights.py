@@ -15,6 +15,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 
 from .compiled import Array, Intrinsic, compile_loop, intrinsic, repeated
+from .scheduling import is_compiling
 
 _TILE_ROWS, _TILE_COLUMNS = 4, 16  # these sums fit in the registers
 _BATCH = 128  # points whose weights stay in the cache
@@ -153,6 +154,10 @@ def softmax(forms: Array, features: Array, mixing: Array | None = None) -> tuple
 
     With `mixing`, the weights are never stored, and ``mixing @ weights`` takes their place.
     """
+    if not is_compiling():
+        logs = np.logaddexp.reduce(exponents := forms @ features)
+        weights = np.exp(exponents - logs)
+        return weights if mixing is None else mixing @ weights, logs
     count = features.shape[1]
     out, norms = np.empty((len(forms if mixing is None else mixing), count)), np.empty((2, count))
     tiles = _padded(np.empty((0, 0)) if mixing is None else mixing)

@@ -31,6 +31,11 @@ def thread_count() -> int:
     return max(1, min([usable or 1, *asked]))
 
 
+def is_compiling() -> bool:
+    """Say whether numba compiles. If not, the loops that are written as LLVM vectors cannot run."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0").strip() in ("", "0")
+
+
 class _SingleBlasThread:
     """A context in which BLAS starts no threads, since they would compete with ours.
 

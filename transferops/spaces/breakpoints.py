@@ -24,7 +24,7 @@ _BOX_SECTIONS = 16  # on a box, the number of lines along each axis that are sea
 
 # Panels around the rough points of a function on a line.
 SCAN_CELLS = 32  # their nodes are at most 1/500 of the axis apart
-_SCAN_SHIFT = 1 / np.e  # of a cell; a jump exactly on an edge would not be seen
+_SCAN_SHIFT = float(np.exp(-1))  # of a cell; a jump exactly on an edge would not be seen
 _MAX_GRADED_CUTS = 256  # more would leave too few nodes for each panel
 RADII = 3.0 ** -np.arange(1, 29)  # the distances of graded cuts, relative to the axis
 SHORTEST_PANEL = 2e-12  # a mesh treats closer edges as equal
