@@ -97,7 +97,7 @@ def write_mathml(translator, node):
     from latex2mathml.converter import convert
 
     is_block = isinstance(node, nodes.math_block)
-    for formula in node.astext().split("\n\n"):
+    for formula in node.astext().strip().split("\n\n"):
         mathml = convert(formula, display="block" if is_block else "inline")
         translator.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
