@@ -69,7 +69,11 @@ def test_matplotlib_is_loaded_late_and_pyplot_only_without_axes():
 @pytest.mark.parametrize("name", sorted(set(to.plot.__all__) - {"overview", "pseudospectrum"}))
 def test_every_figure_labels_its_axes_and_leaves_the_style_alone(name, result):
     before = matplotlib.rcParams.copy()
-    source = to.Graph([(0, 1), (1, 2)]) if name == "adjacency" else result
+    sources = {
+        "adjacency": to.Graph([(0, 1), (1, 2)]),
+        "evolution": to.SpatioTemporal(to.Evolution([QUADRUPLE])),
+    }
+    source = sources.get(name, result)
     ax = draw(name, *[source] * (2 if name == "comparison" else 1))
     assert ax.has_data() and ax.get_xlabel() and ax.get_ylabel()
     assert dict.__eq__(matplotlib.rcParams, before)

@@ -24,10 +24,7 @@ _PLACING_POINTS = 20_000  # of all views together
 def track_clusters(evolution: Evolution, method: Method, n: int | None) -> TrackedClustering:
     """Return at most n clusters in each view, or as many as the spectra show."""
     views, slow = evolution.views, method.slow_part(n)
-    counter, is_network = (
-        Counter(slow.spectra, evolution.domain),
-        isinstance(views, GraphViews),
-    )
+    counter, is_network = Counter(slow.spectra, evolution.domain), isinstance(views, GraphViews)
     most, is_clear = (n, True) if n else counter.most_clusters()
     counts = counter.counts(most)
     found = list(divisions(views, slow, np.append(counts, counts[-1])))
@@ -42,9 +39,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
         labels = own[local].astype(np.min_scalar_type(own.max()))
         clustered.append(ClusteredView(own, division.shares, present.columns, labels, regions))
     # While the first step is only repeated, mass may reach a cluster, but nothing changes.
-    first_change = min(
-        set(range(1, len(found))) - {*slow.spectra.repeats, len(found) - 1}, default=len(found)
-    )
+    first_change = min({*range(1, len(counts)), len(found)} - {*slow.spectra.repeats})
     every = find_events(_places(views, found, nodes), names, evolution.times)
     events = tuple(event for event in every if event.view >= first_change)
 

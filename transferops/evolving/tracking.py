@@ -15,9 +15,7 @@ from .protocol import StepSpectra
 
 _MAJORITY = 0.6  # a cluster comes from, or goes to, the one that has more than this share of it
 _VACANT = 0.25  # a place is empty if it holds less than this share of a cluster's mass
-_FILLING_VIEWS = (
-    3  # a place may take so many views to fill before a birth, or to empty after an end
-)
+_FILLING_VIEWS = 3  # that a place may take to fill before a birth, or to empty after an end
 _LEAST_CORRELATION = 0.3  # of two clusters that are the same, relative to the step's singular value
 _TIE = 1e-6  # of two matches that differ by less, that of the first clusters wins
 # Nodes remember their clusters for so many views, each of which counts this much less than the
@@ -151,9 +149,8 @@ def _inherit(own: Array, before: Array, flows: Array) -> None:
     is_close = np.maximum(_shares(flows), _shares(flows.T).T) >= _MAJORITY
     is_close |= min(flows.shape) == 1
     is_close &= (flows > 0) & (flows >= flows.max(axis=0) - _TIE)
-    for i, j in zip(
-        *np.unravel_index(np.argsort(-np.round(flows / _TIE), None, "stable"), flows.shape)
-    ):
+    largest_first = np.argsort(-np.round(flows / _TIE), None, "stable")
+    for i, j in zip(*np.unravel_index(largest_first, flows.shape)):
         if is_close[i, j] and own[j] < 0 and before[i] not in own:
             own[j] = before[i]
 
@@ -210,9 +207,9 @@ def _changes(
 
     def is_vacant(cluster: int, relative: int) -> bool:
         # If the relative has moved too, an empty place means only that everything has.
-        return any(
+        return relative in own and any(
             places.filled(view, cluster, each) < _VACANT
-            and (relative in own and places.filled(view, own.index(relative), each) > 2 * _VACANT)
+            and places.filled(view, own.index(relative), each) > 2 * _VACANT
             for each in witnesses
         )
 
