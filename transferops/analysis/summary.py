@@ -217,6 +217,12 @@ def as_html(result: Findings) -> str:
     return "".join(map(section_html, sections(result)))
 
 
+def sections_text(parts: list[Section]) -> str:
+    """Return tables, and titles with their sentences, as plain text with one sentence to a line."""
+    lines = ([str(part)] if isinstance(part, Table) else [part[0], *part[1]] for part in parts)
+    return "\n\n".join("\n  ".join(each) for each in lines)
+
+
 def section_html(part: Section) -> str:
     """Return one part of the summary as HTML."""
     if isinstance(part, Table):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..analysis.summary import Section, section_html
+from ..analysis.summary import Section, section_html, sections_text
 from ..errors import InputError, whole_number
 from ..kernels.edges import counted
 from ..spaces.domains import Array, flatten
@@ -288,8 +288,7 @@ class TrackedClustering:
         }
 
     def __repr__(self) -> str:
-        parts = ([str(p)] if isinstance(p, Table) else [p[0], *p[1]] for p in self.sections())
-        return "\n\n".join("\n  ".join(lines) for lines in parts)
+        return sections_text(self.sections())
 
     def _repr_html_(self) -> str:
         return "".join(map(section_html, self.sections()))

@@ -26,7 +26,7 @@ from ...spectral.decompositions import EigenDecomposition, SingularValueDecompos
 from ...spectral.node_clustering import NodeClustering
 from ...tables import Table
 from ..graphons.estimation import GraphonEstimate, estimate_graphon
-from ..summary import Section, section_html
+from ..summary import Section, section_html, sections_text
 
 _SHOWN = 10  # values in the summary
 _CYCLE_SHARE = 0.5  # a cluster leads to another if more than this share of its steps go there
@@ -266,8 +266,7 @@ class GraphAnalysis(Portable):
         }
 
     def __repr__(self) -> str:
-        parts = ([str(p)] if isinstance(p, Table) else [p[0], *p[1]] for p in self.sections())
-        return "\n\n".join("\n  ".join(lines) for lines in parts)
+        return sections_text(self.sections())
 
     def _repr_html_(self) -> str:
         return "".join(map(section_html, self.sections()))
