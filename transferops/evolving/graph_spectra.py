@@ -20,9 +20,9 @@ from ..spaces.domains import Array
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import Steps
 from ..spaces.whitening import whiten
-from ..spectral.gap import noise_level
+from ..spectral.gap import MOST_CLUSTERS, noise_level
 from ..spectral.tridiagonal import Tridiagonal
-from .protocol import MOST_CLUSTERS, Discretized, SlowPart, StepSpectra, padded, shrunk
+from .protocol import Discretized, SlowPart, StepSpectra, padded, shrunk
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
 from ..kernels.edges import Links, counted
-from ..kernels.graph import Graph
+from ..kernels.graph import Graph, has_edges
 from ..kernels.graph_weight import GraphWeight
 from ..processes.evolving import GraphStep, space_name
 from ..processes.graph import node_masses
@@ -22,9 +21,6 @@ from ..spaces.piecewise import Steps
 from .graph_spectra import RegularizedGraphs
 from .nodal import on_nodes
 from .protocol import Items, Locate, SlowPart, Solution
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 _TELEPORTATION = 0.1  # times the mean degree, as in the regularised walk of `analyze_graph`
 
@@ -41,7 +37,7 @@ class GraphViews:
         graphs = _on_all_nodes(graphs)
         self.nodes, self.n_items, self.method = graphs[0].nodes, len(graphs[0]), self
         self._intervals = GraphWeight(graphs[0]).intervals
-        self._present = [np.flatnonzero(_has_edges(graph.adjacency)) for graph in graphs]
+        self._present = [np.flatnonzero(has_edges(graph)) for graph in graphs]
         self._present.append(self._present[-1])
         self.notes: tuple[str, ...] = ()
         if teleportation is None:
@@ -89,12 +85,6 @@ class GraphViews:
         staying = np.intersect1d(self._present[step], self._present[step + 1], assume_unique=True)
         points = self._intervals.centers[staying]
         return points, np.eye(count)[locate(points)]
-
-
-def _has_edges(matrix: csr_array) -> Array:
-    found = np.diff(matrix.indptr) > 0
-    found[matrix.indices] = True
-    return found
 
 
 def _on_all_nodes(graphs: Sequence[Graph]) -> list[Graph]:

@@ -17,10 +17,9 @@ from ..spaces.mesh import refine
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
-from ..spectral.gap import noise_level
+from ..spectral.gap import MOST_CLUSTERS, noise_level
 from .nodal import on_nodes
 from .protocol import (
-    MOST_CLUSTERS,
     Discretized,
     Items,
     Locate,

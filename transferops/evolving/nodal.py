@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..operators.discretization import ColumnMap
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.l2 import reciprocal
@@ -18,7 +19,6 @@ from .protocol import Discretized
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-ColumnMap = Callable[[Array], Array]
 
 _LEAST_ROOT = 1e-12  # of a mass; dividing by a smaller one would turn rounding into large values
 

@@ -16,9 +16,9 @@ from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import reciprocal
 from ..spaces.whitening import whiten
-from ..spectral.gap import noise_level
+from ..spectral.gap import MOST_CLUSTERS, noise_level
 from ..spectral.tridiagonal import Tridiagonal
-from .protocol import MOST_CLUSTERS, Discretized, SlowPart, Solution, StepSpectra, padded, shrunk
+from .protocol import Discretized, SlowPart, Solution, StepSpectra, padded, shrunk
 from .settling import from_settled_start
 
 _PROBES = 4096  # points that stand for the uniform density, or for the samples of a step

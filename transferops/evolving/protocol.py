@@ -15,8 +15,6 @@ from ..spectral.tridiagonal import Eigenvectors, Tridiagonal
 
 Locate = Callable[[Array], Array]
 
-MOST_CLUSTERS = 30  # that are found without a given number
-
 
 @dataclass(frozen=True, eq=False)
 class SlowFunctions:

@@ -211,6 +211,14 @@ class Graph:
         return f"<Graph of {size}, {'directed' if self.directed else 'undirected'}>"
 
 
+def has_edges(graph: Graph) -> Array:
+    """Say for each node whether an edge starts or ends there."""
+    found = np.diff(graph.adjacency.indptr) > 0
+    if graph.directed:
+        found[graph.adjacency.indices] = True
+    return found
+
+
 def _oriented(links: Links, directed: bool | None) -> tuple[csr_array, bool, list[str]]:
     """Decide whether the graph is directed, and make its matrix symmetric if it is not."""
     matrix, notes = links.matrix, list[str]()

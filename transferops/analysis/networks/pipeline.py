@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ... import limits
 from ...errors import InputError, warn, whole_number
-from ...kernels.graph import Graph
+from ...kernels.graph import Graph, has_edges
 from ...spaces.domains import Array
 from . import parts, wording
 from .component import Component
@@ -89,7 +89,7 @@ def analyze_graph(
     shares = [each.memberships(division) for each, division in zip(components, divisions)]
     memberships = _side_by_side(len(graph), members, places, shares)
     is_clustered = memberships.any(axis=1)
-    set_aside = np.flatnonzero(_has_edges(graph) & ~is_clustered)
+    set_aside = np.flatnonzero(has_edges(graph) & ~is_clustered)
     labels = memberships[is_clustered].argmax(axis=1)
     # Nothing ties these nodes to any cluster, so the best guess is the clusters' share of nodes.
     memberships[set_aside] = np.bincount(labels) / len(labels)
@@ -126,13 +126,6 @@ def _check_size(degrees: Array, clusters: int | None) -> None:
         )
     what, remedy = "nodes times clusters", "Ask for fewer clusters."
     limits.check(len(degrees) * (clusters or 1), limits.MEMBERSHIPS, what, remedy)
-
-
-def _has_edges(graph: Graph) -> Array:
-    found = np.diff(graph.adjacency.indptr) > 0
-    if graph.directed:
-        found[graph.adjacency.indices] = True
-    return found
 
 
 def _further_members(
