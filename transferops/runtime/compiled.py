@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
@@ -22,6 +22,7 @@ Intrinsic = tuple[Signature, Callable[..., None]]
 # numba's annotations describe these outside compiled code, where they mean something else.
 uint64: Any = numba.uint64
 intrinsic: Any = extending.intrinsic
+HAS_WIDE_VECTORS = bool(binding.get_host_cpu_features().get("avx512f"))
 _BATCH = 1024  # points located at once; they stay in the first-level cache
 _PREFETCH_DISTANCE = 12  # pairs ahead for which the table's memory is prefetched
 _GUIDE_BINS = 16384  # far more than there are cells, so that most lookups need no search

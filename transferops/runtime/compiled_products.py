@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 
-from .compiled import Array, Intrinsic, compile_loop, intrinsic, repeated, uint64
+from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsic, repeated, uint64
 
 # The part of a matrix product that is summed at once. It fills half of the vector registers.
-_TILE_ROWS, _TILE_COLUMNS = (8, 16) if binding.get_host_cpu_features().get("avx512f") else (4, 8)
+_TILE_ROWS, _TILE_COLUMNS = (8, 16) if HAS_WIDE_VECTORS else (4, 8)
 _GROUP = 256  # points of one matrix product; their values stay in the second-level cache
 
 

@@ -14,17 +14,20 @@ from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 
-from .compiled import Array, Intrinsic, compile_loop, intrinsic, repeated
+from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsic, repeated
 from .scheduling import is_compiling
 
-_TILE_ROWS, _TILE_COLUMNS = 4, 16  # these sums fit in the registers
-_BATCH = 128  # points whose weights stay in the cache
+_TILE_ROWS, _TILE_COLUMNS = 4, 16 if HAS_WIDE_VECTORS else 8  # these sums fit in the registers
+_LANES = 16  # with so many at once, the processor need not wait between the steps of a series
+_BATCH = 48  # points whose weights stay in the cache
 _LEAST_POWER = -400.0  # of 2; products of smaller weights would be subnormal, which is very slow
-# The series of 2**r, in pairs from the highest power. For |r| <= 1/2 it errs by under 1e-14.
-_TERMS = [math.log(2) ** k / math.factorial(k) for k in range(11, -1, -1)]
-_SERIES = tuple(zip(_TERMS[::2], _TERMS[1::2]))
+# The series of 2**r, from the highest power. For |r| <= 1/2 it errs by under 1e-14.
+_SERIES = [math.log(2) ** k / math.factorial(k) for k in range(11, -1, -1)]
 _LINE = 64  # bytes in a line of the cache
 _BIAS, _MANTISSA_BITS = 1023, 52
+# Adding this rounds a number, and leaves its biased exponent in the last bits. Most processors
+# could convert it to an integer only one number at a time.
+_ROUNDER = 1.5 * 2**_MANTISSA_BITS + _BIAS
 _FUSED = ("contract",)  # allows LLVM to multiply and add in one step
 
 
@@ -34,6 +37,24 @@ def _table(rows: int) -> Array:
     room = np.zeros(rows * _BATCH + _LINE // 8)
     skipped = (_LINE - np.int64(room.ctypes.data) % _LINE) // 8
     return room[skipped : skipped + rows * _BATCH].reshape(rows, _BATCH)
+
+
+def _tables(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> list[Any]:
+    return [context.make_array(a)(context, builder, b) for a, b in zip(signature.args, arguments)]
+
+
+def _lanes(
+    builder: ir.IRBuilder, vector: ir.VectorType, column: ir.Value, table: Any, row: ir.Value
+) -> ir.Value:
+    """Generate the address of a vector that begins at some entry of a batch."""
+    place = builder.add(builder.mul(row, row.type(_BATCH)), column)
+    return builder.bitcast(builder.gep(table.data, [place]), vector.as_pointer())
+
+
+def _multiply_add(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
+    return builder.fadd(builder.fmul(a, b, flags=_FUSED), c, flags=_FUSED)
 
 
 @intrinsic
@@ -54,20 +75,10 @@ def _multiply_tile(
         signature: Signature,
         arguments: Sequence[ir.Value],
     ) -> None:
-        a, b, out = (
-            context.make_array(kind)(context, builder, each)
-            for kind, each in zip(signature.args, arguments[:3])
-        )
-        row, column = arguments[3:]
-        rows, terms = (
-            [builder.add(row, row.type(i)) for i in range(_TILE_ROWS)],
-            builder.extract_value(a.shape, 1),
-        )
-
-        def lanes(table: Any, i: ir.Value) -> ir.Value:
-            place = builder.add(builder.mul(i, i.type(_BATCH)), column)
-            return builder.bitcast(builder.gep(table.data, [place]), vector.as_pointer())
-
+        a, b, out = _tables(context, builder, signature, arguments[:3])
+        (row, column), terms = arguments[3:], builder.extract_value(a.shape, 1)
+        rows = [builder.add(row, row.type(i)) for i in range(_TILE_ROWS)]
+        lanes = partial(_lanes, builder, vector, column)
         sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
         with cgutils.for_range(builder, terms) as loop:
             values = builder.load(lanes(b, loop.index), align=8)
@@ -75,8 +86,8 @@ def _multiply_tile(
                 factor = builder.load(
                     builder.gep(a.data, [builder.add(builder.mul(i, terms), loop.index)])
                 )
-                term = builder.fmul(repeated(builder, factor, _TILE_COLUMNS), values, flags=_FUSED)
-                builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
+                factors = repeated(builder, factor, _TILE_COLUMNS)
+                builder.store(_multiply_add(builder, factors, values, builder.load(total)), total)
         for i, total in zip(rows, sums):
             builder.store(builder.load(total), lanes(out, i), align=8)
 
@@ -91,30 +102,51 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
             _multiply_tile(a, b, out, row, column)
 
 
-@partial(compile_loop, fastmath=set(_FUSED))
-def _exponentiate(powers: Array, top: Array, total: Array) -> None:
-    """Replace each entry by 2 to its power, less the column's `top`, and sum the columns.
+@intrinsic
+def _exponentiate(
+    typing: Context, powers: types.Array, norms: types.Array, column: types.Integer
+) -> Intrinsic:
+    """In `_LANES` columns, replace each entry by 2 to its power, less the column's largest.
 
-    The library's exponential would be called for one number at a time.
+    `norms` gets those largest powers and the new sums. The library's exponential would be called
+    for one number at a time.
     """
-    for t in range(_BATCH):
-        top[t], total[t] = powers[0, t], 0.0
-    for j in range(len(powers)):
-        for t in range(_BATCH):
-            top[t] = powers[j, t] if powers[j, t] > top[t] else top[t]
-    for j in range(len(powers)):
-        for t in range(_BATCH):
-            power = powers[j, t] - top[t]
-            power = _LEAST_POWER if power < _LEAST_POWER else power
-            whole = np.rint(power)
-            rest = power - whole
-            odd, even = _SERIES[0]
-            for high, low in _SERIES[1:]:  # two short chains of steps run side by side
-                odd, even = odd * (rest * rest) + high, even * (rest * rest) + low
-            value = odd * rest + even
-            value *= np.int64((np.int64(whole) + _BIAS) << _MANTISSA_BITS).view(np.float64)
-            powers[j, t] = value
-            total[t] += value
+    vector, integers = (ir.VectorType(kind, _LANES) for kind in (ir.DoubleType(), ir.IntType(64)))
+
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> None:
+        powers, norms = _tables(context, builder, signature, arguments[:2])
+        column, rows = arguments[2], builder.extract_value(powers.shape, 0)
+        lanes = partial(_lanes, builder, vector, column)
+
+        def larger(a: ir.Value, b: ir.Value) -> ir.Value:  # it keeps a NaN in b
+            return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+        top, total = (cgutils.alloca_once_value(builder, vector(x)) for x in (-math.inf, 0.0))
+        with cgutils.for_range(builder, rows) as loop:
+            power = builder.load(lanes(powers, loop.index), align=8)
+            builder.store(larger(power, builder.load(top)), top)
+        with cgutils.for_range(builder, rows) as loop:
+            place = lanes(powers, loop.index)
+            power = builder.fsub(builder.load(place, align=8), builder.load(top))
+            power = larger(vector(_LEAST_POWER), power)
+            biased = builder.fadd(power, vector(_ROUNDER))
+            rest = builder.fsub(power, builder.fsub(biased, vector(_ROUNDER)))
+            value = vector(_SERIES[0])
+            for term in _SERIES[1:]:
+                value = _multiply_add(builder, value, rest, vector(term))
+            whole = builder.shl(builder.bitcast(biased, integers), integers(_MANTISSA_BITS))
+            value = builder.fmul(value, builder.bitcast(whole, vector))
+            builder.store(value, place, align=8)
+            builder.store(builder.fadd(builder.load(total), value), total)
+        for row, found in enumerate((top, total)):
+            builder.store(builder.load(found), lanes(norms, column.type(row)), align=8)
+
+    return types.void(powers, norms, types.intp), generate
 
 
 @compile_loop
@@ -122,7 +154,8 @@ def _softmax(
     n: int, forms: Array, features: Array, mixing: Array, out: Array, norms: Array
 ) -> None:
     own, weights, mixed = _table(forms.shape[1]), _table(len(forms)), _table(len(mixing))
-    top, total = _table(1)[0], _table(1)[0]
+    own_norms = _table(2)
+    top, total = own_norms[0], own_norms[1]
     for start in range(0, features.shape[1], _BATCH):
         size = min(_BATCH, features.shape[1] - start)
         for j in range(len(features)):
@@ -130,7 +163,8 @@ def _softmax(
             for t in range(size):
                 own[j, t] = given[t]
         _multiply(forms, own, weights)
-        _exponentiate(weights[:n], top, total)
+        for column in range(0, _BATCH, _LANES):
+            _exponentiate(weights[:n], own_norms, column)
         _multiply(mixing, weights, mixed)
         for t in range(size):
             norms[0, start + t], norms[1, start + t] = top[t], total[t]
