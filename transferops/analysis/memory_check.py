@@ -25,6 +25,7 @@ _FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 0.5, 6, (32, 100)
 _WIDE_FUNCTIONS = 14  # narrow Gaussians alone make steps where samples are sparse
 # With more samples than this, narrow Gaussians are first condensed to so many combinations.
 _MANY_SAMPLES, _SLOW_COMBINATIONS = 20_000, 16
+_LABELLED = 1 << 16  # samples; enough to find the functions that tell clusters apart
 _USELESS = 1.0  # a standard error of the logarithm at which a timescale may be that of noise
 _LEAST_BIAS = 0.06  # relative; a smaller error of a timescale from single steps is left as it is
 
@@ -133,6 +134,6 @@ def corrected_processes(
     single = timescales(spectrum.all_values[1], data.lag)
     if abs(np.log(timescales(second, data.lag) / single)) > _LEAST_BIAS:
         return None
-    processes = split_of_clusters(features, clustering, data.reversible).processes
+    processes = split_of_clusters(features, clustering, data.reversible, _LABELLED).processes
     bias, error = abs(np.log(processes[0].timescale / single)), processes[0].log_error
     return processes if error < _USELESS and bias > max(_LEAST_BIAS, 2 * error) else None

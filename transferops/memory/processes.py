@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..spaces.domains import Array
-from .correlations import Level, Windows, jackknife_error
+from .correlations import Level, Windows, jackknife_error, quadratic_forms
 from .features import Features
 
 _AGREEMENT = 2.5  # standard errors within which the estimates at two lags count as equal
@@ -69,19 +69,20 @@ def processes_at(level: Level, basis: Array, reversible: bool) -> list[SlowProce
     early, late = basis.T @ first.mean @ basis, basis.T @ second.mean @ basis
     values, right = np.linalg.eig(np.linalg.pinv(early) @ late)
     right, left = basis @ right, np.linalg.pinv(early @ right) @ basis.T
-    found = []
-    for i in np.lexsort((-values.imag, -np.abs(values).round(12))):
-        before, after = (left[i] @ c.jackknife @ right[:, i] for c in (first, second))
-        replicates = np.log(_timescale(after / np.where(before == 0, 1, before), level.lag))
-        timescale = float(_timescale(values[i], level.lag))
-        vector = right[:, i].imag if values[i].imag < 0 else right[:, i].real
-        vector = vector / np.linalg.norm(vector)
-        amplitude = vector @ first.mean @ vector / max(abs(values[i]), _SMALLEST_VALUE)
-        decays = abs(values[i]) < _LARGEST_VALUE and (values[i].imag != 0 or values[i].real > 0)
-        found.append(
-            SlowProcess(timescale, replicates, level.lag, vector, min(1.0, amplitude), bool(decays))
+    before, after = (((c.jackknife @ right) * left.T).sum(axis=1).T for c in (first, second))
+    replicates = np.log(_timescale(after / np.where(before == 0, 1, before), level.lag))
+    timescales, moduli = _timescale(values, level.lag).tolist(), np.abs(values)
+    vectors = np.where(values.imag < 0, right.imag, right.real)
+    vectors /= np.linalg.norm(vectors, axis=0)
+    amplitudes = quadratic_forms(first.mean, vectors) / np.maximum(moduli, _SMALLEST_VALUE)
+    amplitudes = np.minimum(amplitudes, 1).tolist()
+    decays = ((moduli < _LARGEST_VALUE) & ((values.imag != 0) | (values.real > 0))).tolist()
+    return [
+        SlowProcess(
+            timescales[i], replicates[i], level.lag, vectors[:, i], amplitudes[i], decays[i]
         )
-    return found
+        for i in np.lexsort((-values.imag, -moduli.round(12)))
+    ]
 
 
 def _timescale(values: Array, lag: int) -> Array:

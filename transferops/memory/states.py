@@ -19,6 +19,9 @@ from .processes import SlowProcess, slow_processes
 
 _MOST_STATES = 10
 _CLUSTERED_SAMPLES, _RESTARTS = 3000, 4
+# In standard deviations: the sampling error of a centre. Where there are no states, the centres
+# would keep wandering by less than this for a long time.
+_SETTLED = 0.02
 # Splitting a Gaussian in two leaves 0.36 of its variance, and a uniform distribution 0.25. So
 # states must leave less. A sine wave, and diffusion between two walls, leave 0.19.
 _CRISP, VERY_CRISP = 0.25, 0.13
@@ -87,16 +90,22 @@ def split_along(features: Features, basis: Array, reversible: bool) -> Split:
     few = embedded[np.flatnonzero(valid)[:: -(-valid.sum() // _CLUSTERED_SAMPLES)]]
     whitening = whiten(few.T @ few / len(few))
     few, embedded = few @ whitening, embedded @ whitening
-    centers = kmeans(few, np.ones(len(few)), len(processes) + 1, _RESTARTS)
+    centers = kmeans(few, np.ones(len(few)), len(processes) + 1, _RESTARTS, _SETTLED)
     within = few - centers[nearest(few, centers)]
     spread = np.linalg.norm(within, 2) ** 2 / len(few) if few.shape[1] == len(processes) else 1.0
     return Split(features, processes, nearest(embedded, centers), float(spread))
 
 
-def split_of_clusters(features: Features, clustering: Clustering, reversible: bool) -> Split:
-    """Label the samples one by one, and find the processes that tell these clusters apart."""
-    labels, count = features.samples.table(clustering.regions.locate), clustering.n_clusters
-    means = np.array([np.bincount(labels, column, count) for column in features.values.T])
+def split_of_clusters(
+    features: Features, clustering: Clustering, reversible: bool, most: int | None = None
+) -> Split:
+    """Label the samples one by one, and find the processes that tell these clusters apart.
+
+    If only the processes are wanted, at `most` so many evenly spaced samples need be labelled.
+    """
+    step, count = -(-len(features.samples) // most) if most else 1, clustering.n_clusters
+    labels = features.samples.every(step).table(clustering.regions.locate)
+    means = np.array([np.bincount(labels, column, count) for column in features.values[::step].T])
     basis = np.linalg.svd(means, full_matrices=False)[0][:, : count - 1]
     return Split(features, slow_processes(features.levels, basis, reversible), labels, 0.0)
 

@@ -46,13 +46,13 @@ def memberships(points: Array, centers: Array) -> Array:
     return member
 
 
-def lloyd(points: Array, weights: Array, centers: Array) -> Array:
-    """Move the centres until each is the mean of the points nearest to it.
+def lloyd(points: Array, weights: Array, centers: Array, tolerance: float = 0) -> Array:
+    """Move each centre to the mean of the points nearest to it, until none moves by `tolerance`.
 
     A leading axis of `centers` stands for separate problems. Points and weights may have it too.
     """
     if centers.ndim == 2:
-        return lloyd(points, weights, centers[None])[0]
+        return lloyd(points, weights, centers[None], tolerance)[0]
     points = np.broadcast_to(points, (len(centers), *points.shape[-2:]))
     weights = np.broadcast_to(weights, points.shape[:2])
     found, moving = centers.astype(float), np.arange(len(centers))
@@ -60,7 +60,7 @@ def lloyd(points: Array, weights: Array, centers: Array) -> Array:
         shares, before = memberships(points, found[moving]) * weights[:, None], found[moving]
         masses = shares.sum(axis=2, keepdims=True)
         found[moving] = np.divide(shares @ points, masses, out=before.copy(), where=masses > 0)
-        moved = (found[moving] != before).any(axis=(1, 2))
+        moved = (np.abs(found[moving] - before) > tolerance).any(axis=(1, 2))
         if not moved.any():
             break
         if not moved.all():
@@ -68,11 +68,14 @@ def lloyd(points: Array, weights: Array, centers: Array) -> Array:
     return found
 
 
-def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> Array:
+def kmeans(
+    points: Array, weights: Array, n: int, restarts: int = _RESTARTS, tolerance: float = 0
+) -> Array:
     """Return the best centres of several runs, each seeded by k-means++."""
     rng = np.random.default_rng(0)
     if len(points) > _MOST_POINTS:
         points, weights = _coreset(points, weights, rng)
+    points = np.asfortranarray(points)  # NumPy's inner loops should be long
 
     def seeds() -> Array:
         chosen, distances = [], np.ones(len(points))
@@ -93,8 +96,9 @@ def kmeans(points: Array, weights: Array, n: int, restarts: int = _RESTARTS) -> 
 
     starts = np.array([seeds() for _ in range(restarts)])
     together = max(1, _ENTRIES // (n * len(points)))
-    runs = (lloyd(points, weights, starts[i : i + together]) for i in range(0, restarts, together))
-    return min(np.concatenate(list(runs)), key=inertia)
+    groups = (starts[i : i + together] for i in range(0, restarts, together))
+    runs = [lloyd(points, weights, group, tolerance) for group in groups]
+    return min(np.concatenate(runs), key=inertia)
 
 
 def _coreset(points: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
