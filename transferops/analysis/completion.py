@@ -9,7 +9,6 @@ from contextlib import suppress
 import numpy as np
 
 from ..data.dataset import Dataset, joined_labels
-from ..data.pairs import Recording
 from ..data.sums import Plan, Tally, Wanted
 from ..data.windows import windows
 from ..errors import InputError
@@ -85,13 +84,10 @@ def labelled_samples(
 
 def _plans(result: Analysis, data: Dataset) -> list[Plan]:
     """Return the sums that are worth taking along. Data at hand has quicker ways to find them."""
-    if result.validator is None or not data.sums.is_lazy or not _is_plain(data.recordings):
+    is_worthwhile = data.sums.is_lazy and all(each.is_plain for each in data.recordings)
+    if result.validator is None or not is_worthwhile:
         return []
     clusterings = likely_clusterings(result.decomposition)
     return result.validator.plans(
         [Wanted(c.regions.pieces[0]) for c in clusterings if c.counts_its_steps]
     )
-
-
-def _is_plain(recordings: list[Recording]) -> bool:
-    return all(each.successors is None and each.weights is None for each in recordings)

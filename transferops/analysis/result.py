@@ -48,7 +48,6 @@ class Analysis(Findings, Portable):
     decomposition : EigenDecomposition or SingularValueDecomposition
         Of the Koopman operator if the signal is reversible, else of the reweighted operator. It
         holds the leading ten values, from the top, and any more that the clusters or the rank need.
-        For a long signal in several dimensions, a cross-validated rank counts only up to 30.
     clustering : Clustering
         The metastable or coherent sets.
     kernel : TransitionKernel

@@ -205,11 +205,7 @@ def _splits(result: Findings) -> Table:
 
 def as_text(result: Findings) -> str:
     """Return the summary for a terminal."""
-    parts = []
-    for part in sections(result):
-        lines = [str(part)] if isinstance(part, Table) else [part[0], *part[1]]
-        parts.append("\n  ".join(lines))
-    return "\n\n".join(parts)
+    return sections_text(sections(result))
 
 
 def as_html(result: Findings) -> str:

@@ -42,6 +42,11 @@ class Recording:
         """The states between one break and the next."""
         return [self.states[a:b] for a, b in pairwise([0, *self.breaks, len(self.states)])]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether these are trajectories without weights."""
+        return self.successors is None and self.weights is None
+
     def slots(self, lag: int) -> int:
         """Return the number of pairs, those across missing values and breaks included."""
         return len(self.states) if self.successors is not None else max(0, len(self.states) - lag)

@@ -46,7 +46,7 @@ def surveyed(recordings: list[Recording], lag: int, domain: Domain | None) -> Ar
             map(Recording, held[::3], held[1::3], held[2::3], (r.breaks for r in recordings))
         )
         return ArraySource(loaded, lag, domain)
-    is_plain = all(each.successors is None and each.weights is None for each in recordings)
+    is_plain = all(each.is_plain for each in recordings)
     if not is_plain or not any(each.slots(lag) for each in recordings):
         return ArraySource(recordings, lag, domain)
     survey = _Survey.of(recordings, lag, domain)
