@@ -9,11 +9,12 @@ from scipy.interpolate import BSpline
 from scipy.special import logsumexp
 
 import transferops as to
-from transferops.analysis import candidates, hidden, memory_check
+from transferops.analysis import candidates, hidden, memory_check, preparation
 from transferops.analysis.replicates import Replicates
 from transferops.bases.basis_functions import SplineBasis
 from transferops.data import adaptive, sequences
 from transferops.data.sequences import Sequences
+from transferops.memory import hidden_chain
 from transferops.memory.correlations import Windows
 from transferops.memory.linear_sums import LinearSums
 from transferops.runtime.compiled_weights import softmax
@@ -142,6 +143,39 @@ def test_a_long_signal_loses_little_to_its_condensed_dictionary(rng, monkeypatch
     assert np.all(np.abs(differences) < 0.1 * full.standard_errors.values[1:4])
     assert_allclose(found.standard_errors.values[1:4], full.standard_errors.values[1:4], rtol=0.05)
     assert_array_equal(found.clustering.labels, full.clustering.labels)
+
+
+def test_a_condensed_dictionary_holds_every_term_of_the_series(rng, monkeypatch):
+    monkeypatch.setattr(sequences, "MOST_ROWS", 20_000)
+    result = to.analyze(corners(rng, 40_000), rank=45)
+    assert any("leading combinations of" in choice for choice in result.choices)
+    assert result.rank == 45 <= len(result.decomposition)
+    assert result.decomposition.kernel(result.rank).domain == result.domain
+
+
+def test_runs_in_threads_give_the_posterior_of_one_pass(rng, monkeypatch):
+    samples = Sequences(np.zeros(1000), np.sort(rng.integers(12, size=1000)))
+    chain = np.array([[0.9, 0.1], [0.3, 0.7]]), np.array([0.75, 0.25])
+    arguments = rng.random((1000, 2)), samples, *chain
+    whole = hidden_chain.Posterior.of_likelihoods(*arguments)
+    monkeypatch.setattr(hidden_chain, "_THREADED_SAMPLES", 150)
+    assert len(samples.whole_runs(150)) > 3
+    parts = hidden_chain.Posterior.of_likelihoods(*arguments)
+    assert_array_equal(parts.probabilities, whole.probabilities)
+    assert_array_equal(parts.log_evidence, whole.log_evidence)
+    assert_allclose(parts.steps, whole.steps)
+
+
+@pytest.mark.parametrize("distance", [3, 20, 28, 35, 45, 1000])
+@pytest.mark.parametrize("count", [1, 15])
+def test_the_screening_for_outliers_misses_none(rng, distance, count):
+    x = rng.normal(size=(10_000, 2))
+    x[rng.choice(len(x), count), 1] = distance
+    data = to.Trajectories(x).dataset
+    has_outliers = preparation._fences(data)[1][1] < distance
+    assert has_outliers == (distance > 32)
+    assert preparation._has_room_for_outliers(data) >= has_outliers
+    assert preparation._has_room_for_outliers(data) == (distance > 3)
 
 
 def test_threads_change_nothing(rng, monkeypatch):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets 
 # An outlier is among this share of the most extreme samples, beyond a gap of so many times the
 # range of all the others. Heavy tails alone seldom leave such a gap.
 _MOST_OUTLIERS, _OUTLIER_GAP = 0.002, 5.0
+_SCREENED_EVERY = 16  # samples; sorting them all would take a twentieth of the analysis
 _LARGEST_COPY = 1 << 25  # numbers; a larger signal is not copied to remove its outliers
 _ROWS_PER_PAIR = 4  # at most so many count, so that gaps and weights make no signal look long
 _RESOLUTION_SAMPLES = 5000
@@ -68,7 +70,7 @@ class Prepared:
         count = factor * np.sqrt(self.views[0].valid.sum() if self.views else 0)
         return int(np.clip(count, fewest, most[self.geometry.dimension > 1]))
 
-    @property
+    @cached_property
     def noise_floor(self) -> Array:
         """The covariance of the data's rounding, in the coordinates."""
         few = self.data.points[:: -(-len(self.data.points) // _RESOLUTION_SAMPLES)]
@@ -88,13 +90,12 @@ def prepare(data: Dataset, names: tuple[str, ...], request: Request) -> Prepared
         if values is not None and cleaned is not data:
             values = find_values(cleaned, request.discrete)
         data = cleaned
-    in_order = data.keeps_samples and not data.has_separate_pairs
-    unweighted = in_order and all(each.weights is None for each in data.recordings)
+    is_plain = data.keeps_samples and all(each.is_plain for each in data.recordings)
     source, coordinates = data.source, standardized(data.domain, data.points)
     if isinstance(source, SurveyedSource):
         views = source.views
     else:
-        views = excerpts(data.recordings, data.domain) if unweighted else []
+        views = excerpts(data.recordings, data.domain) if is_plain else []
     if values is not None:
         data = data.changed(partition=values[0].masses)
         return Prepared(data, values[0], coordinates, views, [values[1]], warnings)
@@ -136,7 +137,20 @@ def _fences(data: Dataset) -> tuple[Array, Array]:
     return -fences[0], fences[1]
 
 
+def _has_room_for_outliers(data: Dataset) -> bool:
+    """Say whether a column's range could hold the gap before an outlier. A few samples tell."""
+    few = max(1, int(_MOST_OUTLIERS * (len(data.points) + 1)))
+    some, extent = np.sort(columns(data.points[::_SCREENED_EVERY])), data.source.range
+    if some.shape[1] <= 2 * few:
+        return True
+    return bool(
+        np.any(extent.high - extent.low > _OUTLIER_GAP * (some[:, -few - 1] - some[:, few]))
+    )
+
+
 def _without_outliers(data: Dataset, remove: bool, keep_domain: bool) -> tuple[Dataset, list[str]]:
+    if not _has_room_for_outliers(data):
+        return data, []
     (low, high), extent = _fences(data), data.source.range
     if np.all((low <= extent.low) & (extent.high <= high)):
         return data, []

@@ -48,8 +48,10 @@ class Scorer:
 
     def __init__(self, binned: BoxCounts, fold: Fold, reversible: bool) -> None:
         points, volumes = binned.points, binned.boxes.volumes
-        self._volumes, self._seen = volumes, np.flatnonzero(fold.test)
-        self._held, self._starts = fold.test.take(self._seen), fold.test.sum(axis=1)
+        # In a symmetric table, a step and its reverse share one logarithm.
+        test = np.triu(fold.test) + np.tril(fold.test, -1).T if reversible else fold.test
+        self._volumes, self._seen = volumes, np.flatnonzero(test)
+        self._held, self._starts = test.take(self._seen), fold.test.sum(axis=1)
         self._mu, self._nu = fold.mu.evaluate(points), fold.nu.evaluate(points)
         if fold.autoregression is None:  # independent samples, and one more in every box
             landings = fold.train.sum(axis=0) + 1

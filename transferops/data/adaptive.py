@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -37,11 +38,13 @@ class SampleSpacing:
     """Places knots and cuts on a line, closer together where the samples are dense."""
 
     def __init__(self, samples: Array) -> None:
-        self.values, counts = np.unique(samples, return_counts=True)
+        self.values, self._counts = np.unique(samples, return_counts=True)
         self._gaps = np.diff(self.values)
-        self._sizes = (
-            self._gaps ** (1 - _DENSITY_POWER) * (counts[1:] + counts[:-1]) ** _DENSITY_POWER
-        )
+
+    @cached_property
+    def _sizes(self) -> Array:
+        counts = self._counts[1:] + self._counts[:-1]
+        return self._gaps ** (1 - _DENSITY_POWER) * counts**_DENSITY_POWER
 
     @property
     def resolution(self) -> float:

@@ -15,6 +15,7 @@ from .pairs import Pairs
 # Rows that are evaluated at once: enough to hide Python's overhead, and few enough for the cache.
 _FEWEST_ROWS = 512
 _CACHED_VALUES = 2**15
+_ROWS_PER_FUNCTION = 12  # with fewer, adding up the matrices costs as much as their products
 _MOST_VALUES = 2**20
 
 
@@ -126,13 +127,15 @@ class Evaluation(Protocol[TableType]):
 class _DenseEvaluation:
     def __init__(self, functions: Functions) -> None:
         self._functions, self.size = functions, len(functions)
-        self.width, self.rows = self.size, max(_FEWEST_ROWS, _CACHED_VALUES // self.size)
+        worthwhile = min(_ROWS_PER_FUNCTION * self.size, _MOST_VALUES // self.size)
+        self.width = self.size
+        self.rows = max(_FEWEST_ROWS, _CACHED_VALUES // self.size, worthwhile)
 
     def table(self, points: Array) -> Array:
         return self._functions.evaluate(points)
 
     def add_inner(self, sums: Array, left: Array, right: Array) -> None:
-        sums += left.T @ right
+        sums += np.dot(left.T, right) if len(left) == 1 else left.T @ right  # `@` is slow for one
 
 
 def evaluate_directly(functions: Functions, chunks: Iterable[Pairs]) -> Moments:

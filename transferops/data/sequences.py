@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -83,6 +84,11 @@ class Sequences:
         """Return the samples that begin a valid pair at this lag."""
         same_run = self.runs[:-lag] == self.runs[lag:]
         return np.flatnonzero(same_run & self.valid[:-lag] & self.valid[lag:])
+
+    def whole_runs(self, size: int) -> list[slice]:
+        """Divide the samples into pieces of about this size, without cutting a run."""
+        cuts = np.unique(self.runs.searchsorted(self.runs[::size])).tolist()
+        return [slice(*ends) for ends in pairwise([*cuts, len(self)])]
 
     def table(self, f: Callable[[Array], Array], fill: float = 0) -> Array:
         """Evaluate a function at every sample. A missing one gets the value `fill`."""

@@ -32,11 +32,13 @@ def standardized(domain: Domain, points: Array) -> Coordinates:
             sparsest = np.argmin(2 * counts + np.roll(counts, 1) + np.roll(counts, -1))
             cuts[i] = edges[sparsest : sparsest + 2].mean()
     x = unrolled(domain, cuts, points)
-    scales = np.maximum(x.std(axis=0), 1e-300)
-    z = (x - x.mean(axis=0)) / scales
+    mean = x.mean(axis=0)
+    z = x - mean
+    scales = np.maximum(np.sqrt(np.einsum("ti,ti->i", z, z) / len(z)), 1e-300)
+    z /= scales
     factor = np.linalg.cholesky(z.T @ z / len(z) + _RIDGE * np.eye(len(scales)))
     matrix = np.linalg.inv(factor).T / scales[:, None]
-    return Coordinates(domain, cuts, x.mean(axis=0), matrix, domain.dimension)
+    return Coordinates(domain, cuts, mean, matrix, domain.dimension)
 
 
 def slow_coordinates(coordinates: Coordinates, views: Sequence[Sequences]) -> Coordinates:

@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..data.sequences import Sequences
+from ..runtime.scheduling import in_threads
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.whitening import whiten
@@ -17,6 +18,7 @@ from .correlations import Directions, Level, Windows, levels
 _KEPT = 12
 _SPARE = 4  # functions beyond the number of states that was asked for
 _ROWS = 8192  # samples that are evaluated at once, so that no step needs a large copy
+_THREADED_ROWS = 100_000
 _WINDOW_RATIO = 8  # between the window widths at which functions are ranked
 _PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are those of the noise
 
@@ -24,8 +26,12 @@ _PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are thos
 def _by_columns(f: Callable[[Array], Array], points: Array) -> Array:
     """Evaluate functions piece by piece, into a table whose columns are contiguous."""
     table = np.empty((f(points[:1]).shape[1], len(points))).T
-    for start in range(0, len(points), _ROWS):
+
+    def fill(start: int) -> None:
         table[start : start + _ROWS] = f(points[start : start + _ROWS])
+
+    starts = range(0, len(points), _ROWS)
+    list(in_threads(fill, starts) if len(points) > _THREADED_ROWS else map(fill, starts))
     return table
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..data.array_source import BLOCKS
 from ..data.pairs import LazyArray, floats
 from ..data.sequences import Sequences
+from ..runtime.scheduling import in_threads
 from ..spaces.domains import Array, wrap
 from ..spaces.partitions import Partition
 from ..spectral.clustering import stochastic
@@ -21,6 +22,7 @@ _PRIOR_STEPS = 0.01  # between any two states, so that no path is impossible
 _PRIOR_SAMPLES = 0.5  # of each state, spread over the boxes like those of all states
 _UNLIKELY = -200.0  # log-likelihood relative to the best state; a lower one could underflow
 _CHUNK, OVERLAP = 1 << 19, 1 << 15  # samples decoded at once, and read beyond each end
+_THREADED_SAMPLES = 1 << 16  # enough for a thread to pay
 _MOST_INFLATION = 5.0  # of a standard error, by the uncertainty of the labels
 
 
@@ -58,11 +60,19 @@ class Posterior:
             return cls(np.ones_like(likelihoods), np.ones((1, 1, 1)), np.log(likelihoods[:, 0]))
         from ..runtime.compiled import forward_backward
 
-        arrays = (np.array(each, order="C") for each in (transitions, start))
-        probabilities, steps, evidence = forward_backward(
-            np.ascontiguousarray(likelihoods), samples.firsts, samples.blocks, *arrays
-        )
-        return cls(probabilities, steps, np.log(evidence))
+        chain = [np.array(each, order="C") for each in (transitions, start)]
+        probabilities, logs = np.empty(likelihoods.shape), np.empty(len(likelihoods))
+        arrays = np.ascontiguousarray(likelihoods), samples.firsts, samples.blocks
+
+        def infer(rows: slice) -> Array:
+            steps = np.zeros((samples.blocks[-1] + 1, *transitions.shape))
+            forward_backward(*chain, *(a[rows] for a in (*arrays, probabilities, logs)), steps)
+            np.log(logs[rows], out=logs[rows])
+            return steps
+
+        pieces = samples.whole_runs(_THREADED_SAMPLES)
+        steps = np.sum(list((in_threads if pieces[1:] else map)(infer, pieces)), axis=0)
+        return cls(probabilities, steps, logs)
 
     def reordered(self, order: Array) -> Posterior:
         """Number the states anew."""

@@ -227,15 +227,21 @@ def chain(cumulative: Array, guide: Array, starts: Array, uniform: Array) -> Arr
 
 @compile_loop
 def forward_backward(
-    likelihoods: Array, firsts: Array, blocks: Array, transitions: Array, start: Array
-) -> tuple[Array, Array, Array]:
+    transitions: Array,
+    start: Array,
+    likelihoods: Array,
+    firsts: Array,
+    blocks: Array,
+    posteriors: Array,
+    evidence: Array,
+    steps: Array,
+) -> None:
     """Infer the states of a hidden Markov chain from the likelihood of each sample in each state.
 
-    Return the posterior probabilities, the expected steps in each block of time, and the
-    likelihood of each sample given those before it. The chain begins anew at each of `firsts`.
+    Write the posterior probabilities and the likelihood of each sample given those before it, and
+    add up the expected steps in each block of time. The chain begins anew at each of `firsts`.
     """
     m, k = likelihoods.shape
-    posteriors, evidence = np.empty((m, k)), np.empty(m)
     prior, ahead, later = np.empty(k), np.empty(k), np.ones(k)
     for t in range(m):
         total = 0.0
@@ -248,7 +254,6 @@ def forward_backward(
             for i in range(k):
                 chance += ahead[i] * transitions[i, j]
             posteriors[t, j], prior[j] = ahead[j] * scale, chance * scale
-    steps = np.zeros((blocks[-1] + 1, k, k))
     for t in range(m - 2, -1, -1):
         if firsts[t + 1]:
             later[:] = 1.0
@@ -263,7 +268,6 @@ def forward_backward(
                 chance += term
                 steps[block, i, j] += own * term
             later[i], posteriors[t, i] = chance, own * chance
-    return posteriors, steps, evidence
 
 
 @compile_loop
