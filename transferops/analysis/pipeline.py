@@ -25,7 +25,7 @@ from . import wording
 from .clock import Clock
 from .findings import CandidateSplit, SlowTimescales, StandardErrors
 from .geometry import Line
-from .hidden import HiddenModel, model_memory
+from .hidden import HiddenModel, model_memory, search_ahead
 from .memory_check import Memory, check_memory, corrected_processes, fine_functions, judged
 from .preparation import check_not_a_graph, prepare
 from .request import Request
@@ -152,12 +152,17 @@ def _analyze(
     # Beside a pass over a Dask array, the work on the kernel would need too much memory. On a line
     # the kernel needs passes of its own, and so waits for `count_steps`.
     waits = balance.data.sums.is_lazy or isinstance(balance.prepared.geometry, Line)
-    gaussians, testing = background.start(partial(fit_gaussians, balance), waits), None
-    if not balance.has_codes:
-        functions = fine_functions(balance, request)
-        testing = background.start(partial(check_memory, balance, functions, request))
+    # The test of memory needs no spectrum, unless the signal has codes.
+    functions = None if balance.has_codes else fine_functions(balance, request)
+    testing = background.start(
+        lambda: check_memory(balance, functions or selection.used.functions, request),
+        waits=functions is None,
+    )
+    searching = background.start(
+        lambda: search_ahead(balance, testing(), request), waits=functions is None
+    )
+    gaussians = background.start(partial(fit_gaussians, balance), waits)
     selection = choose_dictionary(balance, request)
-    testing = testing or partial(check_memory, balance, selection.used.functions, request)
     spectrum = find_spectrum(balance, selection, request)
     learning = background.start(
         partial(learn_kernel, balance, selection, spectrum, gaussians), waits
@@ -165,9 +170,9 @@ def _analyze(
     tests = judged(testing(), balance, spectrum)
     if tests.is_markov and not (tests.drifts or request.clusters or request.wants_single_steps):
         spectrum = with_low_barrier(spectrum, balance.data)
-    hidden = (
-        model_memory(balance, spectrum, tests, request) if _uses_memory(tests, request) else None
-    )
+    hidden = None
+    if _uses_memory(tests, request):
+        hidden = model_memory(balance, spectrum, tests, request, searching())
     processes = hidden.processes if hidden else None
     if hidden is None and not request.wants_single_steps:
         processes = corrected_processes(balance, spectrum, tests)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import copy_context
+from functools import cache
 from typing import TypeVar
 
 from .scheduling import thread_count
@@ -16,20 +17,23 @@ T = TypeVar("T")
 class Background(ExitStack):
     """A context that runs work in threads, if that is `wanted` and there are processors for it.
 
-    Leaving it waits for the work, so each piece should take no more than a second or so.
+    One processor is left to the caller. Work begins in the order in which it was given, and so may
+    use the results of earlier work. Leaving the context waits for it, so each piece should take no
+    more than a second or so.
     """
 
     def __init__(self, wanted: bool) -> None:
         super().__init__()
         self._pool = None
         if wanted and thread_count() > 1:
-            self._pool = self.enter_context(ThreadPoolExecutor())
+            self._pool = ThreadPoolExecutor(thread_count() - 1)
+            self.callback(self._pool.shutdown, cancel_futures=True)
 
     def start(self, work: Callable[[], T], waits: bool = False) -> Callable[[], T]:
-        """Return a function that gives the result, once.
+        """Return a function that gives the result.
 
-        If the work `waits`, or there are no threads, it is done only when that function is called.
+        If the work `waits`, or there are no threads, it is done when that function is first called.
         """
         if waits or self._pool is None:
-            return work
+            return cache(work)
         return self._pool.submit(copy_context().run, work).result

@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
+from numpy.polynomial import Chebyshev, Polynomial
 
 from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsic, repeated
 from .scheduling import is_compiling
@@ -21,8 +22,10 @@ _TILE_ROWS, _TILE_COLUMNS = 4, 16 if HAS_WIDE_VECTORS else 8  # these sums fit i
 _LANES = 16  # with so many at once, the processor need not wait between the steps of a series
 _BATCH = 48  # points whose weights stay in the cache
 _LEAST_POWER = -400.0  # of 2; products of smaller weights would be subnormal, which is very slow
-# The series of 2**r, from the highest power. For |r| <= 1/2 it errs by under 1e-14.
-_SERIES = [math.log(2) ** k / math.factorial(k) for k in range(11, -1, -1)]
+# A polynomial for 2**r, from the highest power. For |r| <= 1/2 it errs by under 3e-14.
+_SERIES = (
+    Chebyshev.interpolate(np.exp2, 9, (-0.5, 0.5)).convert(kind=Polynomial).coef[::-1].tolist()
+)
 _LINE = 64  # bytes in a line of the cache
 _BIAS, _MANTISSA_BITS = 1023, 52
 # Adding this rounds a number, and leaves its biased exponent in the last bits. Most processors
