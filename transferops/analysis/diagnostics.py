@@ -70,7 +70,7 @@ def _power_spectra(view: Sequences, table: Array) -> tuple[int, Array]:
     few = int(_CLIPPED * ordered.shape[1])
     np.clip(x, ordered[:, [few]], ordered[:, [-1 - few]], out=x)  # two bursts are no oscillation
     x -= x.mean(axis=1, keepdims=True)
-    x *= np.hanning(len(view)).astype(np.float32)
+    x *= np.sin(np.linspace(0, np.pi, len(view), dtype=np.float32)) ** 2  # Hann's taper
     size = next_fast_len(len(view), real=True)
     waves = rfft(x, size)
     return size, waves.real**2 + waves.imag**2

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..memory.features import Features, Observed
+from ..data.array_source import BLOCKS
+from ..memory.features import Features
 from ..memory.markov_test import TOLERANCES, prediction_error
 from ..memory.processes import SlowProcess
 from ..memory.states import split_of_clusters
@@ -25,7 +26,7 @@ _FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS = 0.5, 6, (32, 100)
 _WIDE_FUNCTIONS = 14  # narrow Gaussians alone make steps where samples are sparse
 # With more samples than this, narrow Gaussians are first condensed to so many combinations.
 _MANY_SAMPLES, _SLOW_COMBINATIONS = 20_000, 16
-_LABELLED = 1 << 16  # samples; enough to find the functions that tell clusters apart
+_LABELLED = 1 << 16  # samples; enough for the tests that need the cluster of each
 _USELESS = 1.0  # a standard error of the logarithm at which a timescale may be that of noise
 _LEAST_BIAS = 0.06  # relative; a smaller error of a timescale from single steps is left as it is
 
@@ -94,7 +95,7 @@ def _error_with_jumps(
         return (clustering.regions.locate(x) == others).T * 1.0
 
     if len(features.views) > 1:  # noise shows at two steps already, which is far quicker to see
-        consecutive = Observed(features.views[:1], features.tables[:1]).extended(indicators)
+        consecutive = features.beginnings(_LABELLED // BLOCKS).extended(indicators)
         if (prediction_error(consecutive, lag, longest=lag) or 0.0) > tolerance:
             return np.inf
     return prediction_error(features.extended(indicators), lag) or 0.0

@@ -82,6 +82,12 @@ class Observed:
         """The covariances at lags that double."""
         return levels(self.views, self.tables)
 
+    def beginnings(self, length: int) -> Observed:
+        """Keep only the consecutive samples, and of each run only so many."""
+        rows = np.flatnonzero(self.samples.positions < length)
+        samples = Sequences(self.samples.values[rows], self.samples.runs[rows])
+        return Observed([samples], [self.values.T.take(rows, axis=1).T])
+
     def extended(self, f: Callable[[Array], Array]) -> Observed:
         """Add the values of further functions."""
         more = _centred(f, self.views)[0]

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import copy_context
-from functools import cache
+from threading import Lock
 from typing import TypeVar
 
 from .scheduling import thread_count
@@ -32,8 +32,23 @@ class Background(ExitStack):
     def start(self, work: Callable[[], T], waits: bool = False) -> Callable[[], T]:
         """Return a function that gives the result.
 
-        If the work `waits`, or there are no threads, it is done when that function is first called.
+        Work that has not begun when that function is called is done by its caller. So is all work
+        that `waits`.
         """
-        if waits or self._pool is None:
-            return cache(work)
-        return self._pool.submit(copy_context().run, work).result
+        result: Future[T] = Future()
+        claim = Lock()
+
+        def attempt() -> None:
+            if claim.acquire(blocking=False):
+                try:
+                    result.set_result(work())
+                except BaseException as error:
+                    result.set_exception(error)
+
+        def finish() -> T:
+            attempt()
+            return result.result()
+
+        if self._pool is not None and not waits:
+            self._pool.submit(copy_context().run, attempt)
+        return finish

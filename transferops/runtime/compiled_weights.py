@@ -19,13 +19,12 @@ from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsi
 from .scheduling import is_compiling
 
 _TILE_ROWS, _TILE_COLUMNS = 4, 16 if HAS_WIDE_VECTORS else 8  # these sums fit in the registers
-_LANES = 16  # with so many at once, the processor need not wait between the steps of a series
-_BATCH = 48  # points whose weights stay in the cache
+# Points at once. Their weights stay in the first cache, and the steps of the exponential overlap.
+_BATCH = 16
 _LEAST_POWER = -400.0  # of 2; products of smaller weights would be subnormal, which is very slow
 # A polynomial for 2**r, from the highest power. For |r| <= 1/2 it errs by under 3e-14.
-_SERIES = (
-    Chebyshev.interpolate(np.exp2, 9, (-0.5, 0.5)).convert(kind=Polynomial).coef[::-1].tolist()
-)
+_INTERPOLANT = Chebyshev.interpolate(np.exp2, 9, (-0.5, 0.5))
+_SERIES = _INTERPOLANT.convert(kind=Polynomial).coef[::-1].tolist()
 _LINE = 64  # bytes in a line of the cache
 _BIAS, _MANTISSA_BITS = 1023, 52
 # Adding this rounds a number, and leaves its biased exponent in the last bits. Most processors
@@ -106,15 +105,13 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
 
 
 @intrinsic
-def _exponentiate(
-    typing: Context, powers: types.Array, norms: types.Array, column: types.Integer
-) -> Intrinsic:
-    """In `_LANES` columns, replace each entry by 2 to its power, less the column's largest.
+def _exponentiate(typing: Context, powers: types.Array, norms: types.Array) -> Intrinsic:
+    """Replace each entry of a batch by 2 to its power, less the largest power of its column.
 
     `norms` gets those largest powers and the new sums. The library's exponential would be called
     for one number at a time.
     """
-    vector, integers = (ir.VectorType(kind, _LANES) for kind in (ir.DoubleType(), ir.IntType(64)))
+    vector, integers = (ir.VectorType(kind, _BATCH) for kind in (ir.DoubleType(), ir.IntType(64)))
 
     def generate(
         context: BaseContext,
@@ -122,9 +119,9 @@ def _exponentiate(
         signature: Signature,
         arguments: Sequence[ir.Value],
     ) -> None:
-        powers, norms = _tables(context, builder, signature, arguments[:2])
-        column, rows = arguments[2], builder.extract_value(powers.shape, 0)
-        lanes = partial(_lanes, builder, vector, column)
+        powers, norms = _tables(context, builder, signature, arguments)
+        rows = builder.extract_value(powers.shape, 0)
+        lanes = partial(_lanes, builder, vector, rows.type(0))
 
         def larger(a: ir.Value, b: ir.Value) -> ir.Value:  # it keeps a NaN in b
             return builder.select(builder.fcmp_ordered(">", a, b), a, b)
@@ -147,9 +144,9 @@ def _exponentiate(
             builder.store(value, place, align=8)
             builder.store(builder.fadd(builder.load(total), value), total)
         for row, found in enumerate((top, total)):
-            builder.store(builder.load(found), lanes(norms, column.type(row)), align=8)
+            builder.store(builder.load(found), lanes(norms, rows.type(row)), align=8)
 
-    return types.void(powers, norms, types.intp), generate
+    return types.void(powers, norms), generate
 
 
 @compile_loop
@@ -166,8 +163,7 @@ def _softmax(
             for t in range(size):
                 own[j, t] = given[t]
         _multiply(forms, own, weights)
-        for column in range(0, _BATCH, _LANES):
-            _exponentiate(weights[:n], own_norms, column)
+        _exponentiate(weights[:n], own_norms)
         _multiply(mixing, weights, mixed)
         for t in range(size):
             norms[0, start + t], norms[1, start + t] = top[t], total[t]
