@@ -126,3 +126,15 @@ def test_the_ends_of_the_domain_are_points_among_floats():
     for graph in (triangles, nx.relabel_nodes(triangles, str)):
         clustering = to.Koopman(to.Graphon.from_graph(graph)).eig(2, "largest").cluster(2)
         assert clustering.predict([0, 0.6, 1]).tolist() == [0, 1, 1]
+
+
+def test_a_graph_gives_its_step_graphon():
+    graphon = to.Graphon.from_graph(to.Graph([("a", "b", 2), ("b", "c", 1)], directed=False))
+    assert graphon.nodes == ("a", "b", "c")
+    close(graphon(0.5, [0.1, 0.5, 0.9]), [2, 0, 1])
+    close(to.Koopman(graphon).eig(3, "largest").values, [1, 0, -1])
+
+
+def test_complex_weights_are_refused():
+    with pytest.raises(to.InputError, match="complex"):
+        to.Graphon.from_graph(np.array([[1 + 1j, 1], [1, 1]]))

@@ -21,6 +21,7 @@ from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .combination import combined_weight, tensor_weight
 from .formulas.formula import Formula
+from .graph import Graph
 from .transition_kernel import TransitionKernel, as_generator
 
 if TYPE_CHECKING:
@@ -140,7 +141,7 @@ class Graphon(BivariateFunction):
 
     @classmethod
     def from_graph(
-        cls, graph: ArrayLike | sparray | networkx.Graph, weight: str | None = "weight"
+        cls, graph: Graph | ArrayLike | sparray | networkx.Graph, weight: str | None = "weight"
     ) -> Graphon:
         """Return the step graphon of a finite graph, whose walk is the graph's own.
 
@@ -148,7 +149,7 @@ class Graphon(BivariateFunction):
 
         Parameters
         ----------
-        graph : array_like, sparse matrix or networkx graph
+        graph : Graph, array_like, sparse matrix or networkx graph
             Entry (i, j) is the weight from node i to node j.
         weight : str or None, optional
             The edge attribute of a networkx graph that holds the weights. With None, or where it is
@@ -165,7 +166,9 @@ class Graphon(BivariateFunction):
         (0, 1)
         """
         nodes = None
-        if hasattr(graph, "is_directed"):
+        if isinstance(graph, Graph):
+            nodes, graph = graph.nodes, graph.adjacency
+        elif hasattr(graph, "is_directed"):
             nodes, graph = _from_networkx(graph, weight)
         values = _square(graph)
         nodes = nodes or tuple(range(len(values)))
@@ -361,7 +364,10 @@ def _from_networkx(graph: networkx.Graph, weight: str | None) -> tuple[tuple[Has
 def _square(matrix: object) -> Array:
     limits.check_nodes(max(getattr(matrix, "shape", ()), default=0))
     try:
-        values = np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
+        table = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+        if np.iscomplexobj(table):  # converting would drop the imaginary parts
+            raise TypeError("its entries are complex, and weights must be real.")
+        values = np.array(table, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The matrix must be a square table of numbers: {error}") from None
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
