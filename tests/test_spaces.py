@@ -133,3 +133,16 @@ def test_spaces_of_one_name_are_told_apart_in_the_error():
     first, second = to.Graphon.blocks([[3, 1], [1, 1]]), to.Graphon(1)
     with pytest.raises(to.SpaceError, match=r"weights (1.33333|0.666667) and 1 at x"):
         to.Koopman(first) @ to.Koopman(second)
+
+
+@pytest.mark.parametrize("density", [-1, lambda x: x - 0.7, to.Function(lambda x: x - 0.7)])
+def test_a_name_does_not_excuse_a_negative_density(density):
+    with pytest.raises(to.InputError, match="must be positive"):
+        to.L2(density, name="w")
+
+
+def test_the_dual_follows_the_weight_and_not_its_name():
+    close(to.L2(lambda x: 2 * x, name="1").dual.density(0.25), 2)
+    close(to.L2(1.000001).dual.density(0.25), 1 / 1.000001)
+    plain = to.L2(1)
+    assert plain.dual is plain

@@ -10,7 +10,7 @@ from ..errors import InputError
 from .callables import as_callable
 from .domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, probes
 from .function_sets import Functions, Joined, Weighted
-from .functions import Function, FunctionLike, as_function, combine
+from .functions import Derived, Function, FunctionLike, as_function, combine
 from .mesh import COMPARISON_PROBES, refine
 from .quadrature import Grid
 
@@ -63,10 +63,12 @@ class L2:
         density = as_callable(density, as_domain(domain))
         self._density = as_function(density, domain)
         self.name = name or ("ρ" if callable(density) else f"{density:g}")
-        if name is None:
+        # The library names its own densities. They are not tested, since that can be expensive.
+        if name is None or not isinstance(self._density, Derived):
             points = probes(self.domain, _POSITIVITY_PROBES)
             values = self._density.finite_values(points)
-            if np.iscomplexobj(values) or values.min() < 0 or values.max() == 0:
+            is_zero = name is None and not values.any()  # a named one may lie between the probes
+            if np.iscomplexobj(values) or values.min() < 0 or is_zero:
                 worst = values.argmin()
                 raise InputError(
                     f"A density must be positive, but this one is {values[worst]:.6g} at "
@@ -88,7 +90,7 @@ class L2:
         r"""The space with weight :math:`1/\rho`, dual to this one in the unweighted pairing."""
         if self.predual is not None:
             return self.predual
-        if self.name == "1":
+        if self.name == "1" and _close(self.probe_values, np.ones(1)):
             return self
         space = L2(combine(reciprocal, self._density), name=f"1/{self.name}")
         space.predual = self
