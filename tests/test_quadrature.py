@@ -146,3 +146,10 @@ def test_a_scheme_with_a_weight_function_is_refused(quadpy):
             to.Quadrature.from_quadpy(scheme)
     for scheme in c1.midpoint(), c1.trapezoidal(), c1.gauss_radau(5), c1.fejer_1(4):
         close(to.Quadrature.from_quadpy(scheme).integrate(lambda x: x, TRIPLE.domain), 0.5)
+
+
+def test_an_integrand_gives_one_number_for_each_point():
+    rule = to.Quadrature.gauss_legendre(4)
+    close([rule.integrate(f, (0, 3)) for f in (lambda x: x[:, None], lambda x: 1.5)], 4.5)
+    with pytest.raises(to.InputError, match="one number for each point"):
+        rule.integrate(lambda x: np.stack([x, x**2]), (0, 3))

@@ -223,7 +223,13 @@ class Quadrature:
         """
         domain = as_domain(domain)
         grid = self.grid(domain, [()] * domain.dimension)
-        return np.sum(np.multiply(grid.weights, f(grid.points))).item()
+        values = np.asarray(f(grid.points))
+        if values.size not in (1, len(grid)):
+            raise InputError(
+                f"The integrand must return one number for each point, but for {len(grid)} points "
+                f"it gave shape {values.shape}. Integrate each component on its own."
+            )
+        return np.sum(grid.weights * values.ravel()).item()
 
     def grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
         """Return the nodes and weights of this rule on a domain.
