@@ -179,3 +179,10 @@ def test_a_timescale_that_is_lost_to_rounding_gets_a_warning():
     assert (K**100).eig(2).timescales[1] == pytest.approx(-1 / np.log(0.8), rel=1e-6)
     with pytest.warns(to.TransferOpsWarning, match="only upper bounds"):
         assert (K**200).eig(2).timescales[1] > -1 / np.log(0.8)
+
+
+def test_a_root_does_not_borrow_the_transitions_of_a_whole_step():
+    clustering = (STAY**0.5).eig(2).cluster(2)
+    close(clustering.boundaries, [0.5])
+    with pytest.raises(to.UnavailableError, match="no transition matrix"):
+        clustering.dwell_times  # noqa: B018

@@ -93,7 +93,7 @@ class ExpressionDynamics:
         if self.kind.has_transition_density:
             is_plain = isinstance(unwrapped(step), Transfer)
         else:
-            is_plain = self.steps == 1 or not self.kind.is_markov
+            is_plain = self.steps == 1
         if self._only_process and is_plain:
             return self._only_process.flows(sets)
         if not self.kind.is_markov:
