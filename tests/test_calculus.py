@@ -186,3 +186,15 @@ def test_a_root_does_not_borrow_the_transitions_of_a_whole_step():
     close(clustering.boundaries, [0.5])
     with pytest.raises(to.UnavailableError, match="no transition matrix"):
         clustering.dwell_times  # noqa: B018
+
+
+def test_functions_of_numpy_name_their_counterparts():
+    V = STAY.galerkin(to.Indicators(2))
+    for call in (lambda: np.exp(K), lambda: np.sqrt(V), lambda: np.ones(2) * V):
+        with pytest.raises(TypeError, match=r"A\.exp\(\).*A\.map\(f\).*np\.asarray"):
+            call()
+    two = np.int64(2)
+    assert (two * K, two + K, two - K) == (2 * K, 2 + K, 2 - K)
+    assert two != K and np.ones(2) != K
+    with pytest.raises(TypeError, match="inverse"):
+        two / K

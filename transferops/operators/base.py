@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import numbers
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, singledispatch
@@ -28,6 +29,13 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 COMPOSITE = "(...)"  # the symbol of a sum, a product or a power
+# What NumPy calls for an expression that begins with one of its numbers, and what Python would.
+_ARITHMETIC: dict[np.ufunc, Callable[..., Operator]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.true_divide: operator.truediv,
+}
 
 
 def as_space(space: object) -> L2:
@@ -86,8 +94,6 @@ class Operator(Portable):
     >>> R.galerkin(to.Legendre(3)).matrix.diagonal().round(9)
     array([ 1., -1.,  1.])
     """
-
-    __array_ufunc__ = None  # so that a NumPy number times an operator comes to __rmul__
 
     def __init__(self, source: L2, target: L2 | None = None, symbol: str = "A") -> None:
         target = source if target is None else target
@@ -456,6 +462,22 @@ class Operator(Portable):
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(matrix_of(self), dtype)
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> Operator | bool:
+        first = inputs[0]
+        if method == "__call__" and not options and not isinstance(first, Operator):
+            if ufunc in (np.equal, np.not_equal):
+                return ufunc is np.not_equal
+            if ufunc in _ARITHMETIC and (c := _as_number(first)) is not None:
+                return _ARITHMETIC[ufunc](c, self)
+        # np.exp(A) could mean the exponential of the operator, or that of each entry of its matrix.
+        raise TypeError(
+            f"NumPy's {ufunc.__name__} works on arrays, not on operators. For a function of an "
+            "operator, use A.exp(), A ** 0.5 or A.map(f). For the matrix of a projection, use "
+            "np.asarray(A)."
+        )
 
     @overload
     def __matmul__(self, other: Operator) -> Operator: ...  # type: ignore[overload-overlap]
