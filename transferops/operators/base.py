@@ -22,6 +22,7 @@ from ..spaces.functions import Function, FunctionLike, as_function
 from ..spaces.l2 import L2
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
+from ..spectral.solvers import ordering
 from .projection import Projection
 from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
 
@@ -298,6 +299,7 @@ class Operator(Portable):
         >>> to.Koopman(to.Graphon.blocks([[9, 1], [1, 9]])).eig(2).values.round(12)
         array([1. , 0.8])
         """
+        ordering(np.ones(1), which)  # refuses a wrong name before the work
         return method_for(self).eig(self, None if k is None else whole_number(k, "k"), which)
 
     def svd(self, k: int | None = None) -> SingularValueDecomposition:

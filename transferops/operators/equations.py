@@ -9,6 +9,9 @@ from ..spaces.domains import Array
 from ..spectral.dynamics import OperatorKind
 from .base import Operator, has_positive_form
 
+DEFAULT_VALUES = 10  # of an operator that is not projected, and so has infinitely many
+HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
+_NEGLIGIBLE_MASS = 1e-10  # a walk that loses less in a step counts as losing none
 _OVERSHOOT = 1e-7  # how far rounding in a whitened dictionary can push a value past 1
 _NULL = 1e-11  # a singular value under this share of the largest belongs to the null space
 _SOLVED = 1e-7  # the largest relative residual of a solution
@@ -41,3 +44,14 @@ def check_solution(operator: Operator, unique: bool, residual: float) -> None:
         )
     if not unique:
         warn(f"{operator} u = f has many solutions. This is the one of least norm.")
+
+
+def check_lost_mass(lost: float) -> bool:
+    """Warn, and return True, if so much mass steps to where the reference density is zero."""
+    if lost <= _NEGLIGIBLE_MASS:
+        return False
+    warn(
+        "The reference density is zero where the walk goes, so these are the eigenvalues of a "
+        "walk that ends there. Use svd, or a reference density that is positive everywhere."
+    )
+    return True

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..processes.known import integrate_moments
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
@@ -25,19 +25,23 @@ from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposi
 from ..spectral.dynamics import OperatorKind
 from .action import act_on_grid, matrix_on_grid
 from .base import Operator
-from .equations import check_solution, least_norm, within_bounds
+from .equations import (
+    DEFAULT_VALUES,
+    HOPELESS_RESIDUAL,
+    check_lost_mass,
+    check_solution,
+    least_norm,
+    within_bounds,
+)
 from .expressions import Power, Product, Sum
-from .projection import Projection, sign_reference
+from .projection import Projection, signs_on_grid
 from .properties import mesh_of, mesh_with_weights
 from .provenance import dynamics_of
 from .tails import warn_of_tails, with_tails
 
-_DEFAULT_VALUES = 10
 _CANCELLATION = 1e-3  # a result under this share of the terms' norms is judged against that share
 _WELL_CONDITIONED = 1e-12  # the least reciprocal condition number for a plain LU solution
-_HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
 _SMALLEST_DIVISOR = 1e-3  # dividing an image by a smaller value would magnify its rounding
-_NEGLIGIBLE_MASS = 1e-10
 _SETTLED = 1e-10  # a smaller relative change of a value does not keep refinement going
 
 
@@ -92,7 +96,7 @@ def solve(operator: Operator, f: Function) -> Function:
             return substitute(lu, pivots, values)[0]
         matrix = nodal.orthonormal(nodal.source_roots)
         u, unique, residual = least_norm(matrix, nodal.target_roots * values)
-        if residual > _HOPELESS_RESIDUAL:
+        if residual > HOPELESS_RESIDUAL:
             check_solution(operator, unique, residual)
         return reciprocal(nodal.source_roots) * u
 
@@ -103,14 +107,13 @@ def solve(operator: Operator, f: Function) -> Function:
 
 def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     """Return k eigenvalues and their functions."""
-    solvers.ordering(np.ones(1), which)  # refuses a wrong name before the work
     hermitian, source, target = operator.is_self_adjoint, operator.source, operator.target
-    k, dynamics = k or _DEFAULT_VALUES, dynamics_of(operator)
+    k, dynamics = k or DEFAULT_VALUES, dynamics_of(operator)
 
-    def decompose(nodal: NodalMatrix, least_norm: float) -> NodalSpectrum:
+    def decompose(nodal: NodalMatrix, norm_floor: float) -> NodalSpectrum:
         matrix = nodal.orthonormal(nodal.target_roots)
         values, right, left, found = solvers.eigen(matrix, k, which, hermitian)
-        pairs = Eigenpairs(matrix, which, hermitian, values, right, left, found, least_norm)
+        pairs = Eigenpairs(matrix, which, hermitian, values, right, left, found, norm_floor)
         return NodalSpectrum(nodal, values, found, right, left, pairs)
 
     found, before, error, mesh = _converge(
@@ -120,13 +123,8 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     found.sensitivity.check(values)
     unseen = nodal.target_roots[:, 0] == 0
     lost = source.base.weights_on(nodal.grid)[unseen].sum()
-    ends = lost > _NEGLIGIBLE_MASS and nodal.matrix[unseen].any()
-    if ends:
-        warn(
-            "The reference density is zero where the walk goes, so these are the eigenvalues of a "
-            "walk that ends there. Use svd, or a reference density that is positive everywhere."
-        )
-    factors = reciprocal(nodal.target_roots) * nodal.signs(found.right, target)
+    ends = nodal.matrix[unseen].any() and check_lost_mass(lost)
+    factors = reciprocal(nodal.target_roots) * signs_on_grid(found.right, target, nodal.grid)
     right, left = factors * found.right, factors * found.left
     if not ends:
         right, failed = nodal.with_tails(nodal.apply, values, right, target)
@@ -165,9 +163,9 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
 
 def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     """Return k singular values and their functions."""
-    k, dynamics = k or _DEFAULT_VALUES, dynamics_of(operator)
+    k, dynamics = k or DEFAULT_VALUES, dynamics_of(operator)
 
-    def decompose(nodal: NodalMatrix, least_norm: float) -> NodalSpectrum:
+    def decompose(nodal: NodalMatrix, norm_floor: float) -> NodalSpectrum:
         values, left, right, found = solvers.singular(nodal.orthonormal(nodal.source_roots), k)
         return NodalSpectrum(nodal, values, found, right, left)
 
@@ -176,14 +174,16 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     )
     nodal, values, kind = found.nodal, found.values, dynamics.kind
     source, target = operator.source, operator.target
-    signs = nodal.signs(found.right, source)
+    signs = signs_on_grid(found.right, source, nodal.grid)
     left = reciprocal(nodal.target_roots) * found.left * signs
     right = reciprocal(nodal.source_roots) * found.right * signs
-    left, bad = nodal.with_tails(lambda u: nodal.apply(nodal.adjoint(u)), values**2, left, target)
-    right, worse = nodal.with_tails(
+    left, left_failed = nodal.with_tails(
+        lambda u: nodal.apply(nodal.adjoint(u)), values**2, left, target
+    )
+    right, right_failed = nodal.with_tails(
         lambda v: nodal.adjoint(nodal.apply(v)), values**2, right, source
     )
-    warn_of_tails(bad | worse)
+    warn_of_tails(left_failed | right_failed)
     left, right = (
         _from_images(left, nodal.apply(right), values, kind),
         _from_images(right, nodal.adjoint(left), values, kind),
@@ -275,11 +275,6 @@ class NodalMatrix:
         """Apply the adjoint."""
         weighted = self.target_roots**2 * values
         return reciprocal(self.source_roots**2) * (self.matrix.conj().T @ weighted)
-
-    def signs(self, vectors: Array, space: L2) -> Array:
-        """Return the factors that fix the signs of functions with these orthonormal coordinates."""
-        roots = np.sqrt(space.base.weights_on(self.grid))
-        return solvers.phases(vectors, roots * sign_reference(space.domain, self.grid.points))
 
     def functions(self, values: Array, space: L2, mesh: Mesh) -> Functions:
         """Interpolate columns of values. Densities are divided by the reference density."""

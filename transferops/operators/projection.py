@@ -12,6 +12,8 @@ from ..spaces.domains import Array, Domain, columns, probes
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
+from ..spaces.quadrature import Grid
+from ..spectral import solvers
 from ..spectral.galerkin_problem import GalerkinProblem
 
 # The reference function is fitted at 64 + 3 n points. Only signs depend on it, so a rough fit does.
@@ -24,6 +26,17 @@ def sign_reference(domain: Domain, points: Array) -> Array:
     """Evaluate the decreasing function with which each eigenfunction has a positive product."""
     axes = enumerate(zip(domain.factors, columns(points)))
     return np.exp(-sum(_DECAY / (1 + i) * (x - axis.a) / axis.length for i, (axis, x) in axes))
+
+
+def signs_on_grid(
+    vectors: Array, space: L2, grid: Grid, kept: Array | slice = slice(None)
+) -> Array:
+    """Return the factors that fix the signs of functions, given in orthonormal coordinates.
+
+    These are the values at the `kept` nodes, times the square roots of the space's weights.
+    """
+    roots = np.sqrt(space.base.weights_on(grid))
+    return solvers.phases(vectors, (roots * sign_reference(grid.domain, grid.points))[kept])
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError, UnavailableError
 from ..spaces.domains import Array
+from ..spectral.krylov import finite_exponential
 
 SINGULAR = 1e-12  # a matrix this close to a singular one, relative to its size, has no inverse
 _ROUNDING = 1e-13  # of an eigenvalue, relative to the largest
@@ -94,13 +95,7 @@ class Exponential(ScalarFunction):
         from scipy.linalg import expm
 
         with np.errstate(all="ignore"):
-            result = expm(matrix)
-        if not np.isfinite(result).all():
-            raise UnavailableError(
-                "The exponential is too large for floating point. Check the sign of the exponent: "
-                "a walk in continuous time is (-t * L).exp()."
-            )
-        return result
+            return finite_exponential(expm(matrix))
 
 
 @dataclass(frozen=True)

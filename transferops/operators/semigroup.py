@@ -25,14 +25,15 @@ from . import nystrom
 from .action import act
 from .base import Operator
 from .discretization import NodalValues
+from .equations import DEFAULT_VALUES
 from .expressions import Power, Product, Sum, as_power
 from .generator import KoopmanGenerator
-from .projection import Projection, sign_reference
+from .projection import Projection, signs_on_grid
 from .properties import mesh_of
 from .provenance import dynamics_of
 from .transfer import Koopman, PerronFrobenius, Reweighted, Transfer
 
-_DEFAULT_VALUES, _EXTRA_VALUES = 10, 3  # the extra ones show the gap, and complete repeated values
+_EXTRA_VALUES = 3  # beyond those asked for; they show the gap, and complete repeated values
 _NODES_PER_VALUE = 8  # fewer cannot resolve the singular functions
 _FLOOR = 1e-10  # of the invariant density in the norms, which keeps errors in its tails small
 _LANCZOS_TOLERANCE = 1e-4  # of the vectors; that of the values is its square
@@ -130,7 +131,7 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     found = _single_step(operator)
     if not found or operator.domain.dimension == 1:
         return nystrom.svd(operator, k)
-    k, (step, n), space = k or _DEFAULT_VALUES, found, operator.source.base
+    k, (step, n), space = k or DEFAULT_VALUES, found, operator.source.base
     process = _as_diffusion(step.process)
     latest: list[Array] = []
 
@@ -144,10 +145,7 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     values, grid = np.minimum(refined.checked("The singular values"), 1), refined.grid
     all_values, starts, ends, residuals = latest
     outputs, inputs = (starts, ends) if isinstance(step, Koopman) else (ends, starts)
-    roots = np.sqrt(space.weights_on(grid))
-    signs = solvers.phases(
-        roots[:, None] * inputs, roots * sign_reference(grid.domain, grid.points)
-    )
+    signs = signs_on_grid(np.sqrt(space.weights_on(grid))[:, None] * inputs, space, grid)
     return SingularValueDecomposition(
         values,
         refined.error,

@@ -21,19 +21,17 @@ from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposi
 from . import nystrom
 from .action import act
 from .base import Operator
-from .equations import check_solution, within_bounds
-from .projection import sign_reference
+from .equations import DEFAULT_VALUES, check_lost_mass, check_solution, within_bounds
+from .projection import signs_on_grid
 from .provenance import dynamics_of
 from .sparse_values import SparseValues, has_large_graph, nodes_in
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
-_DEFAULT_VALUES = 10
 _NODES_PER_VALUE = 4  # for more values than this share of the nodes, a dense solver is quicker
 _CONVERGED = 1e-7  # a larger residual, relative to the largest value, gets a warning
 _UNIQUE = 1e-5  # a random function must be recovered this well from its image
-_NEGLIGIBLE_MASS = 1e-10
 
 
 class NodeMatrix:
@@ -85,7 +83,7 @@ class NodeMatrix:
                 f"k is {k}, but the walk visits only {min(self.shape)} nodes of the graph, so "
                 "there are no more values than that."
             )
-        return k or min(_DEFAULT_VALUES, *self.shape)
+        return k or min(DEFAULT_VALUES, *self.shape)
 
 
 class NodeSpace:
@@ -110,9 +108,7 @@ class NodeSpace:
 
     def signs(self, vectors: Array) -> Array:
         """Return the factors that fix the signs of functions with these coordinates."""
-        roots = np.sqrt(self.space.base.weights_on(self._grid))
-        reference = roots * sign_reference(self.space.domain, self._grid.points)
-        return solvers.phases(vectors, reference[self.kept])
+        return signs_on_grid(vectors, self.space, self._grid, self.kept)
 
     def functions(self, values: Array) -> Functions:
         """Return the step functions. Densities are divided by the reference density."""
@@ -124,7 +120,6 @@ class NodeSpace:
 
 def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     """Return k eigenvalues and their functions."""
-    solvers.ordering(np.ones(1), which)  # refuses a wrong name before the work
     matrix, hermitian = NodeMatrix(operator, operator.target), operator.is_self_adjoint
     k, space, dynamics = matrix.count(k), matrix.target, dynamics_of(operator)
     rounding = 0.0
@@ -136,11 +131,7 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
         sensitivity = Eigenpairs(dense, which, hermitian, values, right, left, found).sensitivity()
         sensitivity.check(values)
         conditions, rounding = sensitivity.conditions, float(sensitivity.errors.max())
-    if np.delete(operator.source.base.weights_on(matrix.grid), space.kept).sum() > _NEGLIGIBLE_MASS:
-        warn(
-            "The reference density is zero where the walk goes, so these are the eigenvalues of a "
-            "walk that ends there. Use svd, or a reference density that is positive everywhere."
-        )
+    check_lost_mass(np.delete(operator.source.base.weights_on(matrix.grid), space.kept).sum())
     residuals = np.linalg.norm(matrix.product(right) - right * values, axis=0)
     error = _checked_error(residuals * (conditions if dense is None else 1), found)
     signs = space.signs(right)

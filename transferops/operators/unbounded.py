@@ -31,10 +31,10 @@ from ..spectral.dynamics import OperatorKind
 from .action import act_on_grid, matrix_on_grid
 from .base import Operator
 from .elementary import Multiplication
-from .equations import check_solution
+from .equations import DEFAULT_VALUES, HOPELESS_RESIDUAL, check_solution
 from .expressions import Identity, OnDensities, Power, Product, Sum, unwrapped
 from .generator import AdjointGenerator, KoopmanGenerator, for_derivatives
-from .projection import sign_reference
+from .projection import signs_on_grid
 from .properties import kind_of, mesh_of
 from .provenance import KnownDynamics
 from .user_defined import apply_in_turn
@@ -42,14 +42,12 @@ from .user_defined import apply_in_turn
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_DEFAULT_VALUES = 10
 _EXTRA_VALUES = 8  # beyond those asked for; they show the gap, and complete repeated values
 _MOST_EXTRA_VALUES = 200  # bounds the search for values that oscillate fast but decay slowly
 _NODES_PER_VALUE = 8  # fewer cannot resolve the eigenfunctions
 _REPEATED = 1e-3  # relative; values this close may come in another order from the transposed matrix
 _ROUNDING = 1e-13  # of the values, relative to the largest that was found
 _SMALLEST_SCALE = 0.02  # share of that largest value, against which tiny values are judged
-_HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
 _TRUSTED_MASS = 1e-14  # of a node, relative to the largest
 _ARNOLDI_TOLERANCE = 1e-13
 _LINE_FLOOR, _BOX_FLOOR = 1e-20, 1e-10  # of the masses in the norm in which vectors are compared
@@ -203,7 +201,7 @@ def solve(operator: Operator, f: Function) -> Function:
         bordered = bmat([[matrix, null[:, None]], [mean[None], None]], "csr")
         u = factorize(bordered).solve(np.vstack([values, [0]]))
         residual = float(abs(u[-1, 0]) / (mean @ np.abs(values[:, 0]) or 1))
-        if residual > _HOPELESS_RESIDUAL:
+        if residual > HOPELESS_RESIDUAL:
             check_solution(operator, False, residual)
         return u[:-1]
 
@@ -235,8 +233,7 @@ class _Spectrum:
 
 def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     """Return k eigenvalues from the end of the spectrum that exists, and their functions."""
-    solvers.ordering(np.ones(1), which)  # refuses a wrong name before the work
-    k, space, hermitian = k or _DEFAULT_VALUES, operator.source, operator.is_self_adjoint
+    k, space, hermitian = k or DEFAULT_VALUES, operator.source, operator.is_self_adjoint
     # The matrix is accurate for functions of the future, so the other forms are turned into that.
     forward = operator.dual.adjoint if space.predual else operator
     flipped = all(isinstance(each, AdjointGenerator) for each in _generators(forward))
@@ -292,10 +289,7 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     # Where the density is tiny, a ratio of densities is all rounding.
     trusted, nodal = masses * (masses > _TRUSTED_MASS * masses.max()), outputs.on_grid(grid)
     norms = np.sqrt(trusted @ np.abs(nodal) ** 2)
-    signs = solvers.phases(
-        np.sqrt(masses)[:, None] * nodal / norms,
-        np.sqrt(masses) * sign_reference(grid.domain, grid.points),
-    )
+    signs = signs_on_grid(np.sqrt(masses)[:, None] * nodal / norms, space, grid)
     outputs = outputs.linear_combinations(np.diag(signs / norms))
     partners = partners.linear_combinations(np.diag(signs * norms))
     kinds = {kind_of(A) if c.imag == 0 and c.real > 0 else OperatorKind.OTHER for c, A in rates}

@@ -47,7 +47,7 @@ class Sensitivity:
 class Eigenpairs:
     """A matrix in orthonormal coordinates, and what `solvers.eigen` found for it.
 
-    `least_norm` is the size of the numbers from which the matrix was computed, if they cancel.
+    `norm_floor` is the size of the numbers from which the matrix was computed, if they cancel.
     """
 
     matrix: Array
@@ -57,7 +57,7 @@ class Eigenpairs:
     right: Array
     left: Array
     all_values: Array
-    least_norm: float = 0.0
+    norm_floor: float = 0.0
 
     def sensitivity(self) -> Sensitivity:
         """Use first-order theory for isolated values, and else perturb the matrix."""
@@ -83,7 +83,7 @@ class Eigenpairs:
         return bool(np.all(changes <= np.sqrt(len(self.matrix)) * reach))
 
     def _norm(self) -> float:
-        norm = max(float(np.abs(self.all_values).max()), self.least_norm)
+        norm = max(float(np.abs(self.all_values).max()), self.norm_floor)
         vector = np.random.default_rng(0).standard_normal(len(self.matrix))
         for _ in range(0 if self.hermitian else _POWER_STEPS):
             image = self.matrix @ (vector / (np.linalg.norm(vector) or 1))

@@ -194,6 +194,11 @@ def exponential_times(A: LinearOperator, columns: Array) -> Array:
     probe = np.random.default_rng(0).choice([-1.0, 1.0], A.shape[0])
     with np.errstate(all="ignore"):
         image = expm_multiply(A, columns, traceA=probe @ (A @ probe))  # only a shift depends on it
+    return finite_exponential(image)
+
+
+def finite_exponential(image: Array) -> Array:
+    """Return the values of an exponential, or raise an error if they overflowed."""
     if not np.isfinite(image).all():
         raise UnavailableError(
             "The exponential is too large for floating point. Check the sign of the exponent: a "
