@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..bases.dictionaries import Dictionary, bind
-from ..processes.known import integrate_moments
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
@@ -69,11 +68,9 @@ def _project_images(
     operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
 ) -> Projection:
     """Apply the expression to the dictionary once, so that the panels can follow the images."""
-    functions, source, target = bind(basis, operator.domain), operator.source, operator.target
-    nystrom.check_quadrature(quadrature)
-    found = images(operator, source.lift(functions))
+    functions = bind(basis, operator.domain)
+    found = images(operator, operator.source.lift(functions))
     mesh = mesh_of(operator) | found.mesh
-    moments = integrate_moments(
-        lambda _, grid: found.on_grid(grid), source, target, mesh, functions, quadrature
+    return nystrom.project_action(
+        operator, lambda _, grid: found.on_grid(grid), mesh, functions, quadrature
     )
-    return Projection(source, target, functions, moments)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError
-from ..processes.known import integrate_moments
+from ..processes.integrals import GridAction, integrate_moments
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
@@ -49,20 +49,25 @@ def project(
     operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
 ) -> Projection:
     """Project the whole expression on a dictionary, by quadrature."""
-    functions = bind(basis, operator.domain)
-    check_quadrature(quadrature)
-    action, source, target = partial(act_on_grid, operator), operator.source, operator.target
-    mesh = mesh_with_weights(operator)
-    moments = integrate_moments(action, source, target, mesh, functions, quadrature)
-    return Projection(source, target, functions, moments)
+    functions, action = bind(basis, operator.domain), partial(act_on_grid, operator)
+    return project_action(operator, action, mesh_with_weights(operator), functions, quadrature)
 
 
-def check_quadrature(quadrature: object) -> None:
-    """Refuse anything but a `Quadrature` or None."""
+def project_action(
+    operator: Operator,
+    action: GridAction,
+    mesh: Mesh,
+    functions: Functions,
+    quadrature: Quadrature | None,
+) -> Projection:
+    """Project an operator, given how it acts on the grids of a mesh."""
     if quadrature is not None and not isinstance(quadrature, Quadrature):
         raise InputError(
             "quadrature must be a Quadrature. Wrap a scheme in Quadrature.from_quadpy."
         )
+    source, target = operator.source, operator.target
+    moments = integrate_moments(action, source, target, mesh, functions, quadrature)
+    return Projection(source, target, functions, moments)
 
 
 def apply(operator: Operator, f: Function) -> Function:

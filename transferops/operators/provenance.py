@@ -15,7 +15,8 @@ from ..data.dataset import Dataset, SampleSpace
 from ..data.density import histogram
 from ..data.moments import Labelling
 from ..processes.graph import GraphProcess
-from ..processes.known import KnownProcess, discretize_density, integrate_flows
+from ..processes.integrals import discretize_density, integrate_flows
+from ..processes.known import KnownProcess
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function

@@ -10,7 +10,6 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..kernels.diffusions.elements import ElementMesh
 from ..processes.diffusion import DiffusionProcess
-from ..processes.known import integrate_moments
 from ..processes.protocol import Process
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
@@ -92,10 +91,8 @@ def project(
     """Project the whole expression on a dictionary."""
     if operator.domain.dimension == 1 or quadrature is not None:
         return nystrom.project(operator, basis, quadrature)
-    functions, source, target = bind(basis, operator.domain), operator.source, operator.target
-    mesh = ElementMesh.like(mesh_of(operator))
-    moments = integrate_moments(partial(_act, operator), source, target, mesh, functions)
-    return Projection(source, target, functions, moments)
+    functions, mesh = bind(basis, operator.domain), ElementMesh.like(mesh_of(operator))
+    return nystrom.project_action(operator, partial(_act, operator), mesh, functions, None)
 
 
 def _single_step(operator: Operator) -> tuple[Transfer, int] | None:

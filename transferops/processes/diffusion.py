@@ -14,6 +14,7 @@ from ..spaces.domains import Array
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
+from .integrals import flows_on_grid
 from .known import KnownProcess
 
 _FLOW_LEVEL = 4  # panels cannot follow the borders of clusters, so one fine grid is used
@@ -58,6 +59,5 @@ class DiffusionProcess(KnownProcess):
         if not self.is_planar:
             return super().flows(sets)
         *_, (_, grid) = islice(ElementMesh.like(self.mesh).grids(), _FLOW_LEVEL + 1)
-        indicators = np.equal.outer(sets.locate(grid.points), np.arange(len(sets))) * 1.0
-        images = self.semigroup(grid).apply(indicators)
-        return np.maximum((indicators.T * self.start_space.weights_on(grid)) @ images, 0)
+        step = self.semigroup(grid).apply
+        return np.maximum(flows_on_grid(lambda f, _: step(f), self.start_space, sets, grid), 0)

@@ -13,7 +13,7 @@ from ..data.moments import Labelling, Moments
 from ..errors import InputError, warn
 from ..kernels.bivariate import Blocks
 from ..kernels.edges import counted
-from ..kernels.graph import Graph
+from ..kernels.graph import Graph, has_edges
 from ..kernels.graph_weight import GraphWeight
 from ..kernels.markov_chain import MarkovChain
 from ..spaces.domains import Array
@@ -23,7 +23,7 @@ from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh, refine
 from ..spaces.nodes import by_node, node_function
 from ..spaces.quadrature import Grid
-from .known import integrate_moments
+from .integrals import integrate_moments
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -50,8 +50,7 @@ class GraphProcess:
             raise InputError("The graph has no edges, so there is no random walk on it.")
         degrees = self._matrix.sum(axis=1)
         self._inverse_degrees = reciprocal(degrees)[:, None]
-        linked = degrees > 0
-        linked[self._matrix.indices] = True
+        linked = has_edges(graph)
         self._isolated = np.flatnonzero(~linked)
         self._dangling = np.flatnonzero(linked & (degrees == 0))
         self._jump = linked / linked.sum()
