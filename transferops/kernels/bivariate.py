@@ -27,7 +27,7 @@ _ROW_ROUNDING = 2e-15  # the rounding error of an entry, relative to the largest
 _SYMMETRY_ROWS = 128  # rows compared at once, which keeps temporary arrays small
 
 # Evaluation.
-_WORK_PER_PAIR = 8  # an allowance for intermediate values, when chunks are sized
+WORK_PER_PAIR = 8  # an allowance for intermediate values, when chunks are sized
 _WEIGHT_FLOOR = 1e-200  # negligible, but far enough from underflow to multiply and divide by
 
 # These functions are estimates and have kinks, so refinement stops at a larger change.
@@ -198,7 +198,7 @@ class BivariateFunction(Portable):
                 for points, own in ((first, x_shape), (second, y_shape))
             )
             found = in_chunks(
-                lambda k: self.at_pairs(starts[k], ends[k]), np.arange(len(starts)), _WORK_PER_PAIR
+                lambda k: self.at_pairs(starts[k], ends[k]), np.arange(len(starts)), WORK_PER_PAIR
             )
             values = values.astype(found.dtype)
             values[known] = found

@@ -28,10 +28,7 @@ def common_partition(weights: Sequence[BivariateFunction]) -> Partition | None:
     if all(each is partitions[0] for each in partitions):
         return partitions[0]
     mesh = union(each.mesh for each in weights)
-    if mesh.partition is not None:
-        return None
-    cells = mesh.cells(1)
-    return cells[0] if len(cells) == 1 else Lattice(tuple(cells))
+    return mesh.boxes(1) if mesh.partition is None else None
 
 
 def combined_weight(

@@ -364,10 +364,10 @@ def _from_networkx(graph: networkx.Graph, weight: str | None) -> tuple[tuple[Has
 def _square(matrix: object) -> Array:
     limits.check_nodes(max(getattr(matrix, "shape", ()), default=0))
     try:
-        table = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+        table = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
         if np.iscomplexobj(table):  # converting would drop the imaginary parts
             raise TypeError("its entries are complex, and weights must be real.")
-        values = np.array(table, dtype=float)
+        values = table.astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The matrix must be a square table of numbers: {error}") from None
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:

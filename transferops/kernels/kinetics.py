@@ -37,7 +37,7 @@ def indicator(region: Region, domain: Domain) -> Function:
             return np.all(tests, axis=0) * 1.0
 
         ends = [np.clip(axis.wrap(np.array([s.a, s.b])), axis.a, axis.b) for axis, s in sides]
-        mesh = Mesh.of(domain, ends if len(ends) > 1 else ends[0], degree=0)
+        mesh = Mesh.of(domain, ends, degree=0)
         return Derived(inside, domain, lambda: mesh)
     if isinstance(region, list) and region:
         parts = [indicator(part, domain) for part in region]

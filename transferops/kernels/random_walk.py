@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..runtime.scheduling import Progress
 from ..spaces.domains import Array, Domain, flatten
 from ..spaces.mesh import Mesh
-from ..spaces.partitions import Lattice, Partition
+from ..spaces.partitions import Partition
 from ..spaces.quadrature import gauss_rule
 from .bivariate import BivariateFunction
 from .combination import Tensor
@@ -49,8 +49,7 @@ def fine_boxes(mesh: Mesh) -> Partition:
         count = _LINE_BOXES if mesh.level < _FINE_LEVEL else _FINE_LINE_BOXES
     else:
         count = int(_TOTAL_BOXES ** (1 / d))
-    cells = mesh.cells(1 if mesh.degree == 0 else count)
-    return cells[0] if d == 1 else Lattice(tuple(cells))
+    return mesh.boxes(1 if mesh.degree == 0 else count)
 
 
 class Sampler(Protocol):

@@ -29,7 +29,7 @@ from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
 from ..spaces.quadrature import Grid
 from ..spaces.symbolic import is_symbolic
-from .bivariate import Bilinear, BivariateFunction, Blocks
+from .bivariate import WORK_PER_PAIR, Bilinear, BivariateFunction, Blocks
 from .composition import composed_weight, reversed_weight
 from .forecast import Forecast
 from .formulas.formula import Formula
@@ -439,8 +439,9 @@ class TransitionKernel(BivariateFunction):
         extent.check_inside(self.domain)
 
     def _log_pairs(self, x: Array, y: Array) -> Array:
+        values = in_chunks(lambda i: self.at_pairs(x[i], y[i]), np.arange(len(x)), WORK_PER_PAIR)
         with np.errstate(divide="ignore"):
-            return np.log(in_chunks(lambda i: self.at_pairs(x[i], y[i]), np.arange(len(x)), 8))
+            return np.log(values)
 
     def committor(self, A: Region, B: Region) -> Function:
         """Return the probability of reaching B before A, as a function of the start.

@@ -150,7 +150,7 @@ class WalkQuadrature:
             np.concatenate([np.empty(0), *(each.section_edges(coordinates) for each in curves)])
             for curves, coordinates in zip(self.weight.curves_by_axis, columns(x))
         ]
-        return mesh | Mesh.of(mesh.domain, edges if len(edges) > 1 else edges[0])
+        return mesh | Mesh.of(mesh.domain, edges)
 
 
 def finer_grid(mesh: Mesh) -> Grid:

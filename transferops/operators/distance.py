@@ -147,5 +147,4 @@ class Extended(Functions):
             np.clip(axis.wrap(np.append(points, [old.a, old.b])), axis.a, axis.b)
             for axis, old, points in zip(self.domain.factors, own.factors, mesh.breakpoints)
         ]
-        found = Mesh.of(self.domain, cuts if len(cuts) > 1 else cuts[0])
-        return replace(found, tolerance=_TOLERANCE)
+        return replace(Mesh.of(self.domain, cuts), tolerance=_TOLERANCE)

@@ -198,5 +198,4 @@ def find_mesh(evaluate: Callable[[Array], Array], domain: Domain, min_columns: i
 
         return find_jumps(along, domain.factors[i], max(min_columns, min(count, 2)))
 
-    found = [jumps(i) for i in range(domain.dimension)]
-    return Mesh.of(domain, found if len(found) > 1 else found[0])
+    return Mesh.of(domain, [jumps(i) for i in range(domain.dimension)])

@@ -215,8 +215,7 @@ class Function(Portable):
         if ufunc in (np.add, np.subtract, np.multiply, np.true_divide, np.conjugate):
             return result
         # Functions such as abs and maximum add new kinks, so the search must be repeated.
-        cuts = result.mesh.breakpoints
-        return Function(result.evaluate, self.domain, cuts if len(cuts) > 1 else cuts[0])
+        return Function(result.evaluate, self.domain, result.mesh.breakpoints)
 
     def __repr__(self) -> str:
         return f"<Function on {self.domain!r}>"

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError, warn
 from .domains import Array, Axis, Domain, lie_in, probes, same_domain
-from .partitions import Cells, Partition
+from .partitions import Cells, Lattice, Partition
 from .quadrature import Grid
 
 T = TypeVar("T")
@@ -108,7 +108,7 @@ class Mesh:
 
     @classmethod
     def of(cls, domain: Domain, breakpoints: Breakpoints = (), degree: int | None = None) -> Mesh:
-        """Build a mesh from a user's breakpoints: a list, or on a box one list per axis."""
+        """Build a mesh from one list of breakpoints for each axis, or a plain list on a line."""
         try:
             lists = [breakpoints] if domain.dimension == 1 else list(cast(Iterable, breakpoints))
             per_axis = [np.ravel(np.asarray(each, dtype=float)) for each in lists]
@@ -165,6 +165,11 @@ class Mesh:
     def cells(self, count: int) -> list[Cells]:
         """Cut each axis at its breakpoints, and into `count` cells at least."""
         return [Cells.cut(*pair, count) for pair in zip(self.domain.factors, self.carried)]
+
+    def boxes(self, count: int) -> Partition:
+        """Return the boxes that those `cells` form."""
+        cells = self.cells(count)
+        return cells[0] if len(cells) == 1 else Lattice(tuple(cells))
 
     def _hinted(self) -> Mesh:
         pairs = zip(self.breakpoints, self.hints)

@@ -18,6 +18,7 @@ _NOISE_EDGE = 2.3  # 15% above that, for the fluctuation of the largest value
 _QUADRATURE_NOISE = 1e-8  # values of a known kernel under this are taken as zero
 MOST_CLUSTERS = 30
 _SMALLEST_VALUE = 1e-3  # stands for the value after a drop to zero, whose ratio would be infinite
+_INSIDE = 1e-9  # values stay this far from 0 and 1, so that their timescales have a finite ratio
 _LEAST_DIFFUSIVE_RATIO = 1.6  # in several dimensions, diffusion leaves gaps this wide by chance
 _WEAK_MARGIN, _CLEAR_MARGIN = 1.25, 2  # by which a gap must exceed that of diffusion
 # Halving the slowest function of diffusion between two walls leaves 0.19 of its variance, give or
@@ -100,7 +101,8 @@ def find_gap(
     above, below = values[count - 1], np.where(drop, max(noise / 2, _SMALLEST_VALUE), values[count])
 
     def ratio(above: Array, below: Array) -> Array:
-        return np.log(np.clip(below, 1e-9, 1 - 1e-9)) / np.log(np.clip(above, 1e-9, 1 - 1e-9))
+        fast, slow = (np.log(np.clip(each, _INSIDE, 1 - _INSIDE)) for each in (below, above))
+        return fast / slow
 
     lower_bound = ratio(above - errors[count - 1], np.where(drop, below, below + errors[count]))
     paired = any(axis.periodic for axis in domain.factors) & (count % 2 == 1)

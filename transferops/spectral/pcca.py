@@ -10,6 +10,8 @@ _MOST_PROGRAMS = 20  # steps of the ascent; it usually stops after two or three
 _MOST_CONSTRAINT_ROUNDS = 50
 _FIRST_CONSTRAINTS = 64  # evenly spaced points, besides the extreme ones
 _FEASIBLE = 1e-7  # the tolerance of the linear solver
+_SMALLEST_DIVISOR = 1e-12  # stands for the mass of an empty cluster, or a spread of zero
+_LEAST_GAIN = 1e-10  # a smaller rise in crispness is rounding, and ends the ascent
 
 
 def membership_map(embedded: Array, weights: Array, labels: Array) -> Array:
@@ -23,12 +25,12 @@ def membership_map(embedded: Array, weights: Array, labels: Array) -> Array:
 
     n, mean = labels.max() + 1, weights @ embedded
     _, spreads, directions = np.linalg.svd((embedded - mean) * np.sqrt(weights)[:, None], False)
-    axes = directions[: n - 1].T / np.maximum(spreads[: n - 1], 1e-12)
+    axes = directions[: n - 1].T / np.maximum(spreads[: n - 1], _SMALLEST_DIVISOR)
     coordinates = np.block([[1, -mean @ axes], [np.zeros((len(mean), 1)), axes]])
     x = np.column_stack([np.ones(len(embedded)), embedded]) @ coordinates  # orthonormal
 
     def crispness(a: Array) -> float:
-        return float(np.sum(a**2 / np.maximum(a[0], 1e-12)))
+        return float(np.sum(a**2 / np.maximum(a[0], _SMALLEST_DIVISOR)))
 
     def vertex(objective: Array) -> Array:
         rows = _extremes(x)  # few points constrain the solution; they are added as needed
@@ -48,10 +50,10 @@ def membership_map(embedded: Array, weights: Array, labels: Array) -> Array:
 
     best = (x.T * weights) @ np.eye(n)[labels]
     for step in range(_MOST_PROGRAMS):
-        slope = 2 * best / np.maximum(best[0], 1e-12)
-        slope[0] -= (best**2).sum(axis=0) / np.maximum(best[0], 1e-12) ** 2
+        slope = 2 * best / np.maximum(best[0], _SMALLEST_DIVISOR)
+        slope[0] -= (best**2).sum(axis=0) / np.maximum(best[0], _SMALLEST_DIVISOR) ** 2
         candidate = vertex(slope)
-        if step and crispness(candidate) <= crispness(best) + 1e-10:
+        if step and crispness(candidate) <= crispness(best) + _LEAST_GAIN:
             break
         best = candidate
     return coordinates @ best

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...runtime.scheduling import Progress
 from ...spaces.domains import Array, wrap
-from ...spaces.partitions import Cells, Lattice
+from ...spaces.mesh import Mesh
 from .coefficients import Coefficients
 from .equilibrium import Equilibrium
 
@@ -26,8 +26,7 @@ class Simulator:
 
     def __init__(self, coefficients: Coefficients, equilibrium: Equilibrium) -> None:
         self._domain, d = coefficients.domain, coefficients.domain.dimension
-        cells = [Cells.regular(axis, _CELLS[d]) for axis in self._domain.factors]
-        self._boxes = cells[0] if d == 1 else Lattice(tuple(cells))
+        self._boxes = Mesh.of(self._domain).boxes(_CELLS[d])
         points, shape = self._boxes.centers, (_CELLS[d],) * d
         drift, spread = coefficients.drift(points), coefficients.diffusivity(points)
         density = equilibrium.density.evaluate(points)
