@@ -373,3 +373,15 @@ def test_splines_at_missing_points_and_at_none(domain):
     values = splines.evaluate(np.array([np.nan, 3.0]))
     assert np.isnan(values[0]).any()
     close(values[1], splines(3.0))
+
+
+def test_boxes_that_are_too_rare_for_a_projection_are_reported():
+    # A walk that steps down twice as often as up halves its mass from each block to the next.
+    steps = np.eye(40, k=1) + 2 * np.eye(40, k=-1)
+    chain = to.Graphon.blocks(steps + np.diag(4 - steps.sum(axis=1)))
+    with pytest.warns(to.TransferOpsWarning, match="6 of the 40 boxes"):
+        assert to.Koopman(chain).galerkin(to.Indicators(40)).rank == 34
+    second = 1 / 4 + math.cos(math.pi / 40) / math.sqrt(2)
+    close(to.Koopman(chain).eig(2).values, [1, second])
+    uniform = to.Koopman(chain, reference=1).galerkin(to.Indicators(40))
+    close(uniform.eig(2).values, [1, second])

@@ -10,15 +10,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..processes.integrals import GridAction, integrate_moments
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh, refine
-from ..spaces.piecewise import interpolate, resolve
+from ..spaces.piecewise import Steps, interpolate, resolve
 from ..spaces.quadrature import Grid, Quadrature
+from ..spaces.whitening import CUTOFF
 from ..spectral import solvers
 from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
@@ -67,7 +68,20 @@ def project_action(
         )
     source, target = operator.source, operator.target
     moments = integrate_moments(action, source, target, mesh, functions, quadrature)
+    if isinstance(functions, Steps) and functions.values is None:
+        _warn_of_rare_boxes(np.array([moments.xx.diagonal(), moments.yy.diagonal()]))
     return Projection(source, target, functions, moments)
+
+
+def _warn_of_rare_boxes(masses: Array) -> None:
+    """Warn if whitening will drop the indicators of boxes, given their masses in both spaces."""
+    rare = ((masses > 0) & (masses <= CUTOFF * masses.max(axis=1, keepdims=True))).any(axis=0)
+    if rare.any():
+        warn(
+            f"In {rare.sum()} of the {len(rare)} boxes, the mass is under {CUTOFF:.0e} of that in "
+            "the heaviest. The projection leaves these boxes out, which can move its values. To "
+            "keep them, pass reference=1 to the operator, or decompose it with no dictionary."
+        )
 
 
 def apply(operator: Operator, f: Function) -> Function:
