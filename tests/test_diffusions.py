@@ -286,3 +286,15 @@ def test_a_steep_slope_may_stand_for_a_jump():
     step = to.Diffusion.langevin(lambda x: np.tanh(100 * x), 1, to.Interval(-1, 1))
     low, high = step.invariant_density([-0.5, 0.5])
     assert low / high == pytest.approx(math.e**2, rel=1e-6)
+
+
+def test_a_root_of_a_generator_has_one_end():
+    # With the constant drift 1 between walls at 0 and pi, the rates are n^2 + 1/4.
+    root = (-to.KoopmanGenerator(to.Diffusion(1, ROOT, to.Interval(0, np.pi)))) ** 0.5
+    close(root.eig(3).values, np.sqrt([0, 1.25, 4.25]))
+    with pytest.raises(InputError, match='which="smallest"'):
+        root.eig(3, "largest")
+    with pytest.raises(UnavailableError, match="unbounded"):
+        root.svd(3)
+    with pytest.raises(UnavailableError, match="error of the grid"):
+        (-to.KoopmanGenerator(OU)) ** 0.5

@@ -127,11 +127,22 @@ def _check_eigenvalues(result: FunctionOf) -> None:
     scale = size_of_identity(result.base)
 
     def ends(grid: Grid) -> Array:
-        values = np.linalg.eigvalsh(orthonormal_matrix(result.base, grid))
+        matrix = orthonormal_matrix(result.base, grid)
+        # The function is taken of the symmetric part. A generator's matrix also has another part.
+        values = np.linalg.eigvalsh((matrix + matrix.conj().T) / 2)
         largest = np.abs(result.function.on_spectrum(values, scale)).max()
         return np.array([np.abs(values).max(), largest])
 
     def change(new: Array, old: Array) -> float:
         return float((np.abs(new - old) > _SETTLED * new + SINGULAR).any())
 
-    refine(mesh_of(result), ends, change)
+    try:
+        refine(mesh_of(result), ends, change)
+    except UnavailableError as error:
+        values = essential_spectrum(result.base)
+        if values is None or not np.isinf(values).any():
+            raise
+        raise UnavailableError(
+            f"{error} (For a generator, this value can be an error of the grid, if the invariant "
+            "density spans many orders of magnitude. Then use a smaller domain.)"
+        ) from None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NoReturn
+
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, UnavailableError, warn
 from ..spaces.domains import Array
 from ..spectral.dynamics import OperatorKind
 from .base import Operator, has_positive_form
@@ -55,3 +57,18 @@ def check_lost_mass(lost: float) -> bool:
         "walk that ends there. Use svd, or a reference density that is positive everywhere."
     )
     return True
+
+
+def only_end(operator: Operator, which: str, end: str) -> str:
+    """Return the one `end` that an unbounded spectrum has, unless the other was asked for."""
+    if which not in (end, "modulus"):
+        raise InputError(f'{operator} is unbounded and has no {which} values. Use which="{end}".')
+    return end
+
+
+def refuse_svd(operator: Operator, k: int | None) -> NoReturn:
+    """Say why an unbounded operator has no singular values."""
+    raise UnavailableError(
+        f"{operator} is unbounded, so it has no largest singular values. Use eig, or decompose "
+        "Reweighted(diffusion.kernel(time))."
+    )

@@ -15,7 +15,16 @@ import numpy as np
 from ..spaces.domains import Array, columns, from_columns, probes, tensor, wrap
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication
-from .expressions import FunctionOf, Identity, OnDensities, Power, Product, Sum, unprojected
+from .expressions import (
+    Composite,
+    FunctionOf,
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    unprojected,
+)
 from .integral import KernelOperator
 from .properties import mesh_of
 from .transfer import Defined, Transfer
@@ -87,6 +96,17 @@ def size_of_identity(operator: Operator) -> float:
     with np.errstate(all="ignore"):
         values = multiplier(unprojected(operator), probes(operator.domain, _FEW_POINTS))
     return 0.0 if values is None else float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
+def finite_end(operator: Operator) -> str | None:
+    """For an unbounded function of a generator, name the only end that its spectrum has."""
+    if not (isinstance(operator, Composite) and operator.has_function):
+        return None
+    with np.errstate(all="ignore"):
+        values = multiplier(operator, probes(operator.domain, _FEW_POINTS))
+    if values is None or not np.isinf(values.real).all():
+        return None
+    return "smallest" if values[0].real > 0 else "largest"
 
 
 def essential_spectrum(operator: Operator) -> Array | None:

@@ -11,6 +11,7 @@ from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
 from . import galerkin, nystrom, semigroup, sparse, unbounded
 from .base import GalerkinOperator, Method, Operator, method_for
+from .equations import refuse_svd
 from .projection import Projection
 from .properties import kind_of, mesh_of
 from .sparse_values import nodes_in
@@ -20,9 +21,7 @@ BY_QUADRATURE = Method(nystrom.apply, nystrom.solve, nystrom.eig, nystrom.svd, n
 ON_SAMPLES = Method(
     galerkin.apply, galerkin.solve, galerkin.eig, galerkin.svd, galerkin.project_on_samples
 )
-BY_ELEMENTS = Method(
-    unbounded.apply, unbounded.solve, unbounded.eig, unbounded.svd, nystrom.project
-)
+BY_ELEMENTS = Method(unbounded.apply, unbounded.solve, unbounded.eig, refuse_svd, nystrom.project)
 ON_GRAPHS = Method(nystrom.apply, sparse.solve, sparse.eig, sparse.svd, nystrom.project)
 BY_SEMIGROUP = Method(
     semigroup.apply, nystrom.solve, semigroup.eig, semigroup.svd, semigroup.project

@@ -32,8 +32,11 @@ from .equations import (
     check_lost_mass,
     check_solution,
     least_norm,
+    only_end,
+    refuse_svd,
     within_bounds,
 )
+from .essential import finite_end
 from .expressions import Power, Product, Sum
 from .projection import Projection, signs_on_grid
 from .properties import mesh_of, mesh_with_weights
@@ -126,6 +129,8 @@ def solve(operator: Operator, f: Function) -> Function:
 
 def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     """Return k eigenvalues and their functions."""
+    if end := finite_end(operator):
+        which = only_end(operator, which, end)
     hermitian, source, target = operator.is_self_adjoint, operator.source, operator.target
     k, dynamics = k or DEFAULT_VALUES, dynamics_of(operator)
 
@@ -182,6 +187,8 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
 
 def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     """Return k singular values and their functions."""
+    if finite_end(operator):
+        refuse_svd(operator, k)
     k, dynamics = k or DEFAULT_VALUES, dynamics_of(operator)
 
     def decompose(nodal: NodalMatrix, norm_floor: float) -> NodalSpectrum:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add, matmul
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, UnavailableError, warn
+from ..errors import UnavailableError, warn
 from ..kernels.diffusions.coefficients import gradient, partial_derivative
 from ..kernels.diffusions.elements import (
     AxisCalculus,
@@ -31,7 +31,7 @@ from ..spectral.dynamics import OperatorKind
 from .action import act_on_grid, matrix_on_grid
 from .base import Operator
 from .elementary import Multiplication
-from .equations import DEFAULT_VALUES, HOPELESS_RESIDUAL, check_solution
+from .equations import DEFAULT_VALUES, HOPELESS_RESIDUAL, check_solution, only_end
 from .expressions import Identity, OnDensities, Power, Product, Sum, unwrapped
 from .generator import AdjointGenerator, KoopmanGenerator, for_derivatives
 from .projection import signs_on_grid
@@ -211,14 +211,6 @@ def solve(operator: Operator, f: Function) -> Function:
     return found
 
 
-def svd(operator: Operator, k: int | None) -> NoReturn:
-    """Say why there are no singular values."""
-    raise UnavailableError(
-        f"{operator} is unbounded, so it has no largest singular values. Use eig, or decompose "
-        "Reweighted(diffusion.kernel(time))."
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class _Spectrum:
     """Values, their functions, and the masses that the left eigenvectors put on the nodes."""
@@ -317,9 +309,8 @@ def _decompose(operator: Operator, k: int, which: str, hermitian: bool, grid: Gr
             f"The spectrum of {operator} has no end on the left or on the right. Decompose it with "
             "a real, nonzero multiple of the generator."
         )
-    end, sign = ("largest", 1) if trace.real < 0 else ("smallest", -1)
-    if which not in (end, "modulus"):
-        raise InputError(f'{operator} is unbounded and has no {which} values. Use which="{end}".')
+    end = only_end(operator, which, "largest" if trace.real < 0 else "smallest")
+    sign = 1 if end == "largest" else -1
 
     # The coordinates show how fast the process relaxes and turns, and so where to search.
     x = embed(grid.domain, grid.points)
