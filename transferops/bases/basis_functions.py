@@ -8,17 +8,10 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..spaces.domains import (
-    Array,
-    Axis,
-    Domain,
-    columns,
-    embed,
-    from_columns,
-    product,
-)
+from ..spaces.domains import Array, Axis, Domain, product
 from ..spaces.function_sets import Functions
 from ..spaces.mesh import Mesh
+from ..spaces.points import columns, embed, from_columns
 
 _GAUSSIAN_REACH = 8.6  # standard deviations, beyond which a Gaussian is below 1e-16
 _FLAT_BANDWIDTH = 10  # a wider Gaussian is constant on a circle, so more images add nothing

@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, whole_number
-from ..spaces.domains import Array, Axis, Domain, as_domain, probes, same_domain
+from ..spaces.domains import Array, Axis, Domain, as_domain, same_domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import FunctionLike, as_function
 from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
+from ..spaces.points import probes
 from ..spaces.symbolic import listed_formulas
 from .basis_functions import (
     TensorProductBasis,

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spaces.breakpoints import find_mesh
 from ..spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
-from ..spaces.domains import Array, Domain, describe, probes
+from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.mesh import Breakpoints, Mesh
+from ..spaces.points import describe, probes
 
 _SCALE_PROBES = 256  # points at which the size of each function is estimated
 _SHORT_TRIAL = 5  # points of a second trial call; any other number than the first call's will do

@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..portable import Portable
-from ..spaces.domains import Array, Axis, Domain, describe, flatten, is_missing, probes
+from ..spaces.domains import Array, Axis, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
 from ..spaces.mesh import Curves, Mesh
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import partition_mesh
+from ..spaces.points import describe, flatten, is_missing, probes
 from ..spaces.quadrature import Grid
 
 # The test for symmetry.

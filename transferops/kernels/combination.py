@@ -9,9 +9,10 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .. import limits
-from ..spaces.domains import Array, Axis, Domain, columns, from_columns, same_domain
+from ..spaces.domains import Array, Axis, Domain, same_domain
 from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.partitions import Cells, Lattice, Partition
+from ..spaces.points import columns, from_columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .formulas.formula import Formula

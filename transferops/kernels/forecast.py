@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, Domain, columns, describe, from_columns
+from ..spaces.domains import Array, Domain
 from ..spaces.functions import Derived
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells
+from ..spaces.points import columns, describe, from_columns
 from ..spaces.quadrature import Grid
 
 _BLOCK_PANELS = 64  # panels for the moments of a step function, which resolve it within blocks

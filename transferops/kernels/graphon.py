@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, UnavailableError, whole_number
-from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain, from_columns
+from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike
 from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.partitions import Cells
+from ..spaces.points import from_columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .combination import combined_weight, tensor_weight

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from ..spaces.domains import Array, describe, embed, probes
+from ..spaces.domains import Array
+from ..spaces.points import describe, embed, probes
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, is_symmetric
 

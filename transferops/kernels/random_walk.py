@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..runtime.scheduling import Progress
-from ..spaces.domains import Array, Domain, flatten
+from ..spaces.domains import Array, Domain
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Partition
+from ..spaces.points import flatten
 from ..spaces.quadrature import gauss_rule
 from .bivariate import BivariateFunction
 from .combination import Tensor

@@ -16,17 +16,10 @@ from ..data.pairs import Recording, pairs_of
 from ..data.sample_range import SampleRange, range_of_recordings
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, warn, whole_number
-from ..spaces.domains import (
-    UNIT_INTERVAL,
-    Array,
-    Domain,
-    as_domain,
-    as_given,
-    describe,
-    flatten,
-)
+from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
+from ..spaces.points import as_given, describe, flatten
 from ..spaces.quadrature import Grid
 from ..spaces.symbolic import is_symbolic
 from .bivariate import WORK_PER_PAIR, Bilinear, BivariateFunction, Blocks

@@ -10,12 +10,13 @@ from itertools import islice
 import numpy as np
 
 from ..errors import UnavailableError
-from ..spaces.domains import Array, columns
+from ..spaces.domains import Array
 from ..spaces.functions import Derived, Function, in_chunks
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh, Refined, refine
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import resolve
+from ..spaces.points import columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, distinct
 from .formulas.search import zeros_of_degree

@@ -1,8 +1,8 @@
 """Operators, their algebra, and their projections.
 
 The classes hold data only. Each algorithm is a table with one entry for each class, in a module of
-its own. `base` declares the tables that the methods of `Operator` call, and importing the modules
-below fills them.
+its own. `dispatch` declares the tables that the methods of `Operator` call, and importing the
+modules below fills them.
 """
 
 from . import adjoints, arithmetic, calculus, methods, norms, notation, properties, rules

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..spaces.function_sets import conjugate
 from ..spaces.functions import combine
-from .base import GalerkinOperator, Operator, adjoint_of, dual_of, has_positive_form
+from .base import GalerkinOperator, Operator
 from .comparison import is_real
+from .dispatch import adjoint_of, dual_of, has_positive_form
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import BuiltIn, FunctionOf, Identity, OnDensities, Power, Product, Sum
 from .integral import KernelOperator, kernel_variant

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..data.dataset import SampleSpace
 from ..errors import SpaceError
-from ..spaces.domains import describe, probes
 from ..spaces.l2 import L2
-from .base import Operator, multiple_of, power_of, product_of, sum_of
+from ..spaces.points import describe, probes
+from .base import Operator
+from .dispatch import multiple_of, power_of, product_of, sum_of
 from .expressions import Composite, Identity, Power, Product, Sum, Term, as_multiple, as_power
 from .rules import multiplied_out
 from .widening import on_one_domain

@@ -1,4 +1,4 @@
-"""The interface of every operator, and the tables of algorithms that its methods call."""
+"""The interface of every operator, and of its projection on a dictionary."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ import cmath
 import numbers
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import cached_property
 from typing import TYPE_CHECKING, SupportsComplex, cast, overload
 
 import numpy as np
@@ -23,8 +22,26 @@ from ..spaces.l2 import L2
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ..spectral.solvers import ordering
+from .dispatch import (
+    adjoint_of,
+    are_equal,
+    dual_of,
+    formula_of,
+    function_of,
+    has_positive_form,
+    matrix_of,
+    method_for,
+    multiple_of,
+    norm_of,
+    power_of,
+    product_of,
+    shift_of,
+    simplified,
+    sum_of,
+    trace_of,
+)
 from .projection import Projection
-from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
+from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -593,114 +610,3 @@ def as_image(image: object, method: str, domain: Domain) -> Function:
     if not (callable(image) or isinstance(image, (int, float, complex))):
         raise InputError(f"{method} must return a Function, not {type(image).__name__}.")
     return as_function(image, domain)
-
-
-@dataclass(frozen=True)
-class Method:
-    """A numerical method: the functions by which an expression becomes numbers."""
-
-    apply: Callable[[Operator, Function], Function]
-    solve: Callable[[Operator, Function], Function]
-    eig: Callable[[Operator, int | None, str], EigenDecomposition]
-    svd: Callable[[Operator, int | None], SingularValueDecomposition]
-    project: Callable[[Operator, Dictionary | Functions, Quadrature | None], Projection]
-
-
-# These algorithms need the subclasses of Operator. The module that each docstring names registers
-# its implementations, so that imports run one way only.
-
-
-@singledispatch
-def adjoint_of(operator: Operator) -> Operator:
-    """Return the adjoint. See `adjoints`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def dual_of(operator: Operator) -> Operator:
-    """Return the dual. See `adjoints`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def sum_of(first: Operator, second: Operator) -> Operator:
-    """Return A + B. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def multiple_of(operator: Operator, number: complex) -> Operator:
-    """Return c A. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def product_of(left: Operator, right: Operator) -> Operator:
-    """Return A B. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def power_of(operator: Operator, n: int) -> Operator:
-    """Return the n-th power. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def shift_of(operator: Operator, number: complex) -> Operator:
-    """Return A + c I. See `calculus`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def function_of(operator: Operator, function: ScalarFunction) -> Operator:
-    """Return f(A). See `calculus`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def trace_of(operator: Operator) -> complex:
-    """Return the trace. See `norms`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def norm_of(operator: Operator, kind: str) -> float:
-    """Return a norm. See `norms`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def matrix_of(operator: Operator) -> Array:
-    """Return the matrix of an expression in projections. See `spans`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def has_positive_form(operator: Operator) -> bool:
-    """Say whether the expression is positive as it is written. See `properties`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def simplified(operator: Operator) -> Operator:
-    """Return an equal, shorter expression. See `rules`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def are_equal(first: Operator, second: Operator) -> bool:
-    """Say whether the rules prove two expressions equal. See `rules`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def formula_of(operator: Operator, latex: bool) -> str:
-    """Write the expression as text or as LaTeX. See `notation`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def method_for(operator: Operator) -> Method:
-    """Choose the numerical method. See `methods`."""
-    raise NotImplementedError

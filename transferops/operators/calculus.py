@@ -11,7 +11,8 @@ from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
 from .action import act_on_grid, matrix_on_grid, orthonormal_matrix
-from .base import GalerkinOperator, Operator, function_of, shift_of
+from .base import GalerkinOperator, Operator
+from .dispatch import function_of, shift_of
 from .essential import essential_spectrum, size_of_identity
 from .expressions import FunctionOf, Identity, as_multiple
 from .galerkin import sample_space_in

@@ -7,8 +7,9 @@ from functools import singledispatch
 
 import numpy as np
 
-from ..spaces.domains import Array, probes
+from ..spaces.domains import Array
 from ..spaces.mesh import Mesh
+from ..spaces.points import probes
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import Identity, OnDensities

@@ -9,7 +9,8 @@ import numpy as np
 from ..errors import InputError, UnavailableError, warn
 from ..spaces.domains import Array
 from ..spectral.dynamics import OperatorKind
-from .base import Operator, has_positive_form
+from .base import Operator
+from .dispatch import has_positive_form
 
 DEFAULT_VALUES = 10  # of an operator that is not projected, and so has infinitely many
 HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large

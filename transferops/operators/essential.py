@@ -12,7 +12,8 @@ from functools import singledispatch
 
 import numpy as np
 
-from ..spaces.domains import Array, columns, from_columns, probes, tensor, wrap
+from ..spaces.domains import Array
+from ..spaces.points import columns, from_columns, probes, tensor, wrap
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication
 from .expressions import (

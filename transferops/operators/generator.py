@@ -15,10 +15,11 @@ from ..spaces.mesh import Mesh
 from ..spectral.decompositions import EigenDecomposition
 from ..spectral.dynamics import OperatorKind
 from .action import act
-from .base import Operator, adjoint_of, dual_of
+from .base import Operator
 from .calculus import exponential_of
 from .comparison import are_same, key_of
 from .discretization import Discretization, NodalValues
+from .dispatch import adjoint_of, dual_of
 from .essential import multiplier
 from .expressions import BuiltIn, OnDensities
 from .properties import kind_of, leaf_mesh

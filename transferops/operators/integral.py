@@ -11,10 +11,11 @@ from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.formulas.formula import Formula
 from ..kernels.graph_weight import GraphWeight
-from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, same_domain
+from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from ..spaces.functions import FunctionLike
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Breakpoints
+from ..spaces.points import describe
 from ..spaces.quadrature import Grid
 from .expressions import BuiltIn
 

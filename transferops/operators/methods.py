@@ -10,7 +10,8 @@ from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
 from . import galerkin, nystrom, semigroup, sparse, unbounded
-from .base import GalerkinOperator, Method, Operator, method_for
+from .base import GalerkinOperator, Operator
+from .dispatch import Method, method_for
 from .equations import refuse_svd
 from .projection import Projection
 from .properties import kind_of, mesh_of

@@ -12,7 +12,8 @@ from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
 from .action import orthonormal_matrix
-from .base import Operator, norm_of, trace_of
+from .base import Operator
+from .dispatch import norm_of, trace_of
 from .essential import essential_spectrum
 from .expressions import Sum
 from .galerkin import sample_space_in

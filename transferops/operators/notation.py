@@ -7,8 +7,9 @@ from collections import defaultdict
 from collections.abc import Hashable
 from functools import singledispatch
 
-from .base import GalerkinOperator, Operator, formula_of
+from .base import GalerkinOperator, Operator
 from .comparison import are_same, key_of
+from .dispatch import formula_of
 from .elementary import FiniteRank
 from .expressions import (
     Composite,

@@ -15,11 +15,12 @@ import numpy as np
 from ..errors import InputError, UnavailableError
 from ..kernels.formulas.formula import Formula
 from ..processes.known import KnownProcess
-from ..spaces.domains import Array, probes
+from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh, refine
 from ..spaces.piecewise import resolve
+from ..spaces.points import probes
 from ..spaces.quadrature import Grid
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of

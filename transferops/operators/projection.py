@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from ..data.moments import Moments
-from ..spaces.domains import Array, Domain, columns, probes
+from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
+from ..spaces.points import columns, probes
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
 from ..spectral.galerkin_problem import GalerkinProblem

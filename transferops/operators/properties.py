@@ -9,8 +9,9 @@ from ..processes.known import KnownProcess
 from ..processes.protocol import Process
 from ..spaces.mesh import Mesh, union
 from ..spectral.dynamics import OperatorKind
-from .base import GalerkinOperator, Operator, has_positive_form
+from .base import GalerkinOperator, Operator
 from .comparison import GivenByFunctions, mesh_of_functions
+from .dispatch import has_positive_form
 from .expressions import (
     BuiltIn,
     FunctionOf,

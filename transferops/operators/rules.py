@@ -17,8 +17,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from .base import GalerkinOperator, Operator, are_equal, simplified
+from .base import GalerkinOperator, Operator
 from .comparison import are_same, defines_equality, key_of
+from .dispatch import are_equal, simplified
 from .expressions import (
     Composite,
     FunctionOf,

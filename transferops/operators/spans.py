@@ -11,7 +11,8 @@ from ..data.moments import Moments
 from ..errors import UnavailableError
 from ..kernels.markov_chain import matrix_power
 from ..spaces.domains import Array
-from .base import GalerkinOperator, Operator, matrix_of
+from .base import GalerkinOperator, Operator
+from .dispatch import matrix_of
 from .essential import size_of_identity
 from .expressions import FunctionOf, OnDensities, Power, Product, Sum, leaves, unwrapped
 from .projection import Projection

@@ -18,12 +18,13 @@ from ..kernels.diffusions.elements import (
     diagonal,
     factorize,
 )
-from ..spaces.domains import Array, embed
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Weighted
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import refine
 from ..spaces.piecewise import interpolate, resolve
+from ..spaces.points import embed
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
 from ..spectral.decompositions import EigenDecomposition

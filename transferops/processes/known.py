@@ -10,11 +10,12 @@ from ..data.moments import Labelling, Moments
 from ..errors import InputError, warn
 from ..kernels.markov_chain import MarkovChain
 from ..kernels.transition_kernel import TransitionKernel
-from ..spaces.domains import Array, describe
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
 from ..spaces.mesh import Mesh, refine
+from ..spaces.points import describe
 from ..spaces.quadrature import Grid
 from .integrals import integrate_flows, integrate_moments
 

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .domains import Array, Axis, Domain, columns, from_columns, lie_in, probes
+from .domains import Array, Axis, Domain
 from .mesh import Mesh
+from .points import columns, from_columns, lie_in, probes
 from .quadrature import gauss_rule
 from .subdivision import TOLERANCE, Segments, Subdivision, largest
 

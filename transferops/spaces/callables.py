@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .domains import Array, Domain, probes
+from .domains import Array, Domain
+from .points import probes
 from .symbolic import from_sympy, is_symbolic, to_number, traced
 
 # A callable of one or two points, or a number that stands for a constant function.

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .domains import Array, Domain, columns, wrap
+from .domains import Array, Domain
 from .function_sets import Functions
 from .partitions import Partition
+from .points import columns, wrap
 
 _CACHED_NUMBERS = 1 << 15  # points are mapped in pieces, which need no large copy
 

@@ -13,14 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, SpaceError
+from .values import as_floats, distinct_values, is_absent, to_float
 
 Array = NDArray[Any]
 
-# Square roots of primes are rationally independent, so their multiples fill a box evenly.
-_STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
-# What stands for a missing value among codes: these types, NaN, and the text that they print as.
-_ABSENT_TYPES = ("NoneType", "NAType", "NaTType")
-_ABSENT_TEXT = ("", "nan", "NaN", "NA", "<NA>", "N/A", "n/a", "#N/A")
 _MAX_LISTED_NAMES = 8  # a message or a repr stays on one line
 
 
@@ -66,8 +62,8 @@ class Domain:
         ndarray of bool
             One entry for each point.
         """
-        points, shape = flatten(self, x)
-        return lie_in(self, points).reshape(shape)[()]
+        points, shape = read_points(self, x)
+        return within(self, points.reshape(-1, self.dimension).T).reshape(shape)[()]
 
 
 @dataclass(frozen=True, repr=False)
@@ -297,76 +293,8 @@ def same_domain(first: Domain, second: Domain) -> Domain:
     return first
 
 
-def columns(points: Array) -> Array:
-    """Return the coordinates of m points as an array of shape ``(d, m)``."""
-    return points[None] if points.ndim == 1 else points.T
-
-
-def from_columns(coordinates: list[Array] | Array) -> Array:
-    """Undo `columns`."""
-    return coordinates[0] if len(coordinates) == 1 else np.stack(list(coordinates), axis=-1)
-
-
-def wrap(domain: Domain, points: Array) -> Array:
-    """Bring every angle among the points into its circle's range."""
-    if not any(axis.periodic for axis in domain.factors):
-        return points
-    return from_columns([axis.wrap(x) for axis, x in zip(domain.factors, columns(points))])
-
-
-def is_absent(value: object) -> bool:
-    """Say whether a single value stands for a missing one."""
-    if isinstance(value, str):
-        return value.strip() in _ABSENT_TEXT
-    if isinstance(value, (float, np.floating)):
-        return math.isnan(value)
-    return type(value).__name__ in _ABSENT_TYPES
-
-
-def to_float(value: Any) -> float | None:
-    """Return the number that a value is or spells, or None."""
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return None
-
-
-def distinct_values(x: Any) -> tuple[list[Any], Array]:
-    """Return the distinct values in an array, and for each entry the index of its value.
-
-    Those of a list are in the order in which they first appear.
-    """
-    if isinstance(x, np.ma.MaskedArray):
-        x = np.where(np.ma.getmaskarray(x), np.array(None), x.data.astype(object))
-    elif hasattr(x, "isna"):
-        x = x.astype(object)  # pandas would turn integers into floats if one is missing
-    values = np.asarray(x, dtype=object if isinstance(x, (list, tuple)) else None)
-    if values.dtype.kind != "O":
-        values = values.astype(str) if values.dtype.kind == "S" else values
-        distinct, inverse = np.unique(values, return_inverse=True)
-        return distinct.tolist(), inverse.reshape(values.shape)
-    places: dict[object, int] = {}
-    try:
-        index = [places.setdefault(value, len(places)) for value in values.ravel().tolist()]
-    except TypeError:
-        raise InputError("The values have a ragged shape: their rows differ in length.") from None
-    return list(places), np.array(index, np.intp).reshape(values.shape)
-
-
-def as_floats(x: Any) -> Array:
-    """Convert to floats, with NaN for masked values, None and the NA of pandas."""
-    if isinstance(x, np.ma.MaskedArray):
-        return np.ma.filled(x.astype(float), np.nan)
-    try:
-        return np.asarray(x, dtype=float)
-    except TypeError:
-        values = np.asarray(x, dtype=object)
-        listed = [np.nan if type(v).__name__ in _ABSENT_TYPES else float(v) for v in values.ravel()]
-        return np.reshape(listed, values.shape)
-
-
-def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-    """Turn a user's points into a wrapped list of points, and the shape of the result."""
+def read_points(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+    """Return a user's points as floats, and the shape of a result with one entry for each."""
     if isinstance(domain, Categories):
         x = domain.encode(x)
     try:
@@ -374,57 +302,12 @@ def flatten(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     except (TypeError, ValueError) as error:
         raise InputError(f"Points must be real numbers: {error}.") from None
     d = domain.dimension
-    if d == 1:
-        return wrap(domain, points.ravel()), points.shape
-    if points.shape[-1:] != (d,):
+    if d > 1 and points.shape[-1:] != (d,):
         raise InputError(f"Points on {domain!r} have shape (..., {d}), not {points.shape}.")
-    return wrap(domain, points.reshape(-1, d)), points.shape[:-1]
+    return points, points.shape if d == 1 else points.shape[:-1]
 
 
-def lie_in(domain: Domain, points: Array) -> Array:
-    """Return for each of a list of points whether it is in the domain."""
-    axes = zip(domain.factors, columns(wrap(domain, points)))
-    return np.all([(axis.a <= x) & (x <= axis.b) for axis, x in axes], axis=0)
-
-
-def as_given(domain: Domain, points: Array) -> Array:
-    """Return points as a user would write them: codes become their names."""
-    return domain.decode(points) if isinstance(domain, Categories) else points
-
-
-def is_missing(points: Array) -> Array:
-    """Return for each point whether any of its coordinates is NaN."""
-    return np.logical_or.reduce(np.isnan(columns(points)))
-
-
-def tensor(axes: list[Array]) -> Array:
-    """Return every combination of the coordinates, the last axis running fastest."""
-    return from_columns([x.ravel() for x in np.meshgrid(*axes, indexing="ij")])
-
-
-def probes(domain: Domain, count: int) -> Array:
-    """Return well-spread points that avoid every round number."""
-    index = np.arange(1, count + 1)
-    coordinates = []
-    for i, axis in enumerate(domain.factors):
-        # With more axes than strides, the strides are used again with fractional powers.
-        repeat, place = divmod(i, len(_STRIDES))
-        stride = _STRIDES[place] ** (1 + repeat / 7)
-        coordinates.append(axis.a + axis.length * (index * stride % 1))
-    return from_columns(coordinates)
-
-
-def embed(domain: Domain, points: Array) -> Array:
-    """Return Euclidean coordinates, in which each periodic axis is a circle of its length."""
-    parts = []
-    for axis, x in zip(domain.factors, columns(points)):
-        radius = axis.length / (2 * np.pi)
-        angle = (x - axis.a) / radius
-        parts += [radius * np.cos(angle), radius * np.sin(angle)] if axis.periodic else [x - axis.a]
-    return np.stack(parts, axis=-1)
-
-
-def describe(point: Array | float) -> str:
-    """Format one point for a message."""
-    text = ", ".join(f"{x:.6g}" for x in np.ravel(point))
-    return f"({text})" if np.ndim(point) else text
+def within(domain: Domain, coordinates: Array) -> Array:
+    """Say for each column of coordinates, with one row for each axis, whether it is inside."""
+    wrapped = ((axis, axis.wrap(x)) for axis, x in zip(domain.factors, coordinates))
+    return np.all([(axis.a <= x) & (x <= axis.b) for axis, x in wrapped], axis=0)

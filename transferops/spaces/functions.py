@@ -17,17 +17,9 @@ from ..portable import Portable
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
 from .callables import as_callable, vectorized
-from .domains import (
-    UNIT_INTERVAL,
-    Array,
-    Domain,
-    as_domain,
-    describe,
-    flatten,
-    is_missing,
-    same_domain,
-)
+from .domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from .mesh import Breakpoints, Mesh, refine, union
+from .points import describe, flatten, is_missing
 from .quadrature import Grid
 from .symbolic import is_symbolic
 

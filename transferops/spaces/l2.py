@@ -8,10 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from .callables import as_callable
-from .domains import UNIT_INTERVAL, Array, Domain, as_domain, describe, probes
+from .domains import UNIT_INTERVAL, Array, Domain, as_domain
 from .function_sets import Functions, Joined, Weighted
 from .functions import Derived, Function, FunctionLike, as_function, combine
 from .mesh import COMPARISON_PROBES, refine
+from .points import describe, probes
 from .quadrature import Grid
 
 _SMALLEST_DENSITY = 1e-300  # the reciprocal of a much smaller value would overflow

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, warn
-from .domains import Array, Axis, Domain, lie_in, probes, same_domain
+from .domains import Array, Axis, Domain, same_domain
 from .partitions import Cells, Lattice, Partition
+from .points import lie_in, probes
 from .quadrature import Grid
 
 T = TypeVar("T")

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .domains import Array, Axis, Domain, columns, from_columns, product, tensor
+from .domains import Array, Axis, Domain, product
+from .points import columns, from_columns, tensor
 
 _CEILING_SLACK = 1e-6  # keeps a rounding error from adding one more cell
 

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..errors import warn
-from .domains import Array, Domain, columns, lie_in, product
+from .domains import Array, Domain, product
 from .function_sets import Functions
 from .functions import in_chunks
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
+from .points import columns, lie_in
 from .quadrature import Grid, gauss_rule
 
 _WORK_PER_POINT = 64  # an allowance for the interpolation weights, when chunks are sized

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, whole_number
-from .domains import Array, Domain, as_domain, product, tensor
+from .domains import Array, Domain, as_domain, product
 from .partitions import Cells, Lattice, Partition
+from .points import tensor
 
 _MAX_NUMPY_ORDER = 100  # NumPy's Gauss-Legendre routine is tested only up to this order
 _EDGE_MARGIN = 1e-12  # a node this close to the edge of the reference panel counts as on it

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from .domains import Array, Domain, probes
+from .domains import Array, Domain
+from .points import probes
 
 if TYPE_CHECKING:
     from sympy import Basic, Symbol

@@ -18,10 +18,11 @@ from ..data.pairs import LazyArray, Recording
 from ..data.trajectories import read_input
 from ..errors import UnavailableError
 from ..portable import Portable
-from ..spaces.domains import Array, Axis, Domain, describe, embed, flatten, is_missing, wrap
+from ..spaces.domains import Array, Axis, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
 from ..spaces.partitions import Cells
+from ..spaces.points import describe, embed, flatten, is_missing, wrap
 from ..tables import Table, Tabular
 from .dynamics import Dynamics
 from .kmeans import kmeans, nearest

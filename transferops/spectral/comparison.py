@@ -9,9 +9,10 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ..errors import InputError, SpaceError
-from ..spaces.domains import Array, lie_in
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.mesh import Mesh
+from ..spaces.points import lie_in
 from ..spaces.quadrature import Grid
 from ..tables import Table, Tabular
 from .decompositions import Decomposition, EigenDecomposition

@@ -10,10 +10,11 @@ from ..kernels.bivariate import Bilinear, BivariateFunction, Blocks, Clipped, Se
 from ..kernels.graphon import Graphon
 from ..kernels.random_walk import fine_boxes
 from ..kernels.transition_kernel import TransitionKernel
-from ..spaces.domains import Array, columns, tensor, wrap
+from ..spaces.domains import Array
 from ..spaces.function_sets import Weighted
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps
+from ..spaces.points import columns, tensor, wrap
 from .dynamics import Dynamics
 
 FEWEST_INTERVALS = 192  # of a table on a line; interpolation then errs less than sampling does

@@ -20,17 +20,9 @@ from ...spaces.callables import (
     try_call,
     vectorized,
 )
-from ...spaces.domains import (
-    Array,
-    Domain,
-    columns,
-    describe,
-    flatten,
-    from_columns,
-    probes,
-    tensor,
-)
+from ...spaces.domains import Array, Domain
 from ...spaces.mesh import Mesh
+from ...spaces.points import columns, describe, flatten, from_columns, probes, tensor
 from ...spaces.symbolic import is_symbolic
 
 # A constant, or a function of the state. Its values are numbers, vectors or matrices.

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from ... import limits
 from ...errors import InputError, whole_number
 from ...portable import Portable
-from ...spaces.domains import Array, Domain, as_domain, describe, lie_in
+from ...spaces.domains import Array, Domain, as_domain
 from ...spaces.functions import Function
 from ...spaces.mesh import Breakpoints, Mesh
+from ...spaces.points import describe, lie_in
 from ...spaces.symbolic import is_symbolic
 from ..bivariate import BivariateFunction
 from ..random_walk import given_starts

@@ -17,9 +17,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...errors import InputError, UnavailableError
-from ...spaces.domains import Array, columns
+from ...spaces.domains import Array
 from ...spaces.mesh import Mesh
 from ...spaces.piecewise import lagrange
+from ...spaces.points import columns
 from ...spaces.quadrature import Grid, gauss_rule
 from .coefficients import Coefficients
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...data.density import Exponential
 from ...spaces.breakpoints import graded_breakpoints
-from ...spaces.domains import Array, Axis, columns, from_columns, probes
+from ...spaces.domains import Array, Axis
 from ...spaces.function_sets import Member
 from ...spaces.functions import Function
 from ...spaces.mesh import Mesh, refine
 from ...spaces.piecewise import Piecewise, resolve
+from ...spaces.points import columns, from_columns, probes
 from ...spaces.quadrature import Grid
 from .coefficients import Coefficients, LangevinDrift
 from .elements import BOX_TOLERANCE, AxisCalculus, ElementMesh, GeneratorMatrix, diagonal, factorize

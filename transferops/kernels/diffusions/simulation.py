@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from ...runtime.scheduling import Progress
-from ...spaces.domains import Array, wrap
+from ...spaces.domains import Array
 from ...spaces.mesh import Mesh
+from ...spaces.points import wrap
 from .coefficients import Coefficients
 from .equilibrium import Equilibrium
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...spaces.callables import as_callable, tabulated, vectorized
-from ...spaces.domains import Array, Axis, Domain, describe, probes
+from ...spaces.domains import Array, Axis, Domain
 from ...spaces.functions import FunctionLike
 from ...spaces.mesh import Breakpoints, Mesh
+from ...spaces.points import describe, probes
 from ...spaces.quadrature import Grid
 from ..bivariate import MAX_SYMMETRY_POINTS, BivariateFunction, check_weights, is_symmetric
 from .curves import KernelCurves

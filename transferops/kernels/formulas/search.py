@@ -25,10 +25,11 @@ from ...spaces.breakpoints import (
     snapped,
     steep_parts,
 )
-from ...spaces.domains import Array, Axis, Domain, probes
+from ...spaces.domains import Array, Axis, Domain
 from ...spaces.l2 import reciprocal
 from ...spaces.mesh import Mesh, carry_along
 from ...spaces.partitions import Cells
+from ...spaces.points import probes
 from ...spaces.subdivision import Segments, Subdivision
 from .curves import KernelCurves
 from .sections import Sections

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...spaces.breakpoints import scan_edges, singular_points, steep_parts
-from ...spaces.domains import Array, Axis, describe
+from ...spaces.domains import Array, Axis
 from ...spaces.functions import in_chunks
 from ...spaces.partitions import Cells
+from ...spaces.points import describe
 from ...spaces.quadrature import Grid, gauss_rule
 from ...spaces.subdivision import ORDER, Samples, Segments, Subdivision
 
