@@ -10,7 +10,8 @@ from numpy.testing import assert_array_equal
 
 import transferops as to
 from transferops.data.inputs import as_trajectories
-from transferops.spaces.domains import Categories, flatten
+from transferops.spaces.domains import Categories
+from transferops.spaces.points import flatten
 
 WORDS = ["rain", "dry", "dry", None, "snow", "rain", "dry"]
 CODES = [1, 0, 0, np.nan, 2, 1, 0]

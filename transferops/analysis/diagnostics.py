@@ -7,8 +7,9 @@ import numpy as np
 from ..data.array_source import BLOCKS
 from ..data.sequences import Sequences
 from ..memory.features import Features
-from ..spaces.domains import Array, Domain, columns
+from ..spaces.domains import Array, Domain
 from ..spaces.partitions import Cells, Lattice, Partition
+from ..spaces.points import columns
 
 # The means of 40 stretches of a stationary signal seldom correlate with time by more than 0.5,
 # unless its timescale is over a twentieth of its length.

@@ -15,8 +15,9 @@ from ..data.dataset import Dataset
 from ..data.pairs import floats, is_dask
 from ..data.sequences import Sequences
 from ..memory.correlations import SIGNIFICANT, jackknife_error
-from ..spaces.domains import Array, wrap
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
+from ..spaces.points import wrap
 from ..spectral.galerkin_problem import GalerkinProblem
 
 _FEWEST_RUNS = 20

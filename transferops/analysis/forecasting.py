@@ -16,7 +16,8 @@ from ..kernels.expert_kernel import ExpertKernel
 from ..kernels.forecast import Forecast
 from ..kernels.transition_kernel import TransitionKernel
 from ..memory.history_model import HistoryModel
-from ..spaces.domains import Array, Domain, as_given, columns, flatten, from_columns
+from ..spaces.domains import Array, Domain
+from ..spaces.points import as_given, columns, flatten, from_columns
 
 _TAIL = 0.01  # share of an axis over which a table's density falls to a quarter, beyond its end
 _PIECE = 1 << 20  # steps that are simulated at once; a multiple of the batches of the samplers

@@ -11,11 +11,12 @@ import numpy as np
 from ..bases.basis_functions import NormalizedGaussianBasis, SplineBasis
 from ..data import adaptive
 from ..spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
-from ..spaces.domains import Array, Axis, Domain, Interval, columns, embed, product
+from ..spaces.domains import Array, Axis, Domain, Interval, product
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells, Partition, Tree
 from ..spaces.piecewise import Steps
 from ..spaces.point_masses import PointMasses
+from ..spaces.points import columns, embed
 
 MOST_SKETCHED = 400  # boxes: enough for the largest candidate, and few enough for quick scores
 _CONSTANT_TAIL = 0.4  # with m pairs, this times sqrt(m) samples are too few for a state

@@ -17,7 +17,8 @@ from ..kernels.graph import Graph
 from ..memory.coordinates import MOST_UNREDUCED, column_correlations, slow_coordinates, standardized
 from ..memory.expert_fitting import noise_floor
 from ..spaces.coordinates import Coordinates
-from ..spaces.domains import Array, columns, describe
+from ..spaces.domains import Array
+from ..spaces.points import columns, describe
 from .discrete import find_values
 from .geometry import Geometry, SlowSubspace, continuous
 from .request import Request

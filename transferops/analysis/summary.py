@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..memory.hidden_clustering import HiddenClustering
-from ..spaces.domains import Array, Axis, Categories, as_given
+from ..spaces.domains import Array, Axis, Categories
 from ..spaces.point_masses import PointMasses
+from ..spaces.points import as_given
 from ..spectral.dynamics import timescales
 from ..tables import Table
 from .bootstrap import half_width

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..spaces.domains import Array, Categories, Domain, distinct_values, is_absent, to_float
+from ..spaces.domains import Array, Categories, Domain
+from ..spaces.values import distinct_values, is_absent, to_float
 from .signal import Signal, names_of
 
 # Text with more distinct numbers than this, and fewer words, is damaged numbers and not codes.

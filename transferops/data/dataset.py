@@ -11,11 +11,12 @@ from typing import cast
 import numpy as np
 
 from ..errors import InputError, UnavailableError
-from ..spaces.domains import Array, Domain, probes
+from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined, Parts
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
 from ..spaces.partitions import Partition
+from ..spaces.points import probes
 from . import adaptive
 from .array_source import ArraySource
 from .density import estimate_density

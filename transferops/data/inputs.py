@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, Categories, Domain, as_floats
+from ..spaces.domains import Array, Categories, Domain
+from ..spaces.values import as_floats
 from .codes import as_codes, may_hold_codes, on_domain, share_categories
 from .indexed import clock_of, in_time_order, is_xarray, time_first
 from .pairs import SHORT, LazyArray, Recording, floats, is_dask

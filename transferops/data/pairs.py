@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..spaces.domains import Array, Domain, is_missing, wrap
+from ..spaces.domains import Array, Domain
+from ..spaces.points import is_missing, wrap
 
 if TYPE_CHECKING:
     import dask.array

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..spaces.domains import Array, Domain, Interval, columns, is_missing, product
+from ..spaces.domains import Array, Domain, Interval, product
+from ..spaces.points import columns, is_missing
 from .map_reduce import map_reduce
 from .pairs import Recording, floats
 

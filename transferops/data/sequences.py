@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..spaces.domains import Array, Domain, is_missing, wrap
+from ..spaces.domains import Array, Domain
+from ..spaces.points import is_missing, wrap
 from .array_source import BLOCKS
 from .pairs import LazyArray, Pairs, Recording, floats, is_dask
 

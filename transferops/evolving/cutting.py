@@ -14,7 +14,8 @@ from ..data.timing import StepLike, Times
 from ..errors import InputError, warn, whole_number
 from ..kernels.edges import EdgeList, counted
 from ..kernels.graph import Graph
-from ..spaces.domains import Array, is_missing, wrap
+from ..spaces.domains import Array
+from ..spaces.points import is_missing, wrap
 from . import windows
 from .observed import ObservedViews, Samples, datasets_of
 from .protocol import Items

@@ -25,9 +25,10 @@ from ..kernels.transition_kernel import TransitionKernel
 from ..operators.transfer import Koopman
 from ..portable import Portable
 from ..processes.protocol import Process
-from ..spaces.domains import Array, Domain, as_domain, is_missing
+from ..spaces.domains import Array, Domain, as_domain
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
+from ..spaces.points import is_missing
 from .cutting import TimedEdges, cut_signal
 from .graphs import GraphViews
 from .known import KnownViews

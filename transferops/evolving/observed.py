@@ -18,8 +18,9 @@ from ..data.sample_range import range_of_recordings
 from ..errors import InputError, UnavailableError
 from ..processes.evolving import ObservedStep
 from ..processes.observed import ObservedProcess
-from ..spaces.domains import Array, Categories, Domain, Interval, columns, is_missing, product, wrap
+from ..spaces.domains import Array, Categories, Domain, Interval, product
 from ..spaces.function_sets import Functions
+from ..spaces.points import columns, is_missing, wrap
 from .projection import Projected
 from .protocol import Items, Locate
 

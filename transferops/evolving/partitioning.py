@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..spaces.domains import Array, columns
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.l2 import reciprocal
 from ..spaces.piecewise import Steps
+from ..spaces.points import columns
 from ..spectral.clustering import NearestCenter
 from ..spectral.kmeans import kmeans, lloyd, nearest
 from .protocol import SlowFunctions, SlowPart, Views

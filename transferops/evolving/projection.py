@@ -11,10 +11,11 @@ from ..data.moments import Moments
 from ..errors import InputError
 from ..processes.observed import ObservedProcess
 from ..processes.protocol import Process
-from ..spaces.domains import Array, probes
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import reciprocal
+from ..spaces.points import probes
 from ..spaces.whitening import whiten
 from ..spectral.gap import MOST_CLUSTERS, noise_level
 from ..spectral.tridiagonal import Tridiagonal

@@ -14,7 +14,8 @@ from .. import limits
 from ..analysis.summary import Section, section_html, sections_text
 from ..errors import InputError, whole_number
 from ..kernels.edges import counted
-from ..spaces.domains import Array, flatten
+from ..spaces.domains import Array
+from ..spaces.points import flatten
 from ..spectral.clustering import Regions
 from ..tables import Table
 from .tracking import Event

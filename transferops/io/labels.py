@@ -15,7 +15,9 @@ from ..analysis.result import Analysis
 from ..data.dataset import Dataset
 from ..data.pairs import floats
 from ..evolving.result import TrackedClustering
-from ..spaces.domains import Array, as_given, columns, to_float
+from ..spaces.domains import Array
+from ..spaces.points import as_given, columns
+from ..spaces.values import to_float
 from .atomic import replacing
 
 _ROWS = 1 << 16  # written at once

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..data.sequences import Sequences
 from ..spaces.coordinates import Coordinates, unrolled
-from ..spaces.domains import Array, Domain, columns
+from ..spaces.domains import Array, Domain
+from ..spaces.points import columns
 from ..spectral.dynamics import timescales
 from .correlations import Directions, levels
 

@@ -10,8 +10,9 @@ import numpy as np
 from ..data.array_source import BLOCKS
 from ..data.pairs import LazyArray, floats
 from ..data.sequences import Sequences
-from ..spaces.domains import Array, wrap
+from ..spaces.domains import Array
 from ..spaces.partitions import Partition
+from ..spaces.points import wrap
 from ..spectral.clustering import stochastic
 from .correlations import jackknife_error
 

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from ..data.dataset import Labels
 from ..data.pairs import Recording
 from ..data.sequences import Sequences
-from ..spaces.domains import Array, Axis, flatten
+from ..spaces.domains import Array, Axis
 from ..spaces.partitions import Partition
 from ..spaces.point_masses import PointMasses
+from ..spaces.points import flatten
 from ..spectral.clustering import Clustering, NearestCenter, Regions, central_points
 from ..spectral.dynamics import Dynamics
 from .correlations import jackknife_error

@@ -12,7 +12,7 @@ from ..analysis.result import Analysis
 from ..errors import InputError, UnavailableError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
-from ..spaces.domains import embed, flatten
+from ..spaces.points import embed, flatten
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..operators import galerkin, nystrom
-from ..operators.base import Operator, method_for
+from ..operators.base import Operator
+from ..operators.dispatch import method_for
 from ..operators.properties import kind_of
 from ..spaces.domains import Array
 from ..spectral.resolvent import smallest_singular_values, triangular_form

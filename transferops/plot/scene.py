@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
-from ..spaces.domains import Array, Domain, is_missing, probes, tensor, wrap
+from ..spaces.domains import Array, Domain
+from ..spaces.points import is_missing, probes, tensor, wrap
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style

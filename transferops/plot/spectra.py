@@ -11,7 +11,8 @@ from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
 from ..evolving.operator import SpatioTemporalDecomposition
-from ..spaces.domains import Array, as_given, lie_in
+from ..spaces.domains import Array
+from ..spaces.points import as_given, lie_in
 from ..spectral.clustering import Clustering
 from ..spectral.comparison import compare, compared_functions
 from ..spectral.decompositions import Decomposition, EigenDecomposition

@@ -21,7 +21,8 @@ from ..errors import InputError, whole_number
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..memory.hidden_clustering import HiddenClustering
-from ..spaces.domains import Array, as_given, columns, flatten, is_missing
+from ..spaces.domains import Array
+from ..spaces.points import as_given, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style

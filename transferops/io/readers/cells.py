@@ -14,7 +14,7 @@ from typing import NamedTuple, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ...spaces.domains import distinct_values
+from ...spaces.values import distinct_values
 
 Rows = NDArray[np.intp]
 

@@ -15,7 +15,7 @@ from ...data.codes import share_categories
 from ...data.signal import Signal, join
 from ...data.text import count
 from ...errors import FormatError, InputError, warn
-from ...spaces.domains import is_missing
+from ...spaces.points import is_missing
 from . import formats
 from .arranging import (
     arrange_table,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...data.text import fold, without_unit
 from ...errors import InputError
-from ...spaces.domains import distinct_values
+from ...spaces.values import distinct_values
 from .cells import Cells
 
 # A column is text, as `Cells` or joined by newlines, or a typed array from a binary file.

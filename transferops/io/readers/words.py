@@ -10,7 +10,8 @@ import numpy as np
 from ...data.codes import coded
 from ...data.signal import Signal
 from ...errors import FormatError
-from ...spaces.domains import Array, distinct_values, is_absent
+from ...spaces.domains import Array
+from ...spaces.values import distinct_values, is_absent
 from .dates import is_date
 from .dialect import is_comment
 from .failures import NoTableError
