@@ -179,3 +179,22 @@ def test_a_timescale_that_is_lost_to_rounding_gets_a_warning():
     assert (K**100).eig(2).timescales[1] == pytest.approx(-1 / np.log(0.8), rel=1e-6)
     with pytest.warns(to.TransferOpsWarning, match="only upper bounds"):
         assert (K**200).eig(2).timescales[1] > -1 / np.log(0.8)
+
+
+def test_a_root_does_not_borrow_the_transitions_of_a_whole_step():
+    clustering = (STAY**0.5).eig(2).cluster(2)
+    close(clustering.boundaries, [0.5])
+    with pytest.raises(to.UnavailableError, match="no transition matrix"):
+        clustering.dwell_times  # noqa: B018
+
+
+def test_functions_of_numpy_name_their_counterparts():
+    V = STAY.galerkin(to.Indicators(2))
+    for call in (lambda: np.exp(K), lambda: np.sqrt(V), lambda: np.ones(2) * V):
+        with pytest.raises(TypeError, match=r"A\.exp\(\).*A\.map\(f\).*np\.asarray"):
+            call()
+    two = np.int64(2)
+    assert (two * K, two + K, two - K) == (2 * K, 2 + K, 2 - K)
+    assert two != K and np.ones(2) != K
+    with pytest.raises(TypeError, match="inverse"):
+        two / K

@@ -9,9 +9,10 @@ from functools import cached_property, reduce
 import numpy as np
 
 from .. import limits
-from ..spaces.domains import Array, Axis, Domain, columns, from_columns, same_domain
+from ..spaces.domains import Array, Axis, Domain, same_domain
 from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.partitions import Cells, Lattice, Partition
+from ..spaces.points import columns, from_columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .formulas.formula import Formula
@@ -28,10 +29,7 @@ def common_partition(weights: Sequence[BivariateFunction]) -> Partition | None:
     if all(each is partitions[0] for each in partitions):
         return partitions[0]
     mesh = union(each.mesh for each in weights)
-    if mesh.partition is not None:
-        return None
-    cells = mesh.cells(1)
-    return cells[0] if len(cells) == 1 else Lattice(tuple(cells))
+    return mesh.boxes(1) if mesh.partition is None else None
 
 
 def combined_weight(

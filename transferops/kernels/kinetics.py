@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, Domain, columns, describe
+from ..spaces.domains import Array, Domain
 from ..spaces.functions import Derived, Function
 from ..spaces.mesh import Mesh, union
 from ..spaces.piecewise import resolve
+from ..spaces.points import columns, describe
 from ..spaces.quadrature import Grid
 from ..spaces.symbolic import is_symbolic
 from .markov_chain import MarkovChain, solve_absorbing
@@ -37,7 +38,7 @@ def indicator(region: Region, domain: Domain) -> Function:
             return np.all(tests, axis=0) * 1.0
 
         ends = [np.clip(axis.wrap(np.array([s.a, s.b])), axis.a, axis.b) for axis, s in sides]
-        mesh = Mesh.of(domain, ends if len(ends) > 1 else ends[0], degree=0)
+        mesh = Mesh.of(domain, ends, degree=0)
         return Derived(inside, domain, lambda: mesh)
     if isinstance(region, list) and region:
         parts = [indicator(part, domain) for part in region]

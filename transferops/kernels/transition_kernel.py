@@ -16,20 +16,13 @@ from ..data.pairs import Recording, pairs_of
 from ..data.sample_range import SampleRange, range_of_recordings
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, warn, whole_number
-from ..spaces.domains import (
-    UNIT_INTERVAL,
-    Array,
-    Domain,
-    as_domain,
-    as_given,
-    describe,
-    flatten,
-)
+from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
+from ..spaces.points import as_given, describe, flatten
 from ..spaces.quadrature import Grid
 from ..spaces.symbolic import is_symbolic
-from .bivariate import Bilinear, BivariateFunction, Blocks
+from .bivariate import WORK_PER_PAIR, Bilinear, BivariateFunction, Blocks
 from .composition import composed_weight, reversed_weight
 from .forecast import Forecast
 from .formulas.formula import Formula
@@ -439,8 +432,9 @@ class TransitionKernel(BivariateFunction):
         extent.check_inside(self.domain)
 
     def _log_pairs(self, x: Array, y: Array) -> Array:
+        values = in_chunks(lambda i: self.at_pairs(x[i], y[i]), np.arange(len(x)), WORK_PER_PAIR)
         with np.errstate(divide="ignore"):
-            return np.log(in_chunks(lambda i: self.at_pairs(x[i], y[i]), np.arange(len(x)), 8))
+            return np.log(values)
 
     def committor(self, A: Region, B: Region) -> Function:
         """Return the probability of reaching B before A, as a function of the start.

@@ -10,12 +10,13 @@ from itertools import islice
 import numpy as np
 
 from ..errors import UnavailableError
-from ..spaces.domains import Array, columns
+from ..spaces.domains import Array
 from ..spaces.functions import Derived, Function, in_chunks
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Mesh, Refined, refine
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import resolve
+from ..spaces.points import columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, distinct
 from .formulas.search import zeros_of_degree
@@ -150,7 +151,7 @@ class WalkQuadrature:
             np.concatenate([np.empty(0), *(each.section_edges(coordinates) for each in curves)])
             for curves, coordinates in zip(self.weight.curves_by_axis, columns(x))
         ]
-        return mesh | Mesh.of(mesh.domain, edges if len(edges) > 1 else edges[0])
+        return mesh | Mesh.of(mesh.domain, edges)
 
 
 def finer_grid(mesh: Mesh) -> Grid:

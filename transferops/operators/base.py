@@ -1,12 +1,12 @@
-"""The interface of every operator, and the tables of algorithms that its methods call."""
+"""The interface of every operator, and of its projection on a dictionary."""
 
 from __future__ import annotations
 
 import cmath
 import numbers
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import cached_property
 from typing import TYPE_CHECKING, SupportsComplex, cast, overload
 
 import numpy as np
@@ -21,13 +21,39 @@ from ..spaces.functions import Function, FunctionLike, as_function
 from ..spaces.l2 import L2
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
+from ..spectral.solvers import ordering
+from .dispatch import (
+    adjoint_of,
+    are_equal,
+    dual_of,
+    formula_of,
+    function_of,
+    has_positive_form,
+    matrix_of,
+    method_for,
+    multiple_of,
+    norm_of,
+    power_of,
+    product_of,
+    shift_of,
+    simplified,
+    sum_of,
+    trace_of,
+)
 from .projection import Projection
-from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
+from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 COMPOSITE = "(...)"  # the symbol of a sum, a product or a power
+# What NumPy calls for an expression that begins with one of its numbers, and what Python would.
+_ARITHMETIC: dict[np.ufunc, Callable[..., Operator]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.true_divide: operator.truediv,
+}
 
 
 def as_space(space: object) -> L2:
@@ -86,8 +112,6 @@ class Operator(Portable):
     >>> R.galerkin(to.Legendre(3)).matrix.diagonal().round(9)
     array([ 1., -1.,  1.])
     """
-
-    __array_ufunc__ = None  # so that a NumPy number times an operator comes to __rmul__
 
     def __init__(self, source: L2, target: L2 | None = None, symbol: str = "A") -> None:
         target = source if target is None else target
@@ -292,6 +316,7 @@ class Operator(Portable):
         >>> to.Koopman(to.Graphon.blocks([[9, 1], [1, 9]])).eig(2).values.round(12)
         array([1. , 0.8])
         """
+        ordering(np.ones(1), which)  # refuses a wrong name before the work
         return method_for(self).eig(self, None if k is None else whole_number(k, "k"), which)
 
     def svd(self, k: int | None = None) -> SingularValueDecomposition:
@@ -457,6 +482,22 @@ class Operator(Portable):
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(matrix_of(self), dtype)
 
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> Operator | bool:
+        first = inputs[0]
+        if method == "__call__" and not options and not isinstance(first, Operator):
+            if ufunc in (np.equal, np.not_equal):
+                return ufunc is np.not_equal
+            if ufunc in _ARITHMETIC and (c := _as_number(first)) is not None:
+                return _ARITHMETIC[ufunc](c, self)
+        # np.exp(A) could mean the exponential of the operator, or that of each entry of its matrix.
+        raise TypeError(
+            f"NumPy's {ufunc.__name__} works on arrays, not on operators. For a function of an "
+            "operator, use A.exp(), A ** 0.5 or A.map(f). For the matrix of a projection, use "
+            "np.asarray(A)."
+        )
+
     @overload
     def __matmul__(self, other: Operator) -> Operator: ...  # type: ignore[overload-overlap]
     @overload
@@ -569,114 +610,3 @@ def as_image(image: object, method: str, domain: Domain) -> Function:
     if not (callable(image) or isinstance(image, (int, float, complex))):
         raise InputError(f"{method} must return a Function, not {type(image).__name__}.")
     return as_function(image, domain)
-
-
-@dataclass(frozen=True)
-class Method:
-    """A numerical method: the functions by which an expression becomes numbers."""
-
-    apply: Callable[[Operator, Function], Function]
-    solve: Callable[[Operator, Function], Function]
-    eig: Callable[[Operator, int | None, str], EigenDecomposition]
-    svd: Callable[[Operator, int | None], SingularValueDecomposition]
-    project: Callable[[Operator, Dictionary | Functions, Quadrature | None], Projection]
-
-
-# These algorithms need the subclasses of Operator. The module that each docstring names registers
-# its implementations, so that imports run one way only.
-
-
-@singledispatch
-def adjoint_of(operator: Operator) -> Operator:
-    """Return the adjoint. See `adjoints`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def dual_of(operator: Operator) -> Operator:
-    """Return the dual. See `adjoints`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def sum_of(first: Operator, second: Operator) -> Operator:
-    """Return A + B. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def multiple_of(operator: Operator, number: complex) -> Operator:
-    """Return c A. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def product_of(left: Operator, right: Operator) -> Operator:
-    """Return A B. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def power_of(operator: Operator, n: int) -> Operator:
-    """Return the n-th power. See `arithmetic`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def shift_of(operator: Operator, number: complex) -> Operator:
-    """Return A + c I. See `calculus`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def function_of(operator: Operator, function: ScalarFunction) -> Operator:
-    """Return f(A). See `calculus`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def trace_of(operator: Operator) -> complex:
-    """Return the trace. See `norms`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def norm_of(operator: Operator, kind: str) -> float:
-    """Return a norm. See `norms`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def matrix_of(operator: Operator) -> Array:
-    """Return the matrix of an expression in projections. See `spans`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def has_positive_form(operator: Operator) -> bool:
-    """Say whether the expression is positive as it is written. See `properties`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def simplified(operator: Operator) -> Operator:
-    """Return an equal, shorter expression. See `rules`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def are_equal(first: Operator, second: Operator) -> bool:
-    """Say whether the rules prove two expressions equal. See `rules`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def formula_of(operator: Operator, latex: bool) -> str:
-    """Write the expression as text or as LaTeX. See `notation`."""
-    raise NotImplementedError
-
-
-@singledispatch
-def method_for(operator: Operator) -> Method:
-    """Choose the numerical method. See `methods`."""
-    raise NotImplementedError

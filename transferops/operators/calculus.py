@@ -11,7 +11,8 @@ from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
 from .action import act_on_grid, matrix_on_grid, orthonormal_matrix
-from .base import GalerkinOperator, Operator, function_of, shift_of
+from .base import GalerkinOperator, Operator
+from .dispatch import function_of, shift_of
 from .essential import essential_spectrum, size_of_identity
 from .expressions import FunctionOf, Identity, as_multiple
 from .galerkin import sample_space_in
@@ -127,11 +128,22 @@ def _check_eigenvalues(result: FunctionOf) -> None:
     scale = size_of_identity(result.base)
 
     def ends(grid: Grid) -> Array:
-        values = np.linalg.eigvalsh(orthonormal_matrix(result.base, grid))
+        matrix = orthonormal_matrix(result.base, grid)
+        # The function is taken of the symmetric part. A generator's matrix also has another part.
+        values = np.linalg.eigvalsh((matrix + matrix.conj().T) / 2)
         largest = np.abs(result.function.on_spectrum(values, scale)).max()
         return np.array([np.abs(values).max(), largest])
 
     def change(new: Array, old: Array) -> float:
         return float((np.abs(new - old) > _SETTLED * new + SINGULAR).any())
 
-    refine(mesh_of(result), ends, change)
+    try:
+        refine(mesh_of(result), ends, change)
+    except UnavailableError as error:
+        values = essential_spectrum(result.base)
+        if values is None or not np.isinf(values).any():
+            raise
+        raise UnavailableError(
+            f"{error} (For a generator, this value can be an error of the grid, if the invariant "
+            "density spans many orders of magnitude. Then use a smaller domain.)"
+        ) from None

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from typing import NoReturn
+
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, UnavailableError, warn
 from ..spaces.domains import Array
 from ..spectral.dynamics import OperatorKind
-from .base import Operator, has_positive_form
+from .base import Operator
+from .dispatch import has_positive_form
 
+DEFAULT_VALUES = 10  # of an operator that is not projected, and so has infinitely many
+HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
+_NEGLIGIBLE_MASS = 1e-10  # a walk that loses less in a step counts as losing none
 _OVERSHOOT = 1e-7  # how far rounding in a whitened dictionary can push a value past 1
 _NULL = 1e-11  # a singular value under this share of the largest belongs to the null space
 _SOLVED = 1e-7  # the largest relative residual of a solution
@@ -41,3 +47,29 @@ def check_solution(operator: Operator, unique: bool, residual: float) -> None:
         )
     if not unique:
         warn(f"{operator} u = f has many solutions. This is the one of least norm.")
+
+
+def check_lost_mass(lost: float) -> bool:
+    """Warn, and return True, if so much mass steps to where the reference density is zero."""
+    if lost <= _NEGLIGIBLE_MASS:
+        return False
+    warn(
+        "The reference density is zero where the walk goes, so these are the eigenvalues of a "
+        "walk that ends there. Use svd, or a reference density that is positive everywhere."
+    )
+    return True
+
+
+def only_end(operator: Operator, which: str, end: str) -> str:
+    """Return the one `end` that an unbounded spectrum has, unless the other was asked for."""
+    if which not in (end, "modulus"):
+        raise InputError(f'{operator} is unbounded and has no {which} values. Use which="{end}".')
+    return end
+
+
+def refuse_svd(operator: Operator, k: int | None) -> NoReturn:
+    """Say why an unbounded operator has no singular values."""
+    raise UnavailableError(
+        f"{operator} is unbounded, so it has no largest singular values. Use eig, or decompose "
+        "Reweighted(diffusion.kernel(time))."
+    )

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..bases.dictionaries import Dictionary, bind
-from ..processes.known import integrate_moments
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
 from . import galerkin, nystrom, semigroup, sparse, unbounded
-from .base import GalerkinOperator, Method, Operator, method_for
+from .base import GalerkinOperator, Operator
+from .dispatch import Method, method_for
+from .equations import refuse_svd
 from .projection import Projection
 from .properties import kind_of, mesh_of
 from .sparse_values import nodes_in
@@ -21,9 +22,7 @@ BY_QUADRATURE = Method(nystrom.apply, nystrom.solve, nystrom.eig, nystrom.svd, n
 ON_SAMPLES = Method(
     galerkin.apply, galerkin.solve, galerkin.eig, galerkin.svd, galerkin.project_on_samples
 )
-BY_ELEMENTS = Method(
-    unbounded.apply, unbounded.solve, unbounded.eig, unbounded.svd, nystrom.project
-)
+BY_ELEMENTS = Method(unbounded.apply, unbounded.solve, unbounded.eig, refuse_svd, nystrom.project)
 ON_GRAPHS = Method(nystrom.apply, sparse.solve, sparse.eig, sparse.svd, nystrom.project)
 BY_SEMIGROUP = Method(
     semigroup.apply, nystrom.solve, semigroup.eig, semigroup.svd, semigroup.project
@@ -69,11 +68,9 @@ def _project_images(
     operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
 ) -> Projection:
     """Apply the expression to the dictionary once, so that the panels can follow the images."""
-    functions, source, target = bind(basis, operator.domain), operator.source, operator.target
-    nystrom.check_quadrature(quadrature)
-    found = images(operator, source.lift(functions))
+    functions = bind(basis, operator.domain)
+    found = images(operator, operator.source.lift(functions))
     mesh = mesh_of(operator) | found.mesh
-    moments = integrate_moments(
-        lambda _, grid: found.on_grid(grid), source, target, mesh, functions, quadrature
+    return nystrom.project_action(
+        operator, lambda _, grid: found.on_grid(grid), mesh, functions, quadrature
     )
-    return Projection(source, target, functions, moments)

@@ -15,7 +15,8 @@ from ..data.dataset import Dataset, SampleSpace
 from ..data.density import histogram
 from ..data.moments import Labelling
 from ..processes.graph import GraphProcess
-from ..processes.known import KnownProcess, discretize_density, integrate_flows
+from ..processes.integrals import discretize_density, integrate_flows
+from ..processes.known import KnownProcess
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
@@ -93,7 +94,7 @@ class ExpressionDynamics:
         if self.kind.has_transition_density:
             is_plain = isinstance(unwrapped(step), Transfer)
         else:
-            is_plain = self.steps == 1 or not self.kind.is_markov
+            is_plain = self.steps == 1
         if self._only_process and is_plain:
             return self._only_process.flows(sets)
         if not self.kind.is_markov:

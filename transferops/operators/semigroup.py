@@ -10,7 +10,6 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..kernels.diffusions.elements import ElementMesh
 from ..processes.diffusion import DiffusionProcess
-from ..processes.known import integrate_moments
 from ..processes.protocol import Process
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
@@ -25,14 +24,15 @@ from . import nystrom
 from .action import act
 from .base import Operator
 from .discretization import NodalValues
+from .equations import DEFAULT_VALUES
 from .expressions import Power, Product, Sum, as_power
 from .generator import KoopmanGenerator
-from .projection import Projection, sign_reference
+from .projection import Projection, signs_on_grid
 from .properties import mesh_of
 from .provenance import dynamics_of
 from .transfer import Koopman, PerronFrobenius, Reweighted, Transfer
 
-_DEFAULT_VALUES, _EXTRA_VALUES = 10, 3  # the extra ones show the gap, and complete repeated values
+_EXTRA_VALUES = 3  # beyond those asked for; they show the gap, and complete repeated values
 _NODES_PER_VALUE = 8  # fewer cannot resolve the singular functions
 _FLOOR = 1e-10  # of the invariant density in the norms, which keeps errors in its tails small
 _LANCZOS_TOLERANCE = 1e-4  # of the vectors; that of the values is its square
@@ -91,10 +91,8 @@ def project(
     """Project the whole expression on a dictionary."""
     if operator.domain.dimension == 1 or quadrature is not None:
         return nystrom.project(operator, basis, quadrature)
-    functions, source, target = bind(basis, operator.domain), operator.source, operator.target
-    mesh = ElementMesh.like(mesh_of(operator))
-    moments = integrate_moments(partial(_act, operator), source, target, mesh, functions)
-    return Projection(source, target, functions, moments)
+    functions, mesh = bind(basis, operator.domain), ElementMesh.like(mesh_of(operator))
+    return nystrom.project_action(operator, partial(_act, operator), mesh, functions, None)
 
 
 def _single_step(operator: Operator) -> tuple[Transfer, int] | None:
@@ -130,7 +128,7 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     found = _single_step(operator)
     if not found or operator.domain.dimension == 1:
         return nystrom.svd(operator, k)
-    k, (step, n), space = k or _DEFAULT_VALUES, found, operator.source.base
+    k, (step, n), space = k or DEFAULT_VALUES, found, operator.source.base
     process = _as_diffusion(step.process)
     latest: list[Array] = []
 
@@ -144,10 +142,7 @@ def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
     values, grid = np.minimum(refined.checked("The singular values"), 1), refined.grid
     all_values, starts, ends, residuals = latest
     outputs, inputs = (starts, ends) if isinstance(step, Koopman) else (ends, starts)
-    roots = np.sqrt(space.weights_on(grid))
-    signs = solvers.phases(
-        roots[:, None] * inputs, roots * sign_reference(grid.domain, grid.points)
-    )
+    signs = signs_on_grid(np.sqrt(space.weights_on(grid))[:, None] * inputs, space, grid)
     return SingularValueDecomposition(
         values,
         refined.error,

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add, matmul
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, UnavailableError, warn
+from ..errors import UnavailableError, warn
 from ..kernels.diffusions.coefficients import gradient, partial_derivative
 from ..kernels.diffusions.elements import (
     AxisCalculus,
@@ -18,12 +18,13 @@ from ..kernels.diffusions.elements import (
     diagonal,
     factorize,
 )
-from ..spaces.domains import Array, embed
+from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Weighted
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import refine
 from ..spaces.piecewise import interpolate, resolve
+from ..spaces.points import embed
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
 from ..spectral.decompositions import EigenDecomposition
@@ -31,10 +32,10 @@ from ..spectral.dynamics import OperatorKind
 from .action import act_on_grid, matrix_on_grid
 from .base import Operator
 from .elementary import Multiplication
-from .equations import check_solution
+from .equations import DEFAULT_VALUES, HOPELESS_RESIDUAL, check_solution, only_end
 from .expressions import Identity, OnDensities, Power, Product, Sum, unwrapped
 from .generator import AdjointGenerator, KoopmanGenerator, for_derivatives
-from .projection import sign_reference
+from .projection import signs_on_grid
 from .properties import kind_of, mesh_of
 from .provenance import KnownDynamics
 from .user_defined import apply_in_turn
@@ -42,14 +43,12 @@ from .user_defined import apply_in_turn
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_DEFAULT_VALUES = 10
 _EXTRA_VALUES = 8  # beyond those asked for; they show the gap, and complete repeated values
 _MOST_EXTRA_VALUES = 200  # bounds the search for values that oscillate fast but decay slowly
 _NODES_PER_VALUE = 8  # fewer cannot resolve the eigenfunctions
 _REPEATED = 1e-3  # relative; values this close may come in another order from the transposed matrix
 _ROUNDING = 1e-13  # of the values, relative to the largest that was found
 _SMALLEST_SCALE = 0.02  # share of that largest value, against which tiny values are judged
-_HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
 _TRUSTED_MASS = 1e-14  # of a node, relative to the largest
 _ARNOLDI_TOLERANCE = 1e-13
 _LINE_FLOOR, _BOX_FLOOR = 1e-20, 1e-10  # of the masses in the norm in which vectors are compared
@@ -203,7 +202,7 @@ def solve(operator: Operator, f: Function) -> Function:
         bordered = bmat([[matrix, null[:, None]], [mean[None], None]], "csr")
         u = factorize(bordered).solve(np.vstack([values, [0]]))
         residual = float(abs(u[-1, 0]) / (mean @ np.abs(values[:, 0]) or 1))
-        if residual > _HOPELESS_RESIDUAL:
+        if residual > HOPELESS_RESIDUAL:
             check_solution(operator, False, residual)
         return u[:-1]
 
@@ -211,14 +210,6 @@ def solve(operator: Operator, f: Function) -> Function:
     found = resolve(ElementMesh.like(mesh), solution, "The solution")[0]
     check_solution(operator, not singular, residual if residual > mesh.tolerance else 0)
     return found
-
-
-def svd(operator: Operator, k: int | None) -> NoReturn:
-    """Say why there are no singular values."""
-    raise UnavailableError(
-        f"{operator} is unbounded, so it has no largest singular values. Use eig, or decompose "
-        "Reweighted(diffusion.kernel(time))."
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,8 +226,7 @@ class _Spectrum:
 
 def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     """Return k eigenvalues from the end of the spectrum that exists, and their functions."""
-    solvers.ordering(np.ones(1), which)  # refuses a wrong name before the work
-    k, space, hermitian = k or _DEFAULT_VALUES, operator.source, operator.is_self_adjoint
+    k, space, hermitian = k or DEFAULT_VALUES, operator.source, operator.is_self_adjoint
     # The matrix is accurate for functions of the future, so the other forms are turned into that.
     forward = operator.dual.adjoint if space.predual else operator
     flipped = all(isinstance(each, AdjointGenerator) for each in _generators(forward))
@@ -292,10 +282,7 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     # Where the density is tiny, a ratio of densities is all rounding.
     trusted, nodal = masses * (masses > _TRUSTED_MASS * masses.max()), outputs.on_grid(grid)
     norms = np.sqrt(trusted @ np.abs(nodal) ** 2)
-    signs = solvers.phases(
-        np.sqrt(masses)[:, None] * nodal / norms,
-        np.sqrt(masses) * sign_reference(grid.domain, grid.points),
-    )
+    signs = signs_on_grid(np.sqrt(masses)[:, None] * nodal / norms, space, grid)
     outputs = outputs.linear_combinations(np.diag(signs / norms))
     partners = partners.linear_combinations(np.diag(signs * norms))
     kinds = {kind_of(A) if c.imag == 0 and c.real > 0 else OperatorKind.OTHER for c, A in rates}
@@ -323,9 +310,8 @@ def _decompose(operator: Operator, k: int, which: str, hermitian: bool, grid: Gr
             f"The spectrum of {operator} has no end on the left or on the right. Decompose it with "
             "a real, nonzero multiple of the generator."
         )
-    end, sign = ("largest", 1) if trace.real < 0 else ("smallest", -1)
-    if which not in (end, "modulus"):
-        raise InputError(f'{operator} is unbounded and has no {which} values. Use which="{end}".')
+    end = only_end(operator, which, "largest" if trace.real < 0 else "smallest")
+    sign = 1 if end == "largest" else -1
 
     # The coordinates show how fast the process relaxes and turns, and so where to search.
     x = embed(grid.domain, grid.points)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .domains import Array, Axis, Domain, columns, from_columns, lie_in, probes
+from .domains import Array, Axis, Domain
 from .mesh import Mesh
+from .points import columns, from_columns, lie_in, probes
 from .quadrature import gauss_rule
 from .subdivision import TOLERANCE, Segments, Subdivision, largest
 
@@ -198,5 +199,4 @@ def find_mesh(evaluate: Callable[[Array], Array], domain: Domain, min_columns: i
 
         return find_jumps(along, domain.factors[i], max(min_columns, min(count, 2)))
 
-    found = [jumps(i) for i in range(domain.dimension)]
-    return Mesh.of(domain, found if len(found) > 1 else found[0])
+    return Mesh.of(domain, [jumps(i) for i in range(domain.dimension)])

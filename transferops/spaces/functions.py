@@ -17,17 +17,9 @@ from ..portable import Portable
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
 from .callables import as_callable, vectorized
-from .domains import (
-    UNIT_INTERVAL,
-    Array,
-    Domain,
-    as_domain,
-    describe,
-    flatten,
-    is_missing,
-    same_domain,
-)
+from .domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from .mesh import Breakpoints, Mesh, refine, union
+from .points import describe, flatten, is_missing
 from .quadrature import Grid
 from .symbolic import is_symbolic
 
@@ -215,8 +207,7 @@ class Function(Portable):
         if ufunc in (np.add, np.subtract, np.multiply, np.true_divide, np.conjugate):
             return result
         # Functions such as abs and maximum add new kinks, so the search must be repeated.
-        cuts = result.mesh.breakpoints
-        return Function(result.evaluate, self.domain, cuts if len(cuts) > 1 else cuts[0])
+        return Function(result.evaluate, self.domain, result.mesh.breakpoints)
 
     def __repr__(self) -> str:
         return f"<Function on {self.domain!r}>"

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, whole_number
-from .domains import Array, Domain, as_domain, product, tensor
+from .domains import Array, Domain, as_domain, product
 from .partitions import Cells, Lattice, Partition
+from .points import tensor
 
 _MAX_NUMPY_ORDER = 100  # NumPy's Gauss-Legendre routine is tested only up to this order
 _EDGE_MARGIN = 1e-12  # a node this close to the edge of the reference panel counts as on it
@@ -223,7 +224,13 @@ class Quadrature:
         """
         domain = as_domain(domain)
         grid = self.grid(domain, [()] * domain.dimension)
-        return np.sum(np.multiply(grid.weights, f(grid.points))).item()
+        values = np.asarray(f(grid.points))
+        if values.size not in (1, len(grid)):
+            raise InputError(
+                f"The integrand must return one number for each point, but for {len(grid)} points "
+                f"it gave shape {values.shape}. Integrate each component on its own."
+            )
+        return np.sum(grid.weights * values.ravel()).item()
 
     def grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
         """Return the nodes and weights of this rule on a domain.
