@@ -83,14 +83,14 @@ def test_many_runs_of_kmeans_at_once(rng):
     assert_array_equal(memberships(points, np.ones((2, 2))).sum(axis=1), [2500, 0])
 
 
-@pytest.mark.parametrize("run_length", [3, 101, 5000])
-def test_covariances_of_windows_stay_within_runs(rng, run_length):
+@pytest.mark.parametrize(("run_length", "doublings"), [(3, 1), (101, 1), (5000, 1), (101, 3)])
+def test_covariances_of_windows_stay_within_runs(rng, run_length, doublings):
     values, runs = rng.normal(size=(1500, 2)), np.arange(1500) // run_length
-    windows = Windows.of(Sequences(values, runs), values).doubled()
+    windows = Windows.of(Sequences(values, runs), values).joined(doublings)
     total, weight = np.zeros((2, 2)), 0
     for run in np.unique(runs):
         own = np.column_stack([values[runs == run], np.ones(np.sum(runs == run))])
-        sums = np.add.reduceat(own, np.arange(0, len(own), 2))
+        sums = np.add.reduceat(own, np.arange(0, len(own), 2**doublings))
         total, weight = total + sums[:-1, :2].T @ sums[1:, :2], weight + sums[:-1, 2] @ sums[1:, 2]
     assert_allclose(windows.covariance(1).mean, total / weight, atol=1e-12)
     assert_allclose(windows.mean_covariance(1), total / weight, atol=1e-12)

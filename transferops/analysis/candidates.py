@@ -26,7 +26,7 @@ _SPLINE_COUNTS = (6, 9, 12, 16, 21, 28, 37, 48, 64)  # each about a third more t
 _GAUSSIAN_COUNTS = (8, 14, 24, 40, 64, 100, 150)
 _LARGEST = 200
 _LEAST_SAVING = 1.5  # ratio of sizes from which combinations are quicker than their dictionary
-_SPARE_COMBINATIONS = 8  # with these, the exact moments correct what the boxes got wrong
+_SPARE_COMBINATIONS = 6  # with these, the exact moments correct what the boxes got wrong
 _PAIRS_PER_FUNCTION = 10
 _FUNCTIONS_PER_VALUE = 1.5  # the last values of a dictionary are its least accurate
 # With m pairs, this times sqrt(m) samples are too few to stand for a state of their own.

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -91,12 +91,13 @@ class Windows:
         counts = sequences.valid * 1.0
         return cls(values, counts, sequences.runs, sequences.positions, sequences.blocks)
 
-    def doubled(self) -> Windows:
-        """Join the windows in pairs."""
-        firsts = np.flatnonzero(self.positions & 1 == 0)
+    def joined(self, doublings: int = 1) -> Windows:
+        """Join the windows in pairs, so many times."""
+        firsts = np.flatnonzero(self.positions & (2**doublings - 1) == 0)
         runs, places, blocks = (each[firsts] for each in (self.runs, self.positions, self.blocks))
-        sums, counts = (_pair_sums(each, firsts) for each in (self.sums.T, self.counts))
-        return Windows(sums.T, counts, runs, places >> 1, blocks)
+        add = _pair_sums if doublings == 1 else partial(np.add.reduceat, axis=-1)
+        sums, counts = (add(each, firsts) for each in (self.sums.T, self.counts))
+        return Windows(sums.T, counts, runs, places >> doublings, blocks)
 
     def n_pairs(self, shift: int) -> int:
         """Count the pairs of windows that are `shift` apart and hold samples."""
@@ -176,7 +177,7 @@ def _levels(windows: Windows, stride: int, longest: float, served: float) -> Ite
     yield Level(stride, 1, stride, windows.n_pairs(1), variance, windows.covariance(1), middle)
     width = 1
     while width * stride <= longest and (lag := 2 * width * stride) < served:
-        windows = windows.doubled() if width > 1 else windows
+        windows = windows.joined() if width > 1 else windows
         if windows.n_pairs(4) < _FEWEST_PAIRS:
             return
         if width > 1:

@@ -19,7 +19,7 @@ _KEPT = 12
 _SPARE = 4  # functions beyond the number of states that was asked for
 _ROWS = 8192  # samples that are evaluated at once, so that no step needs a large copy
 _THREADED_ROWS = 100_000
-_WINDOW_RATIO = 8  # between the window widths at which functions are ranked
+_DOUBLINGS = 3  # between the window widths at which functions are ranked
 _PAIRS_PER_FUNCTION = 10  # of windows; with fewer, the best directions are those of the noise
 
 
@@ -55,8 +55,7 @@ def _ranked(views: Sequence[Sequences], tables: Sequence[Array], basis: Array) -
             # Each lag has the same say, although correlations fall with it.
             both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
             strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
-            for _ in range(_WINDOW_RATIO.bit_length() - 1):
-                windows = windows.doubled()
+            windows = windows.joined(_DOUBLINGS)
     return basis @ np.linalg.eigh(strength)[1][:, ::-1]
 
 

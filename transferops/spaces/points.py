@@ -71,10 +71,12 @@ def embed(domain: Domain, points: Array) -> Array:
     """Return Euclidean coordinates, in which each periodic axis is a circle of its length."""
     parts = []
     for axis, x in zip(domain.factors, columns(points)):
-        radius = axis.length / (2 * np.pi)
-        angle = (x - axis.a) / radius
-        parts += [radius * np.cos(angle), radius * np.sin(angle)] if axis.periodic else [x - axis.a]
-    return np.stack(parts, axis=-1)
+        offset, radius = x - axis.a, axis.length / (2 * np.pi)
+        if axis.periodic:
+            parts += [radius * np.cos(offset / radius), radius * np.sin(offset / radius)]
+        else:
+            parts.append(offset)
+    return np.stack(parts).T
 
 
 def describe(point: Array | float) -> str:
