@@ -113,10 +113,12 @@ def test_the_table_of_labels_and_saving_share_a_pass(name, long_signals, tmp_pat
     (make, options), lazy = SIGNALS[name], Counted()
     found, expected = (to.analyze(x, **options) for x in (lazy(make()), make()))
     lazy.passes()
-    write_labels(found, tmp_path / "lazy.csv")
+    with (tmp_path / "lazy.csv").open("wb") as file:
+        write_labels(found, file)
     to.save(found, tmp_path / "model.npz")
     assert lazy.passes() == 1
-    write_labels(expected, tmp_path / "held.csv")
+    with (tmp_path / "held.csv").open("wb") as file:
+        write_labels(expected, file)
     assert (tmp_path / "lazy.csv").read_bytes() == (tmp_path / "held.csv").read_bytes()
 
 

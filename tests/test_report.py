@@ -42,7 +42,8 @@ def table(path):
 
 
 def written(result, folder):
-    labels.write_labels(result, folder / "labels.csv")
+    with (folder / "labels.csv").open("wb") as file:
+        labels.write_labels(result, file)
     return table(folder / "labels.csv")
 
 
@@ -172,3 +173,13 @@ def test_a_file_that_cannot_be_replaced_leaves_all_as_they_were(name, tmp_path, 
     with pytest.raises(OSError, match=f"{name}.*open in another program"):
         to.report(graph, tmp_path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"] * 3
+
+
+def test_a_full_disk_is_reported_with_the_name_that_the_user_knows(tmp_path, monkeypatch):
+    def fsync(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match=r"Cannot write .*labels\.csv: No space left"):
+        to.report(to.analyze_graph(to.Graphon(0.5).sample_graph(30, rng=0)), tmp_path)
+    assert not os.listdir(tmp_path)

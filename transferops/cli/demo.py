@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .. import examples, plot
 from ..analysis.pipeline import analyze
-from ..io.atomic import replacing
+from ..io.atomic import write_files
 from ..operators.transfer import Koopman
 from ..tables import Table
 
@@ -47,6 +47,6 @@ def demo(folder: Path) -> None:
     plot.graphon(result, ax=axes["D"]).set_title("Learned graphon")
     plot.graphon(exact, ax=axes["E"]).set_title("True graphon, scaled to 1")
     folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / "transferops-demo.png") as file:
-        figure.savefig(file, format="png", dpi=110)
-    print(f"\nWrote {folder / 'transferops-demo.png'}")
+    path = folder / "transferops-demo.png"
+    write_files({path: lambda file: figure.savefig(file, format="png", dpi=110)})
+    print(f"\nWrote {path}")

@@ -1,55 +1,39 @@
-"""Atomic writing: if writing a file fails, the old file is left intact."""
+"""Atomic writing: if writing one of several files fails, all the old files are left intact."""
 
 from __future__ import annotations
 
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import TransferOpsError
+
+Writer = Callable[[BinaryIO], object]
 
 
 class WriteError(TransferOpsError, OSError):
     """A file could not be written. Any existing file at that path is unchanged."""
 
 
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a temporary file that replaces `path` once it has been written completely."""
-    target = Path(os.path.realpath(path))
-    temporary = _beside(target)
-    try:
-        with temporary.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
-    except OSError as error:
-        raise WriteError(
-            f"Cannot write {path}: {error.strerror or error}. Any existing file is unchanged. "
-            "Choose a folder that exists, on a disk with enough room."
-        ) from error
-    finally:
-        if os.path.lexists(temporary):
-            temporary.unlink()
-
-
-@contextmanager
-def replacing_all(paths: Sequence[Path]) -> Iterator[list[Path]]:
-    """Give a temporary path for each file. Once all are written, they replace all or none."""
-    targets = [Path(os.path.realpath(path)) for path in paths]
+def write_files(writers: Mapping[str | os.PathLike[str], Writer]) -> None:
+    """Let each writer fill a temporary file, in order. Then these replace all paths, or none."""
+    targets = [Path(os.path.realpath(path)) for path in writers]
     new, old = (list(map(_beside, targets)) for _ in range(2))
     try:
-        yield new
-        for done, (path, target) in enumerate(zip(paths, targets)):
+        for (path, write), temporary in zip(writers.items(), new):
             try:
-                _exchange(new[done], target, old[done])
+                _fill(temporary, write)
+            except OSError as error:
+                raise WriteError(
+                    f"Cannot write {path}: {error.strerror or error}. Any existing file is "
+                    "unchanged. Choose a folder that exists, on a disk with enough room."
+                ) from error
+        for done, (path, target) in enumerate(zip(writers, targets)):
+            try:
+                _exchange(new[done], target, old[done] if done + 1 < len(targets) else None)
             except OSError as error:
                 for kept, replaced in zip(old, targets[:done]):
                     if kept.exists():
@@ -57,24 +41,32 @@ def replacing_all(paths: Sequence[Path]) -> Iterator[list[Path]]:
                     else:
                         replaced.unlink()
                 raise WriteError(
-                    f"Cannot replace {path}: {error.strerror or error}. All files are unchanged. "
-                    "If it is open in another program, close it. Or choose another folder."
+                    f"Cannot write {path}: {error.strerror or error}. Any existing file is "
+                    "unchanged. If it is open in another program, close it. Or choose another path."
                 ) from error
     finally:
-        for temporary in (*new, *old):
-            temporary.unlink(missing_ok=True)
+        for temporary in filter(os.path.lexists, (*new, *old)):
+            temporary.unlink()
 
 
-def _exchange(new: Path, target: Path, old: Path) -> None:
-    """Put a new file in the place of the target, which is kept under the name `old`."""
+def _fill(path: Path, write: Writer) -> None:
+    with path.open("xb") as file:
+        write(file)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _exchange(new: Path, target: Path, old: Path | None) -> None:
+    """Put a new file in the place of the target, which is kept as `old` if that is given."""
     if target.is_file():
         shutil.copymode(target, new)
-        try:
-            os.link(target, old)
-        except OSError:  # not every file system has links
-            shutil.copy2(target, old)
+        if old is not None:
+            try:
+                os.link(target, old)
+            except OSError:  # not every file system has links
+                shutil.copy2(target, old)
     os.replace(new, target)
 
 
 def _beside(target: Path) -> Path:
-    return target.with_name(f".transferops-{secrets.token_hex(6)}.part")
+    return target.parent / f".transferops-{secrets.token_hex(6)}.part"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import io
-import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
 
 import numpy as np
 
@@ -16,12 +16,11 @@ from ..data.dataset import Dataset
 from ..data.pairs import floats
 from ..evolving.result import TrackedClustering
 from ..spaces.domains import Array, as_given, columns, to_float
-from .atomic import replacing
 
 _ROWS = 1 << 16  # written at once
 
 
-def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
+def write_labels(result: Analysis, file: BinaryIO) -> None:
     """Write a CSV file with a row for each sample, or without the data for each one kept.
 
     The columns are the trajectory if there are several, the time or else the sample's number in its
@@ -39,40 +38,45 @@ def write_labels(result: Analysis, path: str | os.PathLike[str]) -> None:
     csv.writer(header).writerow([*own, *names, "label"])
     text = header.getvalue().removesuffix("\r\n") + "\n"
     unit = _unit(clock) if clock is not None and clock.dtype.kind == "M" else None
-    with replacing(path) as file:
-        # Without the mark, spreadsheets read other letters in the system's code page.
-        words = [text, *getattr(result.domain, "names", ()), *(() if titles is None else titles)]
-        file.write(text.encode("utf-8" if "".join(words).isascii() else "utf-8-sig", "replace"))
-        for rows, values, labels in _chunks(result, data):
-            which = starts.searchsorted(rows, side="right") - 1
-            times = clock[rows] if clock is not None and (trace.timed or not data) else None
-            fields = [which if titles is None else titles[which]] * (len(starts) > 1) + [
-                rows - starts[which] if times is None else times
-            ]
-            fields += [*columns(as_given(result.domain, values)), labels]
-            lines = map(",".join, zip(*(_cells(field, unit) for field in fields)))
-            file.write("\n".join([*lines, ""]).encode(errors="replace"))
+    words = [*getattr(result.domain, "names", ()), *(() if titles is None else titles)]
+    file.write(_first_bytes(text, words))
+    for rows, values, labels in _chunks(result, data):
+        which = starts.searchsorted(rows, side="right") - 1
+        times = clock[rows] if clock is not None and (trace.timed or not data) else None
+        fields = [which if titles is None else titles[which]] * (len(starts) > 1) + [
+            rows - starts[which] if times is None else times
+        ]
+        fields += [*columns(as_given(result.domain, values)), labels]
+        lines = map(",".join, zip(*(_cells(field, unit) for field in fields)))
+        file.write("\n".join([*lines, ""]).encode(errors="replace"))
 
 
-def write_node_labels(result: GraphAnalysis, path: str | os.PathLike[str]) -> None:
+def write_node_labels(result: GraphAnalysis, file: BinaryIO) -> None:
     """Write a CSV file with the name and the label of each node, which is -1 if it has no edges."""
     rows = zip(result.nodes, np.asarray(result.clustering.labels).tolist())
     text = "node,label\n" + "".join(f"{text_cell(str(node))},{label}\n" for node, label in rows)
-    with replacing(path) as file:
-        file.write(text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace"))
+    file.write(_first_bytes(text))
 
 
-def write_view_labels(clustering: TrackedClustering, path: str | os.PathLike[str]) -> None:
+def write_view_labels(clustering: TrackedClustering, file: BinaryIO) -> None:
     """Write a CSV file with a row for each node or other item in each view that has it."""
     names = clustering.nodes or range(clustering.n_items)
     cells, times = [text_cell(str(name)) for name in names], list(map(str, clustering.times))
     header = f"view,time,{'node' if clustering.nodes else 'item'},label\n"
-    with replacing(path) as file:
-        file.write(header.encode("utf-8" if "".join(cells + times).isascii() else "utf-8-sig"))
-        for t, view in enumerate(clustering.views):
-            start, rows = f"{t},{text_cell(times[t])}", zip(view.columns, view.labels.tolist())
-            text = "".join(f"{start},{cells[i]},{label}\n" for i, label in rows)
-            file.write(text.encode(errors="replace"))
+    file.write(_first_bytes(header, cells + times))
+    for t, view in enumerate(clustering.views):
+        start, rows = f"{t},{text_cell(times[t])}", zip(view.columns, view.labels.tolist())
+        text = "".join(f"{start},{cells[i]},{label}\n" for i, label in rows)
+        file.write(text.encode(errors="replace"))
+
+
+def _first_bytes(text: str, later_words: Iterable[str] = ()) -> bytes:
+    """Encode the start of a file, with a byte order mark unless the whole file is ASCII.
+
+    Without the mark, spreadsheets read other letters in the system's code page.
+    """
+    is_ascii = text.isascii() and all(map(str.isascii, later_words))
+    return text.encode("utf-8" if is_ascii else "utf-8-sig", "replace")
 
 
 def _chunks(result: Analysis, data: Dataset | None) -> Iterator[tuple[Array, Array, Array]]:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
 from ..errors import InputError
 from ..evolving.result import TrackedClustering
-from ..io.atomic import WriteError, replacing, replacing_all
+from ..io.atomic import WriteError, write_files
 from ..io.labels import write_labels, write_node_labels, write_view_labels
-from ..io.store.saving import save
+from ..io.store.saving import write_result
 from ..runtime.forking import forked
 from . import panels
 from .evolution_report import evolution_contents
@@ -78,14 +79,18 @@ def report(
     describe, write_table = next(
         parts for kind, parts in _PARTS.items() if isinstance(result, kind)
     )
-    targets = [file for file in (labels, model, overview, page) if file]
-    with replacing_all(targets) as temporaries:
-        staged = dict(zip(targets, temporaries))
-        write_table(result, staged[labels])  # this pass over the data also serves the figures
-        for target, content in _draw(result, describe, files).items():
-            with replacing(staged[target]) as file:
-                file.write(content)
-        save(result, staged[model])
+    drawn = cache(partial(_draw, result, describe, files))
+
+    def write_drawn(target: Path, file: BinaryIO) -> None:
+        file.write(drawn()[target])
+
+    write_files(
+        {
+            labels: partial(write_table, result),  # this pass over the data also serves the figures
+            **{target: partial(write_drawn, target) for target in (page, overview) if target},
+            model: partial(write_result, result),
+        }
+    )
     return page
 
 

@@ -8,7 +8,7 @@ import math
 import os
 import zipfile
 import zlib
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ... import limits
 from ..._version import __version__
 from ...errors import FormatError, TransferOpsError
 from ...spaces.domains import Array
-from ..atomic import replacing
 
 Manifest = dict[str, Any]
 
@@ -26,15 +25,13 @@ _MANIFEST_BYTES = 2**26  # far above any real manifest; parsing more could exhau
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, RuntimeError, OSError)
 
 
-def write(
-    path: str | os.PathLike[str], version: int, content: Manifest, arrays: list[Array]
-) -> None:
-    """Write the file whole, or not at all."""
+def write(file: BinaryIO, version: int, content: Manifest, arrays: list[Array]) -> None:
+    """Write the JSON document and the arrays to an open file."""
     manifest = {"format": FORMAT, "version": version, "written_by": __version__, **content}
     text = json.dumps(manifest, allow_nan=False)
     size = len(text) + sum(array.nbytes + 128 for array in arrays)
     limits.check(size, limits.UNPACKED_BYTES, "bytes to save", "Save a smaller result.")
-    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with zipfile.ZipFile(file, "w") as archive:
 
         def member(name: str) -> zipfile.ZipInfo:
             info = zipfile.ZipInfo(name)  # undated, so that equal results make equal files

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import os
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ...spaces.functions import Function
 from ...spaces.piecewise import resolve
 from ...spectral.clustering import Clustering
 from ...spectral.decompositions import Decomposition
+from ..atomic import write_files
 from . import archive, migrations
 from .kinds import KINDS
 
@@ -69,11 +71,16 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             "save(result, path) takes an analysis, a decomposition, a clustering, a graph, or a "
             f"learned kernel or graphon, not {type(result).__name__}."
         )
+    write_files({path: partial(write_result, result)})
+
+
+def write_result(result: Result, file: BinaryIO) -> None:
+    """Write what `save` does, to an open file."""
     if isinstance(result, Analysis):
         complete(result)
     writer = _Writer(result.clustering if isinstance(result, Analysis) else result)
     content = {"result": writer.encode(result), "objects": writer.objects}
-    archive.write(path, migrations.current_version(), content, writer.arrays)
+    archive.write(file, migrations.current_version(), content, writer.arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
