@@ -94,6 +94,14 @@ def test_a_random_graph_gets_a_report_of_one_cluster(tmp_path):
     assert set(table(tmp_path / "one-labels.csv")[1][1]) == {"0"}
 
 
+def test_simulate_says_what_a_file_holds_instead_of_a_signal(run):
+    to.save(to.Graph([(0, 1), (1, 2)]), "graph.npz")
+    assert "holds a network" in run("simulate graph.npz --steps 3")[2]
+    steps = [to.Graphon.blocks([[9, 1], [1, 9]])] * 2
+    to.save(to.SpatioTemporal(to.Evolution(steps)).cluster(), "tracked.npz")
+    assert "results of an evolution" in run("simulate tracked.npz --steps 3")[2]
+
+
 def test_json_and_the_flags(run):
     found = json.loads(run("graph edges.csv --json")[1])
     assert (found["n_nodes"], found["n_edges"], found["sizes"]) == (16, 57, [8, 8])

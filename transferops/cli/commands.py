@@ -24,7 +24,7 @@ from ..bases.standard import Gaussians
 from ..data.signal import Signal
 from ..data.trajectories import Trajectories
 from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning, whole_number
-from ..evolving.operator import SpatioTemporal
+from ..evolving.operator import SpatioTemporal, SpatioTemporalDecomposition
 from ..evolving.result import TrackedClustering
 from ..io.labels import text_cell
 from ..io.readers.graphs import read_graph
@@ -51,9 +51,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TransferOpsWarning)
-            options = parser().parse_args(argv, Namespace(caught=caught))
+            options = parser().parse_args(argv)
             run = {"analyze": _analyze, "graph": _graph, "simulate": _simulate, "demo": _demo}
-            shown = run[options.command](options) or ()
+            result = run[options.command](options)
+            shown = () if result is None else _show(result, options, caught)
             sys.stdout.flush()
     except BrokenPipeError:  # as after "| head"
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -69,12 +70,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _analyze(options: Namespace) -> tuple[str, ...]:
-    """Run ``analyze``, and return the notes and warnings that were printed in the summary."""
+def _analyze(options: Namespace) -> Analysis:
     if options.out is not None:
         check_destination(options.out, options.files)
     signal = _read(options)
-    result = analyze(
+    return analyze(
         signal,
         clusters=options.clusters,
         rank=options.rank,
@@ -86,11 +86,9 @@ def _analyze(options: Namespace) -> tuple[str, ...]:
         discrete=options.discrete,
         dt=options.dt,
     )
-    return _show(result, options)
 
 
-def _graph(options: Namespace) -> tuple[str, ...]:
-    """Run ``graph``, and return the notes and warnings that were printed in the summary."""
+def _graph(options: Namespace) -> GraphAnalysis | TrackedClustering:
     if options.out is not None:
         check_destination(options.out, [options.file])
     graph = read_graph(
@@ -109,9 +107,9 @@ def _graph(options: Namespace) -> tuple[str, ...]:
     notes = [note.replace("Pass directed=True", "Pass --directed") for note in graph.notes]
     notes = [note.replace("Pass directed=False", "Pass --no-directed") for note in notes]
     if isinstance(graph, Graph):
-        return _show(analyze_graph(graph.with_notes(notes), options.clusters), options)
+        return analyze_graph(graph.with_notes(notes), options.clusters)
     found = SpatioTemporal(graph).cluster(options.clusters)
-    return _show(replace(found, notes=(*notes, *found.notes[len(notes) :])), options)
+    return replace(found, notes=(*notes, *found.notes[len(notes) :]))
 
 
 def _demo(options: Namespace) -> None:
@@ -119,12 +117,15 @@ def _demo(options: Namespace) -> None:
 
 
 def _show(
-    result: Analysis | GraphAnalysis | TrackedClustering, options: Namespace
+    result: Analysis | GraphAnalysis | TrackedClustering,
+    options: Namespace,
+    caught: Sequence[warnings.WarningMessage],
 ) -> tuple[str, ...]:
+    """Write and print a result. Return the notes and warnings that its summary has shown."""
     page = None if options.out is None else report(result, options.out)
     if options.json:
         found: dict[str, Any] = result.to_dict()
-        issued = [str(w.message) for w in options.caught if w.category is TransferOpsWarning]
+        issued = [str(w.message) for w in caught if w.category is TransferOpsWarning]
         found["warnings"] = list(dict.fromkeys([*found["warnings"], *issued]))  # the reader's too
         print(json.dumps(found, allow_nan=False))
         return ()
@@ -186,6 +187,16 @@ def _simulate(options: Namespace) -> None:
         raise InputError(
             f"{path} holds a network, not a signal. To draw new graphs from it, use "
             "transferops.load(path).graphon.sample_graph(n) in Python."
+        )
+    if isinstance(model, Graph):
+        raise InputError(
+            f"{path} holds a network, not a signal. To analyse it, use "
+            "transferops.analyze_graph(transferops.load(path)) in Python."
+        )
+    if isinstance(model, (TrackedClustering, SpatioTemporalDecomposition)):
+        raise InputError(
+            f"{path} holds the results of an evolution, which cannot be simulated. Pass the result "
+            "of analyze."
         )
     kernel = model.kernel if isinstance(model, (Analysis, Graphon)) else model
     kernel = model.kernel() if isinstance(model, Decomposition) else kernel
