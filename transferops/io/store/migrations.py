@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ...spaces.domains import Array
 from .archive import Manifest
 
@@ -33,11 +31,10 @@ def _add_memory(manifest: Manifest, arrays: list[Array]) -> None:
 
 
 def _add_conditions(manifest: Manifest, arrays: list[Array]) -> None:
-    """Format 2 had no residuals and condition numbers, so they are unknown."""
+    """Format 2 had no residuals and condition numbers, and an empty list says so."""
     for entry in manifest["objects"]:
         if entry["kind"] in ("eigen", "singular"):
-            arrays.append(np.full(len(arrays[entry["values"]["array"]]), np.nan))
-            entry["residuals"] = entry["conditions"] = {"array": len(arrays) - 1}
+            entry["residuals"] = entry["conditions"] = []
 
 
 # Entry i leads from version i + 1 to version i + 2. To change the format, add an entry.
