@@ -339,3 +339,12 @@ def test_bad_input_names_its_cause(make, message):
 def test_too_many_values_give_a_warning():
     with pytest.warns(to.TransferOpsWarning, match="only 6 spatial values"):
         assert len(to.SpatioTemporal(to.Evolution(BLOCKS)).galerkin(to.Indicators(3)).eig(9)) == 6
+
+
+def test_steps_with_different_codes_are_told_how_to_share_them():
+    signals = np.tile(["a", "b"], 50), np.tile(["b", "c"], 50)
+    with pytest.raises(to.InputError, match=r"Trajectories\(\[first, second, ...\]\).domain"):
+        to.Evolution(map(to.Trajectories, signals))
+    domain = to.Trajectories(list(signals)).domain
+    evolution = to.Evolution([to.Trajectories(x, domain=domain) for x in signals])
+    assert evolution.domain.names == ("a", "b", "c")

@@ -17,13 +17,14 @@ from ..data.pairs import Recording, floats
 from ..data.signal import Signal
 from ..data.timing import StepLike, as_times, without_durations
 from ..data.trajectories import Trajectories
-from ..errors import InputError, UnavailableError
+from ..errors import InputError
 from ..kernels.edges import counted, edge_list
 from ..kernels.graph import Graph
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..operators.transfer import Koopman
 from ..portable import Portable
+from ..processes.conversion import as_process
 from ..processes.protocol import Process
 from ..spaces.domains import Array, Domain, as_domain, is_missing
 from ..spaces.functions import Function, FunctionLike
@@ -328,11 +329,7 @@ def _views_of(steps: list[Step], reference: FunctionLike | None, teleportation: 
     if known:
         kernels = [step.kernel if isinstance(step, Graphon) else step for step in known]
         return KnownViews(kernels, 1 if reference is None else reference)
-    if reference is not None:
-        raise UnavailableError(
-            "Data cannot give another reference density than the sample's own. "
-            "To reweight the sample, pass weights= to Trajectories."
-        )
+    as_process(steps[0], reference)  # refuses a reference density, which data cannot have
     return ObservedViews(datasets)
 
 

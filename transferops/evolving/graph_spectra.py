@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..analysis.networks import parts
+from ..analysis.networks.component import REGULARIZATION
 from ..analysis.networks.spectrum import ScaledMatrix, against_noise, noise_margin
 from ..errors import InputError
 from ..kernels.graph import Graph
@@ -27,7 +28,6 @@ from .protocol import Discretized, SlowPart, StepSpectra, padded, shrunk
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_REGULARIZATION = 0.1  # times the mean degree, which is added to each degree
 # Each graph gives this many more functions than there are clusters, rounded up to a multiple of it.
 _SPARE_FUNCTIONS = 4
 # A neighbour's function with a smaller squared norm on a graph rests on a few edges, and is damped.
@@ -107,7 +107,7 @@ class RegularizedGraphs:
         """Sentences on how the graphs were changed for the clustering."""
         damping = "Uneven weights are damped by a logarithm, and loops are left out."
         return (
-            f"For the clusters, {_REGULARIZATION:g} times the mean degree is added to each degree.",
+            f"For the clusters, {REGULARIZATION:g} times the mean degree is added to each degree.",
             *[damping] * any(graph.scale is not None for graph in self._graphs),
         )
 
@@ -147,7 +147,7 @@ class RegularizedGraphs:
 
 
 def _regularized(masses: Array) -> Array:
-    return masses + _REGULARIZATION * masses[masses > 0].mean()
+    return masses + REGULARIZATION * masses[masses > 0].mean()
 
 
 def _orthonormal(sides: Sequence[tuple[Array, Array]]) -> Array:

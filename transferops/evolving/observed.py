@@ -150,7 +150,8 @@ def _common_domain(domains: Sequence[Domain]) -> Domain:
         ):
             raise InputError(
                 f"Step {step} is on {domain!r}, but step 0 is on {first!r}. Give all the "
-                "trajectories the same domain=. For codes, use from_snapshots or from_signal."
+                "steps one domain=, such as Trajectories([first, second, ...]).domain, which has "
+                "the codes of all."
             )
     for own in zip(*(domain.factors for domain in domains)):
         hull = Interval(min(axis.a for axis in own), max(axis.b for axis in own))

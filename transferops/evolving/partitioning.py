@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.graphons.profiles import directions
 from ..spaces.domains import Array, columns
 from ..spaces.function_sets import Functions
 from ..spaces.l2 import reciprocal
@@ -63,7 +64,7 @@ def divisions(views: Views, slow: SlowPart, counts: Array) -> Iterator[Division]
             ends, masses = views.carried(view - 1, before.rule.locate, len(before.rule))
         embedding = _embedding(own, count, ends, masses)
         if slow.spectra.communities is not None:
-            embedding = _directions(embedding, ends, masses)
+            embedding = _steadied(embedding, ends, masses)
         embedded, arrived = embedding.evaluate(points), embedding.evaluate(ends)
         centers = _centers(embedded, weights, count, _means(masses, arrived))
         order = np.argsort(columns(points)[0], kind="stable")
@@ -114,19 +115,15 @@ def _explained(values: Array, masses: Array) -> Array:
     return means.T @ means
 
 
-def _directions(embedding: Functions, ends: Array, masses: Array) -> Functions:
+def _steadied(embedding: Functions, ends: Array, masses: Array) -> Functions:
     """Scale each node's row to the length 1, since its length mostly shows the degree.
 
     Then draw it towards the mean of its earlier cluster, which decides if its edges say little.
     """
     assert isinstance(embedding, Steps) and embedding.values is not None
-    rows, nodes = _unit_rows(embedding.values), embedding.partition.locate(ends)
+    rows, nodes = directions(embedding.values), embedding.partition.locate(ends)
     rows[nodes] += _LOYALTY * masses @ _means(masses, rows[nodes])
-    return Steps(embedding.partition, _unit_rows(rows))
-
-
-def _unit_rows(rows: Array) -> Array:
-    return rows * reciprocal(np.linalg.norm(rows, axis=1, keepdims=True))
+    return Steps(embedding.partition, directions(rows))
 
 
 def _means(masses: Array, rows: Array) -> Array:

@@ -47,6 +47,6 @@ def group(points: Array, count: int, restarts: int = 1) -> Array:
 
 
 def directions(points: Array) -> Array:
-    """Scale the points to unit length, which removes the degree from a profile."""
-    lengths = np.linalg.norm(points, axis=1, keepdims=True)
+    """Scale each node's point to the length 1, which removes the effect of its degree."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", points, points))[:, None]
     return points / np.where(lengths > 0, lengths, 1)

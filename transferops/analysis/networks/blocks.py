@@ -17,13 +17,6 @@ _SAMPLE, _SAMPLE_PER_CLUSTER = 10_000, 100  # nodes on which the centres are fou
 _MOST_RESTARTS, _RESTART_WORK = 8, 5e7  # fewer restarts if nodes times clusters squared is large
 _ROUNDS = 3  # of the block model; further ones changed little on the benchmark's networks
 _LEAST_SPREAD = 1e-4  # of the nodes around their centres; a smaller one is rounding
-_TINY = 1e-20
-
-
-def directions(vectors: Array) -> Array:
-    """Scale each row to length 1, which removes the effect of a node's degree."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
-    return (vectors / np.maximum(lengths, _TINY)).astype(np.float32, copy=False)
 
 
 def find_centers(points: Array, k: int) -> Array:

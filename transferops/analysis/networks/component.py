@@ -10,6 +10,7 @@ import numpy as np
 from ...spaces.domains import Array, Circle
 from ...spectral.gap import find_gap
 from ...spectral.kmeans import nearest
+from ..graphons.profiles import directions
 from . import blocks
 from .spectrum import ScaledMatrix, Spectrum, against_noise, noise_margin
 
@@ -29,9 +30,8 @@ _NEAR_NOISE, _CLIQUE_GAP = 0.8, 0.5
 # Hubs that cannot have more edges give a further value, with less than this share of the first.
 _STRONG = 0.2
 _ALIKE = 0.7  # groups of one kind give values whose excess over the noise differs by less
-_MIRRORED = (
-    0.95  # a graph is about bipartite if its lowest value is this share of minus the highest
-)
+# A graph is about bipartite if its lowest value is this share of minus the highest.
+_MIRRORED = 0.95
 # In a large graph whose values are this clear, a second regularisation would only double the time.
 _LARGE, _CLEAR = 50_000, 1.3
 _WHOLE = 0.8  # if one region has this share of the nodes, the others are only appendages
@@ -148,7 +148,7 @@ class Component:
         found = []
         for spectrum in (each for each in candidates if len(each.values) >= k):
             used = spectrum.subset(slice(k))
-            points = blocks.directions(np.hstack(used.sides))
+            points = directions(np.hstack(used.sides)).astype(np.float32, copy=False)
             centers = blocks.find_centers(points, k)
             gain = blocks.information(self._weights, nearest(points, centers)) if k > 1 else 0.0
             found.append((gain, points, centers))
