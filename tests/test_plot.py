@@ -210,9 +210,10 @@ def test_the_fan_follows_a_drift_across_the_seam():
 
 def test_the_checks_draw_their_own_numbers(result):
     times, test = result.implied_timescales(), result.chapman_kolmogorov()
-    assert_array_equal(
-        curves(draw("implied_timescales", times))[1].get_ydata(), times.timescales[:, 1]
-    )
+    every, solid = draw("implied_timescales", times).lines[2:4]
+    assert_array_equal(every.get_ydata(), times.timescales[:, 1])
+    assert 0 < times.is_noise[:, 1].mean() < 1 and every.get_markerfacecolor() == "white"
+    assert_array_equal(np.isnan(solid.get_ydata()), times.is_noise[:, 1])
     ax = draw("chapman_kolmogorov", test)
     assert_array_equal(curves(ax)[1].get_ydata(), test.predicted[:, 1, 1])
     assert_array_equal(ax.containers[1][0].get_ydata(), test.observed[:, 1, 1])
@@ -273,3 +274,84 @@ def test_the_bands_of_a_signal_with_memory_are_those_of_its_forecasts(rounded):
     medians = [result.forecast(history, steps).quantile(0.5) for steps in (1, 2, 8, 25)]
     assert medians[0] - medians[-1] > 0.4
     assert_allclose(drawn[[1, 2, 8, 25]], medians, atol=0.05)
+
+
+NAMES = np.array(["a long name at night", "a long name at noon", "rest", "walk"])
+
+
+@pytest.fixture(scope="module")
+def words():
+    return NAMES[(2 * two_states(0.05, 0.05, 2000, seed=0) + (noise(2000, 0) > 0)).astype(int)]
+
+
+def test_each_name_has_a_whole_cell_and_a_tick_of_its_own(words):
+    result = to.analyze(words)
+    ax = draw("transition_density", result)
+    x, values = mesh(ax)
+    assert_allclose(x, [0, 1, 2, 3])
+    assert_allclose(values, result.kernel(x, x[:, None]))
+    assert ax.collections[0].colorbar.ax.get_ylabel() == "transition probability"
+    assert ax.get_xticklabels()[0].get_rotation() > 0
+    assert draw("clusters", result).get_xlim() == (-0.5, 3.5)
+    for ticks in (ax.get_xticklabels(), draw("signal", words).get_yticklabels()):
+        texts = [tick.get_text() for tick in ticks]
+        assert len(set(texts)) == 4 and texts[2:] == ["rest", "walk"]
+    tracked = to.SpatioTemporal(to.Evolution.from_signal(words, window=1000)).cluster(2)
+    ax = draw("evolution", tracked)
+    assert ax.get_ylim() == (-0.5, 3.5) and ax.images[0].get_array().shape[0] == 4
+
+
+@pytest.mark.parametrize("memory", [False, True])
+def test_the_forecast_of_names_is_the_probability_of_each(words, memory):
+    result = to.analyze(words, memory=memory)
+    chances = mesh(draw("forecast", result, ["rest"], 3))[1]
+    assert_allclose(chances.sum(axis=0), 1)
+    assert_allclose(chances[:, 2], result.forecast(["rest"], 3)(NAMES), atol=1e-9)
+
+
+def test_many_columns_are_drawn_by_those_that_hold_the_states():
+    x = np.random.default_rng(0).normal(size=(3000, 6))
+    x[:, 4] += 5 * two_states(0.03, 0.03, 3000, seed=0)
+    result = to.analyze(x)
+    assert to.plot.overview(result, figure=Figure()).axes[0].get_ylabel() == "x5"
+    ax = draw("clusters", result)
+    assert ax.get_xlabel() == "x5"
+    assert_array_equal(ax.collections[0].get_offsets()[:, 0], x[:, 4])
+    assert np.all(np.diff(draw("transition_density", result).collections[0].get_array()) >= 0)
+
+
+def test_noise_is_marked_and_an_alternating_function_is_added():
+    x = 4 * two_states(0.9, 0.9, 1000, seed=0) + noise(1000, 0)
+    result = to.analyze(x, basis=to.Gaussians(8), reversible=True)
+    labels = [line.get_label() for line in curves(draw("functions", result))]
+    assert ["noise" in label for label in labels] == [False, True, True, False]
+    assert f"{{{len(result.decomposition)}}}" in labels[-1]
+
+
+def test_only_a_markov_operator_gets_the_unit_circle():
+    turning = to.Diffusion(1, 0.5, to.Circle(0, 1))
+    assert len(draw("spectrum", to.KoopmanGenerator(turning).eig(3)).lines) == 1
+    assert len(draw("spectrum", to.Koopman(QUADRUPLE).eig(4)).lines) == 2
+
+
+def test_times_get_their_unit_unless_dt_gave_another():
+    walk = TRIPLE.kernel.walk(499, rng=0)
+    signal = to.Signal(walk, ("x",), np.arange(500) / 4, time_step=0.25, time_unit="s")
+    assert draw("signal", signal).get_xlabel() == "time (s)"
+    for dt, label in (None, "time (s)"), ("250ms", "time"):
+        result = to.analyze(signal, basis=to.Gaussians(5), rank=2, dt=dt)
+        assert draw("signal", result).get_xlabel() == label
+
+
+def test_a_gap_between_views_is_marked():
+    steps = [to.Graphon.blocks([[9, 1], [1, 9]])] * 5
+    for times, gaps in ([0, 1, 2, 9, 10], [2.5]), ([0, 31, 59, 90, 120], []):
+        ax = draw("evolution", to.SpatioTemporal(to.Evolution(steps, times=times)))
+        assert [line.get_xdata()[0] for line in ax.lines] == gaps
+
+
+def test_the_memberships_of_a_graph_are_sorted_by_cluster():
+    result = to.analyze_graph(to.Graphon.blocks([[0.6, 0.02], [0.02, 0.6]]).sample_graph(60, rng=0))
+    first, size = draw("clusters", result).collections[0].get_paths()[0], result.clustering.sizes[0]
+    inside = first.contains_points([(node, 0.5) for node in range(60)])
+    assert_array_equal(inside, np.arange(60) < size)

@@ -23,7 +23,8 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     """Draw the slowest implied timescales against the lag, with 95% intervals.
 
     For a Markov process they do not depend on the lag. Timescales in the grey region are shorter
-    than the lag, so the data cannot resolve them.
+    than the lag, so the data cannot resolve them. A hollow dot is a value that chance alone
+    could give, and has no interval.
 
     Parameters
     ----------
@@ -46,17 +47,22 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     shown = np.append(times[np.isfinite(times) & (times > 0)], lags)
     bottom, top = max(shown.min(), lags[0] / _AXIS_RANGE_BELOW_LAG) / 2, shown.max() * 2
     low, high = np.clip(np.array([found.lower, found.upper])[:, order] * clock.scale, bottom, top)
+    is_noise = np.zeros(times.shape, bool) if found.is_noise is None else found.is_noise[order]
     for i, color in enumerate(style.colors(times.shape[1])):
-        ax.plot(lags, times[:, i], "o-", color=color, ms=4, lw=1.4, label=str(i + 2))
-        ax.fill_between(lags, low[:, i], high[:, i], color=color, alpha=0.2, lw=0)
+        real = ~is_noise[:, i]
+        ax.plot(lags, times[:, i], "o:", color=color, mfc="white", ms=4, lw=0.8)
+        solid = np.where(real, times[:, i], np.nan)
+        ax.plot(lags, solid, "o-", color=color, ms=4, lw=1.4, label=str(i + 2))
+        ax.fill_between(lags, low[:, i], high[:, i], real, color=color, alpha=0.2, lw=0)
+        ax.vlines(lags[real], low[real, i], high[real, i], color=color, lw=0.8)
     dense = np.linspace(lags[0], lags[-1], 100)
-    ax.fill_between(dense, bottom, dense, color="#e2e2e2", lw=0, zorder=0)
+    ax.fill_between(dense, bottom, dense, color="#e2e2e2", lw=0, zorder=0, label="under the lag")
     ax.set(yscale="log", ylim=(bottom, top))
     ax.margins(x=0.02)
     style.label(ax, f"lag ({clock.label})", f"implied timescale ({clock.label})")
     if clock.scale >= 1:
         style.whole_ticks(ax.xaxis)
-    style.legend(ax, 6, "number of the value")
+    style.legend(ax, 6, "number of the value" + " (hollow: noise)" * bool(is_noise.any()))
     return ax
 
 

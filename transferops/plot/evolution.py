@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..evolving.operator import SpatioTemporal, SpatioTemporalDecomposition
 from ..evolving.result import ClusteredView, TrackedClustering
-from ..spaces.domains import Array, Axis
+from ..spaces.domains import Array, Axis, Categories
 from . import style
 from .scene import refuse
 
@@ -21,8 +21,8 @@ _ROWS = 300  # of the image of a line
 _DENSITY_BINS, _SMOOTHING = 64, (1, 2, 1)
 _PALEST = 0.12  # the opacity where the density is zero
 _MOST_NODES = 1500  # more would not have a row of pixels each, so some of them stand for the rest
-# More would overlap along an axis, or in the legend.
-_MOST_NAMED_NODES, _MOST_DATES, _TICK_CHARACTERS, _MOST_NAMED_CLUSTERS = 36, 6, 40, 20
+_MOST_NAMED_NODES, _MOST_DATES, _TICK_CHARACTERS = 36, 6, 40  # more would overlap along an axis
+_GAP = 1.5  # times the usual time between two views; months and years vary by less
 
 
 def evolution(
@@ -35,7 +35,7 @@ def evolution(
 
     On a line, each view is a column, which is pale where the density is low. For graphs, each node
     is a row, which is white where the node is absent. In several dimensions, each view shows the
-    shares of its clusters.
+    shares of its clusters. All views are equally wide, so a dashed line marks a gap in time.
 
     Parameters
     ----------
@@ -75,19 +75,16 @@ def evolution(
         _draw_shares(ax, source, palette)
     _mark_events(ax, source)
     _name_views(ax, source)
+    _mark_gaps(ax, source.times)
     _add_key(ax, palette)
     return ax
 
 
 def _palette(n: int) -> Array:
     """Return a row of red, green, blue and opacity for each label, and last a clear one for -1."""
-    from matplotlib import colormaps
     from matplotlib.colors import to_rgba_array
 
-    # Labels are born in any order, so beyond the usual palette they need distinct hues.
-    order = np.arange(n) % 10 * 2 + np.arange(n) // 10 % 2
-    colors = style.colors(n) if n <= style.DISTINCT_COLORS else colormaps["tab20"](order)
-    return np.vstack([to_rgba_array(colors), np.zeros(4)])
+    return np.vstack([to_rgba_array(style.colors(n)), np.zeros(4)])
 
 
 def _show(ax: Axes, image: Array, low: float, high: float) -> None:
@@ -97,17 +94,20 @@ def _show(ax: Axes, image: Array, low: float, high: float) -> None:
 
 
 def _draw_line(ax: Axes, clustering: TrackedClustering, palette: Array, axis: Axis) -> None:
-    x = axis.a + axis.length * (np.arange(_ROWS) + 0.5) / _ROWS
+    x, low, high = axis.a + axis.length * (np.arange(_ROWS) + 0.5) / _ROWS, axis.a, axis.b
+    if isinstance(axis, Categories):  # each name has one whole row
+        x, low, high = np.array(axis.names), low - 0.5, high + 0.5
     image = palette[[clustering.predict(x, t) for t in range(clustering.n_views)]]
     for column, view in zip(image, clustering.views):
         assert view.regions is not None
         points, weights = view.regions.points, view.regions.weights
-        if len(np.unique(points)) > _DENSITY_BINS:  # blocks and codes have no density to shade by
+        # Blocks and codes have no density to shade by.
+        if len(np.unique(points)) > _DENSITY_BINS and not isinstance(axis, Categories):
             masses, edges = np.histogram(points, _DENSITY_BINS, (axis.a, axis.b), weights=weights)
             masses = np.convolve(np.pad(masses, 1, "edge"), _SMOOTHING, "valid")
             density = np.interp(x, (edges[1:] + edges[:-1]) / 2, masses / masses.max())
             column[:, 3] = _PALEST + (1 - _PALEST) * density
-    _show(ax, image, axis.a, axis.b)
+    _show(ax, image, low, high)
     ax.set_ylabel("x")
     style.name_codes(ax.yaxis, axis)
 
@@ -173,15 +173,26 @@ def _name_views(ax: Axes, clustering: TrackedClustering) -> None:
     ax.set_xlabel("time")
 
 
+def _mark_gaps(ax: Axes, times: Array) -> None:
+    if times.dtype.kind == "U":
+        return
+    spans = np.abs(np.diff(times.astype(float)))
+    gaps = np.flatnonzero(spans > _GAP * np.median(spans[spans > 0])) if np.any(spans > 0) else []
+    for view in gaps:
+        ax.axvline(view + 0.5, color="black", ls="--", lw=1)
+    if len(gaps):
+        ax.set_xlabel("time (dashed at gaps)")
+
+
 def _add_key(ax: Axes, palette: Array) -> None:
     from matplotlib.patches import Patch
 
-    colors = palette[:-1][:_MOST_NAMED_CLUSTERS]
+    colors = palette[:-1][: style.MOST_NAMED_CLUSTERS]
     ax.legend(
         [Patch(color=tuple(color)) for color in colors],
         [str(label) for label in range(len(colors))],
         title="cluster",
-        ncols=1 + (len(colors) > _MOST_NAMED_CLUSTERS // 2),
+        ncols=1 + (len(colors) > style.MOST_NAMED_CLUSTERS // 2),
         frameon=False,
         loc="center left",
         bbox_to_anchor=(1, 0.5),

@@ -11,7 +11,8 @@ from .networks import adjacency
 from .page import Contents, block_html, figure_html
 from .spectra import spectrum
 
-_MATRIX = "The adjacency matrix, sorted by cluster. Within a cluster, the degree falls."
+_MATRIX = "The adjacency matrix, sorted by cluster and then by falling degree."
+_SQUARES = " The squares mark the clusters."
 _FLOWS = "The flows between clusters. Each row shows where the edges of one cluster lead."
 _SPECTRUM = (
     "The leading values of the walk, with one filled dot for each cluster. Loosely attached nodes "
@@ -35,7 +36,7 @@ def graph_contents(result: GraphAnalysis) -> Contents:
     def said(*headings: str) -> list[str]:
         return [block_html(words[heading]) for heading in headings if heading in words]
 
-    clusters = [figure_html(adjacency, result, _MATRIX)]
+    clusters = [figure_html(adjacency, result, _MATRIX + _SQUARES * (count > 1))]
     if count > 1:
         clusters.append(figure_html(transition_matrix, result, _FLOWS))
     clusters += [block_html(part, "wide") for part in parts if isinstance(part, Table)]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +13,17 @@ from ..analysis.result import Analysis
 from ..errors import InputError, UnavailableError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
-from ..spaces.domains import embed, flatten
+from ..spaces.domains import Array, embed, flatten, product
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style
-from .scene import Scene, clustering_of, decomposition_of, refuse
+from .scene import MOST_CELLS, Scene, clustering_of, decomposition_of, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Cells along each axis of a heat map: about the resolution of a figure on a screen.
 _HEATMAP_CELLS = 300
-# A larger graph is drawn at evenly spaced nodes, since all pairs may not fit in memory.
-_MAX_NODE_CELLS = 2000
 # The default start is chosen among this many points, since the cost is quadratic in their number.
 _START_CANDIDATES = 500
 # Neighbours are counted with the weight exp(-this * d**2), for a distance d in standard deviations.
@@ -68,7 +67,9 @@ def graphon(
         w = decomposition_of(source).graphon(rank)
     elif isinstance(source, GraphAnalysis):
         scene = Scene(source.graphon.domain, ("position",))
-        return _surface(source.graphon, scene, "probability of an edge", start, ax)
+        return _surface(
+            source.graphon, scene, "probability of an edge", start, ax, style.edge_intensities
+        )
     elif isinstance(source, Analysis) and (w := source.graphon) is None:
         raise UnavailableError(
             "The signal is not reversible, so it has no graphon. Draw its transition_density, or "
@@ -115,23 +116,30 @@ def transition_density(
 
 
 def _surface(
-    f: BivariateFunction, scene: Scene, title: str, start: ArrayLike | None, ax: Axes | None
+    f: BivariateFunction,
+    scene: Scene,
+    title: str,
+    start: ArrayLike | None,
+    ax: Axes | None,
+    colors: Callable[[Array], dict[str, Any]] = style.intensities,
 ) -> Axes:
     if scene.domain.dimension > 1:
         return _section(f, scene, title, start, ax)
     if start is not None:
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
-    edges, x = scene.cells(min(scene.nodes, _MAX_NODE_CELLS) or _HEATMAP_CELLS)
-    edges, values, name = scene.across(edges), f.table(x, x).T, scene.names[0]
+    edges, x = scene.cells(min(scene.nodes, MOST_CELLS) or _HEATMAP_CELLS)
+    values, name = f.table(x, x).T, scene.names[0]
     values = np.minimum(values, values[np.isfinite(values)].max())  # a pole gets the darkest colour
     if scene.nodes and not isinstance(f, Graphon):
         values, title = values / scene.nodes, "transition probability"
+    elif scene.codes is not None and np.allclose(values.sum(axis=0), 1):
+        title = "transition probability"
     ax = style.axes(ax, 4.8, 3.9)
-    drawn = ax.pcolormesh(edges, edges, values, rasterized=True, **style.intensities(values))
+    drawn = ax.pcolormesh(edges, edges, values, rasterized=True, **colors(values))
     style.color_bar(ax, drawn, title)
     style.label(ax, *(("from x", "to y") if name == "x" else (f"from {name}", f"to {name}")))
     for axis in (ax.xaxis, ax.yaxis):
-        style.name_codes(axis, scene.domain)
+        scene.tick(axis)
     ax.set_box_aspect(1)
     return ax
 
@@ -143,7 +151,7 @@ def _section(
     if start is None:
         # Choose the sample with the most neighbours or, without data, the point of most weight.
         few = points[:: -(-len(points) // _START_CANDIDATES)]
-        z = embed(scene.domain, few)
+        z = embed(product([scene.domain.factors[i] for i in scene.plane]), few[:, scene.plane])
         z = z / np.maximum(z.std(axis=0), 1e-300)
         near = np.exp(-_NEIGHBOUR_DECAY * ((z[:, None] - z) ** 2).sum(axis=-1))
         start = few[(f.table(few, few) if scene.samples is None else near).sum(axis=0).argmax()]
@@ -154,8 +162,10 @@ def _section(
     ax = style.axes(ax, 4.8, 3.9)
     if scene.samples is not None:  # on white, samples with the value zero would be invisible
         ax.set_facecolor("#e4e4e4")
-    style.color_bar(ax, scene.paint(ax, values, **style.intensities(values)), f"{title} from ★")
-    ax.plot(*start[0, :2], "*", ms=8, color=style.colors(2)[1], mec="black", mew=0.6)
+    # With further axes, samples far from the start lie over the near ones, and would hide them.
+    drawn = scene.paint(ax, values, scene.domain.dimension > 2, **style.intensities(values))
+    style.color_bar(ax, drawn, f"{title} from ★")
+    ax.plot(*start[0, scene.plane], "*", ms=8, color=style.colors(2)[1], mec="black", mew=0.6)
     return ax
 
 
@@ -190,6 +200,5 @@ def transition_matrix(
         ax.text(j, i, text, ha="center", va="center", color=color, size=size)
     style.color_bar(ax, drawn, "chance of the step (%)")
     style.label(ax, "to cluster", "from cluster")
-    style.whole_ticks(ax.xaxis)
-    style.whole_ticks(ax.yaxis)
+    ax.set(xticks=style.cluster_ticks(n), yticks=style.cluster_ticks(n))
     return ax

@@ -22,8 +22,6 @@ _MAX_CELLS = 250
 _EDGES_PER_CELL, _MIN_CELLS = 0.25, 100
 # More names than this would overlap along an axis.
 _MAX_NAMED_NODES = 36
-# The weights get a square-root colour scale if the largest is this many times the median.
-_UNEVEN = 5
 
 
 def adjacency(
@@ -58,7 +56,6 @@ def adjacency(
     >>> to.plot.adjacency(to.analyze_graph(edges)).get_xlabel()
     'to node, by cluster'
     """
-    from matplotlib.colors import PowerNorm
     from matplotlib.ticker import EngFormatter
 
     graph = source.graph if isinstance(source, GraphAnalysis) else source
@@ -73,10 +70,7 @@ def adjacency(
     if isinstance(source, GraphAnalysis):
         nodes, name = _sorted_nodes(source, order), f"node, by {order}"
     values = _pooled(graph, nodes)
-    filled = values[values > 0] if values.any() else np.ones(1)
-    colors = style.intensities(filled)
-    if colors["norm"].vmax > _UNEVEN * np.median(filled):
-        colors["norm"] = PowerNorm(0.5, 0, colors["norm"].vmax)
+    colors = style.edge_intensities(values)
     ends = -0.5, n - 0.5
     labels = f"to {name}", f"from {name}"
     if order == "position":

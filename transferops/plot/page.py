@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # The resolution of raster images, a compromise between sharpness and the size of the page.
 _DPI = 160
+# The sizes of figures, in inches, that fill half a row or a whole one.
+HALF, WIDE = (5.1, 3.9), (10.4, 3.1)
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,15 @@ def render(draw: Callable[[Figure], object], size: tuple[float, float], kind: st
     return buffer.getvalue()
 
 
-def figure_html(draw: Callable[..., Axes], source: object, caption: str, wide: bool = False) -> str:
+def figure_html(
+    draw: Callable[..., Axes], source: object, caption: str, size: tuple[float, float] = HALF
+) -> str:
     """Return a figure with its caption, as a block of a section."""
-    size = (10.4, 3.1) if wide else (5.1, 3.9)
     svg = render(lambda figure: draw(source, ax=figure.add_subplot()), size, "svg")
     image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return (
-        f'<figure class="{"wide" if wide else "half"}">'
-        f'<img alt="{escape(caption.partition(". ")[0])}" src="{image}">'
+        f'<figure class="{"half" if size == HALF else "wide"}">'
+        f'<div><img alt="{escape(caption.partition(". ")[0])}" src="{image}"></div>'
         f"<figcaption>{escape(caption)}</figcaption></figure>"
     )
 

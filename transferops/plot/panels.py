@@ -12,7 +12,7 @@ from ..evolving.result import TrackedClustering
 from .evolution import evolution
 from .heatmaps import graphon, transition_density, transition_matrix
 from .networks import adjacency
-from .scene import refuse
+from .scene import refuse, telling_columns
 from .spectra import functions, spectrum
 from .states import clusters, forecast, signal
 
@@ -85,11 +85,14 @@ def _signal_panels(result: Analysis) -> list[list[Panel]]:
     second: Panel = partial(functions, which="densities" if result.reversible else "left")
     if result.domain.dimension > 1:
         second = partial(functions, index=min(2, len(result.decomposition) - 1))
-    several = result.clustering.n_clusters > 1
-    last_row: list[Panel] = [clusters if several else forecast, transition_density]
+    several, column = result.clustering.n_clusters > 1, telling_columns(result)[0]
+    last_row: list[Panel] = [
+        clusters if several else partial(forecast, column=column),
+        transition_density,
+    ]
     if result.reversible:
         last_row.append(graphon)
     elif several:
         last_row.append(transition_matrix)
     middle_row: list[Panel] = [spectrum, functions, second]
-    return [[signal], middle_row, last_row]
+    return [[partial(signal, column=column)], middle_row, last_row]

@@ -15,19 +15,23 @@ from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
-from ..spaces.domains import Array, Domain, is_missing, probes, tensor, wrap
+from ..spaces.domains import Array, Categories, Domain, is_missing, probes, tensor, wrap
+from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.collections import Collection
 
 Drawable = Analysis | GraphAnalysis | Decomposition | Clustering | BivariateFunction
 
 _DOTS, _MOST_BOUNDARIES = 20_000, 30
 _CURVE_POINTS, _MAP_CELLS = 1000, 128  # finer than a figure's pixels can show
+# More nodes or codes are drawn at evenly spaced points, since all pairs may not fit in memory.
+MOST_CELLS = 2000
 
 
 def refuse(source: object, wanted: str) -> InputError:
@@ -53,6 +57,21 @@ def clustering_of(source: object) -> Clustering:
     return found
 
 
+def telling_columns(result: Analysis) -> list[int]:
+    """Return all columns of a signal, beginning with those that best show its slow coordinates."""
+    if result.slow_correlations is None:
+        return list(range(result.domain.dimension))
+    # Each slow coordinate names its best column in turn, then its second best, and so on.
+    ranked = np.argsort(-np.abs(result.slow_correlations), axis=1, kind="stable")
+    return list(dict.fromkeys(ranked.T.ravel().tolist()))
+
+
+def _codes(domain: Domain, boxes: object) -> Array | None:
+    if isinstance(domain, Categories):
+        return np.arange(len(domain.names), dtype=float)
+    return boxes.values if isinstance(boxes, PointMasses) and boxes.cells is None else None
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A domain with the names of its axes and, for data, some of the samples."""
@@ -61,6 +80,8 @@ class Scene:
     names: tuple[str, ...]
     samples: Array | None = None
     nodes: int = 0  # of a finite graph
+    codes: Array | None = None  # the only values of a discrete line
+    plane: tuple[int, ...] = (0, 1)  # the two axes of a map
 
     @classmethod
     def of(cls, source: Drawable) -> Scene:
@@ -70,43 +91,61 @@ class Scene:
         domain, names = source.domain, default_names(source.domain.dimension)
         if isinstance(source, Analysis):
             values = source.trace.values
-            return cls(domain, source.trace.names, wrap(domain, values[~is_missing(values)]))
+            return cls(
+                domain,
+                source.trace.names,
+                wrap(domain, values[~is_missing(values)]),
+                codes=_codes(domain, source.decomposition.dynamics.boxes),
+                plane=tuple(telling_columns(source)[:2]),
+            )
         dynamics = source.dynamics if isinstance(source, (Decomposition, Clustering)) else None
         graph = source if isinstance(source, (Graphon, TransitionKernel)) else dynamics
         if graph is not None and graph.nodes:
             return cls(domain, ("node",), nodes=len(graph.nodes))
+        codes = _codes(domain, dynamics and dynamics.boxes)
         if dynamics is None or dynamics.n_pairs is None:
-            return cls(domain, names)
+            return cls(domain, names, codes=codes)
         data = dynamics.dataset
         if data is None:
-            return cls(domain, names, dynamics.support[0])
+            return cls(domain, names, dynamics.support[0], codes=codes)
         samples = data.points[:: -(-len(data.points) // _DOTS)]
-        return cls(domain, data.signal.names if data.signal else names, samples)
+        return cls(domain, data.signal.names if data.signal else names, samples, codes=codes)
 
     def cells(self, count: int, axis: int = 0) -> tuple[Array, Array]:
-        """Return the edges and the centres of equal cells along an axis."""
+        """Return where the edges of cells along an axis are drawn, and a point in each cell.
+
+        The cells are equal, except that each code has its own. Nodes are drawn at their numbers.
+        """
+        if self.codes is not None and 1 < len(self.codes) <= MOST_CELLS:
+            around = np.pad(self.codes, 1, "reflect", reflect_type="odd")
+            return (around[:-1] + around[1:]) / 2, self.codes
         factor = self.domain.factors[axis]
         edges = np.linspace(factor.a, factor.b, count + 1)
-        return edges, (edges[:-1] + edges[1:]) / 2
+        return edges * self.nodes - 0.5 if self.nodes else edges, (edges[:-1] + edges[1:]) / 2
+
+    def curve(self) -> tuple[Array, Array]:
+        """Return where the points of a curve over a line are drawn, and the points themselves."""
+        edges, x = self.cells(_CURVE_POINTS)
+        if self.codes is None:
+            return (edges[:-1] + edges[1:]) / 2, x
+        return edges.repeat(2)[1:-1], x.repeat(2)
 
     @property
     def points(self) -> Array:
         """The points at which a figure evaluates a function."""
         if self.domain.dimension == 1:
-            return self.cells(_CURVE_POINTS)[1]
+            return self.curve()[1]
         if self.samples is not None:
             return self.samples
         if self.domain.dimension > 2:
             return probes(self.domain, _DOTS)
         return tensor([self.cells(_MAP_CELLS, axis)[1] for axis in (0, 1)])
 
-    def across(self, x: Array) -> Array:
-        """Return where points of a line are drawn: for a finite graph, at their node's number."""
-        return x * self.nodes - 0.5 if self.nodes else x
-
-    def paint(self, ax: Axes, values: Array, **colors: Any) -> Collection:
-        """Draw values at `points` as a map of the first two axes."""
-        first, second = self.domain.factors[:2]
+    def paint(
+        self, ax: Axes, values: Array, largest_on_top: bool = False, **colors: Any
+    ) -> Collection:
+        """Draw values at `points` as a map of the `plane`."""
+        first, second = (self.domain.factors[axis] for axis in self.plane)
         drawn: Collection
         if self.samples is None and self.domain.dimension == 2:
             edges = (self.cells(_MAP_CELLS, axis)[0] for axis in (0, 1))
@@ -114,19 +153,27 @@ class Scene:
                 *edges, values.reshape(_MAP_CELLS, -1).T, rasterized=True, **colors
             )
         else:
-            x, y = self.points.T[:2]
-            drawn = ax.scatter(x, y, dot_size(len(x)) * 2, values, lw=0, rasterized=True, **colors)
+            order = np.argsort(values) if largest_on_top else slice(None)
+            x, y = self.points[:, self.plane][order].T
+            size = dot_size(len(x)) * 2
+            drawn = ax.scatter(x, y, size, values[order], lw=0, rasterized=True, **colors)
         ax.set(xlim=(first.a, first.b), ylim=(second.a, second.b))
-        style.label(ax, *self.names[:2])
+        style.label(ax, *(self.names[axis] for axis in self.plane))
         return drawn
 
     def line(self, ax: Axes, quantity: str, clustering: Clustering | None = None) -> None:
         """Frame curves over a line, and mark the boundaries of the clusters."""
         for boundary in drawn_boundaries(None if self.nodes else clustering):
             ax.axvline(boundary, color=style.GREY, ls=":", lw=1)
-        ax.set_xlim(*self.across(self.cells(1)[0]))
+        ax.set_xlim(*self.cells(1)[0][[0, -1]])
         style.label(ax, self.names[0], quantity)
-        style.name_codes(ax.xaxis, self.domain)
+        self.tick(ax.xaxis)
+
+    def tick(self, axis: Axis) -> None:
+        """Keep the ticks of a discrete line on its nodes or whole numbers, and name its codes."""
+        if self.nodes or (self.codes is not None and not np.any(self.codes % 1)):
+            style.whole_ticks(axis)
+        style.name_codes(axis, self.domain)
 
     def zoom(self, ax: Axes, f: Callable[[Array], Array]) -> None:
         """Fit the vertical range to where the data lies, since a fit can be far off elsewhere."""
@@ -139,8 +186,10 @@ class Scene:
 
 
 def drawn_boundaries(clustering: Clustering | None) -> Array:
-    """Return the boundaries on a line, unless there are too many, as between codes in no order."""
+    """Return the boundaries on a line, unless it holds names or has too many of them."""
     if clustering is None or clustering.domain.dimension > 1:
+        return np.empty(0)
+    if isinstance(clustering.domain, Categories):
         return np.empty(0)
     boundaries = clustering.boundaries
     return boundaries[: len(boundaries) * (len(boundaries) <= _MOST_BOUNDARIES)]

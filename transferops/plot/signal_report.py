@@ -14,11 +14,12 @@ from ..runtime.forking import forked
 from ..tables import Table
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix
-from .page import Contents, block_html, figure_html
+from .page import WIDE, Contents, block_html, figure_html
+from .scene import Scene, drawn_boundaries, telling_columns
 from .spectra import functions, spectrum
 from .states import clusters, forecast, is_thinned, signal
 
-# Only the first coordinates of a signal get a figure each, to keep the page short.
+# Only so many columns of a signal get a figure each, or a place in the title.
 _MAX_COORDINATES = 3
 
 
@@ -54,7 +55,7 @@ def signal_contents(result: Analysis) -> Contents:
     if samples_of(result) is None and is_thinned(result):
         rows = f"a thinned sample of {len(result.trace.times):,} rows, all that this result kept"
     return Contents(
-        f"Analysis of {', '.join(result.trace.names)}",
+        f"Analysis of {_subject(result.trace.names)}",
         summary.finding(result),
         facts,
         words["Warnings"][1] if "Warnings" in words else (),
@@ -63,21 +64,29 @@ def signal_contents(result: Analysis) -> Contents:
     )
 
 
+def _subject(names: tuple[str, ...]) -> str:
+    if len(names) <= _MAX_COORDINATES + 1:
+        return ", ".join(names)
+    return f"{', '.join(names[:_MAX_COORDINATES])} and {len(names) - _MAX_COORDINATES} more columns"
+
+
 def _signals(result: Analysis) -> Iterator[str]:
     d = result.domain.dimension
-    for column in range(min(d, _MAX_COORDINATES)):
+    for column in telling_columns(result)[:_MAX_COORDINATES]:
         caption = "The signal" if d == 1 else f"Coordinate {column + 1} of {d}"
         caption += ", coloured by cluster." if result.clustering.n_clusters > 1 else "."
+        if result.slow_correlations is not None:
+            caption += " It is among those that show the slow coordinates best."
         if is_thinned(result):
             caption += " It is thinned evenly for drawing."
-        yield figure_html(partial(signal, column=column), result, caption, wide=True)
+        yield figure_html(partial(signal, column=column), result, caption, WIDE)
 
 
 def _spectrum(result: Analysis) -> Iterator[str]:
-    caption = "The leading values. Each one near 1 before a gap stands for a cluster."
+    caption = "The leading values."
     if result.history:
         caption = "The leading values of single steps. Noise makes them smaller."
-    yield figure_html(spectrum, result, caption)
+    yield figure_html(spectrum, result, caption + " There is one filled dot for each cluster.")
     *slow, values = summary.spectrum_tables(result)
     yield block_html(values)
     yield from (block_html(table, "wide") for table in slow)
@@ -102,9 +111,14 @@ def _spectrum(result: Analysis) -> Iterator[str]:
 
 def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
     if result.clustering.n_clusters > 1:
-        caption = "How much each state belongs to each cluster. Dotted lines are the boundaries."
-        line = result.domain.dimension == 1
-        yield figure_html(clusters, result, caption if line else "The cluster of each sample.")
+        caption = "How much each value belongs to each cluster."
+        if result.domain.dimension > 1:
+            caption = (
+                "The cluster of each sample" + ", by its value alone" * bool(result.history) + "."
+            )
+        elif len(drawn_boundaries(result.clustering)):
+            caption += " Dotted lines are the boundaries."
+        yield figure_html(clusters, result, caption)
         yield figure_html(
             transition_matrix, result, "The probability of each step between clusters."
         )
@@ -114,14 +128,17 @@ def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
 
 
 def _model(result: Analysis) -> Iterator[str]:
-    where = "" if result.domain.dimension == 1 else " Here x is the star."
-    caption = "The transition density p(x, y). It shows where a step from x ends."
+    where = (
+        "" if result.domain.dimension == 1 else " Here x is the star. Grey places have no samples."
+    )
+    kind = "density" if Scene.of(result).codes is None else "probability"
+    caption = f"The transition {kind} p(x, y). It shows where a step from x ends."
     yield figure_html(transition_density, result, caption + where)
     if result.reversible:
         caption = "The graphon w(x, y). It is known up to a factor, and scaled to a maximum of 1."
         yield figure_html(graphon, result, caption + where)
-    caption = "The forecast from the end of the signal. The bands ignore errors of the model."
-    yield figure_html(forecast, result, caption)
+    caption = "The forecast from the end of the signal. It ignores errors of the model."
+    yield figure_html(partial(forecast, column=telling_columns(result)[0]), result, caption)
 
 
 def _validation(result: Analysis) -> Iterator[str]:

@@ -67,12 +67,13 @@ def spectrum(
     values, ax, color = found.values, style.axes(ax), style.colors(1)[0]
     if isinstance(source, GraphAnalysis):
         values = source.decomposition.all_values
-    if np.iscomplexobj(values):
+    if np.iscomplexobj(values) and isinstance(found, Decomposition):
         ax.plot(values.real, values.imag, "o", color=color, mec="white", mew=0.5, zorder=3)
-        circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
-        ax.plot(circle.real, circle.imag, color=style.GREY, lw=0.8, ls="--")
+        if found.dynamics.kind.is_markov:  # the unit circle means nothing for a generator
+            circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+            ax.plot(circle.real, circle.imag, color=style.GREY, lw=0.8, ls="--")
+            ax.set_aspect("equal")
         ax.grid(color="#e6e6e6")
-        ax.set_aspect("equal")
         style.label(ax, "real part of the eigenvalue", "imaginary part")
         return ax
     shown = np.arange(n := len(values))
@@ -114,7 +115,8 @@ def functions(
     """Draw eigenfunctions or singular functions as curves or, on a `Box`, one of them as a map.
 
     For a complex conjugate pair, the real part of one function and the imaginary part of the other
-    are drawn.
+    are drawn. For an analysis, a function whose value is within the noise is marked as such, and
+    its curve is thin. A map has the axes of `clusters`.
 
     Parameters
     ----------
@@ -124,7 +126,8 @@ def functions(
         The attribute of the decomposition to draw. The default is ``functions`` or ``right``.
     index : int or sequence of int, optional
         The functions to draw, counted from 0 as in ``functions[0]``. The legend counts from 1.
-        By default the first few are drawn, and on a `Box` the second.
+        By default the first few are drawn, and on a `Box` the second. For a signal that alternates,
+        the curve of the most negative value is added.
     clustering : Clustering, optional
         In one dimension, dotted lines mark its boundaries. The default for an analysis is its own.
     ax : matplotlib.axes.Axes, optional
@@ -150,22 +153,26 @@ def functions(
         values = getattr(found, name)(as_given(scene.domain, x))[:, chosen]
         return np.where(imaginary < 0, values.imag, values.real)
 
+    noise = source.standard_errors.noise if isinstance(source, Analysis) else 0
+    is_noise = np.abs(found.values[chosen]) < noise
     labels = [
-        ("Re " if part > 0 else "Im " if part < 0 else "") + f"${symbol}_{{{i + 1}}}$"
-        for i, part in zip(chosen, imaginary)
+        ("Re " if part > 0 else "Im " if part < 0 else "")
+        + f"${symbol}_{{{i + 1}}}$"
+        + " (noise)" * weak
+        for i, part, weak in zip(chosen, imaginary, is_noise.tolist())
     ]
-    x, ax = scene.points, style.axes(ax)
-    values = evaluate(x)
+    ax = style.axes(ax)
+    values = evaluate(scene.points)
     if scene.domain.dimension > 1:
         limit = np.quantile(np.abs(values), _COLOR_QUANTILE) or 1
         drawn = scene.paint(ax, values[:, 0], cmap="coolwarm", vmin=-limit, vmax=limit)
         style.color_bar(ax, drawn, f"{title} {labels[0]}")
         return ax
-    for curve, color, text in zip(values.T, style.colors(len(chosen)), labels):
-        ax.plot(scene.across(x), curve, color=color, lw=1.6, label=text)
+    for curve, color, text, weak in zip(values.T, style.colors(len(chosen)), labels, is_noise):
+        ax.plot(scene.curve()[0], curve, color=color, lw=0.6 if weak else 1.6, label=text)
     scene.line(ax, title, clustering)
     scene.zoom(ax, evaluate)
-    style.legend(ax, 6)
+    style.legend(ax, 4 if is_noise.any() else 6)
     return ax
 
 
@@ -173,11 +180,14 @@ def _indices(
     source: Analysis | GraphAnalysis | Decomposition, index: int | Sequence[int] | None
 ) -> list[int]:
     size, line = len(found := decomposition_of(source)), found.domain.dimension == 1
+    if index is None and not line:
+        return [min(1, size - 1)]
     if index is None:
-        count = size
+        count, alternating = size, []
         if isinstance(source, Analysis):
             count = max(_MIN_CURVES, source.clustering.n_clusters)
-        return list(range(min(count, size, _MAX_CURVES))) if line else [min(1, size - 1)]
+            alternating = [size - 1] * bool(found.values[-1] < -source.standard_errors.noise)
+        return sorted({*range(min(count, size, _MAX_CURVES)), *alternating})
     chosen = [whole_number(i, "index", least=0) for i in np.ravel(index).tolist()]
     if not chosen or max(chosen) >= size:
         raise InputError(f"index must hold numbers from 0 to {size - 1}, not {index!r}.")
@@ -218,15 +228,15 @@ def comparison(
         _label_value_axes(ax, pair[0])
         style.legend(ax)
         return ax
-    x = scene.points[lie_in(pair[1].domain, scene.points)]
+    across, x = (each[lie_in(pair[1].domain, scene.points)] for each in scene.curve())
     weights = pair[0].dynamics.mu(x)
     curves = (compared_functions(each)(x).T for each in pair)
     for f, g, both, color in zip(*curves, values, style.colors(min(len(values), _MAX_CURVES))):
         g = g * np.exp(1j * np.angle(np.vdot(g, weights * f)))
         part = np.imag if both[0].imag < 0 else np.real
         text = " / ".join(f"{v:.2f}".replace("j", "i") if v.imag else f"{v.real:.3f}" for v in both)
-        ax.plot(scene.across(x), part(f), color=color, lw=3.5, alpha=0.4, label=text)
-        ax.plot(scene.across(x), part(g), color=color, lw=1.3, ls="--")
+        ax.plot(across, part(f), color=color, lw=3.5, alpha=0.4, label=text)
+        ax.plot(across, part(g), color=color, lw=1.3, ls="--")
     kind = "eigenfunction" if isinstance(pair[0], EigenDecomposition) else "singular function"
     scene.line(ax, kind)
     style.legend(

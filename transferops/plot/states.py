@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,26 +14,32 @@ from ..analysis.completion import samples_of
 from ..analysis.forecasting import as_sequences, forecasts
 from ..analysis.networks.result import GraphAnalysis
 from ..analysis.result import Analysis
+from ..analysis.trace import Trace
 from ..data.inputs import as_signal, as_trajectories
 from ..data.pairs import floats
 from ..data.signal import Signal, default_names
+from ..data.timing import plural
 from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
+from ..kernels.forecast import Forecast
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..memory.hidden_clustering import HiddenClustering
-from ..spaces.domains import Array, as_given, columns, flatten, is_missing
+from ..spaces.domains import Array, Axis, Categories, as_given, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style
-from .scene import Scene, clustering_of, dot_size, drawn_boundaries, refuse
+from .scene import MOST_CELLS, Scene, clustering_of, dot_size, drawn_boundaries, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A longer signal is thinned, because more dots only overlap and take longer to draw.
 _MAX_DOTS = 50_000
+_SAME_STEP = 0.05  # times in a file may be rounded, but two units differ by far more
 _HISTORY = 5000  # samples at the end of a signal from which a forecast is made
+# A signal with at most so many values gets the probability of each instead of prediction bands.
+_FEW_VALUES = 20
 
 
 class _Samples(NamedTuple):
@@ -43,6 +50,7 @@ class _Samples(NamedTuple):
     breaks: Sequence[int] | Array | None  # None if the signal is thinned
     names: Sequence[str]
     time_name: str
+    codes: Sequence[str] = ()
 
 
 def signal(
@@ -76,7 +84,7 @@ def signal(
     """
     if clustering is not None or isinstance(source, Analysis):
         clustering = clustering_of(source if clustering is None else clustering)
-    times, points, breaks, names, time_name = _samples(source, clustering)
+    times, points, breaks, names, time_name, codes = _samples(source, clustering)
     if whole_number(column, "column", least=0) >= len(names):
         raise InputError(f"column must be from 0 to {len(names) - 1}, not {column}.")
     points = (
@@ -101,8 +109,12 @@ def signal(
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.margins(x=0.005)
     style.label(ax, time_name, names[column])
+    if not np.any(y[known] % 1):
+        style.whole_ticks(ax.yaxis)
     if clustering:
         style.name_codes(ax.yaxis, clustering.domain)
+    elif len(codes) > 1:
+        style.name_codes(ax.yaxis, Categories(codes))
     return ax
 
 
@@ -115,6 +127,8 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
         name = "time" if timed else "sample"
         if not timed and clock.step is not None:
             times, name = times * clock.step, f"time ({clock.label})"
+        elif timed and _counts_in_unit(trace, clock):
+            name = f"time ({clock.label})"
         return _Samples(times, trace.values, trace.breaks, trace.names, name)
     source = as_signal(source, clustering.domain if clustering else None)
     pieces = as_trajectories(source, clustering.domain if clustering else None)[0]
@@ -128,7 +142,17 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
     if not isinstance(source, Signal):
         return _Samples(rows, points, breaks, default_names(len(columns(points))), "sample")
     times, name = (rows, "sample") if source.times is None else (source.times[rows], "time")
-    return _Samples(times, points, breaks, source.names, name)
+    if source.times is not None and times.dtype.kind != "M" and source.time_unit:
+        name = f"time ({plural(source.time_unit)})"
+    return _Samples(times, points, breaks, source.names, name, source.categories or ())
+
+
+def _counts_in_unit(trace: Trace, clock: Clock) -> bool:
+    """Say whether the times are numbers in the clock's unit, which ``dt=`` may have replaced."""
+    if trace.times.dtype.kind == "M" or trace.rows is None or not (clock.unit and clock.step):
+        return False
+    step = np.median(np.abs(np.diff(trace.times) / np.diff(trace.rows)))
+    return bool(np.isclose(step, clock.step, rtol=_SAME_STEP, atol=0))
 
 
 def _starts_again(times: Array) -> bool:
@@ -156,8 +180,10 @@ def clusters(
 ) -> Axes:
     """Draw the membership function of each cluster or, on a `Box`, a map of the clusters.
 
-    A map shows the first two axes and, for data, only the samples. The number of each cluster is
-    written at its representative point.
+    A map shows the first two axes or, if an analysis found slow coordinates, the two columns that
+    correlate best with them. For data it shows only the samples. The number of each cluster is
+    written at its representative point. For the analysis of a graph, the nodes are sorted by
+    cluster, and their memberships are stacked.
 
     Parameters
     ----------
@@ -177,16 +203,30 @@ def clusters(
     if scene.domain.dimension > 1:
         style.cluster_bar(ax, scene.paint(ax, labels, **style.categories(n)), n)
         badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.5}
-        for i, (u, v) in enumerate(clustering.representatives[:, :2] if n > 1 else ()):
+        for i, (u, v) in enumerate(clustering.representatives[:, scene.plane] if n > 1 else ()):
             ax.text(u, v, str(i), ha="center", va="center", size="small", bbox=badge)
         return ax
     shares = clustering.memberships(as_given(scene.domain, x))
-    for i, (share, color) in enumerate(zip(shares.T, style.colors(n))):
-        ax.plot(scene.across(x), share, color=color, lw=1.6, label=str(i))
-        ax.fill_between(scene.across(x), share, where=labels == i, color=color, alpha=0.18, lw=0)
+    across = scene.curve()[0]
+    if isinstance(source, GraphAnalysis):
+        order = np.lexsort((-shares.max(axis=1), labels, labels < 0))
+        ax.stackplot(
+            across,
+            shares[order].T,
+            colors=style.colors(n),
+            labels=map(str, range(n)),
+            step="mid",
+            lw=0,
+        )
+        scene = replace(scene, names=("node, by cluster",))
+    else:
+        for i, (share, color) in enumerate(zip(shares.T, style.colors(n))):
+            ax.plot(across, share, color=color, lw=1.6, label=str(i))
+            ax.fill_between(across, share, where=labels == i, color=color, alpha=0.18, lw=0)
     scene.line(ax, "membership", clustering)
     ax.set_ylim(0, 1.04)
-    style.legend(ax, 6, "cluster")
+    if n <= style.MOST_NAMED_CLUSTERS:
+        style.legend(ax, 7, "cluster")
     return ax
 
 
@@ -209,7 +249,9 @@ def forecast(
 ) -> Axes:
     """Draw the median of the future state, with 50%, 80% and 95% prediction bands.
 
-    On a circle the bands continue past the ends of the range instead of wrapping around.
+    On a circle the bands continue past the ends of the range instead of wrapping around. A
+    signal of names, or of at most 20 different values, gets the probability of each value instead,
+    since these may have no order.
 
     Parameters
     ----------
@@ -241,29 +283,58 @@ def forecast(
         start = as_given(scene.domain, scene.samples[-1] if history is None else history)
     if start is None or callable(start):
         raise InputError("A forecast needs the point that it starts from. Pass it as start=.")
-    levels = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]
     counts = range(1, whole_number(steps, "steps") + 1)
     if isinstance(source, Analysis):
         found = forecasts(kernel, source.history, as_sequences(start, scene.domain), counts)
     else:
         found = (kernel.forecast(start, k) for k in counts)
-    rows = [columns(each.quantile(levels))[column] for each in found]
     now = columns(flatten(scene.domain, start)[0])[column][-1]
-    quantiles, axis = np.vstack([np.repeat(now, 7), *rows]), scene.domain.factors[column]
+    clock = source.clock if isinstance(source, Analysis) else Clock()
+    ax, ahead = style.axes(ax, 6, 3.6), np.arange(len(counts) + 1) * kernel.lag * clock.scale
+    has_names = isinstance(scene.domain, Categories)
+    if scene.codes is not None and (has_names or len(scene.codes) <= _FEW_VALUES):
+        _draw_probabilities(ax, scene, ahead, now, list(found))
+    else:
+        _draw_bands(ax, scene.domain.factors[column], ahead, now, found, column)
+    unit = clock.label if isinstance(source, Analysis) or kernel.lag > 1 else "steps"
+    style.label(ax, f"{unit} ahead", "x" if scene.nodes else scene.names[column])
+    if clock.scale >= 1:
+        style.whole_ticks(ax.xaxis)
+    if not scene.nodes:
+        scene.tick(ax.yaxis)
+    return ax
+
+
+def _draw_bands(
+    ax: Axes, axis: Axis, ahead: Array, now: float, found: Iterable[Forecast], column: int
+) -> None:
+    levels = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]
+    rows = [columns(each.quantile(levels))[column] for each in found]
+    quantiles = np.vstack([np.repeat(now, len(levels)), *rows])
     if axis.periodic:
         quantiles = quantiles[:, :1] + (quantiles - quantiles[:, :1]) % axis.length
         quantiles += (np.unwrap(quantiles[:, 3], period=axis.length) - quantiles[:, 3])[:, None]
-    clock = source.clock if isinstance(source, Analysis) else Clock()
-    ax, ahead = style.axes(ax, 6, 3.6), np.arange(len(quantiles)) * kernel.lag * clock.scale
     for i, (share, color) in enumerate({95: "#d6e6f4", 80: "#a9cce6", 50: "#6fabd4"}.items()):
         ax.fill_between(
             ahead, quantiles[:, i], quantiles[:, -1 - i], color=color, lw=0, label=f"{share}%"
         )
     ax.plot(ahead, quantiles[:, 3], color="#08306b", marker="o", markevery=[0], label="median")
     ax.margins(x=0.015)
-    style.label(ax, f"{clock.label} ahead", "x" if scene.nodes else scene.names[column])
-    if clock.scale >= 1:
-        style.whole_ticks(ax.xaxis)
-    style.name_codes(ax.yaxis, scene.domain)
     style.legend(ax)
-    return ax
+
+
+def _draw_probabilities(
+    ax: Axes, scene: Scene, ahead: Array, now: float, found: Sequence[Forecast]
+) -> None:
+    edges, x = scene.cells(MOST_CELLS)
+    chances = np.column_stack([each.evaluate(x) for each in found])
+    times, color = ahead + ahead[1] / 2, style.colors(2)[1]
+    drawn = ax.pcolormesh(times, edges, chances, rasterized=True, **style.intensities(chances))
+    style.color_bar(ax, drawn, "probability")
+    if isinstance(scene.domain, Categories):
+        ax.plot(0, now, "o", color=color, label="start")
+    else:
+        medians = [now, *(each.quantile(0.5) for each in found)]
+        ax.plot(ahead, medians, color=color, marker="o", markevery=[0], label="median")
+    ax.set_xlim(-times[0], times[-1])
+    style.legend(ax)

@@ -20,21 +20,23 @@ if TYPE_CHECKING:
 GREY = "#6b6b6b"
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#f0e442")
-DISTINCT_COLORS = len(_PALETTE)
 
 # A narrow spike would leave the rest of a heat map blank. So the colour scale ends at this
 # quantile if the maximum is more than twice as high.
 _COLOR_QUANTILE = 0.998
+# Weights get a square-root colour scale if the largest is this many times the median.
+_UNEVEN = 5
 # Negative values smaller than this fraction of the scale are too faint to need their own colours.
 _NEGLIGIBLE_NEGATIVE = 0.015
 # A colour bar gets an arrow if values pass its end by more than this fraction of its range.
 _ARROW_MARGIN = 0.02
-# More ticks than this would overlap on the colour bar of the clusters.
-_MAX_CLUSTER_TICKS = 10
-# A longer label would not fit its axis, so its middle is left out.
-_MAX_LABEL_LENGTH = 48
-_LABEL_END_LENGTH = 15
-_MOST_NAMED_CODES, _LONGEST_CODE = 12, 14
+# More ticks than this would overlap on an axis of clusters.
+_MAX_CLUSTER_TICKS = 12
+MOST_NAMED_CLUSTERS = 20  # a longer legend would leave no room for the figure
+# A longer label, or name at a tick, would not fit its axis, so its middle is left out.
+_MAX_LABEL_LENGTH, _MAX_NAME_LENGTH = 48, 16
+# More names would overlap along an axis, and so would more characters side by side.
+_MOST_NAMED_CODES, _LEVEL_CHARACTERS = 12, 30
 
 
 def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:
@@ -49,13 +51,15 @@ def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:
 
 
 def colors(n: int) -> list[ColorType]:
-    """Return n colours. If the palette has too few, they alternate between dark and light."""
+    """Return n colours. If the palette has too few, they come from 60 others, which repeat."""
     if n <= len(_PALETTE):
         return list(_PALETTE[:n])
     from matplotlib import colormaps
 
-    order = np.arange(n) // 2 + np.arange(n) % 2 * ((n + 1) // 2)
-    return list(colormaps["viridis"](order / (n - 1)))
+    # These maps list the shades of each hue together, but neighbours should differ in hue.
+    maps = ("tab20", 2), ("tab20b", 4), ("tab20c", 4)
+    found = [colormaps[name](i) for name, k in maps for j in range(k) for i in range(j, 20, k)]
+    return [found[i % len(found)] for i in range(n)]
 
 
 def categories(n: int) -> dict[str, Any]:
@@ -83,6 +87,17 @@ def intensities(values: Array) -> dict[str, Any]:
     return {"cmap": ListedColormap(np.vstack([below, above])), "norm": TwoSlopeNorm(0, low, high)}
 
 
+def edge_intensities(values: Array) -> dict[str, Any]:
+    """Return the colour options of a graph's weights, of which a few are often far the largest."""
+    from matplotlib.colors import PowerNorm
+
+    filled = values[values > 0] if values.any() else np.ones(1)
+    options = intensities(filled)
+    if options["norm"].vmax > _UNEVEN * np.median(filled):
+        options["norm"] = PowerNorm(0.5, 0, options["norm"].vmax)
+    return options
+
+
 def color_bar(ax: Axes, drawn: Any, title: str) -> Colorbar:
     """Put a colour bar beside the axes, with an arrow if values pass its end."""
     under, over = drawn.get_array().min(), drawn.get_array().max()
@@ -102,7 +117,12 @@ def color_bar(ax: Axes, drawn: Any, title: str) -> Colorbar:
 def cluster_bar(ax: Axes, drawn: Any, n: int) -> None:
     """Put the key to the colours of n clusters beside the axes."""
     if n > 1:
-        color_bar(ax, drawn, "cluster").set_ticks(range(0, n, -(-n // _MAX_CLUSTER_TICKS)))
+        color_bar(ax, drawn, "cluster").set_ticks(cluster_ticks(n))
+
+
+def cluster_ticks(n: int) -> range:
+    """Return the numbers of n clusters, or as many of them as fit along an axis."""
+    return range(0, n, -(-n // _MAX_CLUSTER_TICKS))
 
 
 def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
@@ -123,14 +143,21 @@ def legend(ax: Axes, columns: int = 5, title: str | None = None) -> None:
 
 
 def name_codes(axis: Axis, domain: Domain) -> None:
-    """Write the names of a few categories along an axis."""
-    if isinstance(domain, Categories) and len(domain.names) <= _MOST_NAMED_CODES:
-        name_ticks(axis, domain.names)
+    """Write the names of a few categories along an axis, or else their numbers."""
+    if not isinstance(domain, Categories):
+        return
+    if len(domain.names) > _MOST_NAMED_CODES:
+        whole_ticks(axis)
+        return
+    name_ticks(axis, domain.names)
+    is_crowded = len(domain.names) * max(map(len, domain.names)) > _LEVEL_CHARACTERS
+    for text in axis.get_ticklabels() if is_crowded and axis is axis.axes.xaxis else ():
+        text.set(rotation=45, ha="right", rotation_mode="anchor", size="small")
 
 
 def name_ticks(axis: Axis, names: Iterable[str], positions: range | None = None) -> None:
     """Write names that come from the user along an axis, by default at 0, 1, ..."""
-    short = [_printable(name)[:_LONGEST_CODE] for name in names]
+    short = [_fitted(name, _MAX_NAME_LENGTH) for name in names]
     axis.set_ticks(positions or range(len(short)), short, **_plain_text("".join(short)))
 
 
@@ -144,15 +171,14 @@ def whole_ticks(axis: Axis) -> None:
 def label(ax: Axes, x: str, y: str) -> None:
     """Name both axes."""
     for write, name in ((ax.set_xlabel, x), (ax.set_ylabel, y)):
-        text = _printable(name)
-        if len(text) > _MAX_LABEL_LENGTH:
-            head = _MAX_LABEL_LENGTH - _LABEL_END_LENGTH - 1
-            text = f"{text[:head]}…{text[-_LABEL_END_LENGTH:]}"
+        text = _fitted(name, _MAX_LABEL_LENGTH)
         write(text, **_plain_text(text))
 
 
-def _printable(name: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in name)
+def _fitted(name: str, length: int) -> str:
+    """Make a name printable and short. It keeps its end, where units stand and names differ."""
+    text, end = "".join(c if c.isprintable() else " " for c in name), length // 3
+    return text if len(text) <= length else f"{text[: length - end - 1]}…{text[-end:]}"
 
 
 def _plain_text(text: str) -> dict[str, Any]:
