@@ -355,3 +355,16 @@ def test_the_memberships_of_a_graph_are_sorted_by_cluster():
     first, size = draw("clusters", result).collections[0].get_paths()[0], result.clustering.sizes[0]
     inside = first.contains_points([(node, 0.5) for node in range(60)])
     assert_array_equal(inside, np.arange(60) < size)
+
+
+def test_a_point_mass_gets_dots():
+    rain = two_states(0.2, 0.2, 3000, seed=0) * np.random.default_rng(0).gamma(2, 3, 3000)
+    result = to.analyze(rain, clusters=2)
+    for name, f in [
+        ("clusters", result.clustering.memberships),
+        ("functions", result.decomposition.functions[:3]),
+    ]:
+        dots = [
+            line.get_xydata()[0] for line in draw(name, result).lines if line.get_marker() == "o"
+        ]
+        assert_allclose(dots, [(0, value) for value in f(0.0)], atol=1e-12)

@@ -62,7 +62,7 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     style.label(ax, f"lag ({clock.label})", f"implied timescale ({clock.label})")
     if clock.scale >= 1:
         style.whole_ticks(ax.xaxis)
-    style.legend(ax, 6, "number of the value" + " (hollow: noise)" * bool(is_noise.any()))
+    style.legend(ax, 7, "number of the value" + " (hollow: noise)" * bool(is_noise.any()))
     return ax
 
 

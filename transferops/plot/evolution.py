@@ -177,7 +177,8 @@ def _mark_gaps(ax: Axes, times: Array) -> None:
     if times.dtype.kind == "U":
         return
     spans = np.abs(np.diff(times.astype(float)))
-    gaps = np.flatnonzero(spans > _GAP * np.median(spans[spans > 0])) if np.any(spans > 0) else []
+    usual = np.median(spans[spans > 0]) if np.any(spans > 0) else np.inf
+    gaps = np.flatnonzero(spans > _GAP * usual)
     for view in gaps:
         ax.axvline(view + 0.5, color="black", ls="--", lw=1)
     if len(gaps):

@@ -16,6 +16,7 @@ from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..spaces.domains import Array, Categories, Domain, is_missing, probes, tensor, wrap
+from ..spaces.partitions import Partition
 from ..spaces.point_masses import PointMasses
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
@@ -66,12 +67,6 @@ def telling_columns(result: Analysis) -> list[int]:
     return list(dict.fromkeys(ranked.T.ravel().tolist()))
 
 
-def _codes(domain: Domain, boxes: object) -> Array | None:
-    if isinstance(domain, Categories):
-        return np.arange(len(domain.names), dtype=float)
-    return boxes.values if isinstance(boxes, PointMasses) and boxes.cells is None else None
-
-
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A domain with the names of its axes and, for data, some of the samples."""
@@ -80,7 +75,7 @@ class Scene:
     names: tuple[str, ...]
     samples: Array | None = None
     nodes: int = 0  # of a finite graph
-    codes: Array | None = None  # the only values of a discrete line
+    boxes: Partition | None = None
     plane: tuple[int, ...] = (0, 1)  # the two axes of a map
 
     @classmethod
@@ -95,21 +90,37 @@ class Scene:
                 domain,
                 source.trace.names,
                 wrap(domain, values[~is_missing(values)]),
-                codes=_codes(domain, source.decomposition.dynamics.boxes),
+                boxes=source.decomposition.dynamics.boxes,
                 plane=tuple(telling_columns(source)[:2]),
             )
         dynamics = source.dynamics if isinstance(source, (Decomposition, Clustering)) else None
         graph = source if isinstance(source, (Graphon, TransitionKernel)) else dynamics
         if graph is not None and graph.nodes:
             return cls(domain, ("node",), nodes=len(graph.nodes))
-        codes = _codes(domain, dynamics and dynamics.boxes)
+        boxes = None if dynamics is None else dynamics.boxes
         if dynamics is None or dynamics.n_pairs is None:
-            return cls(domain, names, codes=codes)
+            return cls(domain, names, boxes=boxes)
         data = dynamics.dataset
         if data is None:
-            return cls(domain, names, dynamics.support[0], codes=codes)
+            return cls(domain, names, dynamics.support[0], boxes=boxes)
         samples = data.points[:: -(-len(data.points) // _DOTS)]
-        return cls(domain, data.signal.names if data.signal else names, samples, codes=codes)
+        return cls(domain, data.signal.names if data.signal else names, samples, boxes=boxes)
+
+    @property
+    def codes(self) -> Array | None:
+        """The only values of a discrete line, or None if it is continuous."""
+        if isinstance(self.domain, Categories):
+            return np.arange(len(self.domain.names), dtype=float)
+        boxes = self.boxes
+        return boxes.values if isinstance(boxes, PointMasses) and boxes.cells is None else None
+
+    @property
+    def masses(self) -> Array:
+        """The values of a continuous line that have a probability of their own."""
+        boxes = self.boxes
+        if isinstance(boxes, PointMasses) and boxes.cells is not None:
+            return boxes.values
+        return np.empty(0)
 
     def cells(self, count: int, axis: int = 0) -> tuple[Array, Array]:
         """Return where the edges of cells along an axis are drawn, and a point in each cell.
@@ -168,6 +179,13 @@ class Scene:
         ax.set_xlim(*self.cells(1)[0][[0, -1]])
         style.label(ax, self.names[0], quantity)
         self.tick(ax.xaxis)
+
+    def mark_masses(self, ax: Axes, f: Callable[[Array], Array]) -> None:
+        """Draw the values of functions at the point masses as dots, since curves miss them."""
+        if len(self.masses):
+            values = f(self.masses).T
+            for row, color in zip(values, style.colors(len(values))):
+                ax.plot(self.masses, row, "o", color=color, mec="white", clip_on=False, zorder=3)
 
     def tick(self, axis: Axis) -> None:
         """Keep the ticks of a discrete line on its nodes or whole numbers, and name its codes."""

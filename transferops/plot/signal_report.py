@@ -106,7 +106,13 @@ def _spectrum(result: Analysis) -> Iterator[str]:
     shown = ("functions", "densities") if result.reversible else ("right", "left")
     for which, caption in captions.items():
         if which in shown:
-            yield figure_html(partial(functions, which=which), result, caption)
+            yield figure_html(
+                partial(functions, which=which), result, caption + _about_masses(result)
+            )
+
+
+def _about_masses(result: Analysis) -> str:
+    return " Dots are the values at point masses." if len(Scene.of(result).masses) else ""
 
 
 def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
@@ -118,6 +124,7 @@ def _clusters(result: Analysis, tables: list[Table]) -> Iterator[str]:
             )
         elif len(drawn_boundaries(result.clustering)):
             caption += " Dotted lines are the boundaries."
+        caption += _about_masses(result)
         yield figure_html(clusters, result, caption)
         yield figure_html(
             transition_matrix, result, "The probability of each step between clusters."
@@ -131,7 +138,10 @@ def _model(result: Analysis) -> Iterator[str]:
     where = (
         "" if result.domain.dimension == 1 else " Here x is the star. Grey places have no samples."
     )
-    kind = "density" if Scene.of(result).codes is None else "probability"
+    scene = Scene.of(result)
+    if len(scene.masses):
+        where = " The point masses have no width, and are not shown."
+    kind = "density" if scene.codes is None else "probability"
     caption = f"The transition {kind} p(x, y). It shows where a step from x ends."
     yield figure_html(transition_density, result, caption + where)
     if result.reversible:

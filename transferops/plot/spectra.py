@@ -116,7 +116,7 @@ def functions(
 
     For a complex conjugate pair, the real part of one function and the imaginary part of the other
     are drawn. For an analysis, a function whose value is within the noise is marked as such, and
-    its curve is thin. A map has the axes of `clusters`.
+    its curve is thin. Dots show the values at point masses. A map has the axes of `clusters`.
 
     Parameters
     ----------
@@ -170,6 +170,7 @@ def functions(
         return ax
     for curve, color, text, weak in zip(values.T, style.colors(len(chosen)), labels, is_noise):
         ax.plot(scene.curve()[0], curve, color=color, lw=0.6 if weak else 1.6, label=text)
+    scene.mark_masses(ax, evaluate)
     scene.line(ax, title, clustering)
     scene.zoom(ax, evaluate)
     style.legend(ax, 4 if is_noise.any() else 6)

@@ -183,7 +183,7 @@ def clusters(
     A map shows the first two axes or, if an analysis found slow coordinates, the two columns that
     correlate best with them. For data it shows only the samples. The number of each cluster is
     written at its representative point. For the analysis of a graph, the nodes are sorted by
-    cluster, and their memberships are stacked.
+    cluster, and their memberships are stacked. On a line, dots stand for point masses.
 
     Parameters
     ----------
@@ -223,6 +223,7 @@ def clusters(
         for i, (share, color) in enumerate(zip(shares.T, style.colors(n))):
             ax.plot(across, share, color=color, lw=1.6, label=str(i))
             ax.fill_between(across, share, where=labels == i, color=color, alpha=0.18, lw=0)
+    scene.mark_masses(ax, clustering.memberships)
     scene.line(ax, "membership", clustering)
     ax.set_ylim(0, 1.04)
     if n <= style.MOST_NAMED_CLUSTERS:
@@ -334,7 +335,7 @@ def _draw_probabilities(
     if isinstance(scene.domain, Categories):
         ax.plot(0, now, "o", color=color, label="start")
     else:
-        medians = [now, *(each.quantile(0.5) for each in found)]
+        medians = np.append(now, [each.quantile(0.5) for each in found])
         ax.plot(ahead, medians, color=color, marker="o", markevery=[0], label="median")
     ax.set_xlim(-times[0], times[-1])
     style.legend(ax)
