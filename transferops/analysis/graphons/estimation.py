@@ -87,7 +87,8 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     Returns
     -------
     GraphonEstimate
-        The estimate, which is the same in every run.
+        The estimate, which is the same in every run. With another number of threads, rounding
+        may put the nodes in another order.
     """
     edges = _edges(adjacency, directed)
     notes = _input_notes(adjacency, edges)
@@ -101,6 +102,8 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     table = mixture.joined()
     labels, positions = arrange(profiles(table, min(_DIMENSION, edges.most_columns)), _CELLS)
     graphon = _step_graphon(table.block_means(labels), np.bincount(labels) / edges.nodes, edges)
+    if not directed:  # sums in single precision leave the two directions slightly different
+        mixture = Mixture(mixture.weights, tuple(part.symmetrized() for part in mixture.parts))
     return GraphonEstimate(graphon, positions, tuple(notes), mixture)
 
 

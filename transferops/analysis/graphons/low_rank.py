@@ -54,6 +54,10 @@ class LowRank:
             values[k] = np.einsum("pr,pr->p", left, right)
         return np.clip(values, 0, 1).reshape(shape)
 
+    def symmetrized(self) -> LowRank:
+        """Return the mean of the table and its transpose."""
+        return LowRank(self.factors, (self.core + self.core.T) / 2)
+
     def block_means(self, labels: Array) -> Array:
         """Return the mean entry between each two groups of nodes, without clipping."""
         means = group_means(self.factors, labels)
