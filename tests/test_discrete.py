@@ -6,6 +6,7 @@ import pytest
 from signals import agreement, autoregression, chain, two_states
 
 import transferops as to
+from transferops.analysis.discrete import find_values
 
 BLOCK = two_states(0.05, 0.05, 5000)
 INDEX = BLOCK + 2 * np.random.default_rng(1).integers(2, size=5000)
@@ -74,6 +75,14 @@ def test_rounded_measurements_are_no_codes(n):
     result = to.analyze((8 * autoregression([0.8], n)).round())
     assert "no order" not in " ".join(result.choices) and result.clustering.n_clusters == 1
     assert result.decomposition.values[1] == pytest.approx(0.8, abs=2 / np.sqrt(n))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_small_counts_keep_their_order(seed):
+    rng = np.random.default_rng(seed)
+    state = np.cumsum(rng.random(50_000) < 0.01) % 2
+    counts = rng.poisson(np.array([2, 5])[state])
+    assert "whole numbers" in find_values(to.Trajectories(counts).dataset, None)[1]
 
 
 def test_the_choice_can_be_given():

@@ -26,6 +26,7 @@ _LEAST_SHARE, _LEAST_SAMPLES, _PROMINENCE, _NEIGHBOURS = 0.02, 20, 5, 3
 _CELLS = 160  # for the values between point masses
 _POWER_STEPS = 30
 _ROUGH = 0.6  # share of the correlation that is left after averaging neighbours, for codes
+_UNHARMED = 0.9  # share of its correlation in time that an average keeps, for values in order
 _SIGNIFICANT = 5.0
 
 
@@ -142,8 +143,9 @@ def _has_no_order(values: PointMasses, pairs: Pairs) -> bool:
 
     own = correlation(f)
     covariance = np.cov(f, smooth, aweights=sizes * usual + 1)
-    # In a short signal, f is rough from noise alone. Then averaging improves it.
-    floor = max(_SIGNIFICANT / np.sqrt(len(x) / 2), correlation(smooth))
+    # In a short signal, f is rough from noise alone, and averaging improves it. If most samples
+    # have one of a few neighbouring values, averaging shrinks f but hardly changes its shape.
+    floor = max(_SIGNIFICANT / np.sqrt(len(x) / 2), correlation(smooth) / _UNHARMED)
     return bool(own > floor and abs(covariance[0, 1]) < _ROUGH * covariance[0, 0])
 
 
