@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...kernels.bivariate import is_symmetric
 from ...kernels.graphon import Graphon
+from ...runtime.scheduling import single_blas_thread
 from ...spaces.domains import Array
 from .candidates import CONSTANT, Candidate, Fitter, Kind, Model
 from .edges import Edges
@@ -87,9 +88,14 @@ def estimate_graphon(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     Returns
     -------
     GraphonEstimate
-        The estimate, which is the same in every run. With another number of threads, rounding
-        may put the nodes in another order.
+        The estimate, which is the same in every run.
     """
+    # The rounding of BLAS depends on its threads, and could put the nodes in another order.
+    with single_blas_thread:
+        return _estimate(adjacency, directed)
+
+
+def _estimate(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     edges = _edges(adjacency, directed)
     notes = _input_notes(adjacency, edges)
     fitter = Fitter(edges)
