@@ -51,4 +51,5 @@ def test_eureka_keeps_the_clusters_of_the_paper_and_names_the_year(data_dir, clu
 
 
 def test_the_geyser_alternates(data_dir):
-    assert "-0.75" in repr(to.analyze(to.read_signal(data_dir / "geyser.csv", "waiting")))
+    result = to.analyze(to.read_signal(data_dir / "geyser.csv", "waiting"))
+    assert " ".join(result.to_dict()["finding"]).count("-0.75") == 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -13,6 +13,12 @@ def cell(value: object, digits: int = 6) -> str:
         imaginary = f"{value.imag:+.{digits}g}i" if value.imag else ""
         return f"{value.real:.{digits}g}{imaginary}"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def enumerated(items: Iterable[object]) -> str:
+    """Write items as in a sentence: "a, b and c"."""
+    *first, last = [*map(str, items)] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from .bootstrap import half_width
 from .clock import Clock
 from .trace import Trace
 
+ALTERNATES = "the signal alternates"  # in both a pattern and a warning
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConfidenceIntervals(Tabular):

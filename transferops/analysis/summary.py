@@ -13,9 +13,9 @@ from ..spaces.domains import Array, Axis, Categories
 from ..spaces.point_masses import PointMasses
 from ..spaces.points import as_given
 from ..spectral.dynamics import timescales
-from ..tables import Table
+from ..tables import Table, enumerated
 from .bootstrap import half_width
-from .findings import Findings
+from .findings import ALTERNATES, Findings
 
 Section = tuple[str, tuple[str, ...]] | Table
 
@@ -37,10 +37,6 @@ def sections(result: Findings) -> list[Section]:
         ("Choices", result.choices),
     ]
     return [part for part in found if isinstance(part, Table) or part[1]]
-
-
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:-1]) + " and " * bool(items[1:]) + items[-1]
 
 
 def _has_boundaries(result: Findings) -> bool:
@@ -70,15 +66,19 @@ def finding(result: Findings) -> tuple[str, ...]:
         kind = "states" if not isinstance(clustering, HiddenClustering) else "hidden states"
         states = f"The signal {'has' if result.clear_gap else 'can be divided into'} {n} {kind}"
         if n <= _MOST_LISTED:
-            states += f", which hold {_listed([f'{p:.0%}' for p in clustering.populations])} of it"
+            shares = enumerated(f"{share:.0%}" for share in clustering.populations)
+            states += f", which hold {shares} of it"
         if n <= _MOST_LISTED and np.isfinite(clustering.dwell_times).all():
-            stays = _listed([clock.number(time, 3) for time in clustering.dwell_times])
+            stays = enumerated(clock.number(time, 3) for time in clustering.dwell_times)
             states += f" and last {stays} {clock.label} on average"
         states += "."
     doubts = [warning.partition(". ")[0].rstrip(".") + "." for warning in result.warnings]
     if n > 1 and not result.clear_gap:
         doubts.append("The spectrum has no clear gap, so the number of states is uncertain.")
-    return (states, _slowest(result), *doubts[:1])
+    slowest = _slowest(result)
+    if ALTERNATES in slowest:  # a warning says the same
+        doubts = [doubt for doubt in doubts if ALTERNATES not in doubt]
+    return (states, slowest, *doubts[:1])
 
 
 def _slowest(result: Findings) -> str:

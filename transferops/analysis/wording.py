@@ -9,6 +9,7 @@ from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
 from .balance import LEVEL
 from .clock import Clock
+from .findings import ALTERNATES
 from .hidden import HiddenModel
 from .memory_check import Memory
 from .request import Request
@@ -99,7 +100,9 @@ def _memory(memory: Memory, modelled: bool, several_lags: bool) -> str:
 def _dictionary(selection: Selection, rank: int, named: bool) -> str:
     used, best = selection.used, selection.choices[0].candidate
     kept = f"; {rank} of its functions are independent here" * (rank < len(selection.dictionary))
-    why = _VALIDATED if used is best else f"refined from the {len(best.functions)} {_VALIDATED}"
+    size = len(best.functions)
+    is_refined = used is not best and len(used.functions) != size
+    why = f"refined from the {size} {_VALIDATED}" if is_refined else _VALIDATED
     if selection.finest:
         why = "the finest, since the signal is long"
     return f"Dictionary: {used.name}, {'as given' if named else why}{kept}."
@@ -145,7 +148,7 @@ def patterns(balance: Balance, spectrum: StepSpectrum, clock: Clock) -> tuple[st
     found = []
     for value in strong[np.argsort(-np.abs(strong))][:_MOST_CYCLES]:
         if value.imag == 0:
-            found.append(f"The eigenvalue {value.real:.3f} shows that the signal alternates.")
+            found.append(f"The eigenvalue {value.real:.3f} shows that {ALTERNATES}.")
         else:
             length = clock.text(2 * np.pi * balance.data.lag / np.angle(value))
             found.append(
@@ -206,7 +209,7 @@ def cautions(
         )
     if values.min() < -max(_STRONG, spectrum.noise, _BESIDE_SLOW * second):
         found.append(
-            f"There is an eigenvalue of {values.min():.3f}: the signal alternates between sets. "
+            f"There is an eigenvalue of {values.min():.3f}: {ALTERNATES} between sets. "
             "Take it as not reversible to have those as its clusters."
         )
     if hidden is not None and not memory.drifts:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..spaces.domains import Array
 from ..spaces.l2 import reciprocal
+from ..tables import enumerated
 from .partitioning import Division
 from .protocol import StepSpectra
 
@@ -74,7 +75,7 @@ class Event:
         return cls(kind, view, time, before, after)
 
     def __str__(self) -> str:
-        before, after = _listed(self.before), _listed(self.after)
+        before, after = enumerated(self.before), enumerated(self.after)
         what = {
             "split": f"cluster {before} splits into {after}",
             "merger": f"the clusters {before} merge into {after}",
@@ -83,10 +84,6 @@ class Event:
         }
         time = "" if str(self.time) == str(self.view) else f" ({self.time})"
         return f"In view {self.view}{time}, {what[self.kind]}."
-
-
-def _listed(labels: Sequence[int]) -> str:
-    return " and ".join(", ".join(map(str, labels)).rsplit(", ", 1))
 
 
 def name_clusters(
