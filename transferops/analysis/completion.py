@@ -21,7 +21,7 @@ from ..spectral.decompositions import Decomposition, clustering_into
 from .result import Analysis
 
 MOST_LABELS = 20_000_000  # more are kept only if the user has asked for them
-_MOST_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
+SAVED_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
 
 
 def samples_of(result: Analysis) -> Dataset | None:
@@ -32,7 +32,7 @@ def samples_of(result: Analysis) -> Dataset | None:
 
 def likely_clusterings(decomposition: Decomposition) -> list[Clustering]:
     """Find the likely clusterings now, since their transition matrices need the process."""
-    for n in range(1, min(len(decomposition), _MOST_CLUSTERS) + 1):
+    for n in range(1, min(len(decomposition), SAVED_CLUSTERS) + 1):
         with suppress(InputError):
             clustering_into(decomposition, n)
     return list(decomposition.clusterings.values())

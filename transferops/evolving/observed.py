@@ -18,7 +18,7 @@ from ..data.sample_range import range_of_recordings
 from ..errors import InputError, UnavailableError
 from ..processes.evolving import ObservedStep
 from ..processes.observed import ObservedProcess
-from ..spaces.domains import Array, Categories, Domain, Interval, product
+from ..spaces.domains import Array, Categories, Domain, hull
 from ..spaces.function_sets import Functions
 from ..spaces.points import columns, is_missing, wrap
 from .projection import Projected
@@ -143,18 +143,13 @@ def datasets_of(recordings: Sequence[Recording], lag: int, domain: Domain | None
 
 def _common_domain(domains: Sequence[Domain]) -> Domain:
     """Return the smallest domain that holds all. Only intervals may differ."""
-    first, axes = domains[0], []
+    first = common = domains[0]
     for step, domain in enumerate(domains):
-        pairs = zip(first.factors, domain.factors)
-        if domain.dimension != first.dimension or not all(
-            a == b or type(a) is type(b) is Interval for a, b in pairs
-        ):
+        if (wider := hull(common, domain)) is None:
             raise InputError(
                 f"Step {step} is on {domain!r}, but step 0 is on {first!r}. Give all the "
                 "steps one domain=, such as Trajectories([first, second, ...]).domain, which has "
                 "the codes of all."
             )
-    for own in zip(*(domain.factors for domain in domains)):
-        hull = Interval(min(axis.a for axis in own), max(axis.b for axis in own))
-        axes.append(hull if type(own[0]) is Interval else own[0])
-    return product(axes)
+        common = wider
+    return common

@@ -11,6 +11,7 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..operators.base import Operator
+from ..operators.equations import DEFAULT_VALUES
 from ..operators.projection import sign_reference
 from ..portable import Portable
 from ..spaces.domains import Array
@@ -24,7 +25,6 @@ from .projection import Projected
 from .protocol import Method, Solution
 from .result import TrackedClustering
 
-_DEFAULT_VALUES = 10
 _NOTABLE_RESIDUAL = 1e-5  # above this, a value may be wrong in its eighth digit
 _DECAY = 3  # in time, of the function that fixes the signs, as along the first axis in space
 
@@ -151,7 +151,7 @@ class SpatioTemporal(Portable):
         SpatioTemporalDecomposition
             The values and functions.
         """
-        solution = self._method.leading(_DEFAULT_VALUES if k is None else whole_number(k, "k"))
+        solution = self._method.leading(DEFAULT_VALUES if k is None else whole_number(k, "k"))
         found = solution.vectors
         if k and len(found.values) < k:
             warn(

@@ -61,13 +61,14 @@ class Posterior:
             return cls(np.ones_like(likelihoods), np.ones((1, 1, 1)), np.log(likelihoods[:, 0]))
         from ..runtime.compiled import forward_backward
 
-        chain = [np.array(each, order="C") for each in (transitions, start)]
+        transitions, start = np.array(transitions, order="C"), np.array(start, order="C")
         probabilities, logs = np.empty(likelihoods.shape), np.empty(len(likelihoods))
-        arrays = np.ascontiguousarray(likelihoods), samples.firsts, samples.blocks
+        likelihoods = np.ascontiguousarray(likelihoods)
 
         def infer(rows: slice) -> Array:
             steps = np.zeros((samples.blocks[-1] + 1, *transitions.shape))
-            forward_backward(*chain, *(a[rows] for a in (*arrays, probabilities, logs)), steps)
+            given = likelihoods[rows], samples.firsts[rows], samples.blocks[rows]
+            forward_backward(transitions, start, *given, probabilities[rows], logs[rows], steps)
             np.log(logs[rows], out=logs[rows])
             return steps
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..data.dataset import SampleSpace
 from ..processes.observed import ObservedProcess
-from ..spaces.domains import Interval, product
+from ..spaces.domains import hull
 from .base import Operator
 from .expressions import leaves, substituted, unwrapped
 from .transfer import Transfer
@@ -15,16 +15,11 @@ def on_one_domain(left: Operator, right: Operator) -> tuple[Operator, Operator]:
     a, b = left.source.base, right.target.base
     if not (isinstance(a, SampleSpace) and isinstance(b, SampleSpace)) or a.domain == b.domain:
         return left, right
-    axes = list(zip(a.domain.factors, b.domain.factors))
     parts = [unwrapped(leaf) for factor in (left, right) for leaf in leaves(factor)]
     # A projection or a function is tied to its domain, and a circle to its period.
-    if not (
-        a.has_points_of(b)
-        and all(isinstance(part, Transfer) for part in parts)
-        and all(p == q or type(p) is type(q) is Interval for p, q in axes)
-    ):
+    domain, is_free = hull(a.domain, b.domain), all(isinstance(part, Transfer) for part in parts)
+    if domain is None or not is_free or not a.has_points_of(b):
         return left, right
-    domain = product([p if p == q else Interval(min(p.a, q.a), max(p.b, q.b)) for p, q in axes])
 
     def widened(leaf: Operator) -> Operator:
         if isinstance(leaf, Transfer) and isinstance(leaf.process, ObservedProcess):

@@ -277,6 +277,15 @@ def product(factors: tuple[Axis, ...] | list[Axis]) -> Domain:
     return factors[0] if len(factors) == 1 else Box(*factors)
 
 
+def hull(first: Domain, second: Domain) -> Domain | None:
+    """Return the smallest domain that holds both, or None if they differ in more than intervals."""
+    axes = list(zip(first.factors, second.factors))
+    is_possible = all(p == q or type(p) is type(q) is Interval for p, q in axes)
+    if first.dimension != second.dimension or not is_possible:
+        return None
+    return product([p if p == q else Interval(min(p.a, q.a), max(p.b, q.b)) for p, q in axes])
+
+
 def as_domain(domain: object) -> Domain:
     """Accept a domain, or a pair of numbers for an interval."""
     if isinstance(domain, Domain):

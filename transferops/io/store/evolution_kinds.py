@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...analysis.completion import SAVED_CLUSTERS
 from ...errors import InputError
 from ...evolving.operator import SpatioTemporalDecomposition
 from ...evolving.result import ClusteredView, TrackedClustering
@@ -15,14 +16,12 @@ from ...spectral.clustering import Regions
 from .fields import Field, kind, record
 from .graph_kinds import names_from_bytes, names_to_bytes
 
-_MOST_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
-
 
 def _clusterings(found: SpatioTemporalDecomposition) -> list[tuple[int | None, TrackedClustering]]:
     """Find the likely clusterings now, since they need the process."""
     if found.find_clusters:
         with suppress(InputError):
-            for n in (None, *range(1, min(len(found) + 1, _MOST_CLUSTERS) + 1)):
+            for n in (None, *range(1, min(len(found) + 1, SAVED_CLUSTERS) + 1)):
                 found.find_clusters(n)
     return list(found.clusterings.items())
 
