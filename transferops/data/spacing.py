@@ -41,6 +41,8 @@ _CLOSED_SHARE = 0.25
 _MIN_WEEKS = 4
 # A trajectory with fewer rows cannot show a step of its own, and has that of all together.
 _MIN_OWN_STEP_ROWS = 20
+# Steps are compared in parts of this size, which fit into the cache of a processor.
+_COMPARED_STEPS = 2**15
 # A clock that is coarser than the sampling repeats on about half of the steps, or more.
 COARSE_CLOCK_SHARE = 0.45
 
@@ -136,6 +138,9 @@ def find_spacing(times: Times, starts: NDArray[np.intp], unit: str | None) -> Sp
 
     `unit` is that of the times, if they are numbers.
     """
+    if len(starts) == 1 and _has_one_short_step(times):
+        first = _spacing(times[:2], steps_of(times[:2]), unit)
+        return first._replace(holes=np.zeros(len(times) - 1, bool))
     steps = steps_of(times)
     steps[starts[(starts > 0) & (starts < len(times))] - 1] = 0
     pooled = _spacing(times, steps, unit)
@@ -155,6 +160,20 @@ def find_spacing(times: Times, starts: NDArray[np.intp], unit: str | None) -> Sp
     if pooled.step is None and same_step([(each.step, each.unit) for each in own.values()]):
         return pooled
     return Spacing(pooled.holes, "The step differs between trajectories.", differs=True)
+
+
+def _has_one_short_step(times: Times) -> bool:
+    """Say whether all steps are equal, and too short to follow the calendar.
+
+    This is the usual case in a long record, and is seen without the memory for all steps.
+    """
+    ticks = as_ticks(times)
+    if len(times) < 2 or (
+        times.dtype.kind == "M" and steps_of(times[:2]) / 86400 > _MIN_DAILY_STEP
+    ):
+        return False
+    parts = (ticks[k : k + _COMPARED_STEPS + 1] for k in range(0, len(ticks), _COMPARED_STEPS))
+    return all((np.diff(part) == ticks[1] - ticks[0]).all() for part in parts)
 
 
 def _spacing(times: Times, steps: NDArray[np.float64], unit: str | None) -> Spacing:

@@ -11,17 +11,15 @@ import re
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pyarrow import csv as arrow_csv
 
 from ...runtime.scheduling import Progress, in_threads
 from .arrow_cells import ArrowCells
-from .arrow_text import Text, as_mask, as_numpy, take
+from .arrow_text import Text, as_mask, take
 from .body import EMPTY_LINES, Body
 from .dialect import COMMENT_MARKS, SET_APART, SPACES, TOUCHING
-from .lines import Block, Lines
+from .lines import Lines, places_of
 from .table import LineNumbers, Table, as_array
 
 _SPACE, _QUOTE = b' "'
@@ -30,6 +28,12 @@ _IS_SUSPECT = np.isin(np.arange(256), list(f"\n{COMMENT_MARKS}".encode() + b"\xc
 _BEGINS_NUMBER, _IS_PADDING, _IS_SEPARATOR = (
     np.isin(np.arange(256), list(each)) for each in (b"-+.0123456789", b' "', b"\t,;|")
 )
+# The characters beyond ASCII at which `str.split` cuts, in UTF-8.
+_WIDE_SPACE = re.compile(
+    b"|".join(chr(code).encode() for code in range(0x80, 0x3001) if chr(code).isspace())
+)
+# For each column and each row, the places where the cell starts and ends.
+_Bounds = NDArray[np.int32]
 _MAX_PASSED_BYTES = 32  # past more padding or digits than this, a pattern is faster
 
 
@@ -54,8 +58,7 @@ def read_large(body: Body, lines: Lines) -> Table:
                     body.note(EMPTY_LINES, _empty_lines(_part(lines, k, spans[k])))
             if lines.starts[k + 1] == spans[k].stop:  # otherwise another table may follow in it
                 del lines.blocks[k]
-            # A copy can use the memory of the blocks before, which Arrow's allocator cannot.
-            parts += [[text.copy().to_arrow() for text in cut]] if cut else []
+            parts += [[text.to_arrow() for text in cut]] if cut else []
             progress.show(spans[k].stop)
     cells = [ArrowCells(list(each)) for each in zip(*parts)]
     if sum(map(len, numbers)) == len(body.span):
@@ -71,6 +74,8 @@ def lines_without(pattern: str, lines: Lines) -> NDArray[np.intp]:
 
     def search(k: int) -> NDArray[np.intp]:
         block = lines.blocks[k]
+        if block.begins_with_digits and not block.replaced:
+            return np.empty(0, np.intp)
         text = Text(np.frombuffer(block.data, np.uint8), block.offsets)
         first = _first_other(text, text.offsets[:-1], _IS_PADDING, 1)
         rows = np.flatnonzero(~_BEGINS_NUMBER.take(first))
@@ -115,15 +120,24 @@ def _empty_lines(text: Text) -> int:
 def _cut(body: Body, lines: Lines, k: int, span: range) -> list[Text] | None:
     """Return the columns of some lines of block k, or None unless all are plain rows."""
     block, text, separator = lines.blocks[k], _part(lines, k, span), body.dialect.separator
-    if any(lines.starts[k] + i in span for i in block.replaced) or not _are_plain(text, body):
+    if any(lines.starts[k] + i in span for i in block.replaced):
         return None
+    could_be_other = not block.begins_with_digits or any(line[0].isdigit() for line in body.above)
+    if could_be_other and not _are_plain(text, body):
+        return None
+    has_quotes = b'"' in block.data
     if separator == SPACES:
-        columns = _cut_at_spaces(text, body.width, body.dialect.cells_touch)
+        is_unusual = has_quotes or (not block.data.isascii() and _WIDE_SPACE.search(block.data))
+        if is_unusual:
+            return None
+        if body.dialect.cells_touch:
+            text = Text.of(pc.replace_substring_regex(text.to_arrow(), TOUCHING.pattern, SET_APART))
+        bounds = _bounds_at_spaces(text, body.width)
+    elif separator.isascii():
+        bounds = _bounds_at(ord(separator), text, body.width, has_quotes)
     else:
-        columns = _cut_at(separator, text, body.width) if separator.isascii() else None
-    if columns is None or (b'"' in block.data and not _agree_on_quotes(block, text, columns)):
         return None
-    return list(map(Text.of, columns))
+    return None if bounds is None else [_trimmed(text.between(each)) for each in bounds]
 
 
 def _are_plain(text: Text, body: Body) -> bool:
@@ -145,48 +159,50 @@ def _are_plain(text: Text, body: Body) -> bool:
     return True
 
 
-def _agree_on_quotes(block: Block, text: Text, columns: list[pa.Array]) -> bool:
-    """Say whether quotation marks only enclose cells, so that Python would cut them alike."""
-    if block.unpaired or text.lengths.max() > csv.field_size_limit():
-        return False
-    return not any(Text.of(column).holds(b'"') for column in columns)
-
-
-def _cut_at_spaces(text: Text, width: int, cells_touch: bool) -> list[pa.Array] | None:
-    trimmed = pc.utf8_trim_whitespace(text.to_arrow())
-    if cells_touch:
-        trimmed = pc.replace_substring_regex(trimmed, TOUCHING.pattern, SET_APART)
-    rows = pc.utf8_split_whitespace(trimmed)
-    if (np.diff(as_numpy(rows.offsets, np.int32)) != width).any():
+def _bounds_at_spaces(text: Text, width: int) -> _Bounds | None:
+    data = text.data
+    # These are the ASCII characters at which `str.split` cuts: 9 to 13, and 28 to 32.
+    is_space = (data - np.uint8(9) < 5) | (data - np.uint8(28) < 5)
+    changes = np.flatnonzero(np.diff(is_space, prepend=True))
+    if len(changes) != 2 * width * len(text.lengths):
         return None
-    return [take(rows.values, np.arange(j, len(rows.values), width)) for j in range(width)]
+    bounds = changes.reshape(-1, width, 2).swapaxes(0, 1).astype(np.int32, order="C")
+    in_line = (bounds[0, :, 0] >= text.offsets[:-1]) & (bounds[-1, :, 1] < text.offsets[1:])
+    return bounds if in_line.all() else None
 
 
-def _cut_at(separator: str, text: Text, width: int) -> list[pa.Array] | None:
-    names = list(map(str, range(width)))
-    try:
-        table = arrow_csv.read_csv(
-            pa.py_buffer(text.data),
-            arrow_csv.ReadOptions(use_threads=False, block_size=len(text.data), column_names=names),
-            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
-            ),
-        )
-    except pa.ArrowInvalid:  # a row of another width
+def _bounds_at(separator: int, text: Text, width: int, has_quotes: bool) -> _Bounds | None:
+    rows, marks = len(text.offsets) - 1, places_of(separator, text.data)
+    quotes = np.flatnonzero(text.data == _QUOTE) if has_quotes else marks[:0]
+    if has_quotes and len(marks) > rows * (width - 1):
+        marks = marks[quotes.searchsorted(marks) % 2 == 0]
+    if len(marks) != rows * (width - 1):
         return None
-    if table.num_rows != len(text.offsets) - 1:
-        return None
-    return [_trimmed(column.chunk(0)) for column in table.combine_chunks().columns]
+    bounds = np.empty((width, rows, 2), np.int32)
+    starts, ends = bounds[..., 0], bounds[..., 1]
+    starts[0], ends[-1] = text.offsets[:-1], text.offsets[1:] - 1
+    ends[:-1] = marks.reshape(rows, width - 1).T
+    np.add(ends[:-1], 1, out=starts[1:])
+    if (ends[0] < starts[0]).any() or (ends[-1] < starts[-1]).any():
+        return None  # one row has too many cells, and another too few
+    if len(quotes):
+        enclosed = (text.data.take(starts) == _QUOTE) & (text.data.take(ends - 1) == _QUOTE)
+        enclosed &= ends - starts > 1
+        # Python would cut the lines alike only if quotation marks do no more than enclose cells.
+        is_long = text.lengths.max() > csv.field_size_limit()
+        if is_long or 2 * np.count_nonzero(enclosed) != len(quotes):
+            return None
+        starts += enclosed
+        ends -= enclosed
+    return bounds
 
 
-def _trimmed(cells: pa.Array) -> pa.Array:
-    text = Text.of(cells)
-    is_padded = _may_be_space(text.data) and (
-        _may_be_space(text.first_bytes) or _may_be_space(text.last_bytes)
-    )
-    return pc.utf8_trim_whitespace(cells) if is_padded else cells
-
-
-def _may_be_space(found: NDArray[np.uint8]) -> bool:
-    return bool(found.min() <= _SPACE or found.max() >= 0x80)
+def _trimmed(text: Text) -> Text:
+    if text.data.view(np.int8).min() > _SPACE:
+        return text
+    cells = text.matrix
+    ends = (text.first_bytes, text.last_bytes) if cells is None else (cells[:, 0], cells[:, -1])
+    # As signed numbers, the bytes beyond ASCII are below the space too.
+    if any(each.view(np.int8).min() <= _SPACE for each in ends):
+        return Text.of(pc.utf8_trim_whitespace(text.to_arrow()))
+    return text

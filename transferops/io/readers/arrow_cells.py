@@ -26,6 +26,8 @@ _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 _PLAIN_NUMBER = r"^-?\d{1,99}(\.\d*)?([eE][-+]?\d\d?)?$"
 # The unit of an ISO date by its length, without a final Z.
 _ISO_UNITS = {10: "D", 16: "m", 19: "s"} | {21 + k: ("ms", "us", "ns")[k // 3] for k in range(9)}
+_DAY_BYTES = len("2024-01-31T")
+_MIDNIGHT, _GREATEST_DIGITS = (np.frombuffer(each, np.uint8) for each in (b"00:00:00", b"29:59:59"))
 _FRACTION_DIGITS = 12  # with these, the digits of a number of seconds are still an exact float
 _GATHERED_ROWS = 2**16  # rows that are put in another order at once, which bounds the memory
 
@@ -119,20 +121,26 @@ def _fill_numbers(mark: str, part: pa.Array, values: NDArray[np.float64]) -> Non
     if mark == ",":
         swapped = text.data.tobytes().translate(_SWAPPED_MARKS)
         text = Text(np.frombuffer(swapped, np.uint8), text.offsets)
-    # One cell of other text stops Arrow. Placeholders are the usual ones, and end with no digit.
-    plain = (text.last_bytes - _ZERO < 10) & (text.lengths > 0)
-    try:
-        numbers = cast(text.to_arrow(plain), pa.float64(), np.float64)
-    except pa.ArrowInvalid:
-        plain = as_mask(pc.match_substring_regex(text.to_arrow(), _PLAIN_NUMBER))
-        numbers = cast(text.to_arrow(plain), pa.float64(), np.float64)
-    values[:] = numbers
-    values[~plain] = np.nan
+    for plain in _plain_numbers(text):
+        with suppress(pa.ArrowInvalid):
+            values[:] = cast(text.to_arrow(plain), pa.float64(), np.float64)
+            if plain is not None:
+                values[~plain] = np.nan
+            return
+    values[:] = np.nan
+
+
+def _plain_numbers(text: Text) -> Iterator[NDArray[np.bool_] | None]:
+    """Yield ever more careful guesses of the cells that Arrow converts. Any other cell stops it."""
+    if text.data.max() < _COLON and text.lengths.min() > 1:
+        yield None  # all of them, since none has a letter or is a single sign
+    yield (text.last_bytes - _ZERO < 10) & (text.lengths > 0)  # no placeholder ends with a digit
+    yield as_mask(pc.match_substring_regex(text.to_arrow(), _PLAIN_NUMBER))
 
 
 def _iso_lengths(part: pa.Array) -> set[int]:
     text = Text.of(part)
-    lengths = text.lengths - (text.last_bytes == ord("Z"))
+    lengths = text.lengths - (part[0].as_py().endswith("Z") and text.last_bytes == ord("Z"))
     if (low := int(lengths.min())) == lengths.max():
         return {low}
     return set(np.unique(lengths).tolist())
@@ -143,8 +151,33 @@ def _fill_dates(part: pa.Array, dates: NDArray[np.datetime64]) -> None:
     unit = "s" if unit in ("D", "m") else unit  # Arrow has no longer units
     # With a zone, Arrow would also accept offsets, which follow other rules.
     is_utc = part[0].as_py().endswith("Z") and (Text.of(part).last_bytes == ord("Z")).all()
-    zone = "UTC" if is_utc else None
-    dates[:] = cast(part, pa.timestamp(unit, zone), f"datetime64[{unit}]")
+    kind = pa.timestamp(unit, "UTC" if is_utc else None)
+    if dates.dtype == "datetime64[s]" and (days := _days_and_seconds(Text.of(part))):
+        # Arrow converts only the first row of each day, which takes less than half the time.
+        firsts, seconds = days
+        midnights = cast(take(part, firsts), kind, np.int64) - seconds[firsts]
+        np.add(midnights.repeat(np.diff(firsts, append=len(part))), seconds, dates.view(np.int64))
+    else:
+        dates[:] = cast(part, kind, f"datetime64[{unit}]")
+
+
+def _days_and_seconds(text: Text) -> tuple[Rows, NDArray[np.int32]] | None:
+    """Return the first row of each day, and each row's seconds since midnight.
+
+    Return None unless all cells are as long as 2024-01-31 23:59:59, and end with a valid clock.
+    """
+    if (cells := text.matrix) is None or cells.shape[1] != _DAY_BYTES + len(_MIDNIGHT):
+        return None
+    clock = np.ascontiguousarray(cells[:, _DAY_BYTES:].T) - _MIDNIGHT[:, None]
+    if (clock.max(axis=1) > _GREATEST_DIGITS - _MIDNIGHT).any():
+        return None
+    hours, minutes, seconds = (10 * clock[::3] + clock[1::3]).astype(np.int32)
+    if hours.max() > 23:
+        return None
+    # Two overlapping integers of eight bytes cover the day, and are compared faster than text.
+    a, b = (cells[:, at : at + 8].view(np.int64)[:, 0] for at in (0, _DAY_BYTES - 8))
+    firsts = np.flatnonzero(np.append(True, (a[1:] != a[:-1]) | (b[1:] != b[:-1])))
+    return firsts, 3600 * hours + 60 * minutes + seconds
 
 
 def _runs(part: pa.Array, seconds: NDArray[np.float64]) -> tuple[pa.Array, Rows]:

@@ -39,7 +39,15 @@ class Text(NamedTuple):
     @property
     def lengths(self) -> NDArray[np.int32]:
         """The number of bytes in each string."""
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def matrix(self) -> NDArray[np.uint8] | None:
+        """A row of bytes for each string, if all have the same length and are not empty."""
+        rows, length = len(self.offsets) - 1, self.offsets[1] - self.offsets[0]
+        if not length or rows * int(length) != len(self.data) or (self.lengths != length).any():
+            return None
+        return self.data.reshape(rows, length)
 
     @property
     def first_bytes(self) -> NDArray[np.uint8]:
@@ -53,7 +61,19 @@ class Text(NamedTuple):
 
     def holds(self, part: bytes) -> bool:
         """Say whether some bytes occur, perhaps across the border of two strings."""
-        return part in self.data.tobytes()
+        return bool((self.data == part[0]).any()) and part in self.data.tobytes()
+
+    def between(self, bounds: NDArray[np.int32]) -> Text:
+        """Return the strings that start and end at these places, which have the shape (n, 2)."""
+        starts, lengths = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+        if (length := int(lengths[0])) and (lengths == length).all():
+            windows = np.ndarray(len(self.data) - length + 1, f"V{length}", self.data, strides=(1,))
+            offsets = np.arange(0, length * len(starts) + 1, length, np.int32)
+            return Text(windows[starts.astype(np.intp)].view(np.uint8), offsets)
+        # What lies between two of the strings is a string too, which is not taken.
+        every = Text(self.data, bounds.ravel()).to_arrow()
+        # A copy can use the memory of the blocks that were freed, which Arrow's allocator cannot.
+        return Text.of(take(every, np.arange(0, len(every), 2))).copy()
 
     def copy(self) -> Text:
         """Return a copy in NumPy's memory."""

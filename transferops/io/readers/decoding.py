@@ -47,14 +47,17 @@ def check_line_lengths(blocks: list[bytes]) -> None:
             limits.check(length, limits.LINE_BYTES, "or more bytes in one line", remedy)
 
 
-def decode(raw: bytes, options: Options) -> tuple[str, list[str]]:
-    """Return the text of a file, and a note of any guess."""
-    pieces, notes = decode_blocks([raw], options)
-    return "".join(pieces), notes
+def decode(blocks: list[bytes], options: Options) -> tuple[str, list[str]]:
+    """Return the text of a file, which uses up `blocks`, and a note of any guess."""
+    pieces, notes = as_utf8(blocks, options)
+    return b"".join(pieces).decode(), notes
 
 
-def decode_blocks(blocks: list[bytes], options: Options) -> tuple[Iterator[str], list[str]]:
-    """Return the text in pieces of whole lines, which use up `blocks`, and a note of any guess."""
+def as_utf8(blocks: list[bytes], options: Options) -> tuple[Iterator[bytes], list[str]]:
+    """Return the text in pieces of whole lines, which use up `blocks`, and a note of any guess.
+
+    Each line ends with a plain newline, whatever ended it in the file.
+    """
     head = blocks[0][:_HEAD_BYTES]
     if encoding := options.encoding or _wide_encoding(head):
         return _pieces(blocks, encoding), []
@@ -66,7 +69,7 @@ def decode_blocks(blocks: list[bytes], options: Options) -> tuple[Iterator[str],
         damaged += len(block.decode(errors="replace")) - len(text)
         valid += len(text) - len(text.encode("ascii", "ignore"))
     if not damaged:
-        return _pieces(blocks, "utf-8"), []
+        return _pieces(blocks, None), []
     if head.startswith(codecs.BOM_UTF8) or valid > _VALID_PER_INVALID * damaged:
         note = f"Replaced {count(damaged, 'stray byte')} in UTF-8 text."
         return _pieces(blocks, "utf-8", "replace"), [note]
@@ -75,18 +78,33 @@ def decode_blocks(blocks: list[bytes], options: Options) -> tuple[Iterator[str],
     return _pieces(blocks, encoding), [note]
 
 
-def _pieces(blocks: list[bytes], encoding: str, errors: str = "strict") -> Iterator[str]:
+def _pieces(blocks: list[bytes], encoding: str | None, errors: str = "strict") -> Iterator[bytes]:
+    """Convert the blocks one by one. With no `encoding`, they are valid UTF-8 already."""
     try:
         # Blocks end in mid-line in UTF-16, and in a long text that has no newline.
         is_cut = any(not block.endswith(b"\n") for block in blocks[:-1])
-        if is_cut or b"\n".decode(encoding, "ignore") != "\n":
+        if is_cut or (encoding and b"\n".decode(encoding, "ignore") != "\n"):
             blocks[:] = [b"".join(blocks)]
         while blocks:
-            yield blocks.pop(0).decode(encoding, errors)
+            block = blocks.pop(0)
+            yield _with_newlines(
+                block.decode(encoding, errors).encode(errors="replace") if encoding else block
+            )
     except LookupError:
         raise InputError(f"--encoding {encoding!r} is not a known text encoding.") from None
     except UnicodeError as error:
         raise FormatError(f"the file is not valid {encoding}. Pass --encoding.") from error
+
+
+def _with_newlines(text: bytes) -> bytes:
+    """End each line with a newline. Remove byte order marks, which joined files have anywhere."""
+    if codecs.BOM_UTF8[:1] in text:  # a single byte is found much faster than three
+        text = text.replace(codecs.BOM_UTF8, b"")
+    if b"\r" not in text:
+        return text
+    if b"\r" not in (windows := text.replace(b"\r\n", b"\n")):
+        return windows
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -123,23 +141,13 @@ def _code_page(blocks: list[bytes], names: list[str]) -> str:
 
 
 def split_lines(text: str) -> list[str]:
-    """Cut text at any line ending, except inside a quoted cell."""
-    lines = unify_line_ends(text).rstrip(END_MARKS).split("\n")
+    """Cut text at each newline, except inside a quoted cell."""
+    lines = text.rstrip(END_MARKS).split("\n")
     if '"' in text:
         unpaired = [i for i, line in enumerate(lines) if line.count('"') % 2]
         for i, line in joined_cells(lines, unpaired).items():
             lines[i] = line
     return lines
-
-
-def unify_line_ends(text: str) -> str:
-    """End each line with a newline. Remove byte order marks, which joined files have anywhere."""
-    text = text.replace("\ufeff", "")
-    if "\r" not in text:
-        return text
-    if "\r" not in (windows := text.replace("\r\n", "\n")):
-        return windows
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def joined_cells(lines: Sequence[str], unpaired: list[int]) -> dict[int, str]:

@@ -93,8 +93,8 @@ def _table(blocks: list[bytes], options: Options) -> Table:
     elif is_parquet(head, blocks[-1]):
         table = parquet_table(b"".join(blocks), options)
     elif is_json(decoding.start_of(blocks)):
-        pieces, notes = decoding.decode_blocks(blocks, options)
-        table = json_table("".join(pieces), options)
+        text, notes = decoding.decode(blocks, options)
+        table = json_table(text, options)
         table.notes[:0] = notes
     else:
         return _text(blocks, options)
@@ -106,8 +106,8 @@ def _table(blocks: list[bytes], options: Options) -> Table:
 def _text(blocks: list[bytes], options: Options) -> Table:
     decoding.check_line_lengths(blocks)
     is_large = sum(map(len, blocks)) > decoding.BLOCK_BYTES
-    pieces, notes = decoding.decode_blocks(blocks, options)
-    lines = Lines(pieces) if is_large else decoding.split_lines("".join(pieces))
+    pieces, notes = decoding.as_utf8(blocks, options)
+    lines = Lines(pieces) if is_large else decoding.split_lines(b"".join(pieces).decode())
     check_text("\n".join(islice(filter(str.strip, lines), 2)))
     table = text_table(lines, options, None)
     table.notes[:0] = notes

@@ -188,7 +188,7 @@ def _read(
     elif formats.is_parquet(raw, raw):
         table = parquet_table(raw, options)
     else:
-        text, guesses = decode(raw, options)
+        text, guesses = decode([raw], options)
         notes += guesses
         del raw  # each form of a large file is freed once the next one exists
         if kind := graph_format(text):

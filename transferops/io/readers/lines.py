@@ -15,12 +15,24 @@ from ...runtime.scheduling import in_threads
 from . import decoding
 
 
+def places_of(byte: int, data: NDArray[np.uint8]) -> NDArray[np.intp]:
+    """Return the places at which a byte occurs."""
+    is_it = data == byte
+    # A search of groups of eight takes half the time, but finds only one place in each group.
+    groups = np.packbits(is_it, bitorder="little")
+    found = np.flatnonzero(groups != 0)
+    if len(found) < np.count_nonzero(is_it):
+        return np.flatnonzero(is_it)
+    return 8 * found + np.bitwise_count(groups.take(found) - 1)
+
+
 @dataclass
 class Block:
     """Lines in UTF-8, each with its newline. Line k is ``data[offsets[k] : offsets[k + 1]]``."""
 
     data: bytes
     offsets: NDArray[np.int32]
+    begins_with_digits: bool  # whether every line does, which rules out most irregular ones
     unpaired: list[int] = field(default_factory=list)  # lines with an odd number of quotation marks
     replaced: dict[int, str] = field(default_factory=dict)  # lines that no longer read as in `data`
 
@@ -28,8 +40,10 @@ class Block:
     def of(data: bytes) -> Block:
         """Find the lines of a text that ends with a newline."""
         codes = np.frombuffer(data, np.uint8)
-        offsets = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
-        block = Block(data, offsets.astype(np.int32))
+        ends = places_of(ord("\n"), codes)
+        offsets = np.zeros(len(ends) + 1, np.int32)
+        np.add(ends, 1, out=offsets[1:], casting="unsafe")
+        block = Block(data, offsets, bool((codes.take(offsets[:-1]) - ord("0")).max() < 10))
         if b'"' in data:
             is_odd = np.logical_xor.reduceat(codes == ord('"'), offsets[:-1])
             block.unpaired = np.flatnonzero(is_odd).tolist()
@@ -51,7 +65,7 @@ class Lines(Sequence[str]):
     Block k holds the lines from ``starts[k]`` to ``starts[k + 1]``.
     """
 
-    def __init__(self, pieces: Iterable[str]) -> None:
+    def __init__(self, pieces: Iterable[bytes]) -> None:
         self.blocks = dict(enumerate(in_threads(Block.of, _block_data(pieces))))
         self.starts = [0, *accumulate(map(len, self.blocks.values()))]
         unpaired = [self.starts[k] + i for k, b in self.blocks.items() for i in b.unpaired]
@@ -86,18 +100,18 @@ class Lines(Sequence[str]):
         block.replaced[k] = line
 
 
-def _block_data(pieces: Iterable[str]) -> Iterator[bytes]:
+def _block_data(pieces: Iterable[bytes]) -> Iterator[bytes]:
     """Yield texts of about the size of a block, in which each line ends with a newline."""
-    last = ""
+    last = b""
     for piece in pieces:
         yield from _cut(last)
-        last = decoding.unify_line_ends(piece)
-    yield from _cut(last.rstrip(decoding.END_MARKS) + "\n")
+        last = piece
+    yield from _cut(last.rstrip(decoding.END_MARKS.encode()) + b"\n")
 
 
-def _cut(text: str) -> Iterator[bytes]:
+def _cut(text: bytes) -> Iterator[bytes]:
     start = 0
     while start < len(text):
-        end = text.find("\n", start + 2 * decoding.BLOCK_BYTES) + 1 or len(text)
-        yield text[start:end].encode(errors="replace")
+        end = text.find(b"\n", start + 2 * decoding.BLOCK_BYTES) + 1 or len(text)
+        yield text[start:end]
         start = end

@@ -181,7 +181,9 @@ def _signal(table: Table, source: str) -> Signal:
             return mapped
 
     timing = [] if untimed else [table.find(key) for key in options.time]
-    free, groups = list(range(len(table.columns))), {source: np.arange(len(table.lines))}
+    # Short integers halve the memory of the rows, and the time to go through them.
+    every = np.arange(len(table.lines), dtype=np.int32 if len(table.lines) < 2**31 else np.intp)
+    free, groups = list(range(len(table.columns))), {source: every}
     if options.group is not None:
         if (grouping := table.find(options.group)) in (*chosen, *timing):
             raise InputError(

@@ -12,6 +12,7 @@ from typing import IO
 
 from ... import limits
 from ...errors import FormatError, InputError
+from ...runtime.scheduling import in_threads
 from . import decoding
 from .failures import NoTableError, parsing
 
@@ -19,6 +20,8 @@ _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")  # the second begins an empty archive
 # If a file grows by more than this factor, the rest is measured before it is kept in memory.
 _USUAL_RATIO = 30
+# The work on one block needs at most the memory of this many.
+_KEPT_BLOCKS = 8
 # A tar archive has this mark at this place.
 _TAR_MARK, _TAR_OFFSET = b"ustar", 257
 # The zip methods that Python unpacks: none, deflate, bzip2 and LZMA.
@@ -32,11 +35,12 @@ def read_blocks(path: str) -> list[bytes]:
     try:
         if path == "-":
             stream = getattr(sys.stdin, "buffer", None)
-            return _content(stream or io.BytesIO(sys.stdin.read().encode()))
+            return _unpacked(list(_blocks(stream or io.BytesIO(sys.stdin.read().encode()))))
         if (file := Path(path).expanduser()).is_dir():
             raise InputError("this is a folder. Name a file in it.")
         with file.open("rb") as stream:
-            return _content(stream)
+            is_large = file.is_file() and file.stat().st_size > decoding.BLOCK_BYTES
+            return _unpacked(_file_blocks(file, stream) if is_large else list(_blocks(stream)))
     except OSError as error:
         raise InputError(f"cannot read the file: {error.strerror or error}.") from error
 
@@ -48,9 +52,27 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
     )
 
 
-def _content(stream: IO[bytes]) -> list[bytes]:
-    """Read all blocks, and undo any gzip, bzip2 or xz compression."""
-    blocks = list(_blocks(stream)) or [b""]
+def _file_blocks(file: Path, stream: IO[bytes]) -> list[bytes]:
+    """Return the same blocks as `_blocks`, but read them in threads."""
+    size, ends = file.stat().st_size, [0]
+    while ends[-1] < size:
+        start = stream.seek(ends[-1] + decoding.BLOCK_BYTES)
+        ends.append(min(start + len(stream.readline(limits.LINE_BYTES + 1)), size))
+
+    def read(start: int, end: int) -> bytes:
+        with file.open("rb") as own:
+            own.seek(start)
+            return own.read(end - start)
+
+    # After it has freed this much at once, glibc keeps freed blocks for the next ones. Otherwise
+    # it asks the system for new memory each time, which takes as long as cutting them into cells.
+    bytes(_KEPT_BLOCKS * decoding.BLOCK_BYTES)
+    return list(in_threads(read, ends, ends[1:]))
+
+
+def _unpacked(blocks: list[bytes]) -> list[bytes]:
+    """Undo any gzip, bzip2 or xz compression."""
+    blocks = blocks or [b""]
     if module := next((m for mark, m in _COMPRESSIONS.items() if re.match(mark, blocks[0])), None):
         with parsing("compressed file"):
             blocks = _decompressed(b"".join(blocks), module) or [b""]
@@ -126,4 +148,4 @@ class Archive:
     def blocks(self, name: str) -> list[bytes]:
         """Return the unpacked content of a member, as `read_blocks` does for a file."""
         with parsing("zip archive"), self.open(name) as stream:
-            return _content(stream)
+            return _unpacked(list(_blocks(stream)))
