@@ -1,6 +1,7 @@
 """Files of named arrays: npz, MATLAB, NetCDF and HDF5."""
 
 import gzip
+import struct
 import sys
 
 import h5py
@@ -62,6 +63,56 @@ def test_matlab(tmp_path, compressed):
     assert_array_equal(read_signal(path, "run.x").values, X[:, 0])
     assert_array_equal(read_signal(path, "y").values, X[:7, 1])
     assert_array_equal(read_signal(path, "log/z").values, X[:, 2])
+
+
+def append_matlab_table(path, name):
+    """Append what MATLAB's version 7 stores under the name of a table: a reference to an object."""
+
+    def element(kind, data):
+        return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(kind, *parts):
+        return element(14, element(6, struct.pack("<2I", kind, 0)) + b"".join(parts))
+
+    numbers = element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    reference = matrix(13, element(5, struct.pack("<2i", 6, 1)), element(1, b""), numbers)
+    with path.open("ab") as file:
+        file.write(matrix(17, *(element(1, s) for s in (name, b"MCOS", b"table")), reference))
+
+
+def test_a_matlab_table_is_refused_with_its_remedy(tmp_path):
+    savemat(path := tmp_path / "a.mat", {})
+    append_matlab_table(path, b"T")
+    for column in None, "T", "level":
+        with pytest.raises(FormatError, match=r"'T' is MATLAB .* writetable"):
+            read_signal(path, column)
+
+
+def test_arrays_are_read_beside_matlab_tables(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"x": X[:, 0]})
+    append_matlab_table(path, b"T")
+    append_matlab_table(path, b"U")
+    signal = read_signal(path)
+    assert_array_equal(signal.values, X[:, 0])
+    assert "Other variables are not used: 'T', 'U'." in signal.notes
+
+
+def test_a_table_of_matlab_7_3_is_refused_with_its_remedy(tmp_path):
+    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["T"] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], "u4")
+        file["T"].attrs["MATLAB_class"] = np.bytes_("table")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    with pytest.raises(FormatError, match=r"'T' is MATLAB .* writetable"):
+        read_signal(path)
+
+
+def test_cdf_5_is_refused_with_its_remedy(tmp_path):
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format="NETCDF3_64BIT_DATA") as file:
+        file.createDimension("time", len(X))
+        file.createVariable("x", "f8", ("time",))[:] = X[:, 0]
+    with pytest.raises(FormatError, match=r"CDF-5 .* nccopy -k nc4"):
+        read_signal(path)
 
 
 def test_matlab_7_3(tmp_path):

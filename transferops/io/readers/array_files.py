@@ -6,7 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -38,7 +38,10 @@ _DEFAULT_FILLS |= {"i8": -9223372036854775806, "u8": 18446744073709551614}
 _DEFAULT_FLOAT_FILL = 9.969209968386869e36
 # MATLAB counts days from the year 0. This is 1970-01-01, and the range is about 1800 to 2200.
 _DATENUM_1970, _MIN_DATENUM, _MAX_DATENUM = 719529, 657438, 803535
-_MATLAB_OBJECT = "is MATLAB text or an object, such as a table. Save it as an array of numbers."
+_MATLAB_OBJECT = (
+    "is MATLAB text or an object, such as a table, and is not read. In MATLAB, write a table to a "
+    "CSV file with writetable, or save its columns as arrays of numbers."
+)
 _ELSEWHERE = "is stored in another file, which is never opened. Name that file."
 
 
@@ -79,15 +82,23 @@ def npz_table(archive: Archive, options: Options) -> Table:
 
 @contextmanager
 def _matlab(file: File, kind: str) -> Iterator[list[Variable]]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import matlab
 
-    name = str(file) if isinstance(file, Path) else file
-    check_unpacked(sum(8 * math.prod(shape) for _, shape, _ in whosmat(name, appendmat=False)))
-    found = []
-    for key, value in loadmat(name, appendmat=False, simplify_cells=True).items():
-        if type(value).__name__ == "MatlabOpaque":
-            found.append(Variable.unreadable(key, _MATLAB_OBJECT))
-        elif not key.startswith("__"):
+    with file.open("rb") if isinstance(file, Path) else file as stream:
+        parts = matlab.varmats_from_mat(stream)
+    found, size = [], 0
+    for key, part in parts:
+        if not key:  # this holds the content of the objects
+            continue
+        with suppress(TypeError):  # an object states no shape
+            size += sum(8 * math.prod(shape) for _, shape, _ in matlab.whosmat(part))
+        check_unpacked(size)
+        value = matlab.loadmat(part, simplify_cells=True)[key]
+        if isinstance(value, matlab.MatlabOpaque):
+            # Up to SciPy 1.17, its name is not the key but its first field.
+            name = value.ravel()[0][0].decode("latin-1") if key == "None" else key
+            found.append(Variable.unreadable(name, _MATLAB_OBJECT))
+        else:
             found += variables_in(value, key)
     yield found
 
@@ -118,7 +129,9 @@ def _netcdf(file: File, kind: str) -> Iterator[list[Variable]]:
 
     with file.open("rb") if isinstance(file, Path) else file as stream:
         if stream.read(4).endswith(b"\x05"):
-            raise FormatError("NetCDF's CDF-5 variant is not read. Convert it with: nccopy -k nc4")
+            raise FormatError(
+                "NetCDF's CDF-5 variant is not read. Convert it with: nccopy -k nc4 old.nc new.nc"
+            )
         stream.seek(0)
         with netcdf_file(stream, mmap=isinstance(file, Path)) as opened:
             yield [variable(*each) for each in opened.variables.items()]

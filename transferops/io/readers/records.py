@@ -65,7 +65,7 @@ def variables_in(value: Any, path: str) -> Iterator[Variable]:
         yield Variable.of(path, value)
     elif isinstance(value, dict):
         yield from _in_object(value, path)
-    elif isinstance(value, list | np.ndarray) and np.ndim(value[:0]):
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
         yield from _in_list(list(value), path)
 
 

@@ -135,7 +135,7 @@ def variable_table(found: Sequence[Variable], options: Options) -> Table:
     for key in options.columns:
         chosen += [names[series] for series in asked.get(str(key), ())] or [key]
     table.options = replace(options, columns=chosen)
-    if unused := [variable.path for variable in file.arrays if variable not in used]:
+    if unused := [v.path for v in file.found if v not in used and (v in order or v.problem)]:
         table.notes.append(f"Other variables are not used: {listed(unused)}.")
     return table
 
@@ -224,9 +224,11 @@ class _Variables:
         if not named and (key.strip().isdecimal() or not must_exist):
             return []
         if not named:
-            raise NoTableError(
-                f"no variable is named {key!r}. The variables are {_shapes(self.arrays) or 'none'}."
-            )
+            # The name may be that of a column in a variable that cannot be read.
+            problems = [f" {v.path!r} {v.problem}" for v in self.found if v.problem]
+            known = f" The variables are {_shapes(self.arrays) or 'none'}."
+            known *= bool(self.arrays or not problems)
+            raise NoTableError(f"no variable is named {key!r}.{known}{''.join(problems[:1])}")
         if named[1:]:
             raise InputError(
                 f"{key!r} fits several variables: {_shapes(named)}. Give a whole path."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import io
 import re
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
@@ -26,10 +27,12 @@ _DAY_ZERO = datetime.datetime(1899, 12, 31)
 _FALSE_LEAP_DAY = 60
 # A sheet states its extent within this many bytes.
 _HEAD_BYTES = 4096
-_SHEET = re.compile(r"xl/worksheets/[^/]*\.xml|content\.xml")
+_SHEET = re.compile(r"xl/worksheets/[^/]*\.(xml|bin)|content\.xml")
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)((?:\s[^>]*)?)/?>")
 _ODS_REPEATS = re.compile(rb'-repeated="(\d+)"')
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
+# The record of an xlsb sheet that gives its first and last row, and its first and last column.
+_BINARY_EXTENT = re.compile(rb"\x94\x01\x10(.{16})", re.DOTALL)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 
 
@@ -75,8 +78,9 @@ def _check_size(archive: Archive) -> None:
     archive.check(archive.names)
     remedy = "Delete any stray cell far from the table, or save the sheet as CSV."
     for name in filter(_SHEET.fullmatch, archive.names):
+        extents = _xlsb_extents if name.endswith(".bin") else _xlsx_extents
         with archive.open(name) as stream:
-            for cells in _ods_extents(stream) if name == "content.xml" else _xlsx_extents(stream):
+            for cells in _ods_extents(stream) if name == "content.xml" else extents(stream):
                 limits.check(cells, limits.SHEET_CELLS, "or more cells in a sheet", remedy)
 
 
@@ -90,6 +94,13 @@ def _xlsx_extents(stream: IO[bytes]) -> Iterator[int]:
         head, cells = b"", _FILLED_CELL.findall(part)
         width = max([width, *map(_column_number, {column for column, _ in cells})])
         yield width * int(cells[-1][1]) if cells else 0
+
+
+def _xlsb_extents(stream: IO[bytes]) -> Iterator[int]:
+    """Yield the size of the rectangle that the sheet states."""
+    if stated := _BINARY_EXTENT.search(stream.read(_HEAD_BYTES)):
+        _, row, _, column = struct.unpack("<4I", stated[1])
+        yield (row + 1) * (column + 1)
 
 
 def _ods_extents(stream: IO[bytes]) -> Iterator[int]:
