@@ -50,11 +50,6 @@ LAYOUTS = {
         None,
     ),
     "years, newest first": ("2020 0.5\n2019 3\n2018 -2.25\n2017 1.5\n", None),
-    "totals": ("a,x\n4,1.5\n1,-2.25\n7,3\n2,0.5\nTotal,2.75\nSource: us\n", "x"),
-    "totals without a time": (
-        "date,x\n2020-01-01,1.5\n2020-01-02,-2.25\n2020-01-03,3\n2020-01-04,0.5\n,2.75\n",
-        None,
-    ),
     "numeric metadata": ("Rate,100\nGain,2\n\na,x\n4,1.5\n1,-2.25\n7,3\n2,0.5\n", "x"),
     "metadata table": ("lat,lon\n52.5,13.4\n\na,x\n4,1.5\n1,-2.25\n7,3\n2,0.5\n", "x"),
     "aligned by tabs": ("a\tx\n4\t\t1.5\n1\t-2.25\n7\t\t3\n2\t\t0.5\n", "x"),
@@ -66,7 +61,6 @@ LAYOUTS = {
     "units after names": ("time (s) x (m)\n0 1.5\n1 -2.25\n2 3 # odd\n3 0.5\n", "x"),
     "typography": ("x\n１.５\n−2.25\n+3\n.5\n", None),
     "accounts": ("x\n$1.50\n($2.25)\n$3\n$0.50\n", None),
-    "cut short": ("t a x\n0 1 1.5\n1 5 -2.25\n2 2 3\n3 7 0.5\n4 1", "x"),
     "KNMI": (
         "BRON: KNMI\n# STN   LON(east)\n# 260   5.180\nTG = Etmaalgemiddelde, in 0.1 graden\n\n"
         "# STN,YYYYMMDD,   TG\n\n  260,20200101,  1.5\n  260,20200102,-2.25\n"
@@ -163,6 +157,30 @@ def test_layouts(read, text, column):
     signal = read(text, column)
     assert_array_equal(signal.values, [1.5, -2.25, 3, 0.5])
     assert signal.breaks == ()
+
+
+DATED = "2020-01-01,1.5\n2020-01-02,-2.25\n2020-01-03,3\n2020-01-04,0.5\n"
+# These hold the same signal, and a row of numbers on this line, which is left out.
+LOSSES = {
+    "totals": ("a,x\n4,1.5\n1,-2.25\n7,3\n2,0.5\nTotal,2.75\nSource: us\n", "x", 6),
+    "totals between spaces": ("a b x\n4 1 1.5\n1 1 -2.25\n7 1 3\n2 1 0.5\nEnd\nSum 2.75\n", "x", 7),
+    "totals without a time": (f"date,x\n{DATED},2.75\n", None, 6),
+    "another statistic": (f"date,x\n{DATED}\nStd dev,2.2\n", None, 7),
+    "cut short": ("t a x\n0 1 1.5\n1 5 -2.25\n2 2 3\n3 7 0.5\n4 1", "x", 6),
+    "cut short in a date": (f"date,x\n{DATED}2020-0", None, 6),
+    "cut short, with a newline": ("t a x\n0 1 1.5\n1 5 -2.25\n2 2 3\n3 7 0.5\n4\n", "x", 6),
+    "a damaged last date": (f"date,x\n{DATED}2020-01-O5,7\n", None, 6),
+    "a first line without its start": ("1 7.5\n0 1 1.5\n1 5 -2.25\n2 2 3\n3 7 0.5\n", 3, 1),
+    "a first date without its start": (f"date,x\n019-12-31,7\n{DATED}", None, 2),
+    "settings without names": (f"Probe 7\n100,2,0.5\n\ndate,x\n{DATED}", None, 2),
+}
+
+
+@pytest.mark.parametrize(("text", "column", "line"), LOSSES.values(), ids=LOSSES)
+def test_a_dropped_row_of_numbers_gives_one_warning(read, text, column, line):
+    with pytest.warns(TransferOpsWarning, match=rf"dropped.* from line {line}\b") as caught:
+        signal = read(text, column)
+    assert (signal.values.tolist(), signal.breaks, len(caught)) == ([1.5, -2.25, 3, 0.5], (), 1)
 
 
 def test_years_by_months_unfold(read):

@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import lzma
+import struct
 import zipfile
 
 import numpy as np
@@ -42,7 +43,8 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
         About=[["Created", datetime.date(2024, 1, 5)]],
         Daily=[["Levels"], [], [None, "Date", "Level\n(m)"], *rows, [None, "Total", 7.359]],
     )
-    signal = read_signal(path)
+    with pytest.warns(TransferOpsWarning, match="from line 10: 'Total"):
+        signal = read_signal(path)
     assert_array_equal(signal.values, [1e-7, 2.125, 4, np.nan, np.nan, 1.234])
     assert (signal.names, signal.breaks) == (("Level (m)",), (2,))
 
@@ -152,6 +154,56 @@ def test_xls(tmp_path):
     book.save(tmp_path / "a.xls")
     signal = read_signal(tmp_path / "a.xls")
     assert (signal.values.tolist(), signal.breaks) == (LEVELS, (3,))
+
+
+def binary_workbook(path, cells):
+    """Write an xlsb file. `cells` maps a row and a column to text, a day or a float."""
+
+    def record(kind, data=b""):
+        code = [kind] if kind < 128 else [kind % 128 + 128, kind // 128]
+        return bytes([*code, len(data)]) + data
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode("utf-16-le")
+
+    rows, columns = zip(*cells)
+    sheet = record(129) + record(148, struct.pack("<4I", 0, max(rows), 0, max(columns)))
+    sheet += record(145)
+    for (row, column), value in sorted(cells.items()):
+        is_day = isinstance(value, datetime.date)
+        place = struct.pack("<2I", column, is_day)  # the second number is the style
+        value = (value - datetime.date(1899, 12, 30)).days if is_day else value
+        sheet += record(0, struct.pack("<I21x", row))
+        if isinstance(value, str):
+            sheet += record(6, place + text(value))
+        else:
+            sheet += record(5, place + struct.pack("<d", value))
+    styles = b"".join(record(47, struct.pack("<2H12x", 0, form)) for form in (0, 14))
+    entry = record(156, struct.pack("<2I", 0, 1) + text("rId1") + text("Daily"))
+    with zipfile.ZipFile(path, "w") as file:
+        file.writestr(
+            "xl/workbook.bin", record(131) + record(143) + entry + record(144) + record(132)
+        )
+        file.writestr(
+            "xl/_rels/workbook.bin.rels",
+            '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin" Type="http://'
+            'schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet"/>'
+            "</Relationships>",
+        )
+        file.writestr("xl/styles.bin", record(617, struct.pack("<I", 2)) + styles + record(618))
+        file.writestr("xl/worksheets/sheet1.bin", sheet + record(146) + record(130))
+    return path
+
+
+def test_xlsb(tmp_path):
+    cells = {(0, 0): "Date", (0, 1): "Höhe"}
+    for row, (day, value) in enumerate({1: 1.5, 2: -2.25, 3: 3.0, 5: 0.5}.items(), 1):
+        cells |= {(row, 0): datetime.date(2020, 1, day), (row, 1): value}
+    signal = read_signal(binary_workbook(tmp_path / "a", cells))
+    assert (signal.names, signal.values.tolist()) == (("Höhe",), [1.5, -2.25, 3, 0.5])
+    assert (signal.times[0], signal.breaks) == (np.datetime64("2020-01-01"), (3,))
+    with pytest.raises(LimitError, match="stray cell"):
+        read_signal(binary_workbook(tmp_path / "b", cells | {(10**6, 30): "stray"}))
 
 
 def test_ods(tmp_path):

@@ -14,7 +14,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from test_reading import LAYOUTS
+from test_reading import LAYOUTS, LOSSES
 
 from transferops.errors import FormatError, InputError
 from transferops.io.readers import arrow_body, body, dates, decoding, numerals
@@ -49,9 +49,9 @@ def assert_same(path, block_bytes, *args, **options):
 
 
 @pytest.mark.parametrize("block_bytes", [1, 16])
-@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("name", LAYOUTS | LOSSES)
 def test_every_layout(tmp_path, name, block_bytes):
-    text, column = LAYOUTS[name]
+    text, column, *_ = (LAYOUTS | LOSSES)[name]
     (path := tmp_path / "signal.csv").write_bytes(text.encode())
     assert_same(path, block_bytes, column)
 

@@ -101,6 +101,12 @@ def test_settings_above_the_data_are_only_noted(read):
     assert "Skipped 1 table of settings above the data." in signal.notes
 
 
+def test_a_series_above_the_data_is_not_taken_as_settings(read):
+    with pytest.warns(TransferOpsWarning, match=r"left out: 1 \(line 1\)"):
+        signal = read(f"site,y\nPier,1\nPier,2\nQuay,4\n\n{table('t,x', range(6), A)}", "x")
+    assert signal.values.tolist() == A
+
+
 @pytest.mark.parametrize(
     ("above", "below", "message"),
     [

@@ -1,6 +1,7 @@
 """Dates, order, holes and repeats."""
 
 import datetime
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -230,7 +231,8 @@ def test_any_way_of_saving_gives_the_same_signal(
     path = tmp_path_factory.getbasetemp() / "saved.csv"
     path.write_bytes(text.encode(encoding))
 
-    signal = read_signal(path)
+    with pytest.warns(TransferOpsWarning, match="Total") if "Total" in text else nullcontext():
+        signal = read_signal(path)
     assert_array_equal(signal.values, np.round(values, 4))
     assert_array_equal(signal.times, np.array(days, dtype="datetime64[D]"))
     assert signal.breaks == (hole,)

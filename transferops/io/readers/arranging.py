@@ -97,11 +97,13 @@ def arrange_table(
         error=FormatError,
     )
     found = arrange(clock, groups, origin, reverse)
-    if len(found.rows) + 1 < sum(map(len, groups)):
-        # One row without a time, at the end, holds the totals. More may be data.
+    if len(found.rows) < sum(map(len, groups)):
         lost = np.flatnonzero(filled & ~np.isfinite(timeline.times))
-        if lost[1:].size:
-            found.alert(f"Values without a time were dropped, from line {table.lines[lost[0]]}.")
+        if len(lost):
+            found.alert(
+                f"Values without a time were dropped as totals, from line {table.lines[lost[0]]}. "
+                "If they are data, fill in their times."
+            )
     if found.ties is not None:
         refuse_interleaving(table, found.rows, found.ties)
     return found

@@ -40,6 +40,16 @@ class Body:
         )
         self._note_counts: Counter[str] = Counter()
 
+    @property
+    def lists_settings(self) -> bool:
+        """Whether each row is one number under a name of its own, and so is no part of a series."""
+        kinds = self.dialect.kinds
+        if kinds[0] != TEXT or self.dialect.typed(kinds) != [NUMBER]:
+            return False
+        rows = filter(is_content, self._lines[self.span.start : self.span.stop])
+        names = [self.dialect.split(row)[0] for row in rows]
+        return len(set(names)) == len(names)
+
     def read(self) -> Table:
         """Return the table, read line by line."""
         numbers, columns = self.columns(self.span)

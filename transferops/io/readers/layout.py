@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import islice
 
 from ...data.text import count
 from .body import Body
-from .dialect import DATE, SPACES, TEXT, Dialect, detect, is_comment, is_content
+from .dialect import DATE, TEXT, Dialect, detect, is_comment, is_content
 from .failures import NoTableError
 from .headers import read_headers
+from .margins import TOTAL, warn_of_margins
 from .sections import Head
 from .table import Options, Table, quote
-
-_SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average|avg|gesamt|合計|合计", re.I)
 
 # The header is compared with this many lines of data.
 _FIRST_LINES = 5
@@ -55,7 +53,7 @@ def find_body(
     if footer:
         size, table.below = count(len(footer), "line"), footer[0].strip()
         notes.append(f"Dropped {size} below the table, from {quote(footer[0])}.")
-    _warn_of_rows(table, lines, dialect, range(span.start, start), range(end, span.stop))
+    warn_of_margins(table, lines, dialect, range(span.start, start), range(end, span.stop))
     if (
         lines[0] == "0"
         and not start
@@ -65,38 +63,6 @@ def find_body(
         notes.append("The 0 on line 1 was taken as pandas's header; a value would be written 0.0.")
         start, top = 1, lines[:1]
     return Body(table, lines, range(start, end), dialect, top)
-
-
-def _warn_of_rows(
-    table: Table, lines: Sequence[str], dialect: Dialect, above: range, below: range
-) -> None:
-    """Warn of rows of numbers outside the table, other than its header and its totals."""
-    width, names = len(dialect.kinds), {cell for header in table.headers for cell in header}
-
-    def is_row(i: int) -> bool:
-        row = dialect.split(lines[i])
-        cells, values = list(filter(None, row)), dialect.values(row)
-        if not values or is_comment(lines[i]) or dialect.is_prose(row) or names.issuperset(cells):
-            return False
-        if any(map(_SUMMARY.fullmatch, cells)) or (i == len(lines) - 1 == below.start):
-            return False  # a last line that is cut short has its own note
-        leads = row[0] == values[0]
-        if not leads and dialect.separator == SPACES and dialect.kinds[0] != TEXT:
-            return False  # a command or a setting, as in a program's log
-        mostly_values = 2 * len(values) > len(cells) and len(values) > (1 if leads else 2)
-        return mostly_values or (leads and len(row) == width)
-
-    before, after = (list(islice(filter(is_row, span), 2)) for span in (above, below))
-    # A single row that stands apart above the table describes it, as a place or a period does.
-    if len(before) == 1:
-        adjoins = before[0] == above[-1] and len(dialect.split(lines[before[0]])) == width
-        before = before if adjoins else []
-    for rows, side in (before, "above"), (after, "below"):
-        if rows:
-            table.alert(
-                f"Rows of numbers {side} the table have another shape and were dropped, from line "
-                f"{rows[0] + 1}: {quote(lines[rows[0]].strip())}."
-            )
 
 
 def _start(lines: Sequence[str], span: range, dialect: Dialect) -> int:
@@ -154,6 +120,6 @@ def _end(lines: Sequence[str], span: range, dialect: Dialect) -> int:
         # A file that is still being written, or a broken download, stops in mid-line.
         if i == len(lines) - 1 and len(row) < min(len(before), len(dialect.kinds)):
             return False
-        return not any(_SUMMARY.fullmatch(c) and c not in dialect.split(lines[start]) for c in row)
+        return not any(TOTAL.fullmatch(c) and c not in dialect.split(lines[start]) for c in row)
 
     return next((i for i in reversed(span[1:]) if is_row(i)), start) + 1

@@ -8,7 +8,7 @@ from contextlib import suppress
 from ...data.text import count
 from ...errors import FormatError, InputError
 from .body import Body
-from .dialect import SPACES, TEXT, Dialect, is_content
+from .dialect import SPACES, Dialect, is_content
 from .failures import NoTableError
 from .joining import continuing, joined, without_other_periods
 from .layout import find_body
@@ -124,12 +124,11 @@ def _chosen_tables(
 
     main = bodies[max(holders, key=size)].table
     holders = [k for k in holders if by_name or bodies[k].table.names == main.names]
+    settings = [k for k, body in bodies.items() if k not in holders and body.lists_settings]
     tables = continuing([_read(bodies[k], lines) for k in holders], main)
     table = joined(tables, main) if tables[1:] else main
     used = [k for k in holders if any(bodies[k].table is each for each in tables)]
-    # Settings above the data, with a name on each row, are no loss.
-    settings = [k for k, body in bodies.items() if k < used[0] and body.dialect.kinds[0] == TEXT]
-    settings = [k for k in settings if k not in holders]
+    settings = [k for k in settings if k < used[0]]
     if settings:
         table.notes.append(f"Skipped {count(len(settings), 'table')} of settings above the data.")
     if others := sorted(set(range(len(sections))) - {*used, *settings}):

@@ -17,6 +17,11 @@ _MONTHS = range(1, 13)
 _UNNAMED_WIDTHS = (13, 14)
 
 
+def may_be_monthly(table: Table) -> bool:
+    """Say whether a table has no names, and the width of a year and its months."""
+    return not any(table.headers) and len(table.headers) in _UNNAMED_WIDTHS
+
+
 def unfolded(table: Table) -> Table:
     """Return such a table as one column of values, and any other as it is."""
     texts = [j for j, column in enumerate(table.columns) if not isinstance(column, np.ndarray)]
@@ -24,7 +29,7 @@ def unfolded(table: Table) -> Table:
     if len(table.lines) == 1 and len(texts) > 2 and is_unnamed:
         return one_row(table, [table.cells(j)[0] for j in texts], int(table.lines[0]))
     months = [month_number(fold(name)) for name in table.names[: len(texts)][1:13]]
-    if is_unnamed and len(texts) in _UNNAMED_WIDTHS and holds_years(table, 0):
+    if may_be_monthly(table) and len(texts) == len(table.columns) and holds_years(table, 0):
         table.notes.append("The columns have no names. They were taken as a year and its months.")
         if is_number(table.below):  # NOAA's indices state their code for a missing value there
             missing = table.options.missing | {table.below}
