@@ -33,7 +33,7 @@ peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(ended - began, ended - started, int(peak) / 1000, numpy.nansum(values))
 """
 OUR_IMPORTS = (
-    "import transferops as to, transferops.io.readers.arrow_body; read_signal = to.read_signal"
+    "import transferops as to, transferops.io.readers.text.arrow_body; read_signal = to.read_signal"
 )
 
 

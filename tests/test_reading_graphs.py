@@ -12,7 +12,7 @@ from scipy.io import mmwrite
 
 import transferops as to
 from transferops import read_graph
-from transferops.io.readers import edge_table
+from transferops.io.readers.edges import table as edge_table
 
 KARATE, NOVEL = nx.karate_club_graph(), nx.les_miserables_graph()
 EDGES = [(u, v, data["weight"]) for u, v, data in KARATE.edges(data=True)]

@@ -17,12 +17,14 @@ from numpy.testing import assert_array_equal
 from test_reading import LAYOUTS, LOSSES
 
 from transferops.errors import FormatError, InputError
-from transferops.io.readers import arrow_body, body, dates, decoding, numerals
-from transferops.io.readers.arrow_cells import ArrowCells
-from transferops.io.readers.arrow_text import Text
-from transferops.io.readers.cells import Cells
+from transferops.io.readers.columns import dates, numerals
+from transferops.io.readers.columns.arrow_cells import ArrowCells
+from transferops.io.readers.columns.arrow_text import Text
+from transferops.io.readers.columns.cells import Cells
+from transferops.io.readers.columns.table import Options, Table
+from transferops.io.readers.files import decoding
 from transferops.io.readers.reading import read_signal
-from transferops.io.readers.table import Options, Table
+from transferops.io.readers.text import arrow_body, body
 
 
 def attempt(read):

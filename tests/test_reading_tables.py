@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from transferops import limits, read_signal
 from transferops.errors import FormatError, InputError, LimitError, TransferOpsWarning
-from transferops.io.readers import decoding
+from transferops.io.readers.files import decoding
 
 
 @pytest.fixture(params=[decoding.BLOCK_BYTES, 64], ids=["small", "large"])

@@ -10,17 +10,17 @@ from itertools import islice
 from pathlib import Path
 
 from ...errors import FormatError, InputError
-from . import decoding
-from .array_files import HEAD_BYTES, array_format, array_table, npz_table
+from .binary.array_files import HEAD_BYTES, array_format, array_table, npz_table
+from .binary.records import is_json, json_table
+from .binary.typed_tables import NPY_MARK, PARQUET_MARK, npy_table, parquet_table
+from .binary.workbooks import XLS_MARK, workbook_table
+from .columns.table import Options, Table, listed
 from .failures import NoTableError
-from .lines import Lines
-from .parts import named_parts, read_parts
-from .records import is_json, json_table
-from .table import Options, Table, listed
-from .text_tables import text_table
-from .typed_tables import NPY_MARK, PARQUET_MARK, npy_table, parquet_table
-from .unpacking import ZIP_MARKS, Archive, read_blocks
-from .workbooks import XLS_MARK, workbook_table
+from .files import decoding
+from .files.parts import named_parts, read_parts
+from .files.unpacking import ZIP_MARKS, Archive, read_blocks
+from .text.lines import Lines
+from .text.tables import text_table
 
 # An npy file of this size or more is mapped into memory. A smaller one is cheap to copy.
 _MAP_FROM_BYTES = 32 * 2**20

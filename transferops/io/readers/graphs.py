@@ -16,14 +16,14 @@ from ...evolving.evolution import Evolution, of_timed_edges
 from ...kernels.edges import Links, counted
 from ...kernels.graph import Graph
 from . import formats
-from .array_files import array_format
-from .decoding import decode, start_of
+from .binary.array_files import array_format
+from .binary.records import is_json
+from .binary.typed_tables import NPY_MARK, npy_table
+from .binary.workbooks import XLS_MARK, workbook_table
+from .columns.table import Options, Request, Table, listed
 from .failures import reading_from
-from .records import is_json
-from .table import Options, Request, Table, listed
-from .typed_tables import NPY_MARK, npy_table
-from .unpacking import ZIP_MARKS, Archive, read_blocks
-from .workbooks import XLS_MARK, workbook_table
+from .files.decoding import decode, start_of
+from .files.unpacking import ZIP_MARKS, Archive, read_blocks
 
 
 class _Options(TypedDict, total=False):
@@ -162,11 +162,11 @@ def _read(
 ) -> tuple[Links, TimedEdges | None, list[str]]:
     """Return the links in a file, their times for a window, and the notes that are warnings."""
     # These modules import Arrow and SciPy, which a program that reads no graph must not wait for.
-    from .edge_header import with_header
-    from .edge_list import listed_edges, table_links
-    from .edge_table import parquet_table, text_table
-    from .edge_times import timed_edges
-    from .graph_files import file_links, graph_format
+    from .edges.graph_files import file_links, graph_format
+    from .edges.header import with_header
+    from .edges.links import listed_edges, table_links
+    from .edges.table import parquet_table, text_table
+    from .edges.times import timed_edges
 
     def read_sheet(lines: list[str], options: Options, separator: str | None) -> Table:
         return with_header(*text_table("\n".join(lines), options, separator), request.header)

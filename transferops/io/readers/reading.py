@@ -17,20 +17,20 @@ from ...data.text import count
 from ...errors import FormatError, InputError, warn
 from ...spaces.domains import is_missing
 from . import formats
-from .arranging import (
+from .columns.numerals import is_number, to_numbers
+from .columns.table import Options, Table
+from .failures import reading_from
+from .series.arranging import (
     arrange_table,
     grouped_timeline,
     refuse_interleaving,
     stack_groups,
     without_ungrouped,
 )
-from .failures import reading_from
-from .numerals import is_number, to_numbers
-from .sentinels import blank_sentinels
-from .table import Options, Table
-from .timeline import Timeline, is_index, mostly
-from .unfolding import unfolded
-from .words import holds_words, to_codes
+from .series.sentinels import blank_sentinels
+from .series.timeline import Timeline, is_index, mostly
+from .series.unfolding import unfolded
+from .series.words import holds_words, to_codes
 
 # A memory map is searched for sentinels in a few runs of consecutive rows, because even a sparse
 # stride would read every page of the file.

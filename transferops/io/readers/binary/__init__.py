@@ -1,0 +1,1 @@
+"""From workbooks, files of arrays and JSON to a table."""

@@ -1,0 +1,136 @@
+"""What the attributes of a variable say about its values, by the CF conventions of NetCDF."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....data.timing import known_unit, seconds_in
+from ....errors import UnavailableError
+from ..columns import dates
+from ..failures import require
+
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
+_MONTHS_IN = {"month": 1, "year": 12}
+# Times in a model's calendar get real dates if they are at least this many seconds apart: 25 days.
+_MONTHLY_SECONDS = 25 * 86400
+# Every month of every calendar has this day.
+_LAST_COMMON_DAY = 28
+# Stored times are rounded to seconds if all are this near to one, in seconds.
+_ROUNDING_SECONDS = 1e-3
+
+
+def decoded(
+    stored: NDArray[Any], attributes: Mapping[str, Any], name: str, notes: list[str]
+) -> tuple[NDArray[Any], str]:
+    """Return the values that stored numbers stand for, and their unit if they are not dates."""
+    unit = str(attributes.get("units", "s" if stored.dtype.kind == "m" else "")).strip()
+    if stored.dtype.kind not in "iuf" or not attributes:
+        return stored, unit
+    values = _unpacked(stored, attributes, name, notes)
+    step, since, origin = unit.partition(" since ")
+    if not since or np.isnan(values).all():
+        return values, unit
+    calendar = str(attributes.get("calendar", "standard")).strip().lower()
+    try:
+        found = _dates(values, known_unit(step), origin, calendar)
+    except UnavailableError:
+        raise
+    except (ValueError, OverflowError, TypeError):  # cftime knows no such origin or calendar
+        found = None
+    if found is None:
+        notes.append(f"{name} is kept as {unit} in the {calendar} calendar, and not as dates.")
+    return (values, step) if found is None else (found, "")
+
+
+def _numbers(attributes: Mapping[str, Any], *keys: str) -> list[Any]:
+    """Return the numbers in some attributes. Old files write them as text."""
+    found = []
+    for value in (value for key in keys for value in np.ravel(attributes.get(key, []))):
+        if not isinstance(value, str):
+            found.append(value)
+        elif number := re.match(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value):
+            found.append(np.float64(number[0]))
+    return found
+
+
+def _unpacked(
+    stored: NDArray[Any], attributes: Mapping[str, Any], name: str, notes: list[str]
+) -> NDArray[np.float64]:
+    """Scale the values, and put NaN in place of fill values and invalid ones."""
+    unsigned = stored.dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true"
+
+    def as_stored(numbers: Any) -> NDArray[Any]:
+        if stored.dtype.kind == "f":  # a code in double precision must match a single one
+            with np.errstate(over="ignore"):
+                return np.asarray(numbers).astype(stored.dtype, copy=False)
+        numbers = np.asarray(numbers)
+        return numbers + (numbers < 0) * 2.0 ** (8 * stored.itemsize) if unsigned else numbers
+
+    packed = as_stored(stored)
+    values = packed.astype(np.float64)
+    scale = next(iter(_numbers(attributes, "scale_factor")), 1)
+    offset = next(iter(_numbers(attributes, "add_offset")), 0)
+    if is_scaled := scale != 1 or offset != 0:
+        values = values * float(scale) + float(offset)
+        notes.append(f"{name} is stored with the scale factor {scale:g} and the offset {offset:g}.")
+
+    codes = _numbers(attributes, "_FillValue", "missing_value")
+    filled = np.isin(packed, as_stored(codes))
+    stated = _numbers(attributes, "valid_range")
+    invalid = np.zeros(len(values), bool)
+    for bounds, is_beyond in (
+        (stated[:1] or _numbers(attributes, "valid_min"), np.less),
+        (stated[1:] or _numbers(attributes, "valid_max"), np.greater),
+    ):
+        for bound in bounds:
+            # The range of packed integers applies to the scaled values if it has their type.
+            if is_scaled and stored.dtype.kind != "f" and isinstance(bound, np.floating):
+                invalid |= is_beyond(values, bound) & ~np.isclose(values, bound)
+            else:
+                invalid |= is_beyond(packed, as_stored(bound))
+    for rows, what in (filled, "the fill value"), (invalid & ~filled, "outside the valid range"):
+        if rows.any():
+            notes.append(f"Taken as missing in {name}: {what} ({rows.sum()}).")
+    values[filled | invalid] = np.nan
+    return values
+
+
+def _dates(
+    values: NDArray[np.float64], unit: str | None, origin: str, calendar: str
+) -> NDArray[np.datetime64] | None:
+    """Return the dates of times since an origin, or None if real dates would have false gaps."""
+    if unit in _MONTHS_IN and (start := re.match(r"\s*(\d+)-?(\d*)", origin)):
+        months = np.floor(np.round(values * _MONTHS_IN[unit], 2)) + int(start[2] or 1) - 1
+        if len(np.unique(months)) < len(np.unique(values)):
+            return None
+        first = np.datetime64(f"{int(start[1]):04}-01")
+        return (first + months.astype("timedelta64[M]")).astype("datetime64[D]")
+    if (span := seconds_in(unit)) is None:
+        return None
+    cftime = require("cftime", "The time of a NetCDF file", "netcdf")
+    seconds, known = values * span, ~np.isnan(values)
+
+    def in_calendar(seconds: Any) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # they are about the year 0
+            return cftime.num2date(seconds, f"seconds since {origin}", calendar)
+
+    if calendar in _REAL_CALENDARS:
+        # A fraction of a day, such as an hour, is stored with a rounding error.
+        if np.nanmax(np.abs(seconds - seconds.round())) < _ROUNDING_SECONDS and span > 1:
+            seconds = seconds.round()
+        first = np.floor(seconds[known][0])
+        anchor = in_calendar(first).change_calendar("proleptic_gregorian").isoformat()
+        return dates.add_seconds(np.full(len(values), np.datetime64(anchor)), seconds - first)
+    if np.abs(np.diff(seconds[known])).min(initial=np.inf) < _MONTHLY_SECONDS:
+        return None
+    parts = np.full((len(values), 3), np.nan)
+    parts[known] = [(d.year, d.month, d.day) for d in in_calendar(seconds[known])]
+    months = (12 * (parts[:, 0] - 1970) + parts[:, 1] - 1).astype("timedelta64[M]")
+    days = (np.minimum(parts[:, 2], _LAST_COMMON_DAY) - 1).astype("timedelta64[D]")
+    return np.datetime64("1970-01") + months + days
