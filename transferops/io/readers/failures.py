@@ -19,6 +19,11 @@ class NoTableError(FormatError):
     """A file, or a part of one, holds no table at all. Beside other parts, that is no fault."""
 
 
+def title_of(path: str) -> str:
+    """Return what messages call a file, on one line."""
+    return "standard input" if path == "-" else " ".join(path.splitlines())
+
+
 @contextmanager
 def reading_from(source: str) -> Iterator[None]:
     """Put the name of a file before each error, and explain a lack of memory."""

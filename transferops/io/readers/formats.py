@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -40,12 +42,10 @@ def load(path: str, options: Options) -> dict[str, Table]:
         return {"": npy_table(file, options)}
     if kind := array_format(head):
         return {"": array_table(file, kind, options)}
-    blocks = read_blocks(path)
-    if (archive := plain_archive(blocks)) is None:
-        return {"": _table(blocks, options)}
-
-    names, options = members(archive, options)
-    tables = read_parts(names, lambda name: _table(archive.blocks(name), options), "file")
+    contents, options = unpack(path, options)
+    if "" in contents:
+        return {"": _table(contents[""](), options)}
+    tables = read_parts(list(contents), lambda name: _table(contents[name](), options), "file")
     if len({tuple(map(tuple, table.headers)) for table in tables.values()}) > 1:
         raise InputError(
             f"several files in the archive hold data, with different columns: "
@@ -54,16 +54,15 @@ def load(path: str, options: Options) -> dict[str, Table]:
     return tables
 
 
-def plain_archive(blocks: list[bytes]) -> Archive | None:
-    """Return the zip archive that some bytes are, unless it is a workbook or an npz file."""
-    if not blocks[0].startswith(ZIP_MARKS):
-        return None
-    archive = Archive(b"".join(blocks))
-    return None if archive.is_workbook or archive.is_npz else archive
+def unpack(path: str, options: Options) -> tuple[dict[str, Callable[[], list[bytes]]], Options]:
+    """Return readers of the files in an archive that may hold data, and the options for them.
 
-
-def members(archive: Archive, options: Options) -> tuple[list[str], Options]:
-    """Return the files of an archive that may hold data, and the options for reading them."""
+    Any other file, a workbook and an npz file included, has one reader under an empty name.
+    """
+    blocks = read_blocks(path)
+    archive = Archive(b"".join(blocks)) if blocks[0].startswith(ZIP_MARKS) else None
+    if archive is None or archive.is_workbook or archive.is_npz:
+        return {"": lambda: blocks}, options
     names = [name for name in archive.names if not _DOCUMENT.search(name)] or archive.names
     if options.sheet is not None and names[1:]:  # with one file, it means a sheet in that file
         if not (chosen := named_parts(names, options.sheet)):
@@ -74,33 +73,52 @@ def members(archive: Archive, options: Options) -> tuple[list[str], Options]:
     elif str(options.sheet) == names[0]:
         options = replace(options, sheet=None)
     archive.check(names)
-    return names, options
+    return {name: partial(archive.blocks, name) for name in names}, options
 
 
-def _table(blocks: list[bytes], options: Options) -> Table:
+def format_of(blocks: list[bytes], options: Options) -> str:
+    """Return the name of the format of a file that is no plain archive."""
     head = blocks[0][:HEAD_BYTES]
     archive = Archive(b"".join(blocks)) if head.startswith(ZIP_MARKS) else None
     if head.startswith(XLS_MARK) or (archive and archive.is_workbook):
-        return workbook_table(b"".join(blocks), archive, options, _sheet)
+        return "workbook"
     if archive and not archive.is_npz:
         raise FormatError("this is a zip archive within a zip archive. Unpack the outer one.")
     if archive:
-        table = npz_table(archive, options)
-    elif kind := array_format(head):
-        table = array_table(io.BytesIO(b"".join(blocks)), kind, options)
+        kind = "npz"
+    elif of_variables := array_format(head):
+        kind = of_variables
     elif head.startswith(NPY_MARK):
-        table = npy_table(io.BytesIO(b"".join(blocks)), options)
-    elif is_parquet(head, blocks[-1]):
-        table = parquet_table(b"".join(blocks), options)
+        kind = "npy"
+    elif head.startswith(PARQUET_MARK) and (blocks[-1].endswith(PARQUET_MARK) or b"\0" in head):
+        kind = "Parquet"  # though perhaps cut short
     elif is_json(decoding.start_of(blocks)):
+        kind = "JSON"
+    else:
+        return "text"
+    if options.sheet is not None:
+        raise no_sheets()
+    return kind
+
+
+def _table(blocks: list[bytes], options: Options) -> Table:
+    if (kind := format_of(blocks, options)) == "text":
+        return _text(blocks, options)
+    if kind == "JSON":
         text, notes = decoding.decode(blocks, options)
         table = json_table(text, options)
         table.notes[:0] = notes
-    else:
-        return _text(blocks, options)
-    if options.sheet is not None:
-        raise no_sheets()
-    return table
+        return table
+    raw = b"".join(blocks)
+    if kind == "workbook":
+        return workbook_table(raw, options, _sheet)
+    if kind == "npz":
+        return npz_table(Archive(raw), options)
+    if kind == "npy":
+        return npy_table(io.BytesIO(raw), options)
+    if kind == "Parquet":
+        return parquet_table(raw, options)
+    return array_table(io.BytesIO(raw), kind, options)
 
 
 def _text(blocks: list[bytes], options: Options) -> Table:
@@ -118,11 +136,6 @@ def _sheet(lines: list[str], options: Options, separator: str | None) -> Table:
     return text_table(lines, replace(options, sheet=None), separator)
 
 
-def is_parquet(start: bytes, end: bytes) -> bool:
-    """Say whether a file with this start and this end is Parquet, though perhaps cut short."""
-    return start.startswith(PARQUET_MARK) and (end.endswith(PARQUET_MARK) or b"\0" in start)
-
-
 def no_sheets() -> InputError:
     """Return the error for --sheet with a file that has no parts."""
     return InputError("--sheet does not apply to this kind of file. Leave it out.")
@@ -130,7 +143,7 @@ def no_sheets() -> InputError:
 
 def check_text(text: str) -> None:
     """Refuse text that cannot be a table."""
-    if not re.search(r"[^\ufeff \t\r\n]", text):
+    if not re.search(r"[^ \t\n]", text):
         raise NoTableError("the file is empty.")
-    if re.match(r"\ufeff?\s*(<[!?]|<html|<table)", text[:200], re.IGNORECASE):
+    if re.match(r"\s*(<[!?]|<html|<table)", text[:200], re.IGNORECASE):
         raise NoTableError("this is a web page or XML, not a table. Download it as CSV.")

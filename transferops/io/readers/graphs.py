@@ -16,14 +16,12 @@ from ...evolving.evolution import Evolution, of_timed_edges
 from ...kernels.edges import Links, counted
 from ...kernels.graph import Graph
 from . import formats
-from .binary.array_files import array_format
-from .binary.records import is_json
-from .binary.typed_tables import NPY_MARK, npy_table
-from .binary.workbooks import XLS_MARK, workbook_table
-from .columns.table import Options, Request, Table, listed
-from .failures import reading_from
-from .files.decoding import decode, start_of
-from .files.unpacking import ZIP_MARKS, Archive, read_blocks
+from .binary.typed_tables import npy_table
+from .binary.workbooks import workbook_table
+from .columns.table import Options, Table, listed
+from .edges.request import Request
+from .failures import reading_from, title_of
+from .files.decoding import decode
 
 
 class _Options(TypedDict, total=False):
@@ -127,17 +125,15 @@ def read_graph(
     for name, value in (("directed", directed), ("header", header)):
         if value not in (None, True, False):
             raise InputError(f"{name} must be True, False or None, not {value!r}.")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     if isinstance(weight, str) and weight.lower() == "none":
         weight = False
     weight, is_timed = None if weight is True else weight, window is not None
     request = Request(source, target, weight, directed, header, time, is_timed)
     named = [key for key in (source, target) if isinstance(key, str) and not key.isdecimal()]
-    options = Options([*named], frozenset(), False, [], None, decimal, encoding, sheet)
+    options = Options([*named], decimal=decimal, encoding=encoding, sheet=sheet)
 
     file = os.fspath(path)
-    title = "standard input" if file == "-" else " ".join(file.splitlines())
+    title = title_of(file)
     with reading_from(title):
         links, timed, alerts = _read(file, options, request, window)
         if not links.matrix.nnz:
@@ -171,33 +167,31 @@ def _read(
     def read_sheet(lines: list[str], options: Options, separator: str | None) -> Table:
         return with_header(*text_table("\n".join(lines), options, separator), request.header)
 
-    raw, options, notes = _content(file, options)
+    blocks, options, notes = _content(file, options)
     above: list[str] = []
-    archive = Archive(raw) if raw.startswith(ZIP_MARKS) else None
-    if raw.startswith(XLS_MARK) or (archive and archive.is_workbook):
-        table = workbook_table(raw, archive, options, read_sheet)
-    elif archive or array_format(raw) or is_json(start_of([raw])):
+    if (kind := formats.format_of(blocks, options)) == "workbook":
+        table = workbook_table(b"".join(blocks), options, read_sheet)
+    elif kind == "npy":
+        table = npy_table(io.BytesIO(b"".join(blocks)), options)
+    elif kind == "Parquet":
+        table = parquet_table(b"".join(blocks), options)
+    elif kind != "text":
         raise FormatError(
-            "a graph is not read from JSON, npz, MATLAB, NetCDF or HDF5, or from a nested archive. "
+            "a graph is not read from JSON, npz, MATLAB, NetCDF or HDF5. "
             "Save its edges as CSV, or load it in Python and pass it to Graph."
         )
     elif options.sheet is not None:
         raise formats.no_sheets()
-    elif raw.startswith(NPY_MARK):
-        table = npy_table(io.BytesIO(raw), options)
-    elif formats.is_parquet(raw, raw):
-        table = parquet_table(raw, options)
     else:
-        text, guesses = decode([raw], options)
+        text, guesses = decode(blocks, options)
         notes += guesses
-        del raw  # each form of a large file is freed once the next one exists
-        if kind := graph_format(text):
+        if standard := graph_format(text):
             if window is not None:
                 raise FormatError("--window needs a table with one timed edge in each row.")
-            return file_links(text, kind, request).noting(*notes), None, []
+            return file_links(text, standard, request).noting(*notes), None, []
         formats.check_text(text)
         table, above = text_table(text, options, None)
-        del text
+        del text  # a large text is freed once its table exists
         table = with_header(table, above, request.header)
     table.notes[:0] = notes
     if window is None:
@@ -207,13 +201,10 @@ def _read(
     return edges.links.noting(*table.notes), timed, table.alerts
 
 
-def _content(file: str, options: Options) -> tuple[bytes, Options, list[str]]:
+def _content(file: str, options: Options) -> tuple[list[bytes], Options, list[str]]:
     """Return the bytes of a file or of the one in its archive, the options for them, and a note."""
-    blocks = read_blocks(file)
-    if (archive := formats.plain_archive(blocks)) is None:
-        return b"".join(blocks), options, []
-    names, options = formats.members(archive, options)
-    if names[1:]:
-        raise InputError(f"the archive holds {listed(names)}. Choose one with --sheet.")
-    note = f"The file in the archive is {names[0]!r}."
-    return b"".join(archive.blocks(names[0])), options, [note]
+    contents, options = formats.unpack(file, options)
+    name, *others = contents
+    if others:
+        raise InputError(f"the archive holds {listed(list(contents))}. Choose one with --sheet.")
+    return contents[name](), options, [f"The file in the archive is {name!r}."] * bool(name)

@@ -36,15 +36,13 @@ _BINARY_EXTENT = re.compile(rb"\x94\x01\x10(.{16})", re.DOTALL)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 
 
-def workbook_table(
-    raw: bytes, archive: Archive | None, options: Options, read_sheet: SheetReader
-) -> Table:
+def workbook_table(raw: bytes, options: Options, read_sheet: SheetReader) -> Table:
     """Return the table in the one sheet that holds the data."""
     import python_calamine as calamine
 
     with parsing("workbook"):
-        if archive is not None:
-            _check_size(archive)
+        if not raw.startswith(XLS_MARK):
+            _check_size(Archive(raw))
         elif "EncryptedPackage".encode("utf-16-le") in raw:
             raise FormatError("the workbook is encrypted. Save it without a password.")
         book = calamine.load_workbook(io.BytesIO(raw))

@@ -16,6 +16,14 @@ from numpy.typing import DTypeLike, NDArray
 from ....spaces.domains import Array
 
 
+def byte_table(members: bytes) -> NDArray[np.bool_]:
+    """Return for each of the 256 bytes whether it is one of these."""
+    return np.isin(np.arange(256), list(members))
+
+
+IS_NUMERIC = byte_table(b"-+.0123456789")
+
+
 class Text(NamedTuple):
     """Strings in UTF-8. String k is ``data[offsets[k] : offsets[k + 1]]``."""
 
@@ -27,6 +35,8 @@ class Text(NamedTuple):
         """Return a view of an Arrow array."""
         offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
         data = np.frombuffer(cells.buffers()[2], np.uint8, offsets[-1])
+        if offsets[0]:  # the array is a slice of another
+            data, offsets = data[offsets[0] :], offsets - offsets[0]
         return Text(data if len(data) else np.zeros(1, np.uint8), offsets)
 
     @staticmethod
@@ -68,7 +78,7 @@ class Text(NamedTuple):
         starts, lengths = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
         if (length := int(lengths[0])) and (lengths == length).all():
             windows = np.ndarray(len(self.data) - length + 1, f"V{length}", self.data, strides=(1,))
-            offsets = np.arange(0, length * len(starts) + 1, length, np.int32)
+            offsets = np.arange(0, length * len(starts) + 1, length, dtype=np.int32)
             return Text(windows[starts.astype(np.intp)].view(np.uint8), offsets)
         # What lies between two of the strings is a string too, which is not taken.
         every = Text(self.data, bounds.ravel()).to_arrow()

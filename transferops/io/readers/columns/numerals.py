@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -60,6 +60,17 @@ def is_number(cell: str) -> bool:
     return bool(_match(cell)) or cell.lstrip("+-").lower() in ("inf", "infinity")
 
 
+def mostly(
+    test: Callable[[str], object],
+    sample: Sequence[str],
+    missing: Collection[str] = (),
+    share: float = 0.5,
+) -> bool:
+    """Say whether at least this share of the cells that hold anything pass a test."""
+    verdicts = [bool(test(cell)) for cell in sample if not is_missing(cell, missing)]
+    return any(verdicts) and sum(verdicts) >= share * len(verdicts)
+
+
 def to_number(cell: str, mark: str) -> float | None:
     """Return the number in a cell with this decimal mark, or None if it holds none."""
     if not (match := _match(cell)):
@@ -74,8 +85,8 @@ def to_number(cell: str, mark: str) -> float | None:
     return -value if negative else value
 
 
-def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
-    """Convert column `j`, with NaN for placeholders. Any other text is an error."""
+def to_numbers(table: Table, j: int, notes: list[str], remedy: str = "") -> NDArray[np.float64]:
+    """Convert column `j`, with NaN for placeholders. Other text is an error with this remedy."""
     cells, name = table.cells(j), table.name(j)
     if not isinstance(cells, Cells):
         if cells.dtype.kind not in "biuf":
@@ -98,11 +109,12 @@ def to_numbers(table: Table, j: int, notes: list[str]) -> NDArray[np.float64]:
         elif (number := to_number(cell, mark)) is not None:
             numbers[k] = number
         else:
-            remedy = f"in {name!r}. If it means no value, pass --missing {quote(cell)}."
+            remedy = remedy or f"If it means no value, pass --missing {quote(cell)}."
+            reason = f"in {name!r}. {remedy}"
             if is_number(cell):
-                remedy = f"with {mark!r} as the decimal mark. Set the mark with --decimal."
+                reason = f"with {mark!r} as the decimal mark. Set the mark with --decimal."
             line = table.lines[rows[np.argmax(index == k)]]
-            raise FormatError(f"line {line}: {quote(cell)} is not a number {remedy}")
+            raise FormatError(f"line {line}: {quote(cell)} is not a number {reason}")
     values[rows] = numbers[index]
     if words := [
         f"{quote(cell)} ({n})"

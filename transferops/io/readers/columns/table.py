@@ -67,33 +67,28 @@ class Options:
     """What the caller of `read_signal` asked for. `missing` is in lower case."""
 
     columns: list[str | int]
-    missing: frozenset[str]
-    reverse: bool
-    time: list[str | int]
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | int | None
+    missing: frozenset[str] = frozenset()
+    reverse: bool = False
+    time: list[str | int] = field(default_factory=list)
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
     group: str | int | None = None
     codes: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise InputError(f"--date-order must be dmy, mdy or ymd, not {self.date_order!r}.")
+        if not isinstance(self.codes, (bool, np.bool_)):
+            raise InputError(f"codes must be True or False, not {self.codes!r}.")
 
     @property
     def is_timed(self) -> bool:
         """Whether a time column may be used, which ``--time none`` forbids."""
         return [fold(str(key)) for key in self.time] != ["none"]
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the caller of `read_graph` said about the file. A weight of False means none."""
-
-    source: str | int | None
-    target: str | int | None
-    weight: str | int | bool | None
-    directed: bool | None
-    header: bool | None
-    time: str | int | None = None
-    needs_times: bool = False
 
 
 @dataclass

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ....errors import FormatError
+from ..columns.arrow_cells import ArrowCells
 from ..columns.numerals import is_missing, is_number, to_numbers
-from ..columns.table import Table, quote
+from ..columns.table import Column, Table, quote
 from .table import matches, texts
 
 # Only these texts are written back unchanged from an integer, so 007 and +7 stay text.
@@ -47,26 +48,24 @@ def holds_numbers(table: Table, j: int) -> bool:
     return 2 * sum(verdicts) > len(verdicts)
 
 
+def only_columns(table: Table, columns: Sequence[int]) -> Table:
+    """Return some columns in the form that the rules for the numbers and times of a signal take."""
+    cells: list[Column] = [ArrowCells.of(texts(table, j)) for j in columns]
+    return replace(table, headers=[table.headers[j] for j in columns], columns=cells)
+
+
 def numbers(table: Table, j: int, remedy: str) -> NDArray[np.float64]:
     """Convert a column to numbers, with NaN where one is missing."""
     cells = texts(table, j)
     with suppress(pa.ArrowInvalid):
         if table.options.decimal != ",":
             return np.array(pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64()))
-    # The slower rules for decimal commas, units and placeholders see each spelling only once.
-    coded = cells.dictionary_encode().combine_chunks()
-    codes, spellings = np.asarray(coded.indices), coded.dictionary.to_pylist()
-    lines = np.asarray(table.lines)[np.unique(codes, return_index=True)[1]]
-    for cell, line in zip(spellings, lines):
-        if not is_number(cell) and not is_missing(cell):
-            raise FormatError(f"line {line}: {quote(cell)} is not a number. {remedy}")
-    distinct = replace(
-        table, headers=[[table.name(j)]], columns=["\n".join(spellings)], lines=lines
-    )
     notes: list[str] = []
-    values = to_numbers(distinct, 0, notes)
+    values = to_numbers(
+        replace(only_columns(table, [j]), headers=[[table.name(j)]]), 0, notes, remedy
+    )
     table.notes += [note for note in notes if not note.startswith("Taken as missing")]
-    return values[codes]
+    return values
 
 
 def check_weights(values: NDArray[np.float64], table: Table, j: int, remedy: str) -> None:

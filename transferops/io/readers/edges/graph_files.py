@@ -17,9 +17,9 @@ from scipy.sparse import csr_array
 from .... import limits
 from ....errors import FormatError, InputError
 from ....kernels.edges import Links, both_ways, counted, edge_list, read_links
-from ..columns.table import Request
 from ..failures import require
 from .cells import node_names
+from .request import Request
 
 if TYPE_CHECKING:
     import networkx
@@ -46,7 +46,7 @@ _MAX_MATRIX_ROWS = 10**8
 
 def graph_format(text: str) -> str | None:
     """Return the name of the format of a text, or None for a table."""
-    head = text[:_HEAD_LENGTH].lstrip("\ufeff").replace("\r", "\n")
+    head = text[:_HEAD_LENGTH]
     if found := next((name for name, mark in _FORMATS.items() if mark.search(head)), None):
         return found
     for name, mark in _NOT_READ.items():
@@ -61,7 +61,7 @@ def file_links(text: str, kind: str, request: Request) -> Links:
     """Return the links in the text of a file of this format."""
     if (request.source, request.target, request.header) != (None, None, None):
         raise InputError(f"--source, --target and --header apply to tables, but this is {kind}.")
-    text = text.lstrip("\ufeff \t\r\n")
+    text = text.lstrip()
     if kind != "Matrix Market":
         return _networkx_links(_parse(text, kind), request.weight)
     if request.weight not in (None, False):
@@ -96,7 +96,7 @@ def _parse(text: str, kind: str) -> networkx.Graph:
         with warnings.catch_warnings(action="ignore"):  # they are about ports and drawing styles
             if kind == "GML":
                 # networkx refuses a repeated edge unless the file declares a multigraph.
-                text = re.sub(r"^\s*multigraph\s+\d\s*$", "", text.replace("\r", "\n"), flags=re.M)
+                text = re.sub(r"^\s*multigraph\s+\d\s*$", "", text, flags=re.M)
                 return nx.parse_gml(_GML_GRAPH.sub("graph [ multigraph 1 ", text, 1), label=None)
             # The text is decoded already, so the encoding that it declares no longer holds.
             file = io.BytesIO(re.sub(r"\A<\?xml.*?\?>", "", text).encode())

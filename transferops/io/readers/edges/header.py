@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from ....errors import FormatError
 from ....kernels.edges import counted
 from ..columns.dates import is_date
-from ..columns.numerals import is_missing, is_number
+from ..columns.numerals import is_missing, is_number, mostly
 from ..columns.table import Table, quote
-from ..text.dialect import SPACES, Dialect, is_comment, is_content
+from ..text.dialect import DECLARED_SEPARATOR, SPACES, Dialect, is_comment, is_content
 from .names import named_ends, named_weights
 from .table import rows_of, texts
 
@@ -30,7 +30,7 @@ _TESTED_COLUMNS = 30
 
 def with_header(table: Table, above: Sequence[str], header: bool | None) -> Table:
     """Name the columns, and return the rows below the header. `above` are the lines before them."""
-    titles = [line for line in above if is_content(line) and not re.match('"?sep=', line)]
+    titles = [line for line in above if is_content(line) and not DECLARED_SEPARATOR.fullmatch(line)]
     at = _header_row(table) if header is None else 0 if header else None
     if at is not None:
         names = _row(table, at)
@@ -88,7 +88,9 @@ def _header_row(table: Table) -> int | None:
         return 0
 
     later = rows_of(table, slice(min(_TOP_ROWS, len(table.lines) // 2), None))
-    typed = [j for j in range(len(rows[0])) if _holds_values(later.sample(j))]
+    typed = [
+        j for j in range(len(rows[0])) if mostly(_is_value, later.sample(j), share=_TYPED_SHARE)
+    ]
     if rows[0] == list(map(str, range(len(rows[0])))) and not {0, 1} & set(typed):
         return 0  # pandas numbers the columns that have no name
     worded = [
@@ -104,11 +106,6 @@ def _header_row(table: Table) -> int | None:
     if worded[0] and not all(worded):
         return worded.index(False) - 1
     return 0 if not typed and _stands_alone(table, rows[0]) else None
-
-
-def _holds_values(sample: Sequence[str]) -> bool:
-    verdicts = [_is_value(cell) for cell in sample if not is_missing(cell)]
-    return any(verdicts) and sum(verdicts) >= _TYPED_SHARE * len(verdicts)
 
 
 def _has_known_names(table: Table, rows: list[list[str]], i: int) -> bool:

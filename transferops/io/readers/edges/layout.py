@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from ....errors import FormatError
 from ..columns.numerals import is_number
 from ..columns.table import quote
-from ..text.dialect import SPACES, Dialect
+from ..text.dialect import DECLARED_SEPARATOR, SEPARATORS, SPACES, Dialect
 
 # These patterns are also given to Arrow, so they use only what RE2 and Python have in common.
 # Unlike in a signal, a line may begin with @ or !, as the name of a user does.
@@ -51,7 +51,7 @@ def find_layout(lines: Sequence[str], separator: str | None) -> Layout:
     comment = _COMMENT_AMONG_HASHTAGS if hashtags else _COMMENT
     content: dict[int, str] = {}
     for i, line in enumerate(lines):
-        if declared := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', line, re.IGNORECASE):
+        if declared := DECLARED_SEPARATOR.fullmatch(line):
             separator = declared[1]
         elif not re.match(comment, line) and not re.match(BLANK, line):
             content[i] = line
@@ -59,10 +59,8 @@ def find_layout(lines: Sequence[str], separator: str | None) -> Layout:
             break
     if not content:
         raise FormatError("the file holds no edges.")
-    has_attributes = 2 * sum(bool(re.search(ATTRIBUTES, s)) for s in content.values()) > len(
-        content
-    )
-    if has_attributes:
+    with_attributes = sum(bool(re.search(ATTRIBUTES, line)) for line in content.values())
+    if has_attributes := 2 * with_attributes > len(content):
         content = {i: re.sub(ATTRIBUTES, "", line) for i, line in content.items()}
 
     sample = list(content.values())
@@ -94,7 +92,7 @@ def _usual_width(dialect: Dialect, sample: Sequence[str]) -> tuple[int, int]:
 
 
 def _separator(sample: Sequence[str]) -> str:
-    fits = {mark: _usual_width(Dialect(mark, ()), sample)[1] for mark in "\t;,|" + SPACES}
+    fits = {mark: _usual_width(Dialect(mark, ()), sample)[1] for mark in SEPARATORS + SPACES}
     good = [mark for mark, n in fits.items() if n >= _NEARLY_AS_GOOD * max(fits.values())]
     rows = [line.split() for line in sample[len(sample) // 2 :]]
     if SPACES in good and good[0] in "\t,":

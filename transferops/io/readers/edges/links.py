@@ -15,7 +15,7 @@ from scipy.sparse import coo_array, csgraph
 from ....errors import FormatError, InputError
 from ....kernels.edges import EdgeList, Links, counted, edge_list
 from ....kernels.graph import Graph
-from ..columns.table import Request, Table, quote
+from ..columns.table import Table, quote
 from .cells import (
     INTEGER,
     as_integers,
@@ -25,6 +25,7 @@ from .cells import (
     numbers,
 )
 from .names import given_names, named_ends
+from .request import Request
 from .roles import WEIGHT_REMEDY, Roles, find_roles
 from .table import matches, rows_of, texts
 

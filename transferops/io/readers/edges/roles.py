@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 
 from ....errors import FormatError, InputError
 from ..columns.dates import is_clock, is_date
-from ..columns.table import Request, Table
-from ..series.timeline import mostly
+from ..columns.numerals import mostly
+from ..columns.table import Table
 from .cells import holds_numbers, numbers
 from .names import Ends, given_names, is_time_name, named_ends, named_weights
+from .request import Request
 from .table import texts
 
 # Two columns hold the same kind of thing if this share of their distinct values is in both.

@@ -29,7 +29,6 @@ from .layout import ATTRIBUTES, BLANK, REMARK, Layout, find_layout
 _PART_LENGTH = 2**22
 # The names of networkx's edge attributes are collected from this many lines.
 _ATTRIBUTE_LINES = 1000
-_LINE_END = re.compile(r"\r*\n|\r(?!\r*\n)")
 
 
 def texts(table: Table, j: int) -> pa.ChunkedArray:
@@ -102,9 +101,9 @@ def text_table(text: str, options: Options, separator: str | None) -> tuple[Tabl
 
 def _parts(text: str) -> Iterator[list[str]]:
     start = 0
-    while end := _LINE_END.search(text, start + _PART_LENGTH):
-        yield split_lines(text[start : end.end()])[:-1]
-        start = end.end()
+    while (end := text.find("\n", start + _PART_LENGTH) + 1) > 0:
+        yield split_lines(text[start:end])[:-1]
+        start = end
     yield split_lines(text[start:])
 
 

@@ -9,9 +9,8 @@ from ....errors import FormatError
 from ....evolving.cutting import TimedEdges
 from ....evolving.windows import parse_window
 from ..series.timeline import Timeline, find_timeline
-from .cells import holds_numbers, numbers
+from .cells import holds_numbers, numbers, only_columns
 from .links import ListedEdges
-from .table import texts
 
 _REMEDY = "Name the column of the times with --time."
 # Numbers from here on may be dates, as 202401 or a spreadsheet's days are.
@@ -30,12 +29,7 @@ def timed_edges(listed: ListedEdges, window: StepLike) -> TimedEdges:
         found = Timeline(values, [0])
         may_be_dates = bool(table.headers[columns[0]] and (values >= _LEAST_DATE).any())
     if found is None or (may_be_dates and parse_window(window)[1]):
-        own = replace(
-            table,
-            options=replace(table.options, time=list(columns)),
-            headers=[table.headers[j] for j in columns],
-            columns=["\n".join(texts(table, j).to_pylist()) for j in columns],
-        )
+        own = replace(only_columns(table, columns), options=replace(table.options, time=[*columns]))
         found = find_timeline(own, list(range(len(columns)))) or found
     if found is None:
         raise FormatError(f"column {table.listing(columns)} holds no times. {_REMEDY}")

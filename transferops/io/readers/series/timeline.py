@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, cast
 
@@ -16,7 +16,7 @@ from ....data.timing import Times
 from ....errors import FormatError
 from ..columns import dates
 from ..columns.cells import Cells
-from ..columns.numerals import is_missing, is_number, to_numbers
+from ..columns.numerals import is_missing, is_number, mostly, to_numbers
 from ..columns.table import Table
 
 # The names of each part of a time, and its greatest value.
@@ -67,12 +67,6 @@ class Timeline(NamedTuple):
     columns: list[int]
     is_age: bool = False
     unit: str | None = None  # that of numeric times, if their form shows it
-
-
-def mostly(test: Callable[[str], object], sample: list[str], missing: Collection[str] = ()) -> bool:
-    """Say whether most of the cells that hold anything pass a test."""
-    verdicts = [bool(test(cell)) for cell in sample if not is_missing(cell, missing)]
-    return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
 
 
 def is_time_name(name: str) -> bool:

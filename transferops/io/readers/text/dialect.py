@@ -18,6 +18,9 @@ from ..columns.table import SAMPLE_SIZE, Options
 from ..failures import NoTableError
 
 SPACES, WHOLE = " ", "\x1f"
+SEPARATORS = "\t;,|"
+# Excel reads the separator from a first line such as sep=;
+DECLARED_SEPARATOR = re.compile(r'"?sep=([^"])"?[,;\s]*', re.IGNORECASE)
 MISSING, TEXT, NUMBER, DATE = "missing", "text", "number", "date"
 COMMENT_MARKS = "#@%!&/`~"  # what a comment may begin with, after any padding and quotation mark
 _COMMENT = re.compile(r'\s*(?:"?#|[@%!&]|//(?!/)|```|~~~)')

@@ -65,7 +65,7 @@ def find_sections(lines: list[str] | Lines, missing: Collection[str]) -> list[Se
 def _worded_lines(lines: list[str] | Lines) -> list[int]:
     """Return the lines that may be heads. Of several in a row, only the last can be one."""
     if isinstance(lines, Lines):
-        from .arrow_body import lines_without
+        from .arrow_sections import lines_without
 
         found = lines_without(_NO_HEAD, lines)
     else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 
 from ....data.text import count
@@ -10,13 +9,14 @@ from ....errors import FormatError, InputError
 from ..columns.table import Options, Table, listed
 from ..failures import NoTableError
 from ..series.unfolding import one_row
-from ..series.words import holds_words, is_one_column, read_words
+from ..series.words import holds_words
 from .body import Body
-from .dialect import SPACES, Dialect, is_content
+from .dialect import DECLARED_SEPARATOR, SPACES, Dialect, is_content
 from .joining import continuing, joined, without_other_periods
 from .layout import find_body
 from .lines import Lines
 from .sections import Section, find_sections
+from .word_tables import is_one_column, read_words
 
 # A single row is read without a search for its layout if it has more characters than this.
 _LONG_ROW = 10_000
@@ -26,7 +26,7 @@ _MAX_ARROW_COLUMNS = 1000
 
 def text_table(lines: list[str] | Lines, options: Options, separator: str | None) -> Table:
     """Read a table of text. Its numbers show its layout, but a table of codes may have none."""
-    if declared := re.fullmatch(r'"?sep=([^"])"?[,;\s]*', lines[0], re.IGNORECASE):
+    if declared := DECLARED_SEPARATOR.fullmatch(lines[0]):
         separator, lines[0] = declared[1], ""
     if options.sheet is None and (table := _long_row(lines, options)):
         return table
