@@ -144,6 +144,18 @@ LAYOUTS = {
         "2021-03-01 14:00:00,0.5\n",
         None,
     ),
+    "WRF": (
+        "Times,x\n2021-03-01_03:00:00,0.5\n2021-03-01_02:00:00,3\n2021-03-01_01:00:00,-2.25\n"
+        "2021-03-01_00:00:00,1.5\n",
+        None,
+    ),
+    "Campbell": (
+        '"TOA5","CR1000","1234","Table1"\n"TIMESTAMP","RECORD","x"\n"TS","RN","m"\n"","","Avg"\n'
+        '"2020-01-01 00:00:00",0,1.5\n"2020-01-01 01:00:00",1,-2.25\n'
+        '"2020-01-01 02:00:00",2,3\n"2020-01-01 03:00:00",3,0.5\n',
+        None,
+    ),
+    "psql": (" t | x \n---+---\n 0 | 1.5\n 1 | -2.25\n 2 | 3\n 3 | 0.5\n(4 rows)\n", None),
     "Unix times in two units": (
         "unix,x\n1614556800.0,1.5\n1614560400.0,-2.25\n1614564000000,3\n1614567600000,0.5\n",
         None,
@@ -331,6 +343,7 @@ def test_a_repeated_header_is_a_break(read):
         ("x\n1\n<31\n3\n", None, "line 3: .* --missing '<31'"),
         ("a,b\n1,3\nT,T\n7,4\n1,4\n3,3\n", "b", "line 3"),
         ("date,x\n1989 Q3,4\n1989 Q4,5\n1989 JAN,4\n", "x", "line 4: .* mix quarters"),
+        ("t,x\n0,on\n1,off\n2,on\n3,on\n", None, "as codes, name it with --column"),
         ("x\n1\n1_0\n3\n", None, "line 3"),
         ("a,b\nca. 5,1\n2,7\n4,3\n", "a", "line 2"),
         ("a;x\nu;1,234\nv;2,345\n", "x", "--decimal"),

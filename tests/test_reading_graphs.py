@@ -309,3 +309,8 @@ def test_na_is_a_name_among_names_that_are_partly_numbers(tmp_path):
     file = tmp_path / "edges.csv"
     file.write_text("source,target\nNA,US\nUS,1\n1,2\n2,3\n3,1\n")
     assert to.read_graph(file).nodes == ("NA", "US", "1", "2", "3")
+
+
+def test_names_that_look_the_same_give_a_warning(read):
+    with pytest.warns(to.TransferOpsWarning, match="look the same"):
+        assert len(read("source,target\nZo\u00eb,Bo\nBo,Cy\nCy,Zoe\u0308\n")) == 4

@@ -16,6 +16,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from test_reading import LAYOUTS, LOSSES
 
+from transferops.data.spacing import find_spacing
 from transferops.errors import FormatError, InputError
 from transferops.io.readers.columns import dates, numerals
 from transferops.io.readers.columns.arrow_cells import ArrowCells
@@ -25,6 +26,8 @@ from transferops.io.readers.columns.table import Options, Table
 from transferops.io.readers.files import decoding
 from transferops.io.readers.reading import read_signal
 from transferops.io.readers.text import arrow_body, body
+from transferops.io.readers.text.arrow_cutting import cut_lines
+from transferops.io.readers.text.dialect import Dialect
 
 
 def attempt(read):
@@ -127,6 +130,36 @@ def test_random_files(tmp_path, seed):
     data, options = random_file(rng)
     path.write_bytes(data)
     assert_same(path, rng.choice([100, 500]), **options)
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_many_lines_are_cut_as_each_alone(separator):
+    rng, dialect, accepted = random.Random(separator), Dialect(separator, ()), 0
+    usual = ["1", "2.5", "é", "a-long-cell", '"x"', f'"y{separator}z"']
+    odd = ["", " ", '"', '""', ' "4"', '"a""b"', "\xa0", "1\u20032", "\x1c", "\x01", separator]
+    for _ in range(2000):
+        cells = rng.choices(usual + odd, [30, 30, 5, 30, 2, 2] + [1] * len(odd), k=6)
+        at = rng.choice([3, 3, 3, 3, 2])  # the second line may have a cell of the first
+        lines = [separator.join(cells[:at]), separator.join(cells[at:])]
+        columns = cut_lines(Text.of_strings([f"{line}\n" for line in lines]), dialect, 3)
+        if columns is not None:
+            rows = zip(*(column.to_arrow().to_pylist() for column in columns))
+            assert list(map(list, rows)) == list(map(dialect.split, lines))
+            accepted += 1
+    assert accepted > 500
+
+
+@pytest.mark.parametrize("clock", ["23:59:59", "24:00:00", "23:60:00", "23:59:60", "10:00.00"])
+def test_the_clock_of_every_row_is_checked(clock):
+    cells = [f"2024-02-28 {each}" for each in ("09:00:00", "09:00:01", clock, "09:00:02", clock)]
+    assert_same_conversion(cells, lambda table: dates.to_dates(table.cells(0), table))
+
+
+@pytest.mark.parametrize("row", [1, 2**15, 2**15 + 1, 69_999])
+def test_one_hole_among_equal_steps_is_found(row):
+    times = np.arange(70_000.0) + (np.arange(70_000) >= row)
+    spacing = find_spacing(times, np.zeros(1, int), None)
+    assert (np.flatnonzero(spacing.holes).tolist(), spacing.step) == ([row - 1], 1)
 
 
 def assert_same_conversion(cells, convert):

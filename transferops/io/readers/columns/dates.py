@@ -79,7 +79,7 @@ def month_number(word: str) -> int | None:
 @lru_cache(maxsize=1024)
 def _day(text: str) -> tuple[int, ...] | None:
     """Return the three numbers of a date, and its kind."""
-    text = _FILLER.sub(" ", fold(text)).strip(" ,")
+    text = _FILLER.sub(" ", fold(text)).strip(" ,_")
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
     if match := re.fullmatch(r"(\d{4})[-/ :]?q([1-4])|q([1-4])[-/ ]?(\d{4})", text):
         return int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1, _QUARTER

@@ -186,6 +186,11 @@ def _numbered(
 
 def _note_similar(table: Table, names: pa.Array) -> None:
     """Point out names that may be two spellings of one node."""
+    if len(pc.utf8_normalize(names, "NFD").unique()) < len(names):
+        table.alert(
+            "Some names look the same but store their accents in different ways, so they are "
+            "different nodes. If they are one, give the file one Unicode form, such as NFC."
+        )
     plain = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(names, "NFKD")), ".")
     codes = np.asarray(plain.dictionary_encode().indices)
     uses = np.bincount(codes)

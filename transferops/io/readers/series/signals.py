@@ -108,7 +108,11 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
             "columns. Choose it alone, or only columns of numbers. If it tells traces or stations "
             "apart, pass it as --group."
         )
-    if worded and (table.options.codes or table.options.columns):
+    if worded and not (table.options.codes or table.options.columns):
+        raise FormatError(
+            f"{names[0]!r} holds words, not numbers. To read them as codes, name it with --column."
+        )
+    if worded:
         read = to_codes(table, chosen[0])
         read = replace(read, values=read.values[:, None])
     else:

@@ -46,7 +46,7 @@ def warn_of_margins(
         if i is not None:
             table.alert(
                 f"Rows of numbers {side} the table do not fit it and were dropped, from line "
-                f"{i + 1}: {quote(lines[i].strip())}. If they are data, correct them."
+                f"{i + 1}: {quote(' '.join(lines[i].split()))}. If they are data, correct them."
             )
 
 
