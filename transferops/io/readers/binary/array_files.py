@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
+import struct
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -36,6 +38,7 @@ _ATTRIBUTES = (
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
 _DEFAULT_FILLS |= {"i8": -9223372036854775806, "u8": 18446744073709551614}
 _DEFAULT_FLOAT_FILL = 9.969209968386869e36
+_MATLAB_HEADER_BYTES = 128
 # MATLAB counts days from the year 0. This is 1970-01-01, and the range is about 1800 to 2200.
 _DATENUM_1970, _MIN_DATENUM, _MAX_DATENUM = 719529, 657438, 803535
 _MATLAB_OBJECT = (
@@ -84,23 +87,28 @@ def npz_table(archive: Archive, options: Options) -> Table:
 def _matlab(file: File, kind: str) -> Iterator[list[Variable]]:
     from scipy.io import matlab
 
-    with file.open("rb") if isinstance(file, Path) else file as stream:
-        parts = matlab.varmats_from_mat(stream)
     found, size = [], 0
-    for key, part in parts:
-        if not key:  # this holds the content of the objects
-            continue
-        with suppress(TypeError):  # an object states no shape
+    for part in _matlab_parts(file):
+        with suppress(TypeError):  # SciPy cannot list an object, which states no shape
             size += sum(8 * math.prod(shape) for _, shape, _ in matlab.whosmat(part))
         check_unpacked(size)
-        value = matlab.loadmat(part, simplify_cells=True)[key]
-        if isinstance(value, matlab.MatlabOpaque):
-            # Up to SciPy 1.17, its name is not the key but its first field.
-            name = value.ravel()[0][0].decode("latin-1") if key == "None" else key
-            found.append(Variable.unreadable(name, _MATLAB_OBJECT))
-        else:
-            found += variables_in(value, key)
+        for key, value in matlab.loadmat(part, simplify_cells=True).items():
+            if isinstance(value, matlab.MatlabOpaque):
+                # SciPy may give its name only in its first field.
+                name = value.ravel()[0][0].decode("latin-1") if key == "None" else key
+                found.append(Variable.unreadable(name, _MATLAB_OBJECT))
+            elif not key.startswith("__"):
+                found += variables_in(value, key)
     yield found
+
+
+def _matlab_parts(file: File) -> Iterator[IO[bytes]]:
+    """Yield each variable as a file of its own, so that one object does not hide the others."""
+    with file.open("rb") if isinstance(file, Path) else file as stream:
+        header = stream.read(_MATLAB_HEADER_BYTES)
+        while tag := stream.read(8):
+            _, length = struct.unpack("<2I" if header.endswith(b"IM") else ">2I", tag)
+            yield io.BytesIO(header + tag + stream.read(length))
 
 
 def _with_datenum(variable: Variable) -> Variable:
