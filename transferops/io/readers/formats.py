@@ -123,7 +123,8 @@ def _table(blocks: list[bytes], options: Options) -> Table:
 
 def _text(blocks: list[bytes], options: Options) -> Table:
     decoding.check_line_lengths(blocks)
-    is_large = sum(map(len, blocks)) > decoding.BLOCK_BYTES
+    # Half a block is read line by line faster than Arrow is imported.
+    is_large = 2 * sum(map(len, blocks)) > decoding.BLOCK_BYTES
     pieces, notes = decoding.as_utf8(blocks, options)
     lines = Lines(pieces) if is_large else decoding.split_lines(b"".join(pieces).decode())
     check_text("\n".join(islice(filter(str.strip, lines), 2)))

@@ -18,8 +18,8 @@ _CODE_PAGES = ["cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250
 _CODE_PAGES += ["cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 END_MARKS = "\x1a\0"  # DOS ends a file with Ctrl-Z, and some loggers pad it with zeros
 
-# Text is read in blocks of about this size. A single block is read faster than Arrow is imported.
-BLOCK_BYTES = 2**20
+# Text is read in blocks of about this size. With smaller ones, threads often wait for each other.
+BLOCK_BYTES = 2**21
 # This many bytes at the start of a file are enough to recognise binary data and UTF-16.
 _HEAD_BYTES = 4096
 # A file is binary if more than one byte in this many is a control character.
