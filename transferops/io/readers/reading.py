@@ -90,7 +90,7 @@ def read_signal(
     TransferOpsWarning
         If timestamps repeat or jump back, the rows seem to run backwards in time, or a value that
         may be a sentinel (a code for a missing value, such as -99) was kept. Also if another
-        table, or other rows of numbers, were left out.
+        table or a row of numbers, such as totals or a line that is cut short, was left out.
 
     Examples
     --------

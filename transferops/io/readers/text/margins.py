@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from ..columns.table import Table, quote
 from ..series.unfolding import may_be_monthly
@@ -26,7 +27,7 @@ def warn_of_margins(
 
     def is_lost(i: int, follows_table: bool = False) -> bool:
         row = dialect.split(lines[i])
-        if not is_content(lines[i]) or dialect.is_prose(row):
+        if not any(row) or not is_content(lines[i]) or dialect.is_prose(row):
             return False
         if len(row) <= 2 and may_be_monthly(table):
             return False  # NOAA states the first and last year above, and a missing value below
@@ -37,7 +38,7 @@ def warn_of_margins(
             return False
         return _is_row(lines[i], dialect) or (follows_table and _may_be_last_row(row, dialect))
 
-    rows = [i for i in above if is_lost(i)]
+    rows = list(islice(filter(is_lost, above), 2))
     if len(rows) == 1 and rows[0] > above.start and _are_settings(lines, rows[0], dialect):
         rows = []
     first = next((i for i in below if is_content(lines[i])), None)
