@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from transferops import limits, read_signal
 from transferops.errors import FormatError, InputError, LimitError, TransferOpsWarning
-from transferops.io.readers import decoding
+from transferops.io.readers.files import decoding
 
 
 @pytest.fixture(params=[decoding.BLOCK_BYTES, 64], ids=["small", "large"])
@@ -99,6 +99,12 @@ def test_settings_above_the_data_are_only_noted(read):
     signal = read(f"Key,Value\nRate,100\nGain,2\n\n{table('t,x', range(6), A)}")
     assert signal.values.tolist() == A
     assert "Skipped 1 table of settings above the data." in signal.notes
+
+
+def test_a_series_above_the_data_is_not_taken_as_settings(read):
+    with pytest.warns(TransferOpsWarning, match=r"left out: 1 \(line 1\)"):
+        signal = read(f"site,y\nPier,1\nPier,2\nQuay,4\n\n{table('t,x', range(6), A)}", "x")
+    assert signal.values.tolist() == A
 
 
 @pytest.mark.parametrize(
