@@ -105,7 +105,7 @@ def test_simulate_says_what_a_file_holds_instead_of_a_signal(run):
 def test_json_and_the_flags(run):
     found = json.loads(run("graph edges.csv --json")[1])
     assert (found["n_nodes"], found["n_edges"], found["sizes"]) == (16, 57, [8, 8])
-    assert "Pass --directed if" in " ".join(found["notes"])
+    assert "pass directed=True or --directed" in " ".join(found["notes"])
     flags = "--source target --target 1 --weight none --directed --header --clusters 3"
     found = json.loads(run(f"graph edges.csv --json {flags}")[1])
     assert (found["directed"], found["n_clusters"]) == (True, 3)

@@ -9,7 +9,6 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
@@ -104,12 +103,9 @@ def _graph(options: Namespace) -> GraphAnalysis | TrackedClustering:
         window=options.window,
         time=options.time,
     )
-    notes = [note.replace("Pass directed=True", "Pass --directed") for note in graph.notes]
-    notes = [note.replace("Pass directed=False", "Pass --no-directed") for note in notes]
     if isinstance(graph, Graph):
-        return analyze_graph(graph.with_notes(notes), options.clusters)
-    found = SpatioTemporal(graph).cluster(options.clusters)
-    return replace(found, notes=(*notes, *found.notes[len(notes) :]))
+        return analyze_graph(graph, options.clusters)
+    return SpatioTemporal(graph).cluster(options.clusters)
 
 
 def _demo(options: Namespace) -> None:

@@ -243,8 +243,7 @@ def _oriented(links: Links, directed: bool | None) -> tuple[csr_array, bool, lis
         notes.append(
             f"The edges were taken as {'directed' if directed else 'undirected'}, because "
             f"{f'{share:.1%}' if mutual else 'none'} of them are also listed in reverse"
-            f"{', but with other weights' if share == 1 else ''}. Pass "
-            f"directed={not directed} if that is wrong."
+            f"{', but with other weights' if share == 1 else ''}. {other_direction(directed)}"
         )
     if directed:
         return matrix, True, notes
@@ -264,3 +263,9 @@ def _same_weights(matrix: csr_array, other: csr_array) -> bool:
             or np.allclose(matrix.data, other.data, rtol=_ROUNDING, atol=0)
         )
     )
+
+
+def other_direction(directed: bool) -> str:
+    """Tell how to overrule a guess of the direction, in Python and in the command."""
+    flag = "--no-directed" if directed else "--directed"
+    return f"If that is wrong, pass directed={not directed} or {flag}."

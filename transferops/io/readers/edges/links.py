@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csgraph
 
 from ....errors import FormatError, InputError
 from ....kernels.edges import EdgeList, Links, counted, edge_list
-from ....kernels.graph import Graph
+from ....kernels.graph import Graph, other_direction
 from ..columns.table import Table, quote
 from .cells import (
     INTEGER,
@@ -94,7 +94,7 @@ def _with_direction(
     if directed is None:
         return links
     kind = "directed" if directed.any() else "undirected"
-    remedy = f"Pass directed={not directed.any()} if that is wrong."
+    remedy = other_direction(bool(directed.any()))
     table.notes.append(f"The edges were taken as {kind}, because {reason}. {remedy}")
     graph = Graph(links, bool(directed.any()))
     return replace(links, matrix=graph.adjacency, notes=graph.notes, directed=graph.directed)
