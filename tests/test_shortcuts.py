@@ -96,6 +96,18 @@ def test_covariances_of_windows_stay_within_runs(rng, run_length, doublings):
     assert_allclose(windows.mean_covariance(1), total / weight, atol=1e-12)
 
 
+def test_decaying_means_weigh_the_present_samples_of_a_run(rng):
+    values, runs = rng.normal(size=(60, 2)), np.sort(rng.integers(4, size=60))
+    values[rng.random(60) < 0.2] = np.nan
+    samples, decays = Sequences(values, runs), np.array([0.9, 0.3])
+    known = np.nan_to_num(values)
+    distances = abs(np.subtract.outer(np.arange(60), np.arange(60)))
+    found = samples.decaying_means(known, decays)
+    for j, decay in enumerate(decays):
+        weights = decay**distances * np.equal.outer(runs, runs) * samples.valid
+        assert_allclose(found[:, j], weights @ known[:, j] / weights.sum(axis=1), atol=1e-13)
+
+
 def test_linear_models_from_sums(rng):
     previous, weights = rng.normal(size=(5000, 2)), rng.random(5000)
     following = previous @ [[0.5, 1], [0.2, 0]] + [0.3, 0] * rng.normal(size=(5000, 2))

@@ -101,17 +101,26 @@ class Sequences:
         found[self.valid] = known
         return found
 
-    def decaying_sums(self, values: Array, decay: Array, backwards: bool = False) -> Array:
+    def decaying_sums(self, values: Array, decay: Array) -> Array:
         """Return the sums of ``decay**j * values[t - j]`` over j >= 0 within each run.
 
-        `values` has one column for each decay. Going `backwards`, the sums run over later samples.
+        `values` has one column for each decay.
         """
         from ..runtime.compiled_weights import accumulate_decaying
 
-        order = slice(None, None, -1 if backwards else 1)
-        sums, decays = np.array(values[order], float, order="C"), np.full(values.shape[1], decay)
-        accumulate_decaying(sums, decays, np.array(self.runs[order], np.intp))
-        return sums[order]
+        sums, decays = np.array(values, float, order="C"), np.full(values.shape[1], decay)
+        accumulate_decaying(sums, decays, np.array(self.runs, np.intp))
+        return sums
+
+    def decaying_means(self, values: Array, decays: Array) -> Array:
+        """Average the earlier and later valid samples of a run, with weights ``decay**distance``.
+
+        `values` has one column for each decay, and is zero where a sample is missing.
+        """
+        from ..runtime.compiled_weights import decaying_means
+
+        runs = np.array(self.runs, np.intp)
+        return decaying_means(np.ascontiguousarray(values, float), self.valid, decays, runs)
 
     def every(self, step: int) -> Sequences:
         """Keep one sample in `step`."""

@@ -129,7 +129,7 @@ class Windows:
         """Return the covariance of windows that are `shift` apart, in each block of time."""
         weights = self._weights(shift)
         edges = self.blocks[: len(weights)].searchsorted(np.arange(BLOCKS + 1))
-        totals = np.diff(np.append(0, np.cumsum(weights))[edges])
+        totals = np.array([weights[start:stop].sum() for start, stop in pairwise(edges.tolist())])
         return Covariance(self._products(shift, edges), totals)
 
     def mean_covariance(self, shift: int) -> Array:

@@ -74,12 +74,7 @@ def smoothed(features: Features, processes: list[SlowProcess]) -> Array:
     signal = np.maximum([process.amplitude for process in processes], _WEAKEST_AMPLITUDE)
     b = (1 + rate**2 + signal / np.maximum(1 - signal, 1e-9) * (1 - rate**2)) / rate
     decay = 2 / (b + np.sqrt(np.maximum(b * b - 4, 0)))
-
-    def both_ways(x: Array) -> Array:
-        return samples.decaying_sums(x, decay) + samples.decaying_sums(x, decay, True) - x
-
-    present = both_ways(samples.valid[:, None] * np.ones(len(processes)))
-    return both_ways(values) / np.maximum(present, 1e-9)
+    return samples.decaying_means(values, decay)
 
 
 def split_along(features: Features, basis: Array, reversible: bool) -> Split:

@@ -206,3 +206,26 @@ def accumulate_decaying(sums: Array, decays: Array, runs: Array) -> None:
         if runs[t] == runs[t - 1]:
             for j in range(len(decays)):
                 sums[t, j] += decays[j] * sums[t - 1, j]
+
+
+@compile_loop
+def decaying_means(values: Array, present: Array, decays: Array, runs: Array) -> Array:
+    """Average each column over a run, with the weight ``decay**distance`` for a present row.
+
+    The `values` are zero in the other rows.
+    """
+    m, k = values.shape
+    means, weights = np.empty((m, k)), np.empty((m, k))
+    total, weight = np.zeros(k), np.zeros(k)
+    for t in range(m):
+        goes_on = t > 0 and runs[t] == runs[t - 1]
+        for j in range(k):
+            means[t, j] = total[j] = values[t, j] + goes_on * decays[j] * total[j]
+            weights[t, j] = weight[j] = present[t] + goes_on * decays[j] * weight[j]
+    for t in range(m - 1, -1, -1):
+        goes_on = t < m - 1 and runs[t] == runs[t + 1]
+        for j in range(k):
+            later, share = goes_on * decays[j] * total[j], goes_on * decays[j] * weight[j]
+            means[t, j] = (means[t, j] + later) / max(weights[t, j] + share, 1e-9)
+            total[j], weight[j] = values[t, j] + later, present[t] + share
+    return means

@@ -12,7 +12,7 @@ from .function_sets import Functions
 from .partitions import Partition
 from .points import columns, wrap
 
-_CACHED_NUMBERS = 1 << 15  # points are mapped in pieces, which need no large copy
+_CACHED_NUMBERS = 1 << 18  # points are mapped in pieces, which need no large copy
 
 
 @dataclass(frozen=True, eq=False)
