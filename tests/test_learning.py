@@ -157,3 +157,11 @@ def test_inner_products_on_data_are_sample_means():
     space = to.Koopman(to.Trajectories(x, domain=UNIT)).target
     assert space.inner(np.sin, np.exp) == pytest.approx(np.mean((np.sin(x) * np.exp(x))[:-1]))
     assert space.norm(lambda t: t + 1j) == pytest.approx(np.sqrt(np.mean(x[:-1] ** 2 + 1)))
+
+
+def test_extremes_that_come_from_noise_do_not_persist():
+    rng = np.random.default_rng(0)
+    x = 3 * (np.cumsum(rng.random(20_000) < 0.02) % 2) + rng.normal(size=20_000)
+    kernel = to.analyze(x).kernel
+    for start, level in (x.min(), 0), (x.max(), 3):
+        assert abs(kernel.forecast(start).quantile(0.5) - level) < 1

@@ -13,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.dataset import Dataset
+from ..data.pairs import Pairs
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spectral.reconstruction import FEWEST_INTERVALS, TableLayout
@@ -22,6 +23,7 @@ from .pair_density import PairDensity
 from .series import AveragedSeries, Choice, LearnedKernel, balanced, families, mixture_text
 
 _TAIL_PAIRS = 300  # like the prior pairs, but only beyond the bulk of a persistent signal
+_TAIL_SHARE = 0.15  # of the samples at each end, which show whether extremes persist
 _LITTLE_DATA = 600  # with this many pairs, the series and the density estimate count alike
 _INDIFFERENCE = 2  # nats over all held-out pairs; a smaller difference is taken as a tie
 _NEGLIGIBLE_SHARE = 0.005
@@ -44,6 +46,7 @@ class Mixture:
         self._points, self._volumes = self.layout.points, self.layout.volumes
         walk = Autoregression.fit(self._axis, binned.pairs, walk=True)
         self._walk_steps = walk.table(self._points, self._volumes)
+        self._tail_slopes = _tail_slopes(binned.pairs)
         self._series = AveragedSeries(choices, self._points, data.reversible)
         self._blocks = {functions: data.block_moments(functions) for functions in families(choices)}
         share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
@@ -56,7 +59,8 @@ class Mixture:
             # A persistent signal that passes its old extremes is likelier to stay than to return.
             below = np.cumsum(mu * self._volumes)
             beyond = np.exp(-np.minimum(below, below[-1] - below) * np.sqrt(self._n_pairs))
-            persistence = np.clip(line.slope, 0, 1) ** 2
+            slopes = np.where(below < below[-1] / 2, *self._tail_slopes)
+            persistence = np.clip(np.minimum(line.slope, slopes), 0, 1) ** 2
             pairs += min(_TAIL_PAIRS, self._n_pairs / 10) * persistence * beyond
         return pairs[:, None] * self._walk_steps / (self._n_pairs * self._axis.length)
 
@@ -73,6 +77,19 @@ class Mixture:
         linear = before[:, None] * line.table(self._points, self._volumes)
         prior = self._prior(before, line)
         return [balanced(table + prior, self._data.reversible) for table in (learned, linear)]
+
+
+def _tail_slopes(pairs: Pairs) -> list[float]:
+    """Return the slope of the next value on the present one, among the lowest and the highest.
+
+    It is near 0 where extremes come from noise, although the states behind it persist.
+    """
+    low, high = np.quantile(pairs.x, [_TAIL_SHARE, 1 - _TAIL_SHARE])
+    slopes = []
+    for tail in pairs[np.flatnonzero(pairs.x <= low)], pairs[np.flatnonzero(pairs.x >= high)]:
+        centred = tail.x - tail.x.mean()
+        slopes.append(centred @ tail.y / (centred @ centred) if np.ptp(tail.x) else 1.0)
+    return slopes
 
 
 def learn_line_kernel(
