@@ -231,3 +231,43 @@ def test_fret_traces(data_dir, name, step):
     assert signal.names == ("efficiency",) and step_of(signal) == step
     assert len(signal.groups) == frame.trace.nunique() and len(signal.notes) < 8
     np.testing.assert_allclose(signal.values, frame.efficiency)
+
+
+def noisy_states(length, frequency):
+    rng = np.random.default_rng(0)
+    x = np.cumsum(rng.random(length) < 0.02) % 2 + rng.normal(size=length)
+    index = pd.date_range("1700", periods=length, freq=frequency, unit="s")
+    return pd.Series(x, index), rng.random(length) > 0.1
+
+
+@pytest.mark.parametrize("frequency", ["h", "MS"])
+def test_absent_rows_hide_no_more_than_missing_values(frequency):
+    series, is_kept = noisy_states(20_000, frequency)
+    is_kept[[0, -1]] = True
+    with_missing, with_holes = series.where(is_kept), series[is_kept]
+    expected, found = to.analyze(with_missing), to.analyze(with_holes)
+    assert found.clustering.n_clusters == 2
+    assert found.timescales[1] == pytest.approx(expected.timescales[1], rel=0.01)
+    assert np.mean(found.clustering.labels == expected.clustering.labels[is_kept]) > 0.999
+    assert np.array_equal(found.clustering.decode(with_holes), found.clustering.labels)
+    assert found.score(with_holes) == pytest.approx(found.score(with_missing), abs=1e-12)
+
+
+def test_only_short_holes_within_a_trajectory_are_filled():
+    times = np.array([*range(60), *range(63, 120), *range(500, 560)])
+    series = pd.Series(times * 1.0, pd.Index(times, name="time"))
+    later = pd.Series([7.0, 8.0], pd.Index([562, 563], name="time"))
+    filled, places = to.Trajectories([series, later]).dataset.recordings[0].filled()
+    assert np.flatnonzero(np.isnan(filled.states)).tolist() == [60, 61, 62]
+    assert filled.breaks.tolist() == [120, 180]
+    assert filled.states[places].tolist() == [*times, 7, 8]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "zone", "is_noted"),
+    [("h", "Europe/Berlin", True), ("D", "Europe/Berlin", False), ("h", "UTC", False)],
+)
+def test_the_conversion_to_utc_is_noted(frequency, zone, is_noted):
+    index = pd.date_range("2020", periods=50, freq=frequency, tz=zone)
+    notes = to.Trajectories(pd.Series(np.arange(50.0), index)).dataset.signal.notes
+    assert ("Times were converted to UTC." in notes) == is_noted

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..data.inputs import SignalLike, as_trajectories
+from ..data.inputs import SignalLike, as_recordings
 from ..data.sequences import Sequences
 from ..data.trajectories import Trajectories
 from ..errors import InputError
@@ -25,13 +25,14 @@ _PIECE = 1 << 20  # steps that are simulated at once; a multiple of the batches 
 
 def as_sequences(x: SignalLike | Trajectories, domain: Domain) -> Sequences:
     """Load any signal, or a single point."""
-    if isinstance(x, Trajectories):
-        return Sequences.of(
-            [piece for each in x.dataset.recordings for piece in each.pieces], domain
-        )
     if np.isscalar(x) or (domain.dimension > 1 and _is_one_point(x, domain.dimension)):
         return Sequences(flatten(domain, np.asarray(x))[0], np.zeros(1, int))
-    samples = Sequences.of(as_trajectories(x, domain)[0], domain)
+    if isinstance(x, Trajectories):
+        recordings = x.dataset.recordings
+    else:
+        recordings = as_recordings(x, None, 1, domain)[0]
+    pieces = [piece for each in recordings for piece in each.filled()[0].pieces]
+    samples = Sequences.of(pieces, domain)
     if np.isinf(samples.values).any():
         raise InputError("The signal has infinite values. Replace them by NaN.")
     return samples

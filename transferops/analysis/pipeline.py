@@ -27,7 +27,8 @@ from .findings import CandidateSplit, SlowTimescales, StandardErrors
 from .geometry import Line
 from .hidden import HiddenModel, model_memory, search_ahead
 from .memory_check import Memory, check_memory, corrected_processes, fine_functions, judged
-from .preparation import check_not_a_graph, prepare
+from .mistakes import check_is_a_signal
+from .preparation import prepare
 from .request import Request
 from .result import Analysis
 from .stages import (
@@ -132,7 +133,7 @@ def analyze(
         has_domain=domain is not None or isinstance(x, Trajectories),
     )
     step = None if dt is None else parse_step(dt)
-    check_not_a_graph(x)
+    check_is_a_signal(x)
     given = _as_dataset(x, lag, domain)
     names, clock = column_names(x, given), _clock(step, given)
 

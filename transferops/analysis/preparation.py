@@ -13,8 +13,6 @@ from ..data.dataset import Dataset
 from ..data.pairs import floats, is_dask
 from ..data.sequences import Sequences, excerpt_rows, excerpts
 from ..data.survey import SurveyedSource
-from ..errors import InputError, warn
-from ..kernels.graph import Graph
 from ..memory.coordinates import MOST_UNREDUCED, column_correlations, slow_coordinates, standardized
 from ..memory.expert_fitting import noise_floor
 from ..spaces.coordinates import Coordinates
@@ -22,9 +20,9 @@ from ..spaces.domains import Array
 from ..spaces.points import columns, describe
 from .discrete import find_values
 from .geometry import Geometry, SlowSubspace, continuous
+from .mistakes import clock_warnings
 from .request import Request
 
-_FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets that error
 # An outlier is among this share of the most extreme samples, beyond a gap of so many times the
 # range of all the others. Heavy tails alone seldom leave such a gap.
 _MOST_OUTLIERS, _OUTLIER_GAP = 0.002, 5.0
@@ -91,12 +89,15 @@ def prepare(data: Dataset, names: tuple[str, ...], request: Request) -> Prepared
         if values is not None and cleaned is not data:
             values = find_values(cleaned, request.discrete)
         data = cleaned
+    warnings = clock_warnings(data, names) + warnings
     is_plain = data.keeps_samples and all(each.is_plain for each in data.recordings)
     source, coordinates = data.source, standardized(data.domain, data.points)
     if isinstance(source, SurveyedSource):
         views = source.views
+    elif is_plain:
+        views = excerpts([each.filled()[0] for each in data.recordings], data.domain)
     else:
-        views = excerpts(data.recordings, data.domain) if is_plain else []
+        views = []
     if values is not None:
         data = data.changed(partition=values[0].masses)
         return Prepared(data, values[0], coordinates, views, [values[1]], warnings)
@@ -179,22 +180,3 @@ def _without_outliers(data: Dataset, remove: bool, keep_domain: bool) -> tuple[D
         f"{what} far from all other values, and taken as missing: {value} at sample {row}"
         f"{', and others' * bool(found[1:])}. To keep such values, name a dictionary with basis=."
     ]
-
-
-def check_not_a_graph(x: object) -> None:
-    """Refuse a network that was passed as a signal, and warn of what looks like one."""
-    shape: tuple[int, ...] = getattr(x, "shape", ())
-    is_square = len(shape) == 2 and shape[0] == shape[1] and shape[0] >= _FEWEST_NODES
-    if isinstance(x, Graph) or hasattr(x, "is_directed") or hasattr(x, "tocsr"):
-        raise InputError("analyze takes a signal, and this is a graph. Use analyze_graph for it.")
-    if not is_square or (values := np.asarray(x)).dtype.kind not in "biuf" or values.min() < 0:
-        return
-    if (
-        not values.diagonal().any()
-        or np.isin(values, (0, 1)).all()
-        or np.allclose(values, values.T)
-    ):
-        warn(
-            f"This array looks like an adjacency matrix, but is analysed as {shape[0]} samples "
-            "of a signal. For a network, use analyze_graph."
-        )

@@ -41,6 +41,7 @@ class Clock:
     name: str
     unit: str | None = None
     is_age: bool = False
+    is_utc: bool = False  # whether the times were converted from another zone
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,7 @@ def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
     times, within = in_rows(clock.times, found.rows), ~found.cuts
     spacing = find_spacing(times, found.starts, clock.unit)
     _note_spacing(found, clock.name, times, spacing)
+    found.notes += ["Times were converted to UTC."] * clock.is_utc
     found.time_step, found.time_unit = spacing.step, spacing.unit
     found.cuts |= spacing.holes
 

@@ -95,7 +95,10 @@ def _clock(index: Any, name: str, unit: str | None) -> Clock:
     if times.dtype.kind == "f" and re.search(DATE_NAME, fold(name)):
         times = _compact_dates(times)
     numeric = times.dtype.kind == "f"
-    return Clock(times, name, unit if numeric else None, numeric and names_age(name))
+    is_utc = getattr(index, "tz", None) is not None and not np.array_equal(
+        times, index.tz_localize(None), equal_nan=True
+    )
+    return Clock(times, name, unit if numeric else None, numeric and names_age(name), is_utc)
 
 
 def _compact_dates(times: Array) -> Array:

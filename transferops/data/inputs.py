@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any, TypeVar, cast
@@ -18,7 +19,7 @@ from ..spaces.values import as_floats
 from .codes import as_codes, may_hold_codes, on_domain, share_categories
 from .indexed import clock_of, in_time_order, is_xarray, time_first
 from .pairs import SHORT, LazyArray, Recording, floats, is_dask
-from .signal import Signal, names_of
+from .signal import Signal, names_of, short_holes
 
 T = TypeVar("T")
 # One trajectory, or a list of several.
@@ -41,6 +42,7 @@ def as_array(x: Any, what: str = "The signal") -> LazyArray:
     elif hasattr(x, "__next__"):
         raise InputError(f"{what} is an iterator. For a stream, use Trajectories.from_chunks.")
     elif not isinstance(x, np.ndarray):
+        _check_columns(x, what)
         try:
             x = np.asanyarray(x)  # a netCDF4 variable gives a masked array
         except ValueError:
@@ -54,6 +56,24 @@ def as_array(x: Any, what: str = "The signal") -> LazyArray:
         remedy = f" {_TEXT_REMEDY}" if x.dtype.kind in "SUT" else ""
         raise InputError(f"{what} must hold real numbers, not values of type {x.dtype}.{remedy}")
     return np.asarray(x) if isinstance(x, np.matrix) else x
+
+
+def _check_columns(frame: Any, what: str) -> None:
+    """Name the column of a data frame that holds dates or words beside columns of numbers."""
+    if not hasattr(frame, "iloc") or frame.ndim != 2 or frame.shape[1] < 2:
+        return
+    for j, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind not in "biufc" and not _holds_numbers(frame.iloc[:, j]):
+            raise InputError(
+                f"{what} must hold only numbers, but the column {name!r} does not. If it is the "
+                f"time, use set_index({name!r}). Otherwise leave it out. {_TEXT_REMEDY}"
+            )
+
+
+def _holds_numbers(column: Any) -> bool:
+    with suppress(TypeError, ValueError):
+        return column.dtype.kind not in "mM" and as_floats(np.asarray(column, object)).ndim == 1
+    return False
 
 
 def _from_dask_frame(frame: Any) -> LazyArray:
@@ -251,20 +271,27 @@ def as_recordings(
     if sum(sizes) * math.prod(pieces[0].shape[1:]) > _COPIED:
         packed &= np.less(sizes, SHORT)
     firsts = np.flatnonzero(~(packed[:-1] & packed[1:])) + 1
-    recordings = []
+    recordings, holes = [], _holes_before_pieces(x)
     for start, stop in pairwise([0, *firsts, len(pieces)]):
         if packed[start]:
             lengths = sizes[start:stop]
             joined_weights = _concatenate(per_piece[start:stop], lengths) if per_piece else None
-            breaks = np.cumsum(lengths)[:-1]
-            recordings.append(
-                Recording(_concatenate(pieces[start:stop]), None, joined_weights, breaks)
-            )
+            states, breaks = _concatenate(pieces[start:stop]), np.cumsum(lengths)[:-1]
+            inner = None if holes is None else holes[start + 1 : stop]
+            recordings.append(Recording(states, None, joined_weights, breaks, inner))
         else:
             recordings.append(
                 Recording(pieces[start], None, per_piece[start] if per_piece else None)
             )
     return recordings, several
+
+
+def _holes_before_pieces(x: Any) -> Array | None:
+    """Return the number of absent samples before each piece, if there are signals to show it."""
+    signals = x if isinstance(x, (list, tuple)) else [x]
+    if not signals or not all(isinstance(each, Signal) for each in signals):
+        return None
+    return np.concatenate([np.append(0, short_holes(each)) for each in signals])
 
 
 def _concatenate(arrays: Sequence[LazyArray], lengths: Sequence[int] = ()) -> Array:

@@ -30,13 +30,30 @@ _FREE_RUNS = 8  # this many runs are processed separately even if they are short
 class Recording:
     """Trajectories end to end, or a list of pairs if it has `successors`. The arrays may be lazy.
 
-    `breaks` are the sorted indices of the states that do not follow their predecessor.
+    `breaks` are the sorted indices of the states that do not follow their predecessor. `holes`
+    say for each break how many samples are absent there, or 0 if the trajectory ends.
     """
 
     states: LazyArray
     successors: LazyArray | None = None
     weights: LazyArray | None = None
     breaks: Array = field(default_factory=lambda: np.empty(0, np.intp))
+    holes: Array | None = None
+
+    def filled(self) -> tuple[Recording, Array | slice]:
+        """Put missing values into the holes. Also return the new places of the given states.
+
+        The pairs stay the same, but a hidden state is then remembered across a hole.
+        """
+        if self.holes is None or not self.holes.any():
+            return self, slice(None)
+        steps = np.ones(len(self.states), np.intp)
+        steps[self.breaks[self.holes > 0]] += self.holes[self.holes > 0]
+        places = np.cumsum(steps) - 1
+        states = np.full((places[-1] + 1, *self.states.shape[1:]), np.nan)
+        states[places] = self.states
+        ends = self.breaks[(self.holes == 0) & (self.breaks < len(places))]
+        return Recording(states, breaks=places[ends]), places
 
     @property
     def pieces(self) -> list[LazyArray]:

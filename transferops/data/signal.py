@@ -15,6 +15,10 @@ from .spacing import COARSE_CLOCK_SHARE, DIFFERENT_STEPS, find_spacing, same_ste
 from .text import fold
 from .timing import as_times, with_unit, without_durations
 
+# A hole of up to so many samples counts as missing values, while all these holes together are at
+# most so many times as long as the signal.
+_LONGEST_HOLE, _MOST_ABSENT = 100, 3
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
@@ -124,6 +128,26 @@ def with_time_step(signal: Signal) -> Signal:
     times = times[::-1] if np.sum(steps < 0) > np.sum(steps > 0) else times
     spacing = find_spacing(times, np.zeros(1, np.intp), signal.time_unit)
     return replace(signal, time_step=spacing.step, time_unit=spacing.unit)
+
+
+def short_holes(signal: Signal) -> Array:
+    """Return for each break the number of absent samples, or 0 if it is no short hole."""
+    breaks = np.array(signal.breaks, np.intp)
+    holes = np.zeros(len(breaks), np.intp)
+    if signal.times is None or not signal.time_step or not 0 < len(breaks) < len(signal) - 1:
+        return holes
+    if breaks.min() < 1 or breaks.max() >= len(signal) or not np.isfinite(signal.times).all():
+        return holes  # only a signal that the user has built can be like this
+    steps = steps_of(signal.times)
+    # The mean step also serves for months and trading days, which differ in length.
+    usual = np.delete(steps, breaks - 1).mean()
+    absent = np.round(steps[breaks - 1] / (usual or np.inf)) - 1
+    is_short = (absent > 0) & (absent <= _LONGEST_HOLE)
+    is_short &= ~np.isin(breaks, [first for _, first in signal.groups])
+    holes[is_short] = absent[is_short]
+    order = np.argsort(holes, kind="stable")
+    holes[order[np.cumsum(holes[order]) > _MOST_ABSENT * len(signal)]] = 0
+    return holes
 
 
 def join(signals: Sequence[Signal], titles: Sequence[str], kind: str) -> Signal:

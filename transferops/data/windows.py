@@ -30,9 +30,11 @@ def windows(recording: Recording, margin: int) -> Iterator[tuple[int, Recording,
         while low + sum(map(len, parts)) < high:
             parts.append(next(pieces))
         held, first = np.concatenate(parts) if parts[1:] else parts[0], low
-        breaks = recording.breaks[(low < recording.breaks) & (recording.breaks < high)] - low
+        inside = (low < recording.breaks) & (recording.breaks < high)
+        holes = None if recording.holes is None else recording.holes[inside]
         own = slice(start - low, min(start + step, len(states)) - low)
-        yield start, Recording(held[: high - low], breaks=breaks), own
+        window = Recording(held[: high - low], breaks=recording.breaks[inside] - low, holes=holes)
+        yield start, window, own
 
 
 def _pieces(states: LazyArray, step: int, width: int) -> Iterator[Array]:

@@ -71,7 +71,8 @@ class HiddenClustering(Clustering):
         return shares / shares.sum(axis=-1, keepdims=True)
 
     def label_recording(self, recording: Recording) -> Array:
-        return self.chain.decode(recording.states, recording.breaks)
+        filled, places = recording.filled()
+        return self.chain.decode(filled.states, filled.breaks)[places]
 
 
 class HiddenStates:

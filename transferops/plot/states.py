@@ -236,7 +236,7 @@ def _last_run(result: Analysis) -> Array | None:
     """Return the end of a signal with memory, up to its last valid sample, if it was kept."""
     if result.history is None or (data := samples_of(result)) is None:
         return None
-    values = floats(data.recordings[-1].pieces[-1][-_HISTORY:])
+    values = floats(data.recordings[-1].filled()[0].pieces[-1][-_HISTORY:])
     valid = np.flatnonzero(~is_missing(values))
     return values[: valid[-1] + 1] if len(valid) else None
 
