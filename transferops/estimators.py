@@ -102,6 +102,11 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         """Check X as scikit-learn does, and return it as one trajectory."""
         if not is_training:
             check_is_fitted(self)
+        if isinstance(X, (list, tuple)) and len(X) and np.ndim(X[0]) == 2:
+            raise InputError(
+                "X must be one array. Join several trajectories with a row of NaN between them, "
+                "or pass the list to analyze."
+            )
         least = 2 if is_training else 1
         options = {"dtype": float, "ensure_all_finite": "allow-nan", "ensure_min_samples": least}
         rows: Array = validate_data(self, X, reset=is_training, **options)

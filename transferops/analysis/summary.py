@@ -43,7 +43,7 @@ def _has_boundaries(result: Findings) -> bool:
     """Say whether boundaries mean something. Those between codes do not."""
     boxes = result.decomposition.dynamics.boxes
     codes = isinstance(boxes, PointMasses) and boxes.cells is None
-    if not isinstance(result.domain, Axis):
+    if not isinstance(result.domain, Axis) or isinstance(result.domain, Categories):
         return False
     return not codes or len(result.clustering.boundaries) < result.clustering.n_clusters
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _END_COLUMNS = (("source", "target"), ("from", "to"), ("src", "dst"))
 _IDS_PER_END = 4  # a table of all whole numbers up to the largest is used if it is this small
+_DISTINCT_SHARE, _FEWEST_POINTS = 0.9, 20  # of the ends, in an array of measurements
 _EDGE_FORM = "Each edge must be (source, target) or (source, target, weight)"
 
 
@@ -223,6 +224,11 @@ def _numbered(ends: Array) -> tuple[Array, Sequence[Hashable]]:
             is_missing = True
         if is_missing:
             raise InputError("An end of an edge is missing, or is not a name. Drop those edges.")
+        if ends.dtype.kind == "f" and len(seen) > max(_DISTINCT_SHARE * ends.size, _FEWEST_POINTS):
+            raise InputError(
+                "The ends of the edges are fractions that hardly ever repeat, so these are points "
+                "and not names of nodes. For a signal, use analyze."
+            )
         return np.reshape(codes, ends.shape), tuple(seen)
     if whole.size and whole.min() >= 0 and whole.max() < _IDS_PER_END * whole.size:
         used = np.zeros(int(whole.max()) + 1, bool)  # much quicker than sorting
@@ -263,11 +269,21 @@ def _from_networkx(
         bare = sum(weight not in found for *_, found in graph.edges(data=True))
         if rows and bare == len(rows) and weight != "weight":
             raise InputError(f"No edge has the attribute {weight!r}. Check weight=, or pass None.")
+        if bare == len(rows) and (unused := _numeric_attributes(graph)):
+            links = links.noting(
+                f"The edge attributes {unused} were not used. To use one as weights, pass weight=."
+            )
         if 0 < bare < len(rows):
             links = links.noting(f"Edges with no {weight!r} were given the weight 1 ({bare:,}).")
     if graph.is_directed():
         return replace(links, directed=True)
     return replace(links, matrix=both_ways(links.matrix), directed=False)
+
+
+def _numeric_attributes(graph: networkx.Graph) -> list[Hashable]:
+    """Return the attributes of the first edge that are numbers."""
+    first: dict[Hashable, object] = next((found for *_, found in graph.edges(data=True)), {})
+    return [name for name, value in first.items() if isinstance(value, numbers.Real)]
 
 
 def _from_frame(

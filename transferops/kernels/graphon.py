@@ -81,6 +81,8 @@ class Graphon(BivariateFunction):
     def __init__(
         self, w: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
     ) -> None:
+        if isinstance(w, (list, tuple, np.ndarray)) and np.ndim(np.array(w, object)) == 2:
+            raise InputError("Graphon takes a function w(x, y). For a matrix, use Graphon.blocks.")
         self._kernel = TransitionKernel.from_weight(Formula(w, as_domain(domain), breakpoints))
         self.weight.mesh  # noqa: B018 (checks the weights early)
 

@@ -48,7 +48,9 @@ def indicator(region: Region, domain: Domain) -> Function:
             lambda: union(part.mesh for part in parts),
         )
     if isinstance(region, list) or not (callable(region) or is_symbolic(region)):
-        raise InputError(f"A set is an Interval, a Box, a predicate or a list, not {region!r}.")
+        raise InputError(
+            f"A set is an Interval(a, b), a Box, a predicate or a list of these, not {region!r}."
+        )
     test = Function(region, domain)
     return Derived(
         lambda x: (test.evaluate(x) != 0) * 1.0,

@@ -68,9 +68,9 @@ def graphon(
         w = decomposition_of(source).graphon(rank)
     elif isinstance(source, GraphAnalysis):
         scene = Scene(source.graphon.domain, ("position",))
-        return _surface(
-            source.graphon, scene, "probability of an edge", start, ax, style.edge_intensities
-        )
+        is_weighted = np.ptp(source.graph.adjacency.data) > 0
+        name = "probability of an edge" + " of any weight" * bool(is_weighted)
+        return _surface(source.graphon, scene, name, start, ax, style.edge_intensities)
     elif isinstance(source, Analysis) and (w := source.graphon) is None:
         raise UnavailableError(
             "The signal is not reversible, so it has no graphon. Draw its transition_density, or "

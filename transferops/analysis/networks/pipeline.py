@@ -24,7 +24,11 @@ _MOST_CLUSTERS, _MOST_ENTRIES, _ALWAYS_SEARCHED = 256, 32_000_000, 16
 
 
 def analyze_graph(
-    graph: Graph | ArrayLike | sparray | networkx.Graph, clusters: int | None = None
+    graph: Graph | ArrayLike | sparray | networkx.Graph,
+    clusters: int | None = None,
+    *,
+    directed: bool | None = None,
+    weight: str | None = "weight",
 ) -> GraphAnalysis:
     r"""Find the communities of a graph, their number, and the flow between them.
 
@@ -41,6 +45,10 @@ def analyze_graph(
     clusters : int, optional
         The number of clusters. By default it is the number of values that stand above those of a
         random graph with the same degrees, so it is 1 for such a graph.
+    directed : bool, optional
+        As for `Graph`, if the network is not a `Graph` yet.
+    weight : str or None, optional
+        The edge attribute or the column that holds the weights, likewise.
 
     Returns
     -------
@@ -61,7 +69,13 @@ def analyze_graph(
     >>> clustering.n_clusters, clustering.transition_matrix.diagonal().round(1)
     (2, array([0.9, 0.9]))
     """
-    graph = graph if isinstance(graph, Graph) else Graph(graph)
+    if not isinstance(graph, Graph):
+        graph = Graph(graph, directed, weight=weight)
+    elif directed not in (None, graph.directed) or weight != "weight":
+        raise InputError(
+            "A Graph has its direction and its weights already. Give directed= and weight= to "
+            "Graph or read_graph, where it is made."
+        )
     clusters = None if clusters is None else whole_number(clusters, "clusters")
     weights, scale = parts.damped(graph.adjacency)
     links = weights + weights.T if graph.directed else weights

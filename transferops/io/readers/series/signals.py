@@ -15,6 +15,7 @@ from ....data.text import count
 from ....errors import FormatError, InputError, warn
 from ....spaces.domains import Array
 from ....spaces.points import is_missing
+from ..columns.dates import is_date
 from ..columns.numerals import is_number, mostly, to_numbers
 from ..columns.table import Table
 from .arranging import (
@@ -126,7 +127,9 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
 
 
 def _numbers(table: Table, j: int) -> NDArray[np.float64]:
-    values = to_numbers(table, j, table.notes)
+    is_time = mostly(is_date, table.samples[j]) and not mostly(is_number, table.samples[j])
+    remedy = "It holds dates, so choose another column with --column." * is_time
+    values = to_numbers(table, j, table.notes, remedy)
     blank_sentinels(values, table, j)
     return values
 
