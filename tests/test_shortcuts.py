@@ -108,6 +108,17 @@ def test_decaying_means_weigh_the_present_samples_of_a_run(rng):
         assert_allclose(found[:, j], weights @ known[:, j] / weights.sum(axis=1), atol=1e-13)
 
 
+def test_sparse_counts_by_blocks_are_the_dense_ones(rng):
+    data = to.Trajectories(corners(rng, 3000), weights=rng.random(3000)).dataset
+    dense, sparse = data.source.counts(data.boxes, blocked=True), data.sums.block_counts(data.boxes)
+    weights, values = rng.random(len(dense)), rng.normal(size=(len(data.boxes), 3))
+    assert_array_equal(sparse.toarray(), dense)
+    assert_allclose(sparse.total(), dense.sum(axis=0))
+    assert_allclose(sparse.total(weights), np.tensordot(weights, dense, 1))
+    assert_allclose(sparse @ values, dense @ values, atol=1e-12)
+    assert_allclose(sparse @ values[:, 0], dense @ values[:, 0], atol=1e-12)
+
+
 def test_linear_models_from_sums(rng):
     previous, weights = rng.normal(size=(5000, 2)), rng.random(5000)
     following = previous @ [[0.5, 1], [0.2, 0]] + [0.3, 0] * rng.normal(size=(5000, 2))

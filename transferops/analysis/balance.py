@@ -24,15 +24,12 @@ def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
     blocks = len(binned.occupied)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS + 1, blocks))
     signs[0] = 1
-    statistics, tables = [], []
+    statistics = []
     for size in _SIZES_ON_A_LINE if candidates.geometry.dimension == 1 else _SIZES_IN_A_BOX:
         values = candidates.of_size(size).functions.evaluate(binned.points)
         are_codes = values.shape[1] > 2 * size
-        tables.append(_coarse_groups(binned, size) if are_codes else values)
-    ends = np.cumsum([values.shape[1] for values in tables])[:-1]
-    arrivals = np.split(binned.counts @ np.hstack(tables), ends, axis=2)  # the counts are large
-    for values, arriving in zip(tables, arrivals):
-        flows = (values.T @ arriving)[binned.occupied]
+        values = _coarse_groups(binned, size) if are_codes else values
+        flows = (values.T @ (binned.counts @ values))[binned.occupied]
         traffic = (flows + flows.swapaxes(1, 2)).sum(axis=0)
         net = ((flows - flows.swapaxes(1, 2)) / np.sqrt(traffic + 1)).reshape(blocks, -1)
         agreement = net @ net.T

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.block_counts import BlockCounts
 from ..data.dataset import Dataset
 from ..errors import InputError
 from ..spaces.domains import Array, Axis
@@ -110,12 +111,12 @@ class Bootstrap:
         return self.draws.error(_shifts(clustering, embedded, centers)), errors
 
 
-def _flows(member: Array, multiplicities: Array, counts: Array) -> Array:
+def _flows(member: Array, multiplicities: Array, counts: BlockCounts) -> Array:
     """Count each replicate's steps between its clusters, which hold these shares of each box."""
     # Most boxes lie in the same clusters in all replicates, and are merged first.
     n, varies = member.shape[1], np.ptp(member, axis=0).any(axis=0)
     groups = np.vstack([member[0] * ~varies, np.eye(len(varies))[varies]])
-    merged = np.tensordot(multiplicities, groups @ counts @ groups.T, 1)
+    merged = np.tensordot(multiplicities, groups @ (counts @ groups.T), 1)
     fixed = np.broadcast_to(np.eye(n), (len(member), n, n))
     shares = np.concatenate([fixed, member[:, :, varies]], axis=2)
     return shares @ merged @ shares.swapaxes(1, 2)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data import adaptive
+from ..data.block_counts import BlockCounts
 from ..data.dataset import Dataset
 from ..data.density import estimate_density
 from ..data.pairs import Pairs
@@ -44,7 +45,7 @@ class BoxCounts:
     boxes : Partition
     points : ndarray
         The mean of the samples in each box.
-    counts : ndarray, shape (blocks, boxes, boxes)
+    counts : BlockCounts
         Scaled to add up to the effective number of pairs that were counted.
     starts : ndarray, shape (blocks, boxes)
         How many of them begin in each box.
@@ -53,10 +54,10 @@ class BoxCounts:
     def __init__(self, data: Dataset, geometry: Geometry, boxes: Partition) -> None:
         self.data, self.boxes, self.is_line = data, boxes, isinstance(geometry, Line)
         self.points = adaptive.representatives(boxes, data.points)
-        self.counts, self.n_pairs = data.sums.counts(boxes, blocked=True), data.source.counted_pairs
+        self.counts, self.n_pairs = data.sums.block_counts(boxes), data.source.counted_pairs
         self.starts = self.counts @ np.ones(len(boxes))
         if (scale := self.n_pairs / self.starts.sum()) != 1:
-            self.counts, self.starts = scale * self.counts, scale * self.starts
+            self.counts, self.starts = BlockCounts(scale * self.counts.matrix), scale * self.starts
         if self.n_pairs < FEWEST_PAIRS or len(self.occupied) < _FEWEST_BLOCKS:
             raise InputError(
                 f"The signal is too short: it has {self.n_pairs:.0f} pairs, and analyze needs "
@@ -66,7 +67,7 @@ class BoxCounts:
     @cached_property
     def total(self) -> Array:
         """The counts of all blocks together."""
-        return self.counts.sum(axis=0)
+        return self.counts.total()
 
     @cached_property
     def masses(self) -> Array:
@@ -106,7 +107,7 @@ class BoxCounts:
         block = np.searchsorted(self.data.source.bounds, pairs.positions, side="right") - 1
         found = []
         for held in self.used_folds:
-            test = self.counts[held].sum(axis=0)
+            test = self.counts.total(held)
             train = np.maximum(self.total - test, 0)
             train = (train + train.T) / 2 if reversible else train
             nu = estimate_density(self.boxes, train.sum(axis=0))

@@ -38,6 +38,6 @@ class PairDensity:
 
     def joint(self, used: Array, points: Array, volumes: Array) -> Array:
         """Return the joint density of the blocks `used`, on points with these weights."""
-        counts = np.tensordot(used, self._binned.counts, 1)
+        counts = self._binned.counts.total(used)
         spread = self._spread(points, volumes, self._width)
         return spread @ counts @ spread.T / counts.sum()

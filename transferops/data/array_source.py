@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -15,12 +15,16 @@ from ..runtime.scheduling import is_compiling
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells
+from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CellMoments, expansions
 from .local_values import LocalEvaluation
 from .map_reduce import CHUNK, Stretches, block_bounds, map_reduce
 from .moments import Labelling, Moments, count_directly, evaluate_directly, sum_products
 from .pairs import LazyArray, Pairs, Recording, floats, is_dask, paths_of
 from .sample_range import SampleRange, range_of_recordings
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 T = TypeVar("T")
 
@@ -113,9 +117,17 @@ class ArraySource:
 
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
         """Return the weight of the pairs that lead from each set to each set."""
-        if isinstance(sets, Cells) and self.n_pairs >= _COMPILED_COUNTS and is_compiling():
-            return np.stack(self._fold(partial(_cell_counts, sets), blocked))
-        return np.stack(self._fold(partial(count_directly, sets), blocked))
+        return np.stack(self._fold(self._counter(sets), blocked))
+
+    def block_counts(self, sets: Labelling) -> BlockCounts:
+        """Return the same for each block of time, in far less memory."""
+        return BlockCounts.stack(self._fold(partial(_sparse_counts, self._counter(sets)), True))
+
+    def _counter(self, sets: Labelling) -> Callable[[Iterator[Pairs]], Array]:
+        is_large = self.n_pairs >= _COMPILED_COUNTS and is_compiling()
+        if isinstance(sets, Cells) and is_large:
+            return partial(_cell_counts, sets)
+        return partial(count_directly, sets)
 
     @cached_property
     def subsample(self) -> Pairs:
@@ -154,6 +166,10 @@ def _read(
 def _count(lag: int, gaps: bool, stretches: Stretches) -> int:
     runs = (recording.runs(lag, gaps) for _, recording in stretches)
     return sum(int((stops - starts).sum()) for starts, stops in runs)
+
+
+def _sparse_counts(count: Callable[[Iterator[Pairs]], Array], chunks: Iterator[Pairs]) -> csr_array:
+    return as_sparse(count(chunks))
 
 
 def _weight_statistics(chunks: Iterator[Pairs]) -> list[float]:

@@ -20,6 +20,7 @@ from ..spaces.partitions import Cells
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
 from .array_source import BLOCKS, CHECK_SAMPLES, SUBSAMPLE, ArraySource, thinned
+from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CellExpansion, CellMoments
 from .inputs import SignalLike, as_states
 from .moments import Labelling, Moments, count_directly, evaluate_directly
@@ -225,6 +226,10 @@ class StreamSource:
         cuts = pairs.positions.searchsorted(self.bounds) if blocked else [0, len(pairs)]
         counts = [count_directly(sets, [pairs[start:stop]]) for start, stop in pairwise(cuts)]
         return np.stack(counts) * (self.n_pairs / len(pairs))
+
+    def block_counts(self, sets: Labelling) -> BlockCounts:
+        """Return the same for each block of time."""
+        return BlockCounts.stack(map(as_sparse, self.counts(sets, blocked=True)))
 
     def trace(self, count: int) -> tuple[Array, Array]:
         """Return the indices and values of at most `count` samples."""

@@ -15,6 +15,7 @@ from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined, Span
 from ..spaces.piecewise import Steps
 from .array_source import ArraySource
+from .block_counts import BlockCounts, as_sparse
 from .map_reduce import Stretches, map_reduce
 from .moments import Labelling, Moments
 from .pairs import Recording, is_dask
@@ -73,7 +74,10 @@ class Plan:
                 empty = Moments(zeros, zeros, zeros, np.zeros(()))
                 found[each] = Moments.stack([parts.get(block, empty) for block in range(count)])
             else:
-                found[each] = np.stack([parts.get(block, zeros) for block in range(count)])
+                counts = [parts.get(block, zeros) for block in range(count)]
+                found[each] = (
+                    BlockCounts.stack(map(as_sparse, counts)) if each.blocked else np.stack(counts)
+                )
         return found
 
 
@@ -87,7 +91,7 @@ class Sums:
     def __init__(self, source: ArraySource | StreamSource) -> None:
         self._source = source
         self._moments: dict[Wanted, Moments] = {}
-        self._counts: dict[Wanted, Array] = {}
+        self._counts: dict[Wanted, Any] = {}  # arrays, or by blocks `BlockCounts`
 
     @property
     def is_lazy(self) -> bool:
@@ -102,10 +106,14 @@ class Sums:
     def counts(self, sets: Labelling, blocked: bool = False) -> Array:
         """Return the weight of the pairs that lead from each set to each set."""
         if (known := self._counts.get(Wanted(sets, blocked))) is not None:
-            return known
+            return known.toarray() if blocked else known
         if self._has_blocks(sets):
-            return self._counts[Wanted(sets, True)].sum(axis=0, keepdims=True)
+            return self.block_counts(sets).total()[None]
         return self._source.counts(sets, blocked)
+
+    def block_counts(self, sets: Labelling) -> BlockCounts:
+        """Return the same for each block of time, in far less memory."""
+        return self._counts.get(Wanted(sets, True)) or self._source.block_counts(sets)
 
     def moments(self, functions: Functions, blocked: bool = False) -> Moments:
         """Return the moments of a family."""
@@ -165,7 +173,8 @@ class Sums:
         if not isinstance(source, ArraySource) or not self.is_lazy:
             for each in self.plan(counts).wanted:
                 assert not isinstance(each.of, Functions)
-                self._counts[each] = source.counts(each.of, each.blocked)
+                count = source.block_counts if each.blocked else source.counts
+                self._counts[each] = count(each.of)
         elif (plan := self.plan([*counts, *moments])).wanted:
             tally = map_reduce(source.recordings, source.lag, partial(_of_stretches, plan))[0]
             self.remember(plan.results(tally))
