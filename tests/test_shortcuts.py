@@ -1,5 +1,6 @@
 """The shortcuts that make `analyze` quick, each against the plain computation that it replaces."""
 
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.interpolate import BSpline
 from scipy.special import logsumexp
 
 import transferops as to
-from transferops.analysis import candidates, hidden, memory_check, preparation
+from transferops.analysis import box_kernel, candidates, hidden, memory_check, preparation
 from transferops.analysis.replicates import Replicates
 from transferops.bases.basis_functions import SplineBasis
 from transferops.data import adaptive, sequences
@@ -117,6 +118,19 @@ def test_sparse_counts_by_blocks_are_the_dense_ones(rng):
     assert_allclose(sparse.total(weights), np.tensordot(weights, dense, 1))
     assert_allclose(sparse @ values, dense @ values, atol=1e-12)
     assert_allclose(sparse @ values[:, 0], dense @ values[:, 0], atol=1e-12)
+
+
+def test_the_table_in_slow_coordinates_waits_and_needs_no_samples(rng, monkeypatch):
+    x = np.hstack([corners(rng, 140_000), rng.normal(size=(140_000, 6))])  # too large to be copied
+    expected = to.analyze(x).kernel.weight
+    with monkeypatch.context() as patch:
+        patch.setattr(box_kernel, "AveragedSeries", None)
+        result = to.analyze(x)
+        assert "in the slow coordinates" in str(result)
+    points = x[:50].copy()
+    x[:] = 0
+    for kernel in pickle.loads(pickle.dumps(result.kernel)), result.kernel:
+        assert_allclose(kernel.weight.table(points, points), expected.table(points, points))
 
 
 def test_linear_models_from_sums(rng):

@@ -6,6 +6,7 @@ dimensions a mixture of local linear Gaussians replaces it, if that predicts bet
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,10 +28,18 @@ _LEAST_INDEPENDENT = 1.0  # pairs' worth of independent samples, so that every s
 
 
 class BoxTable:
-    """The table of step probabilities, with its parts weighed on held-out pairs."""
+    """The table of step probabilities, with its parts weighed on held-out pairs.
+
+    `counts` are those of all pairs between the data's fine boxes.
+    """
 
     def __init__(
-        self, data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
+        self,
+        data: Dataset,
+        binned: BoxCounts,
+        choices: list[Choice],
+        folds: list[Fold],
+        counts: Array,
     ) -> None:
         self.boxes, pairs = data.boxes, data.source.subsample
         self._reversible, self._n_pairs = data.reversible, binned.n_pairs
@@ -42,15 +51,15 @@ class BoxTable:
         coarse = {f: f.evaluate(binned.points) for f in self._series.values}
         chances = np.zeros((3, len(x)))
         for fold, test in zip(folds, tests):
-            counts = self._counted(x[~test], y[~test], masses[~test])
+            seen = self._counted(x[~test], y[~test], masses[~test])
             series = self._series.table(
                 {f: Moments.of_counts(fold.train, v) for f, v in coarse.items()}
             )
-            chances[:, test] = _chances(series, counts, x[test], y[test])
+            chances[:, test] = _chances(series, seen, x[test], y[test])
         self._held_out, self.masses = chances[:, self.scored], masses[self.scored]
         self.shares = self._fit_shares()
         self._held_out /= self.boxes.volumes[y[self.scored]]
-        self.weight = self._weight(data.sums.counts(self.boxes)[0])
+        self.weight = self._weight(counts)
 
     def _counted(self, x: Array, y: Array, masses: Array) -> Array:
         """Count steps between boxes, scaled as if they were all the data."""
@@ -132,15 +141,24 @@ def learn_box_kernel(
     if gaussians is None:
         rival = "independent samples", table.independent_log_densities
         return LearnedKernel.scored(kernel, text, table.log_densities, rival, table.masses)
-    model, tested = gaussians.model, gaussians.test[table.scored]
+    tested = gaussians.test[table.scored]
     logs, masses = table.log_densities[tested], table.masses[tested]
-    # A table in the slow coordinates is no density of the whole signal, and so cannot compete.
-    complete = model.coordinates.n_slow == data.domain.dimension
-    if not complete or masses @ logs <= masses @ gaussians.log_densities:
-        kernel = ExpertKernel(table.weight, replace(model, horizon=horizon_of(timescale)), data.lag)
-        logs, count = gaussians.log_densities, len(model.by_state[0])
-        text = f"a mixture of {count} local linear Gaussians" if count > 1 else "a linear Gaussian"
-        text += (
-            ", which predicts better than the series" if complete else " in the slow coordinates"
-        )
+    if masses @ logs <= masses @ gaussians.log_densities:
+        reason = ", which predicts better than the series"
+        return gaussian_kernel(data, table.weight, gaussians, timescale, reason)
     return LearnedKernel.scored(kernel, text, logs, ("a VAR(1)", gaussians.baseline), masses)
+
+
+def gaussian_kernel(
+    data: Dataset,
+    weight: Blocks | Callable[[], Blocks],
+    gaussians: LocalGaussians,
+    timescale: float,
+    remark: str,
+) -> LearnedKernel:
+    """Return the Gaussians, with the weight of the table beside them. `remark` ends their name."""
+    model, count = gaussians.model, len(gaussians.model.by_state[0])
+    kernel = ExpertKernel(weight, replace(model, horizon=horizon_of(timescale)), data.lag)
+    text = f"a mixture of {count} local linear Gaussians" if count > 1 else "a linear Gaussian"
+    rival, masses = ("a VAR(1)", gaussians.baseline), data.source.subsample.masses[gaussians.test]
+    return LearnedKernel.scored(kernel, text + remark, gaussians.log_densities, rival, masses)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from ..spectral.gap import MOST_CLUSTERS, Gap, find_gap, noise_level, shows_barr
 from .balance import LEVEL, balance_p_value
 from .bootstrap import Bootstrap
 from .box_counts import BoxCounts, Fold
-from .box_kernel import BoxTable, learn_box_kernel
+from .box_kernel import BoxTable, gaussian_kernel, learn_box_kernel
 from .candidates import MOST_RESAMPLED, Candidate, Candidates, condensed, reduced
 from .diagnostics import separate_parts
 from .equilibrium import equilibrium_weight, has_many_runs, reweighted
@@ -273,11 +273,17 @@ def learn_kernel(
     gaussians: Callable[[], LocalGaussians | None],
 ) -> LearnedKernel:
     """Learn the transition density of single steps. The `gaussians` may still be under way."""
-    arguments = balance.data, balance.binned, selection.choices, selection.folds
+    data = balance.data
+    arguments = data, balance.binned, selection.choices, selection.folds
     if isinstance(balance.prepared.geometry, Line):
         return learn_line_kernel(*arguments)
     slowest = float(timescales(spectrum.all_values[1:2].sum(), 1))
-    return learn_box_kernel(balance.data, BoxTable(*arguments), gaussians(), slowest)
+    table = partial(BoxTable, *arguments, data.sums.counts(data.boxes)[0])
+    # A table in the slow coordinates is no density of the whole signal, and so cannot compete.
+    if balance.prepared.coordinates.n_slow < data.domain.dimension and (fitted := gaussians()):
+        remark = " in the slow coordinates"
+        return gaussian_kernel(data, lambda: table().weight, fitted, slowest, remark)
+    return learn_box_kernel(data, table(), gaussians(), slowest)
 
 
 def plain_alternatives(spectrum: StepSpectrum) -> list[Clustering]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..data.sample_range import SampleRange
-from ..spaces.domains import Array
+from ..spaces.domains import Array, Domain
 from .bivariate import Blocks
 from .experts import ExpertModel
 from .forecast import Forecast
@@ -16,12 +18,25 @@ class ExpertKernel(TransitionKernel):
     """Its density, walks and forecasts come from `model`.
 
     Operators, kinetics and the graphon need a finite chain. They use the `weight`, a table of the
-    same steps between boxes.
+    same steps between boxes. It may be given as a function, to be called when it is first needed.
     """
 
-    def __init__(self, weight: Blocks, model: ExpertModel, lag: int = 1) -> None:
-        self._initialize(weight, lag)
-        self.model = model
+    def __init__(
+        self, weight: Blocks | Callable[[], Blocks], model: ExpertModel, lag: int = 1
+    ) -> None:
+        self._initialize(lag)
+        self._weight, self.model = weight, model
+
+    @property
+    def weight(self) -> Blocks:  # type: ignore[override]
+        """The table of steps between boxes."""
+        if not isinstance(weight := self._weight, Blocks):
+            self._weight = weight = weight()
+        return weight
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.model.coordinates.domain
 
     def at_pairs(self, x: Array, y: Array) -> Array:
         return np.exp(self._log_pairs(x, y))
@@ -56,4 +71,4 @@ class ExpertKernel(TransitionKernel):
         return next(self.model.forecast_from(past, np.ones(1), np.ones((1, 1)), [steps]))
 
     def __getstate__(self) -> dict[str, object]:
-        return {**super().__getstate__(), "model": self.model}
+        return {**super().__getstate__(), "_weight": self.weight, "model": self.model}

@@ -72,7 +72,8 @@ class TransitionKernel(BivariateFunction):
     def __init__(
         self, p: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
     ) -> None:
-        self._initialize(Formula(p, as_domain(domain), breakpoints))
+        self.weight: BivariateFunction = Formula(p, as_domain(domain), breakpoints)
+        self._initialize()
         self._normalized = True
         chain = self.markov_chain(self.converged_quadrature.grid)
         # In the tiny panels at a pole of a kernel with curves, the degrees are not accurate.
@@ -87,10 +88,8 @@ class TransitionKernel(BivariateFunction):
                 "Use Graphon(p, domain).kernel to have it normalised."
             )
 
-    def _initialize(
-        self, weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
-    ) -> None:
-        self.weight, self._normalized, self._lag, self.nodes = weight, False, lag, nodes
+    def _initialize(self, lag: int = 1, nodes: tuple[Hashable, ...] | None = None) -> None:
+        self._normalized, self._lag, self.nodes = False, lag, nodes
         self.ignores_memory = False  # analyze sets it if the signal fails the Markov test
 
     @cached_property
@@ -124,7 +123,8 @@ class TransitionKernel(BivariateFunction):
             The kernel.
         """
         self = cls.__new__(cls)
-        self._initialize(weight, lag, nodes)
+        self.weight = weight
+        self._initialize(lag, nodes)
         return self
 
     @property
@@ -498,7 +498,7 @@ class TransitionKernel(BivariateFunction):
 
     def __getstate__(self) -> dict[str, object]:
         kept = ("weight", "_normalized", "_lag", "nodes", "ignores_memory")
-        return {name: vars(self)[name] for name in kept}
+        return {name: value for name, value in vars(self).items() if name in kept}
 
     def __repr__(self) -> str:
         return f"<TransitionKernel on {self.domain!r}>"
