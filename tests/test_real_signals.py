@@ -35,6 +35,12 @@ def test_a_flickering_channel_keeps_its_levels(data_dir):
     assert agreement(labels, table[2].to_numpy(int)) > 0.97
 
 
+def test_microstates_that_are_numbered_by_frequency_are_codes(data_dir):
+    result = to.analyze(to.read_signal(data_dir / "hp35_states.csv", "microstate"))
+    assert "Values: 547 codes in no order." in result.choices
+    assert 600 < result.timescales[1] < 1000
+
+
 def test_the_ice_core(data_dir):
     x = to.read_signal(data_dir / "NGRIP_10yr.csv", "d18O", reverse=True).values
     assert to.analyze(x, clusters=2).clustering.populations.min() > 0.3

@@ -26,7 +26,7 @@ _LEAST_SHARE, _LEAST_SAMPLES, _PROMINENCE, _NEIGHBOURS = 0.02, 20, 5, 3
 _CELLS = 160  # for the values between point masses
 _POWER_STEPS = 30
 _ROUGH = 0.6  # share of the correlation that is left after averaging neighbours, for codes
-_UNHARMED = 0.9  # share of its correlation in time that an average keeps, for values in order
+_SHORTER = 1.25  # for codes, the timescale of the average is shorter by at least this factor
 _SIGNIFICANT = 5.0
 
 
@@ -145,8 +145,9 @@ def _has_no_order(values: PointMasses, pairs: Pairs) -> bool:
     covariance = np.cov(f, smooth, aweights=sizes * usual + 1)
     # In a short signal, f is rough from noise alone, and averaging improves it. If most samples
     # have one of a few neighbouring values, averaging shrinks f but hardly changes its shape.
-    floor = max(_SIGNIFICANT / np.sqrt(len(x) / 2), correlation(smooth) / _UNHARMED)
-    return bool(own > floor and abs(covariance[0, 1]) < _ROUGH * covariance[0, 0])
+    is_harmed = correlation(smooth) < own**_SHORTER
+    is_rough = abs(covariance[0, 1]) < _ROUGH * covariance[0, 0]
+    return bool(own > _SIGNIFICANT / np.sqrt(len(x) / 2) and is_harmed and is_rough)
 
 
 def _groups(values: PointMasses, pairs: Pairs) -> Array:
