@@ -127,7 +127,8 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
 
 
 def _numbers(table: Table, j: int) -> NDArray[np.float64]:
-    is_time = mostly(is_date, table.samples[j]) and not mostly(is_number, table.samples[j])
+    # The test for numbers comes first, since that for dates is several times slower.
+    is_time = not mostly(is_number, table.samples[j]) and mostly(is_date, table.samples[j])
     remedy = "It holds dates, so choose another column with --column." * is_time
     values = to_numbers(table, j, table.notes, remedy)
     blank_sentinels(values, table, j)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ....runtime.scheduling import in_threads
 from ..columns.arrow_text import IS_NUMERIC, Text, as_mask, byte_table, take
+from .dialect import SEPARATORS
 from .lines import Lines
 
-_IS_PADDING, _IS_SEPARATOR = byte_table(b' "'), byte_table(b"\t,;|")
+_IS_PADDING, _IS_SEPARATOR = byte_table(b' "'), byte_table(SEPARATORS.encode())
 _MAX_PASSED_BYTES = 32  # past more padding or digits than this, a pattern is faster
 
 
