@@ -1,11 +1,13 @@
 """`read_signal` beside `pandas.read_csv`. Run: python benchmarks/reading.py [STUDY ...]
 
-Each file is written once, and then read in turn by both, each time in a new process. The ratios of
-speed are for the call alone, and for the call with its imports. The memory is the peak of the whole
-process, as Linux reports it. pandas is told the separator, the decimal mark and the form of dates.
+Each file is written once, and then read in turn by both, each time in a new process. The figures
+are medians after a warm-up. The ratios of speed are for the call alone, and for the call with its
+imports. The memory is the peak of the whole process, as Linux reports it. pandas is told the
+separator, the decimal mark and the form of dates.
 """
 
 import gzip
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,7 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 MILLION = 1_000_000
-RUNS = 3
+RUNS = 7
 MINUTE = np.timedelta64(60, "s")
 
 SCRIPT = """
@@ -87,9 +89,12 @@ def write(path, kind, rows):
     path.write_bytes(gzip.compress(data, 1) if kind.packed else data)
 
 
-def measure(imports, call):
+def measure(folder, imports, call):
     command = [sys.executable, "-W", "ignore", "-c", SCRIPT.format(imports=imports, call=call)]
-    return np.array(subprocess.run(command, check=True, capture_output=True).stdout.split(), float)
+    # Both keep their bytecode, as an installed package does, even where that is switched off.
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+    printed = subprocess.run(command, env=settings, check=True, capture_output=True).stdout
+    return np.array(printed.split(), float)
 
 
 def compare(name, rows):
@@ -105,7 +110,8 @@ def compare(name, rows):
             (OUR_IMPORTS, f"read_signal({str(path)!r}, {names}).values"),
             ("import pandas", f"pandas.read_csv({str(path)!r}, **{told})[{names}]"),
         )
-        ours, theirs = np.median([[measure(*c) for c in contestants] for _ in range(RUNS)], axis=0)
+        _, *runs = [[measure(folder, *each) for each in contestants] for _ in range(1 + RUNS)]
+    ours, theirs = np.median(runs, axis=0)
     np.testing.assert_allclose(ours[3], theirs[3])
     speed = f"{ours[0]:.2f} s | {theirs[0]:.2f} s | {theirs[0] / ours[0]:.1f}"
     memory = f"{ours[2]:.0f} MB | {theirs[2]:.0f} MB | {ours[2] / theirs[2]:.2f}"

@@ -28,6 +28,7 @@ from transferops.io.readers.reading import read_signal
 from transferops.io.readers.text import arrow_body, body
 from transferops.io.readers.text.arrow_cutting import cut_lines
 from transferops.io.readers.text.dialect import Dialect
+from transferops.io.readers.text.lines import Block
 
 
 def attempt(read):
@@ -132,16 +133,17 @@ def test_random_files(tmp_path, seed):
     assert_same(path, rng.choice([100, 500]), **options)
 
 
+@pytest.mark.parametrize("width", [2, 3])
 @pytest.mark.parametrize("separator", [",", "\t", " "])
-def test_many_lines_are_cut_as_each_alone(separator):
+def test_many_lines_are_cut_as_each_alone(separator, width):
     rng, dialect, accepted = random.Random(separator), Dialect(separator, ()), 0
     usual = ["1", "2.5", "é", "a-long-cell", '"x"', f'"y{separator}z"']
     odd = ["", " ", '"', '""', ' "4"', '"a""b"', "\xa0", "1\u20032", "\x1c", "\x01", separator]
     for _ in range(2000):
-        cells = rng.choices(usual + odd, [30, 30, 5, 30, 2, 2] + [1] * len(odd), k=6)
-        at = rng.choice([3, 3, 3, 3, 2])  # the second line may have a cell of the first
+        cells = rng.choices(usual + odd, [30, 30, 5, 30, 2, 2] + [1] * len(odd), k=2 * width)
+        at = width - (rng.random() < 0.2)  # the second line may have a cell of the first
         lines = [separator.join(cells[:at]), separator.join(cells[at:])]
-        columns = cut_lines(Text.of_strings([f"{line}\n" for line in lines]), dialect, 3)
+        columns = cut_lines(Text.of_strings([f"{line}\n" for line in lines]), dialect, width)
         if columns is not None:
             rows = zip(*(column.to_arrow().to_pylist() for column in columns))
             assert list(map(list, rows)) == list(map(dialect.split, lines))
@@ -149,10 +151,26 @@ def test_many_lines_are_cut_as_each_alone(separator):
     assert accepted > 500
 
 
+def test_lines_with_an_odd_number_of_quotation_marks_are_found():
+    rng = random.Random(0)
+    lines = ["".join(rng.choices('"1,', k=rng.choice([0, 1, 7, 8, 30, 900]))) for _ in range(500)]
+    block = Block.of("".join(f"{line}\n" for line in lines).encode())
+    assert block.unpaired == [i for i, line in enumerate(lines) if line.count('"') % 2]
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+01:00", " -0530"])
 @pytest.mark.parametrize("clock", ["23:59:59", "24:00:00", "23:60:00", "23:59:60", "10:00.00"])
-def test_the_clock_of_every_row_is_checked(clock):
-    cells = [f"2024-02-28 {each}" for each in ("09:00:00", "09:00:01", clock, "09:00:02", clock)]
+def test_the_clock_of_every_row_is_checked(clock, zone):
+    clocks = "09:00:00", "09:00:01", clock, "09:00:02", clock
+    cells = [f"2024-02-28 {each}{zone}" for each in clocks]
     assert_same_conversion(cells, lambda table: dates.to_dates(table.cells(0), table))
+
+
+def test_an_offset_that_changes_within_a_day_is_followed():
+    clocks = "01:00:00+02:00", "02:00:00+02:00", "02:00:00+01:00", "03:00:00+01:00"
+    cells = ArrowCells([Text.of_strings([f"2024-10-27 {each}" for each in clocks]).to_arrow()])
+    found = dates.to_dates(cells, Table(Options([]), [["x"]], [cells], range(1, 5)))
+    assert_array_equal(found, np.datetime64("2024-10-26T23") + np.arange(4))
 
 
 @pytest.mark.parametrize("row", [1, 2**15, 2**15 + 1, 69_999])

@@ -18,6 +18,7 @@ from transferops.data.sequences import Sequences
 from transferops.memory import hidden_chain
 from transferops.memory.correlations import Windows
 from transferops.memory.linear_sums import LinearSums
+from transferops.runtime.background import in_threads
 from transferops.runtime.compiled_weights import softmax
 from transferops.spaces.whitening import whiten
 from transferops.spectral.galerkin_problem import GalerkinProblem
@@ -221,6 +222,17 @@ def test_threads_change_nothing(rng, monkeypatch):
         monkeypatch.setattr("transferops.runtime.background.thread_count", lambda n=threads: n)
         found.append(to.analyze(x).to_dict())
     assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_calls_in_threads_come_in_order_and_pass_on_errors(threads, monkeypatch):
+    monkeypatch.setattr("transferops.runtime.background.thread_count", lambda: threads)
+    calls = []
+    results = in_threads(lambda k: calls.append(k) or 1 / (50 - k), range(1000))
+    assert [next(results) for _ in range(50)] == [1 / (50 - k) for k in range(50)]
+    with pytest.raises(ZeroDivisionError):
+        next(results)
+    assert len(calls) == len(set(calls)) < 70
 
 
 def test_the_law_of_the_next_sample_is_fitted_once_and_only_if_used(rng, monkeypatch):

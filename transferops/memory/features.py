@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..data.sequences import Sequences
-from ..runtime.scheduling import in_threads
+from ..runtime.background import in_threads
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.whitening import whiten

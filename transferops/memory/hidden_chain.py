@@ -10,7 +10,7 @@ import numpy as np
 from ..data.array_source import BLOCKS
 from ..data.pairs import LazyArray, floats
 from ..data.sequences import Sequences
-from ..runtime.scheduling import in_threads
+from ..runtime.background import in_threads
 from ..spaces.domains import Array
 from ..spaces.partitions import Partition
 from ..spaces.points import wrap

@@ -5,9 +5,8 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from threading import Event, Lock
 from typing import TYPE_CHECKING, TypeVar
@@ -20,7 +19,6 @@ Advance = Callable[[int], None]
 
 _PROGRESS_DELAY = 1.0  # seconds of work before a bar is shown
 _POLL_SECONDS = 0.1  # how often the main thread updates the bar and can notice Ctrl-C
-_WAITING_PER_THREAD = 2  # calls of `in_threads`: enough to keep each thread busy
 
 
 def thread_count() -> int:
@@ -125,16 +123,3 @@ def run(jobs: Sequence[Callable[[Advance], T]], threads: int, label: str, total:
                 return [future.result() for future in futures]
             finally:
                 stop.set()
-
-
-def in_threads(function: Callable[..., T], *arguments: Iterable[object]) -> Iterator[T]:
-    """Like `map`, for many short calls that mostly run outside Python. Few results wait at once."""
-    threads = thread_count()
-    waiting: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for each in zip(*arguments):
-            waiting.append(pool.submit(function, *each))
-            if len(waiting) > _WAITING_PER_THREAD * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....runtime.scheduling import in_threads
+from ....runtime.background import in_threads
 from ....spaces.domains import Array
 from .arrow_dates import ISO_UNITS, fill_dates, iso_lengths, runs_of
 from .arrow_text import Text, as_mask, as_numpy, cast, take
@@ -101,7 +101,7 @@ class ArrowCells(Cells):
         return values
 
     def iso_dates(self) -> NDArray[np.datetime64] | None:
-        lengths = set().union(*self._each(iso_lengths))
+        lengths = set().union(*map(iso_lengths, self._parts))
         if min(lengths) < min(ISO_UNITS) or not ISO_DATE.fullmatch(self[0]):
             return None
         if lengths <= set(ISO_UNITS):

@@ -215,7 +215,8 @@ def to_dates(cells: Cells, table: Table) -> NDArray[np.datetime64]:
     numbers, (kind, clocks, offsets) = parsed[:, :3], parsed[:, 3:].T
     filled, ambiguous = ~np.isnan(numbers[:, 0]), kind >= _YEAR_LAST
     seconds = runs.seconds
-    seconds += np.repeat(clocks, runs.lengths)
+    if clocks.any():
+        seconds += np.repeat(clocks, runs.lengths)
 
     def refuse(chosen: NDArray[np.bool_], problem: str = _INVALID) -> FormatError:
         row = runs.first_row(chosen)

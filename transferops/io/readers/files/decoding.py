@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, pairwise
 
+import numpy as np
+
 from .... import limits
 from ....data.text import count
 from ....errors import FormatError, InputError
@@ -17,6 +19,7 @@ from ..failures import NoTableError
 _CODE_PAGES = ["cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1250", "cp1251"]
 _CODE_PAGES += ["cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 END_MARKS = "\x1a\0"  # DOS ends a file with Ctrl-Z, and some loggers pad it with zeros
+_RETURN, _NEWLINE = b"\r\n"
 
 # Text is read in blocks of about this size. With smaller ones, threads often wait for each other.
 BLOCK_BYTES = 2**21
@@ -102,8 +105,9 @@ def _with_newlines(text: bytes) -> bytes:
         text = text.replace(codecs.BOM_UTF8, b"")
     if b"\r" not in text:
         return text
-    if b"\r" not in (windows := text.replace(b"\r\n", b"\n")):
-        return windows
+    codes = np.frombuffer(text, np.uint8)
+    if codes[-1] != _RETURN and not ((codes[:-1] == _RETURN) & (codes[1:] != _NEWLINE)).any():
+        return text.replace(b"\r", b"")
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

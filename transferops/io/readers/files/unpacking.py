@@ -12,7 +12,7 @@ from typing import IO
 
 from .... import limits
 from ....errors import FormatError, InputError
-from ....runtime.scheduling import in_threads
+from ....runtime.background import in_threads
 from ..failures import NoTableError, parsing
 from . import decoding
 

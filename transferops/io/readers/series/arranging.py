@@ -86,7 +86,8 @@ def arrange_table(
         return found
 
     name = ", ".join(table.name(j) for j in timeline.columns)
-    units = filter(None, map(unit_in, table.headers[timeline.columns[0]]))
+    is_dated = timeline.times.dtype.kind == "M"
+    units = filter(None, map(unit_in, [] if is_dated else table.headers[timeline.columns[0]]))
     clock = Clock(timeline.times, name, timeline.unit or next(units, None), timeline.is_age)
     origin = Origin(
         name="the file",

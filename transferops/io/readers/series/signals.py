@@ -13,6 +13,7 @@ from ....data.arranging import in_rows
 from ....data.signal import Signal
 from ....data.text import count
 from ....errors import FormatError, InputError, warn
+from ....runtime.background import in_threads
 from ....spaces.domains import Array
 from ....spaces.points import is_missing
 from ..columns.dates import is_date
@@ -34,6 +35,7 @@ from .words import holds_words, to_codes
 # stride would read every page of the file.
 _SAMPLED_RUNS = 64
 _RUN_ROWS = 1024
+_STACKED_VALUES = 2**17  # in one piece of `_side_by_side`
 
 
 def signal_of(table: Table, source: str) -> Signal:
@@ -70,13 +72,15 @@ def signal_of(table: Table, source: str) -> Signal:
             refuse_interleaving(table)
 
     read = _columns(table, chosen or [_only_candidate(table, free, timeline)])
-    filled = np.logical_or.reduce(np.isfinite(read.values.T))
+    known = np.isfinite(read.values)
+    is_complete = known.all()
+    filled = known[:, 0] if is_complete else np.logical_or.reduce(known.T)
     groups = without_ungrouped(table, groups, filled)
     found = arrange_table(table, timeline, list(groups.values()), filled)
     values, notes = in_rows(read.values, found.rows), [*table.notes, *found.notes]
     for message in (*table.alerts, *found.alerts):
         warn(f"{source}: {message}")
-    missing = np.count_nonzero(is_missing(values))
+    missing = 0 if is_complete else np.count_nonzero(is_missing(values))
     summary = f"Read {', '.join(read.names)} from {source}: {count(len(values), 'row')}, "
     summary += f"{missing} missing, {count(len(found.breaks), 'break')}."
     if options.group is not None:
@@ -118,12 +122,26 @@ def _columns(table: Table, chosen: list[int]) -> Signal:
         read = to_codes(table, chosen[0])
         read = replace(read, values=read.values[:, None])
     else:
-        numbers = [_numbers(table, j) for j in chosen]
-        read = Signal(np.stack(numbers, axis=1) if chosen[1:] else numbers[0][:, None], names)
+        read = Signal(_side_by_side([_numbers(table, j) for j in chosen]), names)
     for name, column in zip(names, read.values.T):
-        if np.isnan(column).all():
+        if np.isnan(column[:1]).all() and np.isnan(column).all():
             raise InputError(f"{name!r} has no values: all {len(read)} rows are missing.")
     return read
+
+
+def _side_by_side(columns: list[Array]) -> Array:
+    """Stack columns in pieces that fit into the cache, which is several times faster."""
+    if len(columns) == 1:
+        return columns[0][:, None]
+    values = np.empty((len(columns[0]), len(columns)))
+    step = max(_STACKED_VALUES // len(columns), _RUN_ROWS)
+
+    def fill(start: int) -> None:
+        rows = slice(start, start + step)
+        values[rows] = np.array([column[rows] for column in columns]).T
+
+    list(in_threads(fill, range(0, len(values), step)))
+    return values
 
 
 def _numbers(table: Table, j: int) -> NDArray[np.float64]:

@@ -49,10 +49,10 @@ def _bounds_at_spaces(text: Text, width: int) -> _Bounds | None:
 
 
 def _bounds_at(separator: int, text: Text, width: int) -> _Bounds | None:
-    rows, marks = len(text.offsets) - 1, places_of(separator, text.data)
-    quotes = np.flatnonzero(text.data == _QUOTE)
-    if len(quotes) and len(marks) > rows * (width - 1):
-        marks = marks[quotes.searchsorted(marks) % 2 == 0]
+    rows, marks = len(text.offsets) - 1, _separators(separator, text, width)
+    quotes = np.count_nonzero(text.data == _QUOTE) if text.holds(b'"') else 0
+    if quotes and len(marks) > rows * (width - 1):
+        marks = marks[np.flatnonzero(text.data == _QUOTE).searchsorted(marks) % 2 == 0]
     if len(marks) != rows * (width - 1):
         return None
     bounds = np.empty((width, rows, 2), np.int32)
@@ -62,16 +62,26 @@ def _bounds_at(separator: int, text: Text, width: int) -> _Bounds | None:
     np.add(ends[:-1], 1, out=starts[1:])
     if (ends[0] < starts[0]).any() or (ends[-1] < starts[-1]).any():
         return None  # one row has too many cells, and another too few
-    if len(quotes):
+    if quotes:
         enclosed = (text.data.take(starts) == _QUOTE) & (text.data.take(ends - 1) == _QUOTE)
         enclosed &= ends - starts > 1
         # Python would cut the lines alike only if quotation marks do no more than enclose cells.
         is_long = text.lengths.max() > csv.field_size_limit()
-        if is_long or 2 * np.count_nonzero(enclosed) != len(quotes):
+        if is_long or 2 * np.count_nonzero(enclosed) != quotes:
             return None
         starts += enclosed
         ends -= enclosed
     return bounds
+
+
+def _separators(separator: int, text: Text, width: int) -> NDArray[np.integer]:
+    """Return the places of all separators. After a date they are the same in each line."""
+    if width == 2:
+        guess = text.offsets[:-1] + np.int32((text.data[: text.offsets[1]] == separator).argmax())
+        fits = (guess < text.offsets[1:]).all() and (text.data.take(guess) == separator).all()
+        if fits and np.count_nonzero(text.data == separator) == len(guess):
+            return guess
+    return places_of(separator, text.data)
 
 
 def _trimmed(text: Text) -> Text:

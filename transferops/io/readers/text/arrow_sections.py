@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....runtime.scheduling import in_threads
+from ....runtime.background import in_threads
 from ..columns.arrow_text import IS_NUMERIC, Text, as_mask, byte_table, take
 from .dialect import SEPARATORS
 from .lines import Lines
@@ -25,8 +25,6 @@ def lines_without(pattern: str, lines: Lines) -> NDArray[np.intp]:
 
     def search(k: int) -> NDArray[np.intp]:
         block = lines.blocks[k]
-        if block.begins_with_digits and not block.replaced:
-            return np.empty(0, np.intp)
         text = Text(np.frombuffer(block.data, np.uint8), block.offsets)
         first = _first_other(text, text.offsets[:-1], _IS_PADDING, 1)
         rows = np.flatnonzero(~IS_NUMERIC.take(first))
@@ -42,7 +40,8 @@ def lines_without(pattern: str, lines: Lines) -> NDArray[np.intp]:
             rows = np.union1d(np.setdiff1d(rows, list(block.replaced)), own).astype(np.intp)
         return lines.starts[k] + rows
 
-    return np.concatenate(list(in_threads(search, lines.blocks)))
+    open_blocks = [k for k, b in lines.blocks.items() if b.replaced or not b.begins_with_digits]
+    return np.concatenate([np.empty(0, np.intp), *in_threads(search, open_blocks)])
 
 
 def _first_other(

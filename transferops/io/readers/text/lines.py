@@ -11,7 +11,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ....runtime.scheduling import in_threads
+from ....runtime.background import in_threads
 from ..files import decoding
 
 
@@ -24,6 +24,15 @@ def places_of(byte: int, data: NDArray[np.uint8]) -> NDArray[np.intp]:
     if len(found) < np.count_nonzero(is_it):
         return np.flatnonzero(is_it)
     return 8 * found + np.bitwise_count(groups.take(found) - 1)
+
+
+def _count_before(
+    byte: int, data: NDArray[np.uint8], places: NDArray[np.intp]
+) -> NDArray[np.uint8]:
+    """Return how often a byte occurs before each of some places, modulo 256."""
+    groups, own = np.packbits(data == byte, bitorder="little"), places >> 3
+    later = np.bitwise_count(groups.take(own) >> (places & 7).astype(np.uint8))
+    return np.bitwise_count(groups).cumsum(dtype=np.uint8).take(own) - later
 
 
 @dataclass
@@ -45,8 +54,8 @@ class Block:
         np.add(ends, 1, out=offsets[1:], casting="unsafe")
         block = Block(data, offsets, bool((codes.take(offsets[:-1]) - ord("0")).max() < 10))
         if b'"' in data:
-            is_odd = np.logical_xor.reduceat(codes == ord('"'), offsets[:-1])
-            block.unpaired = np.flatnonzero(is_odd).tolist()
+            quotes = np.diff(_count_before(ord('"'), codes, ends), prepend=np.uint8(0))
+            block.unpaired = np.flatnonzero(quotes & 1).tolist()
         return block
 
     def __len__(self) -> int:
