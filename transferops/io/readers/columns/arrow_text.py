@@ -11,9 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import DTypeLike, NDArray
 
 from ....spaces.domains import Array
+
+# Unlike Arrow's own allocator, this one can use the memory of the blocks that were freed.
+_MEMORY = pa.system_memory_pool()
 
 
 def byte_table(members: bytes) -> NDArray[np.bool_]:
@@ -82,7 +86,7 @@ class Text(NamedTuple):
             return Text(windows[starts.astype(np.intp)].view(np.uint8), offsets)
         # What lies between two of the strings is a string too, which is not taken.
         every = Text(self.data, bounds.ravel()).to_arrow()
-        # A copy can use the memory of the blocks that were freed, which Arrow's allocator cannot.
+        # Arrow's result has room to spare, which a copy gives back.
         return Text.of(take(every, np.arange(0, len(every), 2))).copy()
 
     def copy(self) -> Text:
@@ -103,7 +107,7 @@ def as_numpy(array: pa.Array, dtype: DTypeLike) -> Array:
 
 def cast(array: pa.Array, kind: pa.DataType, dtype: DTypeLike) -> Array:
     """Convert an array to another of Arrow's types, which NumPy calls `dtype`."""
-    return as_numpy(array.cast(kind), dtype)
+    return as_numpy(array.cast(kind, memory_pool=_MEMORY), dtype)
 
 
 def as_mask(array: pa.Array) -> NDArray[np.bool_]:
@@ -115,4 +119,4 @@ def take(array: pa.Array, rows: Array) -> pa.Array:
     """Return the entries of an Arrow array in these rows."""
     buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
     index = pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer])
-    return array.take(index)
+    return pc.take(array, index, memory_pool=_MEMORY)
