@@ -70,6 +70,7 @@ class Bootstrap:
     ) -> None:
         """Solve for the first `count` values, and for the negative ones below `-floor`."""
         blocks, self._functions = data.block_moments(functions), functions
+        self.blocks = blocks
         slowest = timescales(np.abs(values[1:2]).sum(), data.lag)
         self.timescale = float(slowest / data.source.bounds[1])  # in blocks
         large = len(functions) > _LARGE_DICTIONARY or data.domain.dimension > 1
@@ -95,20 +96,29 @@ class Bootstrap:
         if n == 1:
             return np.empty(0), np.zeros((1, 1))
         multiplicities, box = self.draws.multiplicities, binned.boxes.locate(points)
-        embedded = self._functions.evaluate(points) @ self._replicates.functions(n)
+        values, coefficients = self._functions.evaluate(points), self._replicates.functions(n)
+        embedded = np.tensordot(coefficients, values, (1, 1)).swapaxes(1, 2)
         starts = binned.starts
         drawn = weights * (multiplicities @ starts / np.maximum(starts.sum(axis=0), 1e-12))[:, box]
         in_cluster = np.eye(n)[clustering.regions.support_labels].T * weights
         centers = lloyd(embedded, drawn, in_cluster @ embedded / in_cluster.sum(axis=1)[:, None])
-        in_box = np.equal.outer(box, np.arange(len(binned.points))) * weights[:, None]
-        member = np.tensordot(memberships(embedded, centers), in_box, 1)
-        member += ~in_box.any(axis=0) * np.eye(n)[:, clustering.regions.locate(binned.points)]
+        member = _box_sums(memberships(embedded, centers), weights, box, len(binned.points))
+        member += ~member[0].any(axis=0) * np.eye(n)[:, clustering.regions.locate(binned.points)]
         member /= member.sum(axis=1, keepdims=True)
         transitions = stochastic(_flows(member, multiplicities, binned.counts))
         # A step that was never seen is still uncertain by about one count.
         one_count = 1 / np.maximum(clustering.populations * binned.n_pairs, 1)[:, None]
         errors = np.maximum(self.draws.error(transitions), one_count)
         return self.draws.error(_shifts(clustering, embedded, centers)), errors
+
+
+def _box_sums(values: Array, weights: Array, box: Array, size: int) -> Array:
+    """Sum weighted values along their last axis, by the box in which each entry lies."""
+    rows = values.reshape(-1, len(box)) * weights
+    places = box + size * np.arange(len(rows))[:, None]
+    return np.bincount(places.ravel(), rows.ravel(), size * len(rows)).reshape(
+        *values.shape[:-1], -1
+    )
 
 
 def _flows(member: Array, multiplicities: Array, counts: BlockCounts) -> Array:

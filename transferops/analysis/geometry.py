@@ -120,7 +120,8 @@ class Cloud:
         return np.array(scales)
 
     def functions(self, size: int) -> Functions:
-        centers = adaptive.representatives(self.sketch(size), *self._leaves)
+        boxes = self._tree.pruned(size)
+        centers = adaptive.representatives(boxes, *self._leaves)[boxes.order]
         placed = embed(self.domain, centers) / self._scales
         distances = np.sort(np.linalg.norm(placed[:, None] - placed, axis=-1), axis=1)
         spacing = np.median(distances[:, 1]) if len(centers) > 1 else 1.0

@@ -38,7 +38,7 @@ class LocalGaussians:
         source, coordinates = prepared.data.source, prepared.coordinates
         pairs, floor = source.subsample, prepared.noise_floor
         test = binned.used_folds[0][source.bounds.searchsorted(pairs.positions, side="right") - 1]
-        before, after = coordinates.encode(pairs.x), coordinates.encode(pairs.y)
+        before, after = pairs.mapped(coordinates.encode)
         past = Past(before[:, None, : coordinates.n_slow], before)
         steps = ObservedSteps(past, after, pairs.masses[:, None] / pairs.masses.mean(), test)
         checked, model = fit_model(steps, coordinates, np.empty(0), floor, timescale=0)
@@ -51,4 +51,4 @@ def _vector_autoregression(steps: ObservedSteps, floor: Array) -> Array:
     before, after = np.split(np.arange(1 + 2 * len(floor)), [1 + len(floor)])
     slopes, factor = steps.linear_sums[0].fit(before, after, floor)
     predicted = slopes[0] + steps.past.previous[steps.held_out] @ slopes[1:]
-    return log_normal((steps.following[steps.held_out] - predicted)[None], factor[None])[0]
+    return log_normal((steps.following[steps.held_out] - predicted).T[None], factor[None])[0]

@@ -153,14 +153,15 @@ def _analyze(
     # Beside a pass over a Dask array, the work on the kernel would need too much memory. On a line
     # the kernel needs passes of its own, and so waits for `count_steps`.
     waits = balance.data.sums.is_lazy or isinstance(balance.prepared.geometry, Line)
-    # The test of memory needs no spectrum, unless the signal has codes.
-    functions = None if balance.has_codes else fine_functions(balance, request)
-    testing = background.start(
-        lambda: check_memory(balance, functions or selection.used.functions, request),
-        waits=functions is None,
-    )
+
+    def test() -> Memory:
+        # The test of memory needs no spectrum, unless the signal has codes.
+        own = selection.used.functions if balance.has_codes else fine_functions(balance, request)
+        return check_memory(balance, own, request)
+
+    testing = background.start(test, balance.has_codes)
     searching = background.start(
-        lambda: search_ahead(balance, testing(), request), waits=functions is None
+        lambda: search_ahead(balance, testing(), request), balance.has_codes
     )
     gaussians = background.start(partial(fit_gaussians, balance), waits)
     selection = choose_dictionary(balance, request)
@@ -231,7 +232,7 @@ def _analyze(
             selection.dictionary,
             selection.used.functions,
             balance.binned.held_out,
-            spectrum.bootstrap.timescale,
+            spectrum.bootstrap,
             spectrum.noise,
         ),
     )

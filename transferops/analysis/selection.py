@@ -101,13 +101,13 @@ def select(
     def best_rank(candidate: Candidate, smoothing: float) -> Choice:
         nonlocal needed
         (values, moments), scales = on_boxes(candidate), candidate.functions.scales
-        found = (series_terms(each, smoothing, scales, reversible) for each in moments)
-        terms = [(values @ left, values @ right) for left, right in found]
+        terms = [series_terms(each, smoothing, scales, reversible) for each in moments]
         full = max(left.shape[1] for left, _ in terms)
 
         @cache
         def judge(r: int) -> Choice:
-            scores = [score(a[:, :r], b[:, :r]) for score, (a, b) in zip(scorers, terms)]
+            at_boxes = ((values @ left[:, :r], values @ right[:, :r]) for left, right in terms)
+            scores = [score(*each) for score, each in zip(scorers, at_boxes)]
             return Choice(float(np.sum(scores, axis=0).max()), candidate, smoothing, r)
 
         ranks = [min(rank, full)] if rank else [*(r for r in _RANKS if r < full), full]

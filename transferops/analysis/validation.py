@@ -19,7 +19,7 @@ from ..spectral.clustering import Clustering
 from ..spectral.dynamics import timescales
 from ..spectral.galerkin_problem import GalerkinProblem
 from ..tables import Table, Tabular
-from .bootstrap import Draws, half_width
+from .bootstrap import Bootstrap, Draws, half_width
 from .replicates import Replicates
 
 _REPLICATES = 60
@@ -140,12 +140,12 @@ class Validator:
         dictionary: Functions,
         functions: Functions,
         held_out: Array,
-        timescale: float,
+        bootstrap: Bootstrap,
         noise: float,
     ) -> None:
         self.data, self._held_out, self._noise = data, held_out, noise
         self._dictionary, self._functions = dictionary, functions  # the same, or its reduction
-        self._timescale, self._blocks = timescale, {data.lag: data.block_moments(functions)}
+        self._timescale, self._blocks = bootstrap.timescale, {data.lag: bootstrap.blocks}
 
     def plans(self, others: list[Wanted]) -> list[Plan]:
         """Plan, lag by lag, the sums that the default checks still need, and `others` at ours."""

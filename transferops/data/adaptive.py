@@ -145,10 +145,13 @@ def representatives(boxes: Partition, samples: Array, weights: Array | None = No
     """Return the mean of the samples in each box, or its centre if it has none."""
     if isinstance(boxes, PointMasses):
         return boxes.centers
-    index, centers = boxes.locate(samples), columns(boxes.centers)
+    index, centers = boxes.locate(samples), boxes.centers
     weights = np.ones(len(samples)) if weights is None else weights
-    offsets = [
-        np.bincount(index, (x - center[index]) * weights, len(boxes))
-        for x, center in zip(columns(samples), centers)
-    ]
-    return from_columns(centers + offsets / np.maximum(np.bincount(index, weights, len(boxes)), 1))
+    totals = np.maximum(np.bincount(index, weights, len(boxes)), 1)
+    if samples.ndim == 1:  # a line does without numba, which takes long to load
+        offsets = np.bincount(index, (samples - centers[index]) * weights, len(boxes))
+        return centers + offsets / totals
+    from ..runtime.compiled_boxes import sum_offsets
+
+    samples, weights, centers = (np.require(a, float, "CW") for a in (samples, weights, centers))
+    return centers + sum_offsets(samples, weights, index, centers) / totals[:, None]

@@ -15,6 +15,7 @@ from ..runtime.scheduling import is_compiling
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells
+from .banded_values import BandedEvaluation
 from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CellMoments, expansions
 from .local_values import LocalEvaluation
@@ -98,6 +99,8 @@ class ArraySource:
                 cost = 1 + local.width // _FUNCTIONS_PER_COST
                 return Moments.stack(self._fold(partial(sum_products, local), blocked, cost))
         cost = 1 + len(functions) // _FUNCTIONS_PER_COST
+        if is_compiling() and (banded := BandedEvaluation.of(functions)):
+            return Moments.stack(self._fold(partial(sum_products, banded), blocked, cost))
         return Moments.stack(self._fold(partial(evaluate_directly, functions), blocked, cost))
 
     def _from_cells(self, functions: Functions, blocked: bool) -> Moments | None:
@@ -187,7 +190,7 @@ def _weight_statistics(chunks: Iterator[Pairs]) -> list[float]:
 
 
 def _subsampled(stride: int, chunks: Iterator[Pairs]) -> list[Pairs]:
-    parts = (thinned(pairs, stride) for pairs in chunks)
+    parts = (thinned(pairs, stride) if stride > 1 else pairs for pairs in chunks)
     return [part if part.weights is None else part[part.weights > 0] for part in parts]
 
 

@@ -183,8 +183,6 @@ def count_directly(sets: Labelling, chunks: Iterable[Pairs]) -> Array:
     n = len(sets)
     counts = np.zeros(n * n)
     for pairs in chunks:
-        starts, shift = sets.locate(pairs.x), pairs.shift or len(pairs)
-        # Along a path, all but the last ends are later starts.
-        ends = np.append(starts[shift:], sets.locate(pairs.y[-shift:]))
+        starts, ends = pairs.mapped(sets.locate)
         np.add.at(counts, starts * n + ends, 1.0 if pairs.weights is None else pairs.weights)
     return counts.reshape(n, n)

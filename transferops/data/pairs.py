@@ -5,7 +5,7 @@ A *slot* is the position of a possible pair. It is invalid if it spans a missing
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
@@ -125,6 +125,11 @@ class Pairs:
     def masses(self) -> Array:
         """The weights, or ones."""
         return np.ones(len(self)) if self.weights is None else self.weights
+
+    def mapped(self, f: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Return f(x) and f(y). Along a path, all but the last ends are later starts."""
+        starts, shift = f(self.x), self.shift or len(self)
+        return starts, np.concatenate([starts[shift:], f(self.y[-shift:])])
 
     @staticmethod
     def join(parts: Sequence[Pairs]) -> Pairs:

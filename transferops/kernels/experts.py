@@ -92,12 +92,15 @@ class Experts:
 
     def log_gates(self, z: Array) -> Array:
         """Return the logarithm of each expert's weight times its density at z."""
-        return np.log(self.weights) + log_normal(z - self.centers[:, None], self.spreads).T
+        offsets = np.ascontiguousarray(z.T) - self.centers[..., None]
+        return np.log(self.weights) + log_normal(offsets, self.spreads).T
 
     def log_density(self, regressors: Array, target: Array) -> Array:
         """Return the log-density of the next slow coordinates."""
         gates = self.log_gates(regressors[:, 1 : 1 + target.shape[1]])
-        predictions = log_normal(target - regressors @ self.slopes, self.noises).T
+        residuals = self.slopes.swapaxes(1, 2) @ regressors.T
+        residuals -= np.ascontiguousarray(target.T)
+        predictions = log_normal(residuals, self.noises).T
         return log_sum(gates + predictions) - log_sum(gates)
 
 
@@ -127,7 +130,7 @@ class FastPart:
         """Return the log-density of the next fast coordinates."""
         slow, fast = np.split(following, [self.coupling.shape[1]], axis=1)
         residuals = fast - self.slopes[0] - np.hstack([previous, slow]) @ self.slopes[1:]
-        return log_normal(residuals[None], self.noise[None])[0]
+        return log_normal(residuals.T[None], self.noise[None])[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,10 +278,10 @@ def draw_rows(probabilities: Array, rng: np.random.Generator) -> Array:
 
 
 def log_normal(residuals: Array, factors: Array) -> Array:
-    """Return the log-densities of residuals (C, m, r) under C Gaussians with these factors."""
-    standardized = residuals @ np.linalg.inv(factors).swapaxes(1, 2)
+    """Return the log-densities of residuals (C, r, m) under C Gaussians with these factors."""
+    standardized = np.linalg.inv(factors) @ residuals
     constant = np.linalg.slogdet(factors)[1] + factors.shape[1] * np.log(2 * np.pi) / 2
-    return -np.einsum("cmr,cmr->cm", standardized, standardized) / 2 - constant[:, None]
+    return -np.einsum("crm,crm->cm", standardized, standardized) / 2 - constant[:, None]
 
 
 def log_sum(logs: Array) -> Array:

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cache, cached_property, partial
+from itertools import chain, pairwise
 
 import numpy as np
 
 from ..data.array_source import BLOCKS
 from ..data.moments import Moments
 from ..data.sequences import Sequences
+from ..runtime.background import in_threads
 from ..spaces.domains import Array
 from ..spectral.galerkin_problem import GalerkinProblem
 from ..spectral.gap import noise_level
@@ -23,6 +24,7 @@ from ..spectral.gap import noise_level
 SIGNIFICANT = 4.0  # standard errors; many lags and directions are looked at
 _FEWEST_PAIRS = 60  # of windows; with fewer, a correlation is only noise
 _FEW_RUNS = 200  # so many are quicker to slice one by one than to treat by index
+_THREADED_VALUES = 2**20  # a smaller table gains nothing from threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +57,9 @@ def jackknife_error(replicates: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The covariances of window means at the lags 0, `lag` and twice that, in samples.
+    """The covariances of window means at the lags 0, `lag` and, on request, twice that.
 
-    A window holds `width` samples that are `stride` apart.
+    Lags count samples. A window holds `width` samples that are `stride` apart.
     """
 
     lag: int
@@ -66,7 +68,7 @@ class Level:
     n_pairs: int
     variance: Covariance
     first: Covariance
-    second: Covariance
+    second: Covariance | None
 
     @cached_property
     def directions(self) -> Directions:
@@ -155,7 +157,10 @@ def _pair_sums(values: Array, firsts: Array) -> Array:
 
 
 def levels(
-    views: Sequence[Sequences], tables: Sequence[Array], longest: float = np.inf
+    views: Sequence[Sequences],
+    tables: Sequence[Array],
+    longest: float = np.inf,
+    with_second: bool = False,
 ) -> list[Level]:
     """Return the covariances at the lags 1, 2, 4 and so on, as far as enough pairs remain.
 
@@ -165,25 +170,45 @@ def levels(
     found: list[Level] = []
     for view, table in zip(views[::-1], tables[::-1]):
         served = found[0].lag if found else np.inf
-        found = [*_levels(Windows.of(view, table), view.stride, longest, served), *found]
+        widening = _widening(Windows.of(view, table), view.stride, longest, served)
+        measure = partial(_levels_of, view.stride, with_second)
+        own = (in_threads if table.size > _THREADED_VALUES else map)(measure, widening)
+        found = [*chain.from_iterable(own), *found]
     return found
 
 
-def _levels(windows: Windows, stride: int, longest: float, served: float) -> Iterator[Level]:
-    """Yield the levels whose lags are shorter than `served`."""
+def _widening(
+    windows: Windows, stride: int, longest: float, served: float
+) -> Iterator[tuple[Windows, int, list[int]]]:
+    """Yield ever wider windows, with their width and the shifts whose lags are under `served`."""
     if windows.n_pairs(1) < _FEWEST_PAIRS or stride >= served:
         return
-    variance, middle = windows.covariance(0), windows.covariance(2)
-    yield Level(stride, 1, stride, windows.n_pairs(1), variance, windows.covariance(1), middle)
     width = 1
-    while width * stride <= longest and (lag := 2 * width * stride) < served:
-        windows = windows.joined() if width > 1 else windows
-        if windows.n_pairs(4) < _FEWEST_PAIRS:
-            return
-        if width > 1:
-            variance, middle = windows.covariance(0), windows.covariance(2)
-        yield Level(lag, width, stride, windows.n_pairs(2), variance, middle, windows.covariance(4))
+    while width * stride <= longest and 2 * width * stride < served:
+        wider = windows.joined() if width > 1 else windows
+        if wider.n_pairs(4) < _FEWEST_PAIRS:
+            break
+        yield (windows := wider), width, [2] if width > 1 else [1, 2]
         width *= 2
+    if width == 1:
+        yield windows, 1, [1]
+
+
+def _levels_of(stride: int, with_second: bool, task: tuple[Windows, int, list[int]]) -> list[Level]:
+    windows, width, shifts = task
+    covariance = cache(windows.covariance)
+    return [
+        Level(
+            shift * width * stride,
+            width,
+            stride,
+            windows.n_pairs(shift),
+            covariance(0),
+            covariance(shift),
+            covariance(2 * shift) if with_second else None,
+        )
+        for shift in shifts
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,22 +52,30 @@ class WeightedRows:
     """Regressors and targets, with the products from which every expert's sums follow at once."""
 
     def __init__(self, regressors: Array, target: Array, weights: Array) -> None:
+        from ..runtime.compiled_weights import whole_batches
+
         self.regressors, self.target, self.weights = regressors, target, weights
         both = np.vstack([regressors.T, target.T]).copy()
         self._size, self._upper = len(both), np.triu_indices(len(both))
         self._products = np.concatenate([row * both[i:] for i, row in enumerate(both)])
-        self._weighted = (self._products * weights).T
+        self._weighted = whole_batches((self._products * weights).T)
 
     def moments(self, responsibilities: Array) -> Array:
         """Return each expert's weighted sum of the outer products of the rows."""
-        found = np.empty((len(responsibilities), self._size, self._size))
+        return self._as_matrices(responsibilities @ self._weighted)
+
+    def _as_matrices(self, sums: Array) -> Array:
+        found = np.empty((len(sums), self._size, self._size))
         i, j = self._upper
-        found[:, i, j] = found[:, j, i] = responsibilities @ self._weighted
+        found[:, i, j] = found[:, j, i] = sums[:, : len(i)]
         return found
 
-    def responsibilities(self, experts: Experts) -> tuple[Array, float]:
-        """Return the chance that each expert made each row, and the mean joint log-likelihood."""
-        from ..runtime.compiled_weights import softmax
+    def expected_moments(self, experts: Experts) -> tuple[Array, float]:
+        """Return the `moments` for the chance that each expert made each row.
+
+        Also return the mean joint log-likelihood.
+        """
+        from ..runtime.compiled_weights import softmax_sums
 
         count, p, r = experts.slopes.shape
         # Both the distance from the centre and the residual are linear in a row.
@@ -82,17 +90,22 @@ class WeightedRows:
         forms[:, 0, 0] += 2 * np.log(experts.weights)
         forms[:, 0, 0] -= 2 * np.linalg.slogdet(experts.spreads @ experts.noises)[1]
         i, j = self._upper
-        chances, logs = softmax(forms[:, i, j] * np.where(i == j, 0.5, 1), self._products)
-        return chances, float(self.weights @ logs / self.weights.sum())
+        forms = forms[:, i, j] * np.where(i == j, 0.5, 1)
+        sums, logs = softmax_sums(forms, self._products, self._weighted)
+        return self._as_matrices(sums), float(self.weights @ logs / self.weights.sum())
 
-    def seeds(self, count: int) -> Array:
-        """Return first responsibilities, from k-means on the starts and ends of the steps."""
-        r = self.target.shape[1]
-        pairs = np.hstack([self.regressors[:, 1 : 1 + r], self.target])
+    @cached_property
+    def _pairs(self) -> tuple[Array, slice, int]:
+        """The starts and ends of the steps, a few of the rows, and how many of those differ."""
+        pairs = np.hstack([self.regressors[:, 1 : 1 + self.target.shape[1]], self.target])
         few = slice(None, None, -(-len(pairs) // _SEEDED_ROWS))
-        most = len(np.unique(pairs[few].round(6), axis=0))
+        return pairs, few, len(np.unique(pairs[few].round(6), axis=0))
+
+    def seeded_moments(self, count: int) -> Array:
+        """Return first `moments`, from k-means on the starts and ends of the steps."""
+        pairs, few, most = self._pairs
         centers = kmeans(pairs[few], self.weights[few], min(count, most), restarts=1)
-        return memberships(pairs, centers) * 1.0
+        return self.moments(memberships(pairs, centers) * 1.0)
 
 
 def _maximize(moments: Array, r: int, floor: Array, single: Experts | None) -> Experts:
@@ -126,12 +139,12 @@ def _maximize(moments: Array, r: int, floor: Array, single: Experts | None) -> E
 
 
 def _improve(
-    rows: WeightedRows, responsibilities: Array, rounds: int, floor: Array, single: Experts
+    rows: WeightedRows, moments: Array, rounds: int, floor: Array, single: Experts
 ) -> Experts:
     score = -np.inf
     for _ in range(rounds):
-        experts = _maximize(rows.moments(responsibilities), len(floor), floor, single)
-        (responsibilities, score), before = rows.responsibilities(experts), score
+        experts = _maximize(moments, len(floor), floor, single)
+        (moments, score), before = rows.expected_moments(experts), score
         if abs(score - before) < _CONVERGED:
             break
     return experts
@@ -178,14 +191,14 @@ def fit_experts(
     for size in _SIZES[1:]:
         if failures == 2 or train.weights.sum() < _ROWS_PER_PARAMETER * parameters * size:
             break
-        experts = _improve(train, train.seeds(size), _ROUNDS, floor, single)
+        experts = _improve(train, train.seeded_moments(size), _ROUNDS, floor, single)
         if (found := score(experts)) > highest + _IMPROVEMENT:
             best, highest, failures = experts, found, 0
         else:
             failures += 1
     if best is single:
         return single, whole
-    final = _improve(everything, everything.responsibilities(best)[0], _FINAL_ROUNDS, floor, whole)
+    final = _improve(everything, everything.expected_moments(best)[0], _FINAL_ROUNDS, floor, whole)
     # Without memory, the rare steps across a barrier are the experts' alone, and must stay rare.
     has_memory, safer = regressors.shape[1] > 1 + target.shape[1], _with_backup(best, single)
     if has_memory and score(safer) > highest - _BACKUP_COST * weights[test].sum():

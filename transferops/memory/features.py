@@ -110,6 +110,11 @@ class Features(Observed):
         return cls(views, [(kept.T @ table.T).T for table in tables], functions, mean @ kept)
 
     @cached_property
+    def levels(self) -> list[Level]:
+        """The covariances at lags that double, and at twice each lag, which timescales need."""
+        return levels(self.views, self.tables, with_second=True)
+
+    @cached_property
     def directions(self) -> list[Directions]:
         """The most correlated combinations at each lag that has enough pairs."""
         enough = _PAIRS_PER_FUNCTION * len(self.mean)

@@ -65,6 +65,7 @@ class SlowProcess:
 
 def processes_at(level: Level, basis: Array, reversible: bool) -> list[SlowProcess]:
     """Solve the pencil of one level in the span of `basis`. The slowest process comes first."""
+    assert level.second is not None
     first, second = (c.symmetrized() if reversible else c for c in (level.first, level.second))
     early, late = basis.T @ first.mean @ basis, basis.T @ second.mean @ basis
     values, right = np.linalg.eig(np.linalg.pinv(early) @ late)

@@ -1,4 +1,4 @@
-"""The compiled loops that grow a tree of boxes, and find points in it."""
+"""The compiled loops that grow a tree of boxes, find points in it, and average them."""
 
 from __future__ import annotations
 
@@ -96,3 +96,14 @@ def descend(points: Array, axes: Array, positions: Array, following: Array) -> A
                 moved |= following[node, side] ^ nodes[t]
                 nodes[t] = following[node, side]
     return found
+
+
+@compile_loop
+def sum_offsets(points: Array, weights: Array, boxes: Array, centers: Array) -> Array:
+    """Return, for each box, the weighted sum of its points' offsets from its centre."""
+    sums = np.zeros_like(centers)
+    for t in range(len(points)):
+        box = uint64(boxes[t])
+        for axis in range(points.shape[1]):
+            sums[box, axis] += weights[t] * (points[t, axis] - centers[box, axis])
+    return sums

@@ -15,7 +15,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numpy.polynomial import Chebyshev, Polynomial
 
-from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsic, repeated
+from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsic, repeated, uint64
 from .scheduling import is_compiling
 
 _TILE_ROWS, _TILE_COLUMNS = 4, 16 if HAS_WIDE_VECTORS else 8  # these sums fit in the registers
@@ -31,6 +31,7 @@ _BIAS, _MANTISSA_BITS = 1023, 52
 # could convert it to an integer only one number at a time.
 _ROUNDER = 1.5 * 2**_MANTISSA_BITS + _BIAS
 _FUSED = ("contract",)  # allows LLVM to multiply and add in one step
+_NOTHING = np.empty((0, 0))
 
 
 @compile_loop
@@ -151,33 +152,44 @@ def _exponentiate(typing: Context, powers: types.Array, norms: types.Array) -> I
 
 @compile_loop
 def _softmax(
-    n: int, forms: Array, features: Array, mixing: Array, out: Array, norms: Array
+    n: int, forms: Array, features: Array, mixing: Array, rows: Array, out: Array, norms: Array
 ) -> None:
+    """Write the weights, or ``mixing @ weights``, to `out`. With `rows`, add ``weights @ rows``."""
     own, weights, mixed = _table(forms.shape[1]), _table(len(forms)), _table(len(mixing))
-    own_norms = _table(2)
+    own_norms, own_rows, product = _table(2), _table(_BATCH), _table(len(forms))
     top, total = own_norms[0], own_norms[1]
-    for start in range(0, features.shape[1], _BATCH):
-        size = min(_BATCH, features.shape[1] - start)
+    for first in range(0, features.shape[1], _BATCH):
+        # Unsigned indices need no test for a negative value, which would keep loops from vectors.
+        start, size = uint64(first), uint64(min(_BATCH, features.shape[1] - first))
         for j in range(len(features)):
-            given = features[j, start:]
             for t in range(size):
-                own[j, t] = given[t]
+                own[j, t] = features[j, start + t]
         _multiply(forms, own, weights)
         _exponentiate(weights[:n], own_norms)
-        _multiply(mixing, weights, mixed)
         for t in range(size):
             norms[0, start + t], norms[1, start + t] = top[t], total[t]
             total[t] = 1 / total[t]
-        found = mixed if len(mixing) else weights
-        for j in range(len(out)):
-            target = out[j, start:]
-            for t in range(size):
-                target[t] = found[j, t] * total[t]
+        if len(rows):
+            own_rows[size:] = 0
+            for column in range(0, rows.shape[1], _BATCH):
+                for t in range(size):
+                    for k in range(_BATCH):
+                        own_rows[t, k] = rows[start + t, uint64(column + k)] * total[t]
+                _multiply(weights, own_rows, product)
+                for j in range(n):
+                    for k in range(_BATCH):
+                        out[j, uint64(column + k)] += product[j, k]
+        else:
+            _multiply(mixing, weights, mixed)
+            found = mixed if len(mixing) else weights
+            for j in range(len(out)):
+                for t in range(size):
+                    out[j, start + t] = found[j, t] * total[t]
 
 
-def _padded(matrix: Array) -> Array:
+def _padded(matrix: Array, tile: int = _TILE_ROWS) -> Array:
     """Add rows of zeros to a matrix, to fill whole tiles."""
-    found = np.zeros((len(matrix) + -len(matrix) % _TILE_ROWS, matrix.shape[1]))
+    found = np.zeros((len(matrix) + -len(matrix) % tile, matrix.shape[1]))
     found[: len(matrix)] = matrix
     return found
 
@@ -191,12 +203,32 @@ def softmax(forms: Array, features: Array, mixing: Array | None = None) -> tuple
         logs = np.logaddexp.reduce(exponents := forms @ features)
         weights = np.exp(exponents - logs)
         return weights if mixing is None else mixing @ weights, logs
-    count = features.shape[1]
-    out, norms = np.empty((len(forms if mixing is None else mixing), count)), np.empty((2, count))
-    tiles = _padded(np.empty((0, 0)) if mixing is None else mixing)
-    features = np.require(features, float, ["C", "W"])
-    _softmax(len(forms), _padded(forms / math.log(2)), features, tiles, out, norms)
-    return out, norms[0] * math.log(2) + np.log(norms[1])
+    out = np.empty((len(forms if mixing is None else mixing), features.shape[1]))
+    return out, _run(forms, features, _NOTHING if mixing is None else mixing, _NOTHING, out)
+
+
+def whole_batches(rows: Array) -> Array:
+    """Add columns of zeros to a matrix, as `softmax_sums` needs."""
+    return _padded(rows.T, _BATCH).T.copy()
+
+
+def softmax_sums(forms: Array, features: Array, rows: Array) -> tuple[Array, Array]:
+    """Like `softmax`, but ``weights @ rows`` takes the place of the weights.
+
+    `rows` comes from `whole_batches`.
+    """
+    if not is_compiling():
+        weights, logs = softmax(forms, features)
+        return weights @ rows, logs
+    out = np.zeros((len(forms), rows.shape[1]))
+    return out, _run(forms, features, _NOTHING, rows, out)
+
+
+def _run(forms: Array, features: Array, mixing: Array, rows: Array, out: Array) -> Array:
+    """Fill `out`, and return the logarithms of the sums."""
+    features, norms = np.require(features, float, ["C", "W"]), np.empty((2, features.shape[1]))
+    _softmax(len(forms), _padded(forms / math.log(2)), features, _padded(mixing), rows, out, norms)
+    return norms[0] * math.log(2) + np.log(norms[1])
 
 
 @compile_loop

@@ -8,11 +8,13 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from functools import lru_cache
 from threading import Event, Lock
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     import rich.progress
+    import threadpoolctl
 
 T = TypeVar("T")
 Advance = Callable[[int], None]
@@ -34,6 +36,14 @@ def is_compiling() -> bool:
     return os.environ.get("NUMBA_DISABLE_JIT", "0").strip() in ("", "0")
 
 
+@lru_cache(maxsize=1)
+def _loaded_libraries(n_modules: int) -> threadpoolctl.ThreadpoolController:
+    """Search for libraries with threads. That is slow, and only an import adds any."""
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
+
+
 class _SingleBlasThread:
     """A context in which BLAS starts no threads, since they would compete with ours.
 
@@ -44,11 +54,10 @@ class _SingleBlasThread:
         self._lock, self._users, self._limit = Lock(), 0, ExitStack()
 
     def __enter__(self) -> None:
-        from threadpoolctl import threadpool_limits
-
         with self._lock:
             if not self._users:
-                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
+                libraries = _loaded_libraries(len(sys.modules))
+                self._limit.enter_context(libraries.limit(limits=1, user_api="blas"))
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:

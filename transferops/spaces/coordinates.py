@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..runtime.scheduling import is_compiling
 from .domains import Array, Domain
 from .function_sets import Functions
 from .partitions import Partition
@@ -46,7 +47,14 @@ class Coordinates:
 
     def slow(self, points: Array) -> Array:
         """Return the slow coordinates, as points of a line or a box."""
-        found = self._project(points, self.matrix[:, : self.n_slow].copy())
+        directions = self.matrix[:, : self.n_slow].T.copy()
+        if self.n_slow < len(self.matrix) and is_compiling():
+            from ..runtime.compiled_products import thin_product
+
+            x = np.require(unrolled(self.domain, self.cuts, points), float, "CW")
+            found = thin_product(x, self.mean, directions)
+        else:
+            found = self._project(points, directions.T)
         return found[:, 0] if self.n_slow == 1 else found
 
     def _project(self, points: Array, matrix: Array) -> Array:

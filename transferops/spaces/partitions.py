@@ -157,6 +157,14 @@ class Tree(Partition):
         rows = np.require(columns(points).T, float, ["C", "W"])
         return descend(rows, *self._nodes) - len(self.parents)
 
+    @property
+    def order(self) -> list[int]:
+        """The boxes from one end of the tree to the other, so that most follow a neighbour."""
+        found = [0]
+        for child, parent in enumerate(self.parents.tolist(), 1):
+            found.insert(found.index(parent) + 1, child)
+        return found
+
     def pruned(self, size: int) -> Tree:
         """Return the tree as it was when it had so many boxes."""
         kept = slice(size - 1)

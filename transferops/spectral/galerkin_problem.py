@@ -86,7 +86,8 @@ class GalerkinProblem:
             self.square, k or len(self.square), which, self_adjoint
         )
         signs = _signs(right, reference, self.moments.xx, basis)
-        return Spectrum(values, found, basis @ (right * signs), basis @ (left * signs))
+        right = basis @ (right * signs)
+        return Spectrum(values, found, right, right if self_adjoint else basis @ (left * signs))
 
     def svd(self, k: int | None = None, reference: Array | None = None) -> Spectrum:
         """Return the k largest singular values, or all. `reference` fixes signs as in `eig`."""
