@@ -162,9 +162,9 @@ def add_sparse_inner(
 def as_bands(values: Array) -> tuple[Array, Array]:
     """Cut a table with a row for each function into bands of a few functions.
 
-    Return whether each band matters at each point, and its values there, as (band, point, function).
+    Return whether each band matters at each point, and its values, as (band, point, function).
     """
-    (n, m), count = values.shape, -(-len(values) // _TILE_COLUMNS)
+    m, count = values.shape[1], -(-len(values) // _TILE_COLUMNS)
     matters, bands = np.zeros((count, m), np.bool_), np.empty((count, m, _TILE_COLUMNS))
     for band in range(count):
         own, marks = values[band * _TILE_COLUMNS : (band + 1) * _TILE_COLUMNS], matters[band]
