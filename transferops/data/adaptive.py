@@ -152,5 +152,7 @@ def representatives(boxes: Partition, samples: Array, weights: Array | None = No
         return centers + offsets / totals
     from ..runtime.compiled_boxes import sum_offsets
 
-    samples, weights, centers = (np.require(a, float, "CW") for a in (samples, weights, centers))
+    samples, weights, centers = (
+        np.require(a, float, ["C", "W"]) for a in (samples, weights, centers)
+    )
     return centers + sum_offsets(samples, weights, index, centers) / totals[:, None]

@@ -171,9 +171,9 @@ def as_bands(values: Array) -> tuple[Array, Array]:
         for j in range(len(own)):
             for t in range(m):
                 marks[t] |= not own[j, t] < _NEGLIGIBLE
-        for t in np.flatnonzero(marks):
+        for point in np.flatnonzero(marks):
             for j in range(_TILE_COLUMNS):
-                bands[band, uint64(t), j] = own[j, uint64(t)] if j < len(own) else 0.0
+                bands[band, uint64(point), j] = own[j, uint64(point)] if j < len(own) else 0.0
     return matters, bands
 
 

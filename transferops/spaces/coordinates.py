@@ -51,7 +51,7 @@ class Coordinates:
         if self.n_slow < len(self.matrix) and is_compiling():
             from ..runtime.compiled_products import thin_product
 
-            x = np.require(unrolled(self.domain, self.cuts, points), float, "CW")
+            x = np.require(unrolled(self.domain, self.cuts, points), float, ["C", "W"])
             found = thin_product(x, self.mean, directions)
         else:
             found = self._project(points, directions.T)
