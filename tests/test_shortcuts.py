@@ -7,19 +7,25 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import BSpline
-from scipy.special import logsumexp
 
 import transferops as to
-from transferops.analysis import box_kernel, candidates, hidden, memory_check, preparation
+from transferops.analysis import (
+    bootstrap,
+    box_kernel,
+    candidates,
+    hidden,
+    memory_check,
+    preparation,
+)
 from transferops.analysis.replicates import Replicates
 from transferops.bases.basis_functions import SplineBasis
 from transferops.data import adaptive, sequences
+from transferops.data.pairs import Pairs
 from transferops.data.sequences import Sequences
-from transferops.memory import hidden_chain
-from transferops.memory.correlations import Windows
+from transferops.memory import correlations, hidden_chain
+from transferops.memory.correlations import Windows, levels
 from transferops.memory.linear_sums import LinearSums
 from transferops.runtime.background import in_threads
-from transferops.runtime.compiled_weights import softmax
 from transferops.spaces.whitening import whiten
 from transferops.spectral.galerkin_problem import GalerkinProblem
 from transferops.spectral.kmeans import lloyd, memberships, nearest
@@ -34,17 +40,6 @@ def corners(rng, length, noise=0.25):
     """Two bits that flip at the rates 0.02 and 0.05, under noise."""
     bits = np.cumsum(rng.random((length, 2)) < [0.02, 0.05], axis=0) % 2
     return 2 * bits + noise * rng.normal(size=bits.shape)
-
-
-@pytest.mark.parametrize(("count", "points"), [(1, 5), (7, 0), (7, 129), (150, 1000)])
-def test_compiled_weights(rng, count, points):
-    forms, features = 30 * rng.normal(size=(count, 3)), rng.normal(size=(3, points))
-    logs, mixing = forms @ features, rng.normal(size=(5, count))
-    weights = np.exp(logs - logsumexp(logs, axis=0))
-    found, sums = softmax(forms, features)
-    assert_allclose(found, weights, rtol=1e-11, atol=1e-100)
-    assert_allclose(sums, logsumexp(logs, axis=0), atol=1e-12)
-    assert_allclose(softmax(forms, features, mixing)[0], mixing @ weights, atol=1e-12)
 
 
 def test_a_tree_finds_each_point_in_its_box_and_holds_the_smaller_trees(rng):
@@ -98,6 +93,34 @@ def test_covariances_of_windows_stay_within_runs(rng, run_length, doublings):
     assert_allclose(windows.mean_covariance(1), total / weight, atol=1e-12)
 
 
+@pytest.mark.parametrize("threaded_values", [0, np.inf])
+def test_each_level_holds_the_covariances_of_its_windows(rng, monkeypatch, threaded_values):
+    monkeypatch.setattr(correlations, "_THREADED_VALUES", threaded_values)
+    values = corners(rng, 1024) - 1
+    views = [Sequences(values, np.zeros(len(values), int))]
+    found = levels(views, [values], with_second=True)
+    assert [level.lag for level in found] == [1, 2, 4, 8, 16, 32]
+    for level, short in zip(found, levels(views, [values]), strict=True):
+        means, shift = values.reshape(-1, level.width, 2).mean(axis=1), level.lag // level.width
+        for k, covariance in (shift, level.first), (2 * shift, level.second), (shift, short.first):
+            assert_allclose(covariance.mean, means[:-k].T @ means[k:] / (len(means) - k))
+        assert short.second is None
+
+
+@pytest.mark.parametrize(("length", "lag", "shift"), [(50, 3, 3), (50, 3, 0), (5, 9, 9), (0, 1, 0)])
+def test_a_function_at_both_ends_of_pairs(rng, length, lag, shift):
+    x = rng.normal(size=(length + lag, 2))
+    starts, ends = Pairs(x[:-lag], x[lag:], None, range(length), shift).mapped(np.sin)
+    assert_array_equal(starts, np.sin(x[:-lag]))
+    assert_array_equal(ends, np.sin(x[lag:]))
+
+
+def test_sums_by_boxes(rng):
+    values, weights, box = rng.normal(size=(4, 3, 50)), rng.random(50), rng.integers(6, size=50)
+    expected = values * weights @ np.eye(8)[box]
+    assert_allclose(bootstrap._box_sums(values, weights, box, 8), expected)
+
+
 def test_decaying_means_weigh_the_present_samples_of_a_run(rng):
     values, runs = rng.normal(size=(60, 2)), np.sort(rng.integers(4, size=60))
     values[rng.random(60) < 0.2] = np.nan
@@ -121,8 +144,9 @@ def test_sparse_counts_by_blocks_are_the_dense_ones(rng):
     assert_allclose(sparse @ values[:, 0], dense @ values[:, 0], atol=1e-12)
 
 
-def test_the_table_in_slow_coordinates_waits_and_needs_no_samples(rng, monkeypatch):
-    x = np.hstack([corners(rng, 140_000), rng.normal(size=(140_000, 6))])  # too large to be copied
+@pytest.mark.parametrize("shape", [(140_000, 6), (30_000, 38)])  # both too large to be copied
+def test_the_table_in_slow_coordinates_waits_and_needs_no_samples(rng, monkeypatch, shape):
+    x = np.hstack([corners(rng, shape[0]), rng.normal(size=shape)])
     expected = to.analyze(x).kernel.weight
     with monkeypatch.context() as patch:
         patch.setattr(box_kernel, "AveragedSeries", None)
