@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -187,8 +187,8 @@ def _spacing(times: Times, steps: NDArray[np.float64], unit: str | None) -> Spac
             if months[forward].all() and (step := usual_step(months[forward])):
                 size, unit = (step, "month") if step % 12 else (step / 12, "year")
                 return _regular(forward & (months != step), size, unit)
-        daily = days.min() > _MIN_DAILY_STEP and np.quantile(days, 0.3) < _MAX_DAILY_STEP
-        if daily and skips_weekends(times):
+        has_days = _MIN_DAILY_STEP < days.min() < _MAX_DAILY_STEP
+        if has_days and skips_weekends(times) and np.quantile(days, 0.3) < _MAX_DAILY_STEP:
             description = (
                 "Weekends have no rows, so trading days count as consecutive steps, across "
                 f"closures of up to {_LONGEST_HOLIDAY} days."
@@ -212,8 +212,8 @@ def _regular(holes: NDArray[np.bool_], step: float, unit: str | None) -> Spacing
 
 def skips_weekends(times: Times) -> bool:
     """Say whether daily rows skip the weekend, which need not be Saturday and Sunday."""
-    days = np.sort(times.astype("datetime64[D]").astype(np.int64), kind="stable")
-    days = days[np.append(True, days[1:] != days[:-1])]  # np.unique is slow on sorted integers
+    days = _without_repeats(times).astype("datetime64[D]").astype(np.int64)
+    days = _without_repeats(np.sort(days, kind="stable"))  # np.unique is slow on sorted integers
     # Day 0 was a Thursday; here 0 is Monday.
     seen = np.bincount((days + 3) % 7, minlength=7)
     passed = np.bincount((np.arange(days[0], days[-1] + 1) + 3) % 7, minlength=7)
@@ -223,3 +223,8 @@ def skips_weekends(times: Times) -> bool:
         # In a short record a weekend can also fall into an ordinary gap.
         return bool(passed[5] > 2 or np.any(np.diff(days)[(days[:-1] + 3) % 7 == 4] <= 4))
     return bool((closed[4:] & (passed[4:] >= _MIN_WEEKS)).any())
+
+
+def _without_repeats(values: NDArray[Any]) -> NDArray[Any]:
+    """Leave out each value that equals the one before it."""
+    return values[np.append(True, values[1:] != values[:-1])]
