@@ -47,7 +47,7 @@ class BoxTable:
         block = data.source.bounds.searchsorted(pairs.positions, side="right") - 1
         tests = [fold.held[block] for fold in folds]
         self.scored = np.any(tests, axis=0)
-        x, y, masses = self.boxes.locate(pairs.x), self.boxes.locate(pairs.y), pairs.masses
+        (x, y), masses = pairs.mapped(self.boxes.locate), pairs.masses
         coarse = {f: f.evaluate(binned.points) for f in self._series.values}
         chances = np.zeros((3, len(x)))
         for fold, test in zip(folds, tests):

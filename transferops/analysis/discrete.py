@@ -121,7 +121,7 @@ def _has_no_order(values: PointMasses, pairs: Pairs) -> bool:
 
     It is found on one half of the pairs, and judged on the other.
     """
-    n, x, y = len(values), values.locate(pairs.x), values.locate(pairs.y)
+    n, (x, y) = len(values), pairs.mapped(values.locate)
     if n <= _FEW_VALUES:
         return False
     half = np.arange(len(x)) * 20 // len(x) % 2 == 0
@@ -154,7 +154,7 @@ def _groups(values: PointMasses, pairs: Pairs) -> Array:
     """Give each frequent code a box. Rare ones share a box if they mostly follow the same code."""
     from scipy.sparse import coo_array
 
-    n, x, y = len(values), values.locate(pairs.x), values.locate(pairs.y)
+    n, (x, y) = len(values), pairs.mapped(values.locate)
     if n <= 1.5 * _OWN_BOXES:
         return np.arange(n)
     frequent = np.argsort(-np.bincount(x, minlength=n), kind="stable")[:_OWN_BOXES]

@@ -97,7 +97,7 @@ class Cloud:
     def boxes(self, size: int) -> Partition:
         return adaptive.partition(self.domain, self.samples, size)
 
-    def sketch(self, size: int) -> Partition:
+    def sketch(self, size: int) -> Tree:
         return self._tree.pruned(size)
 
     @cached_property
@@ -120,7 +120,7 @@ class Cloud:
         return np.array(scales)
 
     def functions(self, size: int) -> Functions:
-        boxes = self._tree.pruned(size)
+        boxes = self.sketch(size)
         centers = adaptive.representatives(boxes, *self._leaves)[boxes.order]
         placed = embed(self.domain, centers) / self._scales
         distances = np.sort(np.linalg.norm(placed[:, None] - placed, axis=-1), axis=1)
