@@ -114,11 +114,8 @@ class Bootstrap:
 
 def _box_sums(values: Array, weights: Array, box: Array, size: int) -> Array:
     """Sum weighted values along their last axis, by the box in which each entry lies."""
-    rows = values.reshape(-1, len(box)) * weights
-    places = box + size * np.arange(len(rows))[:, None]
-    return np.bincount(places.ravel(), rows.ravel(), size * len(rows)).reshape(
-        *values.shape[:-1], -1
-    )
+    sums = [np.bincount(box, row, size) for row in values.reshape(-1, len(box)) * weights]
+    return np.reshape(sums, (*values.shape[:-1], size))
 
 
 def _flows(member: Array, multiplicities: Array, counts: BlockCounts) -> Array:
