@@ -10,6 +10,8 @@ import json
 import re
 from functools import cached_property
 
+import numpy as np
+
 import transferops as to
 from transferops.cli.arguments import parser
 
@@ -29,6 +31,8 @@ NOT_CONSTRUCTED = {
     "GalerkinOperator",
     "Quadrature",
     "SingularValueDecomposition",
+    "SpatioTemporalDecomposition",
+    "TrackedClustering",
 }
 
 
@@ -106,12 +110,29 @@ def json_types(value):
     return [json_types(value[-1])] if isinstance(value, list) and value else type(value).__name__
 
 
+def json_of(result):
+    """Return the keys of a result's JSON, with the types of their values."""
+    document = json.loads(json.dumps(result.to_dict()))
+    for sentences in document.keys() & {"notes", "choices", "warnings"}:
+        document[sentences].append("A list that may be empty still has a type.")
+    return json_types(document)
+
+
+def cliques(bridge):
+    """Return a graph of two cliques, with edges of this weight between them."""
+    return to.Graph(np.kron([[1, bridge], [bridge, 1]], np.ones((20, 20))))
+
+
 def interface():
     """Return the whole interface of the code as it is now."""
-    result = to.analyze(to.examples.triple_peak().kernel.walk(3000, rng=0))
-    document = json.loads(json.dumps(result.to_dict()))
-    document["warnings"].append("A list that may be empty still has a type.")
-    found = {"python": describe(to), "command": flags(parser()), "json": json_types(document)}
+    splitting = to.Evolution([cliques(bridge) for bridge in (1, 1, 0.01, 0.01)])
+    found = {
+        "python": describe(to),
+        "command": flags(parser()),
+        "json": json_of(to.analyze(to.examples.triple_peak().kernel.walk(3000, rng=0))),
+        "json of a graph": json_of(to.analyze_graph(cliques(0.01))),
+        "json of an evolution": json_of(to.SpatioTemporal(splitting).cluster()),
+    }
     return json.loads(json.dumps(found))
 
 

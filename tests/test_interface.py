@@ -66,6 +66,8 @@ def test_the_released_interface_is_kept(release, today):
         lambda i: i["command"]["analyze"]["--basis"]["choices"].pop("fourier"),
         lambda i: i["json"]["intervals"].pop("level"),
         lambda i: i["json"].update(lag="str"),
+        lambda i: i["json of a graph"].pop("n_clusters"),
+        lambda i: i["json of an evolution"]["events"][0].pop("kind"),
     ],
 )
 def test_a_break_is_noticed(change, today):
