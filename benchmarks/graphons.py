@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import transferops as to
-from transferops.analysis.graphons.estimation import GraphonEstimate, estimate_graphon
+from transferops.networks.graphons.estimation import GraphonEstimate, estimate_graphon
 
 Weight = Callable[[np.ndarray, np.ndarray], np.ndarray]
 SIZES = 200, 1000

@@ -11,9 +11,9 @@ import pytest
 import xlwt
 from numpy.testing import assert_allclose
 from scipy.io import savemat
-from signals import agreement, noise, two_states
 
 import transferops as to
+from tests.known_signals import agreement, noise, two_states
 from transferops.cli import main
 from transferops.estimators import TransferOperatorModel
 

@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from signals import agreement, noise, two_states
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import transferops as to
+from tests.known_signals import agreement, noise, two_states
 from transferops.estimators import TransferOperatorModel
 
 X = to.examples.triple_peak().kernel.walk(6000, rng=0)[:, None]

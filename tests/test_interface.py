@@ -5,7 +5,8 @@ import json
 from pathlib import Path
 
 import pytest
-from interface import interface
+
+from tests.interface import interface
 
 RELEASES = sorted((Path(__file__).parent / "interfaces").glob("*.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")

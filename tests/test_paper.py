@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from graphons import (
+
+import transferops as to
+from tests.known_graphons import (
     NODES,
     WEIGHTS,
     Dense,
@@ -12,8 +14,6 @@ from graphons import (
     random_function,
     random_weight,
 )
-
-import transferops as to
 
 f, h, rho = random_function(1), random_function(2), random_density(3)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from graphons import close, cosine
 
 import transferops as to
+from tests.known_graphons import close, cosine
 
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
 GAUSSIANS = to.Gaussians(20, bandwidth=0.05)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from graphons import close
 
 import transferops as to
-from transferops.processes.conversion import as_process
-from transferops.processes.protocol import Process
+from tests.known_graphons import close
+from transferops.operators.conversion import as_process
+from transferops.operators.process import Process
 from transferops.spaces.partitions import Cells
-from transferops.spectral.galerkin_problem import GalerkinProblem
+from transferops.spectral.galerkin import GalerkinProblem
 
 BLOCKS = to.Graphon.blocks([[3, 1], [1, 1]])
 # Pairs in exactly the proportions of that graphon's stationary walk.

@@ -6,16 +6,11 @@ operators, and spectral clustering*.
 
 from . import examples, plot
 from ._version import __version__
-from .analysis.findings import ConfidenceIntervals
-from .analysis.networks.pipeline import analyze_graph
-from .analysis.networks.result import GraphAnalysis
-from .analysis.pipeline import analyze
-from .analysis.result import Analysis
-from .analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from .bases.dictionaries import Dictionary
 from .bases.standard import BSplines, Fourier, Gaussians, Indicators, Legendre, Monomials
-from .data.signal import Signal
 from .data.trajectories import Trajectories
+from .diffusions.diffusion import Diffusion
+from .diffusions.generator import KoopmanGenerator
 from .errors import (
     FormatError,
     InputError,
@@ -25,23 +20,23 @@ from .errors import (
     TransferOpsWarning,
     UnavailableError,
 )
-from .evolving.evolution import Evolution
-from .evolving.operator import SpatioTemporal, SpatioTemporalDecomposition
-from .evolving.result import TrackedClustering
-from .evolving.tracking import Event
+from .evolution.evolution import Evolution
+from .evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
+from .evolution.result import TrackedClustering
+from .evolution.tracking import Event
 from .io.readers.graphs import read_graph
 from .io.readers.reading import read_signal
 from .io.store.saving import load, save
-from .kernels.diffusions.diffusion import Diffusion
 from .kernels.forecast import Forecast
-from .kernels.graph import Graph
 from .kernels.graphon import Graphon
 from .kernels.transition_kernel import TransitionKernel
+from .networks.graph import Graph
+from .networks.pipeline import analyze_graph
+from .networks.result import GraphAnalysis
 from .operators.base import GalerkinOperator, Operator
 from .operators.distance import compare
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
-from .operators.generator import KoopmanGenerator
 from .operators.integral import IntegralOperator
 from .operators.transfer import (
     Adjacency,
@@ -53,6 +48,11 @@ from .operators.transfer import (
     Reweighted,
 )
 from .plot.report import report
+from .recordings.signal import Signal
+from .signals.findings import ConfidenceIntervals
+from .signals.pipeline import analyze
+from .signals.result import Analysis
+from .signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from .spaces.domains import Box, Circle, Domain, Interval
 from .spaces.function_sets import Functions
 from .spaces.functions import Function

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .analysis.box_counts import FEWEST_PAIRS
-from .analysis.pipeline import analyze
 from .bases.dictionaries import Dictionary
-from .data.timing import StepLike
 from .data.trajectories import Trajectories
 from .errors import InputError, warn, whole_number
+from .recordings.timing import StepLike
+from .signals.pipeline import analyze
+from .signals.steps.box_counts import FEWEST_PAIRS
 from .spaces.domains import Array, Domain
 from .spectral.decompositions import EigenDecomposition
 

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from .kernels.diffusions.diffusion import Diffusion
+from .diffusions.diffusion import Diffusion
 from .kernels.graphon import Graphon
 from .spaces.domains import Array, Interval
 

@@ -5,6 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    pass
 
 
 def cell(value: object, digits: int = 6) -> str:
@@ -66,3 +70,8 @@ class Tabular:
 
     def _repr_html_(self) -> str:
         return self.as_table().html()
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 edge" or "1,200 edges"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

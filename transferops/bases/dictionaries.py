@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, whole_number
+from ..spaces.callables import listed_formulas
 from ..spaces.domains import Array, Axis, Domain, as_domain, same_domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import FunctionLike, as_function
@@ -21,10 +22,7 @@ from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
 from ..spaces.points import probes
-from ..spaces.symbolic import listed_formulas
-from .basis_functions import (
-    TensorProductBasis,
-)
+from .basis_functions import TensorProductBasis
 from .state import independent_copy, state_key
 from .user_basis import CheckedHook, UserBasis, as_table
 

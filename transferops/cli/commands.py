@@ -13,26 +13,26 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
-from ..analysis.forecasting import simulate_in_pieces
-from ..analysis.networks.pipeline import analyze_graph
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.pipeline import analyze
-from ..analysis.result import Analysis
 from ..bases.dictionaries import Dictionary
 from ..bases.standard import Gaussians
-from ..data.signal import Signal
 from ..data.trajectories import Trajectories
 from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning, whole_number
-from ..evolving.operator import SpatioTemporal, SpatioTemporalDecomposition
-from ..evolving.result import TrackedClustering
+from ..evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
+from ..evolution.result import TrackedClustering
 from ..io.labels import text_cell
 from ..io.readers.graphs import read_graph
 from ..io.readers.reading import read_signal
 from ..io.store.saving import load
-from ..kernels.graph import Graph
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel, as_generator
+from ..networks.graph import Graph
+from ..networks.pipeline import analyze_graph
+from ..networks.result import GraphAnalysis
 from ..plot.report import check_destination, report
+from ..recordings.signal import Signal
+from ..signals.forecasts.forecasting import simulate_in_pieces
+from ..signals.pipeline import analyze
+from ..signals.result import Analysis
 from ..spaces.domains import Categories, Circle, Domain, product
 from ..spectral.decompositions import Decomposition
 from .arguments import BASES, DEFAULT_SIZE, parser

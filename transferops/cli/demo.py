@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from .. import examples, plot
-from ..analysis.pipeline import analyze
 from ..io.atomic import write_files
 from ..operators.transfer import Koopman
+from ..signals.pipeline import analyze
 from ..tables import Table
 
 # The length of the walk, as in the paper.

@@ -1,1 +1,1 @@
-"""Observed samples: their pairs, and the sums over them."""
+"""The process of observed trajectories, whose integrals are means over the samples."""

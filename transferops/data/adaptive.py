@@ -9,8 +9,7 @@ import numpy as np
 
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.mesh import Mesh
-from ..spaces.partitions import Cells, Partition, Tree
-from ..spaces.point_masses import PointMasses
+from ..spaces.partitions import Cells, Partition, PointMasses, Tree
 
 # Knots follow the data's density to this power: between equal widths (0) and equal counts (1).
 _DENSITY_POWER = 0.35

@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..errors import InputError, whole_number
-from ..runtime.scheduling import is_compiling
+from ..recordings.map_reduce import BLOCKS, Stretches, block_bounds, map_reduce
+from ..recordings.pairs import Pairs, Recording, floats, paths_of
+from ..recordings.sample_range import SampleRange, range_of_recordings
+from ..runtime.pool import is_compiling
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
-from ..spaces.partitions import Cells
+from ..spaces.partitions import Cells, Labelling
+from ..spectral.galerkin import Moments
 from .banded_values import BandedEvaluation
 from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CellMoments, expansions
 from .local_values import LocalEvaluation
-from .map_reduce import CHUNK, Stretches, block_bounds, map_reduce
-from .moments import Labelling, Moments, count_directly, evaluate_directly, sum_products
-from .pairs import LazyArray, Pairs, Recording, floats, is_dask, paths_of
-from .sample_range import SampleRange, range_of_recordings
+from .moments import count_directly, evaluate_directly, sum_products
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 T = TypeVar("T")
 
-BLOCKS = 40  # blocks of time, which cross-validation and the bootstrap recombine
 _MIN_BLOCK_PAIRS = 4  # a short signal gets fewer blocks, so that they are not nearly empty
 SUBSAMPLE = 100_000  # pairs kept in memory, to place knots and boxes
 CHECK_SAMPLES = 512  # samples at which an expansion is checked, for peaks between its test points
@@ -223,15 +223,3 @@ def _cell_sums(
 
 def _cell_counts(cells: Cells, chunks: Iterator[Pairs]) -> Array:
     return CellMoments.of(cells, 1, chunks).joint[:, :, 0, 0]
-
-
-def label_each(locate: Callable[[Array], Array], states: LazyArray) -> LazyArray:
-    """Label samples one by one, in chunks; lazily for a Dask array."""
-    if is_dask(states):
-        rows = states.rechunk(dict.fromkeys(range(1, states.ndim), -1))
-        dropped, meta = tuple(range(1, states.ndim)), np.empty(0, np.int32)
-        return rows.map_blocks(partial(label_each, locate), drop_axis=dropped, meta=meta)
-    labels = np.empty(len(states), np.int32)
-    for start in range(0, len(states), CHUNK):
-        labels[start : start + CHUNK] = locate(floats(states[start : start + CHUNK]))
-    return labels

@@ -17,14 +17,14 @@ from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyvander
 
 from ..errors import InputError
-from ..runtime.scheduling import is_compiling
+from ..recordings.pairs import Pairs
+from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
+from ..spaces.l2 import whiten
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import gauss_rule
-from ..spaces.whitening import whiten
-from .moments import Moments
-from .pairs import Pairs
+from ..spectral.galerkin import Moments
 
 _MAX_ENTRIES = 2560**2  # 50 MB for each thread
 _MAX_SHIFT = 512  # half a batch of the compiled loop; a longer lag shares too few points

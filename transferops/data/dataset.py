@@ -5,28 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
-from typing import cast
 
 import numpy as np
 
 from ..errors import InputError, UnavailableError
+from ..recordings.inputs import Labels, joined_labels
+from ..recordings.pairs import LazyArray, Recording, is_dask
+from ..recordings.signal import Signal
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined, Parts
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
 from ..spaces.partitions import Partition
 from ..spaces.points import probes
+from ..spectral.galerkin import Moments
 from . import adaptive
 from .array_source import ArraySource
 from .density import estimate_density
-from .moments import Moments
-from .pairs import LazyArray, Recording, is_dask
-from .signal import Signal, in_callers_order
 from .stream_source import StreamSource
 from .sums import Sums
-
-Labels = Array | list[Array]
 
 # The fine boxes on which densities, clusters and learned kernels are tabulated.
 _BOXES_ON_A_LINE = 768
@@ -234,16 +231,6 @@ class Dataset:
     def __repr__(self) -> str:
         pairs, kind = self.source.n_pairs, ", reversible" if self.reversible else ""
         return f"<Trajectories: {pairs:,} pairs at lag {self.lag} on {self.domain!r}{kind}>"
-
-
-def joined_labels(parts: list[LazyArray], lengths: Sequence[int], signal: Signal | None) -> Labels:
-    """Line up one label for each sample with the rows and trajectories that the user gave."""
-    # The labels of a Dask array stay lazy, and have the same interface.
-    labels = cast(Array, parts[0] if len(parts) == 1 else np.concatenate(parts))
-    if lengths and signal is not None and signal.rows is not None:
-        lengths = signal.given_lengths
-    labels, ends = in_callers_order(signal, labels), np.cumsum([0, *lengths]).tolist()
-    return [labels[start:stop] for start, stop in pairwise(ends)] or labels
 
 
 def _same_array(a: LazyArray | None, b: LazyArray | None) -> bool:

@@ -13,20 +13,22 @@ from numpy.typing import ArrayLike
 
 from ..bases.dictionaries import Dictionary, bind, snapshot
 from ..errors import InputError, UnavailableError, warn
-from ..runtime.scheduling import Progress
+from ..recordings.inputs import SignalLike, as_states
+from ..recordings.map_reduce import BLOCKS
+from ..recordings.pairs import Pairs, Recording, floats, pairs_of
+from ..recordings.sample_range import SampleRange
+from ..recordings.signal import Signal
+from ..runtime.pool import Progress
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.function_sets import Functions
-from ..spaces.partitions import Cells
+from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
-from .array_source import BLOCKS, CHECK_SAMPLES, SUBSAMPLE, ArraySource, thinned
+from ..spectral.galerkin import Moments
+from .array_source import CHECK_SAMPLES, SUBSAMPLE, ArraySource, thinned
 from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CellExpansion, CellMoments
-from .inputs import SignalLike, as_states
-from .moments import Labelling, Moments, count_directly, evaluate_directly
-from .pairs import Pairs, Recording, floats, pairs_of
-from .sample_range import SampleRange
-from .signal import Signal
+from .moments import count_directly, evaluate_directly
 
 Sums = TypeVar("Sums", CellMoments, Moments)
 

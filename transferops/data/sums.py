@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..recordings.map_reduce import Stretches, map_reduce
+from ..recordings.pairs import Recording, is_dask
+from ..recordings.sample_range import SampleRange
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined, Span
+from ..spaces.partitions import Labelling
 from ..spaces.piecewise import Steps
+from ..spectral.galerkin import Moments
 from .array_source import ArraySource
 from .block_counts import BlockCounts, as_sparse
-from .map_reduce import Stretches, map_reduce
-from .moments import Labelling, Moments
-from .pairs import Recording, is_dask
-from .sample_range import SampleRange
 from .stream_source import StreamSource
 
 # The moments of this many dictionaries are remembered in any case, and more while they are small.

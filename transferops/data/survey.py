@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from ..recordings.map_reduce import Stretches, map_reduce
+from ..recordings.pairs import Pairs, Recording, floats, paths_of
+from ..recordings.sample_range import SampleRange, distinct_in
+from ..recordings.sequences import (
+    MOST_NUMBERS,
+    Sequences,
+    computed,
+    excerpt_rows,
+    excerpts,
+    overlap,
+)
 from ..spaces.domains import Array, Domain, Interval, product
 from .array_source import SUBSAMPLE, ArraySource, thinned
-from .map_reduce import Stretches, map_reduce
-from .pairs import Pairs, Recording, floats, paths_of
-from .sample_range import SampleRange, distinct_in
-from .sequences import MOST_NUMBERS, Sequences, computed, excerpt_rows, excerpts, overlap
 from .sums import Tally
 
 TRACE_SAMPLES = 25_000  # more dots than this cannot be told apart in a figure

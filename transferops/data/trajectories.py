@@ -9,14 +9,21 @@ from numpy.typing import ArrayLike
 
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
+from ..recordings.codes import as_codes, domain_of_codes, share_categories
+from ..recordings.inputs import (
+    SignalLike,
+    as_recordings,
+    as_signal,
+    as_states,
+    as_weights,
+    copy_if_small,
+)
+from ..recordings.pairs import Recording
+from ..recordings.signal import Signal, join, with_time_step
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
 from .array_source import ArraySource
-from .codes import as_codes, domain_of_codes, share_categories
 from .dataset import Dataset
-from .inputs import SignalLike, as_recordings, as_signal, as_states, as_weights, copy_if_small
-from .pairs import Recording
-from .signal import Signal, join, with_time_step
 from .stream_source import read_stream
 
 

@@ -9,12 +9,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..analysis.completion import labelled_samples, samples_of
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
 from ..data.dataset import Dataset
-from ..data.pairs import floats
-from ..evolving.result import TrackedClustering
+from ..evolution.result import TrackedClustering
+from ..networks.result import GraphAnalysis
+from ..recordings.pairs import floats
+from ..signals.completion import labelled_samples, samples_of
+from ..signals.result import Analysis
 from ..spaces.domains import Array
 from ..spaces.points import as_given, columns
 from ..spaces.values import to_float

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, UnavailableError, whole_number
+from ..networks.graph import Graph
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike
 from ..spaces.mesh import Breakpoints, Mesh
@@ -22,7 +23,6 @@ from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .combination import combined_weight, tensor_weight
 from .formulas.formula import Formula
-from .graph import Graph
 from .transition_kernel import TransitionKernel, as_generator
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..spaces.callables import is_symbolic
 from ..spaces.domains import Array, Domain
 from ..spaces.functions import Derived, Function
 from ..spaces.mesh import Mesh, union
 from ..spaces.piecewise import resolve
 from ..spaces.points import columns, describe
 from ..spaces.quadrature import Grid
-from ..spaces.symbolic import is_symbolic
 from .markov_chain import MarkovChain, solve_absorbing
 
 # A set of states: an interval, a box, a predicate, or the union of a list of these.

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..data.inputs import SignalLike, as_trajectories
-from ..data.map_reduce import Stretches, map_reduce
-from ..data.pairs import Recording, pairs_of
-from ..data.sample_range import SampleRange, range_of_recordings
 from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, warn, whole_number
+from ..recordings.inputs import SignalLike, as_trajectories
+from ..recordings.map_reduce import Stretches, map_reduce
+from ..recordings.pairs import Recording, pairs_of
+from ..recordings.sample_range import SampleRange, range_of_recordings
+from ..spaces.callables import is_symbolic
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
 from ..spaces.points import as_given, describe, flatten
 from ..spaces.quadrature import Grid
-from ..spaces.symbolic import is_symbolic
 from .bivariate import WORK_PER_PAIR, Bilinear, BivariateFunction, Blocks
 from .composition import composed_weight, reversed_weight
 from .forecast import Forecast

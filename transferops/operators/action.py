@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..kernels.markov_chain import matrix_power
+from ..networks.sparse_values import SparseValues, is_matrix_free, nodes_in
 from ..spaces.domains import Array
 from ..spaces.l2 import reciprocal
 from ..spaces.quadrature import Grid
@@ -19,7 +20,6 @@ from .essential import size_of_identity
 from .expressions import FunctionOf, Identity, OnDensities, Power, Product, Sum, as_power
 from .integral import KernelOperator
 from .scalar_functions import Exponential, Reciprocal
-from .sparse_values import SparseValues, is_matrix_free, nodes_in
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import images
 

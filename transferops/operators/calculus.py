@@ -7,6 +7,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..errors import SpaceError, UnavailableError
+from ..networks.sparse_values import has_large_graph
 from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
@@ -19,7 +20,6 @@ from .galerkin import sample_space_in
 from .properties import mesh_of
 from .scalar_functions import SINGULAR, Exponential, Reciprocal, ScalarFunction, regularity
 from .spans import as_projection, shifted_on_span, span_of
-from .sparse_values import has_large_graph
 
 # Whether a function exists is settled once the evidence changes by less than this between grids.
 _SETTLED = 0.05

@@ -8,17 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from ..data.moments import Moments
 from ..errors import InputError, UnavailableError
-from ..processes.protocol import Process
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Weighted
 from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.l2 import L2, reciprocal, whiten
 from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
-from ..spaces.whitening import whiten
+from ..spectral.galerkin import Moments
 from .integral import KernelOperator
+from .process import Process
 from .scalar_functions import ScalarFunction
 
 ColumnMap = Callable[[Array], Array]

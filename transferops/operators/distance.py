@@ -11,10 +11,9 @@ import numpy as np
 from ..errors import InputError, SpaceError
 from ..spaces.domains import Array, Domain, same_domain
 from ..spaces.function_sets import Functions
-from ..spaces.l2 import L2
+from ..spaces.l2 import L2, whiten
 from ..spaces.mesh import COMPARISON_PROBES, Mesh
 from ..spaces.points import lie_in, probes, wrap
-from ..spaces.whitening import whiten
 from ..spectral import comparison
 from ..spectral.comparison import Comparison, HasDecomposition
 from ..spectral.decompositions import Decomposition

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
 from ..data.dataset import SampleSpace
-from ..data.moments import Moments
 from ..errors import InputError, SpaceError, UnavailableError, warn
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Joined, Parts, Span
@@ -14,6 +13,7 @@ from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.conditioning import Eigenpairs, is_nonzero
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
+from ..spectral.galerkin import Moments
 from .action import act
 from .base import GalerkinOperator, Operator
 from .discretization import Coefficients

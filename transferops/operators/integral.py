@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.formulas.formula import Formula
-from ..kernels.graph_weight import GraphWeight
+from ..networks.graph import GraphWeight
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from ..spaces.functions import FunctionLike
 from ..spaces.l2 import L2, reciprocal

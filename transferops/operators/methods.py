@@ -5,17 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..bases.dictionaries import Dictionary, bind
+from ..diffusions import steps as semigroup
+from ..diffusions import unbounded
+from ..networks import sparse
+from ..networks.sparse_values import nodes_in
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spaces.quadrature import Quadrature
 from ..spectral.decompositions import EigenDecomposition
-from . import galerkin, nystrom, semigroup, sparse, unbounded
+from . import galerkin, nystrom
 from .base import GalerkinOperator, Operator
 from .dispatch import Method, method_for
 from .equations import refuse_svd
 from .projection import Projection
 from .properties import kind_of, mesh_of
-from .sparse_values import nodes_in
 from .user_defined import apply_in_turn, has_user_defined, images
 
 BY_QUADRATURE = Method(nystrom.apply, nystrom.solve, nystrom.eig, nystrom.svd, nystrom.project)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError, SpaceError, UnavailableError
+from ..networks.sparse_values import has_large_graph
 from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
@@ -21,7 +22,6 @@ from .pointwise import exact_hilbert_schmidt_norm, exact_trace
 from .properties import mesh_of, mesh_with_weights
 from .rules import multiplied_out
 from .spans import as_projection
-from .sparse_values import has_large_graph
 
 _CANCELLATION = 1e-3  # a result under this share of the terms' sizes is judged against that share
 # A sum diverges if refinement still changes it by this share, and the changes do not shrink.

@@ -11,15 +11,13 @@ import numpy as np
 
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, warn
-from ..processes.integrals import GridAction, integrate_moments
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.l2 import CUTOFF, L2, reciprocal
 from ..spaces.mesh import Mesh, refine
 from ..spaces.piecewise import Steps, interpolate, resolve
 from ..spaces.quadrature import Grid, Quadrature
-from ..spaces.whitening import CUTOFF
 from ..spectral import solvers
 from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
@@ -38,6 +36,7 @@ from .equations import (
 )
 from .essential import finite_end
 from .expressions import Power, Product, Sum
+from .integrals import GridAction, integrate_moments
 from .projection import Projection, signs_on_grid
 from .properties import mesh_of, mesh_with_weights
 from .provenance import dynamics_of

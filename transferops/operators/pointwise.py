@@ -14,7 +14,6 @@ import numpy as np
 
 from ..errors import InputError, UnavailableError
 from ..kernels.formulas.formula import Formula
-from ..processes.known import KnownProcess
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
@@ -26,6 +25,7 @@ from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import Identity, Power, Product, Sum
 from .integral import KernelOperator, KernelVariant
+from .known import KnownProcess
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 
 # Takes arrays that broadcast. The operator maps f to the integral of k(x, y) f(y) dy.

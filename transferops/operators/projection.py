@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.moments import Moments
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
@@ -15,7 +14,7 @@ from ..spaces.l2 import L2
 from ..spaces.points import columns, probes
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
-from ..spectral.galerkin_problem import GalerkinProblem
+from ..spectral.galerkin import GalerkinProblem, Moments
 
 # The reference function is fitted at 64 + 3 n points. Only signs depend on it, so a rough fit does.
 _FIT_POINTS, _FIT_POINTS_PER_FUNCTION = 64, 3

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import singledispatch
 
-from ..processes.known import KnownProcess
-from ..processes.protocol import Process
 from ..spaces.mesh import Mesh, union
 from ..spectral.dynamics import OperatorKind
 from .base import GalerkinOperator, Operator
@@ -26,6 +24,8 @@ from .expressions import (
     unwrapped,
 )
 from .integral import KernelOperator
+from .known import KnownProcess
+from .process import Process
 from .scalar_functions import Exponential, RealPower, Reciprocal
 from .transfer import (
     Adjacency,

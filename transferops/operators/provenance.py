@@ -13,22 +13,21 @@ import numpy as np
 
 from ..data.dataset import Dataset, SampleSpace
 from ..data.density import histogram
-from ..data.moments import Labelling
-from ..processes.graph import GraphProcess
-from ..processes.integrals import discretize_density, integrate_flows
-from ..processes.known import KnownProcess
+from ..networks.process import GraphProcess
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.nodes import node_intervals
-from ..spaces.partitions import Partition
+from ..spaces.partitions import Labelling, Partition
 from ..spaces.piecewise import Steps
 from ..spectral.dynamics import Dynamics, OperatorKind, refuse_flows
 from ..spectral.gap import noise_of_graph
 from .action import act_on_grid
 from .base import Operator
 from .expressions import leaves, unprojected, unwrapped
+from .integrals import discretize_density, integrate_flows
+from .known import KnownProcess
 from .properties import kind_of, mesh_of, processes_of, steps_of
 from .transfer import Adjacency, Transfer
 

@@ -7,10 +7,10 @@ from functools import reduce, singledispatch
 
 import numpy as np
 
-from ..data.moments import Moments
 from ..errors import UnavailableError
 from ..kernels.markov_chain import matrix_power
 from ..spaces.domains import Array
+from ..spectral.galerkin import Moments
 from .base import GalerkinOperator, Operator
 from .dispatch import matrix_of
 from .essential import size_of_identity

@@ -6,16 +6,15 @@ from functools import cached_property
 from typing import ClassVar
 
 from ..errors import UnavailableError
-from ..kernels.graph import Graph
-from ..kernels.graph_weight import GraphWeight
 from ..kernels.graphon import Graphon
-from ..processes.conversion import ProcessLike, as_process
-from ..processes.protocol import Process
+from ..networks.graph import Graph, GraphWeight
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
 from .base import Operator
+from .conversion import ProcessLike, as_process
 from .expressions import BuiltIn
 from .integral import KernelOperator
+from .process import Process
 
 
 class Transfer(BuiltIn):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..data.dataset import SampleSpace
-from ..processes.observed import ObservedProcess
+from ..data.process import ObservedProcess
 from ..spaces.domains import hull
 from .base import Operator
 from .expressions import leaves, substituted, unwrapped

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..analysis.clock import Clock
-from ..analysis.result import Analysis
-from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
+from ..recordings.clock import Clock
+from ..signals.result import Analysis
+from ..signals.validation import ChapmanKolmogorov, ImpliedTimescales
 from . import style
 from .scene import refuse
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..evolving.operator import SpatioTemporal, SpatioTemporalDecomposition
-from ..evolving.result import ClusteredView, TrackedClustering
+from ..evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
+from ..evolution.result import ClusteredView, TrackedClustering
 from ..spaces.domains import Array, Axis, Categories
 from . import style
 from .scene import refuse

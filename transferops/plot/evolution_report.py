@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..evolving.result import TrackedClustering
+from ..evolution.result import TrackedClustering
 from ..tables import Table
 from .evolution import evolution
 from .page import Contents, block_html, figure_html

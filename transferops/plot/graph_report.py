@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..analysis.networks.result import GraphAnalysis
+from ..networks.result import GraphAnalysis
 from ..tables import Table
 from .heatmaps import graphon, transition_matrix
 from .networks import adjacency

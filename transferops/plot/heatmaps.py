@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
 from ..errors import InputError, UnavailableError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
+from ..networks.result import GraphAnalysis
+from ..signals.result import Analysis
 from ..spaces.domains import Array, product
 from ..spaces.points import embed, flatten
 from ..spectral.clustering import Clustering

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..analysis.networks.result import GraphAnalysis
 from ..errors import InputError
-from ..kernels.graph import Graph
+from ..networks.graph import Graph
+from ..networks.result import GraphAnalysis
 from ..spaces.domains import Array
 from . import style
 from .scene import refuse

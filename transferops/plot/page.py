@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from .._version import __version__
-from ..analysis import summary
+from ..signals import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

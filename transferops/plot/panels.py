@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
-from ..evolving.result import TrackedClustering
+from ..evolution.result import TrackedClustering
+from ..networks.result import GraphAnalysis
+from ..signals.result import Analysis
 from .evolution import evolution
 from .heatmaps import graphon, transition_density, transition_matrix
 from .networks import adjacency

@@ -8,14 +8,14 @@ from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
 from ..errors import InputError
-from ..evolving.result import TrackedClustering
+from ..evolution.result import TrackedClustering
 from ..io.atomic import WriteError, write_files
 from ..io.labels import write_labels, write_node_labels, write_view_labels
 from ..io.store.saving import write_result
+from ..networks.result import GraphAnalysis
 from ..runtime.forking import forked
+from ..signals.result import Analysis
 from . import panels
 from .evolution_report import evolution_contents
 from .graph_report import graph_contents

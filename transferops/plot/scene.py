@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
-from ..data.signal import default_names
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
+from ..networks.result import GraphAnalysis
+from ..recordings.signal import default_names
+from ..signals.result import Analysis
 from ..spaces.domains import Array, Categories, Domain
-from ..spaces.partitions import Partition
-from ..spaces.point_masses import PointMasses
+from ..spaces.partitions import Partition, PointMasses
 from ..spaces.points import is_missing, probes, tensor, wrap
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition

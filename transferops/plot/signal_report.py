@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Literal
 
-from ..analysis import summary
-from ..analysis.completion import samples_of
-from ..analysis.result import Analysis
-from ..analysis.validation import ChapmanKolmogorov, ImpliedTimescales
 from ..runtime.forking import forked
+from ..signals import summary
+from ..signals.completion import samples_of
+from ..signals.result import Analysis
+from ..signals.validation import ChapmanKolmogorov, ImpliedTimescales
 from ..tables import Table
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
 from ..errors import InputError, whole_number
-from ..evolving.operator import SpatioTemporalDecomposition
+from ..evolution.operator import SpatioTemporalDecomposition
+from ..networks.result import GraphAnalysis
+from ..signals.result import Analysis
 from ..spaces.domains import Array
 from ..spaces.points import as_given, lie_in
 from ..spectral.clustering import Clustering

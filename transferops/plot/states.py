@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.clock import Clock
-from ..analysis.completion import samples_of
-from ..analysis.forecasting import as_sequences, forecasts
-from ..analysis.networks.result import GraphAnalysis
-from ..analysis.result import Analysis
-from ..analysis.trace import Trace
-from ..data.inputs import as_signal, as_trajectories
-from ..data.pairs import floats
-from ..data.signal import Signal, default_names
-from ..data.timing import plural
 from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
 from ..kernels.forecast import Forecast
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
-from ..memory.hidden_clustering import HiddenClustering
+from ..networks.result import GraphAnalysis
+from ..recordings.clock import Clock
+from ..recordings.inputs import as_signal, as_trajectories
+from ..recordings.pairs import floats
+from ..recordings.signal import Signal, default_names
+from ..recordings.timing import plural
+from ..signals.completion import samples_of
+from ..signals.forecasts.forecasting import as_sequences, forecasts
+from ..signals.result import Analysis
+from ..signals.states.hidden_clustering import HiddenClustering
+from ..signals.trace import Trace
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.points import as_given, columns, flatten, is_missing
 from ..spectral.clustering import Clustering

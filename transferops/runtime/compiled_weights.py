@@ -16,7 +16,7 @@ from numba.core.typing import Context, Signature
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsic, repeated, uint64
-from .scheduling import is_compiling
+from .pool import is_compiling
 
 _TILE_ROWS, _TILE_COLUMNS = 4, 16 if HAS_WIDE_VECTORS else 8  # these sums fit in the registers
 # Points at once. Their weights stay in the first cache, and the steps of the exponential overlap.

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, NoReturn, TypeVar
 
-from .scheduling import single_blas_thread, thread_count
+from .pool import single_blas_thread, thread_count
 
 T = TypeVar("T")
 

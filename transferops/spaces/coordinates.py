@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime.scheduling import is_compiling
+from ..runtime.pool import is_compiling
 from .domains import Array, Domain
 from .function_sets import Functions
 from .partitions import Partition

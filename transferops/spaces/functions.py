@@ -16,12 +16,11 @@ from ..errors import InputError
 from ..portable import Portable
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
-from .callables import as_callable, vectorized
+from .callables import as_callable, is_symbolic, vectorized
 from .domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from .mesh import Breakpoints, Mesh, refine, union
 from .points import describe, flatten, is_missing
 from .quadrature import Grid
-from .symbolic import is_symbolic
 
 # Values computed at once: enough to make Python's overhead small, few enough to stay in the cache.
 _CHUNK_ENTRIES = 1 << 18

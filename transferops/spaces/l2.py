@@ -1,7 +1,8 @@
-"""Weighted L2 spaces."""
+"""Weighted L2 spaces, and orthonormal coordinates for a family of functions in one."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,9 @@ _SMALLEST_DENSITY = 1e-300  # the reciprocal of a much smaller value would overf
 _POSITIVITY_PROBES = 256  # points at which a user's density is checked; a cheap test, not a proof
 # Two weights are equal if they differ by no more than the errors of quadrature and rounding.
 _EQUAL_RTOL, _EQUAL_ATOL = 1e-9, 1e-12
+
+# Rounding in a Gram matrix is about 1e-16 of its norm, so kept directions have six good digits.
+CUTOFF = 1e-10
 
 
 def reciprocal(values: Array) -> Array:
@@ -252,3 +256,22 @@ class L2:
     def __repr__(self) -> str:
         weight = "" if self.name == "1" else f"({self.name})"
         return f"L2{weight} on {self.domain!r}"
+
+
+def whiten(gram: Array, scales: Array | float = 1.0) -> Array:
+    """Return W with ``W.T @ gram @ W = I``, leaving out directions of negligible norm."""
+    scales = np.broadcast_to(scales, len(gram))
+    scaled = gram / np.outer(scales, scales)
+    # Cholesky's factor is far quicker, and serves if the traces prove that nothing is negligible.
+    with suppress(np.linalg.LinAlgError), np.errstate(over="ignore"):
+        basis = np.linalg.inv(np.linalg.cholesky(scaled)).conj().T
+        if CUTOFF * np.trace(scaled).real * np.linalg.norm(basis) ** 2 < 1:
+            return basis / scales[:, None]
+    values, vectors = np.linalg.eigh(scaled)
+    if not values[-1] > 0:
+        raise InputError(
+            "Every function of the dictionary is zero at the states that the process visits. "
+            "Use wider functions, or a domain that fits the data."
+        )
+    kept = values > CUTOFF * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept]) / scales[:, None]

@@ -10,18 +10,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.array_source import label_each
-from ..data.dataset import Labels, joined_labels
-from ..data.inputs import SignalLike
-from ..data.moments import Labelling
-from ..data.pairs import LazyArray, Recording
 from ..data.trajectories import read_input
 from ..errors import UnavailableError
 from ..portable import Portable
+from ..recordings.inputs import Labels, SignalLike, joined_labels, label_each
+from ..recordings.pairs import LazyArray, Recording
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.functions import in_chunks
-from ..spaces.partitions import Cells
+from ..spaces.partitions import Cells, Labelling
 from ..spaces.points import describe, embed, flatten, is_missing, wrap
 from ..tables import Table, Tabular
 from .dynamics import Dynamics

@@ -10,11 +10,10 @@ from typing import NoReturn, Protocol
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..data.moments import Labelling
 from ..errors import UnavailableError
 from ..spaces.domains import Array
 from ..spaces.functions import Function
-from ..spaces.partitions import Partition
+from ..spaces.partitions import Labelling, Partition
 
 _ROUNDING = 1e-14  # a modulus this close to 1 counts as 1
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.moments import Labelling
 from ..errors import InputError, UnavailableError
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.nodes import node_intervals
+from ..spaces.partitions import Labelling
 from ..tables import Table
 from .clustering import Clustering, NearestCenter, Regions
 from .dynamics import Dynamics

@@ -9,12 +9,13 @@ from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
-from ...data.timing import StepLike
 from ...errors import FormatError, InputError, warn
-from ...evolving.cutting import TimedEdges
-from ...evolving.evolution import Evolution, of_timed_edges
-from ...kernels.edges import Links, counted
-from ...kernels.graph import Graph
+from ...evolution.cutting import TimedEdges
+from ...evolution.evolution import Evolution, of_timed_edges
+from ...networks.edges import Links
+from ...networks.graph import Graph
+from ...recordings.timing import StepLike
+from ...tables import counted
 from . import formats
 from .binary.typed_tables import npy_table
 from .binary.workbooks import workbook_table

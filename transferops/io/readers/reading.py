@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ...data.codes import share_categories
-from ...data.signal import Signal, join
 from ...errors import InputError
+from ...recordings.codes import share_categories
+from ...recordings.signal import Signal, join
 from . import formats
 from .columns.table import Options
 from .failures import reading_from, title_of

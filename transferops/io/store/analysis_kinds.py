@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ...analysis.findings import CandidateSplit, SlowTimescales, StandardErrors
-from ...analysis.result import Analysis, Checks
-from ...analysis.trace import Trace
-from ...analysis.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
-from ...memory.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
+from ...signals.findings import CandidateSplit, SlowTimescales, StandardErrors
+from ...signals.forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
+from ...signals.result import Analysis, Checks
+from ...signals.trace import Trace
+from ...signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from .fields import Field, kind, record
 
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...analysis.completion import SAVED_CLUSTERS
 from ...errors import InputError
-from ...evolving.operator import SpatioTemporalDecomposition
-from ...evolving.result import ClusteredView, TrackedClustering
-from ...evolving.tracking import Event
+from ...evolution.operator import SpatioTemporalDecomposition
+from ...evolution.result import ClusteredView, TrackedClustering
+from ...evolution.tracking import Event
+from ...signals.completion import SAVED_CLUSTERS
 from ...spaces.domains import Array
 from ...spectral.clustering import Regions
 from .fields import Field, kind, record

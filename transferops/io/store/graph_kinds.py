@@ -7,9 +7,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ...analysis.networks.result import GraphAnalysis
 from ...errors import warn
-from ...kernels.graph import Graph
+from ...networks.graph import Graph
+from ...networks.result import GraphAnalysis
 from ...spaces.domains import Array
 from ...spaces.nodes import NodeIntervals
 from .fields import Field, kind, record

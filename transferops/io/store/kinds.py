@@ -10,8 +10,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 
-from ...analysis.completion import likely_clusterings
-from ...analysis.networks.result import Communities
 from ...bases.basis_functions import (
     FourierBasis,
     GaussianBasis,
@@ -22,29 +20,26 @@ from ...bases.basis_functions import (
 )
 from ...data.dataset import SampleSpace
 from ...data.density import Exponential
+from ...diffusions.equilibrium import ExactExponential
 from ...errors import UnavailableError
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
-from ...kernels.diffusions.equilibrium import ExactExponential
-from ...kernels.expert_kernel import ExpertKernel
-from ...kernels.experts import ExpertModel, Experts, FastPart
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
-from ...memory.hidden_chain import HiddenChain
-from ...memory.hidden_clustering import HiddenClustering
+from ...networks.result import Communities
 from ...operators.provenance import KnownDynamics, ObservedDynamics
+from ...signals.completion import likely_clusterings
+from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, FastPart
+from ...signals.states.hidden_chain import HiddenChain
+from ...signals.states.hidden_clustering import HiddenClustering
 from ...spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ...spaces.domains import Array, Box, Categories, Circle, Interval
 from ...spaces.function_sets import Joined, Member, Parts, Span, Weighted
 from ...spaces.functions import Function
 from ...spaces.l2 import L2
-from ...spaces.partitions import Cells, Lattice, Tree
+from ...spaces.partitions import Cells, Lattice, PointMasses, Tree
 from ...spaces.piecewise import Piecewise, Steps
-from ...spaces.point_masses import PointMasses
 from ...spectral.clustering import Clustering, NearestCenter
-from ...spectral.decompositions import (
-    EigenDecomposition,
-    SingularValueDecomposition,
-)
+from ...spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ...spectral.dynamics import OperatorKind, StoredDynamics
 from ...spectral.node_clustering import NodeClustering
 from .analysis_kinds import ANALYSIS_KINDS

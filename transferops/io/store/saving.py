@@ -10,16 +10,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...analysis.completion import MOST_LABELS, complete
-from ...analysis.networks.result import GraphAnalysis
-from ...analysis.result import Analysis
 from ...errors import InputError, TransferOpsError, UnavailableError
-from ...evolving.operator import SpatioTemporalDecomposition
-from ...evolving.result import TrackedClustering
+from ...evolution.operator import SpatioTemporalDecomposition
+from ...evolution.result import TrackedClustering
 from ...kernels.bivariate import BivariateFunction
-from ...kernels.graph import Graph
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
+from ...networks.graph import Graph
+from ...networks.result import GraphAnalysis
+from ...signals.completion import MOST_LABELS, complete
+from ...signals.result import Analysis
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions, Joined, Member
 from ...spaces.functions import Function

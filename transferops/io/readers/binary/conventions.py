@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.timing import known_unit, seconds_in
 from ....errors import UnavailableError
+from ....recordings.timing import known_unit, seconds_in
 from ..columns import dates
 from ..failures import require
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .... import limits
-from ....data.timing import as_times
 from ....errors import FormatError
+from ....recordings.timing import as_times
 from ..columns.table import Options, Table, as_column, listed
 from ..failures import NoTableError, parsing
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....runtime.background import in_threads
+from ....runtime.pool import in_threads
 from ....spaces.domains import Array
 from .arrow_dates import ISO_UNITS, fill_dates, iso_lengths, runs_of
 from .arrow_text import Text, as_mask, as_numpy, cast, take

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.text import fold
 from ....errors import FormatError
+from ....recordings.text import fold
 from .cells import Cells
 from .numerals import is_missing
 from .table import Table, as_array, quote

@@ -11,8 +11,8 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.text import count
 from ....errors import FormatError
+from ....recordings.text import count
 from .cells import Cells, as_python_numbers
 from .table import Table, quote
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.text import fold, without_unit
 from ....errors import InputError
+from ....recordings.text import fold, without_unit
 from ....spaces.values import distinct_values
 from .cells import Cells
 

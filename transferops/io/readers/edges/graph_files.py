@@ -16,7 +16,8 @@ from scipy.sparse import csr_array
 
 from .... import limits
 from ....errors import FormatError, InputError
-from ....kernels.edges import Links, both_ways, counted, edge_list, read_links
+from ....networks.edges import Links, both_ways, edge_list, read_links
+from ....tables import counted
 from ..failures import require
 from .cells import node_names
 from .request import Request

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ....errors import FormatError
-from ....kernels.edges import counted
+from ....tables import counted
 from ..columns.dates import is_date
 from ..columns.numerals import is_missing, is_number, mostly
 from ..columns.table import Table, quote

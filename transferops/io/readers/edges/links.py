@@ -13,17 +13,11 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 
 from ....errors import FormatError, InputError
-from ....kernels.edges import EdgeList, Links, counted, edge_list
-from ....kernels.graph import Graph, other_direction
+from ....networks.edges import EdgeList, Links, edge_list
+from ....networks.graph import Graph, other_direction
+from ....tables import counted
 from ..columns.table import Table, quote
-from .cells import (
-    INTEGER,
-    as_integers,
-    check_weights,
-    holds_numbers,
-    node_names,
-    numbers,
-)
+from .cells import INTEGER, as_integers, check_weights, holds_numbers, node_names, numbers
 from .names import given_names, named_ends
 from .request import Request
 from .roles import WEIGHT_REMEDY, Roles, find_roles

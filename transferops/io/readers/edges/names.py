@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
-from ....data.text import names_time, without_unit
+from ....recordings.text import names_time, without_unit
 
 # Words for the two ends of an edge. The first kind implies a direction.
 _SOURCES = "source|src|from|origin|orig|sender|start|citing|follower|caller|parent|von|quelle"

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ....errors import FormatError
-from ....kernels.edges import counted
+from ....tables import counted
 from ..columns.table import Options, Table, quote
 from ..failures import parsing
 from ..files.decoding import split_lines

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ....data.timing import StepLike, unit_in
 from ....errors import FormatError
-from ....evolving.cutting import TimedEdges
-from ....evolving.windows import parse_window
+from ....evolution.cutting import TimedEdges
+from ....evolution.windows import parse_window
+from ....recordings.timing import StepLike, unit_in
 from ..series.timeline import Timeline, find_timeline
 from .cells import holds_numbers, numbers, only_columns
 from .links import ListedEdges

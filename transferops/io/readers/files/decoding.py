@@ -11,8 +11,8 @@ from itertools import islice, pairwise
 import numpy as np
 
 from .... import limits
-from ....data.text import count
 from ....errors import FormatError, InputError
+from ....recordings.text import count
 from ..columns.table import Options
 from ..failures import NoTableError
 

@@ -12,7 +12,7 @@ from typing import IO
 
 from .... import limits
 from ....errors import FormatError, InputError
-from ....runtime.background import in_threads
+from ....runtime.pool import in_threads
 from ..failures import NoTableError, parsing
 from . import decoding
 

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.arranging import Arrangement, Clock, Mask, Origin, Rows, arrange
-from ....data.spacing import usual_step
-from ....data.text import count
-from ....data.timing import unit_in
 from ....errors import FormatError
+from ....recordings.arranging import Arrangement, Clock, Mask, Origin, Rows, arrange
+from ....recordings.spacing import usual_step
+from ....recordings.text import count
+from ....recordings.timing import unit_in
 from ..columns.dates import unreadable
 from ..columns.table import Table, as_array
 from .timeline import Timeline, find_timeline

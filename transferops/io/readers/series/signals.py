@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.arranging import in_rows
-from ....data.signal import Signal
-from ....data.text import count
 from ....errors import FormatError, InputError, warn
-from ....runtime.background import in_threads
+from ....recordings.arranging import in_rows
+from ....recordings.signal import Signal
+from ....recordings.text import count
+from ....runtime.pool import in_threads
 from ....spaces.domains import Array
 from ....spaces.points import is_missing
 from ..columns.dates import is_date

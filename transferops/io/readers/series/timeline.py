@@ -10,10 +10,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ....data.spacing import GRID_TOLERANCE, skips_weekends, usual_step
-from ....data.text import DATE_NAME, fold, names_age, names_time, without_unit
-from ....data.timing import Times
 from ....errors import FormatError
+from ....recordings.spacing import GRID_TOLERANCE, skips_weekends, usual_step
+from ....recordings.text import DATE_NAME, fold, names_age, names_time, without_unit
+from ....recordings.timing import Times
 from ..columns import dates
 from ..columns.cells import Cells
 from ..columns.numerals import is_missing, is_number, mostly, to_numbers

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....data.text import fold
+from ....recordings.text import fold
 from ..columns.dates import month_number
 from ..columns.numerals import is_number
 from ..columns.table import Table

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....data.codes import coded
-from ....data.signal import Signal
+from ....recordings.codes import coded
+from ....recordings.signal import Signal
 from ....spaces.domains import Array
 from ....spaces.values import distinct_values
 from ..columns.dates import is_date

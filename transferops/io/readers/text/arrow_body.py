@@ -10,8 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ....runtime.background import in_threads
-from ....runtime.scheduling import Progress
+from ....runtime.pool import Progress, in_threads
 from ..columns.arrow_cells import ArrowCells
 from ..columns.arrow_text import IS_NUMERIC, Text, byte_table
 from ..columns.table import LineNumbers, Table, as_array

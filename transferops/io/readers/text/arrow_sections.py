@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ....runtime.background import in_threads
+from ....runtime.pool import in_threads
 from ..columns.arrow_text import IS_NUMERIC, Text, as_mask, byte_table, take
 from .dialect import SEPARATORS
 from .lines import Lines

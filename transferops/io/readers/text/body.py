@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from ....data.text import count
 from ....errors import FormatError
+from ....recordings.text import count
 from ..columns.table import Column, LineNumbers, Table, quote
 from ..failures import NoTableError
 from .dialect import NUMBER, SPACES, TEXT, Dialect, is_comment, is_content

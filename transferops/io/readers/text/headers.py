@@ -6,8 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ....data.text import count, names_time
 from ....errors import FormatError
+from ....recordings.text import count, names_time
 from ..columns.dates import is_clock
 from ..columns.table import quote
 from .dialect import DATE, MISSING, SPACES, TEXT, Dialect, is_comment, is_rule

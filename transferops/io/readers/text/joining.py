@@ -10,9 +10,9 @@ from itertools import compress
 
 import numpy as np
 
-from ....data.spacing import steps_of
-from ....data.timing import Times
 from ....errors import InputError
+from ....recordings.spacing import steps_of
+from ....recordings.timing import Times
 from ..columns.table import Table, as_array, quote
 from ..series.timeline import Timeline, find_timeline, holds_years
 

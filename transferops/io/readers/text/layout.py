@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ....data.text import count
+from ....recordings.text import count
 from ..columns.table import Options, Table, quote
 from ..failures import NoTableError
 from .body import Body

@@ -11,7 +11,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ....runtime.background import in_threads
+from ....runtime.pool import in_threads
 from ..files import decoding
 
 

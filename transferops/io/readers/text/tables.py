@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from ....data.text import count
 from ....errors import FormatError, InputError
+from ....recordings.text import count
 from ..columns.table import Options, Table, listed
 from ..failures import NoTableError
 from ..series.unfolding import one_row

@@ -1,0 +1,1 @@
+"""Diffusions: their coefficients, generator, equilibrium, kernel and paths."""

@@ -1,1 +1,0 @@
-"""Diffusions: their coefficients, generator matrix, equilibrium, kernel and paths."""

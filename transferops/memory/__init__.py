@@ -1,1 +1,0 @@
-"""Signals with memory: their slow processes, their hidden states, and forecasts from the past."""

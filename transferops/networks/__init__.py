@@ -1,0 +1,1 @@
+"""Finite graphs: their walk, their communities and their graphon."""

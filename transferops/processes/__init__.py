@@ -1,1 +1,0 @@
-"""The one interface through which operators use a kernel or data."""

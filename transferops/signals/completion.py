@@ -1,0 +1,94 @@
+"""The labels of all samples, from one pass that also finds all else that a saved result holds."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..data.dataset import Dataset
+from ..data.sums import Plan, Tally, Wanted
+from ..errors import InputError
+from ..recordings.inputs import joined_labels
+from ..recordings.windows import windows
+from ..runtime.pool import Progress
+from ..spaces.domains import Array
+from ..spectral.clustering import Clustering
+from ..spectral.decompositions import Decomposition, clustering_into
+from .result import Analysis
+from .states.hidden_chain import OVERLAP
+from .states.hidden_clustering import HiddenClustering
+
+MOST_LABELS = 20_000_000  # more are kept only if the user has asked for them
+SAVED_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
+
+
+def samples_of(result: Analysis) -> Dataset | None:
+    """Return the data, unless the result was loaded or came from a stream that kept none."""
+    data = result.validator.data if result.validator else None
+    return data if data and data.keeps_samples else None
+
+
+def likely_clusterings(decomposition: Decomposition) -> list[Clustering]:
+    """Find the likely clusterings now, since their transition matrices need the process."""
+    for n in range(1, min(len(decomposition), SAVED_CLUSTERS) + 1):
+        with suppress(InputError):
+            clustering_into(decomposition, n)
+    return list(decomposition.clusterings.values())
+
+
+def complete(result: Analysis) -> None:
+    """Make the one pass that saving needs, if the samples are a Dask array and it is still due."""
+    if (data := samples_of(result)) and _plans(result, data):
+        deque(labelled_samples(result, data, data.source.n_pairs <= MOST_LABELS), maxlen=0)
+
+
+def labelled_samples(
+    result: Analysis, data: Dataset, label: bool = True
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the samples as they were given and their labels, piece by piece in the order of time.
+
+    Over a Dask array, the result afterwards knows its labels, its checks' moments and the steps
+    between its likely clusters. Without `label`, it finds only the last two, and yields nothing.
+    """
+    clustering, plans = result.clustering, _plans(result, data)
+    is_hidden = isinstance(clustering, HiddenClustering)
+    margin = max([OVERLAP * is_hidden, *(plan.lag for plan in plans)])
+    tallies, slots = [Tally() for _ in plans], [0] * len(plans)
+    keeps = label and data.sums.is_lazy and data.source.n_pairs <= MOST_LABELS
+    kept: list[Array] = []
+    total, done = sum(len(each.states) for each in data.recordings), 0
+    with Progress("Labelling the signal", total) as progress:
+        for given, used in zip(data.given_recordings, data.recordings):
+            for start, window, own in windows(used, margin):
+                for i, plan in enumerate(plans):
+                    stretch = window.part(own.start, own.stop, plan.lag)
+                    tallies[i] += plan.of_stretch(slots[i], stretch)
+                    slots[i] += stretch.slots(plan.lag)
+                if label:
+                    labels = np.asarray(clustering.label_recording(window))[own]
+                    kept += [labels] * keeps
+                    original = given.states[start : start + len(labels)]
+                    yield np.asanyarray(window.states[own] if given is used else original), labels
+                done += own.stop - own.start
+                progress.show(done)
+    for plan, tally in zip(plans, tallies):
+        assert result.validator is not None
+        result.validator.remember(plan, tally)
+    if keeps:
+        labels = np.concatenate(kept)
+        parts = [labels if is_hidden else data.as_given(labels)]
+        clustering.known_labels = joined_labels(parts, data.lengths, data.signal)
+
+
+def _plans(result: Analysis, data: Dataset) -> list[Plan]:
+    """Return the sums that are worth taking along. Data at hand has quicker ways to find them."""
+    is_worthwhile = data.sums.is_lazy and all(each.is_plain for each in data.recordings)
+    if result.validator is None or not is_worthwhile:
+        return []
+    clusterings = likely_clusterings(result.decomposition)
+    return result.validator.plans(
+        [Wanted(c.regions.pieces[0]) for c in clusterings if c.counts_its_steps]
+    )

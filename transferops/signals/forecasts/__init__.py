@@ -1,0 +1,1 @@
+"""The law of the next sample, and the forecasts and simulations that it gives."""

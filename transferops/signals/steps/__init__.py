@@ -1,0 +1,1 @@
+"""The operator of single steps: its dictionary, spectrum, kernel and error bars."""

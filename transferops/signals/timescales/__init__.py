@@ -1,0 +1,1 @@
+"""Correlations at several lags: slow coordinates, timescales and the test for memory."""
