@@ -25,7 +25,7 @@ from .geometry import Line
 from .preparation import prepare
 from .request import Request, check_is_a_signal
 from .result import Analysis
-from .states.hidden import HiddenModel, model_memory, search_ahead
+from .states.hidden import HiddenModel, model_memory
 from .steps.stages import (
     Balance,
     StepSpectrum,
@@ -164,9 +164,6 @@ def _analyze(
         return check_memory(balance, own, request)
 
     testing = background.start(test, balance.has_codes)
-    searching = background.start(
-        lambda: search_ahead(balance, testing(), request), balance.has_codes
-    )
     gaussians = background.start(partial(fit_gaussians, balance), waits)
     selection = choose_dictionary(balance, request)
     spectrum = find_spectrum(balance, selection, request)
@@ -178,7 +175,7 @@ def _analyze(
         spectrum = with_low_barrier(spectrum, balance.data)
     hidden = None
     if _uses_memory(tests, request):
-        hidden = model_memory(balance, spectrum, tests, request, searching())
+        hidden = model_memory(balance, spectrum, tests, request)
     processes = hidden.processes if hidden else None
     if hidden is None and not request.wants_single_steps:
         processes = corrected_processes(balance, spectrum, tests)

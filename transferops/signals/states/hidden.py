@@ -18,7 +18,7 @@ from ..request import Request
 from ..steps.stages import Balance, StepSpectrum, spread_within
 from ..timescales.features import Features
 from ..timescales.memory_check import Memory
-from ..timescales.processes import TOLERANCES, SlowProcess, damped_oscillation, slow_processes
+from ..timescales.processes import SlowProcess, damped_oscillation, slow_processes
 from .counting import VERY_CRISP, Split, count_states, split_along, split_of_clusters
 from .hidden_clustering import HiddenStates
 
@@ -112,23 +112,8 @@ class _Finder:
         return self.fit(splits[0], tuple(others)), splits[0]
 
 
-def search_ahead(balance: Balance, memory: Memory, request: Request) -> dict[bool, Split | None]:
-    """Look for states before the spectrum is known, if the signal most likely has memory.
-
-    The key says whether the signal was taken to drift, which the spectrum can still change.
-    """
-    features, is_likely = memory.features, (memory.error or 0) > max(TOLERANCES)
-    if features is None or not is_likely or request.wants_single_steps:
-        return {}
-    return {memory.drifts: count_states(features, balance.data.reversible, memory.drifts)}
-
-
 def model_memory(
-    balance: Balance,
-    spectrum: StepSpectrum,
-    memory: Memory,
-    request: Request,
-    searched: dict[bool, Split | None],
+    balance: Balance, spectrum: StepSpectrum, memory: Memory, request: Request
 ) -> HiddenModel:
     """Find the states and their timescales, and fit the law of the next sample."""
     features, reversible = memory.features, balance.data.reversible
@@ -138,11 +123,8 @@ def model_memory(
         split: Split | None = split_of_clusters(features, plain, reversible)
         states, distinct = None, spectrum.gap.clear
     else:
-        drifts = memory.drifts
-        split = (
-            searched[drifts] if drifts in searched else count_states(features, reversible, drifts)
-        )
-        states, distinct = finder.states(split, request.clusters, drifts)
+        split = count_states(features, reversible, memory.drifts)
+        states, distinct = finder.states(split, request.clusters, memory.drifts)
     clustering = states.clustering if states else plain
     # Functions that only tell apart states that do not exist would give spurious timescales.
     if states and distinct:
