@@ -125,8 +125,8 @@ class StoredDynamics:
     boxes: Partition | None
     nodes: tuple[Hashable, ...] | None
     graph_noise: float | None = None
+    steps: float = 1
     dataset = None
-    steps = 1
 
     def flows(self, sets: Labelling) -> Array:
         refuse_flows()
