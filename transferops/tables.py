@@ -53,25 +53,22 @@ class Table:
 class Tabular:
     """A base class for results that are displayed as a table."""
 
-    def as_table(self) -> Table:
-        """Return the table that displays this result.
-
-        :meta private:
-
-        Returns
-        -------
-        Table
-            The title, the headings and the rows.
-        """
+    def _table(self) -> Table:
+        """Return the table that displays this result. A subclass defines this."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return str(self.as_table())
+        return str(self._table())
 
     def _repr_html_(self) -> str:
-        return self.as_table().html()
+        return self._table().html()
 
 
 def counted(count: int, noun: str) -> str:
     """Write a number with its noun, as in "1 edge" or "1,200 edges"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def table_of(result: Tabular) -> Table:
+    """Return the table that displays a result."""
+    return result._table()

@@ -289,13 +289,13 @@ class SpatioTemporalDecomposition(Tabular, Portable):
             )
         return self.clusterings[n]
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         title = f"Spatial eigenvalues of {len(self.functions):,} views"
         title += "" if self.error is None else f", error estimate {self.error:.0e}"
         return Table(title, ["", "value"], list(enumerate(self.values.tolist(), 1)))
 
     def __repr__(self) -> str:
-        return "\n".join([str(self.as_table()), *self.notes])
+        return "\n".join([str(self._table()), *self.notes])
 
 
 def _with_warnings(

@@ -22,7 +22,7 @@ from ..spaces.piecewise import Steps
 from ..spectral.clustering import NearestCenter
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ..spectral.node_clustering import NodeClustering
-from ..tables import Table, counted
+from ..tables import Table, counted, table_of
 from .graph import Graph
 from .graphons.estimation import GraphonEstimate, estimate_graphon
 from .process import GraphProcess
@@ -229,7 +229,7 @@ class GraphAnalysis(Portable):
         found: list[Section] = [
             ("Finding", self.finding()),
             ("Warnings", self.warnings),
-            self.clustering.as_table(),
+            table_of(self.clustering),
             (f"{kind} of the projected walk", (values,)),
             ("Input", self.notes),
             ("Choices", self.choices),

@@ -11,7 +11,7 @@ from ..signals import summary
 from ..signals.completion import samples_of
 from ..signals.result import Analysis
 from ..signals.validation import ChapmanKolmogorov, ImpliedTimescales
-from ..tables import Table
+from ..tables import Table, table_of
 from .checks import chapman_kolmogorov, implied_timescales
 from .heatmaps import graphon, transition_density, transition_matrix
 from .page import WIDE, Contents, block_html, figure_html
@@ -164,5 +164,5 @@ def _validation(result: Analysis) -> Iterator[str]:
         elif isinstance(check, ChapmanKolmogorov):
             caption = "The Chapman–Kolmogorov test. For a good model the lines cross the bars."
             yield figure_html(chapman_kolmogorov, check, caption)
-    for table in (check.as_table() for check in checks):
+    for table in (table_of(check) for check in checks):
         yield block_html(table, "wide" if len(table.headings) > 3 else "half")

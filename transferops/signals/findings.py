@@ -46,7 +46,7 @@ class ConfidenceIntervals(Tabular):
     transition_matrix: Array
     timescales: Array = field(default_factory=lambda: np.empty((0, 2)))
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         n = len(self.transition_matrix)
         rows = [[f"value {i}", *ends] for i, ends in enumerate(self.values.tolist(), 1)]
         rows += [[f"timescale {i}", *ends] for i, ends in enumerate(self.timescales.tolist(), 1)]

@@ -52,7 +52,7 @@ class ImpliedTimescales(Tabular):
     upper: Array
     is_noise: Array | None = None
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         is_noise = np.zeros(self.timescales.shape, bool) if self.is_noise is None else self.is_noise
 
         def cell(time: float, low: float, high: float, noise: bool) -> str:
@@ -88,7 +88,7 @@ class ChapmanKolmogorov(Tabular):
     errors: Array
     passed: bool
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         rows = [
             [step, *(f"{p:.3f} / {o:.3f}" for p, o in zip(np.diag(predicted), np.diag(observed)))]
             for step, predicted, observed in zip(self.steps, self.predicted, self.observed)
@@ -124,7 +124,7 @@ class VampScore(Tabular):
     def __float__(self) -> float:
         return self.mean
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         rows = [[self.k, f"{self.mean:.4f}", f"{self.scores.std():.4f}"]]
         return Table("Cross-validated VAMP-2 score", ["values", "mean", "spread"], rows)
 

@@ -309,7 +309,7 @@ class Clustering(Tabular, Portable):
         shares = np.maximum(matrix[0] + self.regions.rule.embedding(x) @ matrix[1:], 0)
         return shares / shares.sum(axis=-1, keepdims=True)
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         title = f"{self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
         if self.domain.dimension == 1 and 0 < len(self.boundaries) <= _MOST_BOUNDARIES_SHOWN:
             title += ", with boundaries at " + ", ".join(f"{b:.6g}" for b in self.boundaries)

@@ -52,7 +52,7 @@ class Comparison(Tabular):
     angles: Array
     distance: float | None
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         title = "Comparison"
         if self.distance is not None:
             title += f": the transition densities differ by {self.distance:.3g} in total variation"

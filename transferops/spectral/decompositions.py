@@ -282,7 +282,7 @@ class Decomposition(Tabular, Portable):
             return f"{self._heading} of a projection on {self.dimension} independent functions"
         return f"{self._heading} from {self.dimension} nodes, error estimate {self.error:.0e}"
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         return Table(self._title(), ["", "value"], list(enumerate(self.values.tolist(), 1)))
 
 
@@ -366,7 +366,7 @@ class EigenDecomposition(Decomposition):
     def subset(self, index: Array) -> Self:
         return replace(super().subset(index), left_functions=self.left_functions[index])
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         columns = {"": np.arange(len(self)) + 1, "value": self.values}
         if self.dynamics.kind not in (OperatorKind.OTHER, OperatorKind.ADJACENCY):
             columns["timescale"] = self.timescales

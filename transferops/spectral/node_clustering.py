@@ -113,7 +113,7 @@ class NodeClustering(Clustering):
         """Return the memberships at points of [0, 1]."""
         return super().memberships(points)
 
-    def as_table(self) -> Table:
+    def _table(self) -> Table:
         nodes, weights = self.dynamics.nodes or (), self.dynamics.mu(self.regions.nodes.centers)
         headings, rows = ["cluster", "nodes", "share", "most visited"], []
         for i, (size, share) in enumerate(zip(self.sizes, self.populations)):
