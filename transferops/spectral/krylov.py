@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from ..errors import UnavailableError
 from ..spaces.domains import Array
+from .arpack import arpack_pairs
 from .solvers import REPEATED, eigen
 
 if TYPE_CHECKING:
@@ -53,7 +56,7 @@ def leading_space(A: LinearOperator, k: int, which: str, hermitian: bool) -> tup
     """
     from scipy.sparse.linalg import LinearOperator
 
-    basis = _extended(np.empty((A.shape[0], 0), A.dtype), _arpack(A, k, which, hermitian)[1])
+    basis = _extended(np.empty((A.shape[0], 0), A.dtype), _best_pairs(A, k, which, hermitian)[1])
     while True:
         values = np.linalg.eigvals(basis.conj().T @ (A @ basis))
         scale = np.abs(values).max() or 1
@@ -68,10 +71,10 @@ def leading_space(A: LinearOperator, k: int, which: str, hermitian: bool) -> tup
             return image - basis @ (basis.conj().T @ image)
 
         rest, seed = LinearOperator(A.shape, outside, dtype=A.dtype), basis.shape[1]
-        following, vectors = _arpack(rest, 1, which, hermitian, (_ROUGH,), seed)
+        following, vectors = _best_pairs(rest, 1, which, hermitian, (_ROUGH,), seed)
         doubt = np.linalg.norm(rest @ vectors - vectors * following)
         if basis.shape[1] < k or _merit(following - shift, which).max() + 2 * doubt > bar:
-            following, vectors = _arpack(rest, 1, which, hermitian, _TOLERANCES, seed)
+            following, vectors = _best_pairs(rest, 1, which, hermitian, _TOLERANCES, seed)
         if basis.shape[1] >= k and _merit(following - shift, which).max() <= bar:
             return basis, following - shift
         basis = _extended(basis, vectors)
@@ -92,7 +95,7 @@ def _extended(basis: Array, vectors: Array) -> Array:
     return np.hstack([basis, directions[:, sizes > _INDEPENDENT]])
 
 
-def _arpack(
+def _best_pairs(
     A: LinearOperator,
     k: int,
     which: str,
@@ -100,26 +103,15 @@ def _arpack(
     tolerances: tuple[float, ...] = _TOLERANCES,
     seed: int = 0,
 ) -> tuple[Array, Array]:
-    from scipy.sparse import linalg
-
-    n = A.shape[0]
-    start = np.random.default_rng(seed).standard_normal(n)
-    if not (A @ start).any():  # ARPACK cannot start on the zero operator
-        return np.zeros(k), np.random.default_rng(seed).standard_normal((n, k)) / np.sqrt(n)
-    solve, end = (linalg.eigsh, "A") if hermitian and A.dtype == float else (linalg.eigs, "R")
-    order = {"modulus": "LM", "largest": "L" + end, "smallest": "S" + end}[which]
-    size = 2 * k + int(np.clip(_BASIS_ENTRIES // n, _FEWEST_VECTORS, _MOST_VECTORS))
-    for tolerance in tolerances:
-        try:
-            return solve(
-                A, k, which=order, v0=start, ncv=size, maxiter=_MOST_RESTARTS, tol=tolerance
-            )
-        except linalg.ArpackError:
-            continue
-    raise UnavailableError(
-        "The eigenvalues lie too close together to be found, as those of a long cycle do. Use svd, "
-        "another choice of which=, or a projection A.galerkin(basis)."
+    """Return k eigenpairs, to the first of the tolerances that can be reached."""
+    size = 2 * k + int(np.clip(_BASIS_ENTRIES // A.shape[0], _FEWEST_VECTORS, _MOST_VECTORS))
+    solve = partial(
+        arpack_pairs, hermitian=hermitian, start=seed, basis_size=size, restarts=_MOST_RESTARTS
     )
+    for tolerance in tolerances[:-1]:
+        with suppress(UnavailableError):
+            return solve(A, k, which, tolerance=tolerance)
+    return solve(A, k, which, tolerance=tolerances[-1])
 
 
 def eigenpairs(

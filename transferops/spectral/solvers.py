@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, UnavailableError
 from ..spaces.domains import Array
+from .arpack import arpack_pairs
 
 # Relative to the largest value:
 _TIE = 1e-12  # values this close are ordered as equal
@@ -47,7 +48,7 @@ def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Ar
         return values, basis @ right, basis @ left, found
     if hermitian:
         matrix = (matrix + matrix.conj().T) / 2
-        values, right = _arpack_pairs(matrix, k, which, hermitian) or np.linalg.eigh(matrix)
+        values, right = _iterative_pairs(matrix, k, which, hermitian) or np.linalg.eigh(matrix)
         order = ordering(values, which)
         return values[order[:k]], right[:, order[:k]], right[:, order[:k]], values[order]
     values, right, left = eigentriples(matrix, k, which)
@@ -66,8 +67,8 @@ def eigen(matrix: Array, k: int, which: str, hermitian: bool) -> tuple[Array, Ar
 
 def eigentriples(matrix: Array, k: int, which: str) -> tuple[Array, Array, Array]:
     """Return more than k eigenvalues in order, or all, with right and left vectors of norm 1."""
-    pairs = _arpack_pairs(matrix, k, which, hermitian=False)
-    partners = pairs and _arpack_pairs(matrix.conj().T, k, which, hermitian=False)
+    pairs = _iterative_pairs(matrix, k, which, hermitian=False)
+    partners = pairs and _iterative_pairs(matrix.conj().T, k, which, hermitian=False)
     if pairs and partners:
         (values, right), (conjugates, left) = pairs, partners
         order, left_order = ordering(values, which), ordering(conjugates.conj(), which)
@@ -88,7 +89,7 @@ def compressed(matrix: Array) -> Array:
 def singular(matrix: Array, k: int) -> tuple[Array, Array, Array, Array]:
     """Return k singular values, their left and right vectors, and all the values found."""
     basis = _low_rank_basis(matrix, k)
-    if basis is None and (pairs := _arpack_pairs(matrix, k, "largest", True, squared=True)):
+    if basis is None and (pairs := _iterative_pairs(matrix, k, "largest", True, squared=True)):
         basis = np.linalg.qr(pairs[1])[0]
     left, values, right = np.linalg.svd(matrix if basis is None else matrix @ basis, False)
     right = right[:k].conj().T
@@ -119,7 +120,7 @@ def _low_rank_basis(matrix: Array, k: int, smallest: int = _SMALLEST_LOW_RANK) -
     return None
 
 
-def _arpack_pairs(
+def _iterative_pairs(
     matrix: Array, k: int, which: str, hermitian: bool, squared: bool = False
 ) -> tuple[Array, Array] | None:
     """Return a few more than k eigenpairs of A, or of A* A, if ARPACK is quick and reliable."""
@@ -130,16 +131,23 @@ def _arpack_pairs(
 
     sparse = np.count_nonzero(matrix) < matrix.size // _SPARSE_FILL
     A = linalg.aslinearoperator(csr_array(matrix) if sparse else matrix)
-    solve, end = (linalg.eigsh, "A") if hermitian else (linalg.eigs, "R")
+    A = A.H @ A if squared else A
     # After about so many restarts, the dense solver would have been quicker.
-    options = {"maxiter": n // (8 if sparse else 150), "ncv": 2 * k + 40}
-    options["which"] = {"modulus": "LM", "largest": "L" + end, "smallest": "S" + end}[which]
+    restarts = n // (8 if sparse else 150)
     try:
         (values, vectors), (_, others) = (
-            solve(A.H @ A if squared else A, k + _EXTRA_PAIRS, v0=_random((n,), seed), **options)
+            arpack_pairs(
+                A,
+                k + _EXTRA_PAIRS,
+                which,
+                hermitian=hermitian,
+                start=seed,
+                basis_size=2 * k + 40,
+                restarts=restarts,
+            )
             for seed in (0, 1)
         )
-    except linalg.ArpackError:
+    except UnavailableError:
         return None
     # If copies of a repeated value were missed, two starts found different vectors for it.
     wanted, span = vectors[:, ordering(values, which)[:k]], np.linalg.qr(others)[0]

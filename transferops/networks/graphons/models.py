@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...spaces.domains import Array
+from ...spectral.arpack import arpack_pairs
 from .tables import SINGLE, Edges, LowRank, inner_products
 
 _FIRST_RANK, _MOST_RANK = 4, 64  # the search doubles the rank; the cost grows with its square
@@ -81,7 +82,7 @@ def _singular_triplets(
 ) -> tuple[Array, Array, Array]:
     """Return the leading singular vectors and values of the scaled adjacency matrix."""
     from scipy.sparse import diags_array
-    from scipy.sparse.linalg import aslinearoperator, eigsh
+    from scipy.sparse.linalg import aslinearoperator
 
     matrix = diags_array(out_scale) @ edges.matrix @ diags_array(in_scale)
     if edges.nodes <= _DENSE_NODES:
@@ -89,9 +90,9 @@ def _singular_triplets(
     else:
         start = np.random.default_rng(0).random(edges.nodes, SINGLE)
         square = aslinearoperator(matrix.T) @ aslinearoperator(matrix)
-        # If it runs out of distinct eigenvalues, the solver draws vectors that we cannot seed.
+        # If it runs out of distinct eigenvalues, an older SciPy draws vectors that we cannot seed.
         square += aslinearoperator(diags_array(_JITTER * start))
-        right = eigsh(square, count, v0=start, tol=_TOLERANCE)[1]
+        right = arpack_pairs(square, count, hermitian=True, start=start, tolerance=_TOLERANCE)[1]
     right = np.ascontiguousarray(right[:, ::-1], SINGLE)
     left = matrix @ right
     values = np.sqrt(np.diag(inner_products(left, left)))
