@@ -1,5 +1,8 @@
 """Random graphons, and a dense discretisation of them that shares no code with the library."""
 
+import doctest
+from pathlib import Path
+
 import numpy as np
 
 import transferops as to
@@ -74,3 +77,12 @@ def chain_values(matrix):
     matrix = np.asarray(matrix, dtype=float)
     values = np.linalg.eigvals(matrix / matrix.sum(axis=1, keepdims=True)).real
     return values[np.argsort(-np.abs(values))]
+
+
+def lazy(kernel, stay):
+    """Return the process with an atom, exactly as CONTRIBUTING.md writes it."""
+    text = (Path(__file__).parents[1] / "CONTRIBUTING.md").read_text("utf-8")
+    examples = doctest.DocTestParser().get_examples(text)
+    names = {"np": np, "to": to}
+    exec(next(each.source for each in examples if each.source.startswith("class Lazy")), names)
+    return names["Lazy"](kernel, stay)

@@ -38,6 +38,7 @@ from .operators.distance import compare
 from .operators.elementary import LowRank, Multiplication, RankOne
 from .operators.expressions import Identity
 from .operators.integral import IntegralOperator
+from .operators.process import Process
 from .operators.transfer import (
     Adjacency,
     BackwardForward,
@@ -107,6 +108,7 @@ __all__ = [
     "Multiplication",
     "Operator",
     "PerronFrobenius",
+    "Process",
     "Quadrature",
     "RankOne",
     "Reweighted",

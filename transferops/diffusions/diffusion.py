@@ -63,7 +63,7 @@ class Diffusion(Portable):
         self, drift: FieldLike, noise: FieldLike, domain: Domain, breakpoints: Breakpoints = ()
     ) -> None:
         domain = _line_or_plane(domain)
-        self.coefficients = Coefficients(
+        self._coefficients = Coefficients(
             drift if isinstance(drift, LangevinDrift) else Field(drift, domain, "drift"),
             Field(noise, domain, "noise"),
             Mesh.of(domain, breakpoints),
@@ -111,29 +111,25 @@ class Diffusion(Portable):
     @property
     def domain(self) -> Domain:
         """The state space."""
-        return self.coefficients.domain
+        return self._coefficients.domain
 
     @cached_property
-    def equilibrium(self) -> Equilibrium:
-        """The logarithm of the invariant density, and its mesh.
-
-        :meta private:
-        """
-        return find_equilibrium(self.coefficients)
+    def _equilibrium(self) -> Equilibrium:
+        return find_equilibrium(self._coefficients)
 
     @property
     def invariant_density(self) -> Function:
         r"""The density :math:`\pi` that does not change in time."""
-        return self.equilibrium.density
+        return self._equilibrium.density
 
     @property
     def is_reversible(self) -> bool:
         """Whether no probability circulates at equilibrium."""
-        return self.equilibrium.reversible
+        return self._equilibrium.reversible
 
     @cached_property
     def _simulator(self) -> Simulator:
-        return Simulator(self.coefficients, self.equilibrium)
+        return Simulator(self._coefficients, self._equilibrium)
 
     def walk(
         self,
@@ -220,10 +216,20 @@ class Diffusion(Portable):
         return WeakValueDictionary()
 
     def __getstate__(self) -> dict[str, object]:
-        return {"coefficients": self.coefficients}
+        return {"_coefficients": self._coefficients}
 
     def __repr__(self) -> str:
         return f"<Diffusion on {self.domain!r}>"
+
+
+def coefficients_of(diffusion: Diffusion) -> Coefficients:
+    """Return the drift and the noise."""
+    return diffusion._coefficients
+
+
+def equilibrium_of(diffusion: Diffusion) -> Equilibrium:
+    """Return the logarithm of the invariant density, and its mesh."""
+    return diffusion._equilibrium
 
 
 class DiffusionKernel(TransitionKernel):
@@ -238,7 +244,7 @@ class DiffusionKernel(TransitionKernel):
     @cached_property
     def weight(self) -> BivariateFunction:  # type: ignore[override]
         """The table of the density. It is expensive, and many results do not need it."""
-        return propagate(self.diffusion.coefficients, self.diffusion.equilibrium, self.time)
+        return propagate(coefficients_of(self.diffusion), equilibrium_of(self.diffusion), self.time)
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]

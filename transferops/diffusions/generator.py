@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError, UnavailableError
-from ..operators.action import act
+from ..operators.action import Columns, NodalValues, act_alone
 from ..operators.base import Operator
 from ..operators.calculus import exponential_of
 from ..operators.comparison import are_same, key_of
-from ..operators.discretization import Discretization, NodalValues
 from ..operators.dispatch import adjoint_of, dual_of
 from ..operators.essential import multiplier
 from ..operators.expressions import BuiltIn, OnDensities
@@ -22,7 +21,7 @@ from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh
 from ..spectral.decompositions import EigenDecomposition
 from ..spectral.dynamics import OperatorKind
-from .diffusion import Diffusion
+from .diffusion import Diffusion, coefficients_of
 from .elements import GeneratorMatrix
 
 _DERIVATIVE_TOLERANCE = 1e-7  # second derivatives of an interpolant lose half of the digits
@@ -100,15 +99,17 @@ class AdjointGenerator(KoopmanGenerator):
         return f"{super().__repr__()}.adjoint"
 
 
-def _matrix(A: KoopmanGenerator, on: Discretization) -> tuple[GeneratorMatrix, Array]:
+def _matrix(A: KoopmanGenerator, on: Columns) -> tuple[GeneratorMatrix, Array]:
     """Return the matrix of the forward process, and the masses of the nodes as a column."""
     if not isinstance(on, NodalValues):
         raise InputError("A generator cannot be combined with data. Project each of them first.")
-    return GeneratorMatrix(A.diffusion.coefficients, on.grid), A.source.weights_on(on.grid)[:, None]
+    return GeneratorMatrix(coefficients_of(A.diffusion), on.grid), A.source.weights_on(on.grid)[
+        :, None
+    ]
 
 
-@act.register
-def _act_backwards(A: AdjointGenerator, values: Array, on: Discretization) -> Array:
+@act_alone.register
+def _act_backwards(A: AdjointGenerator, values: Array, on: Columns) -> Array:
     matrix, masses = _matrix(A, on)
     return reciprocal(masses) * matrix.apply_transposed(masses * values)
 
@@ -126,7 +127,7 @@ def _exponential(A: KoopmanGenerator, c: complex) -> Operator | None:
     return K.adjoint if isinstance(A, AdjointGenerator) else K
 
 
-act.register(KoopmanGenerator, lambda A, values, on: _matrix(A, on)[0].apply(values))
+act_alone.register(KoopmanGenerator, lambda A, values, on: _matrix(A, on)[0].apply(values))
 adjoint_of.register(
     KoopmanGenerator, lambda A: A if A.diffusion.is_reversible else AdjointGenerator(A.diffusion)
 )

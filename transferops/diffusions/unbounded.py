@@ -1,4 +1,4 @@
-"""The method for expressions in a generator: sparse matrices, refined until they converge."""
+"""The discretization of a generator: sparse matrices, refined until the result converges."""
 
 from __future__ import annotations
 
@@ -9,15 +9,34 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..bases.dictionaries import Dictionary, bind
 from ..errors import UnavailableError, warn
 from ..operators.action import act_on_grid, matrix_on_grid
 from ..operators.base import Operator
+from ..operators.discretization import (
+    DEFAULT_VALUES,
+    HOPELESS_RESIDUAL,
+    Modes,
+    SpectralProblem,
+    check_solution,
+    offered_by,
+    only_end,
+    refuse_svd,
+)
+from ..operators.dynamics import KnownDynamics
 from ..operators.elementary import Multiplication
-from ..operators.equations import DEFAULT_VALUES, HOPELESS_RESIDUAL, check_solution, only_end
-from ..operators.expressions import Identity, OnDensities, Power, Product, Sum, unwrapped
-from ..operators.projection import signs_on_grid
-from ..operators.properties import kind_of, mesh_of
-from ..operators.provenance import KnownDynamics
+from ..operators.expressions import (
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    once_per_node,
+    unwrapped,
+)
+from ..operators.nystrom import Nystrom, project_action
+from ..operators.projection import Projection, signs_on_grid
+from ..operators.properties import kind_of, mesh_of, mesh_with_weights
 from ..operators.user_defined import apply_in_turn
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions, Weighted
@@ -26,11 +45,12 @@ from ..spaces.l2 import reciprocal
 from ..spaces.mesh import refine
 from ..spaces.piecewise import interpolate, resolve
 from ..spaces.points import embed
-from ..spaces.quadrature import Grid
+from ..spaces.quadrature import Grid, Quadrature
 from ..spectral import solvers
-from ..spectral.decompositions import EigenDecomposition
+from ..spectral.arpack import arpack_pairs
 from ..spectral.dynamics import OperatorKind
 from .coefficients import gradient, partial_derivative
+from .diffusion import coefficients_of, equilibrium_of
 from .elements import AxisCalculus, ElementMesh, GeneratorMatrix, diagonal, factorize
 from .generator import AdjointGenerator, KoopmanGenerator, for_derivatives
 
@@ -48,6 +68,43 @@ _ARNOLDI_TOLERANCE = 1e-13
 _LINE_FLOOR, _BOX_FLOOR = 1e-20, 1e-10  # of the masses in the norm in which vectors are compared
 
 
+@dataclass(frozen=True)
+class ByElements(Nystrom):
+    """The discretization of every expression that takes derivatives."""
+
+    def serves(self, operator: Operator) -> bool:
+        return bool(_generators(operator))
+
+    def apply(self, operator: Operator, f: Function) -> Function:
+        return _apply(operator, f)
+
+    def solve(self, operator: Operator, f: Function) -> Function:
+        return _solve(operator, f)
+
+    def project(
+        self, operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
+    ) -> Projection:
+        """Always use the matrices, since only they know of the walls."""
+        action, functions = partial(act_on_grid, operator), bind(basis, operator.domain)
+        return project_action(operator, action, mesh_with_weights(operator), functions, quadrature)
+
+    def pose(self, operator: Operator, k: int | None, which: str | None) -> SpectralProblem:
+        if which is None:
+            refuse_svd(operator)
+        # A sum of positive multiples of generators is a generator too.
+        rates, other = _rates(operator), OperatorKind.OTHER
+        kinds = {kind_of(A) if c.imag == 0 and c.real > 0 else other for c, A in rates}
+        kind = kinds.pop() if len(kinds) == 1 else other
+        return SpectralProblem(operator, k, which, KnownDynamics(operator, kind=kind))
+
+    def modes(self, problem: SpectralProblem) -> Modes:
+        assert problem.which is not None
+        return _eigenmodes(problem.operator, problem.k or DEFAULT_VALUES, problem.which)
+
+
+offered_by.register(KoopmanGenerator, lambda generator: ByElements())
+
+
 def _generators(operator: Operator) -> list[KoopmanGenerator]:
     """Return the generators in the sums, products and powers of an expression."""
     found, seen, waiting = [], set(), [operator]
@@ -61,22 +118,18 @@ def _generators(operator: Operator) -> list[KoopmanGenerator]:
     return found
 
 
-def is_unbounded(operator: Operator) -> bool:
-    """Say whether an expression takes derivatives."""
-    return bool(_generators(operator))
-
-
+@once_per_node
 def _sparse(operator: Operator, grid: Grid) -> csr_array:
     """Return the matrix of an expression on the values at the nodes."""
     from scipy.sparse import csr_array
 
     if isinstance(operator, KoopmanGenerator):
-        matrix = GeneratorMatrix(operator.diffusion.coefficients, grid).assembled()
+        matrix = GeneratorMatrix(coefficients_of(operator.diffusion), grid).assembled()
         if not isinstance(operator, AdjointGenerator):
             return matrix
         masses = operator.source.weights_on(grid)
         return diagonal(reciprocal(masses)) @ matrix.T @ diagonal(masses)
-    if isinstance(operator, OnDensities) and is_unbounded(operator):
+    if isinstance(operator, OnDensities) and _generators(operator):
         density = operator.source.base.density.on_grid(grid)
         return diagonal(density) @ _sparse(operator.inner, grid) @ diagonal(reciprocal(density))
     if isinstance(operator, (Identity, Multiplication)):
@@ -97,7 +150,7 @@ def _rates(operator: Operator) -> list[tuple[complex, Operator]]:
     return terms if all(isinstance(unwrapped(A), KoopmanGenerator) for _, A in terms) else []
 
 
-def apply(operator: Operator, f: Function) -> Function:
+def _apply(operator: Operator, f: Function) -> Function:
     """Apply the differential expression, with no condition at the walls."""
     generator = unwrapped(operator)
     if not isinstance(generator, KoopmanGenerator):
@@ -109,7 +162,7 @@ def apply(operator: Operator, f: Function) -> Function:
         return _differentiate(generator, f)
     if not isinstance(generator, AdjointGenerator):
         return generator.source.density * generator(f * operator.source.density)
-    coefficients, domain = generator.diffusion.coefficients, f.domain
+    coefficients, domain = coefficients_of(generator.diffusion), f.domain
 
     def change_of_density(grid: Grid) -> Array:
         slopes = [AxisCalculus(grid, i).derivative for i in range(domain.dimension)]
@@ -136,7 +189,7 @@ def _lengths(f: Function) -> Array:
 def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
     """Interpolate the derivatives of f, and leave the coefficients as formulas."""
     diffusion, d, lengths = generator.diffusion, f.domain.dimension, _lengths(f)
-    coefficients, mesh = diffusion.coefficients, for_derivatives(f.mesh)
+    coefficients, mesh = coefficients_of(diffusion), for_derivatives(f.mesh)
 
     def derivatives(grid: Grid) -> Array:
         slopes = [AxisCalculus(grid, i).derivative * lengths[i] for i in range(d)]
@@ -163,8 +216,8 @@ def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
 def _reversed_drift(generator: KoopmanGenerator, x: Array) -> Array:
     """Return -b + 2 div(A pi) / pi."""
     coefficients, logarithm = (
-        generator.diffusion.coefficients,
-        generator.diffusion.equilibrium.logarithm,
+        coefficients_of(generator.diffusion),
+        equilibrium_of(generator.diffusion).logarithm,
     )
     domain = generator.domain
 
@@ -178,7 +231,7 @@ def _reversed_drift(generator: KoopmanGenerator, x: Array) -> Array:
     return drift
 
 
-def solve(operator: Operator, f: Function) -> Function:
+def _solve(operator: Operator, f: Function) -> Function:
     """Return the function, with no flux through the walls, whose image is f."""
     from scipy.sparse import bmat
 
@@ -207,7 +260,7 @@ def solve(operator: Operator, f: Function) -> Function:
 
 
 @dataclass(frozen=True, eq=False)
-class _Spectrum:
+class _GridSpectrum:
     """Values, their functions, and the masses that the left eigenvectors put on the nodes."""
 
     values: Array
@@ -218,22 +271,22 @@ class _Spectrum:
     complete: bool
 
 
-def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
+def _eigenmodes(operator: Operator, k: int, which: str) -> Modes:
     """Return k eigenvalues from the end of the spectrum that exists, and their functions."""
-    k, space, hermitian = k or DEFAULT_VALUES, operator.source, operator.is_self_adjoint
+    space, hermitian = operator.source, operator.is_self_adjoint
     # The matrix is accurate for functions of the future, so the other forms are turned into that.
     forward = operator.dual.adjoint if space.predual else operator
     flipped = all(isinstance(each, AdjointGenerator) for each in _generators(forward))
     forward = forward.adjoint if flipped else forward
 
-    def change(new: _Spectrum, old: _Spectrum) -> float:
+    def change(new: _GridSpectrum, old: _GridSpectrum) -> float:
         # Values with equal real parts may come in any order, so each is compared with its nearest.
         distances = np.abs(new.values[:, None] - old.all_values).min(axis=1)
         return float(
             max(distances.max(), np.abs((new.values - old.values).real).max()) / scale(new)
         )
 
-    def scale(spectrum: _Spectrum) -> float:
+    def scale(spectrum: _GridSpectrum) -> float:
         sizes = np.abs(spectrum.all_values)
         return float(max(sizes[:k].max(), _SMALLEST_SCALE * sizes.max()))
 
@@ -249,8 +302,8 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
             "The process rotates so fast that slow values with a large imaginary part may be "
             "missing. Compare with Koopman(diffusion.kernel(time)).eig."
         )
-    values, rates = found.values.copy(), _rates(operator)
-    if rates:
+    values = found.values.copy()
+    if _rates(operator):
         values[0] = 0
         if k > 1 and abs(values[1].real) < error:
             warn(
@@ -264,7 +317,7 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     outputs: Functions = interpolate(grid, found.right, mesh)
     partners = outputs
     if not hermitian:  # a density is smooth on the grid, but not its ratio to a tiny pi
-        ratio = _generators(forward)[0].diffusion.equilibrium.reciprocal
+        ratio = equilibrium_of(_generators(forward)[0].diffusion).reciprocal
         partners = Weighted(interpolate(grid, found.left / grid.weights[:, None], mesh), ratio)
     all_values, masses = found.all_values, space.base.weights_on(grid)
     misfits = act_on_grid(forward, found.right, grid) - values * found.right
@@ -279,23 +332,23 @@ def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
     signs = signs_on_grid(np.sqrt(masses)[:, None] * nodal / norms, space, grid)
     outputs = outputs.linear_combinations(np.diag(signs / norms))
     partners = partners.linear_combinations(np.diag(signs * norms))
-    kinds = {kind_of(A) if c.imag == 0 and c.real > 0 else OperatorKind.OTHER for c, A in rates}
-    kind = kinds.pop() if len(kinds) == 1 else OperatorKind.OTHER
-    dynamics = KnownDynamics(operator, kind, space.base, space.base, None)
     inputs = partners.linear_combinations(np.diag(values.conj()))
     # Left and right functions are biorthogonal, so the norms of the left ones are the conditions.
     conditions = np.maximum(np.sqrt(trusted @ np.abs(partners.on_grid(grid)) ** 2), 1)
-    return EigenDecomposition(
-        *(values, error, len(grid), space, space, all_values, dynamics, outputs, inputs, partners),
+    return Modes(
+        *(values, all_values, len(grid), outputs, inputs, partners),
+        error=error,
         residuals=residuals,
         conditions=np.ones(k) if hermitian else conditions,
     )
 
 
-def _decompose(operator: Operator, k: int, which: str, hermitian: bool, grid: Grid) -> _Spectrum:
+def _decompose(
+    operator: Operator, k: int, which: str, hermitian: bool, grid: Grid
+) -> _GridSpectrum:
     """Find the values at the end of the spectrum, by Arnoldi's method on a shifted inverse."""
     from scipy.linalg import eigh
-    from scipy.sparse.linalg import LinearOperator, eigs
+    from scipy.sparse.linalg import LinearOperator
 
     matrix, masses, n = _sparse(operator, grid), operator.source.weights_on(grid), len(grid)
     trace = matrix.trace()
@@ -323,8 +376,9 @@ def _decompose(operator: Operator, k: int, which: str, hermitian: bool, grid: Gr
         inverse = LinearOperator(
             (n, n), lambda v: scales * factors.solve(v / scales, transpose), dtype=matrix.dtype
         )
-        start = np.random.default_rng(0).standard_normal(n)
-        inverted, vectors = eigs(inverse, count, v0=start, tol=_ARNOLDI_TOLERANCE)
+        inverted, vectors = arpack_pairs(
+            inverse, count, hermitian=False, tolerance=_ARNOLDI_TOLERANCE
+        )
         values = shift + 1 / (inverted.conj() if transpose == "H" else inverted)
         order = solvers.ordering(values, end)
         return values[order], vectors[:, order] / scales[:, None]
@@ -360,7 +414,7 @@ def _decompose(operator: Operator, k: int, which: str, hermitian: bool, grid: Gr
     values, mix, partners = values[:k], mix[:, :k], partners[:, :k]
     if real and not values.imag.any():
         values, mix, partners = values.real, mix.real, partners.real
-    return _Spectrum(values, all_values, right @ mix, left @ partners, end, complete)
+    return _GridSpectrum(values, all_values, right @ mix, left @ partners, end, complete)
 
 
 def _basis(vectors: Array, scales: Array, real: bool) -> Array:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, singledispatch
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
+from ..data.process import ObservedProcess
 from ..data.trajectories import Trajectories
 from ..errors import InputError
-from ..kernels.graphon import Graphon
-from ..kernels.transition_kernel import TransitionKernel
 from ..networks.edges import edge_list
 from ..networks.graph import Graph
-from ..operators.conversion import as_process
-from ..operators.process import Process
+from ..networks.process import GraphProcess
+from ..operators.process import BoundProcess, Process, ProcessLike, as_process, is_process
 from ..operators.transfer import Koopman
 from ..portable import Portable
 from ..recordings.codes import as_codes, domain_of_codes, share_categories
@@ -38,8 +38,6 @@ from .observed import ObservedViews, datasets_of
 from .views import Views
 from .windows import local_times
 
-Step = Graphon | TransitionKernel | Trajectories | Graph
-
 
 class Evolution(Portable):
     r"""A random walk whose steps change in time. M - 1 steps join M *views*.
@@ -50,7 +48,7 @@ class Evolution(Portable):
 
     Parameters
     ----------
-    processes : iterable of Graphon or TransitionKernel, of Trajectories, or of Graph
+    processes : iterable of Graphon, TransitionKernel or Process, of Trajectories, or of Graph
         The steps in the order of time. Graphs are joined by the names of their nodes, which may
         come and go. A matrix, a frame of edges or a networkx graph is a `Graph`.
     reference : callable, optional
@@ -76,14 +74,14 @@ class Evolution(Portable):
 
     def __init__(
         self,
-        processes: Iterable[Step],
+        processes: Iterable[ProcessLike],
         reference: FunctionLike | L2 | None = None,
         *,
         times: ArrayLike | None = None,
         teleportation: float | None = None,
     ) -> None:
         density = reference.density if isinstance(reference, L2) else reference
-        self._initialize(_views_of(_as_steps(processes), density, teleportation), times)
+        self._initialize(_new_views(_as_steps(processes), density, teleportation), times)
 
     def _initialize(self, views: Views, times: ArrayLike | None, notes: Iterable[str] = ()) -> None:
         self.views, self._notes = views, (*notes, *views.notes)
@@ -235,8 +233,7 @@ class Evolution(Portable):
     @property
     def densities(self) -> tuple[Function, ...]:
         """The density of each view."""
-        last = self.processes[-1].end_space.density
-        return *(process.start_space.density for process in self.processes), last
+        return *(step.mu for step in self.steps), self.steps[-1].nu
 
     @property
     def n_views(self) -> int:
@@ -264,13 +261,7 @@ class Evolution(Portable):
         return self._notes
 
     def __repr__(self) -> str:
-        steps = self.n_views - 1
-        if isinstance(self.views, GraphViews):
-            return (
-                f"<Evolution of {counted(steps, 'graph')} on {counted(self.views.n_items, 'node')}>"
-            )
-        kind = "known step" if isinstance(self.views, KnownViews) else "observed step"
-        return f"<Evolution of {counted(steps, kind)} on {self.domain!r}>"
+        return f"<Evolution of {self.views.description}>"
 
 
 def of_timed_edges(edges: TimedEdges, whole: Graph, window: StepLike) -> Evolution:
@@ -279,7 +270,7 @@ def of_timed_edges(edges: TimedEdges, whole: Graph, window: StepLike) -> Evoluti
     return Evolution._of(GraphViews(graphs, None, None), cut.times, (*whole.notes, *cut.notes))
 
 
-def _as_steps(processes: object) -> list[Step]:
+def _as_steps(processes: object) -> list[ProcessLike]:
     if not isinstance(processes, Iterable) or isinstance(processes, str) or _is_graph(processes):
         raise InputError(
             f"An evolution is a list of steps, not one {type(processes).__name__}. Write "
@@ -292,10 +283,11 @@ def _as_steps(processes: object) -> list[Step]:
         raise InputError("An evolution needs at least one step.")
     limits.check(len(steps), limits.STEPS, "steps", "Join neighbouring ones.")
     for place, step in enumerate(steps):
-        if not isinstance(step, Step):
+        if not is_process(step):
             raise InputError(
-                f"Step {place} must be a Graphon, a TransitionKernel, Trajectories or a Graph, not "
-                f"{type(step).__name__}. For positions of walkers, use Evolution.from_snapshots."
+                f"Step {place} must be a Graphon, a TransitionKernel, Trajectories or a Graph, or "
+                f"another Process, not {type(step).__name__}. For positions of walkers, use "
+                "Evolution.from_snapshots."
             )
     return steps
 
@@ -309,30 +301,40 @@ def _is_graph(data: object) -> bool:
     )
 
 
-def _views_of(steps: list[Step], reference: FunctionLike | None, teleportation: object) -> Views:
-    graphs = [step for step in steps if isinstance(step, Graph)]
-    datasets = [step.dataset for step in steps if isinstance(step, Trajectories)]
-    known = [step for step in steps if isinstance(step, (Graphon, TransitionKernel))]
-    if len(steps) not in (len(graphs), len(datasets), len(known)):
+@singledispatch
+def _kind_of_step(step: ProcessLike) -> tuple[type, Any]:
+    """Return the class of views that a step belongs to, and what that class takes of it."""
+    return _kind_of_step(as_process(step))
+
+
+_kind_of_step.register(BoundProcess, lambda process: (KnownViews, process))
+_kind_of_step.register(ObservedProcess, lambda process: (ObservedViews, process.dataset))
+_kind_of_step.register(GraphProcess, lambda process: (GraphViews, process.graph))
+# The process of a single graph would warn of what the evolution mends by teleportation.
+_kind_of_step.register(Graph, lambda graph: (GraphViews, graph))
+
+
+def _new_views(
+    steps: list[ProcessLike], reference: FunctionLike | None, teleportation: object
+) -> Views:
+    kinds, parts = zip(*map(_kind_of_step, steps))
+    if len(set(kinds)) > 1:
         raise InputError(
             "The steps must be of one kind: all known kernels or graphons, all Trajectories, or "
             "all graphs."
         )
     if teleportation is not None:
-        if not graphs:
+        if kinds[0] is not GraphViews:
             raise InputError("Only graphs have teleportation. Leave it out.")
         if not (isinstance(teleportation, numbers.Real) and 0 <= float(teleportation) < np.inf):
             raise InputError(
                 f"teleportation must be a number of at least 0, not {teleportation!r}."
             )
-        return GraphViews(graphs, reference, float(teleportation))
-    if graphs:
-        return GraphViews(graphs, reference, None)
-    if known:
-        kernels = [step.kernel if isinstance(step, Graphon) else step for step in known]
-        return KnownViews(kernels, 1 if reference is None else reference)
-    as_process(steps[0], reference)  # refuses a reference density, which data cannot have
-    return ObservedViews(datasets)
+        return GraphViews(parts, reference, float(teleportation))
+    if kinds[0] is ObservedViews:
+        as_process(steps[0], reference)  # refuses a reference density, which data cannot have
+        return ObservedViews(parts)
+    return kinds[0](parts, reference)
 
 
 def _as_snapshots(snapshots: object, domain: Domain | None) -> tuple[list[Array], Domain | None]:

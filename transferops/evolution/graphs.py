@@ -10,19 +10,61 @@ import numpy as np
 from ..errors import InputError
 from ..networks.edges import Links
 from ..networks.graph import Graph, GraphWeight, has_edges
-from ..networks.process import node_masses
-from ..spaces.domains import UNIT_INTERVAL, Array
-from ..spaces.functions import FunctionLike, as_function
-from ..spaces.l2 import L2
+from ..networks.process import GraphProcess, indicators, node_masses
+from ..operators.process import BoundProcess
+from ..spaces.domains import Array
+from ..spaces.function_sets import Functions
+from ..spaces.functions import FunctionLike
+from ..spaces.l2 import L2, reciprocal
 from ..spaces.nodes import node_function
+from ..spaces.partitions import Labelling
 from ..spaces.piecewise import Steps
 from ..tables import counted
 from .graph_spectra import RegularizedGraphs
-from .nodal import on_nodes
-from .steps import GraphStep, space_name
-from .views import Items, Locate, SlowPart, Solution
+from .projection import Projected
+from .views import Items, Locate, SlowPart, Solution, on_nodes, space_name
 
 _TELEPORTATION = 0.1  # times the mean degree, as in the regularised walk of `analyze_graph`
+
+
+class GraphStep(GraphProcess):
+    """The walk on one graph of a sequence, which may also jump to any of the `targets`.
+
+    It jumps as if every node had further edges, whose weights add up to `teleportation` times the
+    mean degree. From a node that no edge leaves, it always jumps.
+    """
+
+    def __init__(
+        self, graph: Graph, view: int, start: L2, targets: Array, teleportation: float
+    ) -> None:
+        self.graph, self.weight, self._matrix = graph, GraphWeight(graph), graph.adjacency
+        degrees = self._matrix.sum(axis=1)
+        totals = degrees + teleportation * degrees[degrees > 0].mean()
+        self._inverse_degrees = reciprocal(totals)[:, None]
+        self._jumping = np.where(totals > 0, (totals - degrees) * reciprocal(totals), 1)
+        self._jump = targets / targets.sum()
+        self._masses = start.density.evaluate(self.weight.intervals.centers) / len(graph)
+        following = self.backward(self._masses[:, None])[:, 0]
+        self._spaces = start, self._space(following, space_name(view + 1)), False
+
+    starting_from = BoundProcess.starting_from
+
+    def forward(self, values: Array) -> Array:
+        jumps = np.outer(self._jumping, self._jump @ values)
+        return self._inverse_degrees * (self._matrix @ values) + jumps
+
+    def backward(self, masses: Array) -> Array:
+        jumps = np.outer(self._jump, self._jumping @ masses)
+        return self._matrix.T @ (self._inverse_degrees * masses) + jumps
+
+    def flows(self, sets: Labelling) -> Array:
+        member = indicators(sets.locate(self.weight.intervals.centers), len(sets))
+        return member.T @ (self._masses[:, None] * self.forward(member.toarray()))
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = GraphProcess.__hash__
 
 
 class GraphViews:
@@ -31,8 +73,13 @@ class GraphViews:
     A view's items are the nodes that have an edge in its step. The last two views share theirs.
     """
 
+    is_network, has_trajectories, points = True, False, None
+
     def __init__(
-        self, graphs: Sequence[Graph], reference: FunctionLike | None, teleportation: float | None
+        self,
+        graphs: Sequence[Graph],
+        reference: FunctionLike | None,
+        teleportation: float | None = None,
     ) -> None:
         graphs = _on_all_nodes(graphs)
         self.nodes, self.n_items, self.method = graphs[0].nodes, len(graphs[0]), self
@@ -54,12 +101,19 @@ class GraphViews:
         masses = np.zeros(len(graph))
         masses[self._present[0]] = 1
         if reference is not None:
-            masses = node_masses(as_function(reference, UNIT_INTERVAL), GraphWeight(graph))
+            masses = node_masses(reference, GraphWeight(graph))
         return L2(node_function(self._intervals, masses / masses.mean()), name=space_name(0))
 
     @property
     def choices(self) -> tuple[str, ...]:
         return self._regularized().choices
+
+    @property
+    def description(self) -> str:
+        return f"{counted(len(self.processes), 'graph')} on {counted(self.n_items, 'node')}"
+
+    def projected(self, functions: Functions, choice: str) -> Projected:
+        return Projected(self.processes, functions, choice)
 
     def leading(self, k: int) -> Solution:
         spaces = [self.processes[0].start_space, *(step.end_space for step in self.processes)]

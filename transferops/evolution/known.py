@@ -1,4 +1,4 @@
-"""The views of known kernels, whose integrals are computed by quadrature."""
+"""The views of known laws, whose integrals are computed by quadrature."""
 
 from __future__ import annotations
 
@@ -8,20 +8,35 @@ from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 
+from ..kernels.markov_chain import smooth_tests
 from ..kernels.random_walk import fine_boxes
-from ..kernels.transition_kernel import TransitionKernel
+from ..operators.known import KnownProcess, check_kernel, reference_masses
 from ..spaces.domains import Array, same_domain
-from ..spaces.functions import FunctionLike, as_function
-from ..spaces.mesh import refine
+from ..spaces.function_sets import Functions
+from ..spaces.functions import Derived, Function, FunctionLike, as_function
+from ..spaces.l2 import L2
+from ..spaces.mesh import Refined, refine, union
 from ..spaces.partitions import Partition
 from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
-from ..spectral.gap import MOST_CLUSTERS, noise_level
-from .nodal import on_nodes
-from .settling import settled
-from .steps import KnownDensities
-from .views import Discretized, Items, Locate, SlowPart, Solution, StepSpectra, padded
+from ..spectral.gap import MOST_CLUSTERS
+from ..tables import counted
+from .projection import Projected
+from .views import (
+    Discretized,
+    Items,
+    Locate,
+    SlowPart,
+    Solution,
+    StepSpectra,
+    on_nodes,
+    padded,
+    settled,
+    space_name,
+)
 
+_REMEMBERED_GRIDS = 8  # enough for every level of one refinement
+_TEST_FREQUENCIES = (1 / 3, 1)  # of the waves whose means show that the densities have converged
 _NEGLIGIBLE_MASS = 1e-12  # a point with a smaller share takes no part in the clustering
 _TAIL_MASS = 1e-9  # at a node with less, a function is more exact as the image of its neighbours
 _TAIL_ROUNDS = 2
@@ -29,17 +44,81 @@ _SAME_KERNEL = 1e-10  # a smaller relative difference is rounding
 _SMALLEST_DIVISOR = 1e-3  # dividing an image by a smaller value would magnify its errors
 
 
+class KnownDensities:
+    """The densities of all views. One sweep gives them on a grid, however many they are."""
+
+    def __init__(self, laws: Sequence[KnownProcess], reference: Function) -> None:
+        self._laws, self._reference = laws, reference
+        self.kernels = kernels = [law.kernel for law in laws]
+        for kernel in kernels:
+            check_kernel(kernel)
+        self._masses: dict[bytes, list[Array]] = {}
+        meshes = (kernel.quadrature.mesh_for_densities for kernel in kernels)
+        self.mesh = (union(meshes) | reference.mesh).without_degree()
+
+    def masses(self, grid: Grid) -> list[Array]:
+        """Return each view's distribution on the nodes of a grid."""
+        if (found := self._masses.get(grid.key)) is None:
+            if len(self._masses) >= _REMEMBERED_GRIDS:
+                self._masses.clear()
+            found = [reference_masses(self._reference, grid)]
+            found[0] = found[0] / found[0].sum()
+            for kernel in self.kernels:  # with curves, a mass of zero can come out negative
+                found.append(np.abs(found[-1] @ kernel.markov_chain(grid).matrix))
+            self._masses[grid.key] = found
+        return found
+
+    @cached_property
+    def converged(self) -> Refined[Array]:
+        """The result of refining the grid until it resolves every density."""
+
+        def integrals(grid: Grid) -> Array:
+            return np.array(self.masses(grid)) @ smooth_tests(grid, _TEST_FREQUENCIES)
+
+        return refine(self.mesh, integrals, lambda new, old: np.abs(new - old).max())
+
+    def steps(self) -> list[KnownProcess]:
+        """Return the processes that join the views."""
+        total = reference_masses(self._reference, self.converged.grid).sum()
+        densities = [self._reference / total, *map(self._after, range(len(self.kernels)))]
+        spaces = [L2(density, name=space_name(t)) for t, density in enumerate(densities)]
+        return [law.between(*spaces[t : t + 2]) for t, law in enumerate(self._laws)]
+
+    def _after(self, step: int) -> Function:
+        mesh, grid = self.converged.mesh, self.converged.grid
+        anywhere = self.kernels[step].quadrature.density_after(
+            lambda grid: self.masses(grid)[step], mesh, grid
+        )
+        return Derived(
+            anywhere, mesh.domain, lambda: mesh, lambda g: self.masses(g)[step + 1] / g.weights
+        )
+
+
 class KnownViews:
     """The `Views` and the `Method` of kernels. All views share one grid, which is refined."""
 
     notes: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
+    is_network = has_trajectories = False
 
-    def __init__(self, kernels: Sequence[TransitionKernel], reference: FunctionLike) -> None:
-        domain = reduce(same_domain, (kernel.domain for kernel in kernels))
-        self._densities = KnownDensities(kernels, as_function(reference, domain))
+    def __init__(self, laws: Sequence[KnownProcess], reference: FunctionLike | None) -> None:
+        domain = reduce(same_domain, (law.domain for law in laws))
+        self._densities = KnownDensities(
+            laws, as_function(1 if reference is None else reference, domain)
+        )
         self.processes, self.method = self._densities.steps(), self
         self._of_width = cache(self._slow_part)
+
+    @property
+    def description(self) -> str:
+        return f"{counted(len(self.processes), 'known step')} on {self.processes[0].domain!r}"
+
+    @property
+    def points(self) -> Array:
+        return self._boxes.centers
+
+    def projected(self, functions: Functions, choice: str) -> Projected:
+        return Projected(self.processes, functions, choice, self.step_spectra)
 
     def _discretized(self, grid: Grid) -> Discretized:
         matrices = [step.markov_chain(grid).matrix for step in self.processes]
@@ -93,7 +172,9 @@ class KnownViews:
             start, later = settled(masses[t], matrix), matrix
             single = _on_grid([matrix], [start, np.abs(start @ matrix)], grid).matrix.dense()
             values.append(np.linalg.svd(single.steps[0], compute_uv=False))
-        noise = np.full(len(values), max(noise_level(1, None), converged.error))
+        noise = np.maximum(
+            [step.noise_level(len(grid)) for step in self.processes], converged.error
+        )
         pairs = np.full(len(values), np.inf)
         return StepSpectra(padded(values[::-1], width), pairs, noise, repeats=tuple(repeats))
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from ..bases.basis_functions import TensorProductBasis
 from ..bases.standard import Indicators
+from ..data import adaptive
 from ..data.array_source import ArraySource
-from ..data.dataset import Dataset
+from ..data.dataset import Dataset, SampleSpace
+from ..data.moments import count_directly
 from ..data.process import ObservedProcess
 from ..errors import InputError, UnavailableError
 from ..recordings.pairs import Pairs, Recording, floats
@@ -19,11 +21,19 @@ from ..recordings.sample_range import range_of_recordings
 from ..signals.geometry import Line, continuous
 from ..spaces.domains import Array, Categories, Domain, hull
 from ..spaces.function_sets import Functions
+from ..spaces.l2 import reciprocal
 from ..spaces.points import columns, is_missing, wrap
-from .projection import Projected
-from .steps import ObservedStep
-from .views import Items, Locate
+from ..spectral.gap import MOST_CLUSTERS, noise_level
+from ..tables import counted
+from .projection import PROBES, Projected
+from .views import Items, Locate, StepSpectra, padded, settled, shrunk
 
+# A function that is carried by fewer samples is damped. Two outliers in a row would otherwise look
+# like a cluster that nothing leaves.
+_TRUSTED_SAMPLES = 10
+_BOXES, _PAIRS_PER_BOX = 64, 50  # in which samples are reweighted
+# Reweighting is worth another pass if this share of the samples changes by more than this factor.
+_NOTABLE_SHARE, _NOTABLE_FACTOR = 0.005, 1.5
 _SUPPORT_PAIRS = 5000  # of each step, on which k-means runs and clusters are followed
 _PLACING_POINTS = 50_000  # of all views together, which place the functions of the dictionary
 # The size of the dictionary: on a line, this factor times the cube root of the pairs of a step.
@@ -40,13 +50,29 @@ class Samples:
     of_steps: Sequence[Items]
 
 
+@dataclass(frozen=True, repr=False)
+class ObservedStep(ObservedProcess):
+    """Observed pairs whose ends count as a sample of the view where the `following` ones start."""
+
+    following: Dataset
+
+    @cached_property
+    def end_space(self) -> SampleSpace:
+        return SampleSpace(self.dataset, is_start=False, equal_to=self.following.start_space)
+
+    @property
+    def reversible(self) -> bool:
+        return False
+
+
 class ObservedViews:
     """The `Views` of datasets. A view's items are the samples at which its step starts.
 
     Those of the last view are the ends of separate pairs, or again the samples of a trajectory.
     """
 
-    nodes = None
+    nodes = points = None
+    is_network = False
     notes: tuple[str, ...] = ()
 
     def __init__(self, datasets: Sequence[Dataset], samples: Samples | None = None) -> None:
@@ -59,7 +85,6 @@ class ObservedViews:
 
     @property
     def has_trajectories(self) -> bool:
-        """Whether the pairs of a step follow each other in time, and so are not independent."""
         return not self._datasets[0].has_separate_pairs
 
     @cached_property
@@ -81,7 +106,14 @@ class ObservedViews:
             self._domain, points[:: -(-len(points) // _PLACING_POINTS)], pairs, spread
         )
         choice = f"The dictionary has {len(functions)} {name}. For another, use galerkin(basis)."
-        return Projected(self.processes, functions, choice)
+        return self.projected(functions, choice)
+
+    def projected(self, functions: Functions, choice: str) -> Projected:
+        return ProjectedSamples(self.processes, functions, choice)
+
+    @property
+    def description(self) -> str:
+        return f"{counted(len(self.processes), 'observed step')} on {self._domain!r}"
 
     @property
     def n_items(self) -> int:
@@ -108,6 +140,79 @@ class ObservedViews:
     def carried(self, step: int, locate: Locate, count: int) -> tuple[Array, Array]:
         pairs = self._pairs[step]
         return pairs.y, np.eye(count)[locate(pairs.x)] * pairs.masses[:, None]
+
+
+class ProjectedSamples(Projected):
+    """The projection of observed steps, which distrusts functions that few samples carry."""
+
+    _processes: Sequence[ObservedProcess]
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return np.array([step.dataset.source.effective_pairs for step in self._processes])
+
+    @cached_property
+    def _uniform_gram(self) -> Array:
+        values = self._functions.evaluate(self._points)
+        return values.T @ values / len(values)
+
+    def _trusted(self, basis: Array, pairs: float) -> Array:
+        """Shrink the functions that are large where there are hardly any samples."""
+        share = min(_TRUSTED_SAMPLES * basis.shape[1] / pairs, 1)
+        return shrunk(basis, share * self._uniform_gram)
+
+    def _bases_for_clusters(self) -> Sequence[Array]:
+        return list(map(self._trusted, self._bases, [*self._pairs, self._pairs[-1]]))
+
+    def _own_spectrum(self, step: int) -> tuple[Array, Array, float]:
+        """Return a step's singular values from its settled start, their samples and noise."""
+        process = _from_settled_start(self._processes[step])
+        is_same = process is self._processes[step]
+        moments = self._moments[step] if is_same else process.moments(self._functions)
+        pairs = min(self._pairs[step], process.dataset.source.effective_pairs)
+        start, end = (
+            self._trusted(self._spatial_basis([g]), pairs) for g in (moments.xx, moments.yy)
+        )
+        vectors, values, _ = np.linalg.svd(self._covariance(moments, start, end), False)
+        # A function that was shrunk counts less.
+        noise = noise_level(max(round(np.sum(start * (moments.xx @ start))), 1), pairs)
+        samples, above = np.full(len(values), pairs), np.flatnonzero(values > noise)[:MOST_CLUSTERS]
+        functions = self._functions.linear_combinations(start @ vectors[:, above])
+        samples[above] = np.minimum(_carrying_samples(functions, process), self._pairs[step])
+        return values, samples, noise
+
+    def _projected_spectra(self, width: int) -> StepSpectra:
+        values, samples, noise = zip(*map(self._own_spectrum, range(len(self._moments))))
+        counts = padded(samples, width)
+        counts = np.where(counts > 0, counts, self._pairs[:, None])
+        return StepSpectra(padded(values, width), self._pairs, np.array(noise), samples=counts)
+
+
+def _carrying_samples(functions: Functions, process: ObservedProcess) -> Array:
+    """Count the samples that hold each function's variance. For a rare cluster they are its own."""
+    source = process.dataset.source
+    pairs = source.subsample[:: -(-len(source.subsample) // PROBES)]
+    squares = pairs.masses[:, None] * functions.evaluate(pairs.x) ** 2
+    counts = squares.sum(axis=0) ** 2 * reciprocal((squares**2).sum(axis=0))
+    return counts * source.n_pairs / len(pairs)
+
+
+def _from_settled_start(process: ObservedProcess) -> ObservedProcess:
+    """Reweight separate pairs to their settled start. Trajectories are returned as they are."""
+    if not process.dataset.has_separate_pairs:
+        return process
+    source = process.dataset.source
+    pairs = source.subsample
+    count = int(np.clip(len(pairs) // _PAIRS_PER_BOX, 2, _BOXES))
+    boxes = adaptive.partition(source.domain, np.concatenate([pairs.x, pairs.y]), count)
+    flows = count_directly(boxes, [pairs]) / pairs.masses.sum()
+    masses = flows.sum(axis=1)
+    ratios = settled(masses, reciprocal(masses)[:, None] * flows) * reciprocal(masses)
+    if masses @ ((ratios > _NOTABLE_FACTOR) | (ratios < 1 / _NOTABLE_FACTOR)) < _NOTABLE_SHARE:
+        return process
+    weights = pairs.masses * ratios[boxes.locate(pairs.x)]
+    reweighted = ArraySource([Recording(pairs.x, pairs.y, weights)], 1, source.domain, source.range)
+    return ObservedProcess(Dataset(reweighted, reversible=False))
 
 
 def _dictionary(

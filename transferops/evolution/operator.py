@@ -11,7 +11,7 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..operators.base import Operator
-from ..operators.equations import DEFAULT_VALUES
+from ..operators.discretization import DEFAULT_VALUES
 from ..operators.projection import sign_reference
 from ..portable import Portable
 from ..spaces.domains import Array
@@ -20,7 +20,6 @@ from ..spaces.functions import Function, FunctionLike
 from ..tables import Table, Tabular
 from .clustering import track_clusters
 from .evolution import Evolution
-from .known import KnownViews
 from .projection import Projected
 from .result import TrackedClustering
 from .views import Method, Solution
@@ -88,8 +87,7 @@ class SpatioTemporal(Portable):
         if self._basis is None:
             return views.method
         functions = bind(self._basis, self.evolution.domain)
-        exact = views.step_spectra if isinstance(views, KnownViews) else None
-        return Projected(views.processes, functions, f"The dictionary is {self._basis!r}.", exact)
+        return views.projected(functions, f"The dictionary is {self._basis!r}.")
 
     def galerkin(self, basis: Dictionary | Functions) -> SpatioTemporal:
         """Project every view on the span of a dictionary and the constant.

@@ -4,14 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from ..operators.process import Process
+from ..operators.action import ColumnMap
+from ..operators.process import BoundProcess
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
+from ..spaces.l2 import reciprocal
+from ..spectral.krylov import linear_operator
 from ..spectral.tridiagonal import Eigenvectors, Tridiagonal
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+_LEAST_ROOT = 1e-12  # of a mass; dividing by a smaller one would turn rounding into large values
+_MOST_STEPS = 30  # in which a start may settle
+# The settled density may exceed the given one by this factor, except for this share of its mass.
+# So data still covers it, and a step that carries everything away is judged as it is.
+_LARGEST_RATIO, _UNCOVERED = 10, 0.1
 
 Locate = Callable[[Array], Array]
 
@@ -123,10 +136,26 @@ class Items:
 
 
 class Views(Protocol):
-    """The views of known kernels, of observed pairs, or of graphs."""
+    """The views of known laws, of observed pairs, or of graphs."""
 
     @property
-    def processes(self) -> Sequence[Process]:
+    def description(self) -> str:
+        """What the steps are, as in "3 graphs on 20 nodes"."""
+
+    @property
+    def is_network(self) -> bool:
+        """Whether the items keep their places, so that clusters are sets of items, not regions."""
+
+    @property
+    def has_trajectories(self) -> bool:
+        """Whether the pairs of a step follow each other in time, and so are not independent."""
+
+    @property
+    def points(self) -> Array | None:
+        """The points of the items, if they only stand for the places of the domain."""
+
+    @property
+    def processes(self) -> Sequence[BoundProcess]:
         """The steps, of which each ends in the space where the next one starts."""
 
     @property
@@ -144,6 +173,9 @@ class Views(Protocol):
     @property
     def n_items(self) -> int:
         """The number of columns of the labels."""
+
+    def projected(self, functions: Functions, choice: str) -> Method:
+        """Return the method of a dictionary. `choice` is the sentence that names it."""
 
     def items(self, view: int) -> Items:
         """Return the items that are present in a view."""
@@ -164,3 +196,61 @@ def shrunk(basis: Array, gram: Array) -> Array:
     """Shrink the directions of a basis whose norm by another Gram matrix is more than 1."""
     squares, rotation = np.linalg.eigh(basis.T @ gram @ basis)
     return basis @ (rotation / np.sqrt(np.maximum(squares, 1)))
+
+
+def space_name(view: int) -> str:
+    """Return the name of a view's density."""
+    return f"μ{view}"
+
+
+def on_nodes(
+    walks: Sequence[tuple[ColumnMap, ColumnMap]],
+    masses: Sequence[Array],
+    as_functions: Callable[[Array], Functions],
+) -> Discretized:
+    """Return the operator, given the products with each step's matrix and with its transpose.
+
+    The coordinates are the values times the square roots of the masses.
+    """
+    roots = [np.sqrt(each / each.sum())[:, None] for each in masses]
+
+    def decode(view: int, coordinates: Array) -> Functions:
+        return as_functions(coordinates * reciprocal(roots[view] * (roots[view] > _LEAST_ROOT)))
+
+    steps = [_spatial_step(*walk, *roots[t : t + 2]) for t, walk in enumerate(walks)]
+    return Discretized(Tridiagonal(steps, [each[:, 0] for each in roots]), decode)
+
+
+def _spatial_step(
+    forward: ColumnMap, backward: ColumnMap, start: Array, end: Array
+) -> LinearOperator:
+    """Return the Koopman operator without its action on the constants."""
+
+    def product(
+        step: ColumnMap, before: Array, after: Array, a: Array, b: Array, x: Array
+    ) -> Array:
+        return after * step(before * x) - a * (b.T @ x)
+
+    inverse = reciprocal(end)
+    return linear_operator(
+        (len(start), len(end)),
+        partial(product, forward, inverse, start, start, end),
+        partial(product, backward, start, inverse, end, start),
+    )
+
+
+def settled(masses: Array, matrix: Array) -> Array:
+    """Return the distribution after repeating the step with this matrix of probabilities.
+
+    Singular values depend on the density at the start. From a uniform start, a single well has a
+    large one, and loses it when the walkers have arrived. To count the clusters of a step, and not
+    those of such a transient, its start is first allowed to settle.
+    """
+    found = following = masses
+    for _ in range(_MOST_STEPS):
+        following = np.abs(following @ matrix)
+        covered = np.minimum(following, _LARGEST_RATIO * masses)
+        if covered.sum() < (1 - _UNCOVERED) * masses.sum():
+            break
+        found = covered
+    return found / found.sum()

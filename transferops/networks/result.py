@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError
 from ..kernels.graphon import Graphon
-from ..operators.provenance import dynamics_of
+from ..operators.dynamics import KnownDynamics
 from ..operators.transfer import Koopman, Reweighted
 from ..portable import Portable
 from ..signals.summary import Section, section_html, sections_text
@@ -106,7 +106,7 @@ class GraphAnalysis(Portable):
         """
         embedding = Steps(self._process.weight.intervals, self.memberships)
         rule = NearestCenter(embedding, np.eye(len(embedding), dtype=np.float32))
-        return Communities(rule, dynamics_of(Koopman(self._process)))
+        return Communities(rule, KnownDynamics(Koopman(self._process)))
 
     @cached_property
     def decomposition(self) -> EigenDecomposition | SingularValueDecomposition:

@@ -5,15 +5,16 @@ its own. `dispatch` declares the tables that the methods of `Operator` call, and
 modules below fills them.
 """
 
-from . import adjoints, arithmetic, calculus, methods, norms, notation, properties, rules
+from . import adjoints, arithmetic, calculus, known, norms, notation, properties, rules, spectra
 
 __all__ = [
     "adjoints",
     "arithmetic",
     "calculus",
-    "methods",
+    "known",
     "norms",
     "notation",
     "properties",
     "rules",
+    "spectra",
 ]

@@ -1,70 +1,240 @@
-"""How each class of operator acts on columns, in any discretization."""
+"""How each class of operator acts on columns: values at nodes, or coefficients."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import singledispatch
+from typing import Protocol
 
 import numpy as np
 
 from .. import limits
+from ..errors import InputError
 from ..kernels.markov_chain import matrix_power
-from ..networks.sparse_values import SparseValues, is_matrix_free, nodes_in
 from ..spaces.domains import Array
-from ..spaces.l2 import reciprocal
+from ..spaces.function_sets import Functions
+from ..spaces.functions import Function
+from ..spaces.l2 import L2, reciprocal
+from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
 from ..spectral import krylov
 from .base import GalerkinOperator, Operator
-from .discretization import Discretization, NodalValues
+from .dispatch import discretization_of
 from .elementary import FiniteRank, Multiplication, terms_of
 from .essential import size_of_identity
-from .expressions import FunctionOf, Identity, OnDensities, Power, Product, Sum, as_power
-from .integral import KernelOperator
-from .scalar_functions import Exponential, Reciprocal
+from .expressions import (
+    FunctionOf,
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    as_power,
+    shared_parts,
+)
+from .integral import KernelOperator, kernel_matrix
+from .process import BoundProcess
+from .scalar_functions import Exponential, Reciprocal, ScalarFunction
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import images
+
+ColumnMap = Callable[[Array], Array]
 
 _REMEMBERED_POWERS = 8  # a polynomial in up to so many operators shares their powers
 _FEWEST_SQUARED = 4  # lower powers gain nothing from repeated squaring
 
 
+class Columns(Protocol):
+    """The elementary operations on columns, from which every operator is built."""
+
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether the columns are too long for a dense matrix."""
+
+    def koopman(self, process: BoundProcess, values: Array) -> Array:
+        """Apply K."""
+
+    def reweighted(self, process: BoundProcess, values: Array) -> Array:
+        """Apply T."""
+
+    def perron_frobenius(self, process: BoundProcess, values: Array) -> Array:
+        """Apply P."""
+
+    def integral(self, operator: KernelOperator, values: Array) -> Array:
+        """Apply an integral operator with a given kernel."""
+
+    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
+        """Return the matrix of a function of an operator, given that of the operator."""
+
+    def multiply(self, factor: Function, space: L2, values: Array) -> Array:
+        """Multiply by a function."""
+
+    def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
+        """Divide by the source's density, apply the action, and multiply by the target's."""
+
+    def encode(self, functions: Functions, space: L2) -> Array:
+        """Return the columns of functions of a space. Densities come divided by mu."""
+
+    def decode(self, values: Array, space: L2) -> Functions:
+        """Return the functions of a space that the columns stand for."""
+
+    def products(self, functions: Functions, space: L2, values: Array) -> Array:
+        """Return the inner products of functions, given as for `encode`, with the columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class NodalValues:
+    """A column holds the values of a function at the nodes of a grid."""
+
+    grid: Grid
+
+    @property
+    def is_matrix_free(self) -> bool:
+        return False
+
+    def koopman(self, process: BoundProcess, values: Array) -> Array:
+        return process.markov_chain(self.grid).matrix @ values
+
+    def reweighted(self, process: BoundProcess, values: Array) -> Array:
+        steps = process.markov_chain(self.grid).matrix
+        masses = process.start_space.weights_on(self.grid)
+        return reciprocal(masses @ steps)[:, None] * (steps.T @ (masses[:, None] * values))
+
+    def perron_frobenius(self, process: BoundProcess, values: Array) -> Array:
+        weights = self.grid.weights[:, None]
+        return process.markov_chain(self.grid).matrix.T @ (weights * values) / weights
+
+    def integral(self, operator: KernelOperator, values: Array) -> Array:
+        return kernel_matrix(operator, self.grid) @ values
+
+    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
+        if not f.needs_self_adjoint:  # the plain values stay exact where the density is tiny
+            return f.of_matrix(matrix, scale)
+        roots = np.sqrt(space.weights_on(self.grid))
+        image = f.of_matrix(roots[:, None] * matrix * reciprocal(roots), scale)
+        return reciprocal(roots)[:, None] * image * roots
+
+    def multiply(self, factor: Function, space: L2, values: Array) -> Array:
+        return factor.on_grid(self.grid)[:, None] * values
+
+    def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
+        before, after = (space.density.on_grid(self.grid)[:, None] for space in (source, target))
+        return after * action(reciprocal(before) * values)
+
+    def encode(self, functions: Functions, space: L2) -> Array:
+        return space.lift(functions).on_grid(self.grid)
+
+    def decode(self, values: Array, space: L2) -> Functions:
+        if not self.grid.panels and self.grid.partition is None:
+            raise InputError(
+                "A user-defined operator cannot use a quadrature rule for the square. "
+                "Use a rule for the line segment, or leave out quadrature=."
+            )
+        return interpolate(self.grid, values)
+
+    def products(self, functions: Functions, space: L2, values: Array) -> Array:
+        return (self.encode(functions, space).conj().T * space.weights_on(self.grid)) @ values
+
+
 @singledispatch
-def act(operator: Operator, values: Array, on: Discretization) -> Array:
-    """Apply an operator to each column. A user's operator gets them as functions."""
-    found = images(operator, on.decode(values, operator.source))
-    return on.encode(operator.target.lower(found), operator.target)
+def act_alone(leaf: Operator, values: Array, on: Columns) -> Array:
+    """Apply one leaf of an expression to each column. A user's operator gets them as functions."""
+    found = images(leaf, on.decode(values, leaf.source))
+    return on.encode(leaf.target.lower(found), leaf.target)
 
 
-act.register(Identity, lambda A, values, on: values)
-act.register(Koopman, lambda A, values, on: on.koopman(A.process, values))
-act.register(Reweighted, lambda A, values, on: on.reweighted(A.process, values))
-act.register(PerronFrobenius, lambda A, values, on: on.perron_frobenius(A.process, values))
-act.register(Defined, lambda A, values, on: act(A.definition, values, on))
-act.register(KernelOperator, lambda A, values, on: on.integral(A, values))
-act.register(Multiplication, lambda A, values, on: on.multiply(A.factor, A.source, values))
-act.register(Power, lambda A, values, on: _repeat(A.base, A.exponent, values, on))
+act_alone.register(Identity, lambda A, values, on: values)
+act_alone.register(Koopman, lambda A, values, on: on.koopman(A.process, values))
+act_alone.register(Reweighted, lambda A, values, on: on.reweighted(A.process, values))
+act_alone.register(PerronFrobenius, lambda A, values, on: on.perron_frobenius(A.process, values))
+act_alone.register(Defined, lambda A, values, on: act(A.definition, values, on))
+act_alone.register(KernelOperator, lambda A, values, on: on.integral(A, values))
+act_alone.register(Multiplication, lambda A, values, on: on.multiply(A.factor, A.source, values))
 
 
-@act.register
-def _act_on_densities(A: OnDensities, values: Array, on: Discretization) -> Array:
+@act_alone.register
+def _act_on_densities(A: OnDensities, values: Array, on: Columns) -> Array:
     inner = A.inner
     return on.on_densities(lambda v: act(inner, v, on), inner.source, inner.target, values)
 
 
-@act.register
-def _act_finite_rank(A: FiniteRank | GalerkinOperator, values: Array, on: Discretization) -> Array:
+@act_alone.register
+def _act_finite_rank(A: FiniteRank | GalerkinOperator, values: Array, on: Columns) -> Array:
     outputs, inputs = terms_of(A)
     return on.encode(outputs, A.target) @ on.products(inputs, A.source, values)
 
 
-@act.register
-def _act_function(A: FunctionOf, values: Array, on: Discretization) -> Array:
-    if is_matrix_free(on):
-        return _by_iteration(A, values, on)
-    matrix = act(A.base, np.eye(len(values)), on)
-    return on.function_of(A.function, matrix, A.source, size_of_identity(A.base)) @ values
+def act(operator: Operator, values: Array, on: Columns) -> Array:
+    """Apply an expression to each column."""
+    return _Evaluation(operator, on).apply(operator, values)
 
 
-def _by_iteration(A: FunctionOf, values: Array, on: Discretization) -> Array:
+class _Evaluation:
+    """One action of an expression, in which a part that occurs in several places is not repeated.
+
+    Such a part becomes a matrix as soon as it has been applied to more columns than that matrix
+    has. Where no matrix is possible, the image of each array is remembered instead.
+    """
+
+    def __init__(self, operator: Operator, on: Columns) -> None:
+        self._on, self._columns = on, dict.fromkeys(shared_parts(operator), 0)
+        self._matrices: dict[int, Array] = {}
+        self._images: dict[tuple[int, int], tuple[Array, Array]] = {}
+
+    def apply(self, A: Operator, values: Array) -> Array:
+        if self._columns and self._on.is_matrix_free:
+            key = id(A), id(values)
+            if key not in self._images:  # keeping the array keeps its id from being used again
+                self._images[key] = self._compute(A, values), values
+            return self._images[key][0]
+        if id(A) in self._columns:
+            self._columns[id(A)] += values.shape[1]
+            if self._columns[id(A)] > len(values):
+                if id(A) not in self._matrices:
+                    self._matrices[id(A)] = self._compute(A, np.eye(len(values)))
+                return self._matrices[id(A)] @ values
+        return self._compute(A, values)
+
+    def _compute(self, A: Operator, values: Array) -> Array:
+        if isinstance(A, Sum):
+            return self._sum(A, values)
+        if isinstance(A, Product):
+            for factor in reversed(A.factors):
+                values = self.apply(factor, values)
+            return values
+        if isinstance(A, Power):
+            return self._repeat(A.base, A.exponent, values)
+        if not isinstance(A, FunctionOf):
+            return act_alone(A, values, self._on)
+        if self._on.is_matrix_free:
+            return _by_iteration(A, values, self._on)
+        matrix = self.apply(A.base, np.eye(len(values)))
+        return self._on.function_of(A.function, matrix, A.source, size_of_identity(A.base)) @ values
+
+    def _sum(self, A: Sum, values: Array) -> Array:
+        total = np.zeros_like(values)
+        reached: dict[int, tuple[int, Array]] = {}  # the highest power so far of each base
+        for c, term in sorted(A.terms, key=lambda term: as_power(term[1])[1]):
+            base, n = as_power(term)
+            done, image = reached.pop(id(base), (0, values))
+            image = self._repeat(base, n - done, image)
+            reached[id(base)] = n, image
+            if len(reached) > _REMEMBERED_POWERS:
+                del reached[next(iter(reached))]
+            total = total + c * image
+        return total
+
+    def _repeat(self, A: Operator, times: int, values: Array) -> Array:
+        is_long = times * values.shape[1] > 2 * len(values) and times >= _FEWEST_SQUARED
+        if (is_long or (times > 1 and isinstance(A, FunctionOf))) and not self._on.is_matrix_free:
+            return matrix_power(self.apply(A, np.eye(len(values))), times) @ values
+        for _ in range(times):
+            values = self.apply(A, values)
+        return values
+
+
+def _by_iteration(A: FunctionOf, values: Array, on: Columns) -> Array:
     if not isinstance(A.function, (Reciprocal, Exponential)):
         limits.check_dense_graph(len(values))
     base = krylov.linear_operator(
@@ -77,53 +247,23 @@ def _by_iteration(A: FunctionOf, values: Array, on: Discretization) -> Array:
     return (krylov.inverse_times if is_inverse else krylov.exponential_times)(base, values)
 
 
-@act.register
-def _act_product(A: Product, values: Array, on: Discretization) -> Array:
-    for factor in reversed(A.factors):
-        values = act(factor, values, on)
-    return values
-
-
-@act.register
-def _act_sum(A: Sum, values: Array, on: Discretization) -> Array:
-    total = np.zeros_like(values)
-    reached: dict[int, tuple[int, Array]] = {}  # the highest power so far of each base
-    for c, term in sorted(A.terms, key=lambda term: as_power(term[1])[1]):
-        base, n = as_power(term)
-        done, image = reached.pop(id(base), (0, values))
-        image = _repeat(base, n - done, image, on)
-        reached[id(base)] = n, image
-        if len(reached) > _REMEMBERED_POWERS:
-            del reached[next(iter(reached))]
-        total = total + c * image
-    return total
-
-
-def _repeat(operator: Operator, times: int, values: Array, on: Discretization) -> Array:
-    is_long = times * values.shape[1] > 2 * len(values) and times >= _FEWEST_SQUARED
-    if (is_long or (times > 1 and isinstance(operator, FunctionOf))) and not is_matrix_free(on):
-        return matrix_power(act(operator, np.eye(len(values)), on), times) @ values
-    for _ in range(times):
-        values = act(operator, values, on)
-    return values
-
-
 def act_on_grid(operator: Operator, values: Array, grid: Grid) -> Array:
     """Apply an operator to columns of values at the nodes of a grid."""
-    nodes = nodes_in(operator)
-    return act(operator, values, NodalValues(grid) if nodes is None else SparseValues(grid, nodes))
+    return act(operator, values, discretization_of(operator).columns(grid))
 
 
 @singledispatch
 def matrix_on_grid(operator: Operator, grid: Grid) -> Array:
     """Return the operator's matrix. The entries below only save a large matrix product."""
-    limits.check_dense_graph(len(nodes_in(operator) or ()))
+    on = discretization_of(operator).columns(grid)
+    if on.is_matrix_free:
+        limits.check_dense_graph(len(grid))
     limits.check_nodes(len(grid))
-    return act_on_grid(operator, np.eye(len(grid)), grid)
+    return act(operator, np.eye(len(grid)), on)
 
 
 matrix_on_grid.register(Koopman, lambda A, grid: A.process.markov_chain(grid).matrix)
-matrix_on_grid.register(KernelOperator, lambda A, grid: A.matrix_on(grid))
+matrix_on_grid.register(KernelOperator, kernel_matrix)
 
 
 @matrix_on_grid.register

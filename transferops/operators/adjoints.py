@@ -12,7 +12,16 @@ from .base import GalerkinOperator, Operator
 from .comparison import is_real
 from .dispatch import adjoint_of, dual_of, has_positive_form
 from .elementary import FiniteRank, Multiplication, terms_of
-from .expressions import BuiltIn, FunctionOf, Identity, OnDensities, Power, Product, Sum
+from .expressions import (
+    BuiltIn,
+    FunctionOf,
+    Identity,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    once_per_node,
+)
 from .integral import KernelOperator, kernel_variant
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import variant
@@ -44,6 +53,11 @@ def _conjugated_terms(A: FiniteRank | GalerkinOperator) -> Operator:
     return A if is_real(A) else FiniteRank(outputs, inputs, A.source, A.target)
 
 
+@once_per_node
+def _conjugated_sum(A: Sum) -> Operator:
+    return Sum(((c.conjugate(), conjugate_of(B)) for c, B in A.terms), A.source, A.target)
+
+
 @singledispatch
 def conjugate_of(operator: Operator) -> Operator:
     """Return the operator that maps f to conj(A conj(f))."""
@@ -52,9 +66,7 @@ def conjugate_of(operator: Operator) -> Operator:
 
 conjugate_of.register(BuiltIn, lambda A: A)
 conjugate_of.register(OnDensities, lambda A: OnDensities(conjugate_of(A.inner)))
-conjugate_of.register(
-    Sum, lambda A: Sum(((c.conjugate(), conjugate_of(B)) for c, B in A.terms), A.source, A.target)
-)
+conjugate_of.register(Sum, _conjugated_sum)
 conjugate_of.register(Product, lambda A: Product(map(conjugate_of, A.factors)))
 conjugate_of.register(Power, lambda A: Power(conjugate_of(A.base), A.exponent))
 conjugate_of.register(FunctionOf, lambda A: FunctionOf(conjugate_of(A.base), A.function.conjugate))

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..data.dataset import SampleSpace
 from ..errors import SpaceError
 from ..spaces.l2 import L2
 from ..spaces.points import describe, probes
 from .base import Operator
+from .discretization import Discretization, offered_by
 from .dispatch import multiple_of, power_of, product_of, sum_of
 from .expressions import Composite, Identity, Power, Product, Sum, Term, as_multiple, as_power
 from .rules import multiplied_out
-from .widening import on_one_domain
 
 _DEEPEST = 40  # levels of nesting; each takes several frames of Python's limited stack
 _LONGEST_FORMULA = 60  # characters of an expression in a message
@@ -43,12 +42,15 @@ multiple_of.register(Operator, lambda A, c: linear_combination([(c, A)]))
 
 @product_of.register
 def _compose(left: Operator, right: Operator) -> Operator:
-    left, right = on_one_domain(left, right)
+    discretization = (
+        offered_by(left.source.base) or offered_by(right.target.base) or Discretization()
+    )
+    left, right = discretization.joined(left, right)
     if left.source != right.target:
         raise SpaceError(
             f"Cannot compose: {_brief(left)} acts on {left.source!r}, but {_brief(right)} maps "
             f"into {right.target!r}{_difference(left.source, right.target)}. "
-            + _advice(left.source.base, right.target.base)
+            + discretization.advice(left.source.base, right.target.base)
         )
     scale: complex = 1
     factors: list[Operator] = []
@@ -70,25 +72,6 @@ def _raise(operator: Operator, n: int) -> Operator:
         return operator if n else Identity(operator.source)
     base, exponent = as_power(operator)
     return _shallow(Power(base, exponent * n))
-
-
-def _advice(a: L2, b: L2) -> str:
-    """Say how to make two spaces equal."""
-    if not isinstance(a, SampleSpace) and not isinstance(b, SampleSpace):
-        return "For two processes in a row, give the second the first one's nu as its reference."
-    if not (isinstance(a, SampleSpace) and isinstance(b, SampleSpace)):
-        return (
-            "An operator of data has the spaces of its sample. Build the other factor on those "
-            "spaces, or turn the learned one into a kernel first, as in V.svd().kernel()."
-        )
-    if a.has_points_of(b):
-        return "Give both sets of pairs the same domain=, or multiply first and project afterwards."
-    return (
-        "On data, the second step must start at the points where the first one ends, with the same "
-        "weights: with a = from_pairs(x0, x1) and b = from_pairs(x1, x2), write Koopman(a) @ "
-        "Koopman(b) or Reweighted(b) @ Reweighted(a). For unrelated samples, project both on one "
-        "dictionary with one domain= and multiply their matrices."
-    )
 
 
 def _is_scalar(operator: Operator) -> bool:

@@ -25,12 +25,14 @@ from ..spectral.solvers import ordering
 from .dispatch import (
     adjoint_of,
     are_equal,
+    decomposition_of,
+    discretization_of,
     dual_of,
     formula_of,
     function_of,
     has_positive_form,
+    image_of,
     matrix_of,
-    method_for,
     multiple_of,
     norm_of,
     power_of,
@@ -213,7 +215,7 @@ class Operator(Portable):
         Function
             The image A f. A subclass may also return a plain callable.
         """
-        return method_for(self).apply(self, as_function(f, self.domain))
+        return image_of(self, as_function(f, self.domain))
 
     def apply_adjoint(self, f: Function) -> Function:
         """Return the image of a `Function` under the adjoint. A subclass may define this method.
@@ -246,7 +248,7 @@ class Operator(Portable):
         Function
             The solution u.
         """
-        return method_for(self).solve(self, as_function(f, self.domain))
+        return discretization_of(self).solve(self, as_function(f, self.domain))
 
     def galerkin(
         self, basis: Dictionary | Functions, quadrature: Quadrature | None = None
@@ -286,7 +288,8 @@ class Operator(Portable):
         >>> K.galerkin(to.Gaussians(20)).eig(3).values.round(4)
         array([1.    , 0.9464, 0.7057])
         """
-        return GalerkinOperator(self, basis, method_for(self).project(self, basis, quadrature))
+        projection = discretization_of(self).project(self, basis, quadrature)
+        return GalerkinOperator(self, basis, projection)
 
     def eig(self, k: int | None = None, which: str = "modulus") -> EigenDecomposition:
         r"""Solve :math:`A \varphi = \lambda \varphi` for k eigenvalues and their functions.
@@ -317,7 +320,7 @@ class Operator(Portable):
         array([1. , 0.8])
         """
         ordering(np.ones(1), which)  # refuses a wrong name before the work
-        return method_for(self).eig(self, None if k is None else whole_number(k, "k"), which)
+        return decomposition_of(self, None if k is None else whole_number(k, "k"), which)
 
     def svd(self, k: int | None = None) -> SingularValueDecomposition:
         r"""Solve :math:`A v = \sigma u` and :math:`A^* u = \sigma v` for the largest values.
@@ -339,7 +342,7 @@ class Operator(Portable):
         >>> to.Reweighted(to.Graphon.blocks([[1, 9], [9, 1]])).svd(2).values.round(12)
         array([1. , 0.8])
         """
-        return method_for(self).svd(self, None if k is None else whole_number(k, "k"))
+        return decomposition_of(self, None if k is None else whole_number(k, "k"), None)
 
     @cached_property
     def inverse(self) -> Operator:

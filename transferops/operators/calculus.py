@@ -7,16 +7,14 @@ from functools import singledispatch
 import numpy as np
 
 from ..errors import SpaceError, UnavailableError
-from ..networks.sparse_values import has_large_graph
 from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
 from .action import act_on_grid, matrix_on_grid, orthonormal_matrix
 from .base import GalerkinOperator, Operator
-from .dispatch import function_of, shift_of
+from .dispatch import discretization_of, function_of, shift_of
 from .essential import essential_spectrum, size_of_identity
 from .expressions import FunctionOf, Identity, as_multiple
-from .galerkin import sample_space_in
 from .properties import mesh_of
 from .scalar_functions import SINGULAR, Exponential, Reciprocal, ScalarFunction, regularity
 from .spans import as_projection, shifted_on_span, span_of
@@ -63,11 +61,14 @@ def _function(operator: Operator, function: ScalarFunction) -> Operator:
     if (projected := as_projection(result)) is not None:
         return projected
     _check_essential_spectrum(result)
-    if has_large_graph(operator) and not isinstance(function, Exponential):
+    if isinstance(function, Exponential):
+        return result
+    discretization = discretization_of(operator)
+    if discretization.is_matrix_free:
         grid = next(mesh_of(result).grids())[1]  # the iteration fails if there is no inverse
         act_on_grid(result, np.random.default_rng(0).random((len(grid), 1)), grid)
     # Data has no spectrum yet. There the same objections are raised by the projection.
-    elif sample_space_in(operator) is None and not isinstance(function, Exponential):
+    elif discretization.has_grid:
         (_check_eigenvalues if function.needs_self_adjoint else _check_regular)(result)
     return result
 

@@ -13,7 +13,7 @@ from ..spaces.points import probes
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import Identity, OnDensities
-from .integral import KernelOperator
+from .integral import KernelOperator, kernel_key
 from .transfer import Transfer
 from .user_defined import Variant
 
@@ -66,7 +66,7 @@ key_of.register(Variant, lambda A: (A.is_adjoint, A.is_conjugate, key_of(A.origi
 key_of.register(Identity, lambda A: Identity)
 key_of.register(OnDensities, lambda A: (OnDensities, key_of(A.inner)))
 key_of.register(Transfer, lambda A: (A.symbol, A.process))
-key_of.register(KernelOperator, lambda A: A.key)
+key_of.register(KernelOperator, kernel_key)
 key_of.register(GivenByFunctions, _rough_size)
 
 

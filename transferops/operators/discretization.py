@@ -1,170 +1,297 @@
-"""Two ways to write functions as columns of numbers: values at nodes, and coefficients."""
+"""How an expression becomes numbers: what a process supplies, and what all processes share.
+
+A `Discretization` turns an operator into a matrix in orthonormal coordinates. `MatrixSpectrum`
+solves that matrix, and gives the `Modes` from which `spectra` builds every decomposition.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property, singledispatch
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError, UnavailableError
+from ..bases.dictionaries import Dictionary
+from ..errors import InputError, UnavailableError, warn
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions, Weighted
+from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal, whiten
-from ..spaces.piecewise import interpolate
-from ..spaces.quadrature import Grid
-from ..spectral.galerkin import Moments
-from .integral import KernelOperator
-from .process import Process
-from .scalar_functions import ScalarFunction
+from ..spaces.l2 import L2
+from ..spaces.quadrature import Grid, Quadrature
+from ..spectral import krylov, solvers
+from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
+from ..spectral.dynamics import Dynamics
+from .projection import Projection
 
-ColumnMap = Callable[[Array], Array]
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+AnyOperator: TypeAlias = Any  # an `Operator`, whose module imports this one
+
+DEFAULT_VALUES = 10  # of an operator that is not projected, and so has infinitely many
+HOPELESS_RESIDUAL = 1e-2  # no finer grid will remove a residual this large
+_NEGLIGIBLE_MASS = 1e-10  # a walk that loses less in a step counts as losing none
+_NULL = 1e-11  # a singular value under this share of the largest belongs to the null space
+_SOLVED = 1e-7  # the largest relative residual of a solution
+_SETTLED = 1e-10  # a smaller relative change of a value does not keep refinement going
 
 
-class Discretization(Protocol):
-    """The elementary operations on columns, from which every operator is built."""
+class Discretization:
+    """The numerical method that serves an expression. `offered_by` says who supplies which."""
 
-    def koopman(self, process: Process, values: Array) -> Array:
-        """Apply K."""
+    has_grid = True  # whether the operator can act on the nodes of a grid, which data cannot
+    is_matrix_free = False  # whether its matrix is too large to be stored
 
-    def reweighted(self, process: Process, values: Array) -> Array:
-        """Apply T."""
+    def serves(self, operator: AnyOperator) -> bool:
+        """Say whether this suits a whole expression, of which one part has offered it."""
+        return True
 
-    def perron_frobenius(self, process: Process, values: Array) -> Array:
-        """Apply P."""
+    def columns(self, grid: Grid) -> Any:
+        """Return the `Columns` by which the operator acts on the nodes of a grid."""
+        raise NotImplementedError
 
-    def integral(self, operator: KernelOperator, values: Array) -> Array:
-        """Apply an integral operator with a given kernel."""
+    def apply(self, operator: AnyOperator, f: Function) -> Function:
+        """Return the image of f."""
+        raise NotImplementedError
 
-    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
-        """Return the matrix of a function of an operator, given that of the operator."""
+    def solve(self, operator: AnyOperator, f: Function) -> Function:
+        """Return the function whose image is f."""
+        raise NotImplementedError
 
-    def multiply(self, factor: Function, space: L2, values: Array) -> Array:
-        """Multiply by a function."""
+    def project(
+        self, operator: AnyOperator, basis: Dictionary | Functions, quadrature: Quadrature | None
+    ) -> Projection:
+        """Project the expression on a dictionary."""
+        raise NotImplementedError
 
-    def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
-        """Divide by the source's density, apply the action, and multiply by the target's."""
+    def pose(self, operator: AnyOperator, k: int | None, which: str | None) -> SpectralProblem:
+        """Return the problem that is solved for `eig`, or for `svd` if `which` is None."""
+        raise NotImplementedError
 
-    def encode(self, functions: Functions, space: L2) -> Array:
-        """Return the columns of functions of a space. Densities come divided by mu."""
+    def modes(self, problem: SpectralProblem) -> Modes:
+        """Solve such a problem."""
+        raise NotImplementedError
 
-    def decode(self, values: Array, space: L2) -> Functions:
-        """Return the functions of a space that the columns stand for."""
+    def square_matrix(self, operator: AnyOperator, nodes: int) -> Array:
+        """Return the matrix of `eig` in orthonormal coordinates, with about so many nodes."""
+        raise NotImplementedError
 
-    def products(self, functions: Functions, space: L2, values: Array) -> Array:
-        """Return the inner products of functions, given as for `encode`, with the columns."""
+    def joined(self, left: AnyOperator, right: AnyOperator) -> tuple[AnyOperator, AnyOperator]:
+        """Return the factors of a product, changed so that their spaces meet if possible."""
+        return left, right
+
+    def advice(self, a: L2, b: L2) -> str:
+        """Say how to make the spaces of two factors equal."""
+        return "For two processes in a row, give the second the first one's nu as its reference."
+
+
+@singledispatch
+def offered_by(part: object) -> Discretization | None:
+    """Return the discretization that a space, a kernel or a leaf of an expression brings along."""
+    return None
 
 
 @dataclass(frozen=True, eq=False)
-class NodalValues:
-    """A column holds the values of a function at the nodes of a grid."""
+class SpectralProblem:
+    """A request for k eigenvalues from one end of the spectrum, or for k singular values.
 
-    grid: Grid
-
-    def koopman(self, process: Process, values: Array) -> Array:
-        return process.markov_chain(self.grid).matrix @ values
-
-    def reweighted(self, process: Process, values: Array) -> Array:
-        steps = process.markov_chain(self.grid).matrix
-        masses = process.start_space.weights_on(self.grid)
-        return reciprocal(masses @ steps)[:, None] * (steps.T @ (masses[:, None] * values))
-
-    def perron_frobenius(self, process: Process, values: Array) -> Array:
-        weights = self.grid.weights[:, None]
-        return process.markov_chain(self.grid).matrix.T @ (weights * values) / weights
-
-    def integral(self, operator: KernelOperator, values: Array) -> Array:
-        return operator.matrix_on(self.grid) @ values
-
-    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
-        if not f.needs_self_adjoint:  # the plain values stay exact where the density is tiny
-            return f.of_matrix(matrix, scale)
-        roots = np.sqrt(space.weights_on(self.grid))
-        image = f.of_matrix(roots[:, None] * matrix * reciprocal(roots), scale)
-        return reciprocal(roots)[:, None] * image * roots
-
-    def multiply(self, factor: Function, space: L2, values: Array) -> Array:
-        return factor.on_grid(self.grid)[:, None] * values
-
-    def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
-        before, after = (space.density.on_grid(self.grid)[:, None] for space in (source, target))
-        return after * action(reciprocal(before) * values)
-
-    def encode(self, functions: Functions, space: L2) -> Array:
-        return space.lift(functions).on_grid(self.grid)
-
-    def decode(self, values: Array, space: L2) -> Functions:
-        if not self.grid.panels and self.grid.partition is None:
-            raise InputError(
-                "A user-defined operator cannot use a quadrature rule for the square. "
-                "Use a rule for the line segment, or leave out quadrature=."
-            )
-        return interpolate(self.grid, values)
-
-    def products(self, functions: Functions, space: L2, values: Array) -> Array:
-        return (self.encode(functions, space).conj().T * space.weights_on(self.grid)) @ values
-
-
-class Coefficients:
-    """A column holds coefficients in a dictionary, and each operation ends with a projection.
-
-    The dictionary is first made orthonormal over both ends of all pairs, so that long products stay
-    well conditioned. In a space of densities it is multiplied by mu.
+    `which` is None for singular values, and `k` is None for the default number.
     """
 
-    def __init__(self, dictionary: Functions, moments: Moments) -> None:
-        pooled = (moments.xx + moments.yy) / 2
-        self.dictionary = dictionary
-        self.to_dictionary = whiten(pooled, dictionary.scales)
-        self.from_dictionary = self.to_dictionary.T @ pooled
-        self._orthonormal = dictionary.linear_combinations(self.to_dictionary)
-        self._bases: dict[int, Array] = {}
+    operator: AnyOperator
+    k: int | None
+    which: str | None
+    dynamics: Dynamics
 
-    def gram(self, space: L2) -> Array:
-        """Return the dictionary's Gram matrix in a space."""
-        return space.base.gram(self.dictionary, self.dictionary)
+    @property
+    def is_hermitian(self) -> bool:
+        """Whether these are the eigenvalues of a self-adjoint operator."""
+        return self.which is not None and self.operator.is_self_adjoint
 
-    def _project(self, products: Array, space: L2) -> Array:
-        """Return the columns of the functions that have these products with the dictionary."""
-        if id(space) not in self._bases:
-            self._bases[id(space)] = whiten(self.gram(space), self.dictionary.scales)
-        basis = self._bases[id(space)]
-        return (self.from_dictionary @ basis) @ (basis.T @ products)
+    @property
+    def right_space(self) -> L2:
+        """The space in which the right vectors are orthonormal."""
+        return self.operator.source if self.which is None else self.operator.target
 
-    def koopman(self, process: Process, values: Array) -> Array:
-        products = process.moments(self.dictionary).xy @ self.to_dictionary
-        return self._project(products, process.start_space) @ values
 
-    def reweighted(self, process: Process, values: Array) -> Array:
-        products = process.moments(self.dictionary).xy.T @ self.to_dictionary
-        return self._project(products, process.end_space) @ values
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Values and their functions. The operator is about the sum of ``outputs[l] * <inputs[l], .>``.
 
-    perron_frobenius = reweighted  # the factor mu is in the dictionary
+    For singular values, that sum also has the values as factors. For eigenvalues, `partners` are
+    the left eigenfunctions. The other fields are those of a decomposition.
+    """
 
-    def integral(self, operator: KernelOperator, values: Array) -> Array:
-        raise UnavailableError(
-            f"Data cannot give the integral operator {operator}. Use the spaces of a known kernel."
+    values: Array
+    all_values: Array
+    dimension: int
+    outputs: Functions
+    inputs: Functions
+    partners: Functions | None
+    residuals: Array
+    conditions: Array
+    error: float | None
+
+
+class Coordinates(Protocol):
+    """Orthonormal coordinates of a space."""
+
+    def signs(self, vectors: Array) -> Array:
+        """Return the factors that fix the signs of the functions with these coordinates."""
+
+    def functions(self, vectors: Array) -> Functions:
+        """Return the functions with these coordinates. Densities come divided by mu."""
+
+
+class MatrixSpectrum:
+    """The k leading values and vectors of a matrix that maps `source` to `target` coordinates.
+
+    An array goes to the dense solvers, and a matrix that is known only by its products to Krylov's
+    method. `norm_floor` is the size of the numbers that the matrix was computed from.
+    """
+
+    def __init__(
+        self,
+        problem: SpectralProblem,
+        k: int,
+        matrix: Array | LinearOperator,
+        source: Coordinates,
+        target: Coordinates,
+        norm_floor: float = 0.0,
+    ) -> None:
+        self.problem, self.matrix, self.norm_floor = problem, matrix, norm_floor
+        self.source, self.target, self.is_dense = source, target, isinstance(matrix, np.ndarray)
+        if problem.which is None:
+            singular = solvers.singular if self.is_dense else krylov.singular_triples
+            self.values, self.left, self.right, self.all_values = singular(matrix, k)
+        else:
+            eigen = solvers.eigen if self.is_dense else krylov.eigenpairs
+            found = eigen(matrix, k, problem.which, problem.is_hermitian)
+            self.values, self.right, self.left, self.all_values = found
+
+    @property
+    def scale(self) -> float:
+        """The size against which changes count. The values are all rounding if a sum cancels."""
+        return max(float(np.abs(self.all_values).max()), self.norm_floor) or 1.0
+
+    @cached_property
+    def _pairs(self) -> Eigenpairs | None:
+        """What conditioning needs. Singular values are well conditioned."""
+        which, hermitian = self.problem.which, self.problem.is_hermitian
+        if which is None or not self.is_dense:
+            return None
+        found = self.values, self.right, self.left, self.all_values
+        return Eigenpairs(self.matrix, which, hermitian, *found, self.norm_floor)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        """The conditions of the values, and their errors from rounding."""
+        if self._pairs:
+            return self._pairs.sensitivity()
+        conditions = np.ones(len(self.values))
+        if self.problem.which and not self.problem.is_hermitian:
+            conditions = np.linalg.norm(self.left, axis=0)
+        return Sensitivity(conditions, np.zeros(len(conditions)), self.scale)
+
+    def change(self, old: Self) -> float:
+        """Return how much the values differ from those of a coarser matrix, relative to `scale`."""
+        changes = np.abs(self.values - old.values)
+        large = np.where(changes > _SETTLED * self.scale, changes, 0)
+        if large.any() and self._pairs and self._pairs.explains(large):
+            # No finer grid removes what rounding does to an ill-conditioned value.
+            changes = np.where(large > 0, np.maximum(changes - self.sensitivity.errors, 0), changes)
+        return float(changes.max()) / self.scale
+
+    @cached_property
+    def residuals(self) -> Array:
+        """How far the vectors are from solving the matrix's own problem."""
+        matrix, values, right, left = self.matrix, self.values, self.right, self.left
+        if self.problem.which is not None:
+            return np.linalg.norm(matrix @ right - values * right, axis=0)
+        adjoint = matrix.conj().T if isinstance(matrix, np.ndarray) else matrix.H
+        return np.maximum(
+            np.linalg.norm(matrix @ right - values * left, axis=0),
+            np.linalg.norm(adjoint @ left - values * right, axis=0),
         )
 
-    def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
-        gram = self.gram(space)
-        basis = whiten(gram, self.dictionary.scales)
-        columns, rows = self.from_dictionary @ basis, basis.T @ gram @ self.to_dictionary
-        return columns @ f.of_matrix(rows @ matrix @ columns, scale) @ rows
+    def checked_vectors(self) -> tuple[Array, Array]:
+        """Return the right and left vectors with fixed signs. Warn if rounding has done harm."""
+        pairs = self.problem.dynamics.n_pairs if self.problem.which else None
+        # On data, rounding matters only if it exceeds the sampling error.
+        self.sensitivity.check(self.values, pairs**-0.5 if pairs else 0.0)
+        signs = self.source.signs(self.right)
+        return self.right * signs, self.left * signs
 
-    def multiply(self, factor: Function, space: L2, values: Array) -> Array:
-        return self.encode(Weighted(self._orthonormal, factor), space) @ values
+    def modes(self, error: float | None, adjoint: Callable[[Array], Functions]) -> Modes:
+        """Return the functions of the vectors. `adjoint` applies A* to the target's coordinates."""
+        right, left = self.checked_vectors()
+        outputs = self.source.functions(right)
+        partners = outputs if self.problem.is_hermitian else self.target.functions(left)
+        if self.problem.which is None:
+            return self.with_functions(partners, outputs, None, self.residuals, error)
+        inputs = adjoint(left * is_nonzero(self.values, self.all_values))
+        return self.with_functions(outputs, inputs, partners, self.residuals, error)
 
-    def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
-        return action(values)
+    def with_functions(
+        self,
+        outputs: Functions,
+        inputs: Functions,
+        partners: Functions | None,
+        residuals: Array,
+        error: float | None,
+    ) -> Modes:
+        """Return the modes with these functions. The error of rounding joins the given one."""
+        conditions, rounding = self.sensitivity.conditions, float(self.sensitivity.errors.max())
+        return Modes(
+            *(self.values, self.all_values, min(self.matrix.shape), outputs, inputs, partners),
+            residuals=residuals,
+            conditions=conditions,
+            error=None if error is None else max(error, rounding),
+        )
 
-    def encode(self, functions: Functions, space: L2) -> Array:
-        return self._project(space.base.gram(self.dictionary, functions), space)
 
-    def decode(self, values: Array, space: L2) -> Functions:
-        return space.lift(self._orthonormal.linear_combinations(values))
+def least_norm(matrix: Array, f: Array) -> tuple[Array, bool, float]:
+    """Return the least-norm solution, whether it is the only one, and its relative residual."""
+    u, _, rank, _ = np.linalg.lstsq(matrix, f, rcond=_NULL)
+    residual = np.linalg.norm(matrix @ u - f) / (np.linalg.norm(f) or 1)
+    return u, rank == matrix.shape[1], float(residual)
 
-    def products(self, functions: Functions, space: L2, values: Array) -> Array:
-        return space.base.gram(functions, self._orthonormal) @ values
+
+def check_solution(operator: AnyOperator, unique: bool, residual: float) -> None:
+    """Refuse an equation with no solution, and warn of one with many."""
+    if residual > _SOLVED:
+        raise InputError(
+            f"{operator} u = f has no solution: a part of f, of relative size {residual:.1e}, lies "
+            "outside the operator's range. Subtract that part (for a Laplacian, the mean of f), "
+            "or add a multiple of the identity."
+        )
+    if not unique:
+        warn(f"{operator} u = f has many solutions. This is the one of least norm.")
+
+
+def check_lost_mass(lost: float) -> bool:
+    """Warn, and return True, if so much mass steps to where the reference density is zero."""
+    if lost <= _NEGLIGIBLE_MASS:
+        return False
+    warn(
+        "The reference density is zero where the walk goes, so these are the eigenvalues of a "
+        "walk that ends there. Use svd, or a reference density that is positive everywhere."
+    )
+    return True
+
+
+def only_end(operator: AnyOperator, which: str, end: str) -> str:
+    """Return the one `end` that an unbounded spectrum has, unless the other was asked for."""
+    if which not in (end, "modulus"):
+        raise InputError(f'{operator} is unbounded and has no {which} values. Use which="{end}".')
+    return end
+
+
+def refuse_svd(operator: AnyOperator) -> NoReturn:
+    """Say why an unbounded operator has no singular values."""
+    raise UnavailableError(
+        f"{operator} is unbounded, so it has no largest singular values. Use eig, or decompose "
+        "Reweighted(diffusion.kernel(time))."
+    )

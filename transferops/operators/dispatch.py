@@ -6,32 +6,13 @@ module that each docstring names fills them. In this way, imports run in one dir
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import singledispatch
-from typing import Any, TypeAlias
+from typing import Any
 
-from ..bases.dictionaries import Dictionary
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
-from ..spaces.quadrature import Quadrature
-from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
-from .projection import Projection
+from .discretization import AnyOperator, Discretization
 from .scalar_functions import ScalarFunction
-
-AnyOperator: TypeAlias = Any  # an `Operator`, whose module imports this one
-
-
-@dataclass(frozen=True)
-class Method:
-    """A numerical method: the functions by which an expression becomes numbers."""
-
-    apply: Callable[[AnyOperator, Function], Function]
-    solve: Callable[[AnyOperator, Function], Function]
-    eig: Callable[[AnyOperator, int | None, str], EigenDecomposition]
-    svd: Callable[[AnyOperator, int | None], SingularValueDecomposition]
-    project: Callable[[AnyOperator, Dictionary | Functions, Quadrature | None], Projection]
 
 
 @singledispatch
@@ -125,6 +106,18 @@ def formula_of(operator: AnyOperator, latex: bool) -> str:
 
 
 @singledispatch
-def method_for(operator: AnyOperator) -> Method:
-    """Choose the numerical method. See `methods`."""
+def discretization_of(operator: AnyOperator) -> Discretization:
+    """Choose the numerical method. See `spectra`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def image_of(operator: AnyOperator, f: Function) -> Function:
+    """Return A f. See `spectra`."""
+    raise NotImplementedError
+
+
+@singledispatch
+def decomposition_of(operator: AnyOperator, k: int | None, which: str | None) -> Any:
+    """Return the result of `eig`, or of `svd` if `which` is None. See `spectra`."""
     raise NotImplementedError

@@ -18,9 +18,9 @@ from ..spectral import comparison
 from ..spectral.comparison import Comparison, HasDecomposition
 from ..spectral.decompositions import Decomposition
 from .base import Operator
+from .dispatch import discretization_of
 from .elementary import FiniteRank, terms_of
 from .expressions import Sum
-from .galerkin import sample_space_in
 from .spans import as_projection
 
 _TOLERANCE = 1e-5  # of the quadrature; the sampling error of a learned operator is far larger
@@ -85,18 +85,22 @@ def compare(
             "An operator can be compared only with an operator. Decompose it too, or turn the "
             "decomposition into one with LowRank."
         )
-    if sample_space_in(a) is not None and sample_space_in(b) is None:
+    if _is_learned(a) and not _is_learned(b):
         a, b = b, a
     if any((p.predual is None) != (q.predual is None) for p, q in _pairs_of_spaces(a, b)):
         raise SpaceError(
             f"Of {a} and {b}, one acts on densities and the other on functions. Compare two "
             "operators of the same kind."
         )
-    if sample_space_in(b) is not None and any(p is not q for p, q in _pairs_of_spaces(a, b)):
+    if _is_learned(b) and any(p is not q for p, q in _pairs_of_spaces(a, b)):
         b = _in_spaces_of(a, b)
     same_domain(a.domain, b.domain)
     # This sum takes the spaces of a, and does not ask that those of b are the same.
     return OperatorComparison(Sum([(1, a), (-1, b)], a.source, a.target).norm())
+
+
+def _is_learned(operator: Operator) -> bool:
+    return not discretization_of(operator).has_grid
 
 
 def _pairs_of_spaces(a: Operator, b: Operator) -> list[tuple[L2, L2]]:

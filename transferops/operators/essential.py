@@ -1,8 +1,8 @@
 """The part of an operator that is not compact.
 
-Every expression in the built-in operators is a multiplication plus a compact operator. The values
-of that multiplier are the essential spectrum, which a grid need not show: with one node for each
-block of a graphon, K has no zero eigenvalue.
+Every expression in the built-in operators is a multiplication plus a compact operator. For K, the
+multiplier is the atom of the process. Its values are the essential spectrum, which a grid need not
+show: with one node for each block of a graphon, K has no zero eigenvalue.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..spaces.domains import Array
+from ..spaces.l2 import L2, reciprocal
 from ..spaces.points import columns, from_columns, probes, tensor, wrap
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication
@@ -24,11 +25,12 @@ from .expressions import (
     Power,
     Product,
     Sum,
+    once_per_node,
     unprojected,
 )
 from .integral import KernelOperator
 from .properties import mesh_of
-from .transfer import Defined, Transfer
+from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 
 _CANCELLED = 1e-13  # a sum this much smaller than its terms is zero
 _FEW_POINTS = 16  # enough for the rough size of a multiplier
@@ -52,13 +54,26 @@ multiplier.register(Identity, lambda A, points: np.ones(len(points)))
 multiplier.register(Multiplication, lambda A, points: A.factor.evaluate(points))
 multiplier.register(Defined, lambda A, points: multiplier(A.definition, points))
 multiplier.register(OnDensities, lambda A, points: multiplier(A.inner, points))
+multiplier.register(Koopman | PerronFrobenius, lambda A, points: A.process.atom(points))
 multiplier.register(
-    Transfer | KernelOperator | FiniteRank | GalerkinOperator,
-    lambda A, points: np.zeros(len(points)),
+    KernelOperator | FiniteRank | GalerkinOperator, lambda A, points: np.zeros(len(points))
 )
 
 
 @multiplier.register
+def _of_reweighted(A: Reweighted, points: Array) -> Array:
+    atom = A.process.atom(points)
+    return atom * _density_ratio(A.source, A.target, points) if atom.any() else atom
+
+
+def _density_ratio(above: L2, below: L2, points: Array) -> Array | float:
+    if above == below:
+        return 1.0
+    return above.density.evaluate(points) * reciprocal(below.density.evaluate(points))
+
+
+@multiplier.register
+@once_per_node
 def _of_sum(A: Sum, points: Array) -> Array | None:
     total: Array = np.zeros(len(points))
     size = np.zeros(len(points))
@@ -126,7 +141,12 @@ def essential_spectrum(operator: Operator) -> Array | None:
 
 
 def _values(operator: Operator, points: Array) -> Array:
-    return np.asarray(multiplier(operator, wrap(operator.domain, points)))
+    """Return the multiplier in orthonormal coordinates of the operator's two spaces."""
+    points = wrap(operator.domain, points)
+    values = np.asarray(multiplier(operator, points))
+    if not values.any():
+        return values
+    return values * np.sqrt(_density_ratio(operator.target, operator.source, points))
 
 
 def _extreme(operator: Operator, points: Array, sign: int) -> Array:

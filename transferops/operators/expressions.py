@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, TypeVar
 
 from ..spaces.l2 import L2
 from .base import COMPOSITE, GalerkinOperator, Operator
 from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
 
+T = TypeVar("T")
 Term = tuple[complex, Operator]
+
+# What `once_per_node` has found during the outermost call.
+_results: ContextVar[dict[Hashable, tuple[Any, object]]] = ContextVar("results")
 
 
 class BuiltIn(Operator):
@@ -142,6 +149,37 @@ def leaves(operator: Operator) -> list[Operator]:
             else:
                 found.append(node)
     return found
+
+
+def shared_parts(operator: Operator) -> set[int]:
+    """Return the ids of the composite parts that occur more than once in an expression."""
+    seen, shared, waiting = set(), set(), [operator]
+    while waiting:
+        node = waiting.pop()
+        if id(node) in seen:
+            shared.add(id(node))
+        elif isinstance(node, Composite):
+            seen.add(id(node))
+            waiting.extend(node.children)
+    return shared
+
+
+def once_per_node(function: Callable[..., T]) -> Callable[..., T]:
+    """Let a recursion over an expression compute each shared part once, and not once per place."""
+
+    @wraps(function)
+    def remembering(*arguments: object) -> T:
+        known = _results.get({})
+        token = _results.set(known)
+        try:
+            key = function, *map(id, arguments)
+            if key not in known:  # keeping the arguments keeps their ids from being used again
+                known[key] = function(*arguments), arguments
+            return known[key][0]
+        finally:
+            _results.reset(token)
+
+    return remembering
 
 
 def substituted(operator: Operator, replacement: Callable[[Operator], Operator]) -> Operator:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
 from itertools import islice
 
@@ -10,7 +11,6 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.formulas.formula import Formula
-from ..networks.graph import GraphWeight
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from ..spaces.functions import FunctionLike
 from ..spaces.l2 import L2, reciprocal
@@ -35,37 +35,7 @@ class KernelOperator(BuiltIn):
         super().__init__(source, target, symbol)
         self._function, self._given = function, given
 
-    @property
-    def function(self) -> BivariateFunction:
-        """The kernel.
-
-        :meta private:
-        """
-        return self._function
-
-    @property
-    def key(self) -> tuple[int, bool, bool]:
-        """The identity of the kernel, and whether this is its adjoint and its conjugate.
-
-        :meta private:
-        """
-        return id(self._given), False, False
-
-    def matrix_on(self, grid: Grid) -> Array:
-        """Return the matrix that acts on the values at the nodes.
-
-        :meta private:
-
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid with m nodes.
-
-        Returns
-        -------
-        ndarray
-            A new array of shape ``(m, m)``.
-        """
+    def _matrix_on(self, grid: Grid) -> Array:
         matrix = self._function.matrix(grid)
         if not np.isfinite(matrix).all():
             x, y = grid.points[np.argwhere(~np.isfinite(matrix))[0]]
@@ -76,22 +46,21 @@ class KernelOperator(BuiltIn):
         return matrix
 
     @cached_property
-    def is_hermitian(self) -> bool:
-        """Whether the kernel, divided by the weight at y, equals its conjugate transpose.
-
-        :meta private:
-        """
+    def _is_hermitian(self) -> bool:
+        """Whether the kernel, divided by the weight at y, equals its conjugate transpose."""
         if self.source != self.target:
             return False
-        if isinstance(self._function, GraphWeight):
-            return self._function.is_symmetric
         mesh = self._function.mesh | self.source.density.mesh
         *_, (_, grid) = islice(mesh.grids(), _TRIAL_GRIDS)
-        matrix = self.matrix_on(grid)
+        matrix = self._matrix_on(grid)
         if np.isrealobj(matrix) and np.ptp(self.source.probe_values) == 0:
             return self._function.is_symmetric
         form = self.source.weights_on(grid)[:, None] * matrix
         return bool(np.abs(form - form.conj().T).max() <= _HERMITIAN * np.abs(form).max())
+
+    @property
+    def _is_real(self) -> bool:
+        return np.isrealobj(self._matrix_on(next(self._function.mesh.grids())[1]))
 
 
 class KernelVariant(KernelOperator):
@@ -101,15 +70,11 @@ class KernelVariant(KernelOperator):
         spaces = original.source, original.target
         source, target = reversed(spaces) if is_adjoint else spaces
         symbol = original.symbol + "*" * is_adjoint
-        super().__init__(original.function, original, source, target, symbol)
+        super().__init__(original._function, original._given, source, target, symbol)
         self.original, self.is_adjoint, self.is_conjugate = original, is_adjoint, is_conjugate
 
-    @property
-    def key(self) -> tuple[int, bool, bool]:
-        return self.original.key[0], self.is_adjoint, self.is_conjugate
-
-    def matrix_on(self, grid: Grid) -> Array:
-        matrix = self.original.matrix_on(grid)
+    def _matrix_on(self, grid: Grid) -> Array:
+        matrix = self.original._matrix_on(grid)
         if self.is_adjoint:
             before, after = self.source.weights_on(grid), self.target.weights_on(grid)
             matrix = reciprocal(after)[:, None] * matrix.conj().T * before
@@ -119,13 +84,28 @@ class KernelVariant(KernelOperator):
         return repr(self.original) + ".adjoint" * self.is_adjoint
 
 
+def kernel_function(A: KernelOperator) -> BivariateFunction:
+    """Return the kernel that was given. A `KernelVariant` has that of its original."""
+    return A._function
+
+
+def kernel_matrix(A: KernelOperator, grid: Grid) -> Array:
+    """Return a new matrix that acts on the values at the nodes."""
+    return A._matrix_on(grid)
+
+
+def kernel_key(A: KernelOperator) -> Hashable:
+    """Return the identity of the kernel, and whether this is its adjoint and its conjugate."""
+    flags = (A.is_adjoint, A.is_conjugate) if isinstance(A, KernelVariant) else (False, False)
+    return id(A._given), *flags
+
+
 def kernel_variant(A: KernelOperator, adjoint: bool = False, conjugate: bool = False) -> BuiltIn:
     """Return the adjoint or the conjugate of an integral operator. Taking one twice undoes it."""
     if isinstance(A, KernelVariant):
         adjoint, conjugate, A = adjoint != A.is_adjoint, conjugate != A.is_conjugate, A.original
-    adjoint = adjoint and not A.is_hermitian
-    conjugate = conjugate and not isinstance(A.function, GraphWeight)
-    conjugate = conjugate and np.iscomplexobj(A.matrix_on(next(A.function.mesh.grids())[1]))
+    adjoint = adjoint and not A._is_hermitian
+    conjugate = conjugate and not A._is_real
     return KernelVariant(A, adjoint, conjugate) if adjoint or conjugate else A
 
 

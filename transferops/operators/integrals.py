@@ -14,7 +14,7 @@ from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import Mesh, refine
 from ..spaces.partitions import Cells, Labelling
-from ..spaces.piecewise import partition_mesh
+from ..spaces.piecewise import partition_mesh, resolve
 from ..spaces.quadrature import Grid, Quadrature
 from ..spectral.galerkin import Moments
 
@@ -80,3 +80,13 @@ def discretize_density(density: Function, mesh: Mesh) -> tuple[Array, Array]:
     boxes = mesh.cells(_SUPPORT_CELLS)[0] if is_line else fine_boxes(mesh)
     weights = density.evaluate(boxes.centers) * boxes.volumes
     return boxes.centers[weights > 0], weights[weights > 0] / weights.sum()
+
+
+def anywhere(f: Function) -> Callable[[Array], Array]:
+    """Let a function on a line take arrays of any shape."""
+    return lambda x: f.evaluate(np.ravel(x)).reshape(np.shape(x))
+
+
+def interpolated(mesh: Mesh, on_grid: Callable[[Grid], Array]) -> Callable[[Array], Array]:
+    """Return a quick stand-in for a function whose values each cost an integral."""
+    return anywhere(resolve(mesh, lambda grid: on_grid(grid)[:, None], "The density")[0])

@@ -7,17 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError, SpaceError, UnavailableError
-from ..networks.sparse_values import has_large_graph
 from ..spaces.domains import Array
 from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
 from .action import orthonormal_matrix
 from .base import Operator
-from .dispatch import norm_of, trace_of
+from .dispatch import discretization_of, norm_of, trace_of
 from .essential import essential_spectrum
 from .expressions import Sum
-from .galerkin import sample_space_in
 from .pointwise import exact_hilbert_schmidt_norm, exact_trace
 from .properties import mesh_of, mesh_with_weights
 from .rules import multiplied_out
@@ -39,8 +37,8 @@ def _trace(operator: Operator) -> complex:
         value = np.trace(projected.projection.problem.square)
     else:
         _check_compact(operator, "trace")
-        on_data = sample_space_in(operator) is not None
-        value = operator.eig().values.sum() if on_data else _known_trace(operator)
+        has_grid = discretization_of(operator).has_grid
+        value = _known_trace(operator) if has_grid else operator.eig().values.sum()
     return float(value.real) if not value.imag or operator.is_self_adjoint else complex(value)
 
 
@@ -70,7 +68,7 @@ def _norm(operator: Operator, kind: str) -> float:
 
 def _hilbert_schmidt_norm(operator: Operator) -> float:
     _check_compact(operator, "Hilbert-Schmidt norm")
-    if sample_space_in(operator) is not None:
+    if not discretization_of(operator).has_grid:
         return float(np.linalg.norm(operator.svd().values))
     if mesh_of(operator).curves:
         exact = exact_hilbert_schmidt_norm(multiplied_out(operator), _floor(operator))
@@ -84,7 +82,8 @@ def _operator_norm(operator: Operator) -> float:
     least = 0.0 if values is None else float(np.nanmax(np.abs(values), initial=0))
     if np.isinf(least):
         raise UnavailableError(f"{operator} is unbounded, so it has no norm. Project it first.")
-    if sample_space_in(operator) is not None or has_large_graph(operator):
+    discretization = discretization_of(operator)
+    if discretization.is_matrix_free or not discretization.has_grid:
         return max(least, float(operator.svd(1).values[0]))
     return _refined(operator, lambda A: max(least, solvers.singular(A, 1)[0][0]), "norm").real
 

@@ -1,11 +1,10 @@
-"""The method for known kernels: values at quadrature nodes, refined until the result converges."""
+"""Nyström's method: values at quadrature nodes, refined until the result converges."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -18,42 +17,131 @@ from ..spaces.l2 import CUTOFF, L2, reciprocal
 from ..spaces.mesh import Mesh, refine
 from ..spaces.piecewise import Steps, interpolate, resolve
 from ..spaces.quadrature import Grid, Quadrature
-from ..spectral import solvers
-from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
-from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
+from ..spectral.conditioning import is_nonzero
 from ..spectral.dynamics import OperatorKind
-from .action import act_on_grid, matrix_on_grid
+from .action import ColumnMap, Columns, NodalValues, act_on_grid, matrix_on_grid
 from .base import Operator
-from .equations import (
+from .discretization import (
     DEFAULT_VALUES,
     HOPELESS_RESIDUAL,
+    Discretization,
+    MatrixSpectrum,
+    Modes,
+    SpectralProblem,
     check_lost_mass,
     check_solution,
     least_norm,
     only_end,
     refuse_svd,
-    within_bounds,
 )
+from .dynamics import KnownDynamics
 from .essential import finite_end
-from .expressions import Power, Product, Sum
+from .expressions import Power, Product, Sum, once_per_node
 from .integrals import GridAction, integrate_moments
 from .projection import Projection, signs_on_grid
 from .properties import mesh_of, mesh_with_weights
-from .provenance import dynamics_of
 from .tails import warn_of_tails, with_tails
+from .user_defined import has_user_defined, images
 
 _CANCELLATION = 1e-3  # a result under this share of the terms' norms is judged against that share
 _WELL_CONDITIONED = 1e-12  # the least reciprocal condition number for a plain LU solution
 _SMALLEST_DIVISOR = 1e-3  # dividing an image by a smaller value would magnify its rounding
-_SETTLED = 1e-10  # a smaller relative change of a value does not keep refinement going
 
 
-def project(
-    operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
-) -> Projection:
-    """Project the whole expression on a dictionary, by quadrature."""
-    functions, action = bind(basis, operator.domain), partial(act_on_grid, operator)
-    return project_action(operator, action, mesh_with_weights(operator), functions, quadrature)
+@dataclass(frozen=True)
+class Nystrom(Discretization):
+    """The discretization of every process that has a matrix on the nodes of any grid."""
+
+    def columns(self, grid: Grid) -> Columns:
+        return NodalValues(grid)
+
+    def apply(self, operator: Operator, f: Function) -> Function:
+        mesh = (mesh_of(operator) | f.mesh).without_degree()
+        # With this scale, an image that is zero except for rounding counts as converged.
+        coarse = next(mesh.grids())[1]
+        scale = _CANCELLATION * _rough_norm(operator, coarse) * np.abs(f.on_grid(coarse)).max()
+
+        def image(grid: Grid) -> Array:
+            return act_on_grid(operator, f.on_grid(grid)[:, None], grid)
+
+        return resolve(mesh, image, "The image of the function", scale)[0]
+
+    def solve(self, operator: Operator, f: Function) -> Function:
+        from scipy.linalg import get_lapack_funcs
+
+        unique, residual = True, 0.0
+
+        def solution(grid: Grid) -> Array:
+            nonlocal unique, residual
+            nodal, values = NodalMatrix(operator, grid), f.on_grid(grid)[:, None]
+            factorize, condition, substitute = get_lapack_funcs(
+                ("getrf", "gecon", "getrs"), (nodal.matrix, values)
+            )
+            lu, pivots, singular = factorize(nodal.matrix)
+            if (
+                not singular
+                and condition(lu, np.linalg.norm(nodal.matrix, 1))[0] > _WELL_CONDITIONED
+            ):
+                unique, residual = True, 0.0
+                return substitute(lu, pivots, values)[0]
+            matrix = nodal.orthonormal(nodal.source)
+            u, unique, residual = least_norm(matrix, nodal.target.vectors(values))
+            if residual > HOPELESS_RESIDUAL:
+                check_solution(operator, unique, residual)
+            return nodal.source.values(u)
+
+        found = resolve((mesh_of(operator) | f.mesh).without_degree(), solution, "The solution")[0]
+        check_solution(operator, unique, residual)
+        return found
+
+    def project(
+        self, operator: Operator, basis: Dictionary | Functions, quadrature: Quadrature | None
+    ) -> Projection:
+        functions = bind(basis, operator.domain)
+        if not has_user_defined(operator):
+            action, mesh = partial(act_on_grid, operator), mesh_with_weights(operator)
+            return project_action(operator, action, mesh, functions, quadrature)
+        # A user's operator is applied once, so that the panels can follow the images.
+        found = images(operator, operator.source.lift(functions))
+        mesh = mesh_of(operator) | found.mesh
+        return project_action(operator, lambda _, g: found.on_grid(g), mesh, functions, quadrature)
+
+    def pose(self, operator: Operator, k: int | None, which: str | None) -> SpectralProblem:
+        if end := finite_end(operator):
+            which = refuse_svd(operator) if which is None else only_end(operator, which, end)
+        return SpectralProblem(operator, k, which, KnownDynamics(operator))
+
+    def modes(self, problem: SpectralProblem) -> Modes:
+        operator, k = problem.operator, problem.k or DEFAULT_VALUES
+        mesh = mesh_of(operator) if problem.which else mesh_with_weights(operator)
+        floor = _CANCELLATION * _rough_norm(operator, next(mesh.grids(k))[1])
+        latest: list[NodalSpectrum] = []
+
+        def solve(grid: Grid) -> NodalSpectrum:
+            latest[:] = *latest[-1:], NodalSpectrum(problem, k, NodalMatrix(operator, grid), floor)
+            return latest[-1]
+
+        found = refine(mesh, solve, NodalSpectrum.change, least=k)
+        spectrum = found.checked("The eigenvalues" if problem.which else "The singular values")
+        error = max(found.error, np.sqrt(len(found.grid)) * np.finfo(float).eps) * spectrum.scale
+        finish = spectrum.eigenfunctions if problem.which else spectrum.singular_functions
+        return finish(latest[0], found.mesh, float(error))
+
+    def square_matrix(self, operator: Operator, nodes: int) -> Array:
+        """The grid is the finest one of at most `nodes` nodes, or else the coarsest."""
+        # A second node in each block of a step function shows the null space.
+        mesh = mesh_of(operator)
+        coarsest = next(mesh.grids())[1]
+        grids = mesh.grids(
+            2 * len(coarsest) if mesh.degree == 0 and len(coarsest) < nodes / 2 else 1
+        )
+        grid = next(grids)[1]
+        for _, finer in grids:
+            if len(finer) > nodes:
+                break
+            grid = finer
+        nodal = NodalMatrix(operator, grid)
+        return nodal.orthonormal(nodal.target)
 
 
 def project_action(
@@ -86,313 +174,169 @@ def _warn_of_rare_boxes(masses: Array) -> None:
         )
 
 
-def apply(operator: Operator, f: Function) -> Function:
-    """Return the image of a function."""
-    mesh = (mesh_of(operator) | f.mesh).without_degree()
-    # With this scale, an image that is zero except for rounding counts as converged.
-    coarse = next(mesh.grids())[1]
-    scale = _CANCELLATION * _rough_norm(operator, coarse) * np.abs(f.on_grid(coarse)).max()
+class NodalCoordinates:
+    """Orthonormal `Coordinates` of a space: values at nodes, times the roots of their weights.
 
-    def image(grid: Grid) -> Array:
-        return act_on_grid(operator, f.on_grid(grid)[:, None], grid)
-
-    return resolve(mesh, image, "The image of the function", scale)[0]
-
-
-def solve(operator: Operator, f: Function) -> Function:
-    """Return the function whose image is f."""
-    from scipy.linalg import get_lapack_funcs
-
-    unique, residual = True, 0.0
-
-    def solution(grid: Grid) -> Array:
-        nonlocal unique, residual
-        nodal, values = NodalMatrix(operator, grid), f.on_grid(grid)[:, None]
-        factorize, condition, substitute = get_lapack_funcs(
-            ("getrf", "gecon", "getrs"), (nodal.matrix, values)
-        )
-        lu, pivots, singular = factorize(nodal.matrix)
-        if not singular and condition(lu, np.linalg.norm(nodal.matrix, 1))[0] > _WELL_CONDITIONED:
-            unique, residual = True, 0.0
-            return substitute(lu, pivots, values)[0]
-        matrix = nodal.orthonormal(nodal.source_roots)
-        u, unique, residual = least_norm(matrix, nodal.target_roots * values)
-        if residual > HOPELESS_RESIDUAL:
-            check_solution(operator, unique, residual)
-        return reciprocal(nodal.source_roots) * u
-
-    found = resolve((mesh_of(operator) | f.mesh).without_degree(), solution, "The solution")[0]
-    check_solution(operator, unique, residual)
-    return found
-
-
-def eig(operator: Operator, k: int | None, which: str) -> EigenDecomposition:
-    """Return k eigenvalues and their functions."""
-    if end := finite_end(operator):
-        which = only_end(operator, which, end)
-    hermitian, source, target = operator.is_self_adjoint, operator.source, operator.target
-    k, dynamics = k or DEFAULT_VALUES, dynamics_of(operator)
-
-    def decompose(nodal: NodalMatrix, norm_floor: float) -> NodalSpectrum:
-        matrix = nodal.orthonormal(nodal.target_roots)
-        values, right, left, found = solvers.eigen(matrix, k, which, hermitian)
-        pairs = Eigenpairs(matrix, which, hermitian, values, right, left, found, norm_floor)
-        return NodalSpectrum(nodal, values, found, right, left, pairs)
-
-    found, before, error, mesh = _converge(
-        operator, mesh_of(operator), k, "The eigenvalues", decompose
-    )
-    nodal, values = found.nodal, found.values
-    found.sensitivity.check(values)
-    unseen = nodal.target_roots[:, 0] == 0
-    lost = source.base.weights_on(nodal.grid)[unseen].sum()
-    ends = nodal.matrix[unseen].any() and check_lost_mass(lost)
-    factors = reciprocal(nodal.target_roots) * signs_on_grid(found.right, target, nodal.grid)
-    right, left = factors * found.right, factors * found.left
-    if not ends:
-        right, failed = nodal.with_tails(nodal.apply, values, right, target)
-        warn_of_tails(failed)
-    right = _from_images(right, nodal.matrix @ right, values, dynamics.kind)
-    if hermitian:
-        left = right
-    elif dynamics.kind is OperatorKind.BACKWARD and source == target:
-        # These are the functions of a step's start, which no density makes small in the tails.
-        norms = np.maximum(np.linalg.norm(found.left, axis=0), 1)
-        left = norms * nodal.with_tails(nodal.adjoint, values.conj(), left / norms, target)[0]
-
-    def residuals(own: NodalMatrix, other: NodalMatrix, functions: Array) -> Array:
-        moved = own.moved(functions, other)
-        return np.linalg.norm(other.target_roots * (other.apply(moved) - values * moved), axis=0)
-
-    earlier = reciprocal(before.nodal.target_roots) * before.right
-    return EigenDecomposition(
-        within_bounds(values, operator, dynamics.kind),
-        max(error, float(found.sensitivity.errors.max())),
-        len(nodal.grid),
-        source,
-        target,
-        found.all_values,
-        dynamics,
-        nodal.functions(right, target, mesh),
-        nodal.functions(nodal.adjoint(left) * is_nonzero(values, found.all_values), source, mesh),
-        nodal.functions(left, target, mesh),
-        # Each of the two estimates also contains the error of the coarser grid.
-        residuals=np.fmin(
-            residuals(nodal, before.nodal, right), residuals(before.nodal, nodal, earlier)
-        ),
-        conditions=found.sensitivity.conditions,
-    )
-
-
-def svd(operator: Operator, k: int | None) -> SingularValueDecomposition:
-    """Return k singular values and their functions."""
-    if finite_end(operator):
-        refuse_svd(operator, k)
-    k, dynamics = k or DEFAULT_VALUES, dynamics_of(operator)
-
-    def decompose(nodal: NodalMatrix, norm_floor: float) -> NodalSpectrum:
-        values, left, right, found = solvers.singular(nodal.orthonormal(nodal.source_roots), k)
-        return NodalSpectrum(nodal, values, found, right, left)
-
-    found, before, error, mesh = _converge(
-        operator, mesh_with_weights(operator), k, "The singular values", decompose
-    )
-    nodal, values, kind = found.nodal, found.values, dynamics.kind
-    source, target = operator.source, operator.target
-    signs = signs_on_grid(found.right, source, nodal.grid)
-    left = reciprocal(nodal.target_roots) * found.left * signs
-    right = reciprocal(nodal.source_roots) * found.right * signs
-    left, left_failed = nodal.with_tails(
-        lambda u: nodal.apply(nodal.adjoint(u)), values**2, left, target
-    )
-    right, right_failed = nodal.with_tails(
-        lambda v: nodal.adjoint(nodal.apply(v)), values**2, right, source
-    )
-    warn_of_tails(left_failed | right_failed)
-    left, right = (
-        _from_images(left, nodal.apply(right), values, kind),
-        _from_images(right, nodal.adjoint(left), values, kind),
-    )
-
-    def residuals(own: NodalMatrix, other: NodalMatrix, u: Array, v: Array) -> Array:
-        u, v = own.moved(u, other), own.moved(v, other)
-        return np.maximum(
-            np.linalg.norm(other.target_roots * (other.apply(v) - values * u), axis=0),
-            np.linalg.norm(other.source_roots * (other.adjoint(u) - values * v), axis=0),
-        )
-
-    coarse = before.nodal
-    earlier = (
-        reciprocal(coarse.target_roots) * before.left,
-        reciprocal(coarse.source_roots) * before.right,
-    )
-    return SingularValueDecomposition(
-        within_bounds(values, operator, kind),
-        error,
-        len(nodal.grid),
-        source,
-        target,
-        found.all_values,
-        dynamics,
-        nodal.functions(left, target, mesh),
-        nodal.functions(right, source, mesh),
-        residuals=np.fmin(
-            residuals(nodal, coarse, left, right), residuals(coarse, nodal, *earlier)
-        ),
-        conditions=np.ones(len(values)),
-    )
-
-
-def square_matrix(operator: Operator, nodes: int) -> Array:
-    """Return the matrix that has the eigenvalues, in orthonormal coordinates of the target.
-
-    The grid is the finest one of at most `nodes` nodes, or else the coarsest.
+    If `drops_massless`, the nodes of weight zero have no coordinate.
     """
-    # A second node in each block of a step function shows the null space.
-    mesh = mesh_of(operator)
-    coarsest = next(mesh.grids())[1]
-    grids = mesh.grids(2 * len(coarsest) if mesh.degree == 0 and len(coarsest) < nodes / 2 else 1)
-    grid = next(grids)[1]
-    for _, finer in grids:
-        if len(finer) > nodes:
-            break
-        grid = finer
-    nodal = NodalMatrix(operator, grid)
-    return nodal.orthonormal(nodal.target_roots)
+
+    def __init__(self, space: L2, grid: Grid, drops_massless: bool = False) -> None:
+        self.space, self.grid, weights = space, grid, space.weights_on(grid)
+        is_whole = not drops_massless or weights.all()
+        self.kept: Array | slice = slice(None) if is_whole else np.flatnonzero(weights)
+        self.roots = np.sqrt(weights[self.kept])[:, None]
+        self._inverse_roots = reciprocal(self.roots)
+
+    def __len__(self) -> int:
+        return len(self.roots)
+
+    def vectors(self, values: Array) -> Array:
+        """Return the coordinates of columns of values."""
+        return self.roots * values[self.kept]
+
+    def values(self, vectors: Array) -> Array:
+        """Return the values of columns of coordinates. They are 0 at nodes of weight zero."""
+        if len(self) == len(self.grid):
+            return self._inverse_roots * vectors
+        values = np.zeros((len(self.grid), vectors.shape[1]), vectors.dtype)
+        values[self.kept] = self._inverse_roots * vectors
+        return values
+
+    def norms(self, values: Array) -> Array:
+        """Return the norm of each column of values."""
+        return np.linalg.norm(self.vectors(values), axis=0)
+
+    def signs(self, vectors: Array) -> Array:
+        return signs_on_grid(vectors, self.space, self.grid, self.kept)
+
+    def functions(self, vectors: Array) -> Functions:
+        return self.interpolate(self.values(vectors))
+
+    def interpolate(self, values: Array, mesh: Mesh | None = None) -> Functions:
+        """Interpolate columns of values. Densities are divided by the reference density."""
+        if self.space.predual is not None:
+            values = self.space.density.on_grid(self.grid)[:, None] * values
+        return interpolate(self.grid, values, mesh)
+
+    def with_tails(self, step: ColumnMap, values: Array, functions: Array) -> tuple[Array, Array]:
+        """Mend the eigenfunctions of `step` where the weight is tiny. See `tails.with_tails`."""
+        space, grid = self.space, self.grid
+        units = space.predual.density.on_grid(grid) if space.predual else np.ones(1)
+        return with_tails(step, values, functions, space.base.weights_on(grid), units[:, None])
 
 
 class NodalMatrix:
-    """An operator as a matrix on the values at the nodes of a grid.
-
-    Values times `source_roots` or `target_roots`, the square roots of the weights, are orthonormal
-    coordinates of that space.
-    """
+    """An operator as a dense matrix on the values at the nodes of a grid."""
 
     def __init__(self, operator: Operator, grid: Grid) -> None:
         self.grid, self.matrix = grid, matrix_on_grid(operator, grid)
-        self.source_roots = np.sqrt(operator.source.weights_on(grid))[:, None]
-        self.target_roots = np.sqrt(operator.target.weights_on(grid))[:, None]
+        self.source = NodalCoordinates(operator.source, grid)
+        self.target = NodalCoordinates(operator.target, grid)
 
-    def orthonormal(self, roots: Array) -> Array:
-        """Return the matrix into the target's orthonormal coordinates, from those of `roots`."""
-        matrix = self.target_roots * self.matrix
-        matrix *= reciprocal(roots).T
+    def orthonormal(self, start: NodalCoordinates) -> Array:
+        """Return the matrix from these coordinates into those of the target."""
+        matrix = self.target.vectors(self.matrix)
+        matrix *= reciprocal(start.roots).T
         return matrix
 
     def apply(self, values: Array) -> Array:
         """Apply the operator."""
         return self.matrix @ values
 
-    def moved(self, values: Array, other: NodalMatrix) -> Array:
-        """Interpolate columns of values to the nodes of another matrix."""
-        if other is self:
-            return values
-        return interpolate(self.grid, values).evaluate(other.grid.points)
-
-    def with_tails(
-        self, step: Callable[[Array], Array], values: Array, functions: Array, space: L2
-    ) -> tuple[Array, Array]:
-        """Mend the eigenfunctions of `step` where the weight is tiny. See `tails.with_tails`."""
-        units = space.predual.density.on_grid(self.grid) if space.predual else np.ones(1)
-        return with_tails(step, values, functions, space.base.weights_on(self.grid), units[:, None])
-
     def adjoint(self, values: Array) -> Array:
         """Apply the adjoint."""
-        weighted = self.target_roots**2 * values
-        return reciprocal(self.source_roots**2) * (self.matrix.conj().T @ weighted)
-
-    def functions(self, values: Array, space: L2, mesh: Mesh) -> Functions:
-        """Interpolate columns of values. Densities are divided by the reference density."""
-        if space.predual is not None:
-            values = space.density.on_grid(self.grid)[:, None] * values
-        return interpolate(self.grid, values, mesh)
+        weighted = self.target.roots**2 * values
+        return reciprocal(self.source.roots**2) * (self.matrix.conj().T @ weighted)
 
 
-@dataclass(frozen=True, eq=False)
-class NodalSpectrum:
-    """The values of a `NodalMatrix`, and its vectors in orthonormal coordinates."""
+class NodalSpectrum(MatrixSpectrum):
+    """The spectrum of a `NodalMatrix`. Its functions are accurate also where the weight is tiny."""
 
-    nodal: NodalMatrix
-    values: Array
-    all_values: Array
-    right: Array
-    left: Array
-    pairs: Eigenpairs | None = None  # None for singular values, which are well conditioned
+    source: NodalCoordinates
+    target: NodalCoordinates
 
-    @cached_property
-    def sensitivity(self) -> Sensitivity:
-        """The conditions of the eigenvalues, and their errors from rounding."""
-        assert self.pairs is not None
-        return self.pairs.sensitivity()
+    def __init__(self, problem: SpectralProblem, k: int, nodal: NodalMatrix, floor: float) -> None:
+        self.nodal, start = nodal, nodal.target if problem.which else nodal.source
+        super().__init__(problem, k, nodal.orthonormal(start), start, nodal.target, floor)
+
+    def eigenfunctions(self, coarser: NodalSpectrum, mesh: Mesh, error: float) -> Modes:
+        """Return the modes of `eig`, given the spectrum on the grid before."""
+        nodal, space, values = self.nodal, self.target, self.values
+        operator, kind = self.problem.operator, self.problem.dynamics.kind
+        right, left = map(space.values, self.checked_vectors())
+        unseen = space.roots[:, 0] == 0
+        lost = operator.source.base.weights_on(nodal.grid)[unseen].sum()
+        if not (nodal.matrix[unseen].any() and check_lost_mass(lost)):
+            right, failed = space.with_tails(nodal.apply, values, right)
+            warn_of_tails(failed)
+        right = self._from_images(right, nodal.apply(right))
+        if self.problem.is_hermitian:
+            left = right
+        elif kind is OperatorKind.BACKWARD and operator.source == operator.target:
+            # These are the functions of a step's start, which no density makes small in the tails.
+            norms = np.maximum(np.linalg.norm(self.left, axis=0), 1)
+            left = norms * space.with_tails(nodal.adjoint, values.conj(), left / norms)[0]
+        inputs = nodal.adjoint(left) * is_nonzero(values, self.all_values)
+        return self.with_functions(
+            space.interpolate(right, mesh),
+            nodal.source.interpolate(inputs, mesh),
+            space.interpolate(left, mesh),
+            self._residuals(coarser, right, right),
+            error,
+        )
+
+    def singular_functions(self, coarser: NodalSpectrum, mesh: Mesh, error: float) -> Modes:
+        """Return the modes of `svd`, given the spectrum on the grid before."""
+        A, source, target, squares = self.nodal, self.source, self.target, self.values**2
+        v, u = self.checked_vectors()
+        u, u_failed = target.with_tails(lambda f: A.apply(A.adjoint(f)), squares, target.values(u))
+        v, v_failed = source.with_tails(lambda f: A.adjoint(A.apply(f)), squares, source.values(v))
+        warn_of_tails(u_failed | v_failed)
+        u, v = self._from_images(u, A.apply(v)), self._from_images(v, A.adjoint(u))
+        outputs, inputs = target.interpolate(u, mesh), source.interpolate(v, mesh)
+        return self.with_functions(outputs, inputs, None, self._residuals(coarser, u, v), error)
+
+    def _from_images(self, functions: Array, images: Array) -> Array:
+        """Recompute functions from their images, which are exact also where the density is tiny."""
+        usable = (np.abs(self.values) > _SMALLEST_DIVISOR) & self.problem.dynamics.kind.is_markov
+        return np.where(usable, images / np.where(usable, self.values, 1), functions)
+
+    def _residuals(self, coarser: NodalSpectrum, u: Array, v: Array) -> Array:
+        """Test A v = value u with the functions of each of the two grids on the other one.
+
+        Both estimates also contain the error of the coarser grid, so the smaller one counts.
+        """
+
+        def tested(own: NodalMatrix, other: NodalMatrix, u: Array, v: Array) -> Array:
+            if other is not own:
+                u, v = (interpolate(own.grid, f).evaluate(other.grid.points) for f in (u, v))
+            found = other.target.norms(other.apply(v) - self.values * u)
+            if self.problem.which:
+                return found
+            return np.maximum(found, other.source.norms(other.adjoint(u) - self.values * v))
+
+        earlier_v = coarser.source.values(coarser.right)
+        earlier_u = earlier_v if self.problem.which else coarser.target.values(coarser.left)
+        return np.fmin(
+            tested(self.nodal, coarser.nodal, u, v),
+            tested(coarser.nodal, self.nodal, earlier_u, earlier_v),
+        )
 
 
-def _converge(
-    operator: Operator,
-    mesh: Mesh,
-    k: int,
-    what: str,
-    decompose: Callable[[NodalMatrix, float], NodalSpectrum],
-) -> tuple[NodalSpectrum, NodalSpectrum, float, Mesh]:
-    """Refine until the values converge.
-
-    Return the last spectrum, the one before it if there is one, the error, and the mesh needed.
-    """
-    latest: list[NodalSpectrum] = []
-    floor = _CANCELLATION * _rough_norm(operator, next(mesh.grids(k))[1])
-
-    def scale(spectrum: NodalSpectrum) -> float:
-        # The values alone are all rounding if the terms of a sum cancel.
-        return max(float(np.abs(spectrum.all_values).max()), floor) or 1.0
-
-    def compute(grid: Grid) -> NodalSpectrum:
-        latest[:] = *latest[-1:], decompose(NodalMatrix(operator, grid), floor)
-        return latest[-1]
-
-    def change(new: NodalSpectrum, old: NodalSpectrum) -> float:
-        changes = np.abs(new.values - old.values)
-        large = np.where(changes > _SETTLED * scale(new), changes, 0)
-        if large.any() and new.pairs and new.pairs.explains(large):
-            # No finer grid removes what rounding does to an ill-conditioned value.
-            changes = np.where(large > 0, np.maximum(changes - new.sensitivity.errors, 0), changes)
-        return float(changes.max()) / scale(new)
-
-    found = refine(mesh, compute, change, least=k)
-    rounding = np.sqrt(len(found.grid)) * np.finfo(float).eps
-    error = float(max(found.error, rounding) * scale(found.value))
-    return found.checked(what), latest[0], error, found.mesh
-
-
-def _from_images(functions: Array, images: Array, values: Array, kind: OperatorKind) -> Array:
-    """Recompute functions from their images, which are exact also where the density is tiny."""
-    usable = (np.abs(values) > _SMALLEST_DIVISOR) & kind.is_markov
-    return np.where(usable, images / np.where(usable, values, 1), functions)
-
-
+@once_per_node
 def _rough_norm(operator: Operator, grid: Grid) -> float:
     """Estimate the norm that an expression would have if its terms did not cancel."""
-    known: dict[int, float] = {}
-
-    def norm(node: Operator) -> float:
-        if id(node) not in known:
-            known[id(node)] = estimate(node)
-        return known[id(node)]
-
-    def estimate(node: Operator) -> float:
-        if isinstance(node, Sum):
-            return max((abs(c) * norm(term) for c, term in node.terms), default=0.0)
-        if isinstance(node, Power):  # too large an estimate would let wrong results pass
-            return norm(node.base) ** (node.exponent if norm(node.base) < 1 else 1)
-        if isinstance(node, Product):
-            norms = [norm(factor) for factor in node.factors]
-            return min(math.prod(norms), max(norms))
-        tests = np.cos(np.outer(np.arange(len(grid)), [0, 1]))
-        if node.source.predual is not None:
-            tests = tests * node.source.predual.density.on_grid(grid)[:, None]
-        images = act_on_grid(node, tests, grid)
-        return _norm(images, node.target, grid) / _norm(tests, node.source, grid)
-
-    return norm(operator)
-
-
-def _norm(values: Array, space: L2, grid: Grid) -> float:
-    return float(np.linalg.norm(np.sqrt(space.weights_on(grid))[:, None] * values))
+    if isinstance(operator, Sum):
+        return max((abs(c) * _rough_norm(term, grid) for c, term in operator.terms), default=0.0)
+    if isinstance(operator, Power):  # too large an estimate would let wrong results pass
+        norm = _rough_norm(operator.base, grid)
+        return norm ** (operator.exponent if norm < 1 else 1)
+    if isinstance(operator, Product):
+        norms = [_rough_norm(factor, grid) for factor in operator.factors]
+        return min(math.prod(norms), max(norms))
+    tests = np.cos(np.outer(np.arange(len(grid)), [0, 1]))
+    if operator.source.predual is not None:
+        tests = tests * operator.source.predual.density.on_grid(grid)[:, None]
+    after = NodalCoordinates(operator.target, grid).vectors(act_on_grid(operator, tests, grid))
+    before = NodalCoordinates(operator.source, grid).vectors(tests)
+    return float(np.linalg.norm(after)) / float(np.linalg.norm(before))

@@ -17,19 +17,16 @@ from ..kernels.formulas.formula import Formula
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spaces.l2 import L2, reciprocal
-from ..spaces.mesh import Mesh, refine
-from ..spaces.piecewise import resolve
+from ..spaces.mesh import refine
 from ..spaces.points import probes
 from ..spaces.quadrature import Grid
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import Identity, Power, Product, Sum
-from .integral import KernelOperator, KernelVariant
-from .known import KnownProcess
+from .integral import KernelOperator, KernelVariant, kernel_function
+from .integrals import anywhere, interpolated
+from .process import Kernel
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
-
-# Takes arrays that broadcast. The operator maps f to the integral of k(x, y) f(y) dy.
-Kernel = Callable[[Array, Array], Array]
 
 # The kernel is compared on both sides of the diagonal, at these two distances relative to the axis.
 _NEAR, _NEARER = 1e-6, 1e-12
@@ -37,21 +34,12 @@ _DIAGONAL_PROBES, _JUMP = 64, 1e-6
 _DIVERGENT = 1e-2  # an integral with this relative error after refinement is taken to diverge
 
 
-def _anywhere(f: Function) -> Callable[[Array], Array]:
-    return lambda x: f.evaluate(np.ravel(x)).reshape(np.shape(x))
-
-
-def _interpolated(mesh: Mesh, on_grid: Callable[[Grid], Array]) -> Callable[[Array], Array]:
-    """Return a quick stand-in for a function whose values each cost an integral."""
-    return _anywhere(resolve(mesh, lambda grid: on_grid(grid)[:, None], "The density")[0])
-
-
 def _density(space: L2) -> Callable[[Array], Array]:
     if space.predual is not None:
         density = _density(space.predual)
         return lambda x: reciprocal(density(x))
     mesh = space.density.mesh
-    return _interpolated(mesh, space.density.on_grid) if mesh.curves else _anywhere(space.density)
+    return interpolated(mesh, space.density.on_grid) if mesh.curves else anywhere(space.density)
 
 
 def _adjoint(k: Kernel | None, adjoint: Operator) -> Kernel | None:
@@ -66,23 +54,20 @@ def kernel_of(operator: Operator) -> Kernel | None:
     return None
 
 
-kernel_of.register(KernelOperator, lambda A: A.function.broadcast if A.function.is_cheap else None)
+kernel_of.register(Koopman, lambda A: A.process.transition_density())
 kernel_of.register(Reweighted, lambda A: _adjoint(kernel_of(A.adjoint), A))
+
+
+@kernel_of.register
+def _of_integral(A: KernelOperator) -> Kernel | None:
+    function = kernel_function(A)
+    return function.broadcast if function.is_cheap else None
 
 
 @kernel_of.register
 def _of_variant(A: KernelVariant) -> Kernel | None:
     k = _adjoint(kernel_of(A.original), A) if A.is_adjoint else kernel_of(A.original)
     return (k and (lambda x, y: np.conj(k(x, y)))) if A.is_conjugate else k
-
-
-@kernel_of.register
-def _of_koopman(A: Koopman) -> Kernel | None:
-    if not isinstance(A.process, KnownProcess) or not A.process.kernel.weight.is_cheap:
-        return None
-    kernel = A.process.kernel
-    degree = _interpolated(kernel.mesh, lambda grid: kernel.markov_chain(grid).degrees)
-    return lambda x, y: kernel.weight.broadcast(x, y) * reciprocal(degree(x))
 
 
 @kernel_of.register
@@ -140,7 +125,7 @@ def _kernels_of_factors(A: Operator) -> list[Kernel] | None:
 
 def _scaled(k: Kernel, left: list[Function], right: list[Function]) -> Kernel:
     def scaled(x: Array, y: Array) -> Array:
-        factors = [_anywhere(f)(x) for f in left] + [_anywhere(f)(y) for f in right]
+        factors = [anywhere(f)(x) for f in left] + [anywhere(f)(y) for f in right]
         return math.prod(factors, start=k(x, y))
 
     return scaled

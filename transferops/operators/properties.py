@@ -20,12 +20,12 @@ from .expressions import (
     Sum,
     as_multiple,
     leaves,
+    once_per_node,
     unprojected,
     unwrapped,
 )
-from .integral import KernelOperator
-from .known import KnownProcess
-from .process import Process
+from .integral import KernelOperator, kernel_function
+from .process import BoundProcess
 from .scalar_functions import Exponential, RealPower, Reciprocal
 from .transfer import (
     Adjacency,
@@ -55,13 +55,6 @@ def _mesh_of_spaces(A: Operator) -> Mesh:
     return A.source.density.mesh | A.target.density.mesh
 
 
-def _mesh_for_densities(A: PerronFrobenius) -> Mesh:
-    mesh = A.process.mesh | A.process.end_space.density.mesh
-    if mesh.curves and isinstance(A.process, KnownProcess):
-        return mesh | A.process.kernel.quadrature.mesh_for_densities
-    return mesh
-
-
 @singledispatch
 def leaf_mesh(leaf: Operator) -> Mesh:
     """Return the mesh that one operator needs."""
@@ -72,14 +65,14 @@ def leaf_mesh(leaf: Operator) -> Mesh:
 leaf_mesh.register(BuiltIn, _mesh_of_spaces)
 leaf_mesh.register(Transfer, lambda A: A.process.mesh | A.process.end_space.density.mesh)
 leaf_mesh.register(Koopman | Laplacian, lambda A: A.process.mesh)  # these do not divide by nu
-leaf_mesh.register(PerronFrobenius, _mesh_for_densities)
-leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | A.function.mesh)
+leaf_mesh.register(PerronFrobenius, lambda A: A.process.mesh_for_densities)
+leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | kernel_function(A).mesh)
 leaf_mesh.register(GivenByFunctions, lambda A: _mesh_of_spaces(A) | mesh_of_functions(A))
 
 
-def processes_of(operator: Operator) -> list[Process]:
+def processes_of(operator: Operator) -> list[BoundProcess]:
     """Return the distinct processes in an expression, also behind its projections."""
-    found: list[Process] = []
+    found: list[BoundProcess] = []
     for leaf in map(unwrapped, leaves(operator)):
         if isinstance(leaf, GalerkinOperator):
             found += processes_of(leaf.original)
@@ -104,6 +97,7 @@ kind_of.register(GalerkinOperator, lambda A: kind_of(unprojected(A)))
 
 
 @kind_of.register
+@once_per_node
 def _kind_of_sum(A: Sum) -> OperatorKind:
     """A mixture of operators of one kind is of that kind."""
     simple = A.simplify()
@@ -170,6 +164,7 @@ def _steps_of_product(A: Product) -> float:
 
 
 @steps_of.register
+@once_per_node
 def _steps_of_sum(A: Sum) -> float:
     """A mixture of different numbers of steps is one step of a new walk."""
     if not kind_of(A).is_markov:
@@ -194,6 +189,7 @@ has_positive_form.register(GalerkinOperator, lambda A: A.original.is_positive)
 
 
 @has_positive_form.register
+@once_per_node
 def _is_positive_sum(A: Sum) -> bool:
     terms = all(c.imag == 0 and c.real >= 0 and has_positive_form(B) for c, B in A.terms)
     return terms and A.source == A.target

@@ -29,6 +29,7 @@ from .expressions import (
     Product,
     Sum,
     leaves,
+    once_per_node,
     raised,
 )
 from .scalar_functions import Exponential, RealPower, Reciprocal
@@ -124,6 +125,7 @@ def multiplied_out(operator: Operator) -> Operator:
     return Algebra(multiply_out=True).rewrite(operator)
 
 
+@once_per_node
 def _size(operator: Operator) -> int:
     return (sum(map(_size, operator.children)) if isinstance(operator, Composite) else 0) or 1
 

@@ -14,7 +14,16 @@ from ..spectral.galerkin import Moments
 from .base import GalerkinOperator, Operator
 from .dispatch import matrix_of
 from .essential import size_of_identity
-from .expressions import FunctionOf, OnDensities, Power, Product, Sum, leaves, unwrapped
+from .expressions import (
+    FunctionOf,
+    OnDensities,
+    Power,
+    Product,
+    Sum,
+    leaves,
+    once_per_node,
+    unwrapped,
+)
 from .projection import Projection
 
 
@@ -83,6 +92,7 @@ _projection.register(
 
 
 @_projection.register
+@once_per_node
 def _of_sum(A: Sum) -> Projection:
     parts = [(c, _projection(term)) for c, term in A.terms]
     first = parts[0][1]

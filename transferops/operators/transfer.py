@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import ClassVar
 
 from ..errors import UnavailableError
+from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
-from ..networks.graph import Graph, GraphWeight
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
 from .base import Operator
-from .conversion import ProcessLike, as_process
 from .expressions import BuiltIn
 from .integral import KernelOperator
-from .process import Process
+from .process import BoundProcess, ProcessLike, as_process
 
 
 class Transfer(BuiltIn):
@@ -23,7 +22,7 @@ class Transfer(BuiltIn):
     _letter: ClassVar[str]
 
     def __init__(self, process: ProcessLike, reference: FunctionLike | L2 | None = None) -> None:
-        self.process: Process = as_process(process, reference)
+        self.process: BoundProcess = as_process(process, reference)
         source, target = self._spaces(self.process.start_space, self.process.end_space)
         super().__init__(source, target, self._letter)
 
@@ -53,7 +52,7 @@ class Koopman(Transfer):
 
     Parameters
     ----------
-    process : Graphon, Graph, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel, Trajectories or Process
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, up to a factor. The default is the invariant
@@ -86,7 +85,7 @@ class Reweighted(Transfer):
 
     Parameters
     ----------
-    process : Graphon, Graph, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel, Trajectories or Process
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -116,7 +115,7 @@ class PerronFrobenius(Transfer):
 
     Parameters
     ----------
-    process : Graphon, Graph, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel, Trajectories or Process
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -160,7 +159,7 @@ class ForwardBackward(Defined):
 
     Parameters
     ----------
-    process : Graphon, Graph, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel, Trajectories or Process
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -184,7 +183,7 @@ class BackwardForward(Defined):
 
     Parameters
     ----------
-    process : Graphon, Graph, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel, Trajectories or Process
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -210,7 +209,7 @@ class Laplacian(Defined):
 
     Parameters
     ----------
-    process : Graphon, Graph, TransitionKernel or Trajectories
+    process : Graphon, Graph, TransitionKernel, Trajectories or Process
         The random walk, known or observed.
     reference : callable, optional
         The density mu at the start of a step, as for `Koopman`.
@@ -225,6 +224,18 @@ class Laplacian(Defined):
 
     def _define(self, K: Operator, T: Operator) -> Operator:
         return K**0 - K
+
+
+@singledispatch
+def adjacency_weight(given: object) -> BivariateFunction:
+    """Return the kernel w of the adjacency operator. Graphs add their own row."""
+    raise UnavailableError(
+        f"The adjacency operator needs a Graphon, not {type(given).__name__}: data and "
+        "kernels give w at best up to a factor. Use a decomposition's graphon()."
+    )
+
+
+adjacency_weight.register(Graphon, lambda graphon: graphon)
 
 
 class Adjacency(KernelOperator):
@@ -246,16 +257,17 @@ class Adjacency(KernelOperator):
     array([0.5, 0.3])
     """
 
-    def __init__(self, graphon: Graphon | Graph) -> None:
-        if not isinstance(graphon, (Graphon, Graph)):
-            raise UnavailableError(
-                f"The adjacency operator needs a Graphon, not {type(graphon).__name__}: data and "
-                "kernels give w at best up to a factor. Use a decomposition's graphon()."
-            )
-        weight = GraphWeight(graphon) if isinstance(graphon, Graph) else graphon
+    def __init__(self, graphon: ProcessLike) -> None:
+        weight = adjacency_weight(graphon)
         space = L2(weight.domain)
         super().__init__(weight, graphon, space, space, "W")
         self.graphon = graphon
+
+    _is_real = True
+
+    @property
+    def _is_hermitian(self) -> bool:
+        return self._function.is_symmetric
 
     def __repr__(self) -> str:
         return f"Adjacency({self.graphon!r})"

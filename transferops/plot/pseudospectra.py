@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..operators import galerkin, nystrom
 from ..operators.base import Operator
-from ..operators.dispatch import method_for
+from ..operators.dispatch import discretization_of
 from ..operators.properties import kind_of
 from ..spaces.domains import Array
 from ..spectral.resolvent import smallest_singular_values, triangular_form
@@ -67,10 +66,7 @@ def pseudospectrum(
             f"A pseudospectrum needs an operator, not {type(operator).__name__}. Pass one such as "
             "Koopman(graphon), or Koopman(data).galerkin(basis)."
         )
-    if method_for(operator).eig is galerkin.eig:
-        matrix = galerkin.square_matrix(operator)
-    else:
-        matrix = nystrom.square_matrix(operator, _MOST_NODES)
+    matrix = discretization_of(operator).square_matrix(operator, _MOST_NODES)
     triangle, values = triangular_form(matrix)
     norm, markov = float(np.linalg.norm(triangle, 2)) or 1.0, kind_of(operator).is_markov
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))

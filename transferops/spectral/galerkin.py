@@ -73,40 +73,19 @@ class GalerkinProblem:
         """The matrix from the target's basis to itself, which has the eigenvalues."""
         return self.images @ self.target_basis
 
-    def eig(
-        self, k: int | None, which: str, self_adjoint: bool, reference: Array | None = None
-    ) -> Spectrum:
-        """Return k eigenvalues, or all.
-
-        Each function gets a positive inner product with the function that has the coefficients
-        `reference`. With None, the signs are arbitrary.
-        """
+    def eig(self, k: int | None, which: str, self_adjoint: bool) -> Spectrum:
+        """Return k eigenvalues, or all. The signs of the functions are arbitrary."""
         basis = self.target_basis
         values, right, left, found = solvers.eigen(
             self.square, k or len(self.square), which, self_adjoint
         )
-        signs = _signs(right, reference, self.moments.xx, basis)
-        right = basis @ (right * signs)
-        return Spectrum(values, found, right, right if self_adjoint else basis @ (left * signs))
+        right = basis @ right
+        return Spectrum(values, found, right, right if self_adjoint else basis @ left)
 
-    def svd(self, k: int | None = None, reference: Array | None = None) -> Spectrum:
-        """Return the k largest singular values, or all. `reference` fixes signs as in `eig`."""
+    def svd(self, k: int | None = None) -> Spectrum:
+        """Return the k largest singular values, or all."""
         values, left, right, found = solvers.singular(self.core, k or min(self.core.shape))
-        signs = _signs(right, reference, self.moments.yy, self.source_basis)
-        return Spectrum(
-            values, found, self.source_basis @ (right * signs), self.target_basis @ (left * signs)
-        )
-
-    def adjoint_images(self, coefficients: Array) -> Array:
-        """Apply the adjoint of the projected operator to columns of coefficients."""
-        coordinates = self.target_basis.T @ self.moments.xx @ coefficients
-        return self.source_basis @ (self.core.conj().T @ coordinates)
-
-    def coordinates(self, found: Spectrum, singular: bool) -> tuple[Array, Array]:
-        """Return the right and left functions of `svd` or `eig` in orthonormal coordinates."""
-        into_target = self.target_basis.T @ self.moments.xx
-        into_source = self.source_basis.T @ self.moments.yy if singular else into_target
-        return into_source @ found.right, into_target @ found.left
+        return Spectrum(values, found, self.source_basis @ right, self.target_basis @ left)
 
     def slow_spectrum(self, reversible: bool) -> Spectrum:
         """Return all eigenvalues from the top if `reversible`, and else all singular values.
@@ -114,10 +93,6 @@ class GalerkinProblem:
         In both cases `left` holds the functions of a step's start.
         """
         return self.eig(None, "largest", self_adjoint=True) if reversible else self.svd()
-
-
-def _signs(vectors: Array, reference: Array | None, gram: Array, basis: Array) -> Array | float:
-    return 1.0 if reference is None else solvers.phases(vectors, reference @ gram @ basis)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,14 @@ from ...bases.basis_functions import (
 )
 from ...data.dataset import SampleSpace
 from ...data.density import Exponential
+from ...data.process import ObservedDynamics
 from ...diffusions.equilibrium import ExactExponential
 from ...errors import UnavailableError
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
 from ...networks.result import Communities
-from ...operators.provenance import KnownDynamics, ObservedDynamics
+from ...operators.dynamics import KnownDynamics
 from ...signals.completion import likely_clusterings
 from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, FastPart
 from ...signals.states.hidden_chain import HiddenChain

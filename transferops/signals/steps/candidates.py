@@ -12,7 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...data.dataset import Dataset
-from ...operators.galerkin import GalerkinOperator
+from ...operators.base import GalerkinOperator
 from ...spaces.function_sets import Functions, Joined
 from ...spaces.l2 import whiten
 from ...spectral.galerkin import GalerkinProblem, Moments

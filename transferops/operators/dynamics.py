@@ -1,0 +1,109 @@
+"""The `Dynamics` behind an expression, for its decompositions.
+
+Each fact is found only when it is asked for, since on data it may take a pass.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property, partial
+from typing import Any
+
+from ..spaces.domains import Array
+from ..spaces.function_sets import Functions
+from ..spaces.functions import Function
+from ..spaces.partitions import Labelling, Partition
+from ..spectral.dynamics import OperatorKind, refuse_flows
+from .action import act_on_grid
+from .base import Operator
+from .expressions import leaves, unprojected, unwrapped
+from .integrals import discretize_density, integrate_flows
+from .properties import kind_of, mesh_of, processes_of, steps_of
+from .transfer import Adjacency, Transfer
+
+
+class KnownDynamics:
+    """The dynamics of an expression, which may have been projected on a dictionary."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        dictionary: Functions | None = None,
+        kind: OperatorKind | None = None,
+    ) -> None:
+        self._operator, self._dictionary = operator, dictionary
+        self.kind = kind or kind_of(unprojected(operator))
+        spaces = operator.target.base, operator.source.base
+        self.start_space, self.end_space = (
+            spaces[::-1] if self.kind is OperatorKind.BACKWARD else spaces
+        )
+        self._processes = processes_of(operator)
+        self._only_process = self._processes[0] if len(self._processes) == 1 else None
+
+    @property
+    def mu(self) -> Function:
+        return self.start_space.density
+
+    @property
+    def nu(self) -> Function:
+        return self.end_space.density
+
+    @cached_property
+    def support(self) -> tuple[Array, Array]:
+        return discretize_density(self.mu, mesh_of(self._operator))
+
+    @cached_property
+    def reversible(self) -> bool:
+        balanced = bool(self._processes) and all(each.reversible for each in self._processes)
+        return balanced and self._operator.is_self_adjoint
+
+    @cached_property
+    def steps(self) -> float:
+        """How many steps of the process the operator spans."""
+        # With several processes in a row, one step is the whole sequence.
+        steps = steps_of(unprojected(self._operator)) if self._only_process else 1
+        return steps if steps % 1 else int(steps)
+
+    @property
+    def lag(self) -> float:
+        return self._only_process.lag * self.steps if self._only_process else 1
+
+    @property
+    def n_pairs(self) -> float | None:
+        return None
+
+    @property
+    def boxes(self) -> Partition | None:
+        return None
+
+    @property
+    def dataset(self) -> Any:
+        return None
+
+    @property
+    def graph_noise(self) -> float | None:
+        return self._only_process.graph_noise if self._only_process else None
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...] | None:
+        parts = map(unwrapped, leaves(unprojected(self._operator)))
+        graphs = [leaf.graphon for leaf in parts if isinstance(leaf, Adjacency)]
+        names = [each.nodes for each in (*self._processes, *graphs)]
+        return names[0] if names and all(each == names[0] for each in names[1:]) else None
+
+    def flows(self, sets: Labelling) -> Array:
+        step = unprojected(self._operator)
+        if self.kind.has_transition_density:
+            is_plain = isinstance(unwrapped(step), Transfer)
+        else:
+            is_plain = self.steps == 1
+        if self._only_process and is_plain:
+            return self._only_process.flows(sets)
+        if not self.kind.is_markov:
+            refuse_flows()
+        step = step.dual.adjoint if step.source.predual else step
+        return self._flows_of(step.adjoint if self.kind is OperatorKind.BACKWARD else step, sets)
+
+    def _flows_of(self, step: Operator, sets: Labelling) -> Array:
+        """Return the products of the sets' indicators with their images."""
+        return integrate_flows(partial(act_on_grid, step), self.start_space, mesh_of(step), sets)
