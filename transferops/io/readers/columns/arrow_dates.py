@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,10 +13,6 @@ from .cells import Rows
 _ZERO, _COLON = b"0:"
 # The unit of an ISO date by its length, without a final Z.
 ISO_UNITS = {10: "D", 16: "m", 19: "s"} | {21 + k: ("ms", "us", "ns")[k // 3] for k in range(9)}
-# A day in digits, a clock of 24 hours with seconds, and perhaps an offset from UTC.
-_ALIGNED = re.compile(rb"[-./\d]+[T ](?P<clock>\d\d:\d\d:\d\d)(Z| ?[-+]\d\d:?\d\d| UTC)?")
-_SHAPE_OF = np.frombuffer(bytes.maketrans(b"123456789", b"000000000"), np.uint8)
-_MIDNIGHT, _GREATEST_DIGITS = (np.frombuffer(each, np.uint8) for each in (b"00:00:00", b"29:59:59"))
 _FRACTION_DIGITS = 12  # with these, the digits of a number of seconds are still an exact float
 
 
@@ -38,54 +32,12 @@ def fill_dates(part: pa.Array, dates: NDArray[np.datetime64]) -> None:
     # With a zone, Arrow would also accept offsets, which follow other rules.
     is_utc = part[0].as_py().endswith("Z") and (Text.of(part).last_bytes == ord("Z")).all()
     kind = pa.timestamp(unit, "UTC" if is_utc else None)
-    if dates.dtype == "datetime64[s]" and (days := _aligned_days(Text.of(part))):
-        # Arrow converts only the first row of each day, which takes less than half the time.
-        midnights, lengths, seconds = days
-        np.add(cast(midnights, kind, np.int64).repeat(lengths), seconds, dates.view(np.int64))
-    else:
-        dates[:] = cast(part, kind, f"datetime64[{unit}]")
-
-
-def _aligned_days(text: Text) -> tuple[pa.Array, Rows, NDArray[np.int32]] | None:
-    """Return the text of each day at 00:00:00, its number of rows, and the seconds of each row.
-
-    Return None unless all cells are equally long, and have a valid clock at the same place.
-    """
-    if (cells := text.matrix) is None or not (found := _ALIGNED.fullmatch(cells[0].tobytes())):
-        return None
-    start, end = found.span("clock")
-    clock = np.ascontiguousarray(cells[:, start:end].T) - _MIDNIGHT[:, None]
-    if (clock.max(axis=1) > _GREATEST_DIGITS - _MIDNIGHT).any():
-        return None
-    hours, minutes, seconds = (10 * clock[::3] + clock[1::3]).astype(np.int32)
-    firsts = np.flatnonzero(_changes(cells[:, :start]) | _changes(cells[:, end:]))
-    days = cells[firsts]
-    # The text around the clock must look alike on all days, or the clock may mean something else.
-    if hours.max() > 23 or (_SHAPE_OF.take(days) != _SHAPE_OF.take(cells[0])).any():
-        return None
-    days[:, start:end] = _MIDNIGHT
-    midnights = Text(days.ravel(), text.offsets[: len(days) + 1]).to_arrow()
-    return midnights, np.diff(firsts, append=len(cells)), 3600 * hours + 60 * minutes + seconds
-
-
-def _changes(rows: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    """Mark the first row, and each that differs from the one before it."""
-    changes, width = np.zeros(len(rows), bool), rows.shape[1]
-    changes[0] = True
-    # A few overlapping integers cover a row, and are compared much faster than its bytes.
-    size = next((size for size in (8, 4, 2) if size <= width), 1)
-    for at in range(0, width, size):
-        words = rows[:, min(at, width - size) :][:, :size].view(f"u{size}")[:, 0]
-        changes[1:] |= words[1:] != words[:-1]
-    return changes
+    dates[:] = cast(part, kind, f"datetime64[{unit}]")
 
 
 def runs_of(part: pa.Array, seconds: NDArray[np.float64]) -> tuple[pa.Array, Rows]:
     """Move the times of day to `seconds`. Return the runs of equal text that remain."""
     text = Text.of(part)
-    if days := _aligned_days(text):
-        midnights, lengths, seconds[:] = days
-        return midnights, lengths
     # In an interval of two dates, a time of day may belong to the one that is not used.
     if text.holds(b":") and not text.holds(b" - "):
         colons = as_numpy(pc.find_substring(part, ":"), np.int32)
