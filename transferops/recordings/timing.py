@@ -6,7 +6,6 @@ import datetime
 import math
 import numbers
 import re
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -146,8 +145,7 @@ def _parsed(times: NDArray[Any]) -> NDArray[Any]:
         with suppress(TypeError, ValueError):
             return index.to_numpy(dtype=float, na_value=np.nan)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                index = pd.to_datetime(index, format="ISO8601", utc=True).tz_localize(None)
+            index = pd.to_datetime(index, format="ISO8601", utc=True).tz_localize(None)
         except (TypeError, ValueError):
             raise InputError(
                 "times must be numbers, dates, or text such as '2024-01-31 12:00'. "

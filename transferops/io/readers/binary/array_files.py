@@ -6,7 +6,6 @@ import io
 import math
 import re
 import struct
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
@@ -62,8 +61,8 @@ def array_table(file: File, kind: str, options: Options) -> Table:
     """Return the table in a file of the format that `array_format` gave."""
     opened: AbstractContextManager[list[Variable]]
     opened = {"NetCDF": _netcdf, "MATLAB": _matlab}.get(kind, _hdf5)(file, kind)
-    # The warnings of the parsers are about their own handling of names and memory maps.
-    with parsing(f"{kind} file"), warnings.catch_warnings(action="ignore"), opened as found:
+    # Fill values can overflow when they are scaled, and a file may hold signalling NaNs.
+    with parsing(f"{kind} file"), np.errstate(all="ignore"), opened as found:
         if kind.startswith("MATLAB"):
             found = list(map(_with_datenum, found))
         return variable_table(found, options)
@@ -115,7 +114,7 @@ def _with_datenum(variable: Variable) -> Variable:
     """Give the units of MATLAB's serial dates to a time that lies in their range."""
     if variable.is_time and variable.dtype.kind in "iuf":
         days = variable.read((slice(None),) * len(variable.shape))
-        if np.nanmin(days) > _MIN_DATENUM and np.nanmax(days) < _MAX_DATENUM:
+        if _MIN_DATENUM < np.fmin.reduce(days, None) and np.fmax.reduce(days, None) < _MAX_DATENUM:
             seconds = np.round((days.astype(float) - _DATENUM_1970) * 86400, 3)
             times = np.datetime64("1970-01-01") + (seconds * 1000).round().astype("timedelta64[ms]")
             return Variable.of(variable.path, times)
@@ -141,8 +140,10 @@ def _netcdf(file: File, kind: str) -> Iterator[list[Variable]]:
                 "NetCDF's CDF-5 variant is not read. Convert it with: nccopy -k nc4 old.nc new.nc"
             )
         stream.seek(0)
-        with netcdf_file(stream, mmap=isinstance(file, Path)) as opened:
-            yield [variable(*each) for each in opened.variables.items()]
+        # Only the stream is closed, and the memory map ends with the last array that uses it.
+        # SciPy's own `close` would warn of those arrays.
+        opened = netcdf_file(stream, mmap=isinstance(file, Path))
+        yield [variable(*each) for each in opened.variables.items()]
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,6 +22,8 @@ _MONTHLY_SECONDS = 25 * 86400
 _LAST_COMMON_DAY = 28
 # Stored times are rounded to seconds if all are this near to one, in seconds.
 _ROUNDING_SECONDS = 1e-3
+_JULIAN_DAY_1970 = 2440588
+_JULIAN_CYCLE_DAYS = 1461  # in four years of the Julian calendar
 
 
 def decoded(
@@ -113,24 +114,42 @@ def _dates(
         return (first + months.astype("timedelta64[M]")).astype("datetime64[D]")
     if (span := seconds_in(unit)) is None:
         return None
-    cftime = require("cftime", "The time of a NetCDF file", "netcdf")
     seconds, known = values * span, ~np.isnan(values)
-
-    def in_calendar(seconds: Any) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # they are about the year 0
-            return cftime.num2date(seconds, f"seconds since {origin}", calendar)
-
     if calendar in _REAL_CALENDARS:
         # A fraction of a day, such as an hour, is stored with a rounding error.
-        if np.nanmax(np.abs(seconds - seconds.round())) < _ROUNDING_SECONDS and span > 1:
+        if span > 1 and not (np.abs(seconds - seconds.round()) >= _ROUNDING_SECONDS).any():
             seconds = seconds.round()
         first = np.floor(seconds[known][0])
-        anchor = in_calendar(first).change_calendar("proleptic_gregorian").isoformat()
-        return dates.add_seconds(np.full(len(values), np.datetime64(anchor)), seconds - first)
+        anchor = _real_date(int(first), origin, calendar)
+        return dates.add_seconds(np.full(len(values), anchor), seconds - first)
     if np.abs(np.diff(seconds[known])).min(initial=np.inf) < _MONTHLY_SECONDS:
         return None
-    parts = np.full((len(values), 3), np.nan)
-    parts[known] = [(d.year, d.month, d.day) for d in in_calendar(seconds[known])]
+    found, parts = _in_calendar(seconds[known], origin, calendar), np.full((len(values), 3), np.nan)
+    parts[known] = [(d.year, d.month, d.day) for d in found]
     months = (12 * (parts[:, 0] - 1970) + parts[:, 1] - 1).astype("timedelta64[M]")
     days = (np.minimum(parts[:, 2], _LAST_COMMON_DAY) - 1).astype("timedelta64[D]")
     return np.datetime64("1970-01") + months + days
+
+
+def _in_calendar(seconds: Any, origin: str, calendar: str) -> Any:
+    cftime = require("cftime", "The time of a NetCDF file", "netcdf")
+    return cftime.num2date(seconds, f"seconds since {origin}", calendar)
+
+
+def _real_date(seconds: int, origin: str, calendar: str) -> np.datetime64:
+    """Return the date that is some seconds after an origin in one of the real calendars.
+
+    cftime only gives the Julian day of the origin, since its conversion between calendars changes
+    the warning filters of the process.
+    """
+    cycles = 0
+    if calendar != "proleptic_gregorian" and (bc := re.match(r"\s*-0*([1-9]\d*)", origin)):
+        # cftime warns of a year before 1, so take a later one with the same leap days.
+        year = 1 - int(bc[1])  # these calendars have no year 0
+        cycles = 2 - year // 4
+        origin = f"{year + 4 * cycles}{origin[bc.end() :]}"
+    start = _in_calendar(0, origin, calendar)
+    days = start.toordinal() - cycles * _JULIAN_CYCLE_DAYS - _JULIAN_DAY_1970
+    seconds += 86400 * days + 3600 * start.hour + 60 * start.minute + start.second
+    date = np.datetime64(10**6 * seconds + start.microsecond, "us")
+    return date if start.microsecond else date.astype("datetime64[s]")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
@@ -41,6 +40,9 @@ _NOT_READ = {
     "UCINET": re.compile(r"\A\s*dl[\s,]+n\s*=", re.IGNORECASE),
     "GDF": re.compile(r"\A\s*nodedef>"),
 }
+# The tags of GraphML's ports, and the start of a key that states no type.
+_PORT = re.compile(r"(</?(?:\w+:)?)port(?=[\s/>])")
+_UNTYPED_KEY = re.compile(r"""<(?:\w+:)?key(?=\s)(?!(?:[^>"']|"[^"]*"|'[^']*')*attr\.type)""")
 # The matrix has an entry for each row, so its first line alone could ask for all of the memory.
 _MAX_MATRIX_ROWS = 10**8
 
@@ -94,14 +96,17 @@ def _reason(error: Exception) -> str:
 def _parse(text: str, kind: str) -> networkx.Graph:
     nx = require("networkx", kind, "graphs")
     try:
-        with warnings.catch_warnings(action="ignore"):  # they are about ports and drawing styles
-            if kind == "GML":
-                # networkx refuses a repeated edge unless the file declares a multigraph.
-                text = re.sub(r"^\s*multigraph\s+\d\s*$", "", text, flags=re.M)
-                return nx.parse_gml(_GML_GRAPH.sub("graph [ multigraph 1 ", text, 1), label=None)
-            # The text is decoded already, so the encoding that it declares no longer holds.
-            file = io.BytesIO(re.sub(r"\A<\?xml.*?\?>", "", text).encode())
-            return nx.read_graphml(file) if kind == "GraphML" else nx.read_gexf(file)
+        if kind == "GML":
+            # networkx refuses a repeated edge unless the file declares a multigraph.
+            text = re.sub(r"^\s*multigraph\s+\d\s*$", "", text, flags=re.M)
+            return nx.parse_gml(_GML_GRAPH.sub("graph [ multigraph 1 ", text, 1), label=None)
+        # The text is decoded already, so the encoding that it declares no longer holds.
+        text = re.sub(r"\A<\?xml.*?\?>", "", text)
+        if kind == "GEXF":
+            return nx.read_gexf(io.BytesIO(text.encode()))
+        # networkx warns that it ignores ports, and that it takes a key without a type as text.
+        text = _UNTYPED_KEY.sub(r'\g<0> attr.type="string"', _PORT.sub(r"\1ignored", text))
+        return nx.read_graphml(io.BytesIO(text.encode()))
     except Exception as error:  # networkx passes on the errors of XML and of its own conversions
         raise FormatError(f"the {kind} file cannot be read: {_reason(error)}.") from error
 
