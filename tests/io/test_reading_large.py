@@ -28,7 +28,6 @@ from transferops.io.readers.text import arrow_body, body
 from transferops.io.readers.text.arrow_cutting import cut_lines
 from transferops.io.readers.text.dialect import Dialect
 from transferops.io.readers.text.lines import Block
-from transferops.recordings.spacing import find_spacing
 
 
 def attempt(read):
@@ -174,10 +173,11 @@ def test_an_offset_that_changes_within_a_day_is_followed():
 
 
 @pytest.mark.parametrize("row", [1, 2**15, 2**15 + 1, 69_999])
-def test_one_hole_among_equal_steps_is_found(row):
+def test_one_hole_among_equal_steps_is_found(tmp_path, row):
     times = np.arange(70_000.0) + (np.arange(70_000) >= row)
-    spacing = find_spacing(times, np.zeros(1, int), None)
-    assert (np.flatnonzero(spacing.holes).tolist(), spacing.step) == ([row - 1], 1)
+    np.savez(tmp_path / "a.npz", time=times, x=np.sin(times))
+    signal = read_signal(tmp_path / "a.npz", "x")
+    assert (signal.breaks, signal.time_step) == ((row,), 1)
 
 
 def assert_same_conversion(cells, convert):

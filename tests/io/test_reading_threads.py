@@ -84,6 +84,16 @@ def test_signals(tmp_path, name):
         assert_array_equal(signal.times, DAYS)
 
 
+def test_parquet(tmp_path):
+    pd.DataFrame({"date": DAYS, "x": X, "site": "a"}).to_parquet(path := tmp_path / "a.parquet")
+    to.read_signal(path)
+    before = settings()
+    with ThreadPoolExecutor(4) as pool:
+        for signal in pool.map(to.read_signal, [path] * 16):
+            assert_array_equal(signal.values, X)
+    assert settings() == before
+
+
 def test_a_large_text(tmp_path):
     (path := tmp_path / "a.csv").write_text("x\n" + "1.25\n-2.5\n" * 120_000)
     for signal in in_threads(to.read_signal, path):

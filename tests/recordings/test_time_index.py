@@ -14,7 +14,7 @@ import transferops as to
 from transferops.errors import FormatError, TransferOpsWarning
 from transferops.recordings.inputs import as_signal, as_trajectories
 from transferops.recordings.signal import in_callers_order
-from transferops.recordings.timing import parse_step, unit_in, with_unit
+from transferops.recordings.time.units import parse_step, unit_in, with_unit
 
 N = 200
 X = np.random.default_rng(0).normal(size=N).round(6)
@@ -161,6 +161,26 @@ def test_a_signal_made_by_hand(times, step):
     assert type(signal.times) is np.ndarray and signal.times.dtype.kind in "Mf"
     assert step_of(signal) == step
     assert_array_equal(signal.values, X)
+
+
+def test_a_signal_made_by_hand_has_the_step_that_an_index_gives():
+    times, values = np.array([0.0, 0, 2, 2, 4]), X[:5]
+    with pytest.warns(TransferOpsWarning, match="2 repeated"):
+        indexed = signal_of(pd.Series(values, pd.Index(times, name="time")))
+    assert step_of(signal_of(to.Signal(values, ("x",), times))) == step_of(indexed) == (2, None)
+
+
+@pytest.mark.parametrize(("unit", "size"), [("week", 1), ("day", 7), ("hour", 168)])
+def test_durations_keep_the_unit_of_the_step(unit, size):
+    weeks = np.arange(N) * np.timedelta64(7, "D")
+    signal = to.Signal(X, ("x",), weeks, time_step=size, time_unit=unit)
+    assert step_of(signal) == (size, unit) and signal.times[1] == size
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_bare_year_among_dates():
+    signal = to.Signal(X[:3], ("x",), np.array(["2023-07-01", 2024, np.nan], object))
+    assert_array_equal(signal.times, np.array(["2023-07-01", "2024-01-01", "NaT"], "M8[D]"))
 
 
 def test_steps_and_units():

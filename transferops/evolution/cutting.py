@@ -13,14 +13,16 @@ from ..errors import InputError, warn, whole_number
 from ..networks.edges import EdgeList
 from ..networks.graph import Graph
 from ..recordings.pairs import Recording, floats
-from ..recordings.timing import StepLike, Times
+from ..recordings.signal import time_axis_of
+from ..recordings.time import windows
+from ..recordings.time.axis import TimeAxis, Times
+from ..recordings.time.units import StepLike
+from ..recordings.time.windows import Cut
 from ..spaces.domains import Array
 from ..spaces.points import is_missing, wrap
 from ..tables import counted
-from . import windows
 from .observed import ObservedViews, Samples, datasets_of
 from .views import Items
-from .windows import Cut
 
 
 def cut_signal(
@@ -34,8 +36,8 @@ def cut_signal(
     rows, count = np.arange(len(states)), len(states)
     if data.signal is not None and data.signal.rows is not None:
         rows, count = data.signal.rows, sum(data.signal.given_lengths)
-    times = None if data.signal is None else data.signal.times
-    cut = _cut_of(data, times if local is None else local[rows], rows, count, window, phase)
+    axis = time_axis_of(data.signal) if local is None else TimeAxis(local[rows])
+    cut = _cut_of(data, axis, rows, count, window, phase)
     is_start, first = np.zeros(len(states), bool), 0
     for recording in data.recordings:
         for start, stop in zip(*recording.runs(data.lag, gaps=True)):
@@ -62,7 +64,7 @@ def cut_signal(
 
 def _cut_of(
     data: Dataset,
-    times: Times | None,
+    axis: TimeAxis | None,
     rows: Array,
     count: int,
     window: StepLike | None,
@@ -79,15 +81,15 @@ def _cut_of(
             cut = windows.by_count(places, whole_number(window, "A window without a unit", 2))
         return replace(cut, notes=(*cut.notes, *notes))
     if phase is not None:
-        cut = windows.by_phase(phase, np.arange(count), times)
+        cut = windows.by_phase(phase, np.arange(count), axis)
         return cut if isinstance(phase, str) else replace(cut, steps=cut.steps[rows])
-    if data.signal is None or times is None:
+    if axis is None:
         raise InputError(
             f"The window {window!r} needs times. Pass a series with a time index, or a number of "
             "samples."
         )
     assert window is not None
-    return windows.by_window(times, window, data.signal.time_unit)
+    return windows.by_window(axis, window)
 
 
 def _places(data: Dataset, length: int) -> tuple[Array, list[str]]:
@@ -110,15 +112,19 @@ def _recording(states: Array, starts: Array, lag: int) -> Recording:
 
 @dataclass(frozen=True, eq=False)
 class TimedEdges:
-    """Edges with their times, and the unit of those if they are numbers and it is known."""
+    """Edges with their times."""
 
     edges: EdgeList
-    times: Times
-    unit: str | None
+    axis: TimeAxis
+    unit: str | None = None  # for a caller that gives bare times
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.axis, TimeAxis):
+            object.__setattr__(self, "axis", TimeAxis(self.axis, self.unit))
 
     def graphs(self, window: StepLike, whole: Graph) -> tuple[list[Graph], Cut]:
         """Return the graph of each window, with the nodes and the direction of the `whole`."""
-        cut, edges = windows.by_window(self.times, window, self.unit), self.edges
+        cut, edges = windows.by_window(self.axis, window), self.edges
         notes = list(cut.notes)
         if untimed := int(np.sum(cut.steps < 0)):
             notes.append(f"Left out {counted(untimed, 'edge')} without a time.")

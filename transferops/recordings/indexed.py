@@ -13,11 +13,12 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..spaces.domains import Array
-from .arranging import Clock, Mask, Origin, Rows, arrange
 from .pairs import floats
 from .signal import Signal
 from .text import DATE_NAME, fold, names_age, names_time
-from .timing import as_times, unit_in, without_durations
+from .time.arranging import Origin, arrange
+from .time.axis import Mask, Rows, TimeAxis, as_times, local_times
+from .time.units import unit_in
 
 # The formats of dates that are written as whole numbers, by their number of digits.
 _COMPACT_DATES = {6: "%Y%m", 8: "%Y%m%d"}
@@ -66,23 +67,23 @@ def _is_time(name: object) -> bool:
     return names_time(name) or name == "t" or bool(re.match(r"t[\W_]", name) and unit_in(name))
 
 
-def clock_of(x: Any) -> Clock | None:
-    """Return the times in the index of `x`, or None. Durations are not yet made floats."""
+def index_axis(x: Any) -> TimeAxis | None:
+    """Return the times in the index of `x`, or None. Durations stay, for `in_time_order`."""
     if is_xarray(x):
         if (coordinate := _time_coordinate(x)) is None:
             return None
         name, stated = str(coordinate.name), str(coordinate.attrs.get("units", ""))
         index = x.indexes.get(coordinate.name, coordinate.values)
-        return _clock(index, name, unit_in(stated) or stated or unit_in(name))
+        return _axis(index, name, unit_in(stated) or stated or unit_in(name))
     if not hasattr(x, "iloc") or hasattr(x, "__dask_graph__"):
         return None
     index, label = x.index, x.index.name if isinstance(x.index.name, str) else ""
     typed = index.dtype.kind in "mM" or index.inferred_type in ("period", "date", "datetime")
     if typed or (_is_time(label) and index.dtype.kind in "iuf"):
-        return _clock(index, label or "the index", unit_in(label))
+        return _axis(index, label or "the index", unit_in(label))
     if _is_time(label) and index.inferred_type == "string":
         with suppress(InputError):
-            return _clock(index, label, unit_in(label))
+            return _axis(index, label, unit_in(label))
         warn(
             f"The index {label!r} is text that is not read as times, so the rows are taken in "
             "their order. Convert it with pandas.to_datetime."
@@ -90,15 +91,14 @@ def clock_of(x: Any) -> Clock | None:
     return None
 
 
-def _clock(index: Any, name: str, unit: str | None) -> Clock:
+def _axis(index: Any, name: str, unit: str | None) -> TimeAxis:
     times = as_times(index)
     if times.dtype.kind == "f" and re.search(DATE_NAME, fold(name)):
         times = _compact_dates(times)
     numeric = times.dtype.kind == "f"
-    is_utc = getattr(index, "tz", None) is not None and not np.array_equal(
-        times, index.tz_localize(None), equal_nan=True
-    )
-    return Clock(times, name, unit if numeric else None, numeric and names_age(name), is_utc)
+    local = local_times(index)
+    is_utc = local is not None and not np.array_equal(times, local, equal_nan=True)
+    return TimeAxis(times, unit if numeric else None, name, numeric and names_age(name), is_utc)
 
 
 def _compact_dates(times: Array) -> Array:
@@ -113,11 +113,12 @@ def _compact_dates(times: Array) -> Array:
     return times
 
 
-def in_time_order(signals: Sequence[Signal], clocks: Sequence[Clock]) -> list[Signal]:
-    """Arrange signals by their clocks. The first gets the notes, which speak of them all."""
-    if len({(clock.times.dtype.kind, clock.unit) for clock in clocks}) > 1:
-        return [in_time_order([signal], [clock])[0] for signal, clock in zip(signals, clocks)]
-    times, unit = without_durations(np.concatenate([c.times for c in clocks]), clocks[0].unit)
+def in_time_order(signals: Sequence[Signal], axes: Sequence[TimeAxis]) -> list[Signal]:
+    """Arrange signals by their time axes. The first gets the notes, which speak of them all."""
+    if len({(axis.times.dtype.kind, axis.unit) for axis in axes}) > 1:
+        return [in_time_order([signal], [axis])[0] for signal, axis in zip(signals, axes)]
+    times: Array = np.concatenate([axis.times for axis in axes])
+    axis = replace(axes[0], times=times).without_durations()
     offsets = np.cumsum([0, *map(len, signals)])
 
     def locate(row: int) -> tuple[int, int]:
@@ -135,7 +136,7 @@ def in_time_order(signals: Sequence[Signal], clocks: Sequence[Clock]) -> list[Si
 
     origin = Origin("the series", place, has_value, "pass x.to_numpy()", "Sort by decreasing age")
     given = [np.arange(start, stop) for start, stop in pairwise(offsets)]
-    found = arrange(replace(clocks[0], times=times, unit=unit), given, origin)
+    found = arrange(axis, given, origin)
     for message in found.alerts:
         warn(message)
 
@@ -150,11 +151,11 @@ def in_time_order(signals: Sequence[Signal], clocks: Sequence[Clock]) -> list[Si
             replace(
                 signal,
                 values=signal.values if own is None else signal.values[own],
-                times=times[rows],
+                times=axis.times[rows],
                 breaks=tuple((np.flatnonzero(cuts) + 1).tolist()),
                 notes=(*signal.notes, *(() if k else found.notes)),
-                time_step=found.time_step,
-                time_unit=found.time_unit,
+                time_step=found.step.size,
+                time_unit=found.step.unit,
                 rows=own,
                 given_lengths=(len(signal),),
             )

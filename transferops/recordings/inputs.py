@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,13 +18,10 @@ from ..errors import InputError
 from ..spaces.domains import Array, Categories, Domain
 from ..spaces.values import as_floats
 from .codes import as_codes, may_hold_codes, on_domain, share_categories
-from .indexed import clock_of, in_time_order, is_xarray, time_first
+from .indexed import in_time_order, index_axis, is_xarray, time_first
 from .map_reduce import CHUNK
 from .pairs import SHORT, LazyArray, Recording, floats, is_dask
 from .signal import Signal, in_callers_order, names_of, short_holes
-
-if TYPE_CHECKING:
-    pass
 
 T = TypeVar("T")
 # One trajectory, or a list of several.
@@ -121,14 +118,14 @@ def _are_plain_numbers(trajectories: Sequence[Any]) -> bool:
 def _as_signals(given: Sequence[Any], domain: Domain | None) -> list[Any]:
     """Convert all trajectories to signals if any is one or needs to be, and otherwise none."""
     items = list(map(time_first, given))
-    clocks = {i: clock for i, x in enumerate(items) if (clock := clock_of(x)) is not None}
+    axes = {i: axis for i, x in enumerate(items) if (axis := index_axis(x)) is not None}
     items = as_codes(items)
-    if not clocks and not any(isinstance(x, Signal) for x in items):
+    if not axes and not any(isinstance(x, Signal) for x in items):
         return list(given)
     signals = [x if isinstance(x, Signal) else _untimed(x) for x in items]
-    if clocks:
-        arranged = in_time_order([signals[i] for i in clocks], list(clocks.values()))
-        for i, signal in zip(clocks, arranged):
+    if axes:
+        arranged = in_time_order([signals[i] for i in axes], list(axes.values()))
+        for i, signal in zip(axes, arranged):
             signals[i] = signal
     if len({s.categories for s in signals}) > 1 or any(s is not x for s, x in zip(signals, given)):
         signals = share_categories(signals)

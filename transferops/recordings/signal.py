@@ -11,9 +11,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..errors import InputError, warn
 from ..spaces.domains import Array
-from .spacing import COARSE_CLOCK_SHARE, DIFFERENT_STEPS, find_spacing, same_step, steps_of
 from .text import fold
-from .timing import as_times, with_unit, without_durations
+from .time.axis import DIFFERENT_STEPS, TimeAxis, same_step
+from .time.units import TimeStep
 
 # A hole of up to so many samples counts as missing values, while all these holes together are at
 # most so many times as long as the signal.
@@ -76,9 +76,9 @@ class Signal:
                 f"times has shape {np.shape(self.times)}, for {len(self)} values. "
                 "Give one time for each row."
             )
-        times, unit = without_durations(as_times(self.times), self.time_unit)
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "time_unit", unit)
+        axis = TimeAxis.of(self.times, self.time_unit)
+        object.__setattr__(self, "times", axis.times)
+        object.__setattr__(self, "time_unit", axis.unit)
 
     @property
     def segments(self) -> list[NDArray[np.float64]]:
@@ -116,32 +116,40 @@ def default_names(dimension: int) -> tuple[str, ...]:
     return ("x",) if dimension == 1 else tuple(f"x{i + 1}" for i in range(dimension))
 
 
+def time_axis_of(signal: Signal | None) -> TimeAxis | None:
+    """Return the time axis of a signal, if it has one."""
+    if signal is None or signal.times is None:
+        return None
+    return TimeAxis(signal.times, signal.time_unit)
+
+
+def time_step_of(signal: Signal | None) -> TimeStep:
+    """Return the step of a signal, as far as it is known."""
+    return TimeStep() if signal is None else TimeStep(signal.time_step, signal.time_unit)
+
+
 def with_time_step(signal: Signal) -> Signal:
     """Find the step of a signal that has times but states no step. Its rows stay as they are."""
-    if signal.times is None or signal.time_step is not None or signal.groups:
+    axis = time_axis_of(signal)
+    if axis is None or signal.time_step is not None or signal.groups:
         return signal
-    times = signal.times[np.isfinite(signal.times)]
-    steps = steps_of(times)
-    # If many times repeat, the step of the clock is not that of the rows.
-    if len(times) < 2 or np.mean(steps == 0) >= COARSE_CLOCK_SHARE:
+    axis = axis.timed
+    (forward, backward), (_, is_coarse) = axis.directions(), axis.repeats()
+    if is_coarse or not forward + backward:
         return signal
-    times = times[::-1] if np.sum(steps < 0) > np.sum(steps > 0) else times
-    spacing = find_spacing(times, np.zeros(1, np.intp), signal.time_unit)
-    return replace(signal, time_step=spacing.step, time_unit=spacing.unit)
+    step = (axis[::-1] if backward > forward else axis).spacing().step
+    return replace(signal, time_step=step.size, time_unit=step.unit)
 
 
 def short_holes(signal: Signal) -> Array:
     """Return for each break the number of absent samples, or 0 if it is no short hole."""
     breaks = np.array(signal.breaks, np.intp)
-    holes = np.zeros(len(breaks), np.intp)
-    if signal.times is None or not signal.time_step or not 0 < len(breaks) < len(signal) - 1:
+    holes, axis = np.zeros(len(breaks), np.intp), time_axis_of(signal)
+    if axis is None or not signal.time_step or not 0 < len(breaks) < len(signal) - 1:
         return holes
-    if breaks.min() < 1 or breaks.max() >= len(signal) or not np.isfinite(signal.times).all():
+    if breaks.min() < 1 or breaks.max() >= len(signal) or not np.isfinite(axis.times).all():
         return holes  # only a signal that the user has built can be like this
-    steps = steps_of(signal.times)
-    # The mean step also serves for months and trading days, which differ in length.
-    usual = np.delete(steps, breaks - 1).mean()
-    absent = np.round(steps[breaks - 1] / (usual or np.inf)) - 1
+    absent = axis.absent_samples(breaks)
     is_short = (absent > 0) & (absent <= _LONGEST_HOLE)
     is_short &= ~np.isin(breaks, [first for _, first in signal.groups])
     holes[is_short] = absent[is_short]
@@ -163,11 +171,11 @@ def join(signals: Sequence[Signal], titles: Sequence[str], kind: str) -> Signal:
     if kind == "files" and len({tuple(map(fold, s.names)) for s in signals}) > 1:
         notes.append("The files name the signal differently; the first file's name is used.")
 
-    steps = [(s.time_step, s.time_unit) for s in signals if len(s) > 1] or [(None, None)]
-    step, unit = steps[0] if same_step(steps) else (None, None)
-    stated = [(size, its_unit) for size, its_unit in steps if size]
+    steps = [time_step_of(s) for s in signals if len(s) > 1] or [TimeStep()]
+    step = steps[0] if same_step(steps) else TimeStep()
+    stated = [each for each in steps if each.size]
     if stated and not same_step(stated) and not any(DIFFERENT_STEPS in s.notes for s in signals):
-        listed = ", ".join(dict.fromkeys(with_unit(*each) for each in stated))
+        listed = ", ".join(dict.fromkeys(map(str, stated)))
         notes += [f"The steps are {listed}.", DIFFERENT_STEPS]
         warn(DIFFERENT_STEPS)
     times = [s.times for _, s in filled if s.times is not None]
@@ -184,8 +192,8 @@ def join(signals: Sequence[Signal], titles: Sequence[str], kind: str) -> Signal:
         np.concatenate(times) if alike else None,
         tuple(start + row for start, s in filled for row in (0, *s.breaks))[1:],
         (*notes, *(note for s in signals for note in s.notes)),
-        step,
-        unit,
+        step.size,
+        step.unit,
         rows,
         first.categories,
         tuple(

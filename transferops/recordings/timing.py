@@ -1,168 +1,21 @@
-"""Times, steps of time, and their units."""
+"""Forwards to the package `time`."""
 
-from __future__ import annotations
-
-import datetime
-import math
-import numbers
-import re
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from .time import units
+from .time.axis import TimeAxis, as_times
+from .time.units import StepLike, plural
 
-from ..errors import InputError
-from .text import fold
-
-# The time of each row: dates, or numbers in the unit of the signal.
-Times = NDArray[np.datetime64] | NDArray[np.float64]
-# What `parse_step` accepts.
-StepLike = float | str | tuple[float, str | None] | datetime.timedelta | np.timedelta64
-
-# Units that are written as words take a plural, and symbols do not.
-_WORDS = {
-    "minute": "mins?|minutes?|minuten",
-    "hour": "h|hrs?|hours?|stunden?",
-    "day": "d|days?|doy|tage?",
-    "trading day": "trading days?",
-    "week": "wks?|weeks?",
-    "month": "mo|months?",
-    "year": "y|yrs?|yrbp|years?|jahre?",
-}
-_SYMBOLS = {
-    "fs": "fs|femtoseconds?",
-    "ps": "ps|picoseconds?",
-    "ns": "ns|nsecs?|nanoseconds?",
-    "us": "[uμ]s|[uμ]secs?|microseconds?",
-    "ms": "ms|msecs?|millis|milliseconds?",
-    "s": "s|secs?|seconds?|sekunden?",
-    "kyr": "ka|kabp|ky|kyrs?",
-    "Myr": "ma|myrs?",
-}
-# The seconds in each unit of fixed length, from the longest to the shortest.
-_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "s": 1}
-_SECONDS_AND_FRACTIONS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
-_CALENDAR = {"M": "month", "Y": "year"}  # NumPy's units that have no fixed length
-_STEP = re.compile(r"\s*(\+?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d_]+(?: [^\W\d_]+)*)?\s*")
-
-
-def known_unit(text: str) -> str | None:
-    """Return the library's name for a unit of time, or None if the text is no such unit."""
-    spellings = (_WORDS | _SYMBOLS).items()
-    return next((unit for unit, known in spellings if re.fullmatch(known, fold(text))), None)
-
-
-def unit_in(name: str) -> str | None:
-    """Return the unit of time in a name such as "time (ms)", "t_s" or "days since 2000"."""
-    name = name.replace(r"\xm\f{}", "u")  # GROMACS writes micro in the symbol font of Grace
-    for part in (*re.findall(r"[(\[](.*?)[)\]]", name), name):
-        if re.search(r"\d\s*[^\W\d]|\d\^", part.replace("b2k", "")):
-            return None  # a multiple, such as "10 ms" or "10^3 yr"
-        if unit := next(filter(None, map(known_unit, re.findall(r"[^\W\d_]+", part))), None):
-            return unit
-    return None
-
-
-def with_unit(number: str | float, unit: str | None) -> str:
-    """Write a duration, such as "169 ms", "12.5 days" or "1 day". Text is used as it is given."""
-    text = number if isinstance(number, str) else f"{number:.6g}"
-    if not unit:
-        return text
-    return f"{text} {unit if text == '1' else plural(unit)}"
-
-
-def plural(unit: str) -> str:
-    """Return a unit as the label of an axis gives it, such as "days" or "ms"."""
-    return f"{unit}s" if unit in _WORDS else unit
-
-
-def seconds_in(unit: str | None) -> float | None:
-    """Return the length of a unit, or None if it is unknown or has no fixed length."""
-    return {"week": 7 * _SECONDS["day"], **_SECONDS, **_SECONDS_AND_FRACTIONS}.get(unit or "")
-
-
-def natural_step(seconds: float) -> tuple[float, str]:
-    """Express a positive duration in the unit that one would use for it."""
-    whole = (item for item in _SECONDS.items() if seconds % item[1] == 0)
-    filled = (item for item in _SECONDS_AND_FRACTIONS.items() if seconds >= item[1])
-    unit, span = next(whole, None) or next(filled, ("s", 1))
-    return float(f"{seconds / span:.12g}"), unit
+__all__ = ["StepLike", "as_times", "parse_step", "plural", "without_durations"]
 
 
 def parse_step(dt: StepLike) -> tuple[float, str | None]:
-    """Return the size and the unit of a step of time. The unit is None if none was given.
-
-    `dt` is a number, text such as "2ms" or "1 day", a pair of a number and a unit, or a timedelta.
-    A unit that is not known, such as "frames", is kept as it was written.
-    """
-    size: object = dt
-    unit: object = None
-    if isinstance(dt, np.timedelta64) and np.datetime_data(dt.dtype)[0] in _CALENDAR:
-        size, unit = int(dt.astype(int)), _CALENDAR[np.datetime_data(dt.dtype)[0]]
-    elif isinstance(dt, (datetime.timedelta, np.timedelta64)):
-        # The timedelta of pandas has nanoseconds, which NumPy's conversion would drop.
-        seconds = float(np.timedelta64(getattr(dt, "asm8", dt)) / np.timedelta64(1, "s"))
-        size, unit = natural_step(seconds) if seconds > 0 else (seconds, None)
-    elif isinstance(dt, str) and (match := _STEP.fullmatch(dt)):
-        size, unit = float(match[1]), match[2]
-    elif isinstance(dt, (tuple, list)) and len(dt) == 2:
-        size, unit = dt
-    if isinstance(size, numbers.Real) and not isinstance(size, bool) and 0 < float(size) < math.inf:
-        if unit is None:
-            return float(size), None
-        if isinstance(unit, str):
-            return float(size), known_unit(unit) or unit.strip() or None
-    raise InputError(
-        "dt must be a positive step of time, such as 0.1, '2ms', '1 day', (0.5, 'ps') or a "
-        f"timedelta, not {dt!r}."
-    )
+    """Return the size and the unit of a `TimeStep`."""
+    step = units.parse_step(dt)
+    return step.scale, step.unit
 
 
-def as_times(given: Any) -> NDArray[Any]:
-    """Return an index, a list or text as a plain array of dates, durations or floats."""
-    given = getattr(given, "array", given)
-    if hasattr(given, "to_timestamp"):
-        given = given.to_timestamp()
-    if getattr(given, "tz", None) is not None:
-        # Daily rows keep their local dates. Shorter steps are evenly spaced only in UTC.
-        local = given.tz_localize(None)
-        daily = len((local - local.normalize()).dropna().unique()) == 1
-        given = local if daily else given.tz_convert(None)
-    times = np.asarray(given)
-    if times.dtype.kind in "OSUT":
-        times = _parsed(times)
-    if times.dtype.kind == "M" and np.datetime_data(times.dtype)[0] in _CALENDAR:
-        return times.astype("datetime64[D]")
-    return times if times.dtype.kind in "mM" else times.astype(float, copy=False)
-
-
-def _parsed(times: NDArray[Any]) -> NDArray[Any]:
-    import pandas as pd
-
-    index = pd.Index(times.tolist())
-    if not isinstance(index, (pd.DatetimeIndex, pd.TimedeltaIndex, pd.PeriodIndex)):
-        with suppress(TypeError, ValueError):
-            return index.to_numpy(dtype=float, na_value=np.nan)
-        try:
-            index = pd.to_datetime(index, format="ISO8601", utc=True).tz_localize(None)
-        except (TypeError, ValueError):
-            raise InputError(
-                "times must be numbers, dates, or text such as '2024-01-31 12:00'. "
-                "Convert other text with pandas.to_datetime."
-            ) from None
-    return as_times(index)
-
-
-def without_durations(times: NDArray[Any], unit: str | None) -> tuple[Times, str | None]:
-    """Return the times and their unit. Durations become floats, in the natural unit of a step."""
-    if times.dtype.kind != "m":
-        return times, unit
-    if (code := np.datetime_data(times.dtype)[0]) in _CALENDAR:
-        return times / np.ones(1, times.dtype), _CALENDAR[code]
-    second, spans = np.timedelta64(1, "s"), _SECONDS | _SECONDS_AND_FRACTIONS
-    if unit is None or unit not in spans:
-        steps = np.abs(np.diff(times) / second)
-        steps = steps[steps > 0]
-        unit = natural_step(np.quantile(steps, 0.5, method="lower"))[1] if len(steps) else "s"
-    return times / second / spans[unit], unit
+def without_durations(times: Any, unit: str | None) -> tuple[Any, str | None]:
+    """Return the times and the unit of a `TimeAxis`."""
+    axis = TimeAxis.of(times, unit)
+    return axis.times, axis.unit

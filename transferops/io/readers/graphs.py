@@ -14,7 +14,7 @@ from ...evolution.cutting import TimedEdges
 from ...evolution.evolution import Evolution, of_timed_edges
 from ...networks.edges import Links
 from ...networks.graph import Graph
-from ...recordings.timing import StepLike
+from ...recordings.time.units import StepLike
 from ...tables import counted
 from . import formats
 from .binary.typed_tables import npy_table
@@ -161,9 +161,8 @@ def _read(
     # These modules import Arrow and SciPy, which a program that reads no graph must not wait for.
     from .edges.graph_files import file_links, graph_format
     from .edges.header import with_header
-    from .edges.links import listed_edges, table_links
+    from .edges.links import edge_times, listed_edges, table_links
     from .edges.table import parquet_table, text_table
-    from .edges.times import timed_edges
 
     def read_sheet(lines: list[str], options: Options, separator: str | None) -> Table:
         return with_header(*text_table("\n".join(lines), options, separator), request.header)
@@ -198,7 +197,7 @@ def _read(
     if window is None:
         return table_links(table, above, request).noting(*table.notes), None, table.alerts
     edges = listed_edges(table, above, request)
-    timed = timed_edges(edges, window)
+    timed = TimedEdges(edges.edges, edge_times(edges, window))
     return edges.links.noting(*table.notes), timed, table.alerts
 
 

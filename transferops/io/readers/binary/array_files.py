@@ -114,7 +114,7 @@ def _with_datenum(variable: Variable) -> Variable:
     """Give the units of MATLAB's serial dates to a time that lies in their range."""
     if variable.is_time and variable.dtype.kind in "iuf":
         days = variable.read((slice(None),) * len(variable.shape))
-        if _MIN_DATENUM < np.fmin.reduce(days, None) and np.fmax.reduce(days, None) < _MAX_DATENUM:
+        if np.fmin.reduce(days, None) > _MIN_DATENUM and np.fmax.reduce(days, None) < _MAX_DATENUM:
             seconds = np.round((days.astype(float) - _DATENUM_1970) * 86400, 3)
             times = np.datetime64("1970-01-01") + (seconds * 1000).round().astype("timedelta64[ms]")
             return Variable.of(variable.path, times)

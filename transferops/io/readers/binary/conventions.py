@@ -10,14 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import UnavailableError
-from ....recordings.timing import known_unit, seconds_in
+from ....recordings.time.axis import MIN_MONTH_DAYS
+from ....recordings.time.units import MONTHS_IN, known_unit, seconds_in
 from ..columns import dates
 from ..failures import require
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
-_MONTHS_IN = {"month": 1, "year": 12}
-# Times in a model's calendar get real dates if they are at least this many seconds apart: 25 days.
-_MONTHLY_SECONDS = 25 * 86400
 # Every month of every calendar has this day.
 _LAST_COMMON_DAY = 28
 # Stored times are rounded to seconds if all are this near to one, in seconds.
@@ -106,8 +104,8 @@ def _dates(
     values: NDArray[np.float64], unit: str | None, origin: str, calendar: str
 ) -> NDArray[np.datetime64] | None:
     """Return the dates of times since an origin, or None if real dates would have false gaps."""
-    if unit in _MONTHS_IN and (start := re.match(r"\s*(\d+)-?(\d*)", origin)):
-        months = np.floor(np.round(values * _MONTHS_IN[unit], 2)) + int(start[2] or 1) - 1
+    if unit in MONTHS_IN and (start := re.match(r"\s*(\d+)-?(\d*)", origin)):
+        months = np.floor(np.round(values * MONTHS_IN[unit], 2)) + int(start[2] or 1) - 1
         if len(np.unique(months)) < len(np.unique(values)):
             return None
         first = np.datetime64(f"{int(start[1]):04}-01")
@@ -122,7 +120,8 @@ def _dates(
         first = np.floor(seconds[known][0])
         anchor = _real_date(int(first), origin, calendar)
         return dates.add_seconds(np.full(len(values), anchor), seconds - first)
-    if np.abs(np.diff(seconds[known])).min(initial=np.inf) < _MONTHLY_SECONDS:
+    # Times in a model's calendar get real dates only if they are months apart.
+    if np.abs(np.diff(seconds[known])).min(initial=np.inf) < MIN_MONTH_DAYS * 86400:
         return None
     found, parts = _in_calendar(seconds[known], origin, calendar), np.full((len(values), 3), np.nan)
     parts[known] = [(d.year, d.month, d.day) for d in found]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import threading
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from .... import limits
 from ....errors import FormatError
-from ....recordings.timing import as_times
+from ....recordings.time.axis import as_times
 from ..columns.table import Options, Table, as_column, listed
 from ..failures import NoTableError, parsing
 
@@ -19,6 +20,8 @@ NPY_MARK, PARQUET_MARK = b"\x93NUMPY", b"PAR1"
 NEVER_UNPICKLED = "holds Python objects, which are never unpickled. Save an array of numbers."
 # An array with more columns than this, and more columns than rows, is probably transposed.
 _MAX_WIDE_COLUMNS = 1000
+# pandas sets and restores warning filters as it converts types, which two threads would mix up.
+_PANDAS = threading.Lock()
 
 
 def load_npy(file: Path | IO[bytes]) -> NDArray[Any] | None:
@@ -53,6 +56,11 @@ def npy_table(file: Path | IO[bytes], options: Options) -> Table:
 
 def parquet_table(raw: bytes, options: Options) -> Table:
     """Return the table in a Parquet file, with a stored pandas index as its first columns."""
+    with _PANDAS:
+        return _parquet_table(raw, options)
+
+
+def _parquet_table(raw: bytes, options: Options) -> Table:
     import pandas as pd
     import pyarrow as pa
     from pyarrow import parquet

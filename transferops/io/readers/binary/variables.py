@@ -17,7 +17,7 @@ from ....errors import FormatError, InputError
 from ..columns.table import Options, Table, as_column, listed
 from ..failures import NoTableError
 from ..files.parts import MIN_ROWS
-from ..series.timeline import are_even, is_time_name, may_be_time_name
+from ..series.time_columns import are_even, is_time_name, may_be_time_name
 from .conventions import decoded
 
 # One series of a variable with further dimensions, such as sst[3,4].

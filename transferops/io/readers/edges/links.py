@@ -15,9 +15,21 @@ from scipy.sparse import coo_array, csgraph
 from ....errors import FormatError, InputError
 from ....networks.edges import EdgeList, Links, edge_list
 from ....networks.graph import Graph, other_direction
+from ....recordings.time.axis import TimeAxis
+from ....recordings.time.units import StepLike
+from ....recordings.time.windows import parse_window
 from ....tables import counted
 from ..columns.table import Table, quote
-from .cells import INTEGER, as_integers, check_weights, holds_numbers, node_names, numbers
+from ..series.time_columns import find_time_axis, table_axis
+from .cells import (
+    INTEGER,
+    as_integers,
+    check_weights,
+    holds_numbers,
+    node_names,
+    numbers,
+    only_columns,
+)
 from .names import given_names, named_ends
 from .request import Request
 from .roles import WEIGHT_REMEDY, Roles, find_roles
@@ -33,6 +45,9 @@ _MAX_EDGE_COLUMNS = 4
 _WIDE_COLUMNS = 8
 # A few edges are easily typed in a circle, as in a-b, b-c, c-a, with no direction in mind.
 _MIN_CIRCULATING_EDGES = 50
+# Numbers from here on may be dates, as 202401 or a spreadsheet's days are.
+_LEAST_DATE = 3000
+_TIME_REMEDY = "Name the column of the times with --time."
 
 
 def table_links(table: Table, above: Sequence[str], request: Request) -> Links:
@@ -264,3 +279,24 @@ def _refuse_oblong(table: Table) -> None:
             "adjacency matrix has the same nodes in both. If its rows are edges, name the columns "
             "with --source and --target."
         )
+
+
+def edge_times(listed: ListedEdges, window: StepLike) -> TimeAxis:
+    """Return the time of each edge. A window without a unit leaves numbers as they are."""
+    table, columns = listed.table, [*listed.roles.times]
+    if not columns:
+        listing = table.listing(range(len(table.columns)))
+        raise FormatError(f"--window needs times, but found none among {listing}. {_TIME_REMEDY}")
+    axis, may_be_dates = None, False
+    if len(columns) == 1 and holds_numbers(table, columns[0]):
+        values = numbers(table, columns[0], _TIME_REMEDY)
+        axis = table_axis(table, columns, values)
+        may_be_dates = bool(table.headers[columns[0]] and (values >= _LEAST_DATE).any())
+    if axis is None or (may_be_dates and parse_window(window).unit):
+        own = replace(only_columns(table, columns), options=replace(table.options, time=[*columns]))
+        if (found := find_time_axis(own, list(range(len(columns))))) is not None:
+            axis = replace(found, columns=[columns[j] for j in found.columns])
+    if axis is None:
+        raise FormatError(f"column {table.listing(columns)} holds no times. {_TIME_REMEDY}")
+    table.notes.append(f"The times are from column {table.listing(axis.columns)}.")
+    return axis[listed.rows]

@@ -10,24 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import FormatError, InputError, warn
-from ....recordings.arranging import in_rows
 from ....recordings.signal import Signal
 from ....recordings.text import count
+from ....recordings.time.arranging import in_rows
 from ....runtime.pool import in_threads
 from ....spaces.domains import Array
 from ....spaces.points import is_missing
 from ..columns.dates import is_date
 from ..columns.numerals import is_number, mostly, to_numbers
 from ..columns.table import Table
-from .arranging import (
+from .rows import (
     arrange_table,
-    grouped_timeline,
+    grouped_time_axis,
     refuse_interleaving,
     stack_groups,
     without_ungrouped,
 )
 from .sentinels import blank_sentinels
-from .timeline import Timeline, is_index
+from .time_columns import TableAxis, is_index
 from .unfolding import unfolded
 from .words import holds_words, to_codes
 
@@ -44,7 +44,7 @@ def signal_of(table: Table, source: str) -> Signal:
     if not options.columns and not options.time and options.group is None:
         table = unfolded(table)
         options = table.options
-    chosen, timeline = [table.find(key) for key in options.columns], None
+    chosen, axis = [table.find(key) for key in options.columns], None
     untimed = not options.is_timed
     as_stored = not options.missing and not options.codes and options.group is None
     if table.mapped is not None and as_stored and (untimed or not options.time):
@@ -67,16 +67,16 @@ def signal_of(table: Table, source: str) -> Signal:
         table, groups = stack_groups(table, grouping)
     if not untimed:
         others = [j for j in free if j not in chosen and free[1:]]
-        timeline = grouped_timeline(table, timing or others, list(groups.values()))
-        if timeline is None:
+        axis = grouped_time_axis(table, timing or others, list(groups.values()))
+        if axis is None:
             refuse_interleaving(table)
 
-    read = _columns(table, chosen or [_only_candidate(table, free, timeline)])
+    read = _columns(table, chosen or [_only_candidate(table, free, axis)])
     known = np.isfinite(read.values)
     is_complete = known.all()
     filled = known[:, 0] if is_complete else np.logical_or.reduce(known.T)
     groups = without_ungrouped(table, groups, filled)
-    found = arrange_table(table, timeline, list(groups.values()), filled)
+    found = arrange_table(table, axis, list(groups.values()), filled)
     values, notes = in_rows(read.values, found.rows), [*table.notes, *found.notes]
     for message in (*table.alerts, *found.alerts):
         warn(f"{source}: {message}")
@@ -88,11 +88,11 @@ def signal_of(table: Table, source: str) -> Signal:
     return replace(
         read,
         values=values[:, 0] if len(read.names) == 1 else values,
-        times=in_rows(timeline.times, found.rows) if timeline else None,
+        times=in_rows(axis.times, found.rows) if axis else None,
         breaks=found.breaks,
         notes=(summary, *notes),
-        time_step=found.time_step,
-        time_unit=found.time_unit,
+        time_step=found.step.size,
+        time_unit=found.step.unit,
         groups=() if options.group is None else tuple(zip(groups, found.starts.tolist())),
         grouped_by=None if options.group is None else table.name(grouping),
     )
@@ -153,13 +153,13 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64]:
     return values
 
 
-def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None) -> int:
+def _only_candidate(table: Table, free: Sequence[int], axis: TableAxis | None) -> int:
     """Return the one among the `free` columns that can be the signal."""
 
     def varies(j: int) -> bool:
         return len(set(table.samples[j])) > 1 or len(set(table.distinct(j)[0]) - {""}) > 1
 
-    others = [j for j in free if not timeline or j not in timeline.columns]
+    others = [j for j in free if not axis or j not in axis.columns]
     numeric = [j for j in others if mostly(is_number, table.samples[j], table.options.missing)]
     if table.options.codes:
         numeric = [j for j in others if j not in numeric and varies(j)] or numeric
@@ -171,7 +171,7 @@ def _only_candidate(table: Table, free: Sequence[int], timeline: Timeline | None
         raise InputError(
             f"several columns could be the signal: {listing}. Choose one with --column."
         )
-    if not found and (timeline is None or len(others) != 1):
+    if not found and (axis is None or len(others) != 1):
         raise FormatError(
             "found no column of values beside the time. The columns are "
             f"{table.listing(range(len(table.columns)))}; choose one with --column."

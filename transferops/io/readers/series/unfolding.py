@@ -10,7 +10,7 @@ from ....recordings.text import fold
 from ..columns.dates import month_number
 from ..columns.numerals import is_number
 from ..columns.table import Table
-from .timeline import holds_years
+from .time_columns import holds_years
 
 _MONTHS = range(1, 13)
 # A row without names has the year, the months, and perhaps a value for the whole year.

@@ -11,10 +11,9 @@ from itertools import compress
 import numpy as np
 
 from ....errors import InputError
-from ....recordings.spacing import steps_of
-from ....recordings.timing import Times
+from ....recordings.time.axis import TimeAxis
 from ..columns.table import Table, as_array, quote
-from ..series.timeline import Timeline, find_timeline, holds_years
+from ..series.time_columns import TableAxis, find_time_axis, holds_years
 
 # Steps that differ by less than this factor are the same, as those of months are.
 _SAME_STEP_RATIO = 1.5
@@ -32,21 +31,21 @@ def continuing(tables: Sequence[Table], main: Table) -> list[Table]:
     Counted times may start again, with a new run. Dates that come again belong to another quantity
     or place, unless a column tells the groups apart.
     """
-    timeline = _timeline(main, None)
-    if timeline is None:
+    axis = _time_axis(main, None)
+    if axis is None:
         return list(tables)
-    step, is_dated = _step(timeline.times), timeline.times.dtype.kind == "M"
-    is_calendar, taken = is_dated or holds_years(main, timeline.columns[0]), [timeline.times]
+    step, taken = _median_step(axis), [axis.times]
+    is_calendar = axis.is_dated or holds_years(main, axis.columns[0])
 
     def continues(table: Table) -> bool:
-        columns = [place for j in timeline.columns if (place := _place(table, main, j)) is not None]
-        if len(columns) < len(timeline.columns):
+        columns = [place for j in axis.columns if (place := _place(table, main, j)) is not None]
+        if len(columns) < len(axis.columns):
             return False
-        if (own := _timeline(table, columns)) is None:
-            return len(table.lines) == 1 and not is_dated
-        if own.times.dtype.kind != timeline.times.dtype.kind:
+        if (own := _time_axis(table, columns)) is None:
+            return len(table.lines) == 1 and not axis.is_dated
+        if own.is_dated != axis.is_dated:
             return False
-        ratio = _step(own.times) / step  # which is NaN if a table has a single time
+        ratio = _median_step(own) / step  # which is NaN if a table has a single time
         if ratio > _SAME_STEP_RATIO or ratio < 1 / _SAME_STEP_RATIO:
             return False
         if is_calendar and main.options.group is None:
@@ -72,7 +71,7 @@ def without_other_periods(table: Table) -> Table:
     rows = np.split(np.arange(len(table.lines)), cuts)
     parts = list(map(table.take, rows))
     main = max(parts, key=lambda part: len(part.lines))
-    if (timeline := _timeline(main, [0])) is None or timeline.times.dtype.kind != "M":
+    if (axis := _time_axis(main, [0])) is None or not axis.is_dated:
         return table
     is_kept = [_period(part.cells(0)[0]) == _period(main.cells(0)[0]) for part in parts]
     first = parts[is_kept.index(False)]
@@ -88,7 +87,7 @@ def _period(cell: str) -> int:
     return 1 if re.fullmatch(r"\d{4}", cell) else 2 if re.fullmatch(r"\d{4}[-/]?\d\d", cell) else 3
 
 
-def _timeline(table: Table, columns: list[int] | None) -> Timeline | None:
+def _time_axis(table: Table, columns: list[int] | None) -> TableAxis | None:
     """Return the times in some columns, or in any, and leave no note and no error."""
     options = table.options
     with suppress(InputError):
@@ -96,12 +95,12 @@ def _timeline(table: Table, columns: list[int] | None) -> Timeline | None:
             columns = list(map(table.find, options.time)) or None
         options = replace(options, time=[j + 1 for j in columns or ()])
         trial = replace(table, options=options, notes=[], false_dates={})
-        return find_timeline(trial, columns or list(range(len(table.columns))))
+        return find_time_axis(trial, columns or list(range(len(table.columns))))
     return None
 
 
-def _step(times: Times) -> float:
-    steps = np.abs(steps_of(times[np.isfinite(times)]))
+def _median_step(axis: TimeAxis) -> float:
+    steps = np.abs(axis.timed.differences())
     return float(np.median(steps[steps > 0])) if steps.any() else np.nan
 
 

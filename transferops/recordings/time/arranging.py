@@ -6,42 +6,18 @@ The time column of a file and the time index of a series both follow these rules
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..spaces.domains import Array
-from .spacing import (
-    COARSE_CLOCK_SHARE,
-    DIFFERENT_STEPS,
-    Spacing,
-    as_ticks,
-    find_spacing,
-    time_order,
-)
-from .text import count
-from .timing import Times
+from ...errors import InputError
+from ...spaces.domains import Array
+from ..text import count
+from .axis import DIFFERENT_STEPS, Mask, Rows, Spacing, TimeAxis, Times, borders
+from .units import TimeStep
 
-Rows = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-# A few repeats in a short file are not enough evidence of a coarse clock.
-_MAX_ISOLATED_REPEATS = 3
 # Up to this many rows without a time are accepted at the end of a table, as totals.
 _MAX_TOTAL_ROWS = 5
-
-
-@dataclass(frozen=True)
-class Clock:
-    """The time of each row, NaN or NaT where there is none. `unit` is that of numeric times."""
-
-    times: Times
-    name: str
-    unit: str | None = None
-    is_age: bool = False
-    is_utc: bool = False  # whether the times were converted from another zone
 
 
 @dataclass(frozen=True)
@@ -63,8 +39,7 @@ class Arrangement:
     rows: Rows
     starts: Rows  # where each trajectory begins among `rows`
     cuts: Mask  # for each row but the first, whether a break precedes it
-    time_step: float | None = None
-    time_unit: str | None = None
+    step: TimeStep = field(default_factory=TimeStep)
     ties: Mask | None = None  # the steps on which the time repeats, if about half or more do
     notes: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)  # the notes that are also warnings
@@ -74,9 +49,7 @@ class Arrangement:
         """Put trajectories end to end, with a break between one and the next."""
         rows = np.concatenate(trajectories) if len(trajectories) > 1 else trajectories[0]
         starts = np.cumsum([0, *map(len, trajectories[:-1])])
-        cuts = np.zeros(max(len(rows) - 1, 0), bool)
-        cuts[starts[(starts > 0) & (starts < len(rows))] - 1] = True
-        return cls(rows, starts, cuts)
+        return cls(rows, starts, borders(starts, len(rows)))
 
     @property
     def breaks(self) -> tuple[int, ...]:
@@ -105,23 +78,27 @@ def in_rows(values: Array, rows: Rows) -> Array:
 
 
 def arrange(
-    clock: Clock, trajectories: Sequence[Rows], origin: Origin, reverse: bool = False
+    axis: TimeAxis, trajectories: Sequence[Rows], origin: Origin, reverse: bool = False
 ) -> Arrangement:
     """Put the rows of each trajectory in time order. The notes speak of all of them together."""
     ordered, orders = [], set()
     for given in trajectories:
-        rows = _timed_rows(clock.times, given, origin)
-        index, order = time_order(in_rows(clock.times, rows))
+        rows = _timed_rows(axis.times, given, origin)
+        index, order = _along(axis, rows).order()
         ordered.append(rows[index])
         orders |= {order} if len(rows) > 1 else set()
     found = Arrangement.of(ordered)
     if dropped := sum(map(len, trajectories)) - len(found.rows):
         found.notes.append(f"Dropped {count(dropped, 'row')} without a time.")
     if len(found.rows):
-        _cut(found, clock, origin)
+        _cut(found, _along(axis, found.rows), origin)
         order = "out of order" if len(orders) > 1 else next(iter(orders), "oldest first")
-        _orient(found, clock, origin, order, reverse)
+        _orient(found, axis, origin, order, reverse)
     return found
+
+
+def _along(axis: TimeAxis, rows: Rows) -> TimeAxis:
+    return replace(axis, times=in_rows(axis.times, rows))
 
 
 def _timed_rows(times: Times, rows: Rows, origin: Origin) -> Rows:
@@ -139,32 +116,24 @@ def _timed_rows(times: Times, rows: Rows, origin: Origin) -> Rows:
     return kept
 
 
-def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
-    """Find the step, and add a break at each hole, repeated time and restart."""
-    times, within = in_rows(clock.times, found.rows), ~found.cuts
-    spacing = find_spacing(times, found.starts, clock.unit)
-    _note_spacing(found, clock.name, times, spacing)
-    found.notes += ["Times were converted to UTC."] * clock.is_utc
-    found.time_step, found.time_unit = spacing.step, spacing.unit
-    found.cuts |= spacing.holes
-
-    ticks = as_ticks(times)
-    if (same := within & (ticks[1:] == ticks[:-1])).any():
-        # Where most times repeat, the clock is coarser than the sampling: these are no breaks.
-        repeats = int(same.sum())
-        coarse = repeats > _MAX_ISOLATED_REPEATS and repeats >= COARSE_CLOCK_SHARE * within.sum()
-        if coarse:
-            found.ties = same
-            found.time_step = found.time_unit = None  # the clock's step is not that of the rows
-        else:
-            found.cuts |= same
+def _cut(found: Arrangement, axis: TimeAxis, origin: Origin) -> None:
+    """Find the step of the rows on `axis`, and add a break at each hole, repeat and restart."""
+    back = ~found.cuts & (axis.ticks[1:] < axis.ticks[:-1])
+    spacing, (same, is_coarse) = axis.spacing(found.starts), axis.repeats(found.starts)
+    _note_spacing(found, axis, spacing)
+    found.cuts |= spacing.holes | back
+    if is_coarse:
+        found.ties = same
+    else:
+        found.step = spacing.step
+        found.cuts |= same
+    if same.any():
         found.alert(
-            f"Found {count(repeats, 'repeated timestamp')}, the first at "
-            f"{_format_time(times[same.argmax()])}. All rows are kept"
-            + (" and count as steps." if coarse else ", with a break between repeats.")
+            f"Found {count(same.sum(), 'repeated timestamp')}, the first at "
+            f"{axis.text(same.argmax())}. All rows are kept"
+            + (" and count as steps." if is_coarse else ", with a break between repeats.")
         )
-    if (back := within & (ticks[1:] < ticks[:-1])).any():
-        found.cuts |= back
+    if back.any():
         found.alert(
             f"Time jumps back {count(back.sum(), 'time')}, first on "
             f"{origin.place(found.rows[back.argmax() + 1])}, so some timestamps may be repeated. "
@@ -172,24 +141,25 @@ def _cut(found: Arrangement, clock: Clock, origin: Origin) -> None:
         )
 
 
-def _note_spacing(found: Arrangement, name: str, times: Times, spacing: Spacing) -> None:
-    ticks = as_ticks(times)
-    earliest, latest = _format_time(times[ticks.argmin()]), _format_time(times[ticks.argmax()])
-    found.notes.append(f"Time is from {name}: {earliest} to {latest}. {spacing.description}")
+def _note_spacing(found: Arrangement, axis: TimeAxis, spacing: Spacing) -> None:
+    earliest, latest = axis.text(axis.ticks.argmin()), axis.text(axis.ticks.argmax())
+    found.notes.append(f"Time is from {axis.name}: {earliest} to {latest}. {spacing.description}")
     if spacing.holes.any():
-        holes, first = count(spacing.holes.sum(), "hole"), times[spacing.holes.argmax()]
-        found.notes.append(f"Time has {holes}, the first after {_format_time(first)}.")
+        holes, first = count(spacing.holes.sum(), "hole"), axis.text(spacing.holes.argmax())
+        found.notes.append(f"Time has {holes}, the first after {first}.")
     if spacing.differs:
         found.alert(DIFFERENT_STEPS)
+    if axis.is_utc:
+        found.notes.append("Times were converted to UTC.")
 
 
-def _orient(found: Arrangement, clock: Clock, origin: Origin, order: str, reverse: bool) -> None:
+def _orient(found: Arrangement, axis: TimeAxis, origin: Origin, order: str, reverse: bool) -> None:
     """Reverse the rows if that was asked for, or if they are ages that were given oldest first."""
-    name = clock.name
-    if clock.is_age and (reverse or order == "newest first"):
+    name = axis.name
+    if axis.is_age and (reverse or order == "newest first"):
         reverse = True
         found.notes.append(f"{name} is an age: the rows run from the greatest age to the least.")
-    elif clock.is_age:
+    elif axis.is_age:
         found.alert(
             f"{name} looks like an age, so the rows run backwards in time. "
             f"{origin.to_reverse} to put the oldest first."
@@ -205,9 +175,3 @@ def _orient(found: Arrangement, clock: Clock, origin: Origin, order: str, revers
         found.notes.append(f"The rows are {order} in {origin.name}{moved}.")
     if reverse:
         found.reverse()
-
-
-def _format_time(time: np.datetime64 | float) -> str:
-    if isinstance(time, np.datetime64):
-        return str(np.datetime_as_string(time, unit="auto"))
-    return f"{time:.10g}"

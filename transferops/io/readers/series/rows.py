@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import FormatError
-from ....recordings.arranging import Arrangement, Clock, Mask, Origin, Rows, arrange
-from ....recordings.spacing import usual_step
 from ....recordings.text import count
-from ....recordings.timing import unit_in
+from ....recordings.time.arranging import Arrangement, Origin, arrange
+from ....recordings.time.axis import Mask, Rows, usual_step
 from ..columns.dates import unreadable
 from ..columns.table import Table, as_array
-from .timeline import Timeline, find_timeline
+from .time_columns import TableAxis, find_time_axis
 from .words import distinct_words
 
 # Columns with these names cycle within a year or a day, but they do not label separate series.
@@ -43,17 +42,17 @@ def stack_groups(table: Table, j: int) -> tuple[Table, dict[str, Rows]]:
     return table, dict(zip(names, rows))
 
 
-def grouped_timeline(table: Table, columns: list[int], groups: Sequence[Rows]) -> Timeline | None:
+def grouped_time_axis(table: Table, columns: list[int], groups: Sequence[Rows]) -> TableAxis | None:
     """Find the times of a table in which they may start again with each group."""
-    found = find_timeline(table, columns)
+    found = find_time_axis(table, columns)
     if found is not None or len(groups) == 1:
         return found
     # Short or shuffled groups hide the pattern of a time column, which one group alone shows.
-    probe = find_timeline(replace(table.take(max(groups, key=len)), notes=[]), columns)
+    probe = find_time_axis(replace(table.take(max(groups, key=len)), notes=[]), columns)
     if probe is None:
         return None
     options = replace(table.options, time=[j + 1 for j in probe.columns])
-    return find_timeline(replace(table, options=options), probe.columns)
+    return find_time_axis(replace(table, options=options), probe.columns)
 
 
 def without_ungrouped(table: Table, groups: dict[str, Rows], filled: Mask) -> dict[str, Rows]:
@@ -69,12 +68,12 @@ def without_ungrouped(table: Table, groups: dict[str, Rows], filled: Mask) -> di
 
 
 def arrange_table(
-    table: Table, timeline: Timeline | None, groups: Sequence[Rows], filled: Mask
+    table: Table, axis: TableAxis | None, groups: Sequence[Rows], filled: Mask
 ) -> Arrangement:
     """Put the rows of each group in order. `filled` marks the rows that hold a value."""
     reverse = table.options.reverse
-    groups = _without_padding(table, timeline, groups, filled)
-    if timeline is None:
+    groups = _without_padding(table, axis, groups, filled)
+    if axis is None:
         found = Arrangement.of(groups)
         order = "reverse order" if reverse else "the order of the file"
         found.notes.append(f"No time column is used: the rows are taken in {order}.")
@@ -85,10 +84,6 @@ def arrange_table(
             found.reverse()
         return found
 
-    name = ", ".join(table.name(j) for j in timeline.columns)
-    is_dated = timeline.times.dtype.kind == "M"
-    units = filter(None, map(unit_in, [] if is_dated else table.headers[timeline.columns[0]]))
-    clock = Clock(timeline.times, name, timeline.unit or next(units, None), timeline.is_age)
     origin = Origin(
         name="the file",
         place=lambda row: f"line {table.lines[row]}",
@@ -97,9 +92,9 @@ def arrange_table(
         to_reverse="Pass --reverse",
         error=FormatError,
     )
-    found = arrange(clock, groups, origin, reverse)
+    found = arrange(axis, groups, origin, reverse)
     if len(found.rows) < sum(map(len, groups)):
-        lost = np.flatnonzero(filled & ~np.isfinite(timeline.times))
+        lost = np.flatnonzero(filled & ~np.isfinite(axis.times))
         if len(lost):
             found.alert(
                 f"Values without a time were dropped as totals, from line {table.lines[lost[0]]}. "
@@ -111,7 +106,7 @@ def arrange_table(
 
 
 def _without_padding(
-    table: Table, timeline: Timeline | None, groups: Sequence[Rows], filled: Mask
+    table: Table, axis: TableAxis | None, groups: Sequence[Rows], filled: Mask
 ) -> Sequence[Rows]:
     """Drop empty rows that are no steps: days such as 30 February, and those between values."""
     if table.false_dates:
@@ -130,7 +125,7 @@ def _without_padding(
     stride = int(usual_step(strides.astype(float)) or 1)
     if stride == 1 or np.mean(strides == 1) > _MAX_ADJACENT_SHARE:
         return groups
-    if timeline is not None:  # which shows where a value is absent
+    if axis is not None:  # which shows where a value is absent
         kept = [rows[at] for rows, at in zip(groups, places)]
     elif not (strides % stride).any():
         kept = [

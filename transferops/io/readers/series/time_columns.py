@@ -1,19 +1,20 @@
-"""Finding the time columns of a table, and converting them to times."""
+"""Finding the time columns of a table, and converting them to a time axis."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple, cast
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import FormatError
-from ....recordings.spacing import GRID_TOLERANCE, skips_weekends, usual_step
 from ....recordings.text import DATE_NAME, fold, names_age, names_time, without_unit
-from ....recordings.timing import Times
+from ....recordings.time.axis import GRID_TOLERANCE, TimeAxis, Times, usual_step
+from ....recordings.time.units import unit_in
 from ..columns import dates
 from ..columns.cells import Cells
 from ..columns.numerals import is_missing, is_number, mostly, to_numbers
@@ -60,13 +61,18 @@ _OUTER_COLUMNS = 100
 _Parts = dict[str, tuple[int, NDArray[np.float64]]]
 
 
-class Timeline(NamedTuple):
-    """The time of each row, NaN or NaT where there is none, and the columns that gave it."""
+@dataclass(frozen=True, eq=False)
+class TableAxis(TimeAxis):
+    """The time axis of a table, with the columns that gave it."""
 
-    times: Times
-    columns: list[int]
-    is_age: bool = False
-    unit: str | None = None  # that of numeric times, if their form shows it
+    columns: list[int] = field(default_factory=list)
+
+
+def table_axis(table: Table, columns: list[int], times: Times) -> TableAxis:
+    """Return the axis of the times in some columns. The header gives the unit of numbers."""
+    units = () if times.dtype.kind == "M" else map(unit_in, table.headers[columns[0]])
+    name = ", ".join(map(table.name, columns))
+    return TableAxis(times, next(filter(None, units), None), name, columns=columns)
 
 
 def is_time_name(name: str) -> bool:
@@ -98,14 +104,14 @@ def holds_years(table: Table, j: int) -> bool:
     return years is not None and set(np.diff(years)) in ({1}, {-1})
 
 
-def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
+def find_time_axis(table: Table, columns: list[int]) -> TableAxis | None:
     """Return the times in some columns. Columns that the user named skip plausibility checks."""
     outer = {*columns[:_OUTER_COLUMNS], *columns[-_OUTER_COLUMNS:]}
     columns = [j for j in columns if j in outer or may_be_time_name(table.name(j))]
     found = _text_dates(table, columns) or _in_parts(table, columns) or _numeric(table, columns)
     if found is None:
         return _clock_alone(table, columns)
-    if found.times.dtype.kind != "M":
+    if not found.is_dated:
         return found
     # One row a day needs no hour, and a column of times may then be the time of a peak.
     if _has_hours(found.times[:_FIRST_ROWS]) or _has_hours(found.times) or _differ(found.times):
@@ -113,7 +119,7 @@ def find_timeline(table: Table, columns: list[int]) -> Timeline | None:
     parts = _time_of_day(table, [j for j in columns if j not in found.columns])
     seconds = sum(parts.values(), np.zeros(1))
     times = dates.add_seconds(cast("NDArray[np.datetime64]", found.times), seconds)
-    return Timeline(times, [*found.columns, *parts])
+    return table_axis(table, [*found.columns, *parts], times)
 
 
 def _has_hours(times: Times) -> bool:
@@ -146,7 +152,7 @@ def _numbers(table: Table, j: int) -> NDArray[np.float64] | None:
     return values
 
 
-def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
+def _text_dates(table: Table, columns: list[int]) -> TableAxis | None:
     if not (found := [j for j in columns if mostly(dates.is_date, table.samples[j])]):
         return None
     # 10.30.00 under "time" only looks like a date, and a date of issue or revision repeats.
@@ -157,7 +163,7 @@ def _text_dates(table: Table, columns: list[int]) -> Timeline | None:
         return None
     cells = table.cells(j)
     times = dates.to_dates(cells, table) if isinstance(cells, Cells) else np.array(cells)
-    return Timeline(times, [j])
+    return table_axis(table, [j], times)
 
 
 def _named_parts(table: Table, columns: list[int], *wanted: str) -> _Parts:
@@ -195,7 +201,7 @@ def _unnamed_parts(table: Table, columns: list[int]) -> _Parts:
     return parts if table.options.time and len(parts) > 1 else {}
 
 
-def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
+def _in_parts(table: Table, columns: list[int]) -> TableAxis | None:
     parts = _named_parts(table, columns, "year", "month", "day", "doy", "quarter")
     if "year" not in parts or len(parts) == 1:
         parts = _unnamed_parts(table, columns)
@@ -213,10 +219,10 @@ def _in_parts(table: Table, columns: list[int]) -> Timeline | None:
         if not ("month" in n and "day" in n and dates.pads_month(n["month"][row], n["day"][row])):
             raise dates.unreadable(cell, table.lines[row])
         table.false_dates[int(table.lines[row])] = cell
-    return Timeline(days, [j for j, _ in parts.values()])
+    return table_axis(table, [j for j, _ in parts.values()], days)
 
 
-def _numeric(table: Table, columns: list[int]) -> Timeline | None:
+def _numeric(table: Table, columns: list[int]) -> TableAxis | None:
     def rank(j: int) -> int:
         timed = table.options.time or names_time(_name(table, j))
         return 0 if timed else 1 if re.fullmatch(_COUNTER_OR_PART, _name(table, j)) else 2
@@ -231,7 +237,7 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
         one_way = max(up, down) >= _ONE_WAY_SHARE * max(up + down, 1)
         dated = one_way or (rank(j) == 0 and steps.any())
         if dated and (found := _numbered_dates(table, j, numbers, known)) is not None:
-            return Timeline(found, [j])
+            return table_axis(table, [j], found)
         if rank(j) == 0:
             plausible = bool(table.options.time or one_way or _even_if_sorted(known))
         else:
@@ -239,7 +245,7 @@ def _numeric(table: Table, columns: list[int]) -> Timeline | None:
             falls = (rank(j) == 1 or not _name(table, j)) and are_even(-steps)
             plausible = len(steps) > 1 and (falls or are_even(steps)) and (j == 0 or rank(j) == 1)
         if plausible:
-            return Timeline(numbers, [j], names_age(table.name(j)))
+            return replace(table_axis(table, [j], numbers), is_age=names_age(table.name(j)))
     return None
 
 
@@ -288,7 +294,9 @@ def _numbered_dates(
     if serial and (dated or (j == 0 and whole and len(known) > _MIN_SERIAL_ROWS)):
         days = np.datetime64("1899-12-30") + n.astype("timedelta64[D]")
         # Whatever its name, a count that skips the weekends is a spreadsheet's date.
-        if dated or (np.median(np.abs(np.diff(known))) == 1 and skips_weekends(days[n == n])):
+        if dated or (
+            np.median(np.abs(np.diff(known))) == 1 and TimeAxis(days).timed.skips_weekends()
+        ):
             found.append(dates.add_seconds(days, np.round(n % 1 * 86400)))
     if re.search("date|stamp|epoch|unix|^time$", name) and low >= _MIN_UNIX_TIME:
         seconds = _unix_seconds(n)
@@ -309,14 +317,14 @@ def _unix_seconds(n: NDArray[np.float64]) -> NDArray[np.float64]:
     return seconds
 
 
-def _clock_alone(table: Table, columns: list[int]) -> Timeline | None:
+def _clock_alone(table: Table, columns: list[int]) -> TableAxis | None:
     for j in columns:
         if mostly(dates.is_clock, table.samples[j]):
             seconds = dates.to_seconds(table, j)
             if np.nanmax(seconds) <= 86400:
                 known = ~np.isnan(seconds)
                 seconds[known] = np.unwrap(seconds[known], period=86400)
-            return Timeline(seconds, [j], unit="s")
+            return replace(table_axis(table, [j], seconds), unit="s")
     for j, sample in ((j, table.samples[j]) for j in columns):
         # Ignoring dates in an unknown format could leave the rows running backwards.
         hidden = mostly(re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d[-./]\d\d[-./]\d{4}").search, sample)
