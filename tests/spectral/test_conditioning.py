@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
-from transferops.spectral.resolvent import smallest_singular_values, triangular_form
+from transferops.spectral.conditioning import smallest_singular_values, triangular_form
+from transferops.spectral.decompositions import subset
 
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
 DEFECTIVE = np.array([[1, 1, 0, 0], [1, 0, 1, 0], [1, 0, 0, 1], [1, 0, 0, 1.0]])
@@ -132,7 +133,7 @@ def test_residuals_and_conditions_of_data_survive(tmp_path):
     for name in "residuals", "conditions":
         for copy in to.load(tmp_path / "found.npz"), pickle.loads(pickle.dumps(found)):
             assert_array_equal(getattr(copy, name), getattr(found, name))
-        assert_array_equal(getattr(found.subset([3, 0]), name), getattr(found, name)[[3, 0]])
+        assert_array_equal(getattr(subset(found, [3, 0]), name), getattr(found, name)[[3, 0]])
 
 
 def test_functions_are_right_where_the_density_is_tiny():

@@ -6,13 +6,12 @@ import numpy as np
 
 from ..data import adaptive
 from ..spaces.domains import Array
-from ..spectral.clustering import Regions
-from .counting import Counter
+from ..spectral.regions import Regions
 from .evolution import Evolution
 from .graphs import GraphViews
 from .known import KnownViews
 from .observed import ObservedViews
-from .partitioning import Division, divisions
+from .partitioning import CountSelection, ViewPartition, partition_views
 from .result import ClusteredView, TrackedClustering
 from .tracking import Places, find_events, name_clusters
 from .views import Method, Views
@@ -24,10 +23,13 @@ _PLACING_POINTS = 20_000  # of all views together
 def track_clusters(evolution: Evolution, method: Method, n: int | None) -> TrackedClustering:
     """Return at most n clusters in each view, or as many as the spectra show."""
     views, slow = evolution.views, method.slow_part(n)
-    counter, is_network = Counter(slow.spectra, evolution.domain), isinstance(views, GraphViews)
-    most, is_clear = (n, True) if n else counter.most_clusters()
-    counts = counter.counts(most)
-    found = list(divisions(views, slow, np.append(counts, counts[-1])))
+    selection, is_network = (
+        CountSelection(slow.spectra, evolution.domain),
+        isinstance(views, GraphViews),
+    )
+    most, is_clear = (n, True) if n else selection.most_clusters()
+    counts = selection.counts(most)
+    found = list(partition_views(views, slow, np.append(counts, counts[-1])))
     items = [views.items(view) for view in range(len(found))]
     nodes = [each.columns for each in items] if is_network else None
     names = name_clusters(found, slow.spectra, nodes)
@@ -44,7 +46,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
     events = tuple(event for event in every if event.view >= first_change)
 
     warnings = []
-    if counter.is_too_noisy and not is_network:
+    if selection.is_too_noisy and not is_network:
         warnings.append(
             "The steps have too few pairs to tell clusters from noise, so the clusters are "
             "uncertain. Use more samples in each step."
@@ -60,7 +62,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
             "other values are no larger than noise."
         )
     is_signal = isinstance(views, ObservedViews) and views.has_trajectories
-    if events and is_signal and counter.is_short(counts):
+    if events and is_signal and selection.is_short(counts):
         warnings.append(
             "Each step is only a few timescales long. The signal may miss a cluster in it by "
             "chance, so the events are uncertain. Use longer windows."
@@ -78,7 +80,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
     )
 
 
-def _places(views: Views, found: list[Division], nodes: list[Array] | None) -> Places:
+def _places(views: Views, found: list[ViewPartition], nodes: list[Array] | None) -> Places:
     if nodes is not None:
         return Places(found, nodes, views.n_items)
     points = np.concatenate([division.support[0] for division in found])

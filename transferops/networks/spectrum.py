@@ -13,6 +13,10 @@ from ..spectral.subspace import subspace_iteration
 if TYPE_CHECKING:
     from scipy.sparse import coo_array, csr_array
 
+# This share of the mean degree is added to each degree. With less, loosely attached nodes win the
+# leading functions of a sparse graph; with more, the nodes of high degree do.
+REGULARIZATION = 0.1
+
 _DENSE_NODES = 400  # up to this size, a dense solver is as quick as the iteration
 _NODES_PER_VECTOR = 5  # the same holds for a block that is wider than this share of the nodes
 _FIRST_WIDTH = 8  # vectors in a block; eight in single precision are read in one access to memory
@@ -32,7 +36,7 @@ _HEAVIEST_EDGE, _CAPPING_ROUNDS = 0.3, 4
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class GraphSpectrum:
     """Values in order, and the vectors in orthonormal coordinates.
 
     For singular values, `starts` belongs to where edges start, and `ends` to where they end.
@@ -52,13 +56,13 @@ class Spectrum:
         """The one set of eigenvectors, or the two sets of singular vectors."""
         return [self.starts] if self.ends is None else [self.starts, self.ends]
 
-    def subset(self, index: Array | slice) -> Spectrum:
+    def subset(self, index: Array | slice) -> GraphSpectrum:
         """Keep only some of the values."""
         ends = None if self.ends is None else self.ends[:, index]
-        return Spectrum(self.values[index], self.starts[:, index], ends)
+        return GraphSpectrum(self.values[index], self.starts[:, index], ends)
 
 
-class ScaledMatrix:
+class NormalizedAdjacency:
     """The matrix with the entries ``weights[i, j] / sqrt(rows[i] * columns[j])``.
 
     If `columns` is None, the weights are symmetric, and both divisors are `rows`.
@@ -80,7 +84,7 @@ class ScaledMatrix:
 
     def leading(
         self, k: int, by_modulus: bool, start: Array | None = None, floor: float = -np.inf
-    ) -> Spectrum:
+    ) -> GraphSpectrum:
         """Return at least k eigenvalues, or singular values if the matrix is not symmetric.
 
         `start` holds guesses of the vectors. Values under `floor` need not converge.
@@ -109,18 +113,18 @@ class ScaledMatrix:
             if (has_searched and error < _RESIDUAL) or found.products >= _MOST_PRODUCTS:
                 break
         if self.is_symmetric:
-            return Spectrum(found.values, found.vectors)
+            return GraphSpectrum(found.values, found.vectors)
         ends = matrix.T @ found.vectors
         values = np.linalg.norm(ends, axis=0)
-        return Spectrum(values, found.vectors, ends / np.where(values > 0, values, 1))
+        return GraphSpectrum(values, found.vectors, ends / np.where(values > 0, values, 1))
 
-    def _dense(self, by_modulus: bool) -> Spectrum:
+    def _dense(self, by_modulus: bool) -> GraphSpectrum:
         matrix = self._matrix.toarray().astype(float)
         if not self.is_symmetric:
             starts, values, ends = np.linalg.svd(matrix)
-            return Spectrum(values, starts, ends.T)
+            return GraphSpectrum(values, starts, ends.T)
         values, vectors = np.linalg.eigh(matrix)
-        return Spectrum(values, vectors).subset(
+        return GraphSpectrum(values, vectors).subset(
             np.argsort(-(abs(values) if by_modulus else values))
         )
 
@@ -135,11 +139,11 @@ def _in_panels(matrix: csr_array) -> coo_array:
 
 
 def noise_margin(n: int, singular: bool) -> float:
-    """Return the value of `against_noise` that a random graph of n nodes rarely exceeds."""
+    """Return what `bethe_hessian_spectrum` rarely exceeds for a random graph of n nodes."""
     return 1 + _LEAST_MARGIN + (_SINGULAR_FLUCTUATION if singular else _FLUCTUATION) * n ** (-2 / 3)
 
 
-def against_noise(weights: csr_array, symmetric: bool, most: int) -> Spectrum:
+def bethe_hessian_spectrum(weights: csr_array, symmetric: bool, most: int) -> GraphSpectrum:
     r"""Return the values of largest modulus, scaled so that those of a random graph end at 1.
 
     All values above `noise_margin` are found, up to `most` positive ones. With no weights they are
@@ -157,7 +161,7 @@ def against_noise(weights: csr_array, symmetric: bool, most: int) -> Spectrum:
     branching = [max(v @ v / v.sum() - own, own) for v in sides]
     r = float(np.prod(branching)) ** (0.5 / len(sides))
     rows, *columns = (np.maximum(v - own, 0) / r + r for v in sides)
-    matrix = ScaledMatrix(weights, rows, columns[0] if columns else None)
+    matrix = NormalizedAdjacency(weights, rows, columns[0] if columns else None)
     margin, k, start = noise_margin(len(rows), False), _FIRST_WIDTH - _SPARE_VECTORS, None
     while True:
         found = matrix.leading(k, True, start, margin)
@@ -185,3 +189,6 @@ def _variances(weights: csr_array) -> Array:
     squares = weights.power(2).sum(axis=1, dtype=float)
     centered = squares - 2 * shares * (weights @ into) + shares**2 * (into @ into)
     return np.maximum(centered, np.finfo(np.float32).eps * squares)
+
+
+ScaledMatrix, against_noise = NormalizedAdjacency, bethe_hessian_spectrum  # forwarding

@@ -2,121 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence, Sized
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.trajectories import read_input
-from ..errors import UnavailableError
+from ..errors import InputError, UnavailableError
 from ..portable import Portable
 from ..recordings.inputs import Labels, SignalLike, joined_labels, label_each
 from ..recordings.pairs import LazyArray, Recording
-from ..spaces.domains import Array, Axis, Domain
+from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
-from ..spaces.functions import in_chunks
-from ..spaces.partitions import Cells, Labelling
-from ..spaces.points import describe, embed, flatten, is_missing, wrap
-from ..tables import Table, Tabular
+from ..spaces.nodes import node_intervals
+from ..spaces.points import describe, flatten
+from ..tables import Table, Tabular, counted
+from .clusterer import cluster_points, membership_map
 from .dynamics import Dynamics
-from .kmeans import kmeans, nearest
-from .pcca import membership_map
+from .regions import NearestCenter, NodeRegions, Regions, central_points
 
-_BISECTIONS = 60  # enough to locate a boundary to the last bit
-_MOST_BOUNDARIES_SHOWN = 12
-_TYPICAL_WIDTH = 8  # functions in an embedding; it only sets the size of the chunks
+_MOST_BOUNDARIES_SHOWN, _MEMBERS_SHOWN = 12, 3
+_MOST_FLOWS_SHOWN = 10  # with more clusters of nodes, a row of the table would not fit on a screen
 
 
-@dataclass(frozen=True, eq=False)
-class NearestCenter:
-    """Labels a point by the centre that is nearest to it in an embedding."""
+@dataclass(eq=False, repr=False)
+class Clusters:
+    """What stands behind a `Clustering`: its regions, and the chain of the walk between them.
 
-    embedding: Functions
-    centers: Array
+    The transition matrix and the labels need the process, so a loaded result brings them.
+    Otherwise they are found on demand.
+    """
 
-    def __len__(self) -> int:
-        return len(self.centers)
+    regions: Regions
+    dynamics: Dynamics
+    known_transitions: Array | None = None
+    known_labels: Labels | None = None
 
-    def locate(self, points: Array) -> Array:
-        """Return the label of each point."""
-        if len(self) == 1:
-            return np.zeros(len(points), np.intp)
-        return in_chunks(
-            lambda x: nearest(self.embedding.evaluate(x), self.centers), points, _TYPICAL_WIDTH
-        )
+    @property
+    def needs_flows(self) -> bool:
+        """Whether `transition_matrix` still needs the flows between the pieces of the regions."""
+        return self.known_transitions is None
 
+    @property
+    def transition_matrix(self) -> Array:
+        """The probability of one step from each cluster to each cluster."""
+        if self.known_transitions is None:
+            sets, cluster = self.regions.pieces
+            member = np.eye(len(self.regions.rule))[cluster]
+            self.known_transitions = stochastic(member.T @ self.dynamics.flows(sets) @ member)
+        self.known_transitions.flags.writeable = False
+        return self.known_transitions
 
-class Regions:
-    """The parts of the domain that a rule assigns to each cluster, judged on weighted points."""
+    @property
+    def labels(self) -> Labels:
+        """The cluster of each sample, or of each node."""
+        if self.known_labels is None:
+            nodes, dataset = self.dynamics.nodes, self.dynamics.dataset
+            if nodes:
+                self.known_labels = self.regions.locate(node_intervals(len(nodes)).centers)
+            elif dataset is not None:
+                self.known_labels = dataset.labels(self.label_recording)
+            else:
+                raise UnavailableError("There are no samples here to label. Use predict(x).")
+        return self.known_labels
 
-    def __init__(self, rule: NearestCenter, support: tuple[Array, Array]) -> None:
-        self.rule, (self.points, self.weights) = rule, support
-        self.domain = rule.embedding.domain
-
-    @cached_property
-    def support_labels(self) -> Array:
-        """The cluster of each of the weighted points."""
-        return self.rule.locate(self.points)
-
-    @cached_property
-    def intervals(self) -> tuple[Array, Array]:
-        """On a line, the sorted boundaries, and the cluster of each interval that they define."""
-        axis, points, labels = self.domain, self.points, self.support_labels
-        if not isinstance(axis, Axis):
-            raise UnavailableError("Only clusters on a line have boundaries. Use predict(x).")
-        points, labels = np.sort(points), labels[np.argsort(points)]
-        if axis.periodic:
-            points = np.append(points, points[0] + axis.length)
-            labels = np.append(labels, labels[0])
-        changes = np.flatnonzero(np.diff(labels))
-        lower, upper = points[changes], points[changes + 1]
-        for _ in range(_BISECTIONS if len(changes) else 0):
-            middle = (lower + upper) / 2
-            same = self.rule.locate(axis.wrap(middle)) == labels[changes]
-            lower, upper = np.where(same, middle, lower), np.where(same, upper, middle)
-        order = np.argsort(axis.wrap(upper))
-        following = labels[changes + 1][order]
-        first = following[-1] if axis.periodic and len(changes) else labels[0]
-        return axis.wrap(upper)[order], np.append(first, following)
+    def label_recording(self, recording: Recording) -> LazyArray:
+        """Label the samples of one recording, in the order of time."""
+        return label_each(self.regions.locate, recording.states)
 
     @cached_property
-    def pieces(self) -> tuple[Labelling, Array]:
-        """Sets in which a point is quickly located, and the cluster of each set."""
-        if not isinstance(self.domain, Axis):
-            return self.rule, np.arange(len(self.rule))
-        boundaries, clusters = self.intervals
-        edges = np.concatenate([[self.domain.a], boundaries, [self.domain.b]])
-        return Cells(self.domain, np.unique(edges)), clusters[np.diff(edges) > 0]
+    def _membership_map(self) -> Array:
+        regions = self.regions
+        embedded = regions.rule.embedding.evaluate(regions.points)
+        return membership_map(embedded, regions.weights, regions.support_labels)
 
-    def locate(self, points: Array) -> Array:
-        """Return the cluster of each point, and -1 for a missing one."""
-        sets, cluster = self.pieces
-        labels, known = np.full(len(points), -1), ~is_missing(points)
-        if known.all():
-            return cluster[sets.locate(wrap(self.domain, points))]
-        labels[known] = cluster[sets.locate(wrap(self.domain, points[known]))]
-        return labels
-
-    @cached_property
-    def representatives(self) -> Array:
-        """For each cluster, its weighted point that is nearest to its mean."""
-        member = np.eye(len(self.rule))[self.support_labels]
-        return central_points(self.domain, self.points, self.weights[:, None] * member)
-
-
-def central_points(domain: Domain, points: Array, weights: Array) -> Array:
-    """For each column of weights, return the point of positive weight nearest to their mean."""
-    coordinates = embed(domain, points)
-    if points.ndim > 1:
-        coordinates = coordinates / [
-            a.length for a in domain.factors for _ in range(1 + a.periodic)
-        ]
-    means = weights.T @ coordinates / np.maximum(weights.sum(axis=0), 1e-300)[:, None]
-    distances = ((coordinates - means[:, None]) ** 2).sum(axis=2)
-    return points[np.where(weights.T > 0, distances, np.inf).argmin(axis=1)]
+    def memberships(self, x: ArrayLike) -> Array:
+        """Return the memberships of PCCA+, with the clusters along the last axis."""
+        matrix = self._membership_map
+        shares = np.maximum(matrix[0] + self.regions.rule.embedding(x) @ matrix[1:], 0)
+        return shares / shares.sum(axis=-1, keepdims=True)
 
 
 class Clustering(Tabular, Portable):
@@ -138,24 +106,39 @@ class Clustering(Tabular, Portable):
         transition_matrix: Array | None = None,
         labels: Labels | None = None,
     ) -> None:
-        self.regions, self.dynamics = Regions(rule, dynamics.support), dynamics
-        # Both need the process, so a loaded result brings them. Otherwise they are found on demand.
-        self._transition_matrix, self.known_labels = transition_matrix, labels
+        self._clusters = Clusters(
+            Regions(rule, dynamics.support), dynamics, transition_matrix, labels
+        )
+
+    def __getattr__(self, name: str) -> Any:  # forwarding
+        if name in (
+            "regions",
+            "dynamics",
+            "known_labels",
+            "label_recording",
+            "counts_its_steps",
+            "chain",
+        ):
+            return getattr(self._clusters, "needs_flows" if name == "counts_its_steps" else name)
+        raise AttributeError(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:  # forwarding
+        object.__setattr__(self._clusters if name == "known_labels" else self, name, value)
 
     @property
     def domain(self) -> Domain:
         """The domain that is divided."""
-        return self.regions.domain
+        return self._clusters.regions.domain
 
     @property
     def n_clusters(self) -> int:
         """The number of clusters."""
-        return len(self.regions.rule)
+        return len(self._clusters.regions.rule)
 
     @property
     def boundaries(self) -> Array:
         """On an interval or a circle, the sorted points at which the cluster changes."""
-        return self.regions.intervals[0].copy()
+        return self._clusters.regions.intervals[0].copy()
 
     def predict(self, x: ArrayLike) -> Array:
         """Return the best guess of the cluster from each point alone.
@@ -173,7 +156,7 @@ class Clustering(Tabular, Portable):
         if isinstance(x, (list, tuple)) and _differ_in_length(x):
             return [self.predict(each) for each in x]  # type: ignore[return-value]
         points, shape = flatten(self.domain, x)
-        return self.regions.locate(points).reshape(shape)[()]
+        return self._clusters.regions.locate(points).reshape(shape)[()]
 
     def decode(self, trajectory: SignalLike) -> Labels:
         """Return the cluster of each sample of a signal, using its neighbours in time.
@@ -197,24 +180,8 @@ class Clustering(Tabular, Portable):
         recognition", Proceedings of the IEEE 77 (1989).
         """
         recordings, lengths, signal, _ = read_input(trajectory, None, 1, self.domain)
-        return joined_labels(list(map(self.label_recording, recordings)), lengths, signal)
-
-    def label_recording(self, recording: Recording) -> LazyArray:
-        """Label the samples of one recording.
-
-        :meta private:
-
-        Parameters
-        ----------
-        recording : Recording
-            Samples in the order of time.
-
-        Returns
-        -------
-        ndarray of int
-            The labels, in the same order.
-        """
-        return label_each(self.regions.locate, recording.states)
+        parts = list(map(self._clusters.label_recording, recordings))
+        return joined_labels(parts, lengths, signal)
 
     @property
     def labels(self) -> Labels:
@@ -222,20 +189,12 @@ class Clustering(Tabular, Portable):
 
         For a list of trajectories, this is a list of arrays.
         """
-        if self.known_labels is None:
-            nodes, dataset = self.dynamics.nodes, self.dynamics.dataset
-            if nodes:
-                self.known_labels = self.predict((np.arange(len(nodes)) + 0.5) / len(nodes))
-            elif dataset is not None:
-                self.known_labels = dataset.labels(self.label_recording)
-            else:
-                raise UnavailableError("There are no samples here to label. Use predict(x).")
-        return self.known_labels
+        return self._clusters.labels
 
     @property
     def members(self) -> list[list[Hashable]]:
         """For a finite graph, the nodes of each cluster."""
-        nodes = self.dynamics.nodes
+        nodes = self._clusters.dynamics.nodes
         if nodes is None:
             raise UnavailableError("Only the clusters of a finite graph have nodes. Use labels.")
         return [
@@ -243,48 +202,30 @@ class Clustering(Tabular, Portable):
         ]
 
     @property
-    def counts_its_steps(self) -> bool:
-        """Whether `transition_matrix` still needs the flows between the pieces of the regions.
-
-        :meta private:
-        """
-        return self._transition_matrix is None
-
-    @property
     def transition_matrix(self) -> Array:
         """The probability of one step from cluster i to cluster j. Each row sums to 1.
 
         For data it comes from counting the pairs, forwards only.
         """
-        if self._transition_matrix is None:
-            sets, cluster = self.regions.pieces
-            member = np.eye(self.n_clusters)[cluster]
-            self._transition_matrix = stochastic(member.T @ self.dynamics.flows(sets) @ member)
-        self._transition_matrix.flags.writeable = False
-        return self._transition_matrix
+        return self._clusters.transition_matrix
 
     @property
     def populations(self) -> Array:
         """The share of the reference density, or of the samples, in each cluster."""
-        return np.bincount(self.regions.support_labels, self.regions.weights, self.n_clusters)
+        regions = self._clusters.regions
+        return np.bincount(regions.support_labels, regions.weights, self.n_clusters)
 
     @property
     def dwell_times(self) -> Array:
         r"""The mean length of a stay in each cluster, :math:`\mathrm{lag} / (1 - c_{ii})`."""
         leaving = np.where(np.eye(self.n_clusters), 0, self.transition_matrix).sum(axis=1)
         with np.errstate(divide="ignore"):
-            return self.dynamics.lag / leaving
+            return self._clusters.dynamics.lag / leaving
 
     @property
     def representatives(self) -> Array:
         """For each cluster, a point of it that is near its mean."""
-        return self.regions.representatives
-
-    @cached_property
-    def _membership_map(self) -> Array:
-        regions = self.regions
-        embedded = regions.rule.embedding.evaluate(regions.points)
-        return membership_map(embedded, regions.weights, regions.support_labels)
+        return self._clusters.regions.representatives
 
     def memberships(self, x: ArrayLike) -> Array:
         """Return how much each point belongs to each cluster, by PCCA+.
@@ -305,12 +246,10 @@ class Clustering(Tabular, Portable):
         P. Deuflhard and M. Weber, "Robust Perron cluster analysis in conformation dynamics",
         Linear Algebra and its Applications 398 (2005).
         """
-        matrix = self._membership_map
-        shares = np.maximum(matrix[0] + self.regions.rule.embedding(x) @ matrix[1:], 0)
-        return shares / shares.sum(axis=-1, keepdims=True)
+        return self._clusters.memberships(x)
 
     def _table(self) -> Table:
-        title = f"{self.n_clusters} cluster{'s' * (self.n_clusters > 1)}"
+        title = counted(self.n_clusters, "cluster")
         if self.domain.dimension == 1 and 0 < len(self.boundaries) <= _MOST_BOUNDARIES_SHOWN:
             title += ", with boundaries at " + ", ".join(f"{b:.6g}" for b in self.boundaries)
         headings = ["cluster", "share", "representative"]
@@ -325,27 +264,104 @@ class Clustering(Tabular, Portable):
         return Table(title, headings, rows)
 
 
-def _differ_in_length(parts: Sequence[object]) -> bool:
-    if not parts or not isinstance(parts[0], Sized) or isinstance(parts[0], str):
-        return False
-    return len({len(each) if isinstance(each, Sized) else -1 for each in parts}) > 1
+class NodeClustering(Clustering):
+    """A division of a graph's nodes. Clusters are numbered in the order of their first nodes."""
+
+    def __init__(
+        self, rule: NearestCenter, dynamics: Dynamics, transition_matrix: Array | None = None
+    ) -> None:
+        self._regions = NodeRegions(rule, dynamics)
+        self._clusters = Clusters(self._regions, dynamics, transition_matrix)
+
+    @property
+    def labels(self) -> Array:
+        """The cluster of each node, and -1 for a node without edges."""
+        return self._regions.labels
+
+    @property
+    def sizes(self) -> Array:
+        """The number of nodes in each cluster."""
+        return np.bincount(self.labels[self.labels >= 0], minlength=self.n_clusters)
+
+    @cached_property
+    def _places(self) -> dict[Hashable, int]:
+        return {name: i for i, name in enumerate(self._clusters.dynamics.nodes or ())}
+
+    def _points(self, x: Any) -> ArrayLike:
+        """Turn names of nodes into points of [0, 1]. Floats are such points already."""
+        middles = self._regions.nodes.centers
+        if x is None:
+            return middles
+        is_one = not isinstance(x, Iterable) or isinstance(x, str)
+        is_one = is_one or (isinstance(x, tuple) and x in self._places)
+        given = x if hasattr(x, "dtype") else np.fromiter([x] if is_one else x, np.dtype(object))
+        names = np.ravel(given).tolist()
+        # The ends 0 and 1 of the domain are points too, among floats or if no node has that name.
+        others = [name for name in names if not isinstance(name, (float, list))]
+        is_mixed = len(others) < len(names)
+        if all(name in (0, 1) and (is_mixed or name not in self._places) for name in others):
+            return x
+        if unknown := [name for name in names if name not in self._places]:
+            raise InputError(f"The graph has no node {unknown[0]!r}. Give names from its nodes.")
+        points = middles[[self._places[name] for name in names]]
+        return points.reshape(() if is_one else np.shape(given))
+
+    def predict(self, x: ArrayLike) -> Array:
+        """Return the clusters of nodes, which are given by name or as floats in [0, 1]."""
+        return super().predict(self._points(x))
+
+    def memberships(self, x: ArrayLike | None = None) -> Array:
+        """Return how much nodes belong to each cluster; by default, one row for every node.
+
+        Nodes are given by name, or as floats in [0, 1]. The row of a node without edges is zero.
+        """
+        points = self._points(x)
+        return self.shares_at(points) * (super().predict(points) >= 0)[..., None]
+
+    def shares_at(self, points: ArrayLike) -> Array:
+        """Return the memberships at points of [0, 1]."""
+        return self._clusters.memberships(points)
+
+    def _table(self) -> Table:
+        dynamics = self._clusters.dynamics
+        nodes, weights = dynamics.nodes or (), dynamics.mu(self._regions.nodes.centers)
+        headings, rows = ["cluster", "nodes", "share", "most visited"], []
+        for i, (size, share) in enumerate(zip(self.sizes, self.populations)):
+            members = np.flatnonzero(self.labels == i)
+            best = members[np.argsort(-weights[members], kind="stable")[:_MEMBERS_SHOWN]]
+            rows.append([i, f"{size:,}", f"{share:.1%}", ", ".join(str(nodes[j]) for j in best)])
+        with suppress(UnavailableError):
+            flows, is_wide = self.transition_matrix, self.n_clusters > _MOST_FLOWS_SHOWN
+            for row, shares in zip(rows, flows.diagonal()[:, None] if is_wide else flows):
+                row.extend(f"{share:.1%}" for share in shares)
+            headings += ["stays"] if is_wide else [f"to {j}" for j in range(self.n_clusters)]
+        return Table(counted(self.n_clusters, "cluster"), headings, rows)
+
+
+def clusters_of(clustering: Clustering) -> Clusters:
+    """Return the object behind a clustering."""
+    return clustering._clusters
 
 
 def find_clusters(embedding: Functions, n: int, dynamics: Dynamics) -> Clustering:
-    """Run k-means on the embedded support, and number the clusters from left to right."""
+    """Cluster the embedded support of the reference density, and number from left to right."""
     points, weights = dynamics.support
-    embedded = embedding.evaluate(points)
-    centers = kmeans(embedded, weights, n)
-    used, position = np.unique(nearest(embedded, centers), return_index=True)
-    if points.ndim == 1:
-        position = points[position]
-    else:
-        unordered = Regions(NearestCenter(embedding, centers[used]), dynamics.support)
-        position = unordered.representatives[:, 0]
-    return Clustering(NearestCenter(embedding, centers[used[np.argsort(position)]]), dynamics)
+    found, positions = cluster_points(embedding.evaluate(points), n, weights), points
+    if points.ndim > 1:  # in a box, a cluster's place is that of its representative
+        member = np.eye(len(found.centers))[found.labels]
+        centers = central_points(embedding.domain, points, weights[:, None] * member)
+        positions = centers[found.labels, 0]
+    rule = NearestCenter(embedding, found.ordered_by(positions).centers)
+    return (NodeClustering if dynamics.nodes else Clustering)(rule, dynamics)
 
 
 def stochastic(flows: Array) -> Array:
     """Divide each row by its sum. A set from which no step starts becomes absorbing."""
     sums = flows.sum(axis=-1, keepdims=True)
     return np.where(sums > 0, flows / np.where(sums > 0, sums, 1), np.eye(flows.shape[-1]))
+
+
+def _differ_in_length(parts: Sequence[object]) -> bool:
+    if not parts or not isinstance(parts[0], Sized) or isinstance(parts[0], str):
+        return False
+    return len({len(each) if isinstance(each, Sized) else -1 for each in parts}) > 1

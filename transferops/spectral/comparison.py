@@ -15,7 +15,7 @@ from ..spaces.mesh import Mesh
 from ..spaces.points import lie_in
 from ..spaces.quadrature import Grid
 from ..tables import Table, Tabular
-from .decompositions import Decomposition, EigenDecomposition
+from .decompositions import Decomposition, EigenDecomposition, system_of
 
 _DISTANCE_NODES = 1500  # of the midpoint rule in y; a distance needs only two or three digits
 
@@ -71,7 +71,7 @@ def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposi
             f"compare takes two results of eig, or two of svd, not {type(a).__name__} and "
             f"{type(b).__name__}."
         )
-    points, weights = a.dynamics.support
+    points, weights = system_of(a).dynamics.support
     if a.domain.dimension != b.domain.dimension or not lie_in(b.domain, points).any():
         raise SpaceError(
             f"{a.domain!r} and {b.domain!r} do not overlap, so they cannot be compared."
@@ -85,7 +85,7 @@ def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposi
     values = np.column_stack([a.values[:k], b.values[:k]])
     angles = np.array([_angle(first[:, :j], second[:, :j]) for j in range(1, k + 1)])
     distance = None
-    if a.dynamics.kind.has_transition_density and b.dynamics.kind.has_transition_density:
+    if all(system_of(each).dynamics.kind.has_transition_density for each in (a, b)):
         d = a.domain.dimension
         grid = Grid.gauss(Mesh.of(a.domain).cells(round(_DISTANCE_NODES ** (1 / d))), [1] * d)
         p, q = (each.transition_density(k).table(points, grid.points) for each in (a, b))
@@ -97,8 +97,8 @@ def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposi
 def compared_functions(decomposition: Decomposition) -> Functions:
     """Return the eigenfunctions, or the singular functions of a step's start."""
     if isinstance(decomposition, EigenDecomposition):
-        return decomposition.outputs
-    return decomposition.embedding(np.arange(len(decomposition)))
+        return system_of(decomposition).outputs
+    return system_of(decomposition).embedding(np.arange(len(decomposition)))
 
 
 def _angle(first: Array, second: Array) -> float:

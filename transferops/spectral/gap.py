@@ -23,7 +23,7 @@ _LEAST_DIFFUSIVE_RATIO = 1.6  # in several dimensions, diffusion leaves gaps thi
 _WEAK_MARGIN, _CLEAR_MARGIN = 1.25, 2  # by which a gap must exceed that of diffusion
 # Halving the slowest function of diffusion between two walls leaves 0.19 of its variance, give or
 # take 0.2 / sqrt(n) in a signal that is n timescales long.
-_DIFFUSIVE_SPREAD, _SPREAD_NOISE, _LARGEST_SPREAD = 0.19, 0.5, 0.175
+_DIFFUSIVE_WITHIN, _WITHIN_NOISE, _LARGEST_WITHIN = 0.19, 0.5, 0.175
 _DROP_RATIO = 3.5  # a ratio of timescales that is clear if only noise follows
 
 
@@ -60,13 +60,13 @@ def noise_of_graph(weights: Array | csr_array) -> float:
     return _NOISE_EDGE * float(np.sqrt(max(squares - 1, 0) / np.count_nonzero(out)))
 
 
-def shows_barrier(spread: float, length: float) -> bool:
+def shows_barrier(within: float, length: float) -> bool:
     """Say whether a slow function keeps closer to two levels than diffusion alone would make it.
 
-    `spread` is the share of its variance within the two sets, and `length` that of the signal in
+    `within` is the share of its variance within the two sets, and `length` that of the signal in
     timescales.
     """
-    return bool(spread < min(_DIFFUSIVE_SPREAD - _SPREAD_NOISE / np.sqrt(length), _LARGEST_SPREAD))
+    return bool(within < min(_DIFFUSIVE_WITHIN - _WITHIN_NOISE / np.sqrt(length), _LARGEST_WITHIN))
 
 
 def find_gap(

@@ -165,7 +165,7 @@ class Tridiagonal:
             else:
                 return lambda b: cho_solve_banded((lower, True), b, check_finite=False)
 
-    def echoes(self) -> tuple[list[Array], list[Array]]:
+    def schur_complements(self) -> tuple[list[Array], list[Array]]:
         r"""Return for each view what comes back to it from the past, and from the future.
 
         The diagonal block of the resolvent at 1 is :math:`c (c - P - F)^{-1}`, where P and F are
@@ -180,3 +180,5 @@ class Tridiagonal:
             return found
 
         return sweep(self.steps), sweep([step.T for step in reversed(self.steps)])[::-1]
+
+    echoes = schur_complements  # forwarding

@@ -1,8 +1,8 @@
 """The graphon, the positions of the nodes, and the edge probabilities, from one graph.
 
-Several estimators of the edge probabilities (`candidates`) are mixed by how well they predict
-hidden edges (`stacking`). Nodes with similar probabilities (`profiles`) are then put next to each
-other (`seriation`), and the graphon is the mean probability between short stretches of that order.
+Several estimators of the edge probabilities (`models`) are mixed by how well they predict
+hidden edges (`stacking`). Nodes with similar probabilities are then put next to each
+other (`positions`), and the graphon is the mean probability between short stretches of that order.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from ...kernels.bivariate import is_symmetric
 from ...kernels.graphon import Graphon
 from ...runtime.pool import single_blas_thread
 from ...spaces.domains import Array
-from .positions import arrange, profiles
+from .positions import profiles, seriate
 from .stacking import CONSTANT, Candidate, Fitter, Kind, Model, stacking_weights
 from .tables import Edges, Mixture
 
@@ -103,7 +103,7 @@ def _estimate(adjacency: csr_array, directed: bool) -> GraphonEstimate:
     notes += _fit_notes(fitter, weights)
     del fitter  # frees the memory of its starting points
     table = mixture.joined()
-    labels, positions = arrange(profiles(table, min(_DIMENSION, edges.most_columns)), _CELLS)
+    labels, positions = seriate(profiles(table, min(_DIMENSION, edges.most_columns)), _CELLS)
     graphon = _step_graphon(table.block_means(labels), np.bincount(labels) / edges.nodes, edges)
     if not directed:  # sums in single precision leave the two directions slightly different
         mixture = Mixture(mixture.weights, tuple(part.symmetrized() for part in mixture.parts))

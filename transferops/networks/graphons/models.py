@@ -25,7 +25,7 @@ _PRIOR_SHARE = 0.02  # but all such edges are at most this share, or they would 
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class SpectralEstimate:
     """The estimate, its rank, and whether a limit on the rank cut it short.
 
     The sketch is a start for other estimators. It keeps the second singular value even inside the
@@ -38,7 +38,7 @@ class Spectrum:
     is_truncated: bool
 
 
-def denoised_spectrum(edges: Edges) -> Spectrum:
+def denoised_spectrum(edges: Edges) -> SpectralEstimate:
     """Cut the spectrum of the normalised adjacency matrix at the noise, and shrink the rest.
 
     The mean degree is added to each degree, so that nodes with few edges do not dominate. A value s
@@ -51,7 +51,9 @@ def denoised_spectrum(edges: Edges) -> Spectrum:
     count = most if edges.nodes <= _DENSE_NODES else _FIRST_RANK
     while True:
         left, values, right = _singular_triplets(edges, out_scale, in_scale, count)
-        noise = _spread(row_squares, left, values) + _spread(column_squares, right, values)
+        noise = _row_lengths(row_squares, left, values) + _row_lengths(
+            column_squares, right, values
+        )
         noise *= 1 + edges.nodes ** (-2 / 3)  # the fluctuation of the largest value of the noise
         # The loops that the components predict are missing, which shifts all other values.
         noise += np.cumsum(values * np.einsum("nr,nr->r", left, right)).clip(0) / edges.nodes
@@ -74,7 +76,7 @@ def denoised_spectrum(edges: Edges) -> Spectrum:
         return LowRank(factors, core if edges.directed else (core + core.T) / 2)
 
     sketch = table(np.maximum(shrunk, _LEAST_SHARE * values))
-    return Spectrum(table(shrunk), sketch, rank, rank == most < edges.nodes)
+    return SpectralEstimate(table(shrunk), sketch, rank, rank == most < edges.nodes)
 
 
 def _singular_triplets(
@@ -100,17 +102,17 @@ def _singular_triplets(
     return left, values, right
 
 
-def _spread(squares: Array, vectors: Array, values: Array) -> Array:
+def _row_lengths(squares: Array, vectors: Array, values: Array) -> Array:
     """Return the typical length of a row after removing 1, 2, ... singular components.
 
     The norm of a random matrix is about the length of a row plus the length of a column. Long rows
     count more, so the mean of their squares is weighted by these squares.
     """
-    spreads = []
+    lengths = []
     for vector, value in zip(vectors.T, values):
         squares = np.maximum(squares - (value * vector) ** 2, 0)
-        spreads.append(np.sqrt(squares @ squares / squares.sum()) if squares.any() else 0.0)
-    return np.array(spreads)
+        lengths.append(np.sqrt(squares @ squares / squares.sum()) if squares.any() else 0.0)
+    return np.array(lengths)
 
 
 def smooth_model(edges: Edges, positions: Array, size: int, cells: int) -> LowRank:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...spaces.domains import Array
-from ...spectral.kmeans import kmeans, nearest
+from ...spectral.clusterer import cluster_points, nearest
 from .tables import SINGLE, LowRank, chunks, group_means, inner_products
 
 _SMALLEST_DEGREE = 0.05  # relative to the mean; an estimated degree may be zero or negative
@@ -37,30 +37,26 @@ def profiles(table: LowRank, dimension: int) -> Array:
     return scaled @ (coordinates @ leading).astype(SINGLE)
 
 
-def group(points: Array, count: int, restarts: int = 1) -> Array:
+def group_labels(points: Array, count: int, restarts: int = 1) -> Array:
     """Label the points 0, 1, ... by k-means, with at most `count` groups and no empty one."""
     sample = np.random.default_rng(0).permutation(len(points))[:_SAMPLE]
     distinct, weights = np.unique(
         points[sample].astype(float).round(_DIGITS), axis=0, return_counts=True
     )
-    centers = kmeans(distinct, weights, min(count, len(distinct)), restarts)
+    centers = cluster_points(
+        distinct, min(count, len(distinct)), weights, restarts=restarts
+    ).centers
     labels = np.concatenate([nearest(points[k], centers) for k in chunks(len(points))])
     return np.unique(labels, return_inverse=True)[1]
 
 
-def directions(points: Array) -> Array:
-    """Scale each node's point to the length 1, which removes the effect of its degree."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", points, points))[:, None]
-    return points / np.where(lengths > 0, lengths, 1)
-
-
-def arrange(points: Array, cells: int) -> tuple[Array, Array]:
+def seriate(points: Array, cells: int) -> tuple[Array, Array]:
     """Return each node's cell, numbered along a short path, and its position in [0, 1].
 
     The path passes through the centres of the cells, so it follows a curve of any shape, and ends
     one cluster before it begins the next. Inside a cell, nodes are sorted along the path.
     """
-    labels = group(points, cells)
+    labels = group_labels(points, cells)
     centers = group_means(points, labels)
     path = _short_path(centers)
     if np.linalg.norm(centers[path[0]]) > np.linalg.norm(centers[path[-1]]):

@@ -10,8 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...spaces.domains import Array
-from .models import Spectrum, block_model, degree_corrected_model, denoised_spectrum, smooth_model
-from .positions import arrange, directions, group, profiles
+from ...spectral.clusterer import unit_rows
+from .models import (
+    SpectralEstimate,
+    block_model,
+    degree_corrected_model,
+    denoised_spectrum,
+    smooth_model,
+)
+from .positions import group_labels, profiles, seriate
 from .tables import SINGLE, Edges, LowRank
 
 _PATH_CELLS = 24  # few enough that the path through noisy profiles does not zigzag
@@ -76,7 +83,7 @@ class Fitter:
     edges: Edges
 
     @cached_property
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> SpectralEstimate:
         """The spectral estimate, from which the others start."""
         return denoised_spectrum(self.edges)
 
@@ -93,7 +100,7 @@ class Fitter:
 
     @cached_property
     def _path_positions(self) -> Array:
-        return arrange(self._profiles, _PATH_CELLS)[1]
+        return seriate(self._profiles, _PATH_CELLS)[1]
 
     def model(self, candidate: Candidate) -> Model:
         """Size a candidate for this graph. Limits may give two candidates the same model."""
@@ -110,9 +117,11 @@ class Fitter:
         if kind is Kind.SPECTRAL:
             return self.spectrum.table
         if kind is Kind.BLOCKS:
-            return block_model(edges, group(self._profiles, size, _RESTARTS))
+            return block_model(edges, group_labels(self._profiles, size, _RESTARTS))
         if kind is Kind.CORRECTED:
-            return degree_corrected_model(edges, group(directions(self._profiles), size, _RESTARTS))
+            return degree_corrected_model(
+                edges, group_labels(unit_rows(self._profiles), size, _RESTARTS)
+            )
         start = self._degree_positions if kind is Kind.BY_DEGREE else self._path_positions
         cells = min(max(_CELLS_PER_SPLINE * size, _FEWEST_CELLS), edges.most_columns)
         return smooth_model(edges, start, size, cells)

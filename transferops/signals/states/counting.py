@@ -10,9 +10,9 @@ import numpy as np
 from ...errors import InputError
 from ...spaces.domains import Array
 from ...spaces.l2 import whiten
-from ...spectral.clustering import Clustering
+from ...spectral.clusterer import cluster_points, nearest
+from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.gap import shows_barrier
-from ...spectral.kmeans import kmeans, nearest
 from ..timescales.correlations import Directions
 from ..timescales.features import Features
 from ..timescales.processes import SlowProcess, slow_processes
@@ -36,13 +36,13 @@ _WEAKEST_AMPLITUDE = 0.01
 class Split:
     """Labels from k-means on slow functions that were smoothed in time.
 
-    `spread` is the largest share of variance, in any direction, that lies within the states.
+    `within_variance_ratio` is the largest share of variance, in any direction, within the states.
     """
 
     features: Features
     processes: list[SlowProcess]
     labels: Array
-    spread: float
+    within_variance_ratio: float
 
     @property
     def count(self) -> int:
@@ -52,7 +52,7 @@ class Split:
     @property
     def is_distinct(self) -> bool:
         """Whether the smoothed functions gather at one level for each state."""
-        return self.spread < _CRISP
+        return self.within_variance_ratio < _CRISP
 
     @cached_property
     def has_rare_state(self) -> bool:
@@ -85,10 +85,10 @@ def split_along(features: Features, basis: Array, reversible: bool) -> Split:
     few = embedded[np.flatnonzero(valid)[:: -(-valid.sum() // _CLUSTERED_SAMPLES)]]
     whitening = whiten(few.T @ few / len(few))
     few, embedded = few @ whitening, embedded @ whitening
-    centers = kmeans(few, np.ones(len(few)), len(processes) + 1, _RESTARTS, _SETTLED)
-    within = few - centers[nearest(few, centers)]
-    spread = np.linalg.norm(within, 2) ** 2 / len(few) if few.shape[1] == len(processes) else 1.0
-    return Split(features, processes, nearest(embedded, centers), float(spread))
+    found = cluster_points(few, len(processes) + 1, restarts=_RESTARTS, tolerance=_SETTLED)
+    # The whitened variance is 1 in each direction, unless one of them was lost.
+    ratio = found.within_variance if few.shape[1] == len(processes) else 1.0
+    return Split(features, processes, nearest(embedded, found.centers), ratio)
 
 
 def split_of_clusters(
@@ -99,7 +99,7 @@ def split_of_clusters(
     If only the processes are wanted, at `most` so many evenly spaced samples need be labelled.
     """
     step, count = -(-len(features.samples) // most) if most else 1, clustering.n_clusters
-    labels = features.samples.every(step).table(clustering.regions.locate)
+    labels = features.samples.every(step).table(clusters_of(clustering).regions.locate)
     means = np.array([np.bincount(labels, column, count) for column in features.values[::step].T])
     basis = np.linalg.svd(means, full_matrices=False)[0][:, : count - 1]
     return Split(features, slow_processes(features.levels, basis, reversible), labels, 0.0)
@@ -130,12 +130,12 @@ def count_states(features: Features, reversible: bool, drifts: bool) -> Split | 
 def _are_states(split: Split, directions: Directions, reversible: bool, drifts: bool) -> bool:
     if split.has_rare_state or not all(process.decays for process in split.processes):
         return False
-    if drifts or split.spread < VERY_CRISP:
-        return split.spread < VERY_CRISP
+    if drifts or split.within_variance_ratio < VERY_CRISP:
+        return split.within_variance_ratio < VERY_CRISP
     if split.count > 2 or _has_gap(split, directions, reversible):
         return split.is_distinct
     length = split.features.samples.valid.sum() / split.processes[0].timescale
-    return shows_barrier(split.spread, length)
+    return shows_barrier(split.within_variance_ratio, length)
 
 
 def _has_gap(split: Split, directions: Directions, reversible: bool) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...spaces.domains import Array
 from ...spaces.partitions import Partition, PointMasses
-from ...spectral.clustering import Clustering
+from ...spectral.clustering import Clustering, clusters_of
 from ..forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, fit_expert_steps
 from ..request import Request
 from ..steps.stages import Balance, StepSpectrum, spread_within
@@ -52,14 +52,14 @@ class HiddenModel:
     alternatives: list[Clustering] = field(default_factory=list)
 
 
-class Found(NamedTuple):
+class StateChoice(NamedTuple):
     """Hidden states, or None for the clusters of single steps, and whether they are distinct."""
 
     states: HiddenStates | None
     distinct: bool
 
 
-class _Finder:
+class _StateSearch:
     """Fits hidden chains with any number of states to one signal."""
 
     def __init__(self, balance: Balance, spectrum: StepSpectrum, features: Features) -> None:
@@ -70,32 +70,38 @@ class _Finder:
         self.boxes: Partition = balance.prepared.geometry.boxes(size)
 
     def fit(self, split: Split, others: tuple[Array, ...] = ()) -> HiddenStates:
-        return HiddenStates(split, others, self.boxes, self._spectrum.decomposition.dynamics)
+        return HiddenStates(
+            split, others, self.boxes, clusters_of(self._spectrum.clustering).dynamics
+        )
 
-    def states(self, split: Split | None, given: int | None, drifts: bool) -> Found:
+    def states(self, split: Split | None, given: int | None, drifts: bool) -> StateChoice:
         """Choose between the states that smoothing found and the clusters of single steps."""
         plain, gap = self._spectrum.clustering, self._spectrum.gap
-        count, spread = split.count if split else 1, spread_within(plain)
-        is_clear, crisp = gap.clear and gap.count == plain.n_clusters, spread < VERY_CRISP
+        count, within = split.count if split else 1, spread_within(plain)
+        is_clear, crisp = gap.clear and gap.count == plain.n_clusters, within < VERY_CRISP
         if given == 1:
-            return Found(None, distinct=split is not None)
+            return StateChoice(None, distinct=split is not None)
         if split and (count == given if given else count >= plain.n_clusters):
-            return Found(self.fit(split), distinct=True)
+            return StateChoice(self.fit(split), distinct=True)
         # Noise cannot open a gap in the spectrum of single steps, so clusters seen there are real.
         if plain.n_clusters > 1 and (is_clear or (crisp and not drifts)):
-            return Found(None if drifts else self._refined(plain, spread), distinct=True)
+            return StateChoice(None if drifts else self._refined(plain, within), distinct=True)
         # Under a trend or a season, asking for the number that was found anyway changes nothing.
         if given and not (drifts and given == gap.count) and (forced := self.forced(given)):
-            return Found(forced[0], forced[1].is_distinct and not drifts)
-        return Found(self.fit(split), True) if split and not given else Found(None, is_clear)
+            return StateChoice(forced[0], forced[1].is_distinct and not drifts)
+        return (
+            StateChoice(self.fit(split), True)
+            if split and not given
+            else StateChoice(None, is_clear)
+        )
 
-    def _refined(self, plain: Clustering, spread: float) -> HiddenStates | None:
+    def _refined(self, plain: Clustering, within: float) -> HiddenStates | None:
         """Fit a chain to clusters, unless it takes short visits that are plain to see for noise."""
         split = split_of_clusters(self.features, plain, self._reversible)
         states = self.fit(split)
         both = np.eye(split.count)[split.labels].T @ states.posterior.probabilities
         overruled = 1 - both.max(axis=1).sum() / both.sum()
-        return None if spread < VERY_CRISP and overruled > spread / 2 else states
+        return None if within < VERY_CRISP and overruled > within / 2 else states
 
     def forced(self, count: int) -> tuple[HiddenStates, Split] | None:
         """Fit so many states, from whichever first labels lead to the best likelihood."""
@@ -118,13 +124,13 @@ def model_memory(
     """Find the states and their timescales, and fit the law of the next sample."""
     features, reversible = memory.features, balance.data.reversible
     assert features is not None
-    finder, plain = _Finder(balance, spectrum, features), spectrum.clustering
+    search, plain = _StateSearch(balance, spectrum, features), spectrum.clustering
     if memory.is_markov and plain.n_clusters > 1:  # single samples show the states
         split: Split | None = split_of_clusters(features, plain, reversible)
         states, distinct = None, spectrum.gap.clear
     else:
         split = count_states(features, reversible, memory.drifts)
-        states, distinct = finder.states(split, request.clusters, memory.drifts)
+        states, distinct = search.states(split, request.clusters, memory.drifts)
     clustering = states.clustering if states else plain
     # Functions that only tell apart states that do not exist would give spurious timescales.
     if states and distinct:
@@ -139,7 +145,7 @@ def model_memory(
         if damped and damped.timescale > processes[0].timescale:
             processes = [damped]
     single = clustering.n_clusters == 1 and features.leading(1).count > 0
-    fits = (finder.forced(count) for count in (2, 3)) if single else ()
+    fits = (search.forced(count) for count in (2, 3)) if single else ()
     alternatives = [found[0] for found in fits if found]
     regimes = states
     if regimes is None and alternatives and isinstance(balance.data.boxes, PointMasses):
@@ -153,7 +159,7 @@ def _history(balance: Balance, states: HiddenStates | None, timescale: float) ->
     prepared, samples, boxes = balance.prepared, balance.prepared.views[0], balance.data.boxes
     transitions, populations, shares = np.ones((1, 1)), np.ones(1), np.ones((len(samples), 1))
     if states is not None:
-        chain, shares = states.clustering.chain, states.posterior.probabilities
+        chain, shares = states.chain, states.posterior.probabilities
         transitions, populations = chain.transitions, chain.populations
     if isinstance(boxes, PointMasses):
         steps = DeferredSteps(partial(BoxSteps.fit, samples, boxes, shares))

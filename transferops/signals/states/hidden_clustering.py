@@ -14,8 +14,9 @@ from ...recordings.sequences import Sequences
 from ...spaces.domains import Array, Axis
 from ...spaces.partitions import Partition, PointMasses
 from ...spaces.points import flatten
-from ...spectral.clustering import Clustering, NearestCenter, Regions, central_points
+from ...spectral.clustering import Clustering, Clusters, clusters_of
 from ...spectral.dynamics import Dynamics
+from ...spectral.regions import NearestCenter, Regions, central_points
 from ..timescales.correlations import jackknife_error
 from ..timescales.features import Features
 from .counting import Split
@@ -28,12 +29,40 @@ _WHITE = 0.1  # a smaller correlation of the noise comes from wrong labels
 _DIFFERENCE_STEP = 1e-3  # of the axis, for the slope at a boundary
 
 
-class HiddenClustering(Clustering):
+class HiddenClusters(Clusters):
     """The states of a hidden Markov chain.
 
-    The embedding of its rule, less the first centre and plus (1, 0, ...), estimates the probability
+    The embedding of the rule, less the first centre and plus (1, 0, ...), estimates the probability
     of each state from one sample alone.
     """
+
+    def __init__(
+        self, rule: NearestCenter, dynamics: Dynamics, chain: HiddenChain, labels: Labels | None
+    ) -> None:
+        matrix = np.linalg.matrix_power(chain.transitions, int(dynamics.lag)).copy()
+        super().__init__(Regions(rule, dynamics.support), dynamics, matrix, labels)
+        self.chain = chain
+
+    def label_recording(self, recording: Recording) -> Array:
+        filled, places = recording.filled()
+        return self.chain.decode(filled.states, filled.breaks)[places]
+
+    def memberships(self, x: ArrayLike) -> Array:
+        points, shape = flatten(self.regions.domain, x)
+        return Sequences(points, points[:0]).table(self.probabilities, np.nan).reshape(*shape, -1)
+
+    def probabilities(self, points: Array) -> Array:
+        """Return the probability of each state, from each point alone."""
+        rule = self.regions.rule
+        estimates = rule.embedding.evaluate(points) - rule.centers[0] + np.eye(len(rule))[0]
+        shares = np.maximum(estimates, 0)
+        return shares / shares.sum(axis=-1, keepdims=True)
+
+
+class HiddenClustering(Clustering):
+    """A `Clustering` into the states of a hidden Markov chain."""
+
+    _clusters: HiddenClusters
 
     def __init__(
         self,
@@ -42,36 +71,22 @@ class HiddenClustering(Clustering):
         chain: HiddenChain,
         labels: Labels | None = None,
     ) -> None:
-        matrix = np.linalg.matrix_power(chain.transitions, int(dynamics.lag)).copy()
-        super().__init__(rule, dynamics, matrix, labels)
-        self.chain = chain
+        self._clusters = HiddenClusters(rule, dynamics, chain, labels)
 
     @property
     def populations(self) -> Array:
-        return self.chain.populations.copy()
+        return self._clusters.chain.populations.copy()
 
     @property
     def dwell_times(self) -> Array:
-        return 1 / np.where(np.eye(self.n_clusters), 0, self.chain.transitions).sum(axis=1)
+        transitions = self._clusters.chain.transitions
+        return 1 / np.where(np.eye(self.n_clusters), 0, transitions).sum(axis=1)
 
     @property
     def representatives(self) -> Array:
-        points, weights = self.dynamics.support
-        return central_points(self.domain, points, weights[:, None] * self._chances(points))
-
-    def memberships(self, x: ArrayLike) -> Array:
-        points, shape = flatten(self.domain, x)
-        return Sequences(points, points[:0]).table(self._chances, np.nan).reshape(*shape, -1)
-
-    def _chances(self, points: Array) -> Array:
-        rule = self.regions.rule
-        estimates = rule.embedding.evaluate(points) - rule.centers[0] + np.eye(len(rule))[0]
-        shares = np.maximum(estimates, 0)
-        return shares / shares.sum(axis=-1, keepdims=True)
-
-    def label_recording(self, recording: Recording) -> Array:
-        filled, places = recording.filled()
-        return self.chain.decode(filled.states, filled.breaks)[places]
+        points, weights = self._clusters.dynamics.support
+        shares = weights[:, None] * self._clusters.probabilities(points)
+        return central_points(self.domain, points, shares)
 
 
 class HiddenStates:
@@ -92,7 +107,8 @@ class HiddenStates:
         position = self._clustering(chain, dynamics).representatives.reshape(count, -1)[:, 0]
         order = np.argsort(position, kind="stable")
         self._slopes, self.posterior = self._slopes[:, order], posterior.reordered(order)
-        self.clustering = self._clustering(chain.reordered(order), dynamics)
+        self.chain = chain.reordered(order)
+        self.clustering = self._clustering(self.chain, dynamics)
 
     def _clustering(self, chain: HiddenChain, dynamics: Dynamics) -> HiddenClustering:
         features = self._features
@@ -108,7 +124,7 @@ class HiddenStates:
 
     def transition_errors(self) -> Array:
         """Return the standard errors of the transition matrix, for steps of the analysis."""
-        lag, matrix = self.clustering.dynamics.lag, self.clustering.chain.transitions
+        lag, matrix = clusters_of(self.clustering).dynamics.lag, self.chain.transitions
         errors = self.posterior.transition_errors()
         if lag == 1:
             return errors
@@ -124,7 +140,7 @@ class HiddenStates:
 
     def boundary_errors(self) -> Array:
         """Return the standard errors of the boundaries, from leaving out each block of time."""
-        regions: Regions = self.clustering.regions
+        regions = clusters_of(self.clustering).regions
         if not isinstance(regions.domain, Axis):
             return np.empty(0)
         features, (boundaries, labels) = self._features, regions.intervals
@@ -148,7 +164,7 @@ class HiddenStates:
         rise = lead(self._slopes, boundaries + step) - lead(self._slopes, boundaries - step)
         errors = jackknife_error(np.array([lead(each, boundaries) for each in replicates]))
         errors = np.minimum(errors * 2 * step / np.maximum(rise, 1e-300), regions.domain.length)
-        if isinstance(boxes := self.clustering.chain.boxes, PointMasses):
+        if isinstance(boxes := self.chain.boxes, PointMasses):
             # A boundary that only sets a point mass apart cannot move.
             errors[np.abs(boundaries[:, None] - boxes.values).min(axis=1) < step] = 0
         return errors
