@@ -147,7 +147,7 @@ class SpectralSystem:
 
     @property
     def one_step_spectrum(self) -> Array:
-        """Return the real parts of all values that were found, on the scale of one step."""
+        """The real parts of all values that were found, on the scale of one step."""
         return np.sort(self._one_step(self.all_values).real)[::-1]
 
 
