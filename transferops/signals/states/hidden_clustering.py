@@ -89,6 +89,11 @@ class HiddenClustering(Clustering):
         return central_points(self.domain, points, shares)
 
 
+def chain_of(clustering: HiddenClustering) -> HiddenChain:
+    """Return the hidden chain behind a clustering."""
+    return clustering._clusters.chain
+
+
 class HiddenStates:
     """The best hidden chain from several first labellings, and what follows from it."""
 
