@@ -346,12 +346,14 @@ def clusters_of(clustering: Clustering) -> Clusters:
 def find_clusters(embedding: Functions, n: int, dynamics: Dynamics) -> Clustering:
     """Cluster the embedded support of the reference density, and number from left to right."""
     points, weights = dynamics.support
-    found, positions = cluster_points(embedding.evaluate(points), n, weights), points
-    if points.ndim > 1:  # in a box, a cluster's place is that of its representative
+    found = cluster_points(embedding.evaluate(points), n, weights)
+    # On a line, a cluster's place is that of its first point. In a box, it is its representative's.
+    if points.ndim == 1:
+        places = points[np.unique(found.labels, return_index=True)[1]]
+    else:
         member = np.eye(len(found.centers))[found.labels]
-        centers = central_points(embedding.domain, points, weights[:, None] * member)
-        positions = centers[found.labels, 0]
-    rule = NearestCenter(embedding, found.ordered_by(positions).centers)
+        places = central_points(embedding.domain, points, weights[:, None] * member)[:, 0]
+    rule = NearestCenter(embedding, found.ordered_by(places[found.labels]).centers)
     return (NodeClustering if dynamics.nodes else Clustering)(rule, dynamics)
 
 
