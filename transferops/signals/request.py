@@ -11,8 +11,8 @@ from ..data.dataset import Dataset
 from ..errors import InputError, warn
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
-from ..networks.graph import Graph
 
+_GRAPH_MEMBERS = "n_edges", "is_directed", "tocsr"  # of our Graph, of networkx and of SciPy
 _FEWEST_NODES = 4  # a smaller square array is too short for a signal, and gets that error
 _CLOCK_PAIRS = 2000  # so many steps are enough to tell a clock
 _TICKING_SHARE = 0.9  # of the steps; a clock may repeat a time, but it never goes back
@@ -61,7 +61,7 @@ def check_is_a_signal(x: object) -> None:
         )
     shape: tuple[int, ...] = getattr(x, "shape", ())
     is_square = len(shape) == 2 and shape[0] == shape[1] and shape[0] >= _FEWEST_NODES
-    if isinstance(x, Graph) or hasattr(x, "is_directed") or hasattr(x, "tocsr"):
+    if any(hasattr(type(x), name) for name in _GRAPH_MEMBERS):
         raise InputError("analyze takes a signal, and this is a graph. Use analyze_graph for it.")
     if not is_square or (values := np.asarray(x)).dtype.kind not in "biuf" or values.min() < 0:
         return
