@@ -5,10 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    pass
 
 
 def cell(value: object, digits: int = 6) -> str:
@@ -27,11 +23,12 @@ def enumerated(items: Iterable[object]) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A title, and rows under headings."""
+    """A title, and rows under headings. If it is `wide`, it fills a row of a page."""
 
     title: str
     headings: Sequence[str] = ()
     rows: Sequence[Sequence[object]] = ()
+    wide: bool = False
 
     def __str__(self) -> str:
         lines = [list(map(cell, row)) for row in (self.headings, *self.rows) if row]

@@ -12,12 +12,16 @@ import numpy as np
 import pytest
 
 import transferops as to
+from tests.io.frozen_answers import answers
 from tests.known_signals import noise, two_states
 from transferops import limits
 from transferops.io.store import migrations
 from transferops.io.store.kinds import KINDS
+from transferops.notes import NoteKind, note_kind
+from transferops.spectral.dynamics import OperatorKind
 
 FROZEN = Path(__file__).parents[1] / "formats"
+ANSWERS = json.loads((FROZEN / "3.json").read_text()) | json.loads((FROZEN / "4.json").read_text())
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
 X = np.linspace(0.05, 0.95, 19)
 
@@ -113,6 +117,21 @@ def test_a_decomposition_comes_back(saved, path):
         np.testing.assert_allclose(ask(loaded), ask(saved), atol=1e-8)
 
 
+def test_a_power_keeps_its_number_of_clusters(path):
+    saved = (to.Koopman(TRIPLE) ** 3).eig(6)
+    assert again(saved, path).cluster().n_clusters == saved.cluster().n_clusters == 3
+
+
+def test_a_note_keeps_its_kind(path):
+    saved = to.analyze(two_states(0.9, 0.9, 1000))
+    assert {type(each) for each in saved.to_dict()["warnings"]} == {str}
+    assert json.loads(json.dumps(saved.warnings)) == list(saved.warnings)
+    frozen = (to.load(FROZEN / f"{version}-alternating.npz") for version in (3, 4))
+    for found in saved, again(saved, path), pickle.loads(pickle.dumps(saved)), *frozen:
+        assert NoteKind.ALTERNATION in map(note_kind, found.warnings)
+        assert " ".join(found.to_dict()["finding"]).count("alternates") == 1
+
+
 def test_kernels_and_graphons_come_back(result, path):
     exact, blocks = to.Koopman(TRIPLE).eig(3), to.Graphon.blocks([[1, 2], [3, 4]], [1, 2])
     for saved in result.kernel, result.graphon, exact.graphon(), exact.kernel(), blocks:
@@ -204,14 +223,23 @@ def test_older_files_have_unknown_residuals_and_conditions(name):
         assert unknown.shape == found.values.shape and np.isnan(unknown).all()
 
 
-def test_every_kind_has_a_frozen_file():
-    frozen = set()
+@pytest.mark.parametrize("name", ANSWERS)
+def test_frozen_files_give_the_answers_of_the_release_that_wrote_them(name):
+    found = answers(to.load(FROZEN / f"{name}.npz"))
+    for question, answer in ANSWERS[name].items():
+        is_text = any(isinstance(each, str) for each in answer)
+        expected = answer if is_text else pytest.approx(answer, rel=1e-9, abs=1e-12)
+        assert found[question] == expected, question
+
+
+def test_every_field_and_role_is_filled_in_a_frozen_file():
+    objects = []
     for path in FROZEN.glob("*.npz"):
         with zipfile.ZipFile(path) as archive:
-            frozen |= {
-                each["kind"] for each in json.loads(archive.read("manifest.json"))["objects"]
-            }
-    assert frozen == set(KINDS)
+            objects += json.loads(archive.read("manifest.json"))["objects"]
+    filled = {(o["kind"], field) for o in objects for field in o if o[field] not in (None, [])}
+    assert filled == {(name, f) for name, kind in KINDS.items() for f in ("kind", *kind.by_name)}
+    assert len({o["role"] for o in objects if "role" in o}) == len(OperatorKind)
 
 
 def test_an_older_file_passes_through_each_later_migration(path, monkeypatch):

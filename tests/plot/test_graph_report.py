@@ -3,6 +3,10 @@
 import base64
 import json
 import os
+import signal
+import subprocess
+import sys
+import time
 from xml.etree import ElementTree
 
 import networkx as nx
@@ -86,6 +90,30 @@ def test_out_writes_a_report_in_which_names_stay_text(run, tmp_path):
     assert len(images) == 5
     assert set(NAMES) <= set(ElementTree.fromstring(base64.b64decode(images[0])).itertext())
     assert "holds a network" in run("simulate results --steps 3")[2]
+
+
+def test_out_says_what_it_wrote(run):
+    assert run("graph edges.csv --out x.html")[1].endswith("beside it the model and the labels.\n")
+    assert set(os.listdir()) == {"edges.csv", "x.html", "x-model.npz", "x-labels.csv"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="elsewhere a process cannot catch its termination")
+def test_a_terminated_command_leaves_no_process_and_no_file(run, tmp_path):
+    line = [sys.executable, "-m", "transferops", "graph", "edges.csv", "--out", "results"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, start_new_session=True) as process:
+        while process.poll() is None and not list(tmp_path.glob("results/.*")):
+            time.sleep(0.01)
+        process.terminate()
+        assert process.wait() == 128 + signal.SIGTERM
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)  # this only asks whether any process of its group is left
+    assert os.listdir("results") == []
+
+
+def test_the_summary_stays_the_same_once_the_graphon_is_fitted():
+    result = to.analyze_graph(CLIQUES)
+    before = repr(result), result._repr_html_()
+    assert result.graphon.is_symmetric and (repr(result), result._repr_html_()) == before
 
 
 def test_a_random_graph_gets_a_report_of_one_cluster(tmp_path):

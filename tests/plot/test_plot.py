@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
 from tests.known_signals import noise, two_states
+from transferops.signals.result import findings_of
 
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
 
@@ -113,7 +114,9 @@ def test_the_spectrum_of_an_analysis_has_its_intervals_and_noise(result):
     assert len(ax.lines[1].get_ydata()) == result.clustering.n_clusters == 3
     bars = np.array(ax.collections[0].get_segments())[:6, :, 1]
     assert_allclose(bars, result.confidence_intervals().values[:6], atol=1e-9)
-    assert ax.patches[0].get_height() == pytest.approx(2 * result.standard_errors.noise)
+    assert ax.patches[0].get_height() == pytest.approx(
+        2 * findings_of(result).standard_errors.noise
+    )
 
 
 def test_a_complex_pair_lies_in_the_plane_and_gives_two_curves():
@@ -143,7 +146,7 @@ def test_the_signal_is_coloured_by_cluster_and_its_line_stops_at_breaks(result):
     assert_array_equal(ax.collections[0].get_array(), labels[labels >= 0])
     assert np.flatnonzero(np.isnan(ax.lines[0].get_ydata())).tolist() == [100, 700]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("time", "heat (°C)")
-    loaded = draw("signal", replace(result, validator=None))
+    loaded = draw("signal", to.Analysis(replace(findings_of(result), validator=None)))
     assert_array_equal(loaded.lines[0].get_ydata(), ax.lines[0].get_ydata())
 
 
@@ -178,7 +181,7 @@ def test_memberships_and_the_transition_matrix(exact):
 
 
 def test_maps_replace_curves_and_cover_only_the_data(plane):
-    x = plane.trace.values
+    x = findings_of(plane).trace.values
     for ax, expected in [
         (draw("clusters", plane), plane.clustering.labels),
         (draw("functions", plane, index=2), plane.decomposition.right[2](x)),

@@ -3,6 +3,9 @@ import csv
 import os
 import shutil
 import subprocess
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -16,6 +19,7 @@ from numpy.testing import assert_array_equal
 import transferops as to
 from transferops.io import labels
 from transferops.io.store.saving import load
+from transferops.signals.result import findings_of
 
 NAME = '=1+1 <script>"$x_{$", 気温'
 WALK = to.examples.triple_peak().kernel.walk(1999, rng=0)
@@ -35,6 +39,10 @@ class Page(HTMLParser):
         self.text += data
 
 
+def changed(result, **findings):
+    return to.Analysis(replace(findings_of(result), **findings))
+
+
 def table(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         header, *rows = csv.reader(file)
@@ -52,7 +60,7 @@ def result():
     values = np.where(np.arange(2000) == 7, np.nan, WALK)
     times = np.datetime64("2001-01-01", "ns") + np.arange(2000).astype("m8[D]")
     found = to.analyze(to.Signal(values, (NAME,), times), **QUICK)
-    return replace(found, warnings=("Mind <b>this</b>.",))
+    return changed(found, warnings=("Mind <b>this</b>.",))
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +106,7 @@ def test_the_labels_hold_every_row_exactly_and_no_formula(result, page):
 
 
 def test_several_trajectories_are_numbered_across_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr(labels, "_ROWS", 300)
+    monkeypatch.setattr("transferops.signals.report._ROWS", 300)
     result = to.analyze([WALK[:1250], WALK[:0], WALK[1250:]], **QUICK)
     header, found = written(result, tmp_path)
     assert header == ["trajectory", "sample", "x", "label"]
@@ -123,9 +131,9 @@ def test_each_axis_has_a_column(tmp_path):
 
 
 def test_a_loaded_result_says_that_its_rows_are_thinned(tmp_path, result, page):
-    trace = result.trace
+    trace = findings_of(result).trace
     thin = replace(trace, times=trace.times[::4], values=trace.values[::4])
-    loaded = replace(load(page.with_name("model.npz")), trace=thin)
+    loaded = changed(load(page.with_name("model.npz")), trace=thin)
     path = to.report(loaded, str(tmp_path / "my run.html"))
     assert set(os.listdir(tmp_path)) == {path.name, "my run-model.npz", "my run-labels.csv"}
     assert "a thinned sample of 500 rows" in Page(path).text and "thinned" not in Page(page).text
@@ -183,3 +191,53 @@ def test_a_full_disk_is_reported_with_the_name_that_the_user_knows(tmp_path, mon
     with pytest.raises(OSError, match=r"Cannot write .*labels\.csv: No space left"):
         to.report(to.analyze_graph(to.Graphon(0.5).sample_graph(30, rng=0)), tmp_path)
     assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("after", [False, True])
+@pytest.mark.parametrize("name", ["labels.csv", "report.html", "overview.png", "model.npz"])
+def test_ctrl_c_among_the_renames_leaves_all_old_or_all_new(name, after, tmp_path, monkeypatch):
+    steps = [to.Graphon.blocks([[9, 1], [1, 9]])] * 2
+    for old in "labels.csv", "model.npz", "overview.png":  # the page is new
+        (tmp_path / old).write_text("old")
+
+    def interrupted(source, target, replace=os.replace):
+        is_due = os.path.basename(target) == name
+        if after or not is_due:
+            replace(source, target)
+        if is_due:
+            monkeypatch.undo()
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        to.report(to.SpatioTemporal(to.Evolution(steps)).cluster(), tmp_path)
+    are_old = [file.read_bytes() == b"old" for file in tmp_path.iterdir()]
+    assert are_old == ([False] * 4 if after and name == "model.npz" else [True] * 3)
+
+
+def test_threads_write_the_same_report_and_no_other_thread_notices(result, page, tmp_path):
+    rc, finished = matplotlib.rcParams, threading.Event()
+
+    def look():
+        return rc["font.size"], rc["svg.fonttype"], rc["axes.facecolor"]
+
+    def watch():
+        seen = set()
+        while not finished.wait(0.01):
+            seen.add(look())
+        return seen
+
+    with matplotlib.rc_context({"font.size": 23, "axes.facecolor": "red"}):
+        before, filters, own = rc.copy(), list(warnings.filters), look()
+        with ThreadPoolExecutor(4) as pool:
+            watching = pool.submit(watch)
+            try:
+                pages = list(pool.map(lambda name: to.report(result, tmp_path / name), "abc"))
+            finally:
+                finished.set()
+        assert watching.result() == {own}
+        assert dict.__eq__(rc, before) and type(rc) is matplotlib.RcParams  # the backend too
+        assert warnings.filters == filters
+    for name in "report.html", "overview.png":
+        found = {each.with_name(name).read_bytes() for each in pages}
+        assert len(found | {page.with_name(name).read_bytes()}) == 1

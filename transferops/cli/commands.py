@@ -6,12 +6,16 @@ import json
 import operator
 import os
 import sys
+import threading
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial, reduce
 from pathlib import Path
-from typing import Any
+from signal import SIG_DFL, SIGTERM, getsignal
+from signal import signal as set_handler
+from typing import Any, NoReturn
 
 from ..bases.dictionaries import Dictionary
 from ..bases.standard import Gaussians
@@ -28,11 +32,12 @@ from ..kernels.transition_kernel import TransitionKernel, as_generator
 from ..networks.graph import Graph
 from ..networks.pipeline import analyze_graph
 from ..networks.result import GraphAnalysis
-from ..plot.report import check_destination, report
+from ..plot.report import check_destination, report, report_files
+from ..presentation import Result, presentation_of
 from ..recordings.signal import Signal
 from ..signals.forecasts.forecasting import simulate_in_pieces
 from ..signals.pipeline import analyze
-from ..signals.result import Analysis
+from ..signals.result import Analysis, findings_of
 from ..spaces.domains import Categories, Circle, Domain, product
 from ..spectral.decompositions import Decomposition
 from .arguments import BASES, DEFAULT_SIZE, parser
@@ -50,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TransferOpsWarning)
+            # The browser's fonts supply the letters of a page that Matplotlib's lack.
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             options = parser().parse_args(argv)
             run = {"analyze": _analyze, "graph": _graph, "simulate": _simulate, "demo": _demo}
             result = run[options.command](options)
@@ -67,6 +74,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         if message not in shown:
             print("transferops: warning:", message, file=sys.stderr)
     return 0
+
+
+@contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Turn SIGTERM into an exit, so that files that are half written are removed.
+
+    At other times there is nothing to remove, and the signal ends the process at once.
+    """
+
+    def stop(number: int, frame: object) -> NoReturn:
+        sys.exit(128 + number)
+
+    if threading.current_thread() is not threading.main_thread() or getsignal(SIGTERM) != SIG_DFL:
+        yield  # the program that runs the command decides what the signal does
+        return
+    set_handler(SIGTERM, stop)
+    try:
+        yield
+    finally:
+        set_handler(SIGTERM, SIG_DFL)
 
 
 def _analyze(options: Namespace) -> Analysis:
@@ -109,26 +136,32 @@ def _graph(options: Namespace) -> GraphAnalysis | TrackedClustering:
 
 
 def _demo(options: Namespace) -> None:
-    demo(Path(options.out))
+    with _orderly_termination():
+        demo(Path(options.out))
 
 
 def _show(
-    result: Analysis | GraphAnalysis | TrackedClustering,
+    result: Result,
     options: Namespace,
     caught: Sequence[warnings.WarningMessage],
 ) -> tuple[str, ...]:
     """Write and print a result. Return the notes and warnings that its summary has shown."""
-    page = None if options.out is None else report(result, options.out)
+    if options.out is not None:
+        with _orderly_termination():
+            report(result, options.out)
     if options.json:
-        found: dict[str, Any] = result.to_dict()
+        found = result.to_dict()
         issued = [str(w.message) for w in caught if w.category is TransferOpsWarning]
         found["warnings"] = list(dict.fromkeys([*found["warnings"], *issued]))  # the reader's too
         print(json.dumps(found, allow_nan=False))
         return ()
     print(result)
-    if page is not None:
-        print(f"\nWrote {page}, and beside it the model, the labels and a figure.")
-    return (*result.notes, *result.warnings)
+    if options.out is not None:
+        files = report_files(options.out)
+        others = " and the labels" if files.overview is None else ", the labels and a figure"
+        print(f"\nWrote {files.page}, and beside it the model{others}.")
+    shown = presentation_of(result)
+    return (*shown.notes, *shown.warnings)
 
 
 def _read(options: Namespace) -> Signal:
@@ -201,7 +234,7 @@ def _simulate(options: Namespace) -> None:
             f"{path} holds only clusters, which cannot be simulated. Save the whole result."
         )
     start = options.start and _start(options.start, kernel.domain)
-    history = model.history if isinstance(model, Analysis) else None
+    history = findings_of(model).history if isinstance(model, Analysis) else None
     steps, rng = whole_number(options.steps, "--steps", least=0), as_generator(options.seed)
     for piece in simulate_in_pieces(kernel, history, steps, start, rng):
         cell = text_cell if piece.dtype.kind == "U" else repr

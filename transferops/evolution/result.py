@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,18 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, whole_number
-from ..signals.summary import Section, section_html, sections_text
+from ..presentation import (
+    Block,
+    Column,
+    Cover,
+    Labels,
+    Overview,
+    Plot,
+    Presentation,
+    Result,
+    Sentences,
+    plain,
+)
 from ..spaces.domains import Array
 from ..spaces.points import flatten
 from ..spectral.clustering import Regions
@@ -20,6 +31,7 @@ from ..tables import Table, counted
 from .tracking import Event
 
 _MOST_ROWS, _MOST_EVENTS, _MOST_CLUSTERS = 40, 20, 12  # that the summary lists
+_FIGURE_SIZE = 10.4, 4.6  # in inches; higher than a signal, since each node is a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +56,7 @@ class ClusteredView:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrackedClustering:
+class TrackedClustering(Result):
     """The clusters of every view of an evolution, and the events at which they change.
 
     Get one from `SpatioTemporal.cluster`. A cluster has the same label in all its views. Those of
@@ -58,6 +70,8 @@ class TrackedClustering:
         The time of each view.
     values : ndarray, shape (steps, n)
         The singular values of each single step after the constant's, which decided its clusters.
+    n_items : int
+        The number of items, which are the columns of `labels`.
     nodes : tuple or None
         For graphs, the names of the items.
     points : ndarray or None
@@ -76,7 +90,7 @@ class TrackedClustering:
     In view 2, cluster 0 splits into 0 and 1.
     """
 
-    views: tuple[ClusteredView, ...]
+    views: InitVar[tuple[ClusteredView, ...]]
     n_items: int
     events: tuple[Event, ...]
     times: Array
@@ -85,35 +99,31 @@ class TrackedClustering:
     points: Array | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    _views: tuple[ClusteredView, ...] = field(init=False)
+
+    def __post_init__(self, views: tuple[ClusteredView, ...]) -> None:
+        object.__setattr__(self, "_views", views)
 
     @property
     def n_views(self) -> int:
         """The number of views."""
-        return len(self.views)
+        return len(self._views)
 
     @property
     def n_clusters(self) -> int:
         """The number of different labels in all views together."""
-        return 1 + max(int(view.names.max()) for view in self.views)
-
-    @property
-    def is_timed(self) -> bool:
-        """Whether the times say more than the numbers of the views.
-
-        :meta private:
-        """
-        return not np.array_equal(self.times.astype(str), np.arange(self.n_views).astype(str))
+        return 1 + max(int(view.names.max()) for view in self._views)
 
     @property
     def counts(self) -> Array:
         """The number of clusters in each view."""
-        return np.array([len(view.names) for view in self.views])
+        return np.array([len(view.names) for view in self._views])
 
     @property
     def populations(self) -> Array:
         """The share of each label (column) in each view (row): of its mass, or of its nodes."""
         table = np.zeros((self.n_views, self.n_clusters))
-        for row, view in zip(table, self.views):
+        for row, view in zip(table, self._views):
             row[view.names] = view.shares
         return table
 
@@ -126,7 +136,7 @@ class TrackedClustering:
         what, remedy = "views times items", "Use predict(x, view)."
         limits.check(self.n_views * self.n_items, limits.MEMBERSHIPS, what, remedy)
         table = np.full((self.n_views, self.n_items), -1, np.int32)
-        for row, view in zip(table, self.views):
+        for row, view in zip(table, self._views):
             row[view.columns] = view.labels
         table.flags.writeable = False
         return table
@@ -146,7 +156,7 @@ class TrackedClustering:
         ndarray of int
             The label of each point, and -1 for a missing value or a node that is absent.
         """
-        own = self.clusters_of(view)
+        own = view_of(self, view)
         if own.regions is None:
             row = np.full(self.n_items, -1)
             row[own.columns] = own.labels
@@ -167,29 +177,10 @@ class TrackedClustering:
         ndarray
             The boundaries.
         """
-        regions = self.clusters_of(view).regions
+        regions = view_of(self, view).regions
         if regions is None:
             raise InputError("The clusters of graphs have no boundaries. Use labels.")
         return regions.intervals[0].copy()
-
-    def clusters_of(self, view: int) -> ClusteredView:
-        """Return one view, or refuse its number.
-
-        :meta private:
-
-        Parameters
-        ----------
-        view : int
-            The view, from 0. A negative number counts from the end.
-
-        Returns
-        -------
-        ClusteredView
-            Its clusters.
-        """
-        if whole_number(view, "view", -self.n_views) >= self.n_views:
-            raise InputError(f"There is no view {view}. The views are 0 to {self.n_views - 1}.")
-        return self.views[view]
 
     @cached_property
     def _places(self) -> dict[Hashable, int]:
@@ -203,92 +194,125 @@ class TrackedClustering:
         except (KeyError, TypeError) as error:
             raise InputError(f"The graphs have no node {error}. Give names from nodes.") from None
 
+    def _presentation(self) -> Presentation:
+        return _EvolutionPresentation(self)
+
+
+def views_of(clustering: TrackedClustering) -> tuple[ClusteredView, ...]:
+    """Return the clusters of each view."""
+    return clustering._views
+
+
+def view_of(clustering: TrackedClustering, view: int) -> ClusteredView:
+    """Return the clusters of one view, or refuse its number. A negative one counts from the end."""
+    count = clustering.n_views
+    if whole_number(view, "view", -count) >= count:
+        raise InputError(f"There is no view {view}. The views are 0 to {count - 1}.")
+    return views_of(clustering)[view]
+
+
+def is_timed(clustering: TrackedClustering) -> bool:
+    """Say whether the times say more than the numbers of the views."""
+    numbers = np.arange(clustering.n_views)
+    return not np.array_equal(clustering.times.astype(str), numbers.astype(str))
+
+
+class _EvolutionPresentation(Presentation):
+    """The summary, JSON, labels and report of a `TrackedClustering`."""
+
+    def __init__(self, result: TrackedClustering) -> None:
+        self.result, self.notes, self.warnings = result, result.notes, result.warnings
+
     def finding(self) -> tuple[str, ...]:
-        """Return the main result in sentences.
-
-        :meta private:
-
-        Returns
-        -------
-        tuple of str
-            The numbers of views, clusters and events.
-        """
-        low, high = self.counts.min(), self.counts.max()
+        result = self.result
+        low, high = result.counts.min(), result.counts.max()
         clusters = counted(high, "cluster") if low == high else f"{low} to {high} clusters"
-        kinds = [event.kind for event in self.events]
+        kinds = [event.kind for event in result.events]
         events = ", ".join(counted(kinds.count(kind), kind) for kind in dict.fromkeys(kinds))
         changes = f"Events: {events}." if events else "There are no events."
-        return (f"Each of the {self.n_views:,} views has {clusters}. {changes}",)
+        return (f"Each of the {result.n_views:,} views has {clusters}. {changes}",)
 
-    def sections(self, whole: bool = False) -> list[Section]:
-        """Return the parts of the summary in order: the finding first, and the method last.
-
-        :meta private:
-
-        Parameters
-        ----------
-        whole : bool
-            Whether to list all views and events, however many they are.
-
-        Returns
-        -------
-        list
-            Tables, and titles with their sentences.
-        """
-        events = tuple(map(str, self.events if whole else self.events[:_MOST_EVENTS]))
-        if rest := len(self.events) - len(events):
+    def sections(self, for_page: bool) -> dict[str, Iterable[Block]]:
+        result = self.result
+        events = tuple(map(str, result.events if for_page else result.events[:_MOST_EVENTS]))
+        if rest := len(result.events) - len(events):
             events += (f"{rest:,} more follow.",)
-        found: list[Section] = [
-            ("Finding", self.finding()),
-            ("Warnings", self.warnings),
-            self._table(1 if whole else -(-self.n_views // _MOST_ROWS)),
-            ("Events", events),
-            ("Input and choices", self.notes),
-        ]
-        return [part for part in found if isinstance(part, Table) or part[1]]
-
-    def _table(self, stride: int) -> Table:
-        is_timed, populations = self.is_timed, self.populations
-        shown = np.sort(np.argsort(-populations.sum(axis=0), kind="stable")[:_MOST_CLUSTERS])
-        rows = [
-            [t, *[str(self.times[t])] * is_timed, len(self.views[t].names)]
-            + [f"{share:.0%}" if share else "" for share in populations[t, shown]]
-            for t in range(0, self.n_views, stride)
-        ]
-        title = "The share of each cluster"
-        if len(shown) < self.n_clusters:
-            title = f"The shares of the {len(shown)} largest of {self.n_clusters} clusters"
-        title += f", in one of every {stride} views" if stride > 1 else ""
-        return Table(title, ["view", *["time"] * is_timed, "clusters", *map(str, shown)], rows)
-
-    def to_dict(self) -> dict[str, object]:
-        """Return the main results as plain Python values, without those for each item.
-
-        Returns
-        -------
-        dict
-            The document that ``transferops graph --window SPAN --json`` prints.
-        """
-        times = (self.times.astype(str) if self.times.dtype.kind == "M" else self.times).tolist()
+        stride = 1 if for_page else -(-result.n_views // _MOST_ROWS)
         return {
-            "n_views": self.n_views,
-            "n_items": self.n_items,
-            "times": times,
-            "n_clusters": self.n_clusters,
-            "counts": self.counts.tolist(),
-            "populations": self.populations.tolist(),
-            "values": self.values.tolist(),
-            "events": [
-                {**vars(e), "time": times[e.view], "before": [*e.before], "after": [*e.after]}
-                for e in self.events
-            ],
-            "finding": list(self.finding()),
-            "notes": list(self.notes),
-            "warnings": list(self.warnings),
+            "Clusters": [self._figure(), self._table(stride)],
+            "What changes": [Sentences("Events", events, wide=True)],
+            "What was read and chosen": [Sentences("Input and choices", self.notes, wide=True)],
         }
 
-    def __repr__(self) -> str:
-        return sections_text(self.sections())
+    def _figure(self) -> Plot:
+        caption = "The clusters through time. A mark above the border of two views shows an event."
+        if (regions := view_of(self.result, 0).regions) is None:
+            caption += " Each row is a node, which is white where it has no edges."
+        elif regions.domain.dimension == 1:
+            caption += " The colours are pale where the density is low."
+        return Plot("evolution", caption, _FIGURE_SIZE)
 
-    def _repr_html_(self) -> str:
-        return "".join(map(section_html, self.sections()))
+    def _table(self, stride: int) -> Table:
+        result = self.result
+        timed, populations = is_timed(result), result.populations
+        shown = np.sort(np.argsort(-populations.sum(axis=0), kind="stable")[:_MOST_CLUSTERS])
+        rows = [
+            [t, *[str(result.times[t])] * timed, len(views_of(result)[t].names)]
+            + [f"{share:.0%}" if share else "" for share in populations[t, shown]]
+            for t in range(0, result.n_views, stride)
+        ]
+        title = "The share of each cluster"
+        if len(shown) < result.n_clusters:
+            title = f"The shares of the {len(shown)} largest of {result.n_clusters} clusters"
+        title += f", in one of every {stride} views" if stride > 1 else ""
+        headings = ["view", *["time"] * timed, "clusters", *map(str, shown)]
+        return Table(title, headings, rows, wide=True)
+
+    def document(self) -> dict[str, Any]:
+        result = self.result
+        times = (
+            result.times.astype(str) if result.times.dtype.kind == "M" else result.times
+        ).tolist()
+        return {
+            "n_views": result.n_views,
+            "n_items": result.n_items,
+            "times": times,
+            "n_clusters": result.n_clusters,
+            "counts": result.counts.tolist(),
+            "populations": result.populations.tolist(),
+            "values": result.values.tolist(),
+            "events": [
+                {**vars(e), "time": times[e.view], "before": [*e.before], "after": [*e.after]}
+                for e in result.events
+            ],
+            "finding": plain(self.finding()),
+            "notes": plain(result.notes),
+            "warnings": plain(result.warnings),
+        }
+
+    def labels(self) -> Labels:
+        result = self.result
+        names = list(map(str, result.nodes or range(result.n_items)))
+        times = list(map(str, result.times))
+
+        def chunks() -> Iterator[list[Column]]:
+            for t, view in enumerate(views_of(result)):
+                present = [names[i] for i in view.columns]
+                yield [np.full(len(present), t), [times[t]] * len(present), present, view.labels]
+
+        headings = ["view", "time", "node" if result.nodes else "item", "label"]
+        return Labels(headings, chunks(), names + times)
+
+    def cover(self) -> Cover:
+        result = self.result
+        facts = {
+            "Views": f"{result.n_views:,}",
+            "Nodes" if result.nodes else "Items": f"{result.n_items:,}",
+            "Clusters in all": result.n_clusters,
+            "Events": len(result.events),
+        }
+        labels = "the cluster of everything that is present, view by view."
+        return Cover("Clusters through time", facts, labels)
+
+    def overview(self) -> Overview:
+        return Overview([[Plot("evolution")]], (10.4, 5.2))

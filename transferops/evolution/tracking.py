@@ -47,33 +47,6 @@ class Event:
     before: tuple[int, ...]
     after: tuple[int, ...]
 
-    @classmethod
-    def at(
-        cls, view: int, times: Array, kind: str, before: tuple[int, ...], after: tuple[int, ...]
-    ) -> Event:
-        """Return the event in one view.
-
-        :meta private:
-
-        Parameters
-        ----------
-        view : int
-            The view.
-        times : ndarray
-            The times of all views.
-        kind : str
-            What happens.
-        before, after : tuple of int
-            The clusters that take part.
-
-        Returns
-        -------
-        Event
-            The event, with the time of its view.
-        """
-        time = times[view] if times.dtype.kind == "M" else times[view].item()
-        return cls(kind, view, time, before, after)
-
     def __str__(self) -> str:
         before, after = enumerated(self.before), enumerated(self.after)
         what = {
@@ -84,6 +57,14 @@ class Event:
         }
         time = "" if str(self.time) == str(self.view) else f" ({self.time})"
         return f"In view {self.view}{time}, {what[self.kind]}."
+
+
+def event_at(
+    view: int, times: Array, kind: str, before: tuple[int, ...], after: tuple[int, ...]
+) -> Event:
+    """Return an event, with the time of its view among the times of all views."""
+    time = times[view] if times.dtype.kind == "M" else times[view].item()
+    return Event(kind, view, time, before, after)
 
 
 def name_clusters(
@@ -182,9 +163,9 @@ def find_events(places: Places, names: Sequence[Array], times: Array) -> Iterato
         later = range(view, min(view + _FILLING_VIEWS, len(names)))
         ending = _changes(places, names, view - 1, view, flows.T, later)
         for heir, group in ending:
-            yield Event.at(view, times, "merger" if heir else "end", group, heir)
+            yield event_at(view, times, "merger" if heir else "end", group, heir)
         for parent, group in _changes(places, names, view, view - 1, flows, earlier):
-            yield Event.at(view, times, "split" if parent else "birth", parent, group)
+            yield event_at(view, times, "split" if parent else "birth", parent, group)
 
 
 def _changes(

@@ -1,4 +1,4 @@
-"""Atomic writing: if writing one of several files fails, all the old files are left intact."""
+"""Atomic writing: several files are all replaced, or after an error or a Ctrl-C none is."""
 
 from __future__ import annotations
 
@@ -31,19 +31,19 @@ def write_files(writers: Mapping[str | os.PathLike[str], Writer]) -> None:
                     f"Cannot write {path}: {error.strerror or error}. Any existing file is "
                     "unchanged. Choose a folder that exists, on a disk with enough room."
                 ) from error
-        for done, (path, target) in enumerate(zip(writers, targets)):
-            try:
-                _exchange(new[done], target, old[done] if done + 1 < len(targets) else None)
-            except OSError as error:
-                for kept, replaced in zip(old, targets[:done]):
-                    if kept.exists():
-                        os.replace(kept, replaced)
-                    else:
-                        replaced.unlink()
-                raise WriteError(
-                    f"Cannot write {path}: {error.strerror or error}. Any existing file is "
-                    "unchanged. If it is open in another program, close it. Or choose another path."
-                ) from error
+        try:
+            for i, (path, target) in enumerate(zip(writers, targets)):
+                try:
+                    _exchange(new[i], target, old[i] if i + 1 < len(targets) else None)
+                except OSError as error:
+                    raise WriteError(
+                        f"Cannot write {path}: {error.strerror or error}. Any existing file is "
+                        "unchanged. If it is open in another program, close it. Or choose another "
+                        "path."
+                    ) from error
+        except BaseException:
+            _roll_back(new, targets, old)
+            raise
     finally:
         for temporary in filter(os.path.lexists, (*new, *old)):
             temporary.unlink()
@@ -66,6 +66,22 @@ def _exchange(new: Path, target: Path, old: Path | None) -> None:
             except OSError:  # not every file system has links
                 shutil.copy2(target, old)
     os.replace(new, target)
+
+
+def _roll_back(new: list[Path], targets: list[Path], old: list[Path]) -> None:
+    """Undo the exchanges, unless all were made.
+
+    An interruption can come between any two statements, so only the files tell how far they got.
+    """
+    if not new[-1].exists():
+        return
+    for temporary, target, kept in zip(new, targets, old):
+        if temporary.exists():
+            return
+        if kept.exists():
+            os.replace(kept, target)
+        else:
+            target.unlink()
 
 
 def _beside(target: Path) -> Path:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +16,24 @@ from ..kernels.graphon import Graphon
 from ..operators.provenance import dynamics_of
 from ..operators.transfer import Koopman, Reweighted
 from ..portable import Portable
-from ..signals.summary import Section, section_html, sections_text
+from ..presentation import (
+    Block,
+    Cover,
+    Labels,
+    Overview,
+    Plot,
+    Presentation,
+    Result,
+    Sentences,
+    plain,
+)
 from ..spaces.domains import Array
 from ..spaces.nodes import node_function, node_intervals
 from ..spaces.piecewise import Steps
 from ..spectral.clustering import NearestCenter
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ..spectral.node_clustering import NodeClustering
-from ..tables import Table, counted, table_of
+from ..tables import counted, table_of
 from .graph import Graph
 from .graphons.estimation import GraphonEstimate, estimate_graphon
 from .process import GraphProcess
@@ -41,7 +52,7 @@ class Communities(NodeClustering):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GraphAnalysis(Portable):
+class GraphAnalysis(Result, Portable):
     """The communities and the spectrum of a graph, with the choices made, and its graphon.
 
     Printing it gives a summary. Get one from `analyze_graph`.
@@ -138,22 +149,19 @@ class GraphAnalysis(Portable):
         return tuple(found)
 
     @cached_property
-    def estimate(self) -> GraphonEstimate:
-        """The fit behind `graphon`, `positions` and `probabilities`.
-
-        :meta private:
-        """
+    def _estimate(self) -> GraphonEstimate:
+        """The fit behind `graphon`, `positions` and `probabilities`."""
         return estimate_graphon(self.graph.adjacency, self.graph.directed)
 
     @property
     def graphon(self) -> Graphon:
         """The graphon on [0, 1] that best explains which edges exist. It is fitted on demand."""
-        return self.estimate.graphon
+        return self._estimate.graphon
 
     @property
     def positions(self) -> Array:
         """The position of each node in the `graphon`."""
-        return self.estimate.positions
+        return self._estimate.positions
 
     def probabilities(self, pairs: Iterable[Sequence[Hashable]] | None = None) -> Array:
         """Return the estimated probabilities of edges.
@@ -179,7 +187,7 @@ class GraphAnalysis(Portable):
             limits.check(n, limits.PROBABILITY_NODES, "nodes", "Pass the pairs that you want.")
             table, nodes, step = np.empty((n, n)), np.arange(n), 1 + _PAIRS_AT_ONCE // n
             for i in range(0, n, step):
-                table[i : i + step] = self.estimate.probabilities(nodes[i : i + step, None], nodes)
+                table[i : i + step] = self._estimate.probabilities(nodes[i : i + step, None], nodes)
             return table
         try:
             rows = pairs.to_numpy() if hasattr(pairs, "to_numpy") else list(pairs)
@@ -189,19 +197,20 @@ class GraphAnalysis(Portable):
         except (TypeError, ValueError):
             raise InputError("pairs must be a list of (source, target), as in [(0, 1)].") from None
         places = self.graph.index(names)
-        return self.estimate.probabilities(places[::2], places[1::2])
+        return self._estimate.probabilities(places[::2], places[1::2])
+
+    def _presentation(self) -> Presentation:
+        return _GraphPresentation(self)
+
+
+class _GraphPresentation(Presentation):
+    """The summary, JSON, labels and report of a `GraphAnalysis`."""
+
+    def __init__(self, result: GraphAnalysis) -> None:
+        self.result, self.notes, self.warnings = result, result.notes, result.warnings
 
     def finding(self) -> tuple[str, ...]:
-        """Return the main result in sentences.
-
-        :meta private:
-
-        Returns
-        -------
-        tuple of str
-            The size of the graph, the number of clusters, and their cycles.
-        """
-        graph, clustering = self.graph, self.clustering
+        graph, clustering = self.result.graph, self.result.clustering
         found = (
             f"The {'directed' if graph.directed else 'undirected'} graph of "
             f"{counted(len(graph), 'node')} and {counted(graph.n_edges, 'edge')} has "
@@ -210,62 +219,89 @@ class GraphAnalysis(Portable):
         if clustering.n_clusters > 1:
             inside = clustering.populations @ clustering.transition_matrix.diagonal()
             found += f" {inside:.1%} of the edges' weight lies within them."
-        loops = (" → ".join(map(str, (*cycle, cycle[0]))) for cycle in self.cycles)
+        loops = (" → ".join(map(str, (*cycle, cycle[0]))) for cycle in self.result.cycles)
         return found, *(f"Most steps follow the cycle of clusters {each}." for each in loops)
 
-    def sections(self) -> list[Section]:
-        """Return the parts of the summary in order: the finding first, and the method last.
-
-        :meta private:
-
-        Returns
-        -------
-        list
-            Tables, and titles with their sentences.
-        """
-        kind = "Singular values" if self.graph.directed else "Eigenvalues"
-        values = ", ".join(f"{value:.3f}" for value in self.decomposition.all_values[:_SHOWN])
-        fit = self.estimate.notes if "estimate" in vars(self) else ()
-        found: list[Section] = [
-            ("Finding", self.finding()),
-            ("Warnings", self.warnings),
-            table_of(self.clustering),
-            (f"{kind} of the projected walk", (values,)),
-            ("Input", self.notes),
-            ("Choices", self.choices),
-            ("Graphon", fit),
-        ]
-        return [part for part in found if isinstance(part, Table) or part[1]]
-
-    def to_dict(self) -> dict[str, object]:
-        """Return the main results as plain Python values, without those for each node.
-
-        Returns
-        -------
-        dict
-            The document that the command prints with ``--json``.
-        """
-        clustering = self.clustering
+    def sections(self, for_page: bool) -> dict[str, Iterable[Block]]:
         return {
-            "n_nodes": len(self.graph),
-            "n_edges": self.graph.n_edges,
-            "directed": self.graph.directed,
-            "values": self.decomposition.values.tolist(),
+            "Clusters": self._clusters(),
+            "Spectrum": self._spectrum(),
+            "Graphon": self._graphon() if for_page else (),  # the fit is slow
+            "What was read and chosen": [
+                Sentences("Input", self.notes),
+                Sentences("Choices", self.result.choices),
+            ],
+        }
+
+    def _clusters(self) -> Iterator[Block]:
+        clustering = self.result.clustering
+        caption = "The adjacency matrix, sorted by cluster and then by falling degree."
+        if clustering.n_clusters == 1:
+            yield Plot("adjacency", caption)
+        else:
+            yield Plot("adjacency", caption + " The squares mark the clusters.")
+            yield Plot(
+                "transition_matrix",
+                "The flows between clusters. Each row shows where the edges of one cluster lead.",
+            )
+        yield replace(table_of(clustering), wide=True)
+
+    def _spectrum(self) -> Iterator[Block]:
+        yield Plot(
+            "spectrum",
+            "The leading values of the walk, with one filled dot for each cluster. Loosely "
+            "attached nodes can add large values here, so the clusters are counted on the "
+            "regularised walk.",
+        )
+        kind = "Singular values" if self.result.graph.directed else "Eigenvalues"
+        values = self.result.decomposition.all_values[:_SHOWN]
+        yield Sentences(f"{kind} of the projected walk", [", ".join(f"{v:.3f}" for v in values)])
+
+    def _graphon(self) -> Iterator[Block]:
+        caption = "The graphon. It gives the probability of an edge between nodes at two positions."
+        yield Plot("graphon", caption)
+        caption = "The adjacency matrix, sorted by position. Compare it with the graphon."
+        yield Plot("adjacency", caption, options={"order": "position"})
+        yield Sentences("Graphon", self.result._estimate.notes)
+
+    def document(self) -> dict[str, Any]:
+        result, clustering = self.result, self.result.clustering
+        return {
+            "n_nodes": len(result.graph),
+            "n_edges": result.graph.n_edges,
+            "directed": result.graph.directed,
+            "values": result.decomposition.values.tolist(),
             "n_clusters": clustering.n_clusters,
             "sizes": clustering.sizes.tolist(),
             "populations": clustering.populations.tolist(),
             "transition_matrix": clustering.transition_matrix.tolist(),
-            "cycles": list(map(list, self.cycles)),
+            "cycles": list(map(list, result.cycles)),
             "n_isolated": int(np.sum(clustering.labels < 0)),
-            "n_set_aside": len(self.set_aside),
-            "finding": list(self.finding()),
-            "notes": list(self.notes),
-            "choices": list(self.choices),
-            "warnings": list(self.warnings),
+            "n_set_aside": len(result.set_aside),
+            "finding": plain(self.finding()),
+            "notes": plain(result.notes),
+            "choices": plain(result.choices),
+            "warnings": plain(result.warnings),
         }
 
-    def __repr__(self) -> str:
-        return sections_text(self.sections())
+    def labels(self) -> Labels:
+        names, labels = list(map(str, self.result.nodes)), np.asarray(self.result.clustering.labels)
+        return Labels(["node", "label"], [[names, labels]], names)
 
-    def _repr_html_(self) -> str:
-        return "".join(map(section_html, self.sections()))
+    def cover(self) -> Cover:
+        graph = self.result.graph
+        facts = {
+            "Nodes": f"{len(graph):,}",
+            "Edges": f"{graph.n_edges:,}",
+            "Directed": "yes" if graph.directed else "no",
+            "Clusters": self.result.clustering.n_clusters,
+        }
+        labels = "the name and cluster of every node. A node without edges has the label −1."
+        return Cover("Analysis of a network", facts, labels)
+
+    def overview(self) -> Overview:
+        last = Plot("transition_matrix")
+        if self.result.clustering.n_clusters == 1:
+            last = Plot("adjacency", options={"order": "position"})
+        rows = [[Plot("adjacency"), Plot("graphon")], [Plot("spectrum"), last]]
+        return Overview(rows, (10.4, 8.4))

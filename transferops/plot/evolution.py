@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
-from ..evolution.result import ClusteredView, TrackedClustering
+from ..evolution.result import ClusteredView, TrackedClustering, is_timed, view_of, views_of
 from ..spaces.domains import Array, Axis, Categories
 from . import style
 from .scene import refuse
@@ -61,12 +61,12 @@ def evolution(
         source = source.cluster()
     if not isinstance(source, TrackedClustering):
         raise refuse(source, "the result of SpatioTemporal(evolution).cluster()")
-    regions = source.views[0].regions
+    regions = view_of(source, 0).regions
     if view is not None and (regions is None or regions.domain.dimension == 1):
         raise InputError("One figure shows all views of a line or of graphs. Leave out view=.")
     ax, palette = style.axes(ax, 7.5, 3.8), _palette(source.n_clusters)
     if view is not None:
-        return _draw_view(ax, source.clusters_of(view), palette)
+        return _draw_view(ax, view_of(source, view), palette)
     if regions is None:
         _draw_nodes(ax, source, palette)
     elif isinstance(regions.domain, Axis):
@@ -98,7 +98,7 @@ def _draw_line(ax: Axes, clustering: TrackedClustering, palette: Array, axis: Ax
     if isinstance(axis, Categories):  # each name has one whole row
         x, low, high = np.array(axis.names), low - 0.5, high + 0.5
     image = palette[[clustering.predict(x, t) for t in range(clustering.n_views)]]
-    for column, view in zip(image, clustering.views):
+    for column, view in zip(image, views_of(clustering)):
         assert view.regions is not None
         points, weights = view.regions.points, view.regions.weights
         # Blocks and codes have no density to shade by.
@@ -115,7 +115,7 @@ def _draw_line(ax: Axes, clustering: TrackedClustering, palette: Array, axis: Ax
 def _draw_nodes(ax: Axes, clustering: TrackedClustering, palette: Array) -> None:
     nodes = np.arange(0, clustering.n_items, -(-clustering.n_items // _MOST_NODES))
     labels = np.full((clustering.n_views, len(nodes)), -1)
-    for row, view in zip(labels, clustering.views):
+    for row, view in zip(labels, views_of(clustering)):
         _, shown, own = np.intersect1d(nodes, view.columns, True, return_indices=True)
         row[shown] = view.labels[own]
     usual = [np.bincount(own[own >= 0], minlength=1).argmax() for own in labels.T]
@@ -158,7 +158,7 @@ def _mark_events(ax: Axes, clustering: TrackedClustering) -> None:
 
 
 def _name_views(ax: Axes, clustering: TrackedClustering) -> None:
-    if not clustering.is_timed:
+    if not is_timed(clustering):
         style.whole_ticks(ax.xaxis)
         ax.set_xlabel("view")
         return

@@ -1,18 +1,17 @@
-"""One figure of a whole analysis."""
+"""The figures that a result asks for by name, and its overview, which has several as panels."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from string import ascii_lowercase
 from typing import TYPE_CHECKING
 
-from ..evolution.result import TrackedClustering
-from ..networks.result import GraphAnalysis
-from ..signals.result import Analysis
+from ..presentation import Plot, Result, presentation_of
+from .checks import chapman_kolmogorov, implied_timescales
 from .evolution import evolution
 from .heatmaps import graphon, transition_density, transition_matrix
 from .networks import adjacency
-from .scene import refuse, telling_columns
+from .scene import refuse
 from .spectra import functions, spectrum
 from .states import clusters, forecast, signal
 
@@ -20,19 +19,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Panel = Callable[..., "Axes"]
+_FIGURES: dict[str, Callable[..., Axes]] = {
+    "adjacency": adjacency,
+    "chapman_kolmogorov": chapman_kolmogorov,
+    "clusters": clusters,
+    "evolution": evolution,
+    "forecast": forecast,
+    "functions": functions,
+    "graphon": graphon,
+    "implied_timescales": implied_timescales,
+    "signal": signal,
+    "spectrum": spectrum,
+    "transition_density": transition_density,
+    "transition_matrix": transition_matrix,
+}
 
 
-def size_for(result: Analysis | GraphAnalysis | TrackedClustering) -> tuple[float, float]:
-    """Return the size of the overview, in inches."""
-    if isinstance(result, TrackedClustering):
-        return 10.4, 5.2
-    return (13.0, 9.6) if isinstance(result, Analysis) else (10.4, 8.4)
+def draw(plot: Plot, result: Result, ax: Axes) -> Axes:
+    """Draw one of the figures that a result asks for."""
+    return _FIGURES[plot.name](result, **plot.options, ax=ax)
 
 
-def overview(
-    result: Analysis | GraphAnalysis | TrackedClustering, *, figure: Figure | None = None
-) -> Figure:
+def overview(result: Result, *, figure: Figure | None = None) -> Figure:
     """Draw the main results of an analysis in one figure.
 
     The panels show the signal coloured by cluster, the spectrum, its functions, the clusters, the
@@ -55,44 +63,22 @@ def overview(
     matplotlib.figure.Figure
         The figure that was drawn on.
     """
-    if not isinstance(result, (Analysis, GraphAnalysis, TrackedClustering)):
+    if not isinstance(result, Result):
         raise refuse(result, "the result of analyze or analyze_graph")
+    layout = presentation_of(result).overview()
     if figure is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=size_for(result), layout="constrained")
-    if isinstance(result, TrackedClustering):
-        evolution(result, ax=figure.add_subplot())
+        figure = pyplot.figure(figsize=layout.size, layout="constrained")
+    rows, letters = layout.rows, iter(ascii_lowercase)
+    if sum(map(len, rows)) == 1:  # a single panel needs no letter
+        draw(rows[0][0], result, figure.add_subplot())
         return figure
-    rows = _signal_panels(result) if isinstance(result, Analysis) else _graph_panels(result)
     heights = [1 if len(row) > 1 else 0.75 for row in rows]
-    grid, letters = figure.add_gridspec(len(rows), 1, height_ratios=heights), iter("abcdefg")
+    grid = figure.add_gridspec(len(rows), 1, height_ratios=heights)
     for i, row in enumerate(rows):
         cells = grid[i].subgridspec(1, len(row), wspace=0.07)
-        for j, draw in enumerate(row):
-            ax = draw(result, ax=figure.add_subplot(cells[j]))
+        for j, panel in enumerate(row):
+            ax = draw(panel, result, figure.add_subplot(cells[j]))
             ax.set_title(next(letters), loc="left", weight="bold")
     return figure
-
-
-def _graph_panels(result: GraphAnalysis) -> list[list[Panel]]:
-    by_position = partial(adjacency, order="position")
-    several = result.clustering.n_clusters > 1
-    return [[adjacency, graphon], [spectrum, transition_matrix if several else by_position]]
-
-
-def _signal_panels(result: Analysis) -> list[list[Panel]]:
-    second: Panel = partial(functions, which="densities" if result.reversible else "left")
-    if result.domain.dimension > 1:
-        second = partial(functions, index=min(2, len(result.decomposition) - 1))
-    several, column = result.clustering.n_clusters > 1, telling_columns(result)[0]
-    last_row: list[Panel] = [
-        clusters if several else partial(forecast, column=column),
-        transition_density,
-    ]
-    if result.reversible:
-        last_row.append(graphon)
-    elif several:
-        last_row.append(transition_matrix)
-    middle_row: list[Panel] = [spectrum, functions, second]
-    return [[partial(signal, column=column)], middle_row, last_row]

@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
+import base64
+import io
 import os
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import partial
+from html import escape
+from importlib import resources
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+from urllib.parse import quote
 
+from .._version import __version__
 from ..errors import InputError
-from ..evolution.result import TrackedClustering
-from ..io.atomic import WriteError, write_files
-from ..io.labels import write_labels, write_node_labels, write_view_labels
+from ..io.atomic import WriteError, Writer, write_files
+from ..io.labels import write_labels
 from ..io.store.saving import write_result
-from ..networks.result import GraphAnalysis
-from ..runtime.forking import forked
-from ..signals.result import Analysis
-from . import panels
-from .evolution_report import evolution_contents
-from .graph_report import graph_contents
-from .page import Contents, import_matplotlib, page_html, render
-from .signal_report import signal_contents
+from ..presentation import HALF, Block, Plot, Result, Sentences, is_empty, presentation_of
+from . import panels, style
 
-# For each kind of result: what its page says, and what writes its labels.
-_PARTS: dict[type, tuple[Callable[..., Contents], Callable[..., None]]] = {
-    Analysis: (signal_contents, write_labels),
-    GraphAnalysis: (graph_contents, write_node_labels),
-    TrackedClustering: (evolution_contents, write_view_labels),
-}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The content security policy forbids scripts and all access to the network.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The resolution of raster images, a compromise between sharpness and the size of the page.
+_DPI = 160
+# Text stays text, so the browser's fonts supply characters that Matplotlib lacks.
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "transferops"}
 
 
-class _Files(NamedTuple):
+class Files(NamedTuple):
     """Where the parts of a report are written."""
 
     page: Path
@@ -39,15 +41,13 @@ class _Files(NamedTuple):
     overview: Path | None
 
 
-def report(
-    result: Analysis | GraphAnalysis | TrackedClustering, path: str | os.PathLike[str]
-) -> Path:
+def report(result: Result, path: str | os.PathLike[str]) -> Path:
     """Write an analysis as one self-contained HTML page, with its model and its labels.
 
     The page needs no network. The model can be read with `load`. The labels are a CSV file with the
     time, value and cluster of every sample, or the name and cluster of every node. A missing value,
     and a node without edges, has the label -1. Existing files with the same names are replaced:
-    all of them, or none if that fails.
+    all of them, or none if that fails or is interrupted.
 
     Parameters
     ----------
@@ -63,12 +63,12 @@ def report(
     pathlib.Path
         The path of the page.
     """
-    if not isinstance(result, (Analysis, GraphAnalysis, TrackedClustering)):
+    if not isinstance(result, Result):
         raise InputError(
             "report takes the result of analyze or analyze_graph, or the clusters of an evolution, "
             f"not {type(result).__name__}."
         )
-    page, model, labels, overview = files = _files(path)
+    page, model, labels, overview = files = report_files(path)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -76,50 +76,19 @@ def report(
             f"Cannot make the folder {page.parent}: {error.strerror or error}. "
             "Choose another folder, or a name that ends in .html."
         ) from error
-    describe, write_table = next(
-        parts for kind, parts in _PARTS.items() if isinstance(result, kind)
-    )
-    drawn = cache(partial(_draw, result, describe, files))
-
-    def write_drawn(target: Path, file: BinaryIO) -> None:
-        file.write(drawn()[target])
-
-    write_files(
-        {
-            labels: partial(write_table, result),  # this pass over the data also serves the figures
-            **{target: partial(write_drawn, target) for target in (page, overview) if target},
-            model: partial(write_result, result),
-        }
-    )
+    writers: dict[str | os.PathLike[str], Writer] = {
+        labels: partial(write_labels, result),  # this pass over the data also serves the figures
+        page: lambda file: file.write(_page(result, files).encode("utf-8", "replace")),
+    }
+    if overview is not None:
+        writers[overview] = lambda file: file.write(_overview(result))
+    write_files({**writers, model: partial(write_result, result)})
     return page
-
-
-def _draw(
-    result: Analysis | GraphAnalysis | TrackedClustering,
-    describe: Callable[..., Contents],
-    files: _Files,
-) -> dict[Path, bytes]:
-    """Return the content of the overview, if one is wanted, and of the page."""
-
-    def overview() -> bytes:
-        size = panels.size_for(result)
-        return render(lambda figure: panels.overview(result, figure=figure), size, "png")
-
-    def page() -> bytes:
-        said = describe(result)
-        return page_html(said, files.model.name, files.labels.name).encode("utf-8", "replace")
-
-    import_matplotlib()
-    if files.overview is None:
-        return {files.page: page()}
-    with forked(overview) as picture:
-        content = page()
-        return {files.overview: picture(), files.page: content}
 
 
 def check_destination(path: str, inputs: Iterable[str]) -> None:
     """Refuse, before any work, a report that cannot be written or would replace an input."""
-    files = _files(path)
+    files = report_files(path)
     given = [file for name in inputs if os.path.exists(file := os.path.expanduser(name))]
     for target in files:
         if target and target.exists() and any(map(target.samefile, given)):
@@ -133,7 +102,8 @@ def check_destination(path: str, inputs: Iterable[str]) -> None:
         )
 
 
-def _files(path: str | os.PathLike[str]) -> _Files:
+def report_files(path: str | os.PathLike[str]) -> Files:
+    """Return the files that `report` writes for this path."""
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
         raise InputError(f"path must name an .html file or a folder, not {path!r}.")
     path = Path(path)
@@ -141,7 +111,80 @@ def _files(path: str | os.PathLike[str]) -> _Files:
         model, labels = (
             path.with_name(f"{path.stem}-{end}") for end in ("model.npz", "labels.csv")
         )
-        return _Files(path, model, labels, None)
-    return _Files(
+        return Files(path, model, labels, None)
+    return Files(
         *(path / name for name in ("report.html", "model.npz", "labels.csv", "overview.png"))
     )
+
+
+def _page(result: Result, files: Files) -> str:
+    shown = presentation_of(result)
+    cover = shown.cover()
+    entries = {
+        files.model.name: "the model, for <code>transferops.load</code>.",
+        files.labels.name: escape(cover.about_labels),
+    }
+    links = "".join(
+        f'<li><a href="{quote(os.fsencode(name))}">{escape(name)}</a>: {text}</li>'
+        for name, text in entries.items()
+    )
+    bodies = {
+        heading: "\n".join(_block(block, result) for block in blocks if not is_empty(block))
+        for heading, blocks in shown.sections(for_page=True).items()
+    }
+    bodies["Files"] = f'<ul class="wide">{links}</ul>'
+    facts = (f"<div><dt>{k}</dt><dd>{escape(str(v))}</dd></div>" for k, v in cover.facts.items())
+    title, warnings = escape(cover.title), Sentences("Warnings", shown.warnings)
+    lines = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>",
+        f"<style>{resources.files(__package__).joinpath('report.css').read_text('utf-8')}</style>",
+        f"</head><body><h1>{title}</h1>",
+        f'<p class="finding">{escape(" ".join(shown.finding()))}</p>',
+        f"<dl>{''.join(facts)}</dl>",
+        *([] if is_empty(warnings) else [f'<div class="warnings">{warnings.html()}</div>']),
+        *(f"<section><h2>{name}</h2>\n{body}</section>" for name, body in bodies.items() if body),
+        f"<footer>Made with transferops {__version__}.</footer></body></html>\n",
+    ]
+    return "\n".join(lines)
+
+
+def _block(block: Block, result: Result) -> str:
+    """Return one part of a section as HTML."""
+    if isinstance(block, str):
+        return f'<p class="wide">{escape(block)}</p>'
+    if isinstance(block, Plot):
+        return _figure(block, result)
+    return f'<div class="{"wide" if block.wide else "half"}">{block.html()}</div>'
+
+
+def _figure(plot: Plot, result: Result) -> str:
+    svg = _render(lambda figure: panels.draw(plot, result, figure.add_subplot()), plot.size, "svg")
+    image = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return (
+        f'<figure class="{"half" if plot.size == HALF else "wide"}">'
+        f'<div><img alt="{escape(plot.caption.partition(". ")[0])}" src="{image}"></div>'
+        f"<figcaption>{escape(plot.caption)}</figcaption></figure>"
+    )
+
+
+def _overview(result: Result) -> bytes:
+    size = presentation_of(result).overview().size
+    return _render(lambda figure: panels.overview(result, figure=figure), size, "png")
+
+
+def _render(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
+    """Return a figure as the content of a file, in a style that ignores the user's settings."""
+    from matplotlib.figure import Figure
+
+    with style.default_style(_SETTINGS):
+        figure, buffer = Figure(size, _DPI, layout="constrained"), io.BytesIO()
+        draw(figure)
+        # Left to itself, savefig would draw the whole figure once more only to lay it out.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(buffer, format=kind, dpi=_DPI, metadata={"Date": None})
+    return buffer.getvalue()

@@ -14,7 +14,8 @@ from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..networks.result import GraphAnalysis
 from ..recordings.signal import default_names
-from ..signals.result import Analysis
+from ..signals.report import drawn_boundaries
+from ..signals.result import Analysis, findings_of
 from ..spaces.domains import Array, Categories, Domain
 from ..spaces.partitions import Partition, PointMasses
 from ..spaces.points import is_missing, probes, tensor, wrap
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 Drawable = Analysis | GraphAnalysis | Decomposition | Clustering | BivariateFunction
 
-_DOTS, _MOST_BOUNDARIES = 20_000, 30
+_DOTS = 20_000
 _CURVE_POINTS, _MAP_CELLS = 1000, 128  # finer than a figure's pixels can show
 # More nodes or codes are drawn at evenly spaced points, since all pairs may not fit in memory.
 MOST_CELLS = 2000
@@ -58,15 +59,6 @@ def clustering_of(source: object) -> Clustering:
     return found
 
 
-def telling_columns(result: Analysis) -> list[int]:
-    """Return all columns of a signal, beginning with those that best show its slow coordinates."""
-    if result.slow_correlations is None:
-        return list(range(result.domain.dimension))
-    # Each slow coordinate names its best column in turn, then its second best, and so on.
-    ranked = np.argsort(-np.abs(result.slow_correlations), axis=1, kind="stable")
-    return list(dict.fromkeys(ranked.T.ravel().tolist()))
-
-
 @dataclass(frozen=True, eq=False)
 class Scene:
     """A domain with the names of its axes and, for data, some of the samples."""
@@ -85,13 +77,14 @@ class Scene:
             return cls(source.clustering.domain, ("node",), nodes=len(source.graph))
         domain, names = source.domain, default_names(source.domain.dimension)
         if isinstance(source, Analysis):
-            values = source.trace.values
+            findings = findings_of(source)
+            values = findings.trace.values
             return cls(
                 domain,
-                source.trace.names,
+                findings.trace.names,
                 wrap(domain, values[~is_missing(values)]),
                 boxes=source.decomposition.dynamics.boxes,
-                plane=tuple(telling_columns(source)[:2]),
+                plane=tuple(findings.telling_columns[:2]),
             )
         dynamics = source.dynamics if isinstance(source, (Decomposition, Clustering)) else None
         graph = source if isinstance(source, (Graphon, TransitionKernel)) else dynamics
@@ -201,16 +194,6 @@ class Scene:
             bottom, top = ax.get_ylim()
             if margin > 1e-3 * np.abs(high).max():
                 ax.set_ylim(max(bottom, low.min() - margin), min(top, high.max() + margin))
-
-
-def drawn_boundaries(clustering: Clustering | None) -> Array:
-    """Return the boundaries on a line, unless it holds names or has too many of them."""
-    if clustering is None or clustering.domain.dimension > 1:
-        return np.empty(0)
-    if isinstance(clustering.domain, Categories):
-        return np.empty(0)
-    boundaries = clustering.boundaries
-    return boundaries[: len(boundaries) * (len(boundaries) <= _MOST_BOUNDARIES)]
 
 
 def dot_size(count: int) -> float:

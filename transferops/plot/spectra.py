@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, whole_number
 from ..evolution.operator import SpatioTemporalDecomposition
 from ..networks.result import GraphAnalysis
-from ..signals.result import Analysis
+from ..signals.result import Analysis, findings_of
 from ..spaces.domains import Array
 from ..spaces.points import as_given, lie_in
 from ..spectral.clustering import Clustering
@@ -79,7 +79,7 @@ def spectrum(
         return ax
     shown = np.arange(n := len(values))
     if isinstance(source, Analysis):
-        n, noise = source.clustering.n_clusters, source.standard_errors.noise
+        n, noise = source.clustering.n_clusters, findings_of(source).standard_errors.noise
         shown = shown[(shown < max(_SHOWN_VALUES, n)) | (values < -noise)]
     elif isinstance(source, GraphAnalysis):
         n = source.clustering.n_clusters
@@ -154,7 +154,7 @@ def functions(
         values = getattr(found, name)(as_given(scene.domain, x))[:, chosen]
         return np.where(imaginary < 0, values.imag, values.real)
 
-    noise = source.standard_errors.noise if isinstance(source, Analysis) else 0
+    noise = findings_of(source).standard_errors.noise if isinstance(source, Analysis) else 0
     is_noise = np.abs(found.values[chosen]) < noise
     labels = [
         ("Re " if part > 0 else "Im " if part < 0 else "")
@@ -188,7 +188,8 @@ def _indices(
         count, alternating = size, []
         if isinstance(source, Analysis):
             count = max(_MIN_CURVES, source.clustering.n_clusters)
-            alternating = [size - 1] * bool(found.values[-1] < -source.standard_errors.noise)
+            noise = findings_of(source).standard_errors.noise
+            alternating = [size - 1] * bool(found.values[-1] < -noise)
         return sorted({*range(min(count, size, _MAX_CURVES)), *alternating})
     chosen = [whole_number(i, "index", least=0) for i in np.ravel(index).tolist()]
     if not chosen or max(chosen) >= size:

@@ -21,8 +21,10 @@ from ..recordings.pairs import floats
 from ..recordings.signal import Signal, default_names
 from ..recordings.timing import plural
 from ..signals.completion import samples_of
+from ..signals.findings import Findings
 from ..signals.forecasts.forecasting import as_sequences, forecasts
-from ..signals.result import Analysis
+from ..signals.report import drawn_boundaries
+from ..signals.result import Analysis, findings_of
 from ..signals.states.hidden_clustering import HiddenClustering
 from ..signals.trace import Trace
 from ..spaces.domains import Array, Axis, Categories
@@ -30,7 +32,7 @@ from ..spaces.points import as_given, columns, flatten, is_missing
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from . import style
-from .scene import MOST_CELLS, Scene, clustering_of, dot_size, drawn_boundaries, refuse
+from .scene import MOST_CELLS, Scene, clustering_of, dot_size, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,7 +123,7 @@ def signal(
 
 def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | None) -> _Samples:
     if isinstance(source, Analysis):
-        trace, clock = source.trace, source.clock
+        trace, clock = findings_of(source).trace, findings_of(source).clock
         times, timed = trace.times, trace.timed
         if timed and trace.rows is not None and _starts_again(times):  # they would overlap
             times, timed = np.sort(trace.rows), False
@@ -163,17 +165,12 @@ def _starts_again(times: Array) -> bool:
 def _labels(source: Analysis | Signal | ArrayLike, clustering: Clustering, points: Array) -> Array:
     """Label the samples that are drawn. A hidden state depends on all the others too."""
     if isinstance(source, Analysis) and clustering is source.clustering:
-        return source.trace.labels(clustering)
+        return findings_of(source).trace.labels(clustering)
     if isinstance(source, Analysis) or not isinstance(clustering, HiddenClustering):
         return clustering.regions.locate(points)
     recordings = read_input(source, None, 1, clustering.domain)[0]
     labels = np.concatenate(list(map(clustering.label_recording, recordings)))
     return labels[:: -(-len(labels) // _MAX_DOTS)]
-
-
-def is_thinned(result: Analysis) -> bool:
-    """Say whether an analysis kept only some of its samples for drawing."""
-    return bool(np.sum(~is_missing(result.trace.values)) < result.n_samples)
 
 
 def clusters(
@@ -232,9 +229,9 @@ def clusters(
     return ax
 
 
-def _last_run(result: Analysis) -> Array | None:
+def _last_run(result: Findings) -> Array | None:
     """Return the end of a signal with memory, up to its last valid sample, if it was kept."""
-    if result.history is None or (data := samples_of(result)) is None:
+    if result.history is None or (data := samples_of(result)) is None:  # type: ignore[arg-type]
         return None
     values = floats(data.recordings[-1].filled()[0].pieces[-1][-_HISTORY:])
     valid = np.flatnonzero(~is_missing(values))
@@ -281,17 +278,18 @@ def forecast(
     if whole_number(column, "column", least=0) >= len(scene.names):
         raise InputError(f"column must be from 0 to {len(scene.names) - 1}, not {column}.")
     if start is None and scene.samples is not None:
-        history = _last_run(source) if isinstance(source, Analysis) else None
+        history = _last_run(findings_of(source)) if isinstance(source, Analysis) else None
         start = as_given(scene.domain, scene.samples[-1] if history is None else history)
     if start is None or callable(start):
         raise InputError("A forecast needs the point that it starts from. Pass it as start=.")
     counts = range(1, whole_number(steps, "steps") + 1)
     if isinstance(source, Analysis):
-        found = forecasts(kernel, source.history, as_sequences(start, scene.domain), counts)
+        model = findings_of(source).history
+        found = forecasts(kernel, model, as_sequences(start, scene.domain), counts)
     else:
         found = (kernel.forecast(start, k) for k in counts)
     now = columns(flatten(scene.domain, start)[0])[column][-1]
-    clock = source.clock if isinstance(source, Analysis) else Clock()
+    clock = findings_of(source).clock if isinstance(source, Analysis) else Clock()
     ax, ahead = style.axes(ax, 6, 3.6), np.arange(len(counts) + 1) * kernel.lag * clock.scale
     has_names = isinstance(scene.domain, Categories)
     if scene.codes is not None and (has_names or len(scene.codes) <= _FEW_VALUES):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +39,36 @@ MOST_NAMED_CLUSTERS = 20  # a longer legend would leave no room for the figure
 _MAX_LABEL_LENGTH, _MAX_NAME_LENGTH = 48, 16
 # More names would overlap along an axis, and so would more characters side by side.
 _MOST_NAMED_CODES, _LEVEL_CHARACTERS = 12, 30
+# These settings say where and when Matplotlib works, and not how a figure looks.
+_NOT_STYLE = {"backend", "backend_fallback", "date.epoch", "timezone"}
+
+# Matplotlib has one parser of formulas for all threads, so only one of ours draws at a time.
+_drawing = threading.Lock()
+
+
+@contextmanager
+def default_style(changes: Mapping[str, object]) -> Iterator[None]:
+    """Let this thread draw in Matplotlib's default style, with some changes.
+
+    Matplotlib's ``rc_context`` would write the style into ``rcParams``, which all threads share.
+    The user's threads would then draw in our style, and lose what they set meanwhile. So nothing is
+    written there. Only the lookup is replaced, and it answers other threads as before.
+    """
+    with _drawing:
+        from matplotlib import rcParams, rcParamsDefault
+
+        thread, original = threading.get_ident(), type(rcParams)
+
+        def lookup(self: Any, key: Any) -> Any:
+            if self is not rcParams or threading.get_ident() != thread or key in _NOT_STYLE:
+                return original.__getitem__(self, key)
+            return changes[key] if key in changes else rcParamsDefault[key]
+
+        rcParams.__class__ = type(original.__name__, (original,), {"__getitem__": lookup})
+        try:
+            yield
+        finally:
+            rcParams.__class__ = original
 
 
 def axes(ax: Axes | None, width: float = 5.0, height: float = 3.8) -> Axes:

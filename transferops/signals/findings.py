@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels.graphon import Graphon
+from ..errors import InputError, UnavailableError, whole_number
 from ..kernels.transition_kernel import TransitionKernel
 from ..recordings.clock import Clock
 from ..recordings.map_reduce import BLOCKS
 from ..spaces.domains import Array, Domain
+from ..spaces.points import is_missing
 from ..spectral.clustering import Clustering
-from ..spectral.decompositions import Decomposition
+from ..spectral.decompositions import Decomposition, clustering_into
 from ..spectral.dynamics import timescales
 from ..tables import Table, Tabular
 from .forecasts.history_model import HistoryModel
 from .steps.bootstrap import half_width
 from .trace import Trace
+from .validation import ChapmanKolmogorov, ImpliedTimescales, Validator, VampScore
 
-ALTERNATES = "the signal alternates"  # in both a pattern and a warning
+_MOST_TIMESCALES = 6  # more curves than this make the figure unreadable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,9 +99,21 @@ class CandidateSplit:
         return cls(boundaries, clustering.populations, clustering.dwell_times)
 
 
+@dataclass(eq=False)
+class Checks:
+    """The results of the checks with default arguments, once they have been run."""
+
+    timescales: ImpliedTimescales | None = None
+    chapman_kolmogorov: ChapmanKolmogorov | None = None
+    vamp_score: VampScore | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """The results of an `Analysis`, from which its summary is written. It describes the fields."""
+    """All that `analyze` found. `Analysis` is its public front, and describes what that shows.
+
+    A result that was loaded from a file has no `validator`, and only the `checks` that it kept.
+    """
 
     decomposition: Decomposition
     clustering: Clustering
@@ -124,22 +140,17 @@ class Findings:
     baseline_name: str = "an AR(1)"
     slow: SlowTimescales | None = None
     history: HistoryModel | None = None
+    checks: Checks = field(default_factory=Checks)
+    validator: Validator | None = None
 
     @property
     def clock(self) -> Clock:
-        """The step of time and its unit.
-
-        :meta private:
-        """
+        """The step of time and its unit."""
         return Clock(self.time_step, self.time_unit)
 
     @property
     def timescales(self) -> Array:
-        """The timescales in samples, one for each value of `decomposition`. The first is infinite.
-
-        For a signal with memory, those of the hidden processes come first. The rest are those of
-        single steps, which then belong to the noise.
-        """
+        """The timescales in samples, with those of the hidden processes first."""
         found = timescales(self.decomposition.values, self.lag)
         return self._with_slow(found, None if self.slow is None else self.slow.values)
 
@@ -161,30 +172,21 @@ class Findings:
         return self.kernel.lag
 
     @property
-    def graphon(self) -> Graphon | None:
-        """The graphon whose walk is `kernel`, scaled to a maximum of 1. None unless reversible."""
-        return Graphon.from_kernel(self.kernel) if self.reversible else None
+    def is_thinned(self) -> bool:
+        """Whether the trace holds only some of the samples."""
+        return bool(np.sum(~is_missing(self.trace.values)) < self.n_samples)
+
+    @property
+    def telling_columns(self) -> list[int]:
+        """All columns of the signal, beginning with those that best show its slow coordinates."""
+        if self.slow_correlations is None:
+            return list(range(self.domain.dimension))
+        # Each slow coordinate names its best column in turn, then its second best, and so on.
+        ranked = np.argsort(-np.abs(self.slow_correlations), axis=1, kind="stable")
+        return list(dict.fromkeys(ranked.T.ravel().tolist()))
 
     def confidence_intervals(self, level: float = 0.95) -> ConfidenceIntervals:
-        """Return intervals for the values, timescales, boundaries and transition probabilities.
-
-        They cover sampling error, given the dictionary and the number of clusters.
-
-        Parameters
-        ----------
-        level : float
-            The probability with which an interval should hold the true value.
-
-        Returns
-        -------
-        ConfidenceIntervals
-            The lower and the upper end for each quantity.
-
-        References
-        ----------
-        H. R. Künsch, "The jackknife and the bootstrap for general stationary observations", Annals
-        of Statistics 17 (1989).
-        """
+        """Return the intervals that the standard errors give at this level."""
         errors, clustering = self.standard_errors, self.clustering
         reach = half_width(level, errors.groups) * np.array([-1, 1])
         estimates = self.decomposition.values[:, None]
@@ -209,3 +211,47 @@ class Findings:
             np.clip(steps, 0, 1),
             self._with_slow(timescales(moduli, self.lag), slow),
         )
+
+    @property
+    def _validator(self) -> Validator:
+        if self.validator is None:
+            raise UnavailableError(
+                "This result was loaded without its data, and did not keep this check. "
+                "Run analyze on the signal again."
+            )
+        return self.validator
+
+    def implied_timescales(self, lags: Sequence[int] | None = None) -> ImpliedTimescales:
+        """Estimate the slowest timescales at other lags."""
+        k = min(max(2, self.clustering.n_clusters - 1), _MOST_TIMESCALES)
+        if lags is not None:
+            return self._validator.implied_timescales(lags, k)
+        if self.checks.timescales is None:
+            self.checks.timescales = self._validator.implied_timescales(None, k)
+        return self.checks.timescales
+
+    def chapman_kolmogorov(self, steps: Sequence[int] | None = None) -> ChapmanKolmogorov:
+        """Compare the predicted and the observed steps between clusters."""
+        if steps is None and self.checks.chapman_kolmogorov is not None:
+            return self.checks.chapman_kolmogorov
+        validator, n = self._validator, max(2, self.clustering.n_clusters)
+        found = validator.chapman_kolmogorov(steps, clustering_into(self.decomposition, n))
+        if steps is None:
+            self.checks.chapman_kolmogorov = found
+        return found
+
+    def vamp_score(self, k: int | None = None) -> VampScore:
+        """Cross-validate the VAMP-2 score."""
+        if k is not None:
+            return self._validator.vamp_score(whole_number(k, "k"))
+        if self.checks.vamp_score is None:
+            self.checks.vamp_score = self._validator.vamp_score(max(2, self.clustering.n_clusters))
+        return self.checks.vamp_score
+
+    def available_checks(self) -> list[ImpliedTimescales | ChapmanKolmogorov | VampScore]:
+        """Run those checks that the data allows, with default arguments."""
+        found = []
+        for check in (self.implied_timescales, self.chapman_kolmogorov, self.vamp_score):
+            with suppress(InputError):
+                found.append(check())
+        return found

@@ -20,7 +20,7 @@ from ..recordings.timing import StepLike, parse_step
 from ..runtime.pool import Background, single_blas_thread
 from ..spaces.domains import Array, Domain, as_domain
 from . import wording
-from .findings import CandidateSplit, SlowTimescales, StandardErrors
+from .findings import CandidateSplit, Findings, SlowTimescales, StandardErrors
 from .geometry import Line
 from .preparation import prepare
 from .request import Request, check_is_a_signal
@@ -146,14 +146,14 @@ def analyze(
         balance = decide_reversibility(prepare(given, names, request), request)
         is_large = balance.prepared.geometry.dimension > 1 or balance.prepared.is_long
         with Background(is_large and basis is None) as background:
-            result = _analyze(balance, request, names, clock, background)
+            findings = _analyze(balance, request, names, clock, background)
     balance.data.sums.forget_counts()
-    return result
+    return Analysis(findings)
 
 
 def _analyze(
     balance: Balance, request: Request, names: tuple[str, ...], clock: Clock, background: Background
-) -> Analysis:
+) -> Findings:
     # Beside a pass over a Dask array, the work on the kernel would need too much memory. On a line
     # the kernel needs passes of its own, and so waits for `count_steps`.
     waits = balance.data.sums.is_lazy or isinstance(balance.prepared.geometry, Line)
@@ -194,7 +194,7 @@ def _analyze(
     learned = learning()
     learned.kernel.ignores_memory = tests.is_markov is False
     is_reduced = coordinates.n_slow < data.domain.dimension
-    return Analysis(
+    return Findings(
         decomposition=spectrum.decomposition,
         clustering=clustering,
         kernel=learned.kernel,

@@ -3,93 +3,185 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.trajectories import Trajectories
-from ..errors import InputError, UnavailableError, whole_number
+from ..errors import whole_number
 from ..kernels.forecast import Forecast
-from ..kernels.transition_kernel import as_generator
+from ..kernels.graphon import Graphon
+from ..kernels.transition_kernel import TransitionKernel, as_generator
 from ..portable import Portable
+from ..presentation import Presentation, Result
 from ..recordings.inputs import SignalLike
-from ..spaces.domains import Array
-from ..spectral.decompositions import clustering_into
-from . import summary
-from .findings import Findings
+from ..spaces.domains import Array, Domain
+from ..spectral.clustering import Clustering
+from ..spectral.decompositions import Decomposition
+from .findings import ConfidenceIntervals, Findings
 from .forecasts import forecasting
-from .validation import ChapmanKolmogorov, ImpliedTimescales, Validator, VampScore
-
-_MOST_TIMESCALES = 6  # more curves than this make the figure unreadable
-
-
-@dataclass(eq=False)
-class Checks:
-    """The results of the checks with default arguments, once they have been run."""
-
-    timescales: ImpliedTimescales | None = None
-    chapman_kolmogorov: ChapmanKolmogorov | None = None
-    vamp_score: VampScore | None = None
+from .validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Findings, Portable):
+class Analysis(Result, Portable):
     """The spectrum, clusters and kernel of a signal, with error bars and the choices made.
 
     Printing it gives a summary. Get one from `analyze`.
 
     If the signal has memory, `decomposition`, `kernel` and `graphon` still describe single steps of
     what was observed. `timescales` and `clustering` then describe the states behind it.
-
-    Attributes
-    ----------
-    decomposition : EigenDecomposition or SingularValueDecomposition
-        Of the Koopman operator if the signal is reversible, else of the reweighted operator. It
-        holds the leading ten values, from the top, and any more that the clusters or the rank need.
-    clustering : Clustering
-        The metastable or coherent sets.
-    kernel : TransitionKernel
-        The learned transition density.
-    reversible : bool
-        Whether the signal was taken as reversible.
-    balance_p_value : float
-        Of the test of detailed balance. Under 0.01, the signal has a direction in time.
-    clear_gap : bool
-        Whether the spectrum points to a number of clusters.
-    rank : int
-        The number of terms of the series in `kernel`.
-    log_likelihood, ar1_log_likelihood : float
-        The mean log-density of held-out pairs in nats, under the kernel and under a Gaussian AR(1).
-        In several dimensions that is a full VAR(1), and with point masses independent samples.
-    n_samples, n_pairs : int
-        The numbers of valid samples and of pairs.
-    notes, choices, warnings : tuple of str
-        What was read, what was chosen and why, and what to be careful of.
-    is_markov : bool or None
-        Whether single steps predict the signal at longer lags. None if that could not be tested.
-    time_step : float or None
-        The time from one sample to the next, if it is known.
-    time_unit : str or None
-        Its unit, such as "ms" or "day".
-    slow_correlations : ndarray or None
-        In more than three dimensions, the correlation of each slow coordinate, a row, with each
-        column of the signal.
     """
 
-    checks: Checks = field(default_factory=Checks)
-    validator: Validator | None = None
+    _findings: Findings
 
     @property
-    def _validator(self) -> Validator:
-        if self.validator is None:
-            raise UnavailableError(
-                "This result was loaded without its data, and did not keep this check. "
-                "Run analyze on the signal again."
-            )
-        return self.validator
+    def decomposition(self) -> Decomposition:
+        """The spectrum of single steps, with its functions.
+
+        It is an `EigenDecomposition` of the Koopman operator if the signal is reversible, else a
+        `SingularValueDecomposition` of the reweighted operator. It holds the leading ten values,
+        from the top, and any more that the clusters or the rank need.
+        """
+        return self._findings.decomposition
+
+    @property
+    def clustering(self) -> Clustering:
+        """The metastable or coherent sets."""
+        return self._findings.clustering
+
+    @property
+    def kernel(self) -> TransitionKernel:
+        """The learned transition density."""
+        return self._findings.kernel
+
+    @property
+    def graphon(self) -> Graphon | None:
+        """The graphon whose walk is `kernel`, scaled to a maximum of 1. None unless reversible."""
+        return Graphon.from_kernel(self.kernel) if self.reversible else None
+
+    @property
+    def timescales(self) -> Array:
+        """The timescales in samples, one for each value of `decomposition`. The first is infinite.
+
+        For a signal with memory, those of the hidden processes come first. The rest are those of
+        single steps, which then belong to the noise.
+        """
+        return self._findings.timescales
+
+    @property
+    def domain(self) -> Domain:
+        """Where the signal lives."""
+        return self._findings.domain
+
+    @property
+    def lag(self) -> int:
+        """The number of samples that one step spans."""
+        return self._findings.lag
+
+    @property
+    def reversible(self) -> bool:
+        """Whether the signal was taken as reversible."""
+        return self._findings.reversible
+
+    @property
+    def balance_p_value(self) -> float:
+        """Of the test of detailed balance. Under 0.01, the signal has a direction in time."""
+        return self._findings.balance_p_value
+
+    @property
+    def is_markov(self) -> bool | None:
+        """Whether single steps predict the signal at longer lags. None if that was not tested."""
+        return self._findings.is_markov
+
+    @property
+    def clear_gap(self) -> bool:
+        """Whether the spectrum points to a number of clusters."""
+        return self._findings.clear_gap
+
+    @property
+    def rank(self) -> int:
+        """The number of terms of the series in `kernel`."""
+        return self._findings.rank
+
+    @property
+    def log_likelihood(self) -> float:
+        """The mean log-density of held-out pairs under the kernel, in nats."""
+        return self._findings.log_likelihood
+
+    @property
+    def ar1_log_likelihood(self) -> float:
+        """The mean log-density of the same pairs under a Gaussian AR(1).
+
+        In several dimensions that is a full VAR(1), and with point masses independent samples.
+        """
+        return self._findings.ar1_log_likelihood
+
+    @property
+    def n_samples(self) -> int:
+        """The number of valid samples."""
+        return self._findings.n_samples
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of pairs."""
+        return self._findings.n_pairs
+
+    @property
+    def time_step(self) -> float | None:
+        """The time from one sample to the next, if it is known."""
+        return self._findings.time_step
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of `time_step`, such as "ms" or "day", if it is known."""
+        return self._findings.time_unit
+
+    @property
+    def slow_correlations(self) -> Array | None:
+        """The correlation of each slow coordinate, a row, with each column of the signal.
+
+        There are slow coordinates only in more than three dimensions. Otherwise this is None.
+        """
+        return self._findings.slow_correlations
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was read."""
+        return self._findings.notes
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """What was chosen, and why."""
+        return self._findings.choices
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to be careful of."""
+        return self._findings.warnings
+
+    def confidence_intervals(self, level: float = 0.95) -> ConfidenceIntervals:
+        """Return intervals for the values, timescales, boundaries and transition probabilities.
+
+        They cover sampling error, given the dictionary and the number of clusters.
+
+        Parameters
+        ----------
+        level : float
+            The probability with which an interval should hold the true value.
+
+        Returns
+        -------
+        ConfidenceIntervals
+            The lower and the upper end for each quantity.
+
+        References
+        ----------
+        H. R. Künsch, "The jackknife and the bootstrap for general stationary observations", Annals
+        of Statistics 17 (1989).
+        """
+        return self._findings.confidence_intervals(level)
 
     def forecast(self, history: SignalLike | Trajectories, steps: int = 1) -> Forecast:
         """Return the density of the signal some steps after a history.
@@ -117,7 +209,7 @@ class Analysis(Findings, Portable):
         """
         samples = forecasting.as_sequences(history, self.domain)
         ahead = [whole_number(steps, "steps")]
-        return next(forecasting.forecasts(self.kernel, self.history, samples, ahead))
+        return next(forecasting.forecasts(self.kernel, self._findings.history, samples, ahead))
 
     def simulate(
         self,
@@ -142,7 +234,9 @@ class Analysis(Findings, Portable):
             The ``steps + 1`` values.
         """
         steps = whole_number(steps, "steps", least=0)
-        return forecasting.simulate(self.kernel, self.history, steps, start, as_generator(rng))
+        return forecasting.simulate(
+            self.kernel, self._findings.history, steps, start, as_generator(rng)
+        )
 
     def score(self, trajectory: SignalLike | Trajectories) -> float:
         r"""Return the mean of :math:`\log p(x_t \mid x_{t-1}, x_{t-2}, \dots)`, in nats.
@@ -163,7 +257,7 @@ class Analysis(Findings, Portable):
             Higher is better.
         """
         samples = forecasting.as_sequences(trajectory, self.domain)
-        return forecasting.score(self.kernel, self.history, samples)
+        return forecasting.score(self.kernel, self._findings.history, samples)
 
     def implied_timescales(self, lags: Sequence[int] | None = None) -> ImpliedTimescales:
         r"""Estimate the slowest timescales :math:`-\tau / \log \lambda(\tau)` at other lags.
@@ -183,12 +277,7 @@ class Analysis(Findings, Portable):
         W. C. Swope, J. W. Pitera and F. Suits, "Describing protein folding kinetics by molecular
         dynamics simulations. 1. Theory", Journal of Physical Chemistry B 108 (2004).
         """
-        k = min(max(2, self.clustering.n_clusters - 1), _MOST_TIMESCALES)
-        if lags is not None:
-            return self._validator.implied_timescales(lags, k)
-        if self.checks.timescales is None:
-            self.checks.timescales = self._validator.implied_timescales(None, k)
-        return self.checks.timescales
+        return self._findings.implied_timescales(lags)
 
     def chapman_kolmogorov(self, steps: Sequence[int] | None = None) -> ChapmanKolmogorov:
         r"""Test whether :math:`\mathcal{K}(\tau)^k = \mathcal{K}(k \tau)` holds between clusters.
@@ -208,13 +297,7 @@ class Analysis(Findings, Portable):
         J.-H. Prinz et al., "Markov models of molecular kinetics: Generation and validation",
         Journal of Chemical Physics 134 (2011).
         """
-        if steps is None and self.checks.chapman_kolmogorov is not None:
-            return self.checks.chapman_kolmogorov
-        validator, n = self._validator, max(2, self.clustering.n_clusters)
-        found = validator.chapman_kolmogorov(steps, clustering_into(self.decomposition, n))
-        if steps is None:
-            self.checks.chapman_kolmogorov = found
-        return found
+        return self._findings.chapman_kolmogorov(steps)
 
     def vamp_score(self, k: int | None = None) -> VampScore:
         r"""Cross-validate the VAMP-2 score :math:`\sum_{\ell \le k} \sigma_\ell^2`.
@@ -234,40 +317,20 @@ class Analysis(Findings, Portable):
         H. Wu and F. Noé, "Variational approach for learning Markov processes from time series
         data", Journal of Nonlinear Science 30 (2020).
         """
-        if k is not None:
-            return self._validator.vamp_score(whole_number(k, "k"))
-        if self.checks.vamp_score is None:
-            self.checks.vamp_score = self._validator.vamp_score(max(2, self.clustering.n_clusters))
-        return self.checks.vamp_score
+        return self._findings.vamp_score(k)
 
-    def available_checks(self) -> list[ImpliedTimescales | ChapmanKolmogorov | VampScore]:
-        """Run the checks with default arguments.
+    def _presentation(self) -> Presentation:
+        from .report import SignalPresentation
 
-        :meta private:
+        return SignalPresentation(self._findings)
 
-        Returns
-        -------
-        list
-            The results of those checks that the data allows.
-        """
-        found = []
-        for check in (self.implied_timescales, self.chapman_kolmogorov, self.vamp_score):
-            with suppress(InputError):
-                found.append(check())
-        return found
+    # Forwarding for signals/completion.py and the tests of other packages.
+    validator = property(lambda self: self._findings.validator)
+    standard_errors = property(lambda self: self._findings.standard_errors)
+    trace = property(lambda self: self._findings.trace)
+    available_checks = property(lambda self: self._findings.available_checks)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the main results as plain Python values.
 
-        Returns
-        -------
-        dict
-            The document that the command prints with ``--json``. An infinite time is None.
-        """
-        return summary.as_dict(self)
-
-    def __repr__(self) -> str:
-        return summary.as_text(self)
-
-    def _repr_html_(self) -> str:
-        return summary.as_html(self)
+def findings_of(result: Analysis) -> Findings:
+    """Return all that an analysis holds."""
+    return result._findings

@@ -1,42 +1,26 @@
-"""An analysis in words and tables, for a terminal, a notebook, a page or JSON."""
+"""The sentences, the tables and the JSON that describe the analysis of a signal."""
 
 from __future__ import annotations
 
 import math
-from html import escape
 from typing import Any
 
 import numpy as np
 
+from ..notes import NoteKind, note_kind
+from ..presentation import plain
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.partitions import PointMasses
 from ..spaces.points import as_given
 from ..spectral.dynamics import timescales
 from ..tables import Table, enumerated
-from .findings import ALTERNATES, Findings
+from .findings import Findings
 from .states.hidden_clustering import HiddenClustering
 from .steps.bootstrap import half_width
-
-Section = tuple[str, tuple[str, ...]] | Table
 
 _SHOWN = 10
 _MOST_LISTED = 6  # boundaries, shares or codes in one sentence or cell
 _LEAST_GAIN = 0.01  # nats per step; a smaller lead over the baseline is of no practical use
-
-
-def sections(result: Findings) -> list[Section]:
-    """Return the parts of the summary in order: the finding first, and the method last."""
-    found: list[Section] = [
-        ("Finding", finding(result)),
-        ("Warnings", result.warnings),
-        *cluster_tables(result),
-        *spectrum_tables(result),
-        ("Cycles", result.patterns),
-        ("Forecasts", (skill(result),)),
-        ("Signal", result.notes),
-        ("Choices", result.choices),
-    ]
-    return [part for part in found if isinstance(part, Table) or part[1]]
 
 
 def _has_boundaries(result: Findings) -> bool:
@@ -72,13 +56,17 @@ def finding(result: Findings) -> tuple[str, ...]:
             stays = enumerated(clock.number(time, 3) for time in clustering.dwell_times)
             states += f" and last {stays} {clock.label} on average"
         states += "."
-    doubts = [warning.partition(". ")[0].rstrip(".") + "." for warning in result.warnings]
+    slowest, warnings = _slowest(result), result.warnings
+    if note_kind(slowest) is NoteKind.ALTERNATION:  # a warning says the same
+        warnings = tuple(each for each in warnings if note_kind(each) is not NoteKind.ALTERNATION)
+    doubts = [_first_sentence(warning) for warning in warnings]
     if n > 1 and not result.clear_gap:
         doubts.append("The spectrum has no clear gap, so the number of states is uncertain.")
-    slowest = _slowest(result)
-    if ALTERNATES in slowest:  # a warning says the same
-        doubts = [doubt for doubt in doubts if ALTERNATES not in doubt]
     return (states, slowest, *doubts[:1])
+
+
+def _first_sentence(text: str) -> str:
+    return text.partition(". ")[0].rstrip(".") + "."
 
 
 def _slowest(result: Findings) -> str:
@@ -126,7 +114,9 @@ def spectrum_tables(result: Findings) -> list[Table]:
         for i, ends in enumerate(intervals.timescales[: 1 + len(result.slow.values)])
     ]
     return [
-        Table("Slow processes, from several lags", ["", heading, "95% interval"], slow[1:]),
+        Table(
+            "Slow processes, from several lags", ["", heading, "95% interval"], slow[1:], wide=True
+        ),
         Table(
             f"{kind} of single steps, noise included", ["", "value", "95% interval", heading], rows
         ),
@@ -159,7 +149,7 @@ def cluster_tables(result: Findings) -> list[Table]:
         *(f"to {j}" for j in range(n)),
     ]
     title = f"{n} clusters, with the chance of each step in per cent (± at 95%)"
-    tables = [Table(title, headings, rows)]
+    tables = [Table(title, headings, rows, wide=True)]
     if _has_boundaries(result) and len(intervals.boundaries):
         rows = [
             [_position(result, at), " to ".join(_position(result, end) for end in ends)]
@@ -202,30 +192,6 @@ def _splits(result: Findings) -> Table:
         )
     headings = ["clusters", "boundaries", "shares", f"dwell times ({clock.label})"]
     return Table("Candidate splits; give the number of clusters to get one", headings, rows)
-
-
-def as_text(result: Findings) -> str:
-    """Return the summary for a terminal."""
-    return sections_text(sections(result))
-
-
-def as_html(result: Findings) -> str:
-    """Return the summary for a notebook, with all text escaped."""
-    return "".join(map(section_html, sections(result)))
-
-
-def sections_text(parts: list[Section]) -> str:
-    """Return tables, and titles with their sentences, as plain text with one sentence to a line."""
-    lines = ([str(part)] if isinstance(part, Table) else [part[0], *part[1]] for part in parts)
-    return "\n\n".join("\n  ".join(each) for each in lines)
-
-
-def section_html(part: Section) -> str:
-    """Return one part of the summary as HTML."""
-    if isinstance(part, Table):
-        return part.html()
-    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in part[1])
-    return f"<h3>{escape(part[0])}</h3><ul>{items}</ul>"
 
 
 def as_dict(result: Findings) -> dict[str, Any]:
@@ -280,9 +246,9 @@ def as_dict(result: Findings) -> dict[str, Any]:
             }
             for split in result.candidate_splits
         ],
-        "finding": list(finding(result)),
-        "cycles": list(result.patterns),
-        "notes": list(result.notes),
-        "choices": list(result.choices),
-        "warnings": list(result.warnings),
+        "finding": plain(finding(result)),
+        "cycles": plain(result.patterns),
+        "notes": plain(result.notes),
+        "choices": plain(result.choices),
+        "warnings": plain(result.warnings),
     }

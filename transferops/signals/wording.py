@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.dataset import Dataset
+from ..notes import Note, NoteKind
 from ..recordings.clock import Clock
 from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
-from .findings import ALTERNATES
 from .request import Request
 from .states.hidden import HiddenModel
 from .steps.equilibrium import LEVEL
@@ -145,10 +145,11 @@ def patterns(balance: Balance, spectrum: StepSpectrum, clock: Clock) -> tuple[st
     # A slow rotation is the drift of a metastable process, unless it outlasts a third of a turn.
     lasting = np.abs(turning) ** (2 / np.abs(np.angle(turning))) > _STRONG
     strong = turning[lasting & (np.abs(turning) > max(_STRONG, spectrum.noise))]
-    found = []
+    found: list[str] = []
     for value in strong[np.argsort(-np.abs(strong))][:_MOST_CYCLES]:
         if value.imag == 0:
-            found.append(f"The eigenvalue {value.real:.3f} shows that {ALTERNATES}.")
+            text = f"The eigenvalue {value.real:.3f} shows that the signal alternates."
+            found.append(Note(text, NoteKind.ALTERNATION))
         else:
             length = clock.text(2 * np.pi * balance.data.lag / np.angle(value))
             found.append(
@@ -208,10 +209,11 @@ def cautions(
             "The signal has a direction in time, but was taken as reversible. Its cycles are lost."
         )
     if values.min() < -max(_STRONG, spectrum.noise, _BESIDE_SLOW * second):
-        found.append(
-            f"There is an eigenvalue of {values.min():.3f}: {ALTERNATES} between sets. "
+        text = (
+            f"There is an eigenvalue of {values.min():.3f}: the signal alternates between sets. "
             "Take it as not reversible to have those as its clusters."
         )
+        found.append(Note(text, NoteKind.ALTERNATION))
     if hidden is not None and not memory.drifts:
         found += _hidden_cautions(hidden, clock)
     if (pairs := data.source.effective_pairs) < _FEW_PAIRS:

@@ -21,23 +21,24 @@ class Field:
         It returns the field's value for an object, if that is not simply the attribute.
     read : callable, optional
         It turns the field's value into the argument.
-    is_optional : bool
-        Whether a file may lack the field, which is then None.
     """
 
     argument: str
     write: Getter | None = None
     read: Getter | None = None
-    is_optional: bool = False
 
 
 @dataclass(frozen=True)
 class Kind:
-    """The classes that are saved as one kind, its fields, and the function that builds it."""
+    """The classes that are saved as one kind, its fields, and the function that builds it.
+
+    If the class is a public front, `inside` returns the object that has the fields.
+    """
 
     types: tuple[type, ...]
     by_name: Mapping[str, Field]
     constructor: Callable[..., object]
+    inside: Getter | None = None
 
     @property
     def fields(self) -> str:
@@ -46,6 +47,7 @@ class Kind:
 
     def values_of(self, item: object) -> dict[str, object]:
         """Take every field from an object."""
+        item = self.inside(item) if self.inside else item
         return {
             name: field.write(item) if field.write else getattr(item, field.argument)
             for name, field in self.by_name.items()
@@ -75,3 +77,8 @@ def kind(
 def record(cls: type, names: str) -> Kind:
     """Write the row of a class whose arguments and attributes have the names of its fields."""
     return kind(cls, **{name: name for name in names.split()})
+
+
+def front(cls: type, inside: Getter, row: Kind) -> Kind:
+    """Write the row of a public class, from that of the one object that it holds."""
+    return Kind((cls,), row.by_name, lambda **fields: cls(row.constructor(**fields)), inside)

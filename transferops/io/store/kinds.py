@@ -7,8 +7,12 @@ name. So a class can change freely, as long as its row here keeps the meaning of
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
+from typing import Any
+
+import numpy as np
 
 from ...bases.basis_functions import (
     FourierBasis,
@@ -21,31 +25,38 @@ from ...bases.basis_functions import (
 from ...data.dataset import SampleSpace
 from ...data.density import Exponential
 from ...diffusions.equilibrium import ExactExponential
-from ...errors import UnavailableError
+from ...errors import InputError, UnavailableError, warn
+from ...evolution.operator import SpatioTemporalDecomposition
+from ...evolution.result import ClusteredView, TrackedClustering, views_of
+from ...evolution.tracking import event_at
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
-from ...networks.result import Communities
+from ...networks.graph import Graph
+from ...networks.result import Communities, GraphAnalysis
 from ...operators.provenance import KnownDynamics, ObservedDynamics
-from ...signals.completion import likely_clusterings
+from ...signals.completion import SAVED_CLUSTERS, likely_clusterings
+from ...signals.findings import CandidateSplit, Checks, Findings, SlowTimescales, StandardErrors
 from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, FastPart
+from ...signals.forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
+from ...signals.result import Analysis, findings_of
 from ...signals.states.hidden_chain import HiddenChain
 from ...signals.states.hidden_clustering import HiddenClustering
+from ...signals.trace import Trace
+from ...signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from ...spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ...spaces.domains import Array, Box, Categories, Circle, Interval
 from ...spaces.function_sets import Joined, Member, Parts, Span, Weighted
 from ...spaces.functions import Function
 from ...spaces.l2 import L2
+from ...spaces.nodes import NodeIntervals
 from ...spaces.partitions import Cells, Lattice, PointMasses, Tree
 from ...spaces.piecewise import Piecewise, Steps
-from ...spectral.clustering import Clustering, NearestCenter
+from ...spectral.clustering import Clustering, NearestCenter, Regions
 from ...spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ...spectral.dynamics import OperatorKind, StoredDynamics
 from ...spectral.node_clustering import NodeClustering
-from .analysis_kinds import ANALYSIS_KINDS
-from .evolution_kinds import EVOLUTION_KINDS
-from .fields import Field, kind, record
-from .graph_kinds import GRAPH_KINDS, plain_name
+from .fields import Field, front, kind, record
 
 _ROLES = {
     "forward": OperatorKind.FORWARD,
@@ -87,7 +98,83 @@ def _transition_matrix(clustering: Clustering) -> Array | None:
     return None
 
 
-_NODES = Field("nodes", lambda item: item.nodes and plain_name(item.nodes))
+def _checks(findings: Findings) -> dict[str, object]:
+    findings.available_checks()
+    checks = findings.checks
+    found = {
+        "timescales": checks.timescales,
+        "chapman_kolmogorov": checks.chapman_kolmogorov,
+        "vamp_score": checks.vamp_score,
+    }
+    return {name: check for name, check in found.items() if check is not None}
+
+
+def _read_checks(stored: Mapping[str, Any]) -> Checks:
+    return Checks(
+        timescales=stored.get("timescales"),
+        chapman_kolmogorov=stored.get("chapman_kolmogorov"),
+        vamp_score=stored.get("vamp_score"),
+    )
+
+
+def _fitted_steps(history: HistoryModel) -> StepModel:
+    return history.steps.model if isinstance(history.steps, DeferredSteps) else history.steps
+
+
+def _plain_name(node: Hashable) -> Hashable:
+    """Return a node's name in the types that a file can hold."""
+    if isinstance(node, tuple):
+        return tuple(map(_plain_name, node))
+    if isinstance(node, (int, float, str, np.number)):
+        return node
+    warn(f"A node of type {type(node).__name__} is saved as its text.")
+    return str(node)
+
+
+def _names_to_bytes(nodes: tuple[Hashable, ...]) -> Array:
+    """Millions of names would not fit in the manifest, so they are an array of bytes."""
+    text = json.dumps(_plain_name(nodes), default=lambda number: number.item())
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def _names_from_bytes(names: Array) -> tuple[Hashable, ...]:
+    """Undo `_names_to_bytes`."""
+    return tuple(map(_tuples, json.loads(names.tobytes())))
+
+
+def _tuples(name: list[object] | Hashable) -> Hashable:
+    return tuple(map(_tuples, name)) if isinstance(name, list) else name  # type: ignore[arg-type]
+
+
+def _graph(
+    weights: Array, targets: Array, starts: Array, names: Array, directed: bool, notes: tuple[str]
+) -> Graph:
+    from scipy.sparse import csr_array
+
+    nodes = _names_from_bytes(names)
+    matrix = csr_array((weights, targets, starts), shape=(len(nodes), len(nodes)))
+    matrix.check_format(full_check=True)  # SciPy's compiled loops trust the indices
+    return Graph(matrix, directed, nodes=nodes).with_notes(notes)
+
+
+def _clusterings(found: SpatioTemporalDecomposition) -> list[tuple[int | None, TrackedClustering]]:
+    """Find the likely clusterings now, since they need the process."""
+    if found.find_clusters:
+        with suppress(InputError):
+            for n in (None, *range(1, min(len(found) + 1, SAVED_CLUSTERS) + 1)):
+                found.find_clusters(n)
+    return list(found.clusterings.items())
+
+
+def _tracked(
+    events: tuple[tuple, ...], times: Array | tuple[str, ...], **fields: object
+) -> TrackedClustering:
+    times = np.asarray(times)
+    found = tuple(event_at(view, times, *rest) for view, *rest in events)
+    return TrackedClustering(events=found, times=times, **fields)  # type: ignore[arg-type]
+
+
+_NODES = Field("nodes", lambda item: item.nodes and _plain_name(item.nodes))
 _RULE = Field("rule", lambda clustering: clustering.regions.rule)
 _LABELS = Field("labels", lambda clustering: clustering.known_labels)
 _ROLE = Field(
@@ -189,7 +276,8 @@ KINDS = {
         n_pairs="n_pairs",
         boxes="boxes",
         nodes=_NODES,
-        graph_noise=Field("graph_noise", is_optional=True),
+        graph_noise="graph_noise",
+        steps="steps",
     ),
     "nearest": kind(NearestCenter, embedding="embedding", centers="centers"),
     "clustering": kind(
@@ -207,7 +295,107 @@ KINDS = {
     ),
     "eigen": kind(EigenDecomposition, **_DECOMPOSITION, partners="left_functions"),
     "singular": kind(SingularValueDecomposition, **_DECOMPOSITION),
-    **ANALYSIS_KINDS,
-    **GRAPH_KINDS,
-    **EVOLUTION_KINDS,
+    # Analyses of signals
+    "errors": record(StandardErrors, "values boundaries transition_matrix gain groups noise"),
+    "trace": record(Trace, "times values names timed breaks rows"),
+    "timescales": record(ImpliedTimescales, "lags timescales lower upper is_noise"),
+    "chapman_kolmogorov": record(ChapmanKolmogorov, "steps predicted observed errors passed"),
+    "vamp_score": record(VampScore, "k scores"),
+    "slow_timescales": record(SlowTimescales, "values log_errors"),
+    "split": record(CandidateSplit, "boundaries populations dwell_times"),
+    "box_steps": record(BoxSteps, "boxes marginals matrices"),
+    "history": kind(
+        HistoryModel,
+        transitions="transitions",
+        populations="populations",
+        steps=Field("steps", _fitted_steps),
+        anchor="anchor",
+        burn_in="burn_in",
+    ),
+    "analysis": front(
+        Analysis,
+        findings_of,
+        kind(
+            Findings,
+            decomposition="decomposition",
+            clustering="clustering",
+            kernel="kernel",
+            reversible="reversible",
+            balance_p_value="balance_p_value",
+            clear_gap="clear_gap",
+            rank="rank",
+            log_likelihood="log_likelihood",
+            ar1_log_likelihood="ar1_log_likelihood",
+            n_samples="n_samples",
+            n_pairs="n_pairs",
+            notes="notes",
+            choices="choices",
+            warnings="warnings",
+            errors="standard_errors",
+            trace="trace",
+            checks=Field("checks", _checks, _read_checks),
+            is_markov="is_markov",
+            time_step="time_step",
+            time_unit="time_unit",
+            slow_correlations="slow_correlations",
+            patterns="patterns",
+            candidate_splits="candidate_splits",
+            baseline_name="baseline_name",
+            slow="slow",
+            history="history",
+        ),
+    ),
+    # Graphs
+    "node_intervals": record(NodeIntervals, "count"),
+    "graph": kind(
+        Graph,
+        _graph,
+        weights=Field("weights", lambda graph: graph.adjacency.data),
+        targets=Field("targets", lambda graph: graph.adjacency.indices),
+        starts=Field("starts", lambda graph: graph.adjacency.indptr),
+        names=Field("names", lambda graph: _names_to_bytes(graph.nodes)),
+        directed="directed",
+        notes="notes",
+    ),
+    "graph_analysis": record(
+        GraphAnalysis, "graph memberships functions is_singular set_aside choices warnings"
+    ),
+    # Evolutions
+    "regions": kind(
+        Regions, rule="rule", support=Field("support", lambda r: (r.points, r.weights))
+    ),
+    "view": record(ClusteredView, "names shares columns labels regions"),
+    "tracked": kind(
+        TrackedClustering,
+        _tracked,
+        views=Field("views", views_of),
+        n_items="n_items",
+        events=Field(
+            "events", lambda found: tuple((e.view, e.kind, e.before, e.after) for e in found.events)
+        ),
+        times=Field(
+            "times",
+            lambda found: (
+                tuple(found.times.tolist()) if found.times.dtype.kind == "U" else found.times
+            ),
+        ),
+        values="values",
+        nodes=Field(
+            "nodes",
+            lambda found: found.nodes and _names_to_bytes(found.nodes),
+            lambda stored: None if stored is None else _names_from_bytes(stored),
+        ),
+        points="points",
+        notes="notes",
+        warnings="warnings",
+    ),
+    "spatio_temporal": kind(
+        SpatioTemporalDecomposition,
+        values="values",
+        functions="functions",
+        error="error",
+        residuals="residuals",
+        notes="notes",
+        clusterings=Field("clusterings", _clusterings, dict),
+    ),
 }

@@ -37,8 +37,22 @@ def _add_conditions(manifest: Manifest, arrays: list[Array]) -> None:
             entry["residuals"] = entry["conditions"] = []
 
 
+def _add_steps_and_notes(manifest: Manifest, arrays: list[Array]) -> None:
+    """Format 3 did not tell a power from a single step, and its sentences had no kinds."""
+    for entry in manifest["objects"]:
+        if entry["kind"] == "origin":
+            entry.setdefault("graph_noise", None)
+            entry["steps"] = 1
+        elif entry["kind"] == "analysis":
+            for field in "patterns", "warnings":
+                entry[field] = [
+                    {"note": ["alternation", text]} if "the signal alternates" in text else text
+                    for text in entry[field]
+                ]
+
+
 # Entry i leads from version i + 1 to version i + 2. To change the format, add an entry.
-MIGRATIONS: list[Migration] = [_add_memory, _add_conditions]
+MIGRATIONS: list[Migration] = [_add_memory, _add_conditions, _add_steps_and_notes]
 
 
 def current_version() -> int:

@@ -12,14 +12,14 @@ import numpy as np
 
 from ...errors import InputError, TransferOpsError, UnavailableError
 from ...evolution.operator import SpatioTemporalDecomposition
-from ...evolution.result import TrackedClustering
 from ...kernels.bivariate import BivariateFunction
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
 from ...networks.graph import Graph
-from ...networks.result import GraphAnalysis
+from ...notes import Note, NoteKind, note_kind
+from ...presentation import Result
 from ...signals.completion import MOST_LABELS, complete
-from ...signals.result import Analysis
+from ...signals.result import Analysis, findings_of
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions, Joined, Member
 from ...spaces.functions import Function
@@ -30,22 +30,20 @@ from ..atomic import write_files
 from . import archive, migrations
 from .kinds import KINDS
 
-Result = (
-    Analysis
+Saved = (
+    Result
     | Decomposition
     | Clustering
     | TransitionKernel
     | Graphon
     | Graph
-    | GraphAnalysis
     | SpatioTemporalDecomposition
-    | TrackedClustering
 )
 
 _KIND_OF = {each: name for name, kind in KINDS.items() for each in kind.types}
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def save(result: Saved, path: str | os.PathLike[str]) -> None:
     """Write a result to one file, from which `load` restores it without the data.
 
     The file is a zip archive of arrays and JSON, never a pickle, and every later release will open
@@ -66,7 +64,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     >>> to.load(path).values.round(3)
     array([1.   , 0.946, 0.706])
     """
-    if not isinstance(result, Result):
+    if not isinstance(result, Saved):
         raise InputError(
             "save(result, path) takes an analysis, a decomposition, a clustering, a graph, or a "
             f"learned kernel or graphon, not {type(result).__name__}."
@@ -74,10 +72,10 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     write_files({path: partial(write_result, result)})
 
 
-def write_result(result: Result, file: BinaryIO) -> None:
+def write_result(result: Saved, file: BinaryIO) -> None:
     """Write what `save` does, to an open file."""
     if isinstance(result, Analysis):
-        complete(result)
+        complete(findings_of(result))  # type: ignore[arg-type]
     writer = _Writer(result.clustering if isinstance(result, Analysis) else result)
     content = {"result": writer.encode(result), "objects": writer.objects}
     archive.write(file, migrations.current_version(), content, writer.arrays)
@@ -116,6 +114,9 @@ def load(path: str | os.PathLike[str]) -> Any:
             return {key: decode(item) for key, item in content.items()}
         if tag == "list":
             return list(map(decode, content))
+        if tag == "note":
+            name, text = content
+            return Note(text, NoteKind(name))
         if tag == "number":
             return float(content)
         return arrays[content] if tag == "array" else objects[value["object"]]
@@ -124,10 +125,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         migrations.migrate(manifest, arrays)
         for entry in manifest["objects"]:  # each refers only to those before it
             kind = KINDS[entry["kind"]]
-            entry = {n: None for n, field in kind.by_name.items() if field.is_optional} | entry
             objects.append(kind.build({name: decode(entry[name]) for name in kind.by_name}))
         result = decode(manifest["result"])
-        if not isinstance(result, Result):
+        if not isinstance(result, Saved):
             raise TypeError("it holds no result")
         return result
     except (TransferOpsError, LookupError, TypeError, ValueError, AttributeError) as error:
@@ -149,6 +149,8 @@ class _Writer:
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
             return {"number": str(value)}
+        if isinstance(value, Note):
+            return {"note": [note_kind(value), value]}
         if value is None or isinstance(value, (bool, int, float, str)):
             return value
         if isinstance(value, tuple):
