@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
-from transferops.data import array_source
+from transferops.data import moments
+from transferops.data.trajectories import dataset_of
 from transferops.recordings import map_reduce
 
 dask = pytest.importorskip("dask")
@@ -51,12 +52,12 @@ def test_every_sum_is_that_of_the_array(walk):
     x = np.ma.array(walk, mask=np.isin(np.arange(2000), [701, 1000]))
     lazy, held = assert_same(da.from_array(x, UNEVEN), x, lag=4, domain=UNIT)
     for basis in (GAUSSIANS, to.Indicators(5)):
-        found, expected = (data.dataset.block_moments(basis.on(UNIT)) for data in (lazy, held))
+        found, expected = (dataset_of(data).block_moments(basis.on(UNIT)) for data in (lazy, held))
         assert_allclose(found.xy, expected.xy, atol=1e-12)
     assert_array_equal(
-        lazy.dataset.source.subsample.positions, held.dataset.source.subsample.positions
+        dataset_of(lazy).source.subsample.positions, dataset_of(held).source.subsample.positions
     )
-    assert_array_equal(lazy.dataset.source.trace(300), held.dataset.source.trace(300))
+    assert_array_equal(dataset_of(lazy).source.trace(300), dataset_of(held).source.trace(300))
     found, expected = (to.Koopman(d).galerkin(GAUSSIANS).eig(3).cluster(2) for d in (lazy, held))
     assert_allclose(found.transition_matrix, expected.transition_matrix, atol=1e-12)
     assert isinstance(found.labels, da.Array)
@@ -164,7 +165,7 @@ def test_the_compiled_tally_runs_where_the_chunks_lie(client):
         return sum(entry["total"] for log in logs.values() for entry in log)
 
     before = sent()
-    assert len(x) * len(GAUSSIANS) > array_source._COMPILED_VALUES
+    assert len(x) * len(GAUSSIANS) > moments._COMPILED_VALUES
     assert len(set(map(tuple, client.who_has(parts).values()))) == 2
     assert_same(lazy, x, lag=3)
     assert 0 < sent() - before < x.nbytes / 100

@@ -9,7 +9,9 @@ from scipy.signal import lfilter
 
 import transferops as to
 from transferops.bases.basis_functions import SplineBasis, TensorProductBasis
-from transferops.data import array_source, cell_moments
+from transferops.data import array_source, cell_moments, moments
+from transferops.data.moments import MomentsOf
+from transferops.data.trajectories import dataset_of
 from transferops.recordings import map_reduce
 from transferops.spaces.partitions import Cells
 
@@ -22,8 +24,8 @@ N = 30_000
 def path(request, monkeypatch):
     """Force one path, with several stretches and threads."""
     threshold = 0 if request.param == "compiled" else 10**18
-    monkeypatch.setattr(array_source, "_COMPILED_VALUES", threshold)
-    monkeypatch.setattr(array_source, "_COMPILED_COUNTS", threshold)
+    monkeypatch.setattr(moments, "_COMPILED_VALUES", threshold)
+    monkeypatch.setattr(moments, "_COMPILED_COUNTS", threshold)
     monkeypatch.setattr(map_reduce, "CHUNK", 7001)
     monkeypatch.setattr(map_reduce, "_THREADED", 0)
     return request.param
@@ -72,8 +74,8 @@ SMOOTH = [
 @pytest.mark.parametrize("basis", [*SMOOTH, to.Indicators(30)], ids=repr)
 def test_every_dictionary(walk, path, basis, domain, monkeypatch):
     if path == "compiled":
-        monkeypatch.setattr(array_source, "evaluate_directly", None)
-        monkeypatch.setattr(array_source, "count_directly", None)
+        monkeypatch.setattr(moments, "DenseEvaluation", None)
+        monkeypatch.setattr(moments, "count_directly", None)
     assert_exact(walk, basis, domain)
 
 
@@ -128,7 +130,7 @@ def test_both_paths_cut_off_the_same_directions(walk, monkeypatch):
     # What is negligible at the first points is not at the second, so the cut-off shapes the values.
     x, found = np.r_[1.3, walk, -0.3], []
     for threshold in (0, 10**18):
-        monkeypatch.setattr(array_source, "_COMPILED_VALUES", threshold)
+        monkeypatch.setattr(moments, "_COMPILED_VALUES", threshold)
         found.append(
             to.Reweighted(to.Trajectories(x)).galerkin(to.Gaussians(50, 0.2)).svd(4).values
         )
@@ -142,7 +144,7 @@ def test_a_peak_between_the_test_points_is_not_lost(walk, path):
 
 def test_the_errors_of_rounded_samples_do_not_average_out(monkeypatch):
     x = (25 * to.examples.quadruple_peak().kernel.walk(600_000, rng=1)).round() ** 2
-    monkeypatch.setattr(array_source, "_COMPILED_VALUES", 0)
+    monkeypatch.setattr(moments, "_COMPILED_VALUES", 0)
     assert_exact(x, to.Gaussians(8))
 
 
@@ -197,8 +199,8 @@ def test_many_short_trajectories(walk, path):
 @pytest.mark.parametrize("cuts", [[], [0.3], [0.1, 0.1 + 1e-12, 0.3, 0.31, 0.9]], ids=str)
 def test_counts_between_unequal_cells(walk, path, cuts):
     x, edges = walk.round(2), np.array([0, *cuts, 1.0])
-    counts = to.Trajectories(x, domain=UNIT).dataset.source.counts(Cells(UNIT, edges), blocked=True)
-    assert_array_equal(counts.sum(axis=0), np.histogram2d(x[:-1], x[1:], [edges, edges])[0])
+    counts = dataset_of(to.Trajectories(x, domain=UNIT)).block_counts(Cells(UNIT, edges))
+    assert_array_equal(counts.total(), np.histogram2d(x[:-1], x[1:], [edges, edges])[0])
 
 
 def test_each_sample_of_a_path_is_evaluated_once(walk):
@@ -209,17 +211,17 @@ def test_each_sample_of_a_path_is_evaluated_once(walk):
 
 
 def test_a_long_smooth_signal_takes_one_pass_of_the_cheapest_tally(monkeypatch):
-    x, orders, of = (
+    x, orders, zeros = (
         to.examples.triple_peak().kernel.walk(10**6, rng=0),
         set(),
-        cell_moments.CellMoments.of,
+        cell_moments.CellMoments.zeros,
     )
     monkeypatch.setattr(
         cell_moments.CellMoments,
-        "of",
-        lambda cells, order: orders.add((len(cells), order)) or of(cells, order),
+        "zeros",
+        lambda cells, order: orders.add((len(cells), order)) or zeros(cells, order),
     )
-    monkeypatch.setattr(array_source, "evaluate_directly", None)
+    monkeypatch.setattr(moments, "DenseEvaluation", None)
     to.Reweighted(to.Trajectories(x)).galerkin(GAUSSIANS)
     assert len(orders) == 1
     assert orders.pop()[1] == 4
@@ -259,11 +261,11 @@ def assert_sums(found, functions, x, y, weights):
 @pytest.mark.parametrize("case", PRODUCTS)
 def test_tensor_products(walk, path, case, lag, weighted, monkeypatch):
     if path == "compiled":
-        monkeypatch.setattr(array_source, "evaluate_directly", None)
+        monkeypatch.setattr(moments, "DenseEvaluation", None)
     functions, x = product_case(walk, case)
     weights = np.random.default_rng(0).exponential(size=len(x) - lag) ** weighted
     data = to.Trajectories(x, lag, functions.domain, weights=weights if weighted else None)
-    found = data.dataset.source.moments(functions).total()
+    found = dataset_of(data).source.result(MomentsOf(functions))
     assert_sums(found, functions, x[:-lag], x[lag:], weights)
 
 
@@ -271,8 +273,11 @@ def test_tensor_products(walk, path, case, lag, weighted, monkeypatch):
 def test_tensor_products_by_blocks_with_missing_values(walk, path, case):
     functions, x = product_case(walk, case)
     x[np.random.default_rng(0).integers(len(x), size=50), 1] = x[1000:2000, 0] = np.nan
-    source = to.Trajectories(x, domain=functions.domain).dataset.source
-    blocks, valid = source.moments(functions, blocked=True), ~np.isnan(x[:-1] + x[1:]).any(axis=1)
+    source = dataset_of(to.Trajectories(x, domain=functions.domain)).source
+    blocks, valid = (
+        source.result(MomentsOf(functions, by_blocks=True)),
+        ~np.isnan(x[:-1] + x[1:]).any(axis=1),
+    )
     for block, (start, stop) in zip(np.eye(len(blocks.xx)), pairwise(source.bounds), strict=True):
         kept = start + np.flatnonzero(valid[start:stop])
         assert_sums(blocks.weighted_sum(block), functions, x[kept], x[kept + 1], np.ones(len(kept)))
@@ -286,13 +291,13 @@ def test_splines_on_uneven_knots_in_any_units(walk, path, offset, unit):
     closed = np.append(knots, knots[0] + axes[1].length)
     functions = TensorProductBasis((SplineBasis(axes[0], knots), SplineBasis(axes[1], closed)))
     data = to.Trajectories.from_pairs(x[:-1], x[:0:-1], domain=functions.domain)
-    found = data.dataset.source.moments(functions).total()
+    found = dataset_of(data).source.result(MomentsOf(functions))
     assert_sums(found, functions, x[:-1], x[:0:-1], np.ones(len(x) - 1))
 
 
 def test_the_whole_is_the_sum_of_known_blocks(walk, monkeypatch):
-    functions, data = GAUSSIANS.on(UNIT), to.Trajectories(walk, domain=UNIT).dataset
+    functions, data = GAUSSIANS.on(UNIT), dataset_of(to.Trajectories(walk, domain=UNIT))
     data.block_moments(functions)
-    monkeypatch.setattr(array_source, "map_reduce", None)
+    monkeypatch.setattr(array_source, "reduce", None)
     expected = functions(walk[:-1]).T @ functions(walk[1:]) / N
     assert_allclose(data.moments(functions).xy, expected, rtol=0, atol=1e-14)

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import transferops as to
 from transferops.data import survey
 from transferops.io.labels import write_labels
-from transferops.recordings import inputs, map_reduce, sequences, windows
-from transferops.runtime import pool
+from transferops.recordings import inputs, sequences, windows
+from transferops.runtime.progress import Progress
 from transferops.signals import completion
 from transferops.spectral.decompositions import clustering_into
 
@@ -159,8 +159,6 @@ def test_an_infinite_sample_is_named(long_signals):
 
 def test_a_pass_over_a_dask_array_reports_its_progress(monkeypatch):
     shown = []
-    monkeypatch.setattr(pool.Progress, "show", lambda self, done: shown.append(done))
-    recordings = to.Trajectories(Counted()(peaks())).dataset.recordings
-    shown.clear()
-    assert map_reduce.map_reduce(recordings, 1, lambda stretches: len(list(stretches)))[0] > 7
-    assert len(shown) > 7 and shown == sorted(shown) and shown[-1] == LENGTH - 1
+    monkeypatch.setattr(Progress, "show", lambda self, done: shown.append(done))
+    to.Trajectories(Counted()(peaks()))
+    assert len(shown) > 7 and shown == sorted(shown) and shown[-1] == LENGTH

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
 from transferops.data import stream_source
+from transferops.data.trajectories import dataset_of
 
 UNIT = to.Interval(0, 1)
 GAUSSIANS = to.Gaussians(20, bandwidth=0.05)
@@ -67,14 +68,14 @@ def test_pairs_across_borders_count_once(walk, either, size, lag, holes):
 def test_blocks_are_halved_as_the_stream_grows(walk, long, slots):
     x, functions = walk[: slots + 3], to.Legendre(4).on(UNIT)
     data = to.Trajectories.from_chunks(pieces(x, 900), UNIT, lag=3)
-    bounds, blocks = data.dataset.source.bounds, data.dataset.block_moments(functions)
+    bounds, blocks = dataset_of(data).source.bounds, dataset_of(data).block_moments(functions)
     assert bounds[0] == 0 and bounds[-1] == slots and len(bounds) <= 5
     assert_array_equal(blocks.weight, np.diff(bounds))
     for start, stop, xy in zip(bounds, bounds[1:], blocks.xy):
         expected = functions(x[start:stop]).T @ functions(x[start + 3 : stop + 3])
         assert_allclose(xy, expected, atol=1e-8)
     for n in (10, 300):
-        counts = data.dataset.source.counts(to.Indicators(n).on(UNIT).partition, blocked=True)
+        counts = dataset_of(data).block_counts(to.Indicators(n).on(UNIT).partition).toarray()
         assert_allclose(counts.sum(axis=(1, 2)), np.diff(bounds), atol=5)
 
 
@@ -94,7 +95,8 @@ def test_a_dictionary_that_the_cells_cannot_follow_must_be_named(walk, long, bas
     assert_same(named, to.Trajectories(walk, domain=UNIT), basis)
     assert_same(pickle.loads(pickle.dumps(named)), named, basis)
     assert (
-        len(named.dataset.block_moments(basis.on(UNIT)).xx) == len(named.dataset.source.bounds) - 1
+        len(dataset_of(named).block_moments(basis.on(UNIT)).xx)
+        == len(dataset_of(named).source.bounds) - 1
     )
 
 
@@ -152,7 +154,7 @@ def test_a_long_stream_is_clustered_and_reconstructed(walk, long):
 
 def test_the_subsample_is_small_and_misses_no_phase_of_a_cycle(long):
     x = np.tile([0.1, 0.4, 0.6, 0.9], 20_000)
-    pairs = to.Trajectories.from_chunks([x], UNIT).dataset.source.subsample
+    pairs = dataset_of(to.Trajectories.from_chunks([x], UNIT)).source.subsample
     assert 2000 <= len(pairs) <= 8000
     assert_array_equal(pairs.x, x[pairs.positions])
     assert_allclose(np.bincount(pairs.positions % 4) / len(pairs), 0.25, atol=0.02)

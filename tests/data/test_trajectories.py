@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
+from transferops.data.trajectories import dataset_of
 from transferops.spectral.decompositions import clustering_into
 
 UNIT = to.Interval(0, 1)
@@ -80,7 +81,7 @@ def test_long_and_short_trajectories_mix(monkeypatch):
     clustering = clustering_into(to.Reweighted(data).galerkin(BASIS).svd(2), 2)
     for path, labels in zip(paths, clustering.labels, strict=True):
         assert_array_equal(labels, clustering.predict(path))
-    assert_array_equal(data.dataset.source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
+    assert_array_equal(dataset_of(data).source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
 
 
 @pytest.mark.parametrize("copies", [1, 2])
@@ -128,7 +129,7 @@ def test_a_few_weighted_pairs_among_many_show_their_density():
 
 
 def at_lag(data, lag):
-    return to.Trajectories._from_dataset(data.dataset.at_lag(lag))
+    return to.Trajectories._from_dataset(dataset_of(data).at_lag(lag))
 
 
 def test_another_lag_of_the_same_samples():
@@ -146,10 +147,10 @@ def test_blocks_of_time_add_up_even_if_some_are_empty(basis):
     x = noise(2000)
     x[300:1200] = np.nan
     data, functions = to.Trajectories([x, x[:100]], 2, UNIT), basis.on(UNIT)
-    blocks, source = data.dataset.block_moments(functions), data.dataset.source
+    blocks, source = dataset_of(data).block_moments(functions), dataset_of(data).source
     expected = np.histogram(source.subsample.positions, source.bounds)[0]
     assert_array_equal(blocks.weight, expected)
-    assert_allclose(blocks.total().means().xy, data.dataset.moments(functions).xy, atol=1e-14)
+    assert_allclose(blocks.total().means().xy, dataset_of(data).moments(functions).xy, atol=1e-14)
 
 
 def test_later_edits_of_the_input_change_nothing():

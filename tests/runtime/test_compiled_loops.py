@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 import transferops as to
 from transferops.bases.basis_functions import NormalizedGaussianBasis
 from transferops.data import adaptive
-from transferops.data.banded_values import BandedEvaluation
+from transferops.data.trajectories import dataset_of
 from transferops.runtime.compiled_weights import softmax, softmax_sums, whole_batches
 from transferops.spaces.coordinates import Coordinates, OnSlowCoordinates
 from transferops.spaces.partitions import Tree
@@ -27,13 +27,12 @@ def narrow_gaussians(rng, count):
 
 
 def assert_moments(data, functions, x, y, weights):
-    assert BandedEvaluation.of(functions)
-    found = data.dataset.source.moments(functions)
+    found = dataset_of(data).moments(functions)
     before, after = functions.evaluate(x), functions.evaluate(y)
     products = [(found.xx, before, before), (found.xy, before, after), (found.yy, after, after)]
     for sums, left, right in products:
         expected = left.T * weights @ right / weights.sum()
-        assert_allclose(sums[0] / found.weight[0], expected, rtol=1e-11, atol=1e-16)
+        assert_allclose(sums, expected, rtol=1e-11, atol=1e-16)
 
 
 @pytest.mark.parametrize(("count", "points"), [(1, 5), (7, 0), (7, 129), (150, 1000)])
@@ -60,19 +59,14 @@ def test_sums_with_weights(rng, monkeypatch, compiles, count, points, columns):
 
 @pytest.mark.parametrize("is_weighted", [False, True])
 @pytest.mark.parametrize(("count", "lag"), [(64, 1), (75, 7), (130, 2500)])
-def test_banded_moments_along_a_path(rng, count, lag, is_weighted):
+def test_moments_of_gaussians_along_a_path(rng, count, lag, is_weighted):
     x, functions = rng.random((6000, 2)), narrow_gaussians(rng, count)
     weights = rng.random(len(x)) if is_weighted else np.ones(len(x))
     data = to.Trajectories(x, lag, PLANE, weights=weights if is_weighted else None)
     assert_moments(data, functions, x[:-lag], x[lag:], weights[:-lag])
 
 
-def test_most_bands_of_narrow_gaussians_are_left_out(rng):
-    table = BandedEvaluation(narrow_gaussians(rng, 130)).table(rng.random((500, 2)))
-    assert table.matters.any(axis=0).all() and table.matters.mean() < 0.6
-
-
-def test_banded_moments_of_separate_pairs_in_slow_coordinates(rng):
+def test_moments_of_gaussians_of_separate_pairs_in_slow_coordinates(rng):
     (x, y), space = rng.random((2, 3001, 3)), PLANE * to.Interval(0, 1)
     coordinates = Coordinates(space, np.zeros(3), np.zeros(3), np.eye(3)[::-1], 2)
     functions = OnSlowCoordinates(narrow_gaussians(rng, 99), coordinates)

@@ -17,7 +17,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import transferops as to
 from transferops.kernels import random_walk
 from transferops.recordings import map_reduce
-from transferops.runtime import pool
+from transferops.recordings.pairs import Recording
+from transferops.runtime import pool, progress
 
 GAUSSIANS = to.Gaussians(20, bandwidth=0.05)
 SETTINGS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
@@ -63,6 +64,7 @@ def test_importing_is_light_and_small_inputs_need_no_compiler():
 def processors(monkeypatch):
     """Pretend to have three processors, and no setting."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1, 2}, raising=False)
+    monkeypatch.setattr(pool, "_cpu_quotas", lambda root: [])
     for name in SETTINGS:
         monkeypatch.delenv(name, raising=False)
 
@@ -86,15 +88,45 @@ def blas_threads():
     return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
 
-def test_blas_has_one_thread_while_ours_run():
+def test_blas_has_one_thread_while_ours_run(walk, processors):
+    seen = set()
+
+    def noting(x):
+        if len(x) > 10_000 and not seen:
+            seen.update(blas_threads())
+        return np.column_stack([x, x**2])
+
     with threadpool_limits(2, user_api="blas"):
         before = blas_threads()
-        assert pool.run([lambda advance: blas_threads()] * 2, 2, "", 0) == [{1}, {1}]
+        to.Koopman(to.Trajectories(walk)).galerkin(to.Dictionary(noting))
+        assert seen == {1}
         with pool.single_blas_thread:
-            with pytest.raises(ZeroDivisionError):
-                pool.run([lambda advance: 1 / 0] * 2, 2, "", 0)
+            with pytest.raises(to.InputError, match="infinite"):
+                to.Trajectories(np.append(walk, np.inf))
             assert blas_threads() == {1}
         assert blas_threads() == before
+
+
+def test_blas_is_restored_if_the_first_of_two_threads_leaves_first():
+    script = """
+        import threading, numpy
+        from threadpoolctl import threadpool_info
+        from transferops.runtime.pool import single_blas_thread
+        before, entered, left = threadpool_info(), threading.Event(), threading.Event()
+
+        def second():
+            with single_blas_thread:
+                entered.set()
+                left.wait()
+
+        with single_blas_thread:
+            (thread := threading.Thread(target=second)).start()
+            entered.wait()
+        left.set()
+        thread.join()
+        assert threadpool_info() == before
+    """
+    python(script, OPENBLAS_NUM_THREADS="2")
 
 
 @pytest.fixture
@@ -109,19 +141,23 @@ def interruptible():
 @pytest.mark.parametrize("threads", ["1", "3"])
 def test_ctrl_c_stops_a_sweep(interruptible, processors, monkeypatch, threads):
     monkeypatch.setenv("OMP_NUM_THREADS", threads)
-    track, seen = map_reduce.Recording(np.broadcast_to(0.0, 10**11)), []
+    tracks, seen = [Recording(np.broadcast_to(0.0, 10**11))], []
 
-    def task(stretches):
-        for start, _ in stretches:
-            seen.append(start)
-            if start == 50 * map_reduce.CHUNK:
+    class Interrupted(map_reduce.Statistic):
+        def zero(self):
+            return 0
+
+        def add(self, total, stretch):
+            seen.append(stretch.start)
+            if stretch.start == 50 * map_reduce.CHUNK:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             threading.Event().wait(0.001)
+            return total
 
     before = set(threading.enumerate())
     with pytest.raises(KeyboardInterrupt):
-        map_reduce.map_reduce([track], 1, task, blocks=40)
-    # A thread that the signal caught while it was starting is not waited for, but ends too.
+        pairing = map_reduce.Pairing.of(tracks, 1, n_blocks=40)
+        map_reduce.reduce([Interrupted(by_blocks=True)], tracks, pairing)
     for thread in set(threading.enumerate()) - before:
         thread.join()
     assert len(seen) < 10**11 / map_reduce.CHUNK / 40
@@ -145,7 +181,7 @@ def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
 @pytest.fixture
 def slow(monkeypatch):
     """Make all work seem to last long."""
-    monkeypatch.setattr(pool, "_PROGRESS_DELAY", 0)
+    monkeypatch.setattr(progress, "_DELAY", 0)
     monkeypatch.setenv("TERM", "xterm")
 
 
@@ -244,6 +280,18 @@ def test_a_copy_of_the_process_hides_no_warning_or_error_and_is_ended():
     assert python(FORKING).splitlines() == [
         *("True", "False seen", "False", "raised", "ended True", "False")
     ]
+
+
+def test_the_configuration_file_of_numba_can_stop_it_from_compiling(tmp_path):
+    pytest.importorskip("yaml")
+    (tmp_path / ".numba_config.yaml").write_text("disable_jit: 1\n")
+    printed = python(f"""
+        import os, numpy as np, transferops as to
+        os.chdir({str(tmp_path)!r})
+        data = to.Trajectories(np.random.default_rng(0).random(600_000))
+        print(to.Koopman(data).galerkin(to.BSplines(20)).eig(1).values[0].real)
+    """)
+    assert float(printed) == pytest.approx(1)
 
 
 def test_everything_falls_back_if_numba_does_not_compile():

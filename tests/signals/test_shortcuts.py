@@ -11,10 +11,10 @@ from scipy.interpolate import BSpline
 import transferops as to
 from transferops.bases.basis_functions import SplineBasis
 from transferops.data import adaptive
+from transferops.data.trajectories import dataset_of
 from transferops.recordings import sequences
 from transferops.recordings.pairs import Pairs
 from transferops.recordings.sequences import Sequences
-from transferops.runtime.pool import in_threads
 from transferops.signals import preparation
 from transferops.signals.forecasts.expert_fitting import LinearSums
 from transferops.signals.states import hidden, hidden_chain
@@ -130,8 +130,11 @@ def test_decaying_means_weigh_the_present_samples_of_a_run(rng):
 
 
 def test_sparse_counts_by_blocks_are_the_dense_ones(rng):
-    data = to.Trajectories(corners(rng, 3000), weights=rng.random(3000)).dataset
-    dense, sparse = data.source.counts(data.boxes, blocked=True), data.sums.block_counts(data.boxes)
+    data = dataset_of(to.Trajectories(corners(rng, 3000), weights=rng.random(3000)))
+    sparse, pairs = data.block_counts(data.boxes), data.source.subsample
+    dense = np.zeros((len(sparse), len(data.boxes), len(data.boxes)))
+    blocks = data.source.bounds.searchsorted(pairs.positions, "right") - 1
+    np.add.at(dense, (blocks, *pairs.mapped(data.boxes.locate)), pairs.weights)
     weights, values = rng.random(len(dense)), rng.normal(size=(len(data.boxes), 3))
     assert_array_equal(sparse.toarray(), dense)
     assert_allclose(sparse.total(), dense.sum(axis=0))
@@ -168,7 +171,7 @@ def test_linear_models_from_sums(rng):
 @pytest.mark.parametrize("reversible", [True, False])
 def test_replicates_are_those_of_solving_each_in_full(rng, reversible):
     graphon = to.examples.triple_peak() if reversible else to.examples.quadruple_peak()
-    data = to.Trajectories(graphon.kernel.walk(20_000, rng=0), reversible=reversible).dataset
+    data = dataset_of(to.Trajectories(graphon.kernel.walk(20_000, rng=0), reversible=reversible))
     functions = to.BSplines(24).on(data.domain)
     blocks, draws = data.block_moments(functions), rng.multinomial(40, np.full(40, 1 / 40), 50)
     found = Replicates(blocks, functions.scales, reversible, draws, count=3)
@@ -229,7 +232,7 @@ def test_runs_in_threads_give_the_posterior_of_one_pass(rng, monkeypatch):
 def test_the_screening_for_outliers_misses_none(rng, distance, count):
     x = rng.normal(size=(10_000, 2))
     x[rng.choice(len(x), count), 1] = distance
-    data = to.Trajectories(x).dataset
+    data = dataset_of(to.Trajectories(x))
     has_outliers = preparation._fences(data)[1][1] < distance
     assert has_outliers == (distance > 32)
     assert preparation._has_room_for_outliers(data) >= has_outliers
@@ -242,17 +245,6 @@ def test_threads_change_nothing(rng, monkeypatch):
         monkeypatch.setattr("transferops.runtime.pool.thread_count", lambda n=threads: n)
         found.append(to.analyze(x).to_dict())
     assert found[0] == found[1]
-
-
-@pytest.mark.parametrize("threads", [1, 2, 5])
-def test_calls_in_threads_come_in_order_and_pass_on_errors(threads, monkeypatch):
-    monkeypatch.setattr("transferops.runtime.pool.thread_count", lambda: threads)
-    calls = []
-    results = in_threads(lambda k: calls.append(k) or 1 / (50 - k), range(1000))
-    assert [next(results) for _ in range(50)] == [1 / (50 - k) for k in range(50)]
-    with pytest.raises(ZeroDivisionError):
-        next(results)
-    assert len(calls) == len(set(calls)) < 70
 
 
 def test_the_law_of_the_next_sample_is_fitted_once_and_only_if_used(rng, monkeypatch):

@@ -8,16 +8,19 @@ the result a Galerkin projection.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.polynomial.polynomial import polyvander
 
 from ..errors import InputError
+from ..recordings.map_reduce import Statistic, Stretch
 from ..recordings.pairs import Pairs
+from ..recordings.statistics import thinned
 from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
@@ -32,6 +35,9 @@ _ORDERS_AND_CELLS = [(4, 64), (4, 128), (8, 64), (8, 128), (8, 256)]  # the leas
 _EXTRA_TEST_POINTS = 3  # a higher Gauss rule has nodes between and beyond those of interpolation
 # The relative error allowed inside a cell, and at its edges, where interpolation is least accurate.
 _MAX_ERROR, _MAX_EDGE_ERROR = 1e-6, 1e-5
+# The errors that the polynomials may cause in the spectrum, and in the functions at samples.
+_MAX_SPECTRAL_ERROR, _MAX_SAMPLE_ERROR = 1e-7, 1e-5
+CHECK_SAMPLES = 512  # samples at which an expansion is checked, for peaks between its test points
 
 
 def _aligned(*shape: int) -> Array:
@@ -56,13 +62,10 @@ class CellMoments:
     high: Array
 
     @classmethod
-    def of(cls, cells: Cells, order: int, chunks: Iterable[Pairs] = ()) -> CellMoments:
-        """Sum the powers below `order`, which is 1, 4 or 8."""
+    def zeros(cls, cells: Cells, order: int) -> CellMoments:
+        """Return empty sums of the powers below `order`, which is 1, 4 or 8."""
         n = len(cells)
-        sums = cls(cells, _aligned(n, n, order, order), np.zeros((2, n, order)))
-        for pairs in chunks:
-            sums.add(pairs)
-        return sums
+        return cls(cells, _aligned(n, n, order, order), np.zeros((2, n, order)))
 
     @property
     def order(self) -> int:
@@ -191,7 +194,85 @@ class CellExpansion:
         return float(np.sqrt(remainder @ (size * error)))
 
 
-def expansions(functions: Functions) -> Iterator[CellExpansion]:
+@dataclass(frozen=True)
+class CellSums(Statistic):
+    """The `CellMoments` of some order."""
+
+    cells: Cells
+    order: int
+
+    def zero(self) -> CellMoments:
+        return CellMoments.zeros(self.cells, self.order)
+
+    def add(self, total: CellMoments, stretch: Stretch) -> CellMoments:
+        for pairs in stretch.paths:
+            total.add(pairs)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class _Checkable:
+    """The moments of an expansion, with each cell's power sums and some samples to check them."""
+
+    moments: Moments
+    powers: Array
+    samples: list[Array]
+
+    def __add__(self, other: _Checkable) -> _Checkable:
+        moments, powers = self.moments + other.moments, self.powers + other.powers
+        return _Checkable(moments, powers, self.samples + other.samples)
+
+
+@dataclass(frozen=True, eq=False)
+class _ExpansionSums(Statistic):
+    """The moments of polynomials on cells, and one of every `stride` samples.
+
+    They are far smaller than the cell moments, which so never leave their thread or worker.
+    """
+
+    cells: Cells
+    coefficients: Array
+    stride: int
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def zero(self) -> tuple[CellMoments, list[Array]]:
+        return CellMoments.zeros(self.cells, self.coefficients.shape[1]), []
+
+    def add(self, total: tuple[CellMoments, list[Array]], stretch: Stretch) -> Any:
+        sums, samples = total
+        for pairs in stretch.paths:
+            sums.add(pairs)
+            samples.append(thinned(pairs, self.stride).x)
+        return total
+
+    def packed(self, total: tuple[CellMoments, list[Array]]) -> _Checkable:
+        sums, samples = total
+        return _Checkable(sums.moments(self.coefficients), sums.powers, samples)
+
+
+def moments_from_cells(
+    functions: Functions,
+    by_blocks: bool,
+    result: Callable[[Statistic], Any],
+    n_pairs: int,
+    effective_pairs: float,
+) -> Moments | None:
+    """Return the moments of the first expansion that proves accurate. Each takes one `result`."""
+    stride = -(-n_pairs // CHECK_SAMPLES)
+    for expansion in _expansions(functions):
+        cells, coefficients = expansion.cells, expansion.coefficients
+        found = result(_ExpansionSums(cells, coefficients, stride, by_blocks=by_blocks))
+        whole = sum(found[1:], found[0]) if by_blocks else found
+        if (
+            expansion.effect(whole.moments, whole.powers, effective_pairs) < _MAX_SPECTRAL_ERROR
+            and expansion.error_at(functions, np.concatenate(whole.samples)) < _MAX_SAMPLE_ERROR
+        ):
+            return Moments.stack([each.moments for each in found]) if by_blocks else whole.moments
+    return None
+
+
+def _expansions(functions: Functions) -> Iterator[CellExpansion]:
     """Yield expansions that follow the dictionary closely, the least expensive first."""
     mesh = functions.mesh
     options = _ORDERS_AND_CELLS

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,14 +17,17 @@ from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions, Joined, Parts
 from ..spaces.functions import Derived, Function
 from ..spaces.l2 import L2
-from ..spaces.partitions import Partition
+from ..spaces.partitions import Labelling, Partition
 from ..spaces.points import probes
 from ..spectral.galerkin import Moments
 from . import adaptive
 from .array_source import ArraySource
+from .block_counts import BlockCounts
 from .density import estimate_density
+from .moments import CountsOf, MomentsOf
 from .stream_source import StreamSource
-from .sums import Sums
+
+T = TypeVar("T")
 
 # The fine boxes on which densities, clusters and learned kernels are tabulated.
 _BOXES_ON_A_LINE = 768
@@ -35,13 +39,22 @@ _MANY_PAIRS = 1000
 _LONG_TRAJECTORIES = 0.9
 
 
+class _unique_property(cached_property[T]):
+    """A cached property that gives all threads the same object, even if several compute one."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None:
+            return self
+        return vars(instance).setdefault(self.attrname, self.func(instance))
+
+
 class Dataset:
     """The pairs behind `Trajectories`. Whatever takes a pass over them is computed once.
 
     Attributes
     ----------
     source : ArraySource or StreamSource
-        It computes the sums over the pairs.
+        It computes and remembers the statistics of the pairs.
     reversible : bool
         Whether every pair counts backwards too.
     lengths : sequence of int
@@ -54,8 +67,6 @@ class Dataset:
         The samples as the user gave them, if outliers were removed.
     was_lazy : bool
         Whether they came as Dask arrays, though they may be in memory now.
-    sums : Sums
-        The moments and counts that are known.
     """
 
     def __init__(
@@ -72,8 +83,15 @@ class Dataset:
         self.source, self.reversible = source, reversible
         self.lengths, self.signal = lengths, signal
         self._on_domains: dict[Domain, Dataset] = {}
-        self.sums = Sums(source)
-        self.was_lazy = was_lazy or self.sums.is_lazy
+        self.was_lazy = was_lazy or source.is_lazy
+
+    @property
+    def sums(self) -> Any:  # FORWARD
+        """The source under its old name."""
+        from types import SimpleNamespace
+
+        own = {"is_lazy": self.source.is_lazy, "forget_counts": self.source.forget_counts}
+        return SimpleNamespace(**own, counts=lambda sets: self.counts(sets)[None])
 
     @property
     def domain(self) -> Domain:
@@ -124,10 +142,8 @@ class Dataset:
             given or self._given,
             self.was_lazy,
         )
-        if source is None:
-            found.sums = self.sums
-            if partition is None and "boxes" in vars(self):  # counts between them may be known
-                found.boxes = self.boxes
+        if source is None and partition is None and "boxes" in vars(self):
+            found.boxes = self.boxes  # counts between them may be known
         return found
 
     def with_reversible(self, reversible: bool) -> Dataset:
@@ -150,16 +166,25 @@ class Dataset:
         """Return the same pairs on a domain that contains this one."""
         if domain != self.domain and domain not in self._on_domains:
             source = ArraySource(self.recordings, self.lag, domain, self.source.range)
-            self._on_domains[domain] = Dataset(source, self.reversible, self.lengths, self.signal)
+            found = Dataset(source, self.reversible, self.lengths, self.signal)
+            self._on_domains.setdefault(domain, found)  # another thread may have been first
         return self._on_domains.get(domain, self)
 
     def moments(self, functions: Functions) -> Moments:
         """Return the means Cxx, Cxy and Cyy."""
-        return self._counted(self.sums.moments(functions).total()).means()
+        return self._counted(self.source.result(MomentsOf(functions))).means()
 
     def block_moments(self, functions: Functions) -> Moments:
         """Return the sums over each block of time, along a leading axis."""
-        return self._counted(self.sums.moments(functions, blocked=True))
+        return self._counted(self.source.result(MomentsOf(functions, by_blocks=True)))
+
+    def counts(self, sets: Labelling) -> Array:
+        """Return the weight of the pairs that lead from each set to each set, forwards only."""
+        return self.source.result(CountsOf(sets))
+
+    def block_counts(self, sets: Labelling) -> BlockCounts:
+        """Return the same for each block of time."""
+        return self.source.result(CountsOf(sets, by_blocks=True))
 
     def _counted(self, moments: Moments) -> Moments:
         return moments.symmetrized() if self.reversible else moments
@@ -180,7 +205,7 @@ class Dataset:
         size = int(np.clip(len(self.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
         return _BOXES_ON_A_LINE if self.domain.dimension == 1 else size
 
-    @cached_property
+    @_unique_property
     def boxes(self) -> Partition:
         """Fine boxes that follow the data."""
         return self._partition or adaptive.partition(self.domain, self.points, self.box_count)
@@ -188,7 +213,7 @@ class Dataset:
     @cached_property
     def box_counts(self) -> Array:
         """How many pairs begin in each box (first row), and how many end there (second row)."""
-        flows = self.sums.counts(self.boxes)[0]
+        flows = self.counts(self.boxes)
         counts = np.array([flows.sum(axis=1), flows.sum(axis=0)])
         counts = counts + counts[::-1] if self.reversible else counts
         return counts * (self.source.counted_pairs / counts[0].sum())
@@ -198,12 +223,12 @@ class Dataset:
         """The mean of the samples in each box, or its centre if it has none."""
         return adaptive.representatives(self.boxes, self.points)
 
-    @cached_property
+    @_unique_property
     def start_space(self) -> SampleSpace:
         """L2 of the first points of the pairs."""
         return SampleSpace(self, is_start=True)
 
-    @cached_property
+    @_unique_property
     def end_space(self) -> SampleSpace:
         """L2 of the second points. Along a trajectory it counts as equal to `start_space`."""
         differs = self.has_separate_pairs and not self.reversible

@@ -1,23 +1,122 @@
-"""The three matrices that every operator on data is built from, and their direct evaluation."""
+"""The statistics that every operator on data is built from: moments, and counts between sets."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Protocol, Self, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from ..recordings.map_reduce import Statistic, Stretch
 from ..recordings.pairs import Pairs
+from ..recordings.statistics import WeightSums
+from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
-from ..spaces.partitions import Labelling
+from ..spaces.function_sets import Functions, Span
+from ..spaces.partitions import Cells, Labelling
+from ..spaces.piecewise import Steps
 from ..spectral.galerkin import Moments
+from .block_counts import BlockCounts, as_sparse
+from .cell_moments import CellMoments, moments_from_cells
+from .local_values import LocalEvaluation
 
+# Loading numba takes as long as evaluating about this many function values, or counts.
+_COMPILED_VALUES = 10**7
+_COMPILED_COUNTS = 10**6
+_FUNCTIONS_PER_COST = 16  # evaluating this many functions counts as one more unit of cost
 # Rows that are evaluated at once: enough to hide Python's overhead, and few enough for the cache.
 _FEWEST_ROWS = 512
 _CACHED_VALUES = 2**15
 _ROWS_PER_FUNCTION = 12  # with fewer, adding up the matrices costs as much as their products
 _MOST_VALUES = 2**20
+
+
+@dataclass(frozen=True)
+class CountsOf(Statistic):
+    """The weight of the pairs that lead from each set to each set. By blocks, `BlockCounts`."""
+
+    sets: Labelling
+
+    def zero(self) -> Array:
+        return np.zeros((len(self.sets),) * 2)
+
+    def add(self, total: Array, stretch: Stretch) -> Array:
+        sets, is_large = self.sets, stretch.pairing.n_slots >= _COMPILED_COUNTS
+        if isinstance(sets, Cells) and is_large and is_compiling():
+            # Counts are cell moments of order 1.
+            sums = CellMoments(sets, total[:, :, None, None], np.zeros((2, len(sets), 1)))
+            for pairs in stretch.paths:
+                sums.add(pairs)
+            return total
+        return count_directly(sets, stretch.paths, total)
+
+    def packed(self, total: Array) -> Any:
+        return as_sparse(total) if self.by_blocks else total
+
+    def stacked(self, blocks: list[Any]) -> BlockCounts:
+        return BlockCounts.stack(blocks)
+
+
+def count_directly(sets: Labelling, parts: list[Pairs], total: Array | None = None) -> Array:
+    """Count the weight of pairs in memory between sets, and add it to `total` if there is one."""
+    n = len(sets)
+    total = np.zeros((n, n)) if total is None else total
+    for pairs in parts:
+        starts, ends = pairs.mapped(sets.locate)
+        weights = 1.0 if pairs.weights is None else pairs.weights
+        np.add.at(total.reshape(-1), starts * n + ends, weights)
+    return total
+
+
+@dataclass(frozen=True)
+class MomentsOf(Statistic):
+    """The `Moments` of real functions. By blocks, they have a leading axis."""
+
+    functions: Functions
+
+    def computed(
+        self, result: Callable[[Statistic], Any], n_pairs: int, effective_pairs: float
+    ) -> Moments:
+        """Find them in the quickest way that is accurate, from the `result` of other statistics."""
+        functions, by_blocks = self.functions, self.by_blocks
+        if isinstance(functions, Span):
+            found = result(replace(self, functions=functions.basis))
+            return found.transformed(functions.coefficients)
+        if isinstance(functions, Steps):
+            counts = result(CountsOf(functions.partition, by_blocks=by_blocks))
+            return Moments.of_counts(counts.toarray() if by_blocks else counts, functions.values)
+        if n_pairs * len(functions) >= _COMPILED_VALUES and is_compiling():
+            if functions.domain.dimension == 1 and (
+                found := moments_from_cells(functions, by_blocks, result, n_pairs, effective_pairs)
+            ):
+                return found
+            if local := LocalEvaluation.of(functions):
+                return result(ProductSums(local, by_blocks=by_blocks))
+        return result(ProductSums(DenseEvaluation(functions), by_blocks=by_blocks))
+
+    @property
+    def cost(self) -> int:
+        return 1 + len(self.functions) // _FUNCTIONS_PER_COST
+
+    def zero(self) -> Moments:
+        zeros = np.zeros((len(self.functions),) * 2)
+        return Moments(zeros, zeros, zeros, np.zeros(()))
+
+    def add(self, total: Moments, stretch: Stretch) -> Moments:
+        # A pass that serves several statistics is never repeated for one that came out too rough.
+        # So each stretch chooses and checks its own way, while it is in memory.
+        size = WeightSums().over(stretch)
+
+        def result(statistic: Statistic) -> Any:
+            if isinstance(statistic, MomentsOf):
+                return statistic.computed(result, size.positive, size.effective)
+            return statistic.over(stretch)
+
+        return total + result(MomentsOf(self.functions)) if size.positive else total
+
+    def stacked(self, blocks: list[Moments]) -> Moments:
+        return Moments.stack(blocks)
 
 
 class Table(Protocol):
@@ -45,7 +144,9 @@ class Evaluation(Protocol[TableType]):
         """Add ``left.T @ right``; or, for one table twice, a matrix with that symmetric part."""
 
 
-class _DenseEvaluation:
+class DenseEvaluation:
+    """The `Evaluation` of every function at every point."""
+
     def __init__(self, functions: Functions) -> None:
         self._functions, self.size = functions, len(functions)
         worthwhile = min(_ROWS_PER_FUNCTION * self.size, _MOST_VALUES // self.size)
@@ -59,22 +160,35 @@ class _DenseEvaluation:
         sums += np.dot(left.T, right) if len(left) == 1 else left.T @ right  # `@` is slow for one
 
 
-def evaluate_directly(functions: Functions, chunks: Iterable[Pairs]) -> Moments:
-    """Sum the moments by evaluating every function at every point."""
-    return sum_products(_DenseEvaluation(functions), chunks)
+@dataclass(frozen=True)
+class ProductSums(Statistic):
+    """The `Moments` from tables of the functions, a few thousand points at a time."""
 
+    evaluation: Evaluation[Any]
 
-def sum_products(evaluation: Evaluation[TableType], chunks: Iterable[Pairs]) -> Moments:
-    """Sum the moments from tables of the functions, a few thousand points at a time."""
-    sums, weight = np.zeros((4, evaluation.size, evaluation.size)), 0.0
-    for chunk in chunks:
-        rows = max(evaluation.rows, min(4 * chunk.shift, _MOST_VALUES // evaluation.width))
-        for start in range(0, len(chunk), rows):
-            _add_products(evaluation, chunk[start : start + rows], *sums)
-        weight += len(chunk) if chunk.weights is None else chunk.weights.sum()
-    xx, xy, yy, shared = sums
-    xx, yy = xx + shared, yy + shared
-    return Moments((xx + xx.T) / 2, xy.copy(), (yy + yy.T) / 2, np.asarray(weight))
+    @property
+    def cost(self) -> int:
+        return 1 + self.evaluation.width // _FUNCTIONS_PER_COST
+
+    def zero(self) -> tuple[Array, float]:
+        return np.zeros((4, self.evaluation.size, self.evaluation.size)), 0.0
+
+    def add(self, total: tuple[Array, float], stretch: Stretch) -> tuple[Array, float]:
+        (sums, weight), evaluation = total, self.evaluation
+        for pairs in stretch.paths:
+            rows = max(evaluation.rows, min(4 * pairs.shift, _MOST_VALUES // evaluation.width))
+            for start in range(0, len(pairs), rows):
+                _add_products(evaluation, pairs[start : start + rows], *sums)
+            weight += len(pairs) if pairs.weights is None else pairs.weights.sum()
+        return sums, weight
+
+    def packed(self, total: tuple[Array, float]) -> Moments:
+        (xx, xy, yy, shared), weight = total
+        xx, yy = xx + shared, yy + shared
+        return Moments((xx + xx.T) / 2, xy.copy(), (yy + yy.T) / 2, np.asarray(weight))
+
+    def stacked(self, blocks: list[Moments]) -> Moments:
+        return Moments.stack(blocks)
 
 
 def _add_products(
@@ -97,13 +211,3 @@ def _add_products(
         grams = [(xx, before[:shift]), (shared, before[shift:]), (yy, after[-shift:])]
     for sums, table in grams:
         evaluation.add_inner(sums, table, table)
-
-
-def count_directly(sets: Labelling, chunks: Iterable[Pairs]) -> Array:
-    """Sum the weight of the pairs that lead from each set to each set."""
-    n = len(sets)
-    counts = np.zeros(n * n)
-    for pairs in chunks:
-        starts, ends = pairs.mapped(sets.locate)
-        np.add.at(counts, starts * n + ends, 1.0 if pairs.weights is None else pairs.weights)
-    return counts.reshape(n, n)

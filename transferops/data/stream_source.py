@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 from typing import Any, TypeVar, cast
@@ -14,21 +13,23 @@ from numpy.typing import ArrayLike
 from ..bases.dictionaries import Dictionary, bind, snapshot
 from ..errors import InputError, UnavailableError, warn
 from ..recordings.inputs import SignalLike, as_states
-from ..recordings.map_reduce import BLOCKS
-from ..recordings.pairs import Pairs, Recording, floats, pairs_of
+from ..recordings.map_reduce import BLOCKS, Pairing, Reduction, Statistic, Stretch
+from ..recordings.pairs import Pairs, Recording, floats
 from ..recordings.sample_range import SampleRange
 from ..recordings.signal import Signal
-from ..runtime.pool import Progress
+from ..recordings.statistics import thinned
+from ..runtime.progress import Progress
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.function_sets import Functions
 from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
 from ..spectral.galerkin import Moments
-from .array_source import CHECK_SAMPLES, SUBSAMPLE, ArraySource, thinned
+from .array_source import SUBSAMPLE, ArraySource
 from .block_counts import BlockCounts, as_sparse
-from .cell_moments import CellExpansion, CellMoments
-from .moments import count_directly, evaluate_directly
+from .cell_moments import CHECK_SAMPLES, CellExpansion, CellMoments, CellSums
+from .moments import CountsOf, DenseEvaluation, MomentsOf, ProductSums, count_directly
+from .source import Source
 
 Sums = TypeVar("Sums", CellMoments, Moments)
 
@@ -99,8 +100,8 @@ def _windows(pieces: Iterable[Array], step: int, lag: int, d: int) -> Iterator[A
     yield buffer[:filled]
 
 
-class StreamSource:
-    """The sums from one pass over a long stream, with the same methods as `ArraySource`.
+class StreamSource(Source):
+    """A long stream, whose moments and counts follow from what one pass kept of it.
 
     It keeps cell moments of high order for the whole stream and of lower order for each block of
     time, a subsample, and the moments of one dictionary if that was named beforehand. Whenever the
@@ -117,6 +118,7 @@ class StreamSource:
     ) -> None:
         if named is None and not isinstance(domain, Axis):
             raise InputError("In several dimensions a long stream needs its dictionary as basis=.")
+        super().__init__()
         self.lag, self.domain, self._basis, self._named = lag, domain, basis, named
         self.range, self.n_pairs = SampleRange(), 0
         self._total: CellMoments | None = None
@@ -146,22 +148,24 @@ class StreamSource:
         self.effective_pairs, self.counted_pairs = float(self.n_pairs), float(len(self.subsample))
         self._kept.clear()
 
-    def _read(self, pieces: Iterable[Array], progress: Progress) -> Iterator[Pairs]:
-        """Update the range, the counts and the subsample with each window, and yield its pairs."""
+    def _read(self, pieces: Iterable[Array], progress: Progress) -> Iterator[Stretch]:
+        """Update the range, the counts and the subsample with each window, and yield it."""
         lag, domain = self.lag, self.domain
         for states in _windows(pieces, max(_WINDOW, lag), lag, domain.dimension):
             old = lag if self._slots else 0
-            self.range += SampleRange.of([(self._slots + old, Recording(states[old:]))])
+            self.range += SampleRange.of(states[old:], self._slots + old)
             self.range.check_inside(domain)
-            pairs = pairs_of(Recording(states), self._slots, lag, domain, self.range.missing > 0)
-            self._slots += Recording(states).slots(lag)
-            self.n_pairs += len(pairs)
-            self._keep(pairs)
+            recordings = [Recording(states)]
+            pairing = Pairing.of(recordings, lag, domain, self.range.missing > 0)
+            window = Stretch(pairing, recordings[0], range(len(states)), self._slots, self._slots)
+            self._slots += pairing.n_slots
+            self.n_pairs += sum(map(len, window.paths))
+            self._keep(window.paths)
             progress.show(self._slots)
-            yield pairs
+            yield window
 
-    def _keep(self, pairs: Pairs) -> None:
-        self._kept.append(thinned(pairs, self._stride))
+    def _keep(self, paths: list[Pairs]) -> None:
+        self._kept += [thinned(pairs, self._stride) for pairs in paths]
         if len(self._kept) > _MAX_KEPT_PARTS:
             self._kept = [Pairs.join(self._kept)]
         while self.n_pairs > _SUBSAMPLE_FACTOR * SUBSAMPLE * self._stride:
@@ -171,40 +175,42 @@ class StreamSource:
             self._kept = [kept[2 * np.arange(len(choices)) + choices]]
             self._stride *= 2
 
-    def _add_block(self, windows: Iterable[Pairs]) -> None:
-        axis, named = self.domain, self._named
-        sums = None
-        if isinstance(axis, Axis):
-            sums = CellMoments.of(Cells.regular(axis, _CELLS), _ORDER)
-
-        def accumulated() -> Iterator[Pairs]:
-            for pairs in windows:
-                if sums is not None:
-                    sums.add(pairs)
-                yield pairs
-
-        if named is None:
-            deque(accumulated(), maxlen=0)
-        elif isinstance(named, Steps):
-            counts = count_directly(named.partition, accumulated())
-            self._moments.append(Moments.of_counts(counts, named.values))
-        else:
-            self._moments.append(evaluate_directly(named, accumulated()))
-        if sums is not None:
-            self._total = sums if self._total is None else self._total + sums
-            self._cell_blocks.append(sums.truncated(_BLOCK_ORDER))
+    def _add_block(self, windows: Iterable[Stretch]) -> None:
+        statistics: list[Statistic] = []
+        if isinstance(self._named, Steps):
+            statistics.append(MomentsOf(self._named))
+        elif self._named is not None:  # a window is too short for a compiled path to pay
+            statistics.append(ProductSums(DenseEvaluation(self._named)))
+        if isinstance(self.domain, Axis):
+            statistics.append(CellSums(Cells.regular(self.domain, _CELLS), _ORDER))
+        reduction = Reduction(statistics)
+        for window in windows:
+            reduction.add(window)
+        for sums in reduction.results():
+            if isinstance(sums, Moments):
+                self._moments.append(sums)
+            else:
+                self._total = sums if self._total is None else self._total + sums
+                self._cell_blocks.append(sums.truncated(_BLOCK_ORDER))
 
     @property
     def fixed_cells(self) -> Cells | None:
-        """The cells on which moments were summed, or None in several dimensions."""
         return None if self._total is None else self._total.cells
 
-    def moments(self, functions: Functions, blocked: bool = False) -> Moments:
-        """Return the moments of a family, if the pass kept enough to know them."""
+    def _compute(self, statistic: Statistic) -> Any:
+        if isinstance(statistic, MomentsOf):
+            moments = self._moments_of(statistic.functions, statistic.by_blocks)
+            return moments if statistic.by_blocks else moments.total()
+        if isinstance(statistic, CountsOf):
+            counts = self._counts_of(statistic.sets, statistic.by_blocks)
+            return BlockCounts.stack(map(as_sparse, counts)) if statistic.by_blocks else counts[0]
+        raise UnavailableError("A long stream keeps no samples. Pass the trajectory itself.")
+
+    def _moments_of(self, functions: Functions, blocked: bool) -> Moments:
+        """Return the moments of a family along a leading axis, if the pass kept enough."""
         # The dictionary is bound again after pickling, or after it has left the cache.
         if self._basis is not None and functions in (self._named, bind(self._basis, self.domain)):
-            blocks = Moments.stack(self._moments)
-            return blocks if blocked else Moments.stack([blocks.total()])
+            return Moments.stack(self._moments)
         if self._total is None:
             raise UnavailableError(f"The stream was read for another dictionary. {_REMEDY}")
         parts = self._cell_blocks if blocked else [self._total]
@@ -217,7 +223,7 @@ class StreamSource:
             warn(f"{problem} only to {error:.0e}. {_REMEDY}")
         return Moments.stack([sums.moments(expansion.coefficients) for sums in parts])
 
-    def counts(self, sets: Labelling, blocked: bool = False) -> Array:
+    def _counts_of(self, sets: Labelling, blocked: bool) -> Array:
         """Estimate the pairs between sets, from cell moments for wide sets, else the subsample."""
         if isinstance(sets, Cells) and self._total is not None:
             parts, cells = self._cell_blocks if blocked else [self._total], self._total.cells
@@ -228,10 +234,6 @@ class StreamSource:
         cuts = pairs.positions.searchsorted(self.bounds) if blocked else [0, len(pairs)]
         counts = [count_directly(sets, [pairs[start:stop]]) for start, stop in pairwise(cuts)]
         return np.stack(counts) * (self.n_pairs / len(pairs))
-
-    def block_counts(self, sets: Labelling) -> BlockCounts:
-        """Return the same for each block of time."""
-        return BlockCounts.stack(map(as_sparse, self.counts(sets, blocked=True)))
 
     def trace(self, count: int) -> tuple[Array, Array]:
         """Return the indices and values of at most `count` samples."""

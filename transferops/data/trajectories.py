@@ -10,16 +10,10 @@ from numpy.typing import ArrayLike
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
 from ..recordings.codes import as_codes, domain_of_codes, share_categories
-from ..recordings.inputs import (
-    SignalLike,
-    as_recordings,
-    as_signal,
-    as_states,
-    as_weights,
-    copy_if_small,
-)
+from ..recordings.conversion import PairedSamples, read_input
+from ..recordings.inputs import SignalLike, as_states, as_weights, copy_if_small
 from ..recordings.pairs import Recording
-from ..recordings.signal import Signal, join, with_time_step
+from ..recordings.signal import Signal
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
 from .array_source import ArraySource
@@ -34,34 +28,7 @@ def as_flag(value: object, name: str) -> bool:
     return bool(value)
 
 
-def _signals_in(x: object) -> list[Signal]:
-    """Return the signals in a result of `as_signal`."""
-    if isinstance(x, Signal):
-        return [x]
-    return x if isinstance(x, list) and x and isinstance(x[0], Signal) else []
-
-
-def _joined(signals: list[Signal]) -> Signal | None:
-    """Return one signal for a list of them, unless that would only load memory maps."""
-    mapped = any(isinstance(signal.values, np.memmap) for signal in signals)
-    if not signals or (mapped and all(signal.rows is None for signal in signals)):
-        return None
-    titles = [str(k) for k in range(len(signals))]
-    return join(list(map(with_time_step, signals)), titles, "trajectories")
-
-
-def read_input(
-    x: SignalLike, weights: ArrayLike | None, lag: int, domain: Domain | None
-) -> tuple[list[Recording], list[int], Signal | None, Domain | None]:
-    """Return the recordings, the lengths of a list, the times and names, and any categories."""
-    x = as_signal(x, domain)
-    domain = domain or domain_of_codes(_signals_in(x))
-    recordings, lengths = as_recordings(x, weights, lag, domain)
-    signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
-    return recordings, lengths, signal, domain
-
-
-class Trajectories:
+class Trajectories(PairedSamples):
     r"""Pairs :math:`(x_t, x_{t + \mathrm{lag}})` of one or more observed signals.
 
     Operators of trajectories replace integrals by means over the pairs, such as
@@ -100,8 +67,6 @@ class Trajectories:
     (3, Interval(0.1, 0.9))
     """
 
-    dataset: Dataset
-
     def __init__(
         self,
         x: SignalLike,
@@ -113,12 +78,12 @@ class Trajectories:
         domain = None if domain is None else as_domain(domain)
         lag, reversible = whole_number(lag, "lag"), as_flag(reversible, "reversible")
         recordings, lengths, signal, domain = read_input(x, weights, lag, domain)
-        self.dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
+        self._dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
 
     @classmethod
     def _from_dataset(cls, dataset: Dataset) -> Trajectories:
         trajectories = cls.__new__(cls)
-        trajectories.dataset = dataset
+        trajectories._dataset = dataset
         return trajectories
 
     @classmethod
@@ -209,42 +174,42 @@ class Trajectories:
     @property
     def domain(self) -> Domain:
         """Where the samples lie."""
-        return self.dataset.domain
+        return self._dataset.domain
 
     @property
     def lag(self) -> int:
         """The number of samples that one step spans."""
-        return self.dataset.lag
+        return self._dataset.lag
 
     @property
     def reversible(self) -> bool:
         """Whether every pair counts backwards too."""
-        return self.dataset.reversible
+        return self._dataset.reversible
 
     @property
     def n_samples(self) -> int:
         """The number of values that are not missing."""
-        return self.dataset.source.range.valid
+        return self._dataset.source.range.valid
 
     @property
     def n_pairs(self) -> int:
         """The number of pairs, before any are counted backwards."""
-        return self.dataset.source.n_pairs
+        return self._dataset.source.n_pairs
 
     @property
     def mu(self) -> Function:
         """The estimated density of the first points of the pairs."""
-        return self.dataset.start_space.estimate
+        return self._dataset.start_space.estimate
 
     @property
     def nu(self) -> Function:
         """The estimated density of the second points of the pairs."""
-        return self.dataset.end_space.estimate
+        return self._dataset.end_space.estimate
 
     @property
     def invariant_density(self) -> Function:
         """The estimate of the invariant density. For a long trajectory it is `mu`."""
-        if self.dataset.has_separate_pairs and not self.reversible:
+        if self._dataset.has_separate_pairs and not self.reversible:
             raise UnavailableError(
                 "Separate pairs need not start from the invariant density. "
                 "Use that of a learned kernel instead."
@@ -252,4 +217,17 @@ class Trajectories:
         return self.mu
 
     def __repr__(self) -> str:
-        return repr(self.dataset)
+        return repr(self._dataset)
+
+    def _recordings(self) -> tuple[list[Recording], int]:
+        return self._dataset.recordings, self.lag
+
+    @property
+    def dataset(self) -> Dataset:  # FORWARD
+        """The internal object."""
+        return self._dataset
+
+
+def dataset_of(trajectories: Trajectories) -> Dataset:
+    """Return the pairs behind some trajectories."""
+    return trajectories._dataset

@@ -153,18 +153,22 @@ def floats(values: ArrayLike) -> Array:
 
 
 def paths_of(
-    recording: Recording, start: int, lag: int, domain: Domain, gaps: bool
+    recording: Recording, start: int, lag: int, domain: Domain | None, gaps: bool
 ) -> Iterator[Pairs]:
     """Read a stretch that begins at slot `start`: long runs as views, many short ones as one copy.
 
     Without `gaps`, the stretch is known to have no missing value.
+    Angles are wrapped into a `domain`.
     """
-    starts, stops = recording.runs(lag, gaps)
-    states = wrap(domain, floats(recording.states))
+
+    def points(values: LazyArray) -> Array:
+        return floats(values) if domain is None else wrap(domain, floats(values))
+
+    (starts, stops), states = recording.runs(lag, gaps), points(recording.states)
     if recording.successors is None:
         x, y, shift = states[: recording.slots(lag)], states[lag:], lag
     else:
-        x, y, shift = states, wrap(domain, floats(recording.successors)), 0
+        x, y, shift = states, points(recording.successors), 0
     weights = None if recording.weights is None else floats(recording.weights)[: len(x)]
     slots = Pairs(x, y, weights, range(start, start + len(x)), shift)
     if 0 < len(starts) <= _FREE_RUNS + len(x) // SHORT:

@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import limits
 from ..errors import InputError
 from ..spaces.domains import Array, Domain, Interval, product
 from ..spaces.points import columns, is_missing
-from .map_reduce import map_reduce
+from .map_reduce import Pairing, Statistic, Stretch, reduce
 from .pairs import Recording, floats
 
 _JOINED_ROWS = 128
@@ -35,23 +34,19 @@ class SampleRange:
         )
 
     @staticmethod
-    def of(stretches: Iterable[tuple[int, Recording]]) -> SampleRange:
-        """Return the range of the states in some stretches."""
-        found = SampleRange()
-        for start, recording in stretches:
-            states = floats(recording.states)
-            (low, high), valid = _extremes(states), len(states)
-            if np.isnan(low).any():
-                rows = states[~is_missing(states)]
-                (low, high), valid = _extremes(rows), len(rows)
-            if (low == -np.inf).any() or (high == np.inf).any():
-                where = start + np.isinf(columns(states)).any(axis=0).argmax()
-                raise InputError(
-                    f"The signal is infinite at sample {where}. "
-                    "Replace infinite values by NaN to have them treated as missing."
-                )
-            found += SampleRange(low, high, valid, len(states) - valid)
-        return found
+    def of(states: Array, start: int) -> SampleRange:
+        """Return the range of some samples, of which the first has the number `start`."""
+        (low, high), valid = _extremes(states), len(states)
+        if np.isnan(low).any():
+            rows = states[~is_missing(states)]
+            (low, high), valid = _extremes(rows), len(rows)
+        if (low == -np.inf).any() or (high == np.inf).any():
+            where = start + np.isinf(columns(states)).any(axis=0).argmax()
+            raise InputError(
+                f"The signal is infinite at sample {where}. "
+                "Replace infinite values by NaN to have them treated as missing."
+            )
+        return SampleRange(low, high, valid, len(states) - valid)
 
     def check_inside(self, domain: Domain) -> None:
         """Raise an error for values outside an interval. On a circle they are wrapped."""
@@ -95,14 +90,18 @@ def _extremes(states: Array) -> tuple[Array, Array]:
     return low, high
 
 
-def distinct_in(values: Array) -> Array:
-    """Return the distinct values, or just enough to show that no dictionary can hold them all."""
-    enough = limits.DICTIONARY_SIZE + 2  # one of them may be NaN
-    head = np.unique(values[: 2 * enough])
-    return (head if len(head) >= enough else np.unique(values))[:enough].copy()
+@dataclass(frozen=True)
+class RangeOfSamples(Statistic):
+    """The `SampleRange` of the states."""
+
+    def zero(self) -> SampleRange:
+        return SampleRange()
+
+    def add(self, total: SampleRange, stretch: Stretch) -> SampleRange:
+        return total + SampleRange.of(floats(stretch.samples), stretch.start)
 
 
 def range_of_recordings(recordings: Iterable[Recording]) -> SampleRange:
     """Return the range of all samples, including those that belong to no pair."""
     samples = [Recording(a) for t in recordings for a in (t.states, t.successors) if a is not None]
-    return map_reduce(samples, 0, SampleRange.of)[0]
+    return reduce([RangeOfSamples()], samples, Pairing.of(samples, 0))[0]

@@ -17,7 +17,6 @@ from .compiled import HAS_WIDE_VECTORS, Array, Intrinsic, compile_loop, intrinsi
 # The part of a matrix product that is summed at once. It fills half of the vector registers.
 _TILE_ROWS, _TILE_COLUMNS = (8, 16) if HAS_WIDE_VECTORS else (4, 8)
 _GROUP = 256  # points of one matrix product; their values stay in the second-level cache
-_NEGLIGIBLE = 1e-16  # of functions that sum to 1; it is lost in rounding
 
 
 @compile_loop
@@ -156,48 +155,6 @@ def add_sparse_inner(
                         sums[target, uint64(numbers[there, uint64(column + j)])] += (
                             factor * tile[i, j]
                         )
-
-
-@compile_loop
-def as_bands(values: Array) -> tuple[Array, Array]:
-    """Cut a table with a row for each function into bands of a few functions.
-
-    Return whether each band matters at each point, and its values, as (band, point, function).
-    """
-    m, count = values.shape[1], -(-len(values) // _TILE_COLUMNS)
-    matters, bands = np.zeros((count, m), np.bool_), np.empty((count, m, _TILE_COLUMNS))
-    for band in range(count):
-        own, marks = values[band * _TILE_COLUMNS : (band + 1) * _TILE_COLUMNS], matters[band]
-        for j in range(len(own)):
-            for t in range(m):
-                marks[t] |= not own[j, t] < _NEGLIGIBLE
-        for point in np.flatnonzero(marks):
-            for j in range(_TILE_COLUMNS):
-                bands[band, uint64(point), j] = own[j, uint64(point)] if j < len(own) else 0.0
-    return matters, bands
-
-
-@compile_loop
-def add_banded_inner(
-    sums: Array, left: tuple[Array, Array], right: tuple[Array, Array], same: bool
-) -> None:
-    """Add ``A.T @ B`` to `sums`, for two results of `as_bands`, as `add_sparse_inner` does."""
-    (left_matters, a), (right_matters, b), n = left, right, len(sums)
-    tile, both = np.empty((_TILE_ROWS, _TILE_COLUMNS)), np.empty(a.shape[1], np.intp)
-    for here in range(len(a)):
-        points = np.flatnonzero(left_matters[here])
-        for there in range(here if same else 0, len(b)):
-            count = 0
-            for point in points:
-                both[uint64(count)] = point
-                count += right_matters[there, uint64(point)]
-            factor, column = 2.0 if same and here < there else 1.0, there * _TILE_COLUMNS
-            for part in range(0, _TILE_COLUMNS if count else 0, _TILE_ROWS):
-                _sum_tile(tile, a[here], b[there], both[:count], (part, 0))
-                row = here * _TILE_COLUMNS + part
-                for i in range(min(_TILE_ROWS, n - row)):
-                    for j in range(min(_TILE_COLUMNS, n - column)):
-                        sums[uint64(row + i), uint64(column + j)] += factor * tile[i, j]
 
 
 @partial(compile_loop, fastmath={"reassoc", "contract"})

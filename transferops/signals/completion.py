@@ -9,11 +9,12 @@ from contextlib import suppress
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..data.sums import Plan, Tally, Wanted
+from ..data.moments import CountsOf
 from ..errors import InputError
 from ..recordings.inputs import joined_labels
+from ..recordings.map_reduce import Pairing, Reduction, Statistic, Stretch
 from ..recordings.windows import windows
-from ..runtime.pool import Progress
+from ..runtime.progress import Progress
 from ..spaces.domains import Array
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition, clustering_into
@@ -41,7 +42,7 @@ def likely_clusterings(decomposition: Decomposition) -> list[Clustering]:
 
 def complete(result: Analysis) -> None:
     """Make the one pass that saving needs, if the samples are a Dask array and it is still due."""
-    if (data := samples_of(result)) and _plans(result, data):
+    if (data := samples_of(result)) and _unknown(result, data):
         deque(labelled_samples(result, data, data.source.n_pairs <= MOST_LABELS), maxlen=0)
 
 
@@ -53,42 +54,43 @@ def labelled_samples(
     Over a Dask array, the result afterwards knows its labels, its checks' moments and the steps
     between its likely clusters. Without `label`, it finds only the last two, and yields nothing.
     """
-    clustering, plans = result.clustering, _plans(result, data)
+    clustering, unknown = result.clustering, _unknown(result, data)
     is_hidden = isinstance(clustering, HiddenClustering)
-    margin = max([OVERLAP * is_hidden, *(plan.lag for plan in plans)])
-    tallies, slots = [Tally() for _ in plans], [0] * len(plans)
-    keeps = label and data.sums.is_lazy and data.source.n_pairs <= MOST_LABELS
+    margin = max([OVERLAP * is_hidden, *(pairing.lag for pairing in unknown)])
+    reductions = {how: Reduction(statistics, how.n_blocks) for how, statistics in unknown.items()}
+    slots = dict.fromkeys(unknown, 0)  # of the recordings that are done
+    keeps = label and data.source.is_lazy and data.source.n_pairs <= MOST_LABELS
     kept: list[Array] = []
     total, done = sum(len(each.states) for each in data.recordings), 0
     with Progress("Labelling the signal", total) as progress:
         for given, used in zip(data.given_recordings, data.recordings):
             for start, window, own in windows(used, margin):
-                for i, plan in enumerate(plans):
-                    stretch = window.part(own.start, own.stop, plan.lag)
-                    tallies[i] += plan.of_stretch(slots[i], stretch)
-                    slots[i] += stretch.slots(plan.lag)
+                rows, first = range(own.start, own.stop), start - own.start
+                for how, reduction in reductions.items():
+                    reduction.add(Stretch(how, window, rows, slots[how] + first, done - own.start))
                 if label:
                     labels = np.asarray(clustering.label_recording(window))[own]
                     kept += [labels] * keeps
                     original = given.states[start : start + len(labels)]
                     yield np.asanyarray(window.states[own] if given is used else original), labels
-                done += own.stop - own.start
+                done += len(rows)
                 progress.show(done)
-    for plan, tally in zip(plans, tallies):
+            slots = {how: count + used.slots(how.lag) for how, count in slots.items()}
+    for how, reduction in reductions.items():
         assert result.validator is not None
-        result.validator.remember(plan, tally)
+        result.validator.remember(how.lag, dict(zip(reduction.statistics, reduction.results())))
     if keeps:
         labels = np.concatenate(kept)
         parts = [labels if is_hidden else data.as_given(labels)]
         clustering.known_labels = joined_labels(parts, data.lengths, data.signal)
 
 
-def _plans(result: Analysis, data: Dataset) -> list[Plan]:
+def _unknown(result: Analysis, data: Dataset) -> dict[Pairing, list[Statistic]]:
     """Return the sums that are worth taking along. Data at hand has quicker ways to find them."""
-    is_worthwhile = data.sums.is_lazy and all(each.is_plain for each in data.recordings)
+    is_worthwhile = data.source.is_lazy and all(each.is_plain for each in data.recordings)
     if result.validator is None or not is_worthwhile:
-        return []
+        return {}
     clusterings = likely_clusterings(result.decomposition)
-    return result.validator.plans(
-        [Wanted(c.regions.pieces[0]) for c in clusterings if c.counts_its_steps]
+    return result.validator.unknown(
+        [CountsOf(c.regions.pieces[0]) for c in clusterings if c.counts_its_steps]
     )

@@ -6,11 +6,9 @@ import numpy as np
 
 from .. import limits
 from ..data.dataset import Dataset
-from ..data.survey import SurveyedSource
 from ..errors import InputError
-from ..recordings.map_reduce import Stretches, map_reduce
-from ..recordings.pairs import Pairs, Recording, floats
-from ..recordings.sample_range import distinct_in
+from ..recordings.pairs import Pairs
+from ..recordings.statistics import DistinctValues
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.partitions import Cells, PointMasses
 from .geometry import Line, Values
@@ -88,15 +86,7 @@ def _wholly_discrete(data: Dataset, axis: Axis, given: bool) -> tuple[Values, st
 
 
 def _distinct_values(data: Dataset, axis: Axis) -> Array:
-    def distinct(stretches: Stretches) -> list[Array]:
-        return [distinct_in(floats(stretch.states)) for _, stretch in stretches]
-
-    if isinstance(data.source, SurveyedSource):
-        parts = [data.source.distinct]
-    else:
-        arrays = (a for each in data.recordings for a in (each.states, each.successors))
-        parts = map_reduce([Recording(a) for a in arrays if a is not None], 0, distinct)[0]
-    values = np.unique(axis.wrap(np.concatenate(parts)))
+    values = np.unique(axis.wrap(np.concatenate(data.source.result(DistinctValues()))))
     return values[~np.isnan(values)]
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from ..data.adaptive import SampleSpacing
 from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
-from ..data.survey import SurveyedSource
+from ..data.survey import views_of
 from ..recordings.pairs import floats, is_dask
-from ..recordings.sequences import Sequences, excerpt_rows, excerpts
+from ..recordings.sequences import Sequences, excerpt_rows
 from ..spaces.coordinates import Coordinates
 from ..spaces.domains import Array
 from ..spaces.points import columns, describe
@@ -94,14 +94,10 @@ def prepare(data: Dataset, names: tuple[str, ...], request: Request) -> Prepared
             values = find_values(cleaned, request.discrete)
         data = cleaned
     warnings = clock_warnings(data, names) + warnings
-    is_plain = data.keeps_samples and all(each.is_plain for each in data.recordings)
     source, coordinates = data.source, standardized(data.domain, data.points)
-    if isinstance(source, SurveyedSource):
-        views = source.views
-    elif is_plain:
-        views = excerpts([each.filled()[0] for each in data.recordings], data.domain)
-    else:
-        views = []
+    views = []
+    if isinstance(source, ArraySource) and all(each.is_plain for each in source.recordings):
+        views = views_of(source)
     if values is not None:
         data = data.changed(partition=values[0].masses)
         return Prepared(data, values[0], coordinates, views, [values[1]], warnings)

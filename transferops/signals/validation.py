@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..data.sums import Plan, Tally, Wanted
+from ..data.moments import MomentsOf
 from ..errors import InputError, UnavailableError, whole_number
-from ..recordings.map_reduce import block_bounds
+from ..recordings.map_reduce import Pairing, Statistic
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.l2 import whiten
@@ -145,24 +146,24 @@ class Validator:
         self._dictionary, self._functions = dictionary, functions  # the same, or its reduction
         self._timescale, self._blocks = bootstrap.timescale, {data.lag: bootstrap.blocks}
 
-    def plans(self, others: list[Wanted]) -> list[Plan]:
-        """Plan, lag by lag, the sums that the default checks still need, and `others` at ours."""
-        data, blocks, scored = self.data, len(self._held_out[0]), self._dictionary
+    def unknown(self, others: Sequence[Statistic]) -> dict[Pairing, list[Statistic]]:
+        """Return, lag by lag, the sums that the default checks still need, and `others` at ours."""
+        data, scored = self.data, self._dictionary
         if scored is not self._functions and len(scored) <= _MOST_SCORED:
-            others = [*others, Wanted(scored, blocked=True)]
-        found = [data.sums.plan(others)]
+            others = [*others, MomentsOf(scored, by_blocks=True)]
+        found = {data.lag: data.source.unknown(others)}
         for lag in sorted({multiple * data.lag for multiple in _MULTIPLES} - set(self._blocks)):
-            bounds = block_bounds(sum(each.slots(lag) for each in data.recordings), blocks)
-            wanted = [Wanted(self._functions, blocked=True)]
-            found.append(Plan(wanted, lag, bounds, data.domain, data.source.range))
-        return [plan for plan in found if plan.wanted]
+            found[lag] = [MomentsOf(self._functions, by_blocks=True)]
+        how = data.domain, data.source.range.missing > 0, len(self._held_out[0])
+        return {Pairing.of(data.recordings, lag, *how): each for lag, each in found.items() if each}
 
-    def remember(self, plan: Plan, tally: Tally) -> None:
-        """Keep the outcome of one of the `plans`."""
-        if plan.lag == self.data.lag:
-            return self.data.sums.remember(plan.results(tally))
-        for blocks in plan.results(tally).values():
-            self._blocks[plan.lag] = blocks.symmetrized() if self.data.reversible else blocks
+    def remember(self, lag: int, results: dict[Statistic, Any]) -> None:
+        """Keep the values of the statistics that were `unknown` at one lag."""
+        if lag == self.data.lag:
+            return self.data.source.remember(results)
+        (blocks,) = results.values()
+        if blocks.weight.any():  # otherwise `_at` says that the signal is too short
+            self._blocks[lag] = blocks.symmetrized() if self.data.reversible else blocks
 
     def _at(self, lag: int) -> Moments:
         if lag not in self._blocks:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import limits
-from ...data.trajectories import Trajectories
+from ...data.trajectories import Trajectories, dataset_of
 from ...errors import InputError
 from ...kernels.forecast import Forecast
 from ...kernels.transition_kernel import TransitionKernel
@@ -28,7 +28,7 @@ def as_sequences(x: SignalLike | Trajectories, domain: Domain) -> Sequences:
     if np.isscalar(x) or (domain.dimension > 1 and _is_one_point(x, domain.dimension)):
         return Sequences(flatten(domain, np.asarray(x))[0], np.zeros(1, int))
     if isinstance(x, Trajectories):
-        recordings = x.dataset.recordings
+        recordings = dataset_of(x).recordings
     else:
         recordings = as_recordings(x, None, 1, domain)[0]
     pieces = [piece for each in recordings for piece in each.filled()[0].pieces]

@@ -54,7 +54,7 @@ class BoxCounts:
     def __init__(self, data: Dataset, geometry: Geometry, boxes: Partition) -> None:
         self.data, self.boxes, self.is_line = data, boxes, isinstance(geometry, Line)
         self.points = adaptive.representatives(boxes, data.points)
-        self.counts, self.n_pairs = data.sums.block_counts(boxes), data.source.counted_pairs
+        self.counts, self.n_pairs = data.block_counts(boxes), data.source.counted_pairs
         self.starts = self.counts @ np.ones(len(boxes))
         if (scale := self.n_pairs / self.starts.sum()) != 1:
             self.counts, self.starts = BlockCounts(scale * self.counts.matrix), scale * self.starts

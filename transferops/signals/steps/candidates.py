@@ -59,7 +59,7 @@ def leading_combinations(
     If some are to be `spare`, all those above the noise are kept too. A pass over the samples is
     far quicker with these few.
     """
-    moments = Moments.of_counts(data.sums.counts(data.boxes)[0], functions.evaluate(data.box_means))
+    moments = Moments.of_counts(data.counts(data.boxes), functions.evaluate(data.box_means))
     problem = GalerkinProblem((moments.symmetrized() if data.reversible else moments).means())
     found = problem.slow_spectrum(data.reversible)
     moduli, noise = np.abs(found.values), noise_level(len(functions), data.source.effective_pairs)
@@ -121,7 +121,7 @@ class Candidates:
         if size not in self._known:
             functions = self._merge_weak(self.family(size), by_steps=not size)
             name = f"{len(functions)} {self.geometry.description}"
-            self._known[size] = Candidate(functions, name)
+            self._known.setdefault(size, Candidate(functions, name))  # a thread may have been first
         return self._known[size]
 
     def _merge_weak(self, functions: Functions, by_steps: bool) -> Functions:

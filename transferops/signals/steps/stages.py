@@ -11,8 +11,8 @@ import numpy as np
 
 from ...bases.dictionaries import bind
 from ...data.dataset import Dataset
+from ...data.moments import CountsOf, MomentsOf
 from ...data.process import ObservedProcess
-from ...data.sums import Wanted
 from ...errors import InputError
 from ...operators.base import GalerkinOperator, Operator
 from ...operators.transfer import Koopman, Reweighted
@@ -84,15 +84,15 @@ def _counted(prepared: Prepared, request: Request) -> Candidates:
     """Count the pairs between boxes. Over a Dask array, that pass also serves the spectrum."""
     data, candidates = prepared.data, Candidates(prepared.data, prepared.geometry)
     moments = []
-    if data.sums.is_lazy and not isinstance(prepared.geometry, Values):  # values need only counts
+    if data.source.is_lazy and not isinstance(prepared.geometry, Values):  # values need only counts
         sizes = [_REWEIGHTING_FUNCTIONS] if has_many_runs(prepared.views) else []
         if request.basis is None:
             sizes.append(candidates.sizes(request.least_values)[-1])
-        moments = [Wanted(candidates.family(size), blocked=True) for size in sizes]
-    if data.sums.is_lazy and request.basis is not None:
+        moments = [MomentsOf(candidates.family(size), by_blocks=True) for size in sizes]
+    if data.source.is_lazy and request.basis is not None:
         given = bind(request.basis, data.domain)
-        moments.append(Wanted(given, blocked=len(given) <= MOST_RESAMPLED))
-    data.sums.gather([Wanted(candidates.boxes, blocked=True), Wanted(data.boxes)], moments)
+        moments.append(MomentsOf(given, by_blocks=len(given) <= MOST_RESAMPLED))
+    data.source.gather([CountsOf(candidates.boxes, by_blocks=True), CountsOf(data.boxes), *moments])
     return candidates
 
 
@@ -196,7 +196,7 @@ class StepSpectrum:
 def find_spectrum(balance: Balance, selection: Selection, request: Request) -> StepSpectrum:
     """Project the operator, find the gap against the bootstrap's errors, and cluster."""
     data = balance.data
-    data.sums.moments(selection.used.functions, blocked=True)  # the whole then needs no pass
+    data.block_moments(selection.used.functions)  # the whole then needs no pass
     projected = transfer_operator(data).galerkin(selection.dictionary)
     full = projected.eig(which="largest") if data.reversible else projected.svd()
     available = min(len(full), len(selection.used.functions))
@@ -253,8 +253,9 @@ def with_low_barrier(spectrum: StepSpectrum, data: Dataset) -> StepSpectrum:
 def count_steps(balance: Balance, selection: Selection, clusterings: list[Clustering]) -> None:
     """Count the steps between clusters. Over a Dask array, that pass also serves the kernel."""
     sets = [each.regions.pieces[0] for each in clusterings if each.counts_its_steps]
-    series = families(selection.choices) if isinstance(balance.prepared.geometry, Line) else []
-    balance.data.sums.gather(map(Wanted, sets), [Wanted(each, blocked=True) for each in series])
+    source, is_line = balance.data.source, isinstance(balance.prepared.geometry, Line)
+    series = families(selection.choices) if is_line and source.is_lazy else []
+    source.gather([*map(CountsOf, sets), *(MomentsOf(each, by_blocks=True) for each in series)])
 
 
 def fit_gaussians(balance: Balance) -> LocalGaussians | None:
@@ -275,7 +276,7 @@ def learn_kernel(
     if isinstance(balance.prepared.geometry, Line):
         return learn_line_kernel(*arguments)
     slowest = float(timescales(spectrum.all_values[1:2].sum(), 1))
-    table = partial(BoxTable, *arguments, data.sums.counts(data.boxes)[0])
+    table = partial(BoxTable, *arguments, data.counts(data.boxes))
     # A table in the slow coordinates is no density of the whole signal, and so cannot compete.
     if balance.prepared.coordinates.n_slow < data.domain.dimension and (fitted := gaussians()):
         remark = " in the slow coordinates"
