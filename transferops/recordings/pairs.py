@@ -89,6 +89,18 @@ class Recording:
         return starts[starts < stops], stops[starts < stops]
 
 
+class PairedSamples:
+    """Samples that bring their own lag. This is how the layers below `Trajectories` know them."""
+
+    def _recordings(self) -> tuple[list[Recording], int]:
+        raise NotImplementedError
+
+
+def recordings_of(samples: PairedSamples) -> tuple[list[Recording], int]:
+    """Return the recordings and the lag."""
+    return samples._recordings()
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Valid pairs in float64, with their weights, and their positions among all slots.
