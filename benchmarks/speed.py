@@ -180,13 +180,13 @@ def command():
 def report():
     if "TRANSFEROPS_DATA" not in os.environ:
         return print("report: skipped, since TRANSFEROPS_DATA is unset")
-    print("\n| File | Without `--out` | With it | Times as long | At most |\n" + "| --- " * 5 + "|")
+    print("\n| File | Without `--out` | With it | Times as long |\n" + "| --- " * 4 + "|")
     files = {"eureka_merged.csv": [], "eureka_daily_2009_2017.csv": ["--column", "mean temp"]}
     for name, flags in files.items():
         line = ["-m", "transferops", "analyze", Path(os.environ["TRANSFEROPS_DATA"], name), *flags]
         with tempfile.TemporaryDirectory() as folder:
             (bare, full), _ = race(process(*line), process(*line, "--out", folder), runs=3)
-        print(f"| {name} | {bare:.3g} s | {full:.3g} s | {full / bare:.2f} | 2.5 |")
+        print(f"| {name} | {bare:.3g} s | {full:.3g} s | {full / bare:.2f} |")
 
 
 def growth():

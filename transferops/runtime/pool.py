@@ -75,7 +75,7 @@ def is_compiling() -> bool:
     """
     from numba.core import config
 
-    return not vars(config)["DISABLE_JIT"]
+    return not vars(config)["DISABLE_JIT"]  # from the environment or from .numba_config.yaml
 
 
 @lru_cache(maxsize=1)
