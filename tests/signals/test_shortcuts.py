@@ -21,7 +21,7 @@ from transferops.signals.states import hidden, hidden_chain
 from transferops.signals.steps import bootstrap, box_kernel, candidates
 from transferops.signals.steps.bootstrap import Replicates
 from transferops.signals.timescales import correlations, memory_check
-from transferops.signals.timescales.correlations import Windows, levels
+from transferops.signals.timescales.correlations import WindowSums, levels
 from transferops.spaces.l2 import whiten
 from transferops.spectral.galerkin import GalerkinProblem
 from transferops.spectral.kmeans import lloyd, memberships, nearest
@@ -79,7 +79,7 @@ def test_many_runs_of_kmeans_at_once(rng):
 @pytest.mark.parametrize(("run_length", "doublings"), [(3, 1), (101, 1), (5000, 1), (101, 3)])
 def test_covariances_of_windows_stay_within_runs(rng, run_length, doublings):
     values, runs = rng.normal(size=(1500, 2)), np.arange(1500) // run_length
-    windows = Windows.of(Sequences(values, runs), values).joined(doublings)
+    windows = WindowSums.of(Sequences(values, runs), values).joined(doublings)
     total, weight = np.zeros((2, 2)), 0
     for run in np.unique(runs):
         own = np.column_stack([values[runs == run], np.ones(np.sum(runs == run))])

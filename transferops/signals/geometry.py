@@ -82,7 +82,7 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class PointCloud:
     """Measurements in several dimensions."""
 
     domain: Domain
@@ -134,7 +134,7 @@ def continuous(
     return (
         Line(domain, samples, n_pairs, cells)
         if isinstance(domain, Axis)
-        else Cloud(domain, samples)
+        else PointCloud(domain, samples)
     )
 
 

@@ -16,7 +16,7 @@ from ...spectral.clustering import Clustering, stochastic
 from ...spectral.dynamics import timescales
 from ...spectral.galerkin import GalerkinProblem, Moments
 from ...spectral.kmeans import lloyd, memberships
-from .box_counts import BoxCounts
+from .box_counts import BinnedPairs
 
 _SPARE = 6  # functions beyond those that are asked for, with which the last of them may mix
 _RIDGE = 1e-9  # a function that a replicate never sees then gets the value 0
@@ -80,6 +80,7 @@ class Replicates:
         def diagonal(left: Array, matrices: Array, right: Array) -> Array:
             return self._shares @ np.einsum("bij,ij->bj", matrices @ right, left)
 
+        # The change of a value s is u^T Cxy v - s (u^T Cxx u + v^T Cyy v) / 2.
         starts = diagonal(u, blocks.xx, u)
         ends = starts if self._reversible else diagonal(v, blocks.yy, v)
         values[:, rest] += diagonal(u, blocks.xy, v) - values[:, rest] * (starts + ends) / 2
@@ -184,7 +185,7 @@ class Bootstrap:
             chosen = np.where(values[chosen] < 0, from_the_end, chosen)
         return self.draws.error(self._replicates.perturbed(np.minimum(chosen, own - 1)))
 
-    def cluster_errors(self, clustering: Clustering, binned: BoxCounts) -> tuple[Array, Array]:
+    def cluster_errors(self, clustering: Clustering, binned: BinnedPairs) -> tuple[Array, Array]:
         """Return the standard errors of the boundaries and of the transition probabilities."""
         n, (points, weights) = clustering.n_clusters, clustering.dynamics.support
         if n == 1:

@@ -32,12 +32,12 @@ _SCORED_PAIRS = 25_000
 
 
 def sketch_boxes(data: Dataset, geometry: Geometry) -> Partition:
-    """Return the boxes between which `BoxCounts` counts."""
+    """Return the boxes between which `BinnedPairs` counts."""
     size = int(np.clip(len(data.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, MOST_SKETCHED))
     return geometry.sketch(_BOXES_ON_A_LINE if geometry.dimension == 1 else size)
 
 
-class BoxCounts:
+class BinnedPairs:
     """The pairs, counted between a few hundred boxes in each block of time.
 
     Attributes

@@ -15,8 +15,8 @@ from ...spectral.galerkin import Moments
 from ..forecasts.expert_fitting import ObservedSteps, fit_model, horizon_of
 from ..forecasts.experts import ExpertKernel, ExpertModel, Past, log_normal
 from ..preparation import Prepared
-from .box_counts import BoxCounts, Fold
-from .selection import AveragedSeries, Choice, LearnedKernel, balanced, mixture_text
+from .box_counts import BinnedPairs, Fold
+from .selection import AveragedSeries, Choice, LearnedKernel, mixture_text, symmetrized
 
 _UNSEEN = 0.5  # samples in each box, so that one that the data missed stays possible
 _SMALLEST_SHARE = 1e-6
@@ -43,7 +43,7 @@ class LocalGaussians:
     baseline: Array
 
     @classmethod
-    def fit(cls, prepared: Prepared, binned: BoxCounts) -> LocalGaussians:
+    def fit(cls, prepared: Prepared, binned: BinnedPairs) -> LocalGaussians:
         """Fit both models on the subsample. This needs neither a dictionary nor a spectrum."""
         source, coordinates = prepared.data.source, prepared.coordinates
         pairs, floor = source.subsample, prepared.noise_floor
@@ -73,7 +73,7 @@ class BoxTable:
     def __init__(
         self,
         data: Dataset,
-        binned: BoxCounts,
+        binned: BinnedPairs,
         choices: list[Choice],
         folds: list[Fold],
         counts: Array,
@@ -107,7 +107,7 @@ class BoxTable:
 
     def _weight(self, counts: Array) -> Blocks:
         """Return the joint density of the mixture, fitted on all the counts."""
-        counts = balanced(counts * (self._n_pairs / counts.sum()), self._reversible)
+        counts = symmetrized(counts * (self._n_pairs / counts.sum()), self._reversible)
         joint = self._series.table(
             {f: Moments.of_counts(counts, v) for f, v in self._series.values.items()}
         )
@@ -120,7 +120,7 @@ class BoxTable:
         unused = self.shares[2] + self.shares[:2] @ (factors == 0)
         joint += np.outer(unused * starts / volumes, independent)
         joint /= volumes
-        joint = balanced(joint, self._reversible)
+        joint = symmetrized(joint, self._reversible)
         joint /= joint.max()
         return Blocks(self.boxes, np.maximum(joint, 1e-200, out=joint))
 

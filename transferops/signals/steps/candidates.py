@@ -18,7 +18,7 @@ from ...spaces.l2 import whiten
 from ...spectral.galerkin import GalerkinProblem, Moments
 from ...spectral.gap import MOST_CLUSTERS, noise_level
 from ..geometry import Geometry, Values
-from .box_counts import BoxCounts, sketch_boxes
+from .box_counts import BinnedPairs, sketch_boxes
 
 MOST_RESAMPLED = 100  # functions; the bootstrap needs their moments in every block of time
 _SPLINE_COUNTS = (6, 9, 12, 16, 21, 28, 37, 48, 64)  # each about a third more than the last
@@ -92,9 +92,9 @@ class Candidates:
         self._known: dict[int, Candidate] = {}
 
     @cached_property
-    def binned(self) -> BoxCounts:
+    def binned(self) -> BinnedPairs:
         """The counts between `boxes`."""
-        return BoxCounts(self._data, self.geometry, self.boxes)
+        return BinnedPairs(self._data, self.geometry, self.boxes)
 
     @cached_property
     def _visited(self) -> int:

@@ -15,7 +15,7 @@ from ...spaces.function_sets import Functions
 from ...spaces.points import wrap
 from ...spectral.galerkin import GalerkinProblem
 from ..timescales.correlations import SIGNIFICANT, jackknife_error
-from .box_counts import BoxCounts
+from .box_counts import BinnedPairs
 from .candidates import Candidates
 
 LEVEL = 0.01
@@ -23,13 +23,13 @@ _FLIPS = 1999  # the smallest p-value is then 0.0005
 _SIZES_ON_A_LINE, _SIZES_IN_A_BOX = (5, 9, 16), (6, 14, 30)  # coarse to fine dictionaries
 
 _FEWEST_RUNS = 20
-_NEGLIGIBLE_SPREAD = 0.15  # standard deviation of the weights, whose mean is 1
+_NEGLIGIBLE_DEVIATION = 0.15  # standard deviation of the weights, whose mean is 1
 _SMALLEST_WEIGHT = 0.01
 _LEAST_EFFECTIVE = 0.05  # share of the pairs that must still count after reweighting
 _DISCONNECTED = 1e-8  # a value this close to 1 belongs to parts that no step joins
 
 
-def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
+def balance_p_value(binned: BinnedPairs, candidates: Candidates) -> float:
     """Return how often a reversible process would show a net flow as steady as the data's.
 
     If the process is reversible, a long block of time is as likely played backwards, which flips
@@ -56,7 +56,7 @@ def balance_p_value(binned: BoxCounts, candidates: Candidates) -> float:
     return float(np.mean(strongest >= strongest[0] - 1e-9))
 
 
-def _coarse_groups(binned: BoxCounts, size: int) -> Array:
+def _coarse_groups(binned: BinnedPairs, size: int) -> Array:
     """Return the indicators of groups of boxes that exchange many steps, in either direction.
 
     Each of the most frequent boxes begins a group. The others join the one that they reach most.
@@ -78,7 +78,8 @@ def has_many_runs(views: list[Sequences]) -> bool:
 def equilibrium_weight(data: Dataset, functions: Functions) -> Functions | None:
     """Return the invariant density over that of the samples, or None if the two are the same.
 
-    The functions sum to 1, so the row sums of their moments are their means.
+    The weight w solves K^T w = w, with the mean 1. The functions sum to 1, so the row sums of their
+    moments are their means.
     """
     blocks = data.with_reversible(False).block_moments(functions)
     drift = blocks.yy.sum(axis=2) - blocks.xx.sum(axis=2)
@@ -90,7 +91,7 @@ def equilibrium_weight(data: Dataset, functions: Functions) -> Functions | None:
     change = np.eye(len(constant)) - problem.square.T
     weight = constant - np.linalg.pinv(change, _DISCONNECTED) @ (change @ constant)
     weight /= weight @ constant
-    if np.linalg.norm(weight - constant) < _NEGLIGIBLE_SPREAD:
+    if np.linalg.norm(weight - constant) < _NEGLIGIBLE_DEVIATION:
         return None
     return functions.linear_combinations(problem.target_basis @ weight[:, None])
 

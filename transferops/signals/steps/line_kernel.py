@@ -10,8 +10,8 @@ from ...spaces.domains import Array
 from ...spaces.functions import Function
 from ...spectral.reconstruction import FEWEST_INTERVALS, TableLayout
 from .autoregression import Autoregression
-from .box_counts import PRIOR_PAIRS, BoxCounts, Fold
-from .selection import AveragedSeries, Choice, LearnedKernel, balanced, families, mixture_text
+from .box_counts import PRIOR_PAIRS, BinnedPairs, Fold
+from .selection import AveragedSeries, Choice, LearnedKernel, families, mixture_text, symmetrized
 
 _WIDTHS = 0.7 / 1.3 ** np.arange(12)  # in standard deviations of the signal, the widest first
 _WIDTH_INDIFFERENCE = 4.0  # nats over all held-out pairs
@@ -25,16 +25,16 @@ _MOST_INTERVALS = 768  # of the table
 _SHARES = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.06, *np.linspace(0.1, 1, 10)])
 
 
-class PairDensity:
-    """Spreads the box counts with the widest Gaussians that predict about as well as any."""
+class KernelDensityEstimate:
+    """Smooths the box counts with the widest Gaussians that predict about as well as any."""
 
-    def __init__(self, binned: BoxCounts, folds: list[Fold]) -> None:
+    def __init__(self, binned: BinnedPairs, folds: list[Fold]) -> None:
         self._binned = binned
 
         def score(width: float) -> float:
-            spread, total = self._spread(binned.points, binned.boxes.volumes, width), 0.0
+            smoother, total = self._gaussians(binned.points, binned.boxes.volumes, width), 0.0
             for fold in folds:
-                joint, held = spread @ fold.train @ spread.T, fold.test > 0
+                joint, held = smoother @ fold.train @ smoother.T, fold.test > 0
                 steps = joint / (joint @ binned.boxes.volumes + 1e-300)[:, None]
                 total += fold.test[held] @ np.log(steps[held] + 1e-3 / binned.data.domain.volume)
             return total
@@ -42,7 +42,7 @@ class PairDensity:
         scores = np.array([score(width) for width in _WIDTHS])
         self._width = _WIDTHS[np.argmax(scores >= scores.max() - _WIDTH_INDIFFERENCE)]
 
-    def _spread(self, points: Array, volumes: Array, width: float) -> Array:
+    def _gaussians(self, points: Array, volumes: Array, width: float) -> Array:
         """Return a density on the points for each box."""
         axis, centers = self._binned.data.domain.factors[0], self._binned.points
         deviation = np.sqrt(np.cov(centers, aweights=self._binned.masses, ddof=0)) or axis.length
@@ -53,15 +53,15 @@ class PairDensity:
     def joint(self, used: Array, points: Array, volumes: Array) -> Array:
         """Return the joint density of the blocks `used`, on points with these weights."""
         counts = self._binned.counts.total(used)
-        spread = self._spread(points, volumes, self._width)
-        return spread @ counts @ spread.T / counts.sum()
+        smoother = self._gaussians(points, volumes, self._width)
+        return smoother @ counts @ smoother.T / counts.sum()
 
 
 class Mixture:
     """The parts of the joint density as tables, fitted on any of the blocks of time."""
 
     def __init__(
-        self, data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
+        self, data: Dataset, binned: BinnedPairs, choices: list[Choice], folds: list[Fold]
     ) -> None:
         self._data, self._axis, self._n_pairs = data, data.domain.factors[0], binned.n_pairs
         self.autoregression = Autoregression.fit(self._axis, binned.pairs)
@@ -77,7 +77,7 @@ class Mixture:
         self._blocks = {functions: data.block_moments(functions) for functions in families(choices)}
         share = 1 / (1 + (self._n_pairs / _LITTLE_DATA) ** 2)
         self.density_share = share if share > _NEGLIGIBLE_SHARE else 0.0
-        self._density = PairDensity(binned, folds) if self.density_share else None
+        self._density = KernelDensityEstimate(binned, folds) if self.density_share else None
 
     def _prior(self, mu: Array, line: Autoregression) -> Array:
         pairs = np.full(len(mu), float(PRIOR_PAIRS))
@@ -102,7 +102,7 @@ class Mixture:
             learned += self.density_share * (smooth - learned)
         linear = before[:, None] * line.table(self._points, self._volumes)
         prior = self._prior(before, line)
-        return [balanced(table + prior, self._data.reversible) for table in (learned, linear)]
+        return [symmetrized(table + prior, self._data.reversible) for table in (learned, linear)]
 
 
 def _tail_slopes(pairs: Pairs) -> list[float]:
@@ -119,7 +119,7 @@ def _tail_slopes(pairs: Pairs) -> list[float]:
 
 
 def learn_line_kernel(
-    data: Dataset, binned: BoxCounts, choices: list[Choice], folds: list[Fold]
+    data: Dataset, binned: BinnedPairs, choices: list[Choice], folds: list[Fold]
 ) -> LearnedKernel:
     """Weigh the AR(1) on the held-out pairs themselves, and fit the mixture on all the data."""
     mixture = Mixture(data, binned, choices, folds)

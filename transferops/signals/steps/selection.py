@@ -18,7 +18,7 @@ from ...kernels.transition_kernel import TransitionKernel
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions
 from ...spectral.galerkin import GalerkinProblem, Moments
-from .box_counts import PRIOR_PAIRS, BoxCounts, Fold
+from .box_counts import PRIOR_PAIRS, BinnedPairs, Fold
 from .candidates import Candidate
 
 _TEMPERATURE = 4  # nats; it tempers the likelihood when series are averaged
@@ -40,22 +40,22 @@ _PATIENCE, _SMOOTHING_PATIENCE = 3, 2
 def series_terms(
     moments: Moments, smoothing: float, scales: Array, reversible: bool
 ) -> tuple[Array, Array]:
-    """Return the coefficients of the functions of x and of y in the series."""
+    """Return the coefficients of s_i u_i and of v_i in p(x, y) / nu(y) = sum s_i u_i(x) v_i(y)."""
     problem = GalerkinProblem(moments.means().lumped(smoothing), scales)
     # A symmetric problem has the same terms as its eigenvalues give, and those are quicker.
     found = problem.eig(None, "modulus", self_adjoint=True) if reversible else problem.svd()
     return found.left * found.values, found.right
 
 
-def balanced(joint: Array, reversible: bool) -> Array:
+def symmetrized(joint: Array, reversible: bool) -> Array:
     """Make a joint density symmetric, if the signal is reversible."""
     return (joint + joint.T) / 2 if reversible else joint
 
 
-def plausibility(shortfall: Array | float) -> Array:
-    """Weigh a model by how far its held-out log-likelihood, summed, falls short of the best.
+def tempered_likelihood(shortfall: Array | float) -> Array:
+    """Return exp(-shortfall / T), for a held-out log-likelihood that falls short of the best.
 
-    The likelihood is tempered, since the best of many noisy scores is partly luck.
+    The temperature T is above 1, since the best of many noisy scores is partly luck.
     """
     return np.exp(-shortfall / _TEMPERATURE)
 
@@ -85,7 +85,7 @@ class AveragedSeries:
     def table(self, moments: dict[Functions, Moments]) -> Array:
         """Return the series with each dictionary's moments, its negative values set to zero."""
         best = self._choices[0].score
-        weights = plausibility(np.array([best - choice.score for choice in self._choices]))
+        weights = tempered_likelihood(np.array([best - choice.score for choice in self._choices]))
         lefts, rights = [], []
         for choice, weight in zip(self._choices, weights / weights.sum()):
             f = choice.candidate.functions
@@ -145,10 +145,10 @@ def _search(options: Iterable[T], judge: Callable[[T], Choice], patience: int) -
     return best
 
 
-class Scorer:
+class HeldOutLikelihood:
     """The log-likelihood of one fold's held-out counts."""
 
-    def __init__(self, binned: BoxCounts, fold: Fold, reversible: bool) -> None:
+    def __init__(self, binned: BinnedPairs, fold: Fold, reversible: bool) -> None:
         points, volumes = binned.points, binned.boxes.volumes
         # In a symmetric table, a step and its reverse share one logarithm.
         test = np.triu(fold.test) + np.tril(fold.test, -1).T if reversible else fold.test
@@ -163,7 +163,7 @@ class Scorer:
         fallbacks, sums = [], []
         for share in _SHARES:
             starts = share * self._mu + PRIOR_PAIRS / (binned.n_pairs * volumes.sum())
-            table = balanced(starts[:, None] * steps, reversible) / (1 - share)
+            table = symmetrized(starts[:, None] * steps, reversible) / (1 - share)
             fallbacks.append(np.maximum(table.take(self._seen), 1e-300))
             sums.append(table @ volumes)
         self._fallbacks, self._fallback_sums = np.array(fallbacks), np.array(sums)
@@ -179,7 +179,7 @@ class Scorer:
 
 
 def select(
-    binned: BoxCounts,
+    binned: BinnedPairs,
     folds: list[Fold],
     reversible: bool,
     candidates: Sequence[Candidate],
@@ -192,7 +192,7 @@ def select(
     """
     tried: list[Choice] = []
     needed = 1  # up to this rank, each term was last decisive; the next search begins just below
-    scorers = [Scorer(binned, fold, reversible) for fold in folds]
+    scorers = [HeldOutLikelihood(binned, fold, reversible) for fold in folds]
 
     @cache
     def on_boxes(candidate: Candidate) -> tuple[Array, list[Moments]]:
@@ -232,6 +232,6 @@ def select(
         *(
             c
             for c in others[: _MOST_AVERAGED - 1]
-            if plausibility(best.score - c.score) > _PLAUSIBLE
+            if tempered_likelihood(best.score - c.score) > _PLAUSIBLE
         ),
     ]

@@ -28,7 +28,7 @@ from ..preparation import Prepared
 from ..request import Request
 from ..timescales.diagnostics import separate_parts
 from .bootstrap import Bootstrap
-from .box_counts import BoxCounts, Fold
+from .box_counts import BinnedPairs, Fold
 from .box_kernel import BoxTable, LocalGaussians, gaussian_kernel, learn_box_kernel
 from .candidates import MOST_RESAMPLED, Candidate, Candidates, condensed, reduced
 from .equilibrium import LEVEL, balance_p_value, equilibrium_weight, has_many_runs, reweighted
@@ -44,11 +44,11 @@ _RESAMPLED_FUNCTIONS = 40  # combinations of the codes; the faster ones do not m
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class Reversibility:
     """The data, counted both ways if it is reversible, and the test that decided it."""
 
     prepared: Prepared
-    binned: BoxCounts
+    binned: BinnedPairs
     candidates: Candidates
     p_value: float
     assumed: bool
@@ -65,7 +65,7 @@ class Balance:
         return isinstance(geometry, Values) and geometry.rest is None
 
 
-def decide_reversibility(prepared: Prepared, request: Request) -> Balance:
+def decide_reversibility(prepared: Prepared, request: Request) -> Reversibility:
     """Bring short runs to equilibrium, test detailed balance, and follow the test if it is open."""
     candidates = _counted(prepared, request)
     if has_many_runs(prepared.views):
@@ -77,7 +77,9 @@ def decide_reversibility(prepared: Prepared, request: Request) -> Balance:
     given = request.reversible if request.reversible is not None else data.reversible or None
     data = data.with_reversible(p_value >= LEVEL if given is None else given)
     prepared = replace(prepared, data=data)
-    return Balance(prepared, candidates.binned, candidates, p_value, assumed=given is not None)
+    return Reversibility(
+        prepared, candidates.binned, candidates, p_value, assumed=given is not None
+    )
 
 
 def _counted(prepared: Prepared, request: Request) -> Candidates:
@@ -132,7 +134,7 @@ class Selection:
     finest: int | None = None
 
 
-def choose_dictionary(balance: Balance, request: Request) -> Selection:
+def choose_dictionary(balance: Reversibility, request: Request) -> Selection:
     """Cross-validate the dictionary, its smoothing and the rank, as far as they are open."""
     data, basis = balance.data, request.basis
     if basis is None:
@@ -193,7 +195,7 @@ class StepSpectrum:
         return bool(self.all_values[1:2].sum() < 1 - 1e-9)
 
 
-def find_spectrum(balance: Balance, selection: Selection, request: Request) -> StepSpectrum:
+def find_spectrum(balance: Reversibility, selection: Selection, request: Request) -> StepSpectrum:
     """Project the operator, find the gap against the bootstrap's errors, and cluster."""
     data = balance.data
     data.block_moments(selection.used.functions)  # the whole then needs no pass
@@ -231,7 +233,7 @@ def find_spectrum(balance: Balance, selection: Selection, request: Request) -> S
     )
 
 
-def spread_within(clustering: Clustering) -> float:
+def within_variance_ratio(clustering: Clustering) -> float:
     """Return the largest share of a slow function's variance that lies within the clusters."""
     regions = clustering.regions
     values, scale = regions.rule.embedding.evaluate(regions.points), np.sqrt(regions.weights)
@@ -245,12 +247,14 @@ def with_low_barrier(spectrum: StepSpectrum, data: Dataset) -> StepSpectrum:
         return spectrum
     halves = clustering_into(spectrum.decomposition, 2)
     length = data.source.effective_pairs / timescales(spectrum.all_values[1], data.lag)
-    if not shows_barrier(spread_within(halves), max(float(length), 1)):
+    if not shows_barrier(within_variance_ratio(halves), max(float(length), 1)):
         return spectrum
     return replace(spectrum, gap=replace(spectrum.gap, count=2), clustering=halves)
 
 
-def count_steps(balance: Balance, selection: Selection, clusterings: list[Clustering]) -> None:
+def count_steps(
+    balance: Reversibility, selection: Selection, clusterings: list[Clustering]
+) -> None:
     """Count the steps between clusters. Over a Dask array, that pass also serves the kernel."""
     sets = [each.regions.pieces[0] for each in clusterings if each.counts_its_steps]
     source, is_line = balance.data.source, isinstance(balance.prepared.geometry, Line)
@@ -258,14 +262,14 @@ def count_steps(balance: Balance, selection: Selection, clusterings: list[Cluste
     source.gather([*map(CountsOf, sets), *(MomentsOf(each, by_blocks=True) for each in series)])
 
 
-def fit_gaussians(balance: Balance) -> LocalGaussians | None:
+def fit_gaussians(balance: Reversibility) -> LocalGaussians | None:
     """Fit the rival of the series, which only a signal of several columns has."""
     several = balance.data.domain.dimension > 1
     return LocalGaussians.fit(balance.prepared, balance.binned) if several else None
 
 
 def learn_kernel(
-    balance: Balance,
+    balance: Reversibility,
     selection: Selection,
     spectrum: StepSpectrum,
     gaussians: Callable[[], LocalGaussians | None],
@@ -291,3 +295,7 @@ def plain_alternatives(spectrum: StepSpectrum) -> list[Clustering]:
         with suppress(InputError):
             found.append(clustering_into(spectrum.decomposition, count))
     return found
+
+
+Balance = Reversibility  # FORWARD
+spread_within = within_variance_ratio  # FORWARD

@@ -12,7 +12,7 @@ from ...spaces.coordinates import Coordinates, unrolled
 from ...spaces.domains import Array, Domain
 from ...spaces.points import columns
 from ...spectral.dynamics import timescales
-from .correlations import Directions, levels
+from .correlations import TICAComponents, levels
 
 MOST_UNREDUCED = 3  # dimensions that a dictionary of 150 functions can still resolve
 _MOST_SLOW = 5
@@ -63,7 +63,7 @@ def slow_coordinates(coordinates: Coordinates, views: Sequence[Sequences]) -> Co
     return _turned(coordinates, directions[0].vectors, count)
 
 
-def _stands_apart(directions: Directions, count: int) -> bool:
+def _stands_apart(directions: TICAComponents, count: int) -> bool:
     values = directions.correlations
     if count > directions.count or count >= len(values) or values[count - 1] < _WEAKEST * values[0]:
         return False

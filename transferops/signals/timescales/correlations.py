@@ -55,8 +55,8 @@ def jackknife_error(replicates: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
-    """The covariances of window means at the lags 0, `lag` and, on request, twice that.
+class LaggedCovariances:
+    """One level of the correlator: C(0), C(`lag`) and, on request, C(2 `lag`) of window means.
 
     Lags count samples. A window holds `width` samples that are `stride` apart.
     """
@@ -70,13 +70,13 @@ class Level:
     second: Covariance | None
 
     @cached_property
-    def directions(self) -> Directions:
+    def directions(self) -> TICAComponents:
         """The combinations of the functions that are most correlated at this lag."""
-        return Directions.of(self)
+        return TICAComponents.of(self)
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class WindowSums:
     """Sums of centred functions over consecutive windows of one width, within each run."""
 
     sums: Array
@@ -87,18 +87,18 @@ class Windows:
     _known: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, sequences: Sequences, values: Array) -> Windows:
+    def of(cls, sequences: Sequences, values: Array) -> WindowSums:
         """Return windows of one sample. `values` are zero where a sample is missing."""
         counts = sequences.valid * 1.0
         return cls(values, counts, sequences.runs, sequences.positions, sequences.blocks)
 
-    def joined(self, doublings: int = 1) -> Windows:
+    def joined(self, doublings: int = 1) -> WindowSums:
         """Join the windows in pairs, so many times."""
         firsts = np.flatnonzero(self.positions & (2**doublings - 1) == 0)
         runs, places, blocks = (each[firsts] for each in (self.runs, self.positions, self.blocks))
         add = _pair_sums if doublings == 1 else partial(np.add.reduceat, axis=-1)
         sums, counts = (add(each, firsts) for each in (self.sums.T, self.counts))
-        return Windows(sums.T, counts, runs, places >> doublings, blocks)
+        return WindowSums(sums.T, counts, runs, places >> doublings, blocks)
 
     def n_pairs(self, shift: int) -> int:
         """Count the pairs of windows that are `shift` apart and hold samples."""
@@ -160,16 +160,16 @@ def levels(
     tables: Sequence[Array],
     longest: float = np.inf,
     with_second: bool = False,
-) -> list[Level]:
+) -> list[LaggedCovariances]:
     """Return the covariances at the lags 1, 2, 4 and so on, as far as enough pairs remain.
 
     `tables` hold the centred functions at the samples of each view. A view of spaced samples covers
     more time, and so serves the lags that it can. No window is wider than `longest` samples.
     """
-    found: list[Level] = []
+    found: list[LaggedCovariances] = []
     for view, table in zip(views[::-1], tables[::-1]):
         served = found[0].lag if found else np.inf
-        widening = _widening(Windows.of(view, table), view.stride, longest, served)
+        widening = _widening(WindowSums.of(view, table), view.stride, longest, served)
         measure = partial(_levels_of, view.stride, with_second)
         own = (in_threads if table.size > _THREADED_VALUES else map)(measure, widening)
         found = [*chain.from_iterable(own), *found]
@@ -177,8 +177,8 @@ def levels(
 
 
 def _widening(
-    windows: Windows, stride: int, longest: float, served: float
-) -> Iterator[tuple[Windows, int, list[int]]]:
+    windows: WindowSums, stride: int, longest: float, served: float
+) -> Iterator[tuple[WindowSums, int, list[int]]]:
     """Yield ever wider windows, with their width and the shifts whose lags are under `served`."""
     if windows.n_pairs(1) < _FEWEST_PAIRS or stride >= served:
         return
@@ -193,11 +193,13 @@ def _widening(
         yield windows, 1, [1]
 
 
-def _levels_of(stride: int, with_second: bool, task: tuple[Windows, int, list[int]]) -> list[Level]:
+def _levels_of(
+    stride: int, with_second: bool, task: tuple[WindowSums, int, list[int]]
+) -> list[LaggedCovariances]:
     windows, width, shifts = task
     covariance = cache(windows.covariance)
     return [
-        Level(
+        LaggedCovariances(
             shift * width * stride,
             width,
             stride,
@@ -211,9 +213,10 @@ def _levels_of(stride: int, with_second: bool, task: tuple[Windows, int, list[in
 
 
 @dataclass(frozen=True, eq=False)
-class Directions:
+class TICAComponents:
     """The combinations of the functions that are most correlated at one lag, the best first.
 
+    They solve C(lag) v = correlation C(0) v, as in time-lagged independent component analysis.
     `count` of them have a significant correlation. Chance alone gives values up to `noise`.
     """
 
@@ -224,7 +227,7 @@ class Directions:
     noise: float
 
     @classmethod
-    def of(cls, level: Level) -> Directions:
+    def of(cls, level: LaggedCovariances) -> TICAComponents:
         """Maximise the correlation between the window means of one level."""
         first, variance = level.first.symmetrized(), level.variance
         problem = GalerkinProblem(Moments(variance.mean, first.mean, variance.mean))
@@ -246,3 +249,6 @@ class Directions:
 def quadratic_forms(matrices: Array, vectors: Array) -> Array:
     """Return v^T M v for each matrix M and each column v."""
     return ((matrices @ vectors) * vectors).sum(axis=-2)
+
+
+Directions = TICAComponents  # FORWARD

@@ -13,7 +13,7 @@ from ...runtime.pool import in_threads
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions
 from ...spaces.l2 import whiten
-from .correlations import Directions, Level, Windows, levels
+from .correlations import LaggedCovariances, TICAComponents, WindowSums, levels
 
 _KEPT = 12
 _SPARE = 4  # functions beyond the number of states that was asked for
@@ -46,13 +46,16 @@ def _centred(f: Callable[[Array], Array], views: Sequence[Sequences]) -> tuple[l
 
 
 def _ranked(views: Sequence[Sequences], tables: Sequence[Array], basis: Array) -> Array:
-    """Turn an orthonormal basis so that the functions with the most correlation come first."""
+    """Turn an orthonormal basis so that the functions with the most correlation come first.
+
+    They are the eigenvectors of the sum over the lags of (C C^T + C^T C) / |C|, where C is the
+    lagged covariance matrix. Dividing by its norm keeps the long lags from vanishing in the sum.
+    """
     strength = np.zeros((basis.shape[1],) * 2)
     for view, table in zip(views, tables):
-        windows = Windows.of(view, table)
+        windows = WindowSums.of(view, table)
         while windows.n_pairs(1) > _PAIRS_PER_FUNCTION * len(basis) or not strength.any():
             matrix = basis.T @ windows.mean_covariance(1) @ basis
-            # Each lag has the same say, although correlations fall with it.
             both = matrix @ matrix.T + matrix.T @ matrix + 1e-12 * np.eye(len(matrix))
             strength += both / np.linalg.norm(matrix, 2).clip(1e-6)
             windows = windows.joined(_DOUBLINGS)
@@ -60,7 +63,7 @@ def _ranked(views: Sequence[Sequences], tables: Sequence[Array], basis: Array) -
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
+class FeatureSeries:
     """The values of centred functions at the samples of each view."""
 
     views: Sequence[Sequences]
@@ -77,24 +80,24 @@ class Observed:
         return self.tables[0]
 
     @cached_property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[LaggedCovariances]:
         """The covariances at lags that double."""
         return levels(self.views, self.tables)
 
-    def beginnings(self, length: int) -> Observed:
+    def beginnings(self, length: int) -> FeatureSeries:
         """Keep only the consecutive samples, and of each run only so many."""
         rows = np.flatnonzero(self.samples.positions < length)
         samples = Sequences(self.samples.values[rows], self.samples.runs[rows])
-        return Observed([samples], [self.values.T.take(rows, axis=1).T])
+        return FeatureSeries([samples], [self.values.T.take(rows, axis=1).T])
 
-    def extended(self, f: Callable[[Array], Array]) -> Observed:
+    def extended(self, f: Callable[[Array], Array]) -> FeatureSeries:
         """Add the values of further functions."""
         more = _centred(f, self.views)[0]
-        return Observed(self.views, [np.hstack(both) for both in zip(self.tables, more)])
+        return FeatureSeries(self.views, [np.hstack(both) for both in zip(self.tables, more)])
 
 
 @dataclass(frozen=True, eq=False)
-class Features(Observed):
+class Features(FeatureSeries):
     """Orthonormal functions ``functions(x) - mean``, with their values in each view."""
 
     functions: Functions
@@ -110,17 +113,17 @@ class Features(Observed):
         return cls(views, [(kept.T @ table.T).T for table in tables], functions, mean @ kept)
 
     @cached_property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[LaggedCovariances]:
         """The covariances at lags that double, and at twice each lag, which timescales need."""
         return levels(self.views, self.tables, with_second=True)
 
     @cached_property
-    def directions(self) -> list[Directions]:
+    def directions(self) -> list[TICAComponents]:
         """The most correlated combinations at each lag that has enough pairs."""
         enough = _PAIRS_PER_FUNCTION * len(self.mean)
         usable = [level for level in self.levels if level.n_pairs >= enough] or self.levels[:1]
         return [level.directions for level in usable]
 
-    def leading(self, rank: int) -> Directions:
+    def leading(self, rank: int) -> TICAComponents:
         """Return the directions of the lag at which the first `rank` stand out most."""
         return max(self.directions, key=lambda directions: directions.gap(rank))

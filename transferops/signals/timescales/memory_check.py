@@ -15,7 +15,7 @@ from ...spectral.dynamics import timescales
 from ..request import Request
 from ..states.counting import split_of_clusters
 from ..steps.candidates import leading_combinations
-from ..steps.stages import Balance, StepSpectrum
+from ..steps.stages import Reversibility, StepSpectrum
 from . import diagnostics
 from .features import Features
 from .processes import TOLERANCES, SlowProcess, prediction_error
@@ -31,7 +31,7 @@ _LEAST_BIAS = 0.06  # relative; a smaller error of a timescale from single steps
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
+class MarkovTest:
     """The outcome of the tests on the order of the samples. With no features, none was possible."""
 
     features: Features | None = None
@@ -51,17 +51,17 @@ class Memory:
         return self.trend or self.period is not None
 
 
-def check_memory(balance: Balance, dictionary: Functions, request: Request) -> Memory:
+def check_memory(balance: Reversibility, dictionary: Functions, request: Request) -> MarkovTest:
     """Test the Markov property, and look for a trend and an oscillation.
 
     This needs no spectrum, and so can run beside the stages that find one.
     """
     prepared, data = balance.prepared, balance.data
     if not prepared.views:
-        return Memory()
+        return MarkovTest()
     features = Features.of(dictionary, prepared.views, request.clusters or 0)
     if not features.levels:
-        return Memory()
+        return MarkovTest()
     linear = [np.empty((len(view), 0)) for view in prepared.views]
     if not balance.has_codes and not any(axis.periodic for axis in data.domain.factors):
         coordinates = OnSlowCoordinates(None, prepared.coordinates)
@@ -70,10 +70,10 @@ def check_memory(balance: Balance, dictionary: Functions, request: Request) -> M
         diagnostics.has_trend(features, linear[-1]),
         diagnostics.period(features, linear),
     )
-    return Memory(features, prediction_error(features, data.lag), TOLERANCES[0], trend, period)
+    return MarkovTest(features, prediction_error(features, data.lag), TOLERANCES[0], trend, period)
 
 
-def judged(memory: Memory, balance: Balance, spectrum: StepSpectrum) -> Memory:
+def judged(memory: MarkovTest, balance: Reversibility, spectrum: StepSpectrum) -> MarkovTest:
     """Allow for what the spectrum shows: separate parts, and sharp clusters."""
     features, error, clustering = memory.features, memory.error, spectrum.clustering
     tolerance = TOLERANCES[balance.prepared.geometry.dimension > 1 and spectrum.gap.clear]
@@ -100,7 +100,7 @@ def _error_with_jumps(
     return prediction_error(features.extended(indicators), lag) or 0.0
 
 
-def fine_functions(balance: Balance, request: Request) -> Functions:
+def fine_functions(balance: Reversibility, request: Request) -> Functions:
     """Return functions that resolve the slow ones well, since what they miss looks like memory."""
     prepared, domain = balance.prepared, balance.data.domain
     size = prepared.size_for_views(_FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
@@ -117,7 +117,7 @@ def fine_functions(balance: Balance, request: Request) -> Functions:
 
 
 def corrected_processes(
-    balance: Balance, spectrum: StepSpectrum, memory: Memory
+    balance: Reversibility, spectrum: StepSpectrum, memory: MarkovTest
 ) -> list[SlowProcess] | None:
     """Measure the timescales of a Markov signal at several lags, if single steps miss them.
 
@@ -137,3 +137,6 @@ def corrected_processes(
     processes = split_of_clusters(features, clustering, data.reversible, _LABELLED).processes
     bias, error = abs(np.log(processes[0].timescale / single)), processes[0].log_error
     return processes if error < _USELESS and bias > max(_LEAST_BIAS, 2 * error) else None
+
+
+Memory = MarkovTest  # FORWARD

@@ -8,8 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...spaces.domains import Array
-from .correlations import SIGNIFICANT, Level, Windows, jackknife_error, levels, quadratic_forms
-from .features import Features, Observed
+from .correlations import (
+    SIGNIFICANT,
+    LaggedCovariances,
+    WindowSums,
+    jackknife_error,
+    levels,
+    quadratic_forms,
+)
+from .features import Features, FeatureSeries
 
 _AGREEMENT = 2.5  # standard errors within which the estimates at two lags count as equal
 _LONGEST_LAG = 0.5  # in timescales; beyond it, the correlation at twice the lag is mostly noise
@@ -66,8 +73,8 @@ class SlowProcess:
         return bool(abs(np.log(self.timescale / other.timescale)) < _AGREEMENT * error)
 
 
-def processes_at(level: Level, basis: Array, reversible: bool) -> list[SlowProcess]:
-    """Solve the pencil of one level in the span of `basis`. The slowest process comes first."""
+def processes_at(level: LaggedCovariances, basis: Array, reversible: bool) -> list[SlowProcess]:
+    """Solve C(2 lag) v = exp(-lag / timescale) C(lag) v in the span of `basis`, slowest first."""
     assert level.second is not None
     first, second = (c.symmetrized() if reversible else c for c in (level.first, level.second))
     early, late = basis.T @ first.mean @ basis, basis.T @ second.mean @ basis
@@ -93,7 +100,9 @@ def _timescale(values: Array, lag: int) -> Array:
     return -lag / np.log(np.clip(np.abs(values), _SMALLEST_VALUE, _LARGEST_VALUE))
 
 
-def slow_processes(levels: Sequence[Level], basis: Array, reversible: bool) -> list[SlowProcess]:
+def slow_processes(
+    levels: Sequence[LaggedCovariances], basis: Array, reversible: bool
+) -> list[SlowProcess]:
     """Return one process for each column of `basis`, measured at its best lag, the slowest first.
 
     A short lag is more precise, but is biased if the noise is correlated. So of the estimates that
@@ -111,10 +120,11 @@ def slow_processes(levels: Sequence[Level], basis: Array, reversible: bool) -> l
 def damped_oscillation(features: Features, period: float) -> SlowProcess | None:
     """Measure the decay of an oscillation by Prony's method, or return None if none shows.
 
-    One function hides the phase, so its correlations at four lags take the place of a second one.
+    One function hides the phase, so its correlations a, b, c, d at 1 to 4 lags take the place of a
+    second one. They give exp(-2 lag / timescale) = (c^2 - b d) / (b^2 - a c).
     """
     lag, vector = max(1, round(period / 4)), features.directions[0].vectors[:, :1]
-    windows = Windows.of(features.samples, features.values @ vector)
+    windows = WindowSums.of(features.samples, features.values @ vector)
     covariances = (windows.covariance(k * lag) for k in (1, 2, 3, 4))
     # Entry 0 is the estimate from all data, and the others each leave one block out.
     a, b, c, d = (np.append(each.mean, each.jackknife) for each in covariances)
@@ -139,7 +149,7 @@ def _usable(series: Sequence[SlowProcess]) -> list[SlowProcess]:
     return usable or [series[0]]
 
 
-def prediction_error(features: Observed, lag: int, longest: float = np.inf) -> float | None:
+def prediction_error(features: FeatureSeries, lag: int, longest: float = np.inf) -> float | None:
     """Return the largest significant error in a correlation, or None if the runs are too short.
 
     This is the Chapman-Kolmogorov equation C(n lag) = C(lag)^n, in an orthonormal basis. No window
@@ -149,7 +159,7 @@ def prediction_error(features: Observed, lag: int, longest: float = np.inf) -> f
     found = features.levels if lag == 1 and longest == np.inf else levels([view], [table], longest)
     if len(found) < 2:
         return None
-    windows, lowest = Windows.of(view, table), found[0]
+    windows, lowest = WindowSums.of(view, table), found[0]
     if lowest.lag == lag:
         variance, one_step = lowest.variance, lowest.first
     else:
@@ -173,8 +183,8 @@ def prediction_error(features: Observed, lag: int, longest: float = np.inf) -> f
     return worst
 
 
-def _window_power(step: Array, level: Level, lag: int) -> Array:
-    """Return the mean power of the step between the samples of two windows."""
+def _window_power(step: Array, level: LaggedCovariances, lag: int) -> Array:
+    """Return the mean of step^(t - s), for s in one window and t in the window a lag later."""
     unit = np.linalg.matrix_power(step, level.stride // lag)
     mean, power = np.broadcast_to(np.eye(step.shape[1]), step.shape), unit
     for _ in range(level.width.bit_length() - 1):
