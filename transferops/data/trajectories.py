@@ -18,7 +18,7 @@ from ..recordings.inputs import (
     as_weights,
     copy_if_small,
 )
-from ..recordings.pairs import Recording
+from ..recordings.pairs import PairedSamples, Recording
 from ..recordings.signal import Signal, join, with_time_step
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
@@ -61,7 +61,7 @@ def read_input(
     return recordings, lengths, signal, domain
 
 
-class Trajectories:
+class Trajectories(PairedSamples):
     r"""Pairs :math:`(x_t, x_{t + \mathrm{lag}})` of one or more observed signals.
 
     Operators of trajectories replace integrals by means over the pairs, such as
@@ -100,8 +100,6 @@ class Trajectories:
     (3, Interval(0.1, 0.9))
     """
 
-    dataset: Dataset
-
     def __init__(
         self,
         x: SignalLike,
@@ -113,12 +111,12 @@ class Trajectories:
         domain = None if domain is None else as_domain(domain)
         lag, reversible = whole_number(lag, "lag"), as_flag(reversible, "reversible")
         recordings, lengths, signal, domain = read_input(x, weights, lag, domain)
-        self.dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
+        self._dataset = Dataset(ArraySource(recordings, lag, domain), reversible, lengths, signal)
 
     @classmethod
     def _from_dataset(cls, dataset: Dataset) -> Trajectories:
         trajectories = cls.__new__(cls)
-        trajectories.dataset = dataset
+        trajectories._dataset = dataset
         return trajectories
 
     @classmethod
@@ -209,42 +207,42 @@ class Trajectories:
     @property
     def domain(self) -> Domain:
         """Where the samples lie."""
-        return self.dataset.domain
+        return self._dataset.domain
 
     @property
     def lag(self) -> int:
         """The number of samples that one step spans."""
-        return self.dataset.lag
+        return self._dataset.lag
 
     @property
     def reversible(self) -> bool:
         """Whether every pair counts backwards too."""
-        return self.dataset.reversible
+        return self._dataset.reversible
 
     @property
     def n_samples(self) -> int:
         """The number of values that are not missing."""
-        return self.dataset.source.range.valid
+        return self._dataset.source.range.valid
 
     @property
     def n_pairs(self) -> int:
         """The number of pairs, before any are counted backwards."""
-        return self.dataset.source.n_pairs
+        return self._dataset.source.n_pairs
 
     @property
     def mu(self) -> Function:
         """The estimated density of the first points of the pairs."""
-        return self.dataset.start_space.estimate
+        return self._dataset.start_space.estimate
 
     @property
     def nu(self) -> Function:
         """The estimated density of the second points of the pairs."""
-        return self.dataset.end_space.estimate
+        return self._dataset.end_space.estimate
 
     @property
     def invariant_density(self) -> Function:
         """The estimate of the invariant density. For a long trajectory it is `mu`."""
-        if self.dataset.has_separate_pairs and not self.reversible:
+        if self._dataset.has_separate_pairs and not self.reversible:
             raise UnavailableError(
                 "Separate pairs need not start from the invariant density. "
                 "Use that of a learned kernel instead."
@@ -252,4 +250,17 @@ class Trajectories:
         return self.mu
 
     def __repr__(self) -> str:
-        return repr(self.dataset)
+        return repr(self._dataset)
+
+    def _recordings(self) -> tuple[list[Recording], int]:
+        return self._dataset.recordings, self.lag
+
+    @property
+    def dataset(self) -> Dataset:  # FORWARD
+        """The internal object."""
+        return self._dataset
+
+
+def dataset_of(trajectories: Trajectories) -> Dataset:
+    """Return the pairs behind some trajectories."""
+    return trajectories._dataset

@@ -32,12 +32,12 @@ _SCORED_PAIRS = 25_000
 
 
 def sketch_boxes(data: Dataset, geometry: Geometry) -> Partition:
-    """Return the boxes between which `BoxCounts` counts."""
+    """Return the boxes between which `BinnedPairs` counts."""
     size = int(np.clip(len(data.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, MOST_SKETCHED))
     return geometry.sketch(_BOXES_ON_A_LINE if geometry.dimension == 1 else size)
 
 
-class BoxCounts:
+class BinnedPairs:
     """The pairs, counted between a few hundred boxes in each block of time.
 
     Attributes
@@ -54,7 +54,7 @@ class BoxCounts:
     def __init__(self, data: Dataset, geometry: Geometry, boxes: Partition) -> None:
         self.data, self.boxes, self.is_line = data, boxes, isinstance(geometry, Line)
         self.points = adaptive.representatives(boxes, data.points)
-        self.counts, self.n_pairs = data.sums.block_counts(boxes), data.source.counted_pairs
+        self.counts, self.n_pairs = data.block_counts(boxes), data.source.counted_pairs
         self.starts = self.counts @ np.ones(len(boxes))
         if (scale := self.n_pairs / self.starts.sum()) != 1:
             self.counts, self.starts = BlockCounts(scale * self.counts.matrix), scale * self.starts
