@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .bases.dictionaries import Dictionary
 from .data.trajectories import Trajectories
 from .errors import InputError, warn, whole_number
-from .recordings.timing import StepLike
+from .recordings.time.units import StepLike
 from .signals.pipeline import analyze
 from .signals.steps.box_counts import FEWEST_PAIRS
 from .spaces.domains import Array, Domain

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..runtime.pool import Progress
+from ..runtime.progress import Progress
 from ..spaces.domains import Array
 from ..spaces.mesh import Mesh
 from ..spaces.points import wrap

@@ -116,11 +116,6 @@ class TimedEdges:
 
     edges: EdgeList
     axis: TimeAxis
-    unit: str | None = None  # for a caller that gives bare times
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.axis, TimeAxis):
-            object.__setattr__(self, "axis", TimeAxis(self.axis, self.unit))
 
     def graphs(self, window: StepLike, whole: Graph) -> tuple[list[Graph], Cut]:
         """Return the graph of each window, with the nodes and the direction of the `whole`."""

@@ -25,7 +25,8 @@ from ..recordings.codes import as_codes, domain_of_codes, share_categories
 from ..recordings.inputs import SignalLike, as_states
 from ..recordings.pairs import Recording, floats
 from ..recordings.signal import Signal
-from ..recordings.timing import StepLike, as_times, without_durations
+from ..recordings.time.axis import TimeAxis, local_times
+from ..recordings.time.units import StepLike
 from ..spaces.domains import Array, Domain, as_domain
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
@@ -36,7 +37,6 @@ from .graphs import GraphViews
 from .known import KnownViews
 from .observed import ObservedViews, datasets_of
 from .views import Views
-from .windows import local_times
 
 
 class Evolution(Portable):
@@ -206,19 +206,23 @@ class Evolution(Portable):
         """
         listed = edge_list(edges, weights, None)
         local = local_times(times)
-        clock, unit = without_durations(as_times(times) if local is None else local, None)
-        if clock.shape != listed.weights.shape:
+        axis = TimeAxis.of(times if local is None else local)
+        if axis.times.shape != listed.weights.shape:
             raise InputError(
                 f"There are {counted(len(listed.weights), 'edge')}, but the times have shape "
-                f"{clock.shape}. Give one time for each edge."
+                f"{axis.times.shape}. Give one time for each edge."
             )
-        if weights is None and np.ptp(listed.weights) and np.array_equal(listed.weights, clock):
+        if (
+            weights is None
+            and np.ptp(listed.weights)
+            and np.array_equal(listed.weights, axis.times)
+        ):
             raise InputError(
                 "The third column of the edges would be their weights, but it holds the times. "
                 "Pass only the two ends."
             )
         whole = Graph(listed.links(), directed)
-        return of_timed_edges(TimedEdges(listed, clock, unit), whole, window)
+        return of_timed_edges(TimedEdges(listed, axis), whole, window)
 
     @property
     def processes(self) -> tuple[Process, ...]:

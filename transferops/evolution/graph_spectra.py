@@ -14,9 +14,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..networks import parts
-from ..networks.component import REGULARIZATION
 from ..networks.graph import Graph
-from ..networks.spectrum import ScaledMatrix, against_noise, noise_margin
+from ..networks.spectrum import REGULARIZATION, ScaledMatrix, against_noise, noise_margin
 from ..spaces.domains import Array
 from ..spaces.l2 import whiten
 from ..spaces.partitions import Partition

@@ -26,7 +26,7 @@ from ..presentation import (
 )
 from ..spaces.domains import Array
 from ..spaces.points import flatten
-from ..spectral.clustering import Regions
+from ..spectral.regions import Regions
 from ..tables import Table, counted
 from .tracking import Event
 

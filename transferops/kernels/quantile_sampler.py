@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ..runtime.pool import Progress
+from ..runtime.progress import Progress
 from ..spaces.domains import Array
 from ..spaces.partitions import Cells
 from ..spaces.subdivision import Segments, Subdivision

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..runtime.pool import Progress
+from ..runtime.progress import Progress
 from ..spaces.domains import Array, Domain
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Partition

@@ -30,9 +30,9 @@ from ..presentation import (
 from ..spaces.domains import Array
 from ..spaces.nodes import node_function, node_intervals
 from ..spaces.piecewise import Steps
-from ..spectral.clustering import NearestCenter
+from ..spectral.clustering import NodeClustering
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
-from ..spectral.node_clustering import NodeClustering
+from ..spectral.regions import NearestCenter
 from ..tables import counted, table_of
 from .graph import Graph
 from .graphons.estimation import GraphonEstimate, estimate_graphon

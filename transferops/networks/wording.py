@@ -8,8 +8,9 @@ import numpy as np
 
 from ..spaces.domains import Array
 from ..tables import counted
-from .component import REGULARIZATION, Component, Division
+from .component import Component, Division
 from .graph import Graph
+from .spectrum import REGULARIZATION
 
 
 def preparation(graph: Graph, scale: float | None, pendant: int) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..recordings.clock import Clock
+from ..recordings.time.units import TimeStep
 from ..signals.result import Analysis, findings_of
 from ..signals.validation import ChapmanKolmogorov, ImpliedTimescales
 from . import style
@@ -42,7 +42,7 @@ def implied_timescales(source: Analysis | ImpliedTimescales, *, ax: Axes | None 
     if not isinstance(found, ImpliedTimescales):
         raise refuse(source, "the result of analyze, or of its implied_timescales")
     ax, order = style.axes(ax), np.argsort(found.lags)
-    clock = findings_of(source).clock if isinstance(source, Analysis) else Clock()
+    clock = findings_of(source).clock if isinstance(source, Analysis) else TimeStep()
     lags, times = found.lags[order] * clock.scale, found.timescales[order] * clock.scale
     shown = np.append(times[np.isfinite(times) & (times > 0)], lags)
     bottom, top = max(shown.min(), lags[0] / _AXIS_RANGE_BELOW_LAG) / 2, shown.max() * 2

@@ -12,7 +12,7 @@ from ..operators.base import Operator
 from ..operators.dispatch import discretization_of
 from ..operators.properties import kind_of
 from ..spaces.domains import Array
-from ..spectral.resolvent import smallest_singular_values, triangular_form
+from ..spectral.conditioning import smallest_singular_values, triangular_form
 from . import style
 
 if TYPE_CHECKING:

@@ -15,11 +15,10 @@ from ..kernels.forecast import Forecast
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..networks.result import GraphAnalysis
-from ..recordings.clock import Clock
 from ..recordings.inputs import as_signal, as_trajectories
 from ..recordings.pairs import floats
 from ..recordings.signal import Signal, default_names
-from ..recordings.timing import plural
+from ..recordings.time.units import TimeStep, plural
 from ..signals.completion import samples_of
 from ..signals.findings import Findings
 from ..signals.forecasts.forecasting import as_sequences, forecasts
@@ -128,8 +127,8 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
         if timed and trace.rows is not None and _starts_again(times):  # they would overlap
             times, timed = np.sort(trace.rows), False
         name = "time" if timed else "sample"
-        if not timed and clock.step is not None:
-            times, name = times * clock.step, f"time ({clock.label})"
+        if not timed and clock.size is not None:
+            times, name = times * clock.size, f"time ({clock.label})"
         elif timed and _counts_in_unit(trace, clock):
             name = f"time ({clock.label})"
         return _Samples(times, trace.values, trace.breaks, trace.names, name)
@@ -150,12 +149,12 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
     return _Samples(times, points, breaks, source.names, name, source.categories or ())
 
 
-def _counts_in_unit(trace: Trace, clock: Clock) -> bool:
+def _counts_in_unit(trace: Trace, clock: TimeStep) -> bool:
     """Say whether the times are numbers in the clock's unit, which ``dt=`` may have replaced."""
-    if trace.times.dtype.kind == "M" or trace.rows is None or not (clock.unit and clock.step):
+    if trace.times.dtype.kind == "M" or trace.rows is None or not (clock.unit and clock.size):
         return False
     step = np.median(np.abs(np.diff(trace.times) / np.diff(trace.rows)))
-    return bool(np.isclose(step, clock.step, rtol=_SAME_STEP, atol=0))
+    return bool(np.isclose(step, clock.size, rtol=_SAME_STEP, atol=0))
 
 
 def _starts_again(times: Array) -> bool:
@@ -289,7 +288,7 @@ def forecast(
     else:
         found = (kernel.forecast(start, k) for k in counts)
     now = columns(flatten(scene.domain, start)[0])[column][-1]
-    clock = findings_of(source).clock if isinstance(source, Analysis) else Clock()
+    clock = findings_of(source).clock if isinstance(source, Analysis) else TimeStep()
     ax, ahead = style.axes(ax, 6, 3.6), np.arange(len(counts) + 1) * kernel.lag * clock.scale
     has_names = isinstance(scene.domain, Categories)
     if scene.codes is not None and (has_names or len(scene.codes) <= _FEW_VALUES):

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError, UnavailableError, whole_number
 from ..kernels.transition_kernel import TransitionKernel
-from ..recordings.clock import Clock
 from ..recordings.map_reduce import BLOCKS
+from ..recordings.time.units import TimeStep
 from ..spaces.domains import Array, Domain
 from ..spaces.points import is_missing
 from ..spectral.clustering import Clustering
@@ -144,9 +144,9 @@ class Findings:
     validator: Validator | None = None
 
     @property
-    def clock(self) -> Clock:
+    def clock(self) -> TimeStep:
         """The step of time and its unit."""
-        return Clock(self.time_step, self.time_unit)
+        return TimeStep(self.time_step, self.time_unit)
 
     @property
     def timescales(self) -> Array:

@@ -13,10 +13,10 @@ from ..data.dataset import Dataset
 from ..data.survey import surveyed
 from ..data.trajectories import Trajectories, as_flag, read_input
 from ..errors import InputError, UnavailableError, warn, whole_number
-from ..recordings.clock import Clock
 from ..recordings.inputs import SignalLike
 from ..recordings.pairs import is_dask
-from ..recordings.timing import StepLike, parse_step
+from ..recordings.signal import time_step_of
+from ..recordings.time.units import StepLike, TimeStep, parse_step
 from ..runtime.pool import Background, single_blas_thread
 from ..spaces.domains import Array, Domain, as_domain
 from . import wording
@@ -139,7 +139,7 @@ def analyze(
     step = None if dt is None else parse_step(dt)
     check_is_a_signal(x)
     given = _as_dataset(x, lag, domain)
-    names, clock = column_names(x, given), _clock(step, given)
+    names, clock = column_names(x, given), step or time_step_of(given.signal)
 
     # Threads of BLAS pay only for a large dictionary of the user's, and would compete with ours.
     with single_blas_thread if basis is None else nullcontext():
@@ -152,7 +152,11 @@ def analyze(
 
 
 def _analyze(
-    balance: Balance, request: Request, names: tuple[str, ...], clock: Clock, background: Background
+    balance: Balance,
+    request: Request,
+    names: tuple[str, ...],
+    clock: TimeStep,
+    background: Background,
 ) -> Findings:
     # Beside a pass over a Dask array, the work on the kernel would need too much memory. On a line
     # the kernel needs passes of its own, and so waits for `count_steps`.
@@ -220,7 +224,7 @@ def _analyze(
         ),
         trace=trace_of(data, names),
         is_markov=tests.is_markov,
-        time_step=clock.step,
+        time_step=clock.size,
         time_unit=clock.unit,
         slow_correlations=column_correlations(coordinates) if is_reduced else None,
         patterns=wording.patterns(balance, spectrum, clock),
@@ -247,12 +251,6 @@ def _uses_memory(tests: Memory, request: Request) -> bool:
             "out, or pass a longer signal."
         )
     return bool(request.memory) or (tests.is_markov is False and not request.wants_single_steps)
-
-
-def _clock(step: tuple[float, str | None] | None, data: Dataset) -> Clock:
-    if step is not None:
-        return Clock(*step)
-    return Clock(data.signal.time_step, data.signal.time_unit) if data.signal else Clock()
 
 
 def _slow_timescales(processes: list[SlowProcess], spectrum: StepSpectrum) -> SlowTimescales:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.dataset import Dataset
 from ..notes import Note, NoteKind
-from ..recordings.clock import Clock
+from ..recordings.time.units import TimeStep
 from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
 from .request import Request
@@ -138,7 +138,7 @@ def _hidden_clusters(hidden: HiddenModel, given: bool) -> str:
     return f"Clusters: {n} hidden states; smoothed in time, the slow functions have so many levels."
 
 
-def patterns(balance: Balance, spectrum: StepSpectrum, clock: Clock) -> tuple[str, ...]:
+def patterns(balance: Balance, spectrum: StepSpectrum, clock: TimeStep) -> tuple[str, ...]:
     """Name the strong negative and complex eigenvalues of single steps."""
     values = spectrum.all_values if balance.data.has_separate_pairs else spectrum.eigenvalues
     turning = values[(np.abs(np.angle(values)) > 0) & (values.imag >= 0)]
@@ -175,7 +175,7 @@ def cautions(
     spectrum: StepSpectrum,
     memory: Memory,
     hidden: HiddenModel | None,
-    clock: Clock,
+    clock: TimeStep,
 ) -> list[str]:
     """Say what limits the result, the most serious first."""
     data, values = balance.data, spectrum.all_values
@@ -228,7 +228,7 @@ def cautions(
     return found
 
 
-def _hidden_cautions(hidden: HiddenModel, clock: Clock) -> list[str]:
+def _hidden_cautions(hidden: HiddenModel, clock: TimeStep) -> list[str]:
     found, slowest = [], hidden.processes[0]
     if hidden.clustering.n_clusters == 1 and not hidden.distinct:
         found.append(

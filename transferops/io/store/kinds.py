@@ -53,10 +53,10 @@ from ...spaces.l2 import L2
 from ...spaces.nodes import NodeIntervals
 from ...spaces.partitions import Cells, Lattice, PointMasses, Tree
 from ...spaces.piecewise import Piecewise, Steps
-from ...spectral.clustering import Clustering, NearestCenter, Regions
+from ...spectral.clustering import Clustering, NodeClustering
 from ...spectral.decompositions import EigenDecomposition, SingularValueDecomposition
 from ...spectral.dynamics import OperatorKind, StoredDynamics
-from ...spectral.node_clustering import NodeClustering
+from ...spectral.regions import NearestCenter, Regions
 from .fields import Field, front, kind, record
 
 _ROLES = {

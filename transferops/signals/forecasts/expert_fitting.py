@@ -9,7 +9,8 @@ import numpy as np
 
 from ...spaces.coordinates import Coordinates
 from ...spaces.domains import Array
-from ...spectral.kmeans import kmeans, memberships
+from ...spectral.clusterer import memberships
+from ...spectral.kmeans import kmeans
 from .experts import ExpertModel, Experts, FastPart, Past
 
 FINEST = 1e-10  # variance in standardised coordinates; it keeps exact relations finite

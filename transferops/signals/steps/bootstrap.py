@@ -12,10 +12,10 @@ from ...errors import InputError
 from ...spaces.domains import Array, Axis
 from ...spaces.function_sets import Functions
 from ...spaces.partitions import PointMasses
+from ...spectral.clusterer import lloyd, memberships
 from ...spectral.clustering import Clustering, stochastic
 from ...spectral.dynamics import timescales
 from ...spectral.galerkin import GalerkinProblem, Moments
-from ...spectral.kmeans import lloyd, memberships
 from .box_counts import BinnedPairs
 
 _SPARE = 6  # functions beyond those that are asked for, with which the last of them may mix

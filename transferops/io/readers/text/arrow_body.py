@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ....runtime.pool import Progress, in_threads
+from ....runtime.pool import in_threads
+from ....runtime.progress import Progress
 from ..columns.arrow_cells import ArrowCells
 from ..columns.arrow_text import IS_NUMERIC, Text, byte_table
 from ..columns.table import LineNumbers, Table, as_array
