@@ -10,6 +10,7 @@ from transferops.io.labels import write_labels
 from transferops.recordings import inputs, sequences, windows
 from transferops.runtime.progress import Progress
 from transferops.signals import completion
+from transferops.signals.result import findings_of
 from transferops.spectral.decompositions import clustering_into
 
 da = pytest.importorskip("dask.array")
@@ -91,9 +92,13 @@ def test_a_long_array_takes_three_passes_and_one_to_save(name, long_signals, tmp
     assert found.to_dict()["finding"] == expected.to_dict()["finding"]
     assert lazy.passes() <= 3
     assert_allclose(found.decomposition.values, expected.decomposition.values, atol=1e-7)
-    assert_allclose(found.standard_errors.values, expected.standard_errors.values, atol=1e-7)
+    assert_allclose(
+        findings_of(found).standard_errors.values,
+        findings_of(expected).standard_errors.values,
+        atol=1e-7,
+    )
     assert found.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-6)
-    assert_array_equal(found.trace.values, expected.trace.values)
+    assert_array_equal(findings_of(found).trace.values, findings_of(expected).trace.values)
 
     to.save(found, tmp_path / "model.npz")
     labels = [
@@ -137,8 +142,8 @@ def test_too_many_labels_are_not_kept(long_signals, monkeypatch):
     lazy = Counted()
     result = to.analyze(lazy(peaks()))
     lazy.passes()
-    completion.complete(result)
-    assert len(result.available_checks()) == 3
+    completion.complete(findings_of(result))
+    assert len(findings_of(result).available_checks()) == 3
     assert (lazy.passes(), result.clustering.known_labels) == (1, None)
 
 

@@ -191,8 +191,8 @@ def test_a_wrong_matrix_is_refused(adjacency, message):
         fit(adjacency)
 
 
-def test_a_very_large_graph_gets_blocks_alone(monkeypatch):
+def test_a_very_large_graph_gets_blocks_alone(monkeypatch, tmp_path):
     monkeypatch.setattr("transferops.networks.graphons.estimation._MOST_COMPARED_NODES", 100)
     result = to.analyze_graph(to.Graphon.blocks([[0.3, 0.1], [0.1, 0.3]]).sample_graph(400, rng=0))
     assert to.Koopman(result.graphon).eig(2).values[1] == pytest.approx(0.5, abs=0.03)
-    assert "no others are tried" in str(result)
+    assert "no others are tried" in to.report(result, tmp_path / "a.html").read_text("utf-8")

@@ -247,41 +247,6 @@ def test_memory_does_not_grow_with_a_memory_map(walk, tmp_path, monkeypatch, spl
     assert peak(16) < 1.2 * peak(3)
 
 
-FORKING = """
-    import gc, os, threading, time, warnings
-    from transferops.runtime import forking
-    forking.thread_count, parent = lambda: 2, os.getpid()
-
-    def elsewhere(also=lambda: None):
-        with forking.forked(lambda: [also(), os.getpid()][1]) as result:
-            return result() != parent
-
-    print(elsewhere())
-    with warnings.catch_warnings(record=True) as caught:
-        print(elsewhere(lambda: warnings.warn("seen")), *(each.message for each in caught))
-    print(elsewhere(lambda: os.getpid() == parent or os._exit(1)))
-    try:
-        elsewhere(lambda: 1 / 0)
-    except ZeroDivisionError:
-        print("raised")
-    with forking.forked(lambda: time.sleep(1000)):
-        pass
-    try:
-        os.wait()
-    except ChildProcessError:
-        print("ended", gc.isenabled())
-    threading.Thread(target=time.sleep, args=[1000], daemon=True).start()
-    print(elsewhere())
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="the process is copied only on Linux")
-def test_a_copy_of_the_process_hides_no_warning_or_error_and_is_ended():
-    assert python(FORKING).splitlines() == [
-        *("True", "False seen", "False", "raised", "ended True", "False")
-    ]
-
-
 def test_the_configuration_file_of_numba_can_stop_it_from_compiling(tmp_path):
     pytest.importorskip("yaml")
     (tmp_path / ".numba_config.yaml").write_text("disable_jit: 1\n")

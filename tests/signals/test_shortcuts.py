@@ -17,6 +17,7 @@ from transferops.recordings.pairs import Pairs
 from transferops.recordings.sequences import Sequences
 from transferops.signals import preparation
 from transferops.signals.forecasts.expert_fitting import LinearSums
+from transferops.signals.result import findings_of
 from transferops.signals.states import hidden, hidden_chain
 from transferops.signals.steps import bootstrap, box_kernel, candidates
 from transferops.signals.steps.bootstrap import Replicates
@@ -201,8 +202,12 @@ def test_a_long_signal_loses_little_to_its_condensed_dictionary(rng, monkeypatch
     full = to.analyze(x, reversible=reversible)
     assert not any("leading combinations of" in choice for choice in full.choices)
     differences = full.decomposition.values[1:4] - found.decomposition.values[1:4]
-    assert np.all(np.abs(differences) < 0.1 * full.standard_errors.values[1:4])
-    assert_allclose(found.standard_errors.values[1:4], full.standard_errors.values[1:4], rtol=0.05)
+    assert np.all(np.abs(differences) < 0.1 * findings_of(full).standard_errors.values[1:4])
+    assert_allclose(
+        findings_of(found).standard_errors.values[1:4],
+        findings_of(full).standard_errors.values[1:4],
+        rtol=0.05,
+    )
     assert_array_equal(found.clustering.labels, full.clustering.labels)
 
 

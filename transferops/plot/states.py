@@ -230,7 +230,7 @@ def clusters(
 
 def _last_run(result: Findings) -> Array | None:
     """Return the end of a signal with memory, up to its last valid sample, if it was kept."""
-    if result.history is None or (data := samples_of(result)) is None:  # type: ignore[arg-type]
+    if result.history is None or (data := samples_of(result)) is None:
         return None
     values = floats(data.recordings[-1].filled()[0].pieces[-1][-_HISTORY:])
     valid = np.flatnonzero(~is_missing(values))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..errors import InputError, warn
+from ..notes import NoteKind, note_kind
 from ..spaces.domains import Array
 from .text import fold
 from .time.axis import DIFFERENT_STEPS, TimeAxis, same_step
@@ -174,7 +175,8 @@ def join(signals: Sequence[Signal], titles: Sequence[str], kind: str) -> Signal:
     steps = [time_step_of(s) for s in signals if len(s) > 1] or [TimeStep()]
     step = steps[0] if same_step(steps) else TimeStep()
     stated = [each for each in steps if each.size]
-    if stated and not same_step(stated) and not any(DIFFERENT_STEPS in s.notes for s in signals):
+    noted = {note_kind(note) for s in signals for note in s.notes}
+    if stated and not same_step(stated) and NoteKind.DIFFERENT_STEPS not in noted:
         listed = ", ".join(dict.fromkeys(map(str, stated)))
         notes += [f"The steps are {listed}.", DIFFERENT_STEPS]
         warn(DIFFERENT_STEPS)

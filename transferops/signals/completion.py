@@ -18,7 +18,7 @@ from ..runtime.progress import Progress
 from ..spaces.domains import Array
 from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition, clustering_into
-from .result import Analysis
+from .findings import Findings
 from .states.hidden_chain import OVERLAP
 from .states.hidden_clustering import HiddenClustering
 
@@ -26,7 +26,7 @@ MOST_LABELS = 20_000_000  # more are kept only if the user has asked for them
 SAVED_CLUSTERS = 10  # clusterings up to this size are found before a decomposition is saved
 
 
-def samples_of(result: Analysis) -> Dataset | None:
+def samples_of(result: Findings) -> Dataset | None:
     """Return the data, unless the result was loaded or came from a stream that kept none."""
     data = result.validator.data if result.validator else None
     return data if data and data.keeps_samples else None
@@ -40,14 +40,14 @@ def likely_clusterings(decomposition: Decomposition) -> list[Clustering]:
     return list(decomposition.clusterings.values())
 
 
-def complete(result: Analysis) -> None:
+def complete(result: Findings) -> None:
     """Make the one pass that saving needs, if the samples are a Dask array and it is still due."""
     if (data := samples_of(result)) and _unknown(result, data):
         deque(labelled_samples(result, data, data.source.n_pairs <= MOST_LABELS), maxlen=0)
 
 
 def labelled_samples(
-    result: Analysis, data: Dataset, label: bool = True
+    result: Findings, data: Dataset, label: bool = True
 ) -> Iterator[tuple[Array, Array]]:
     """Yield the samples as they were given and their labels, piece by piece in the order of time.
 
@@ -85,7 +85,7 @@ def labelled_samples(
         clustering.known_labels = joined_labels(parts, data.lengths, data.signal)
 
 
-def _unknown(result: Analysis, data: Dataset) -> dict[Pairing, list[Statistic]]:
+def _unknown(result: Findings, data: Dataset) -> dict[Pairing, list[Statistic]]:
     """Return the sums that are worth taking along. Data at hand has quicker ways to find them."""
     is_worthwhile = data.source.is_lazy and all(each.is_plain for each in data.recordings)
     if result.validator is None or not is_worthwhile:

@@ -82,7 +82,7 @@ class SignalPresentation(Presentation):
             "Rank": result.rank,
         }
         rows = "every sample"
-        if samples_of(result) is None and result.is_thinned:  # type: ignore[arg-type]
+        if samples_of(result) is None and result.is_thinned:
             count = len(result.trace.times)
             rows = f"a thinned sample of {count:,} rows, all that this result kept"
         labels = f"the time, value and cluster of {rows}. A missing value has the label −1."
@@ -225,7 +225,7 @@ def _labels(result: Findings) -> Labels:
     The columns are the trajectory if there are several, the time or else the sample's number in its
     trajectory, the values, and the label, which is -1 where a value is missing.
     """
-    data, trace = samples_of(result), result.trace  # type: ignore[arg-type]
+    data, trace = samples_of(result), result.trace
     starts, clock = _starts(data), data.signal.times if data and data.signal else trace.times
     titles = None
     if data and data.signal and data.signal.grouped_by:
@@ -255,7 +255,7 @@ def _chunks(result: Findings, data: Dataset | None) -> Iterator[tuple[Array, Arr
         yield np.arange(len(trace.times)), trace.values, trace.labels(result.clustering)
         return
     done = 0
-    for samples, labels in labelled_samples(result, data):  # type: ignore[arg-type]
+    for samples, labels in labelled_samples(result, data):
         for start in range(0, len(labels), _ROWS):
             values = floats(samples[start : start + _ROWS])
             yield done + np.arange(len(values)), values, labels[start : start + _ROWS]

@@ -21,6 +21,7 @@ from ..spectral.clustering import Clustering
 from ..spectral.decompositions import Decomposition
 from .findings import ConfidenceIntervals, Findings
 from .forecasts import forecasting
+from .report import SignalPresentation
 from .validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 
 
@@ -320,15 +321,7 @@ class Analysis(Result, Portable):
         return self._findings.vamp_score(k)
 
     def _presentation(self) -> Presentation:
-        from .report import SignalPresentation
-
         return SignalPresentation(self._findings)
-
-    # Forwarding for signals/completion.py and the tests of other packages.
-    validator = property(lambda self: self._findings.validator)
-    standard_errors = property(lambda self: self._findings.standard_errors)
-    trace = property(lambda self: self._findings.trace)
-    available_checks = property(lambda self: self._findings.available_checks)
 
 
 def findings_of(result: Analysis) -> Findings:

@@ -75,7 +75,7 @@ def save(result: Saved, path: str | os.PathLike[str]) -> None:
 def write_result(result: Saved, file: BinaryIO) -> None:
     """Write what `save` does, to an open file."""
     if isinstance(result, Analysis):
-        complete(findings_of(result))  # type: ignore[arg-type]
+        complete(findings_of(result))
     writer = _Writer(result.clustering if isinstance(result, Analysis) else result)
     content = {"result": writer.encode(result), "objects": writer.objects}
     archive.write(file, migrations.current_version(), content, writer.arrays)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...notes import Note, NoteKind
 from .units import CALENDAR_CODES, TimeStep, natural_step, seconds_in
 
 Times = NDArray[np.datetime64] | NDArray[np.float64]
@@ -58,9 +59,10 @@ _COARSE_SHARE = 0.45
 # A few repeats in a short record are not enough evidence of that.
 _MAX_ISOLATED_REPEATS = 3
 
-DIFFERENT_STEPS = (
+DIFFERENT_STEPS = Note(
     "The trajectories have different steps of time, so their pairs do not describe one process. "
-    "Analyse them separately, or resample them to one step."
+    "Analyse them separately, or resample them to one step.",
+    NoteKind.DIFFERENT_STEPS,
 )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import FormatError
+from ....notes import Note, NoteKind
 from ....recordings.text import count
 from .cells import Cells, as_python_numbers
 from .table import Table, quote
@@ -121,7 +122,9 @@ def to_numbers(table: Table, j: int, notes: list[str], remedy: str = "") -> NDAr
         for cell, n in placeholders.most_common(_MAX_LISTED_PLACEHOLDERS)
         if cell
     ]:
-        notes.append(f"Taken as missing in {name}: {', '.join(words)}.")
+        notes.append(
+            Note(f"Taken as missing in {name}: {', '.join(words)}.", NoteKind.MISSING_VALUES)
+        )
     if flagged:
         notes.append(f"Kept {count(flagged, 'value')} of {name} with a footnote mark.")
     if any("%" in cell for cell in spellings):
@@ -145,7 +148,7 @@ def _decimal_mark(table: Table, j: int, cells: Cells, notes: list[str]) -> str:
         if marks := [m for m in ".," if _SURELY_DECIMAL[m].search(evidence)]:
             break
     if marks == [","]:
-        notes.append(f"The decimal mark in {name} is the comma.")
+        notes.append(Note(f"The decimal mark in {name} is the comma.", NoteKind.DECIMAL_MARK))
         return ","
     if not commas or marks == ["."]:
         return "."

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ....errors import FormatError
+from ....notes import NoteKind, note_kind
 from ..columns.arrow_cells import ArrowCells
 from ..columns.numerals import is_missing, is_number, to_numbers
 from ..columns.table import Column, Table, quote
@@ -64,7 +65,7 @@ def numbers(table: Table, j: int, remedy: str) -> NDArray[np.float64]:
     values = to_numbers(
         replace(only_columns(table, [j]), headers=[[table.name(j)]]), 0, notes, remedy
     )
-    table.notes += [note for note in notes if not note.startswith("Taken as missing")]
+    table.notes += [note for note in notes if note_kind(note) is not NoteKind.MISSING_VALUES]
     return values
 
 

@@ -15,6 +15,7 @@ from scipy.sparse import coo_array, csgraph
 from ....errors import FormatError, InputError
 from ....networks.edges import EdgeList, Links, edge_list
 from ....networks.graph import Graph, other_direction
+from ....notes import NoteKind, note_kind
 from ....recordings.time.axis import TimeAxis
 from ....recordings.time.units import StepLike
 from ....recordings.time.windows import parse_window
@@ -261,7 +262,9 @@ def _matrix(table: Table) -> Links | None:
         at = np.flatnonzero(values)
         entries.append((values[at], at, np.full(len(at), place[columns[k]] if columns else k)))
     weights, sources, targets = map(np.concatenate, zip(*entries))
-    table.notes[:] = dict.fromkeys(note for note in table.notes if "decimal mark" not in note)
+    table.notes[:] = dict.fromkeys(
+        note for note in table.notes if note_kind(note) is not NoteKind.DECIMAL_MARK
+    )
     table.notes.append("The table is an adjacency matrix, with edges from rows to columns.")
     matrix = coo_array((weights, (sources, targets)), shape=(n, n)).tocsr()
     return Links(matrix, node_names(rows) if rows else range(n))
