@@ -14,6 +14,7 @@ class NoteKind(StrEnum):
     """What a note is about. Saved files hold the values, so these never change."""
 
     ALTERNATION = "alternation"  # a negative eigenvalue
+    CUT_SHORT = "cut_short"  # lines that a restart of the writer left incomplete
     DECIMAL_MARK = "decimal_mark"  # which mark a column has
     DIFFERENT_STEPS = "different_steps"  # trajectories that are not sampled alike
     MISSING_VALUES = "missing_values"  # which cells were taken as missing

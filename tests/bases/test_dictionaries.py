@@ -14,7 +14,7 @@ from scipy.special import eval_legendre
 import transferops as to
 from tests.known_graphons import X, close, cosine
 from transferops.bases.basis_functions import SplineBasis
-from transferops.data import array_source, stream_source
+from transferops.data import moments, stream_source
 
 LINE, CIRCLE = to.Interval(-40, 10), to.Circle(-180, 180)
 POINTS, T = -40 + 50 * X, X[:, None]
@@ -217,8 +217,8 @@ def test_the_gram_matrix_of_hats_is_exact_on_two_nodes_per_panel():
 @own
 def test_the_fast_path_follows_breakpoints(basis, walk, monkeypatch):
     expected = matrix(to.Trajectories(walk, domain=UNIT), SPLINES)
-    monkeypatch.setattr(array_source, "_COMPILED_VALUES", 0)
-    monkeypatch.setattr(array_source, "evaluate_directly", None)
+    monkeypatch.setattr(moments, "_COMPILED_VALUES", 0)
+    monkeypatch.setattr(moments, "DenseEvaluation", None)
     close(matrix(to.Trajectories(walk, domain=UNIT), basis), expected, 1e-9)
 
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import transferops as to
+from transferops.data.trajectories import dataset_of
 from transferops.recordings.inputs import as_trajectories
 from transferops.spaces.domains import Categories
 from transferops.spaces.points import flatten
@@ -38,9 +39,9 @@ WEATHER = Categories(("dry", "rain", "snow"))
 def test_text_is_a_signal_of_codes(x):
     data = to.Trajectories(x)
     assert data.domain == WEATHER and data.n_pairs == 4
-    assert_array_equal(data.dataset.signal.values, CODES)
+    assert_array_equal(dataset_of(data).signal.values, CODES)
     assert_array_equal(as_trajectories(x, WEATHER)[0][0], CODES)
-    assert_array_equal(flatten(WEATHER, data.dataset.signal)[0], CODES)
+    assert_array_equal(flatten(WEATHER, dataset_of(data).signal)[0], CODES)
     assert_array_equal(np.sort(flatten(WEATHER, x)[0]), np.sort(CODES))
 
 
@@ -61,14 +62,14 @@ def test_names_that_are_numbers():
         assert_array_equal(domain.encode(x), [2, 0, np.nan, 0, 1, 2])
         assert_array_equal(as_trajectories(np.array([30.0, 2]), domain)[0][0], [1, 0])
     assert to.Trajectories(np.array(["1", "3", "1"], object)).domain == to.Interval(1, 3)
-    signal = to.Trajectories(pd.Categorical(values), domain=(0, 1000)).dataset.signal
+    signal = dataset_of(to.Trajectories(pd.Categorical(values), domain=(0, 1000))).signal
     assert_array_equal(signal.values, np.array(values, float))
 
 
 def test_trajectories_share_their_codes():
     data = to.Trajectories([["snow", "rain"], np.array(["dry", "rain", "dry"])])
     assert data.domain == WEATHER
-    assert_array_equal(data.dataset.signal.values, [2, 1, 0, 1, 0])
+    assert_array_equal(dataset_of(data).signal.values, [2, 1, 0, 1, 0])
     own = pd.CategoricalDtype(["low", "mid", "high"])
     parts = [pd.Series(["high", "low"], dtype=own), pd.Series(["mid", "low"], dtype=own)]
     assert to.Trajectories(parts).domain.names == ("low", "mid", "high")

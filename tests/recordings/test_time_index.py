@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import transferops as to
+from transferops.data.trajectories import dataset_of
 from transferops.errors import FormatError, TransferOpsWarning
 from transferops.recordings.inputs import as_signal, as_trajectories
 from transferops.recordings.signal import in_callers_order
@@ -25,7 +26,7 @@ PAIRS = np.count_nonzero(np.diff(KEPT) == 1)
 
 
 def signal_of(x, **options):
-    return to.Trajectories(x, **options).dataset.signal
+    return dataset_of(to.Trajectories(x, **options)).signal
 
 
 def step_of(signal):
@@ -59,7 +60,7 @@ def step_of(signal):
 def test_an_index_gives_order_holes_and_step(index, step, rows):
     series = pd.Series(X, index).iloc[rows]
     data = to.Trajectories(series)
-    signal = data.dataset.signal
+    signal = dataset_of(data).signal
     assert_array_equal(signal.values, X[KEPT])
     assert data.n_pairs == PAIRS and step_of(signal) == step
     assert type(signal.times) is np.ndarray and signal.times.dtype.kind in "Mf"
@@ -97,7 +98,7 @@ def test_rows_without_a_time():
 
 def test_a_list_is_joined_and_weights_follow_their_rows():
     first, second = pd.Series(X, HOURS).iloc[SHUFFLED], pd.Series(X, HOURS).iloc[::-1]
-    data = to.Trajectories([first, second], weights=[first.abs(), 2.0]).dataset
+    data = dataset_of(to.Trajectories([first, second], weights=[first.abs(), 2.0]))
     assert list(data.lengths) == [150, N] and data.signal.given_lengths == (150, N)
     assert sum("Time is from" in note for note in data.signal.notes) == 1
     assert step_of(data.signal) == (1, "hour")
@@ -113,7 +114,7 @@ def test_different_steps_are_reported_once():
     with pytest.warns(TransferOpsWarning, match="different steps") as caught:
         data = to.Trajectories([pd.Series(X, HOURS), daily])
     assert len(caught) == 1 and data.n_pairs == 2 * (N - 1)
-    assert step_of(data.dataset.signal) == (None, None)
+    assert step_of(dataset_of(data).signal) == (None, None)
 
 
 def test_xarray_in_either_order_and_lazily():
@@ -132,7 +133,7 @@ def test_xarray_in_either_order_and_lazily():
     with dask.config.set(scheduler=refuse):
         as_trajectories(lazy, None)
     for x in lazy, lazy.sel(site="a").drop_vars("t"):
-        data = to.Trajectories(x).dataset
+        data = dataset_of(to.Trajectories(x))
         labels = data.labels(lambda each: each.states.reshape(len(each.states), -1)[:, 0] > 0)
         assert isinstance(labels, da.Array)
         assert_array_equal(labels.compute(), X[SHUFFLED] > 0)
@@ -277,7 +278,7 @@ def test_only_short_holes_within_a_trajectory_are_filled():
     times = np.array([*range(60), *range(63, 120), *range(500, 560)])
     series = pd.Series(times * 1.0, pd.Index(times, name="time"))
     later = pd.Series([7.0, 8.0], pd.Index([562, 563], name="time"))
-    filled, places = to.Trajectories([series, later]).dataset.recordings[0].filled()
+    filled, places = dataset_of(to.Trajectories([series, later])).recordings[0].filled()
     assert np.flatnonzero(np.isnan(filled.states)).tolist() == [60, 61, 62]
     assert filled.breaks.tolist() == [120, 180]
     assert filled.states[places].tolist() == [*times, 7, 8]
@@ -289,5 +290,5 @@ def test_only_short_holes_within_a_trajectory_are_filled():
 )
 def test_the_conversion_to_utc_is_noted(frequency, zone, is_noted):
     index = pd.date_range("2020", periods=50, freq=frequency, tz=zone)
-    notes = to.Trajectories(pd.Series(np.arange(50.0), index)).dataset.signal.notes
+    notes = dataset_of(to.Trajectories(pd.Series(np.arange(50.0), index))).signal.notes
     assert ("Times were converted to UTC." in notes) == is_noted

@@ -6,6 +6,7 @@ import pytest
 
 import transferops as to
 from tests.known_signals import agreement, autoregression, chain, two_states
+from transferops.data.trajectories import dataset_of
 from transferops.signals.discrete import find_values
 
 BLOCK = two_states(0.05, 0.05, 5000)
@@ -82,7 +83,7 @@ def test_small_counts_keep_their_order(seed):
     rng = np.random.default_rng(seed)
     state = np.cumsum(rng.random(50_000) < 0.01) % 2
     counts = rng.poisson(np.array([2, 5])[state])
-    assert "whole numbers" in find_values(to.Trajectories(counts).dataset, None)[1]
+    assert "whole numbers" in find_values(dataset_of(to.Trajectories(counts)), None)[1]
 
 
 def test_the_choice_can_be_given():

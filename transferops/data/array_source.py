@@ -19,7 +19,6 @@ from ..spaces.piecewise import Steps
 from .moments import CountsOf, MomentsOf
 from .source import Source
 
-_COMPILED_VALUES = evaluate_directly = None  # FORWARD
 _MIN_BLOCK_PAIRS = 4  # a short signal gets fewer blocks, so that they are not nearly empty
 SUBSAMPLE = 100_000  # pairs kept in memory, to place knots and boxes
 

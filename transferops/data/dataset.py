@@ -86,14 +86,6 @@ class Dataset:
         self.was_lazy = was_lazy or source.is_lazy
 
     @property
-    def sums(self) -> Any:  # FORWARD
-        """The source under its old name."""
-        from types import SimpleNamespace
-
-        own = {"is_lazy": self.source.is_lazy, "forget_counts": self.source.forget_counts}
-        return SimpleNamespace(**own, counts=lambda sets: self.counts(sets)[None])
-
-    @property
     def domain(self) -> Domain:
         """Where the samples lie."""
         return self.source.domain

@@ -34,7 +34,7 @@ from ..spectral.galerkin import Moments
 from ..spectral.gap import noise_level
 from .dataset import Dataset, SampleSpace
 from .density import histogram
-from .trajectories import Trajectories
+from .trajectories import Trajectories, dataset_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +78,7 @@ class ObservedProcess(BoundProcess):
         )
 
     def flows(self, sets: Labelling) -> Array:
-        return self.dataset.sums.counts(sets)[0]
+        return self.dataset.counts(sets)
 
     def __repr__(self) -> str:
         return repr(self.dataset)
@@ -322,5 +322,5 @@ class SetIndicators(Functions):
 
 offered_by.register(SampleSpace, lambda space: OnSamples())
 bind_process.register(
-    Trajectories, lambda data, mu: bind_process(ObservedProcess(data.dataset), mu)
+    Trajectories, lambda data, mu: bind_process(ObservedProcess(dataset_of(data)), mu)
 )

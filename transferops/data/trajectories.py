@@ -255,11 +255,6 @@ class Trajectories(PairedSamples):
     def _recordings(self) -> tuple[list[Recording], int]:
         return self._dataset.recordings, self.lag
 
-    @property
-    def dataset(self) -> Dataset:  # FORWARD
-        """The internal object."""
-        return self._dataset
-
 
 def dataset_of(trajectories: Trajectories) -> Dataset:
     """Return the pairs behind some trajectories."""

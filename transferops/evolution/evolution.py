@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..data.process import ObservedProcess
-from ..data.trajectories import Trajectories
+from ..data.trajectories import Trajectories, dataset_of
 from ..errors import InputError
 from ..networks.edges import edge_list
 from ..networks.graph import Graph
@@ -165,7 +165,7 @@ class Evolution(Portable):
         array([   0, 1000, 2000, 2000])
         """
         local = local_times(getattr(x, "index", None))
-        views, cut = cut_signal(Trajectories(x, lag, domain).dataset, window, phase, local)
+        views, cut = cut_signal(dataset_of(Trajectories(x, lag, domain)), window, phase, local)
         return cls._of(views, cut.times, cut.notes)
 
     @classmethod

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..data.trajectories import Trajectories
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..recordings.inputs import SignalLike, as_trajectories
-from ..recordings.map_reduce import Stretches, map_reduce
-from ..recordings.pairs import Recording, pairs_of
+from ..recordings.map_reduce import Pairing, reduce
+from ..recordings.pairs import PairedSamples, Recording, recordings_of
 from ..recordings.sample_range import SampleRange, range_of_recordings
+from ..recordings.statistics import WeightedSum
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
@@ -395,7 +395,7 @@ class TransitionKernel(BivariateFunction):
         found = self.quadrature.resolved_density(lambda g: start(g) * g.weights, mesh, steps)
         return Forecast(found.evaluate, found.mesh, finer_grid(found.mesh))
 
-    def log_likelihood(self, trajectory: SignalLike | Trajectories) -> float:
+    def log_likelihood(self, trajectory: SignalLike | PairedSamples) -> float:
         """Return the mean of log p(x, y) over the pairs of a trajectory, in nats.
 
         Parameters
@@ -408,22 +408,14 @@ class TransitionKernel(BivariateFunction):
         float
             The mean log-density of a step. It is ``-inf`` if a step is impossible.
         """
-        if isinstance(trajectory, Trajectories):
-            recordings, lag = trajectory.dataset.recordings, trajectory.lag
+        if isinstance(trajectory, PairedSamples):
+            recordings, lag = recordings_of(trajectory)
         else:
             pieces, _ = as_trajectories(trajectory, self.domain)
             recordings, lag = list(map(Recording, pieces)), self.lag
         self._check_range(range_of_recordings(recordings))
-
-        def add_up(stretches: Stretches) -> Array:
-            sums = np.zeros(2)
-            for start, recording in stretches:
-                pairs = pairs_of(recording, start, lag, self.domain, gaps=True)
-                pairs = pairs[pairs.masses > 0]
-                sums += pairs.masses @ self._log_pairs(pairs.x, pairs.y), pairs.masses.sum()
-            return sums
-
-        total, weight = map_reduce(recordings, lag, add_up)[0]
+        pairing = Pairing.of(recordings, lag, self.domain)
+        total, weight = reduce([WeightedSum(self._log_pairs)], recordings, pairing)[0]
         if not weight:
             raise InputError(f"The trajectory is too short: it has no valid pair at lag {lag}.")
         return float(total / weight)

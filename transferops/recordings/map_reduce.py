@@ -351,19 +351,3 @@ def _add_up_piece(
     for stretch in _short([piece], CHUNK):
         reduction.add(stretch)
     return reduction.totals()
-
-
-Stretches = Iterator[tuple[int, Recording]]  # FORWARD
-
-
-def map_reduce(recordings: Sequence[Recording], lag: int, task: Any) -> list[Any]:  # FORWARD
-    """Return the sum of a task's results."""
-
-    class Task(Statistic):
-        def zero(self) -> int:
-            return 0
-
-        def add(self, total: Any, stretch: Stretch) -> Any:
-            return total + task([(stretch.first_slot + stretch.rows.start, stretch.part)])
-
-    return [reduce([Task()], recordings, Pairing.of(recordings, lag))[0] + np.zeros(2)]

@@ -192,11 +192,6 @@ def paths_of(
     yield slots[chosen]
 
 
-def pairs_of(recording: Recording, start: int, lag: int, domain: Domain, gaps: bool) -> Pairs:
-    """Return the pairs of `paths_of` in one piece."""
-    return Pairs.join(list(paths_of(recording, start, lag, domain, gaps)))
-
-
 def is_dask(x: object) -> TypeGuard[dask.array.Array]:
     """Recognise a Dask collection without importing Dask."""
     return hasattr(x, "__dask_graph__")

@@ -20,8 +20,6 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from .progress import Progress  # noqa: F401  FORWARD
-
 if TYPE_CHECKING:
     import threadpoolctl
 
@@ -257,9 +255,6 @@ class TaskGroup:
         for task in tasks:
             task.cancel()
         self.unfinished.clear()
-
-
-Background = TaskGroup  # FORWARD
 
 
 def checkpoint() -> None:

@@ -11,13 +11,13 @@ from ..bases.dictionaries import Dictionary
 from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
 from ..data.survey import surveyed
-from ..data.trajectories import Trajectories, as_flag, read_input
+from ..data.trajectories import Trajectories, as_flag, dataset_of, read_input
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..recordings.inputs import SignalLike
 from ..recordings.pairs import is_dask
 from ..recordings.signal import time_step_of
 from ..recordings.time.units import StepLike, TimeStep, parse_step
-from ..runtime.pool import Background, single_blas_thread
+from ..runtime.pool import TaskGroup, single_blas_thread
 from ..spaces.domains import Array, Domain, as_domain
 from . import wording
 from .findings import CandidateSplit, Findings, SlowTimescales, StandardErrors
@@ -27,7 +27,7 @@ from .request import Request, check_is_a_signal
 from .result import Analysis
 from .states.hidden import HiddenModel, model_memory
 from .steps.stages import (
-    Balance,
+    Reversibility,
     StepSpectrum,
     choose_dictionary,
     count_steps,
@@ -40,7 +40,7 @@ from .steps.stages import (
 )
 from .timescales.coordinates import column_correlations
 from .timescales.memory_check import (
-    Memory,
+    MarkovTest,
     check_memory,
     corrected_processes,
     fine_functions,
@@ -145,24 +145,24 @@ def analyze(
     with single_blas_thread if basis is None else nullcontext():
         balance = decide_reversibility(prepare(given, names, request), request)
         is_large = balance.prepared.geometry.dimension > 1 or balance.prepared.is_long
-        with Background(is_large and basis is None) as background:
+        with TaskGroup(is_large and basis is None) as background:
             findings = _analyze(balance, request, names, clock, background)
-    balance.data.sums.forget_counts()
+    balance.data.source.forget_counts()
     return Analysis(findings)
 
 
 def _analyze(
-    balance: Balance,
+    balance: Reversibility,
     request: Request,
     names: tuple[str, ...],
     clock: TimeStep,
-    background: Background,
+    background: TaskGroup,
 ) -> Findings:
     # Beside a pass over a Dask array, the work on the kernel would need too much memory. On a line
     # the kernel needs passes of its own, and so waits for `count_steps`.
-    waits = balance.data.sums.is_lazy or isinstance(balance.prepared.geometry, Line)
+    waits = balance.data.source.is_lazy or isinstance(balance.prepared.geometry, Line)
 
-    def test() -> Memory:
+    def test() -> MarkovTest:
         # The test of memory needs no spectrum, unless the signal has codes.
         own = selection.used.functions if balance.has_codes else fine_functions(balance, request)
         return check_memory(balance, own, request)
@@ -243,7 +243,7 @@ def _analyze(
     )
 
 
-def _uses_memory(tests: Memory, request: Request) -> bool:
+def _uses_memory(tests: MarkovTest, request: Request) -> bool:
     if request.memory and tests.is_markov is None:
         raise UnavailableError(
             "memory=True needs the samples in order, unweighted, and not as a stream or separate "
@@ -261,7 +261,7 @@ def _slow_timescales(processes: list[SlowProcess], spectrum: StepSpectrum) -> Sl
 
 
 def _cluster_errors(
-    balance: Balance, spectrum: StepSpectrum, hidden: HiddenModel | None
+    balance: Reversibility, spectrum: StepSpectrum, hidden: HiddenModel | None
 ) -> tuple[Array, Array]:
     if hidden and hidden.states:
         return hidden.states.boundary_errors(), hidden.states.transition_errors()
@@ -273,8 +273,8 @@ def _as_dataset(x: SignalLike | Trajectories, lag: int, domain: Domain | None) -
     if isinstance(x, Trajectories):
         if domain is not None and domain != x.domain:
             raise InputError(f"The Trajectories already lie on {x.domain!r}. Give domain= to them.")
-        data = x.dataset if lag == 1 else x.dataset.at_lag(lag)
-        if not data.sums.is_lazy:
+        data = dataset_of(x) if lag == 1 else dataset_of(x).at_lag(lag)
+        if not data.source.is_lazy:
             return data
         return data.changed(source=surveyed(data.recordings, data.lag, data.domain))
     recordings, lengths, signal, domain = read_input(x, None, lag, domain)

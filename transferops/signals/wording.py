@@ -13,8 +13,8 @@ from .request import Request
 from .states.hidden import HiddenModel
 from .steps.equilibrium import LEVEL
 from .steps.selection import Choice, LearnedKernel
-from .steps.stages import Balance, Selection, StepSpectrum
-from .timescales.memory_check import Memory
+from .steps.stages import Reversibility, Selection, StepSpectrum
+from .timescales.memory_check import MarkovTest
 
 _VALIDATED = "chosen by cross-validation"
 _FEW_PAIRS = 500
@@ -54,11 +54,11 @@ def _domain(data: Dataset) -> str:
 
 def choices(
     request: Request,
-    balance: Balance,
+    balance: Reversibility,
     selection: Selection,
     spectrum: StepSpectrum,
     learned: LearnedKernel,
-    memory: Memory,
+    memory: MarkovTest,
     hidden: HiddenModel | None,
     several_lags: bool,
 ) -> tuple[str, ...]:
@@ -84,7 +84,7 @@ def _reversibility(reversible: bool, given: bool, p_value: float) -> str:
     return f"{choice} the test of detailed balance finds {found}."
 
 
-def _memory(memory: Memory, modelled: bool, several_lags: bool) -> str:
+def _memory(memory: MarkovTest, modelled: bool, several_lags: bool) -> str:
     if memory.is_markov is None:
         return "Memory: not tested. That needs unweighted runs of at least five steps, in memory."
     found = "none found; single steps predict the correlations at longer lags."
@@ -138,7 +138,7 @@ def _hidden_clusters(hidden: HiddenModel, given: bool) -> str:
     return f"Clusters: {n} hidden states; smoothed in time, the slow functions have so many levels."
 
 
-def patterns(balance: Balance, spectrum: StepSpectrum, clock: TimeStep) -> tuple[str, ...]:
+def patterns(balance: Reversibility, spectrum: StepSpectrum, clock: TimeStep) -> tuple[str, ...]:
     """Name the strong negative and complex eigenvalues of single steps."""
     values = spectrum.all_values if balance.data.has_separate_pairs else spectrum.eigenvalues
     turning = values[(np.abs(np.angle(values)) > 0) & (values.imag >= 0)]
@@ -159,7 +159,7 @@ def patterns(balance: Balance, spectrum: StepSpectrum, clock: TimeStep) -> tuple
     return tuple(found)
 
 
-def ignored_memory(memory: Memory, request: Request) -> list[str]:
+def ignored_memory(memory: MarkovTest, request: Request) -> list[str]:
     """Warn if the user asked for single steps of a signal that has memory."""
     if memory.is_markov is not False or not request.wants_single_steps:
         return []
@@ -171,9 +171,9 @@ def ignored_memory(memory: Memory, request: Request) -> list[str]:
 
 
 def cautions(
-    balance: Balance,
+    balance: Reversibility,
     spectrum: StepSpectrum,
-    memory: Memory,
+    memory: MarkovTest,
     hidden: HiddenModel | None,
     clock: TimeStep,
 ) -> list[str]:

@@ -13,7 +13,7 @@ from ...spaces.l2 import whiten
 from ...spectral.clusterer import cluster_points, nearest
 from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.gap import shows_barrier
-from ..timescales.correlations import Directions
+from ..timescales.correlations import TICAComponents
 from ..timescales.features import Features
 from ..timescales.processes import SlowProcess, slow_processes
 
@@ -127,7 +127,7 @@ def count_states(features: Features, reversible: bool, drifts: bool) -> Split | 
     return None
 
 
-def _are_states(split: Split, directions: Directions, reversible: bool, drifts: bool) -> bool:
+def _are_states(split: Split, directions: TICAComponents, reversible: bool, drifts: bool) -> bool:
     if split.has_rare_state or not all(process.decays for process in split.processes):
         return False
     if drifts or split.within_variance_ratio < VERY_CRISP:
@@ -138,7 +138,7 @@ def _are_states(split: Split, directions: Directions, reversible: bool, drifts: 
     return shows_barrier(split.within_variance_ratio, length)
 
 
-def _has_gap(split: Split, directions: Directions, reversible: bool) -> bool:
+def _has_gap(split: Split, directions: TICAComponents, reversible: bool) -> bool:
     """Say whether the slowest process stands alone."""
     correlations = directions.correlations
     if directions.count < 2 or correlations[1] < _NEGLIGIBLE * correlations[0]:

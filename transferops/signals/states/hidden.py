@@ -15,9 +15,9 @@ from ...spaces.partitions import Partition, PointMasses
 from ...spectral.clustering import Clustering, clusters_of
 from ..forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, fit_expert_steps
 from ..request import Request
-from ..steps.stages import Balance, StepSpectrum, spread_within
+from ..steps.stages import Reversibility, StepSpectrum, within_variance_ratio
 from ..timescales.features import Features
-from ..timescales.memory_check import Memory
+from ..timescales.memory_check import MarkovTest
 from ..timescales.processes import SlowProcess, damped_oscillation, slow_processes
 from .counting import VERY_CRISP, Split, count_states, split_along, split_of_clusters
 from .hidden_clustering import HiddenStates
@@ -62,7 +62,7 @@ class StateChoice(NamedTuple):
 class _StateSearch:
     """Fits hidden chains with any number of states to one signal."""
 
-    def __init__(self, balance: Balance, spectrum: StepSpectrum, features: Features) -> None:
+    def __init__(self, balance: Reversibility, spectrum: StepSpectrum, features: Features) -> None:
         self.features, self._spectrum = features, spectrum
         self._reversible = balance.data.reversible
         factor = _BOXES[balance.prepared.geometry.dimension > 1]
@@ -77,7 +77,7 @@ class _StateSearch:
     def states(self, split: Split | None, given: int | None, drifts: bool) -> StateChoice:
         """Choose between the states that smoothing found and the clusters of single steps."""
         plain, gap = self._spectrum.clustering, self._spectrum.gap
-        count, within = split.count if split else 1, spread_within(plain)
+        count, within = split.count if split else 1, within_variance_ratio(plain)
         is_clear, crisp = gap.clear and gap.count == plain.n_clusters, within < VERY_CRISP
         if given == 1:
             return StateChoice(None, distinct=split is not None)
@@ -119,7 +119,7 @@ class _StateSearch:
 
 
 def model_memory(
-    balance: Balance, spectrum: StepSpectrum, memory: Memory, request: Request
+    balance: Reversibility, spectrum: StepSpectrum, memory: MarkovTest, request: Request
 ) -> HiddenModel:
     """Find the states and their timescales, and fit the law of the next sample."""
     features, reversible = memory.features, balance.data.reversible
@@ -155,7 +155,7 @@ def model_memory(
     return HiddenModel(clustering, states, distinct, processes, history, divisions)
 
 
-def _history(balance: Balance, states: HiddenStates | None, timescale: float) -> HistoryModel:
+def _history(balance: Reversibility, states: HiddenStates | None, timescale: float) -> HistoryModel:
     prepared, samples, boxes = balance.prepared, balance.prepared.views[0], balance.data.boxes
     transitions, populations, shares = np.ones((1, 1)), np.ones(1), np.ones((len(samples), 1))
     if states is not None:

@@ -295,7 +295,3 @@ def plain_alternatives(spectrum: StepSpectrum) -> list[Clustering]:
         with suppress(InputError):
             found.append(clustering_into(spectrum.decomposition, count))
     return found
-
-
-Balance = Reversibility  # FORWARD
-spread_within = within_variance_ratio  # FORWARD

@@ -249,6 +249,3 @@ class TICAComponents:
 def quadratic_forms(matrices: Array, vectors: Array) -> Array:
     """Return v^T M v for each matrix M and each column v."""
     return ((matrices @ vectors) * vectors).sum(axis=-2)
-
-
-Directions = TICAComponents  # FORWARD

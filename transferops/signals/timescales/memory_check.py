@@ -137,6 +137,3 @@ def corrected_processes(
     processes = split_of_clusters(features, clustering, data.reversible, _LABELLED).processes
     bias, error = abs(np.log(processes[0].timescale / single)), processes[0].log_error
     return processes if error < _USELESS and bias > max(_LEAST_BIAS, 2 * error) else None
-
-
-Memory = MarkovTest  # FORWARD

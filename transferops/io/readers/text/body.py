@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ....errors import FormatError
+from ....notes import Note, NoteKind, note_kind
 from ....recordings.text import count
 from ..columns.table import Column, LineNumbers, Table, quote
 from ..failures import NoTableError
@@ -15,7 +16,7 @@ from .dialect import NUMBER, SPACES, TEXT, Dialect, is_comment, is_content
 
 EMPTY_LINES = "Took {} without a value as missing."
 _TEXT_LINES = "Skipped {} of text between rows."
-_CUT_SHORT = "Dropped {} cut short by a restart."
+_CUT_SHORT = Note("Dropped {} cut short by a restart.", NoteKind.CUT_SHORT)
 
 # Rows are joined in chunks, so that the cells of a wide table are never all separate strings.
 _CHUNK_ROWS = 500
@@ -75,7 +76,7 @@ class Body:
         table = self.table
         table.columns, table.lines = list(columns), numbers
         for note, n in self._note_counts.items():
-            report = table.alert if note == _CUT_SHORT else table.notes.append
+            report = table.alert if note_kind(note) is NoteKind.CUT_SHORT else table.notes.append
             report(note.format(count(n, "line")))
         return table
 
