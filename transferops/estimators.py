@@ -14,7 +14,7 @@ from .recordings.time.units import StepLike
 from .signals.pipeline import analyze
 from .signals.steps.box_counts import FEWEST_PAIRS
 from .spaces.domains import Array, Domain
-from .spectral.decompositions import EigenDecomposition
+from .spectral.decompositions import EigenDecomposition, system_of
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -160,7 +160,11 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             The eigenfunctions, or if the signal is not reversible the right singular functions.
         """
         signal, found = self._signal(X), self.analysis_.decomposition
-        functions = found.outputs if isinstance(found, EigenDecomposition) else found.inputs
+        functions = (
+            system_of(found).outputs
+            if isinstance(found, EigenDecomposition)
+            else system_of(found).inputs
+        )
         return functions[1 : 1 + self.n_components_](signal)
 
     def predict(self, X: ArrayLike) -> Array:

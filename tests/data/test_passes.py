@@ -11,7 +11,8 @@ from transferops.recordings import inputs, sequences, windows
 from transferops.runtime.progress import Progress
 from transferops.signals import completion
 from transferops.signals.result import findings_of
-from transferops.spectral.decompositions import clustering_into
+from transferops.spectral.clustering import clusters_of
+from transferops.spectral.decompositions import system_of
 
 da = pytest.importorskip("dask.array")
 
@@ -110,7 +111,7 @@ def test_a_long_array_takes_three_passes_and_one_to_save(name, long_signals, tmp
     loaded = to.load(tmp_path / "model.npz")
     assert_allclose(loaded.implied_timescales().upper, expected.implied_timescales().upper, 1e-4)
     assert_allclose(loaded.vamp_score().scores, expected.vamp_score().scores, 1e-6)
-    halves = (clustering_into(each.decomposition, 2) for each in (loaded, expected))
+    halves = (system_of(each.decomposition).clustering(2) for each in (loaded, expected))
     assert_allclose(*(each.transition_matrix for each in halves))
 
 
@@ -144,7 +145,7 @@ def test_too_many_labels_are_not_kept(long_signals, monkeypatch):
     lazy.passes()
     completion.complete(findings_of(result))
     assert len(findings_of(result).available_checks()) == 3
-    assert (lazy.passes(), result.clustering.known_labels) == (1, None)
+    assert (lazy.passes(), clusters_of(result.clustering).known_labels) == (1, None)
 
 
 def test_a_small_array_is_read_once_and_its_labels_stay_lazy(tmp_path):

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
 from transferops.data.trajectories import dataset_of
-from transferops.spectral.decompositions import clustering_into
+from transferops.spectral.decompositions import system_of
 
 UNIT = to.Interval(0, 1)
 BASIS = to.Legendre(3)
@@ -78,7 +78,7 @@ def test_long_and_short_trajectories_mix(monkeypatch):
     weights = [noise(len(path)) for path in paths]
     data = to.Trajectories(paths, 4, UNIT, weights=weights)
     assert_has_pairs(data, listed_pairs(paths, 4, weights))
-    clustering = clustering_into(to.Reweighted(data).galerkin(BASIS).svd(2), 2)
+    clustering = system_of(to.Reweighted(data).galerkin(BASIS).svd(2)).clustering(2)
     for path, labels in zip(paths, clustering.labels, strict=True):
         assert_array_equal(labels, clustering.predict(path))
     assert_array_equal(dataset_of(data).source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
@@ -92,7 +92,7 @@ def test_a_signal_is_cut_at_its_breaks(copies):
     data = to.Trajectories(given, 3, UNIT, weights=weights)
     rows = listed_pairs(np.split(x, [30, 32]) * copies, 3, np.split(w, [30, 32]) * copies)
     assert_has_pairs(data, rows)
-    labels = clustering_into(to.Reweighted(data).galerkin(BASIS).svd(2), 2).labels
+    labels = system_of(to.Reweighted(data).galerkin(BASIS).svd(2)).clustering(2).labels
     assert np.shape(labels) == ((90,) if copies == 1 else (2, 90))
 
 

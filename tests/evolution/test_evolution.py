@@ -146,7 +146,7 @@ def test_the_solver_agrees_with_a_dense_one(sizes, k, seed):
     k = min(k, matrix.count)
     assert_allclose(matrix.leading(k).values, np.linalg.eigvalsh(dense)[::-1][:k], atol=1e-10)
     view, start = len(sizes) // 2, sum(sizes[: len(sizes) // 2])
-    past, future = (each[view] for each in matrix.echoes())
+    past, future = (each[view] for each in matrix.schur_complements())
     block = slice(start, start + sizes[view])
     if np.abs(np.linalg.eigvalsh(dense)).max() < 0.95:
         count = matrix.neighbors[view]

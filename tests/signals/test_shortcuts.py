@@ -24,8 +24,8 @@ from transferops.signals.steps.bootstrap import Replicates
 from transferops.signals.timescales import correlations, memory_check
 from transferops.signals.timescales.correlations import WindowSums, levels
 from transferops.spaces.l2 import whiten
+from transferops.spectral.clusterer import lloyd, memberships, nearest
 from transferops.spectral.galerkin import GalerkinProblem
-from transferops.spectral.kmeans import lloyd, memberships, nearest
 
 
 @pytest.fixture

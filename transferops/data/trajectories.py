@@ -12,14 +12,13 @@ from ..errors import InputError, UnavailableError, whole_number
 from ..recordings.codes import as_codes, domain_of_codes, share_categories
 from ..recordings.inputs import (
     SignalLike,
-    as_recordings,
-    as_signal,
     as_states,
     as_weights,
     copy_if_small,
+    read_input,
 )
 from ..recordings.pairs import PairedSamples, Recording
-from ..recordings.signal import Signal, join, with_time_step
+from ..recordings.signal import Signal
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
 from .array_source import ArraySource
@@ -32,33 +31,6 @@ def as_flag(value: object, name: str) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
-
-
-def _signals_in(x: object) -> list[Signal]:
-    """Return the signals in a result of `as_signal`."""
-    if isinstance(x, Signal):
-        return [x]
-    return x if isinstance(x, list) and x and isinstance(x[0], Signal) else []
-
-
-def _joined(signals: list[Signal]) -> Signal | None:
-    """Return one signal for a list of them, unless that would only load memory maps."""
-    mapped = any(isinstance(signal.values, np.memmap) for signal in signals)
-    if not signals or (mapped and all(signal.rows is None for signal in signals)):
-        return None
-    titles = [str(k) for k in range(len(signals))]
-    return join(list(map(with_time_step, signals)), titles, "trajectories")
-
-
-def read_input(
-    x: SignalLike, weights: ArrayLike | None, lag: int, domain: Domain | None
-) -> tuple[list[Recording], list[int], Signal | None, Domain | None]:
-    """Return the recordings, the lengths of a list, the times and names, and any categories."""
-    x = as_signal(x, domain)
-    domain = domain or domain_of_codes(_signals_in(x))
-    recordings, lengths = as_recordings(x, weights, lag, domain)
-    signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
-    return recordings, lengths, signal, domain
 
 
 class Trajectories(PairedSamples):

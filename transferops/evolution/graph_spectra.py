@@ -15,7 +15,12 @@ import numpy as np
 from ..errors import InputError
 from ..networks import parts
 from ..networks.graph import Graph
-from ..networks.spectrum import REGULARIZATION, ScaledMatrix, against_noise, noise_margin
+from ..networks.spectrum import (
+    REGULARIZATION,
+    NormalizedAdjacency,
+    bethe_hessian_spectrum,
+    noise_margin,
+)
 from ..spaces.domains import Array
 from ..spaces.l2 import whiten
 from ..spaces.partitions import Partition
@@ -57,7 +62,7 @@ class Edges:
 
     def communities(self) -> tuple[int, int]:
         """Count the values above those of a random graph with the same degrees, and far above."""
-        found = against_noise(self._among_its_nodes, not self.directed, MOST_CLUSTERS)
+        found = bethe_hessian_spectrum(self._among_its_nodes, not self.directed, MOST_CLUSTERS)
         margin = noise_margin(len(self.nodes), self.directed) - 1
         excess = (np.abs(found.values) - 1) / margin
         return max(int(np.sum(excess > 1)), 1), max(int(np.sum(excess > _CAUTION)), 1)
@@ -65,7 +70,7 @@ class Edges:
     def functions(self, k: int) -> tuple[Array, Array]:
         """Return k leading singular functions where the edges start, and k where they end."""
         rows, columns = (_regularized(each)[self.nodes] for each in (self.starts, self.ends))
-        scaled = ScaledMatrix(
+        scaled = NormalizedAdjacency(
             self._among_its_nodes,
             rows * self.total,
             columns * self.total if self.directed else None,

@@ -284,6 +284,3 @@ def _continued(points: Array, weights: Array, count: int, inherited: Array) -> K
         return fresh
     kept = cluster_points(points, count, weights, start=inherited, restarts=0)
     return fresh if fresh.inertia < _CLEARLY_BETTER * kept.inertia else kept
-
-
-Division = ViewPartition  # forwarding

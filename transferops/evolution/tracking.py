@@ -11,7 +11,7 @@ import numpy as np
 from ..spaces.domains import Array
 from ..spaces.l2 import reciprocal
 from ..tables import enumerated
-from .partitioning import Division
+from .partitioning import ViewPartition
 from .views import StepSpectra
 
 _MAJORITY = 0.6  # a cluster comes from, or goes to, the one that has more than this share of it
@@ -68,7 +68,7 @@ def event_at(
 
 
 def name_clusters(
-    divisions: Sequence[Division], spectra: StepSpectra, nodes: Sequence[Array] | None
+    divisions: Sequence[ViewPartition], spectra: StepSpectra, nodes: Sequence[Array] | None
 ) -> list[Array]:
     """Return for each view the lasting label of each of its clusters.
 
@@ -96,7 +96,7 @@ def name_clusters(
 
 
 def _add_memories(
-    votes: Array, divisions: Sequence[Division], names: Sequence[Array], nodes: Sequence[Array]
+    votes: Array, divisions: Sequence[ViewPartition], names: Sequence[Array], nodes: Sequence[Array]
 ) -> None:
     """Count how often the members of each cluster of the next view have had each label."""
     view = len(names)
@@ -141,7 +141,7 @@ def _shares(flows: Array) -> Array:
 class Places:
     """Where the mass of each view lies: `boxes` holds the box of each point of its support."""
 
-    divisions: Sequence[Division]
+    divisions: Sequence[ViewPartition]
     boxes: Sequence[Array]
     count: int
 

@@ -60,7 +60,7 @@ class Discretized:
         block sums all eigenfunctions of C, each with the weight 1 / (1 - value).
         """
         found = []
-        for view, (past, future) in enumerate(zip(*self.matrix.echoes())):
+        for view, (past, future) in enumerate(zip(*self.matrix.schur_complements())):
             echoes, vectors = np.linalg.eigh(past + future)
             echoes, vectors = np.maximum(echoes[::-1][:width], 0), vectors[:, ::-1][:, :width]
             found.append(

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import InputError, warn, whole_number
 from ..spaces.domains import Array
 from . import parts, wording
-from .component import Component
+from .communities import ConnectedComponent
 from .graph import Graph, has_edges
 from .result import GraphAnalysis
 
@@ -89,7 +89,7 @@ def analyze_graph(
         core, place = np.unique(parts.anchors(links, nodes, clusters), return_inverse=True)
         inside = parts.subgraph(weights, core)
         both = parts.subgraph(links, core) if graph.directed else inside
-        components.append(Component(inside, both, 2 * clusters if clusters else most))
+        components.append(ConnectedComponent(inside, both, 2 * clusters if clusters else most))
         places.append(place)
 
     for nodes in members:
@@ -143,7 +143,10 @@ def _check_size(degrees: Array, clusters: int | None) -> None:
 
 
 def _further_members(
-    links: csr_array, members: list[Array], components: list[Component], clusters: int | None
+    links: csr_array,
+    members: list[Array],
+    components: list[ConnectedComponent],
+    clusters: int | None,
 ) -> list[Array]:
     """Return small components for the clusters that the large ones show no sign of."""
     if clusters is None or clusters <= sum(each.supported for each in components):
@@ -158,7 +161,7 @@ def _further_members(
     return others[: max(clusters - shown, 0)]
 
 
-def _share_out(clusters: int, components: list[Component]) -> list[int | None]:
+def _share_out(clusters: int, components: list[ConnectedComponent]) -> list[int | None]:
     """Give each component one cluster, and each further one where the next value is highest."""
     counts = [1] * len(components)
 

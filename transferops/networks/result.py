@@ -30,8 +30,8 @@ from ..presentation import (
 from ..spaces.domains import Array
 from ..spaces.nodes import node_function, node_intervals
 from ..spaces.piecewise import Steps
-from ..spectral.clustering import NodeClustering
-from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition
+from ..spectral.clustering import NodeClustering, clusters_of
+from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition, system_of
 from ..spectral.regions import NearestCenter
 from ..tables import counted, table_of
 from .graph import Graph
@@ -46,8 +46,8 @@ _PAIRS_AT_ONCE = 1_000_000  # bounds the temporary arrays while the table of all
 class Communities(NodeClustering):
     """Clusters whose embedding is their memberships, so that each node is in its likeliest one."""
 
-    def shares_at(self, points: ArrayLike) -> Array:
-        shares = self.regions.rule.embedding(points).astype(float)
+    def _shares_at(self, points: ArrayLike) -> Array:
+        shares = clusters_of(self).regions.rule.embedding(points).astype(float)
         return shares / np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
 
 
@@ -254,7 +254,7 @@ class _GraphPresentation(Presentation):
             "regularised walk.",
         )
         kind = "Singular values" if self.result.graph.directed else "Eigenvalues"
-        values = self.result.decomposition.all_values[:_SHOWN]
+        values = system_of(self.result.decomposition).all_values[:_SHOWN]
         yield Sentences(f"{kind} of the projected walk", [", ".join(f"{v:.3f}" for v in values)])
 
     def _graphon(self) -> Iterator[Block]:

@@ -189,6 +189,3 @@ def _variances(weights: csr_array) -> Array:
     squares = weights.power(2).sum(axis=1, dtype=float)
     centered = squares - 2 * shares * (weights @ into) + shares**2 * (into @ into)
     return np.maximum(centered, np.finfo(np.float32).eps * squares)
-
-
-ScaledMatrix, against_noise = NormalizedAdjacency, bethe_hessian_spectrum  # forwarding

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..spaces.domains import Array
 from ..tables import counted
-from .component import Component, Division
+from .communities import ConnectedComponent, SpectralPartition
 from .graph import Graph
 from .spectrum import REGULARIZATION
 
@@ -27,7 +27,10 @@ def preparation(graph: Graph, scale: float | None, pendant: int) -> Iterator[str
 
 
 def method(
-    graph: Graph, components: list[Component], divisions: list[Division], clusters: int | None
+    graph: Graph,
+    components: list[ConnectedComponent],
+    divisions: list[SpectralPartition],
+    clusters: int | None,
 ) -> Iterator[str]:
     """Say which functions were used, and why there are so many clusters."""
     yield (
@@ -66,7 +69,7 @@ def method(
 
 
 def doubts(
-    components: list[Component], divisions: list[Division], clusters: int | None
+    components: list[ConnectedComponent], divisions: list[SpectralPartition], clusters: int | None
 ) -> tuple[str, ...]:
     """Return the reasons why the number of clusters is not the one that the caller expects."""
     count = _total(divisions)
@@ -82,7 +85,10 @@ def doubts(
 
 
 def cautions(
-    components: list[Component], divisions: list[Division], set_aside: int, labels: Array
+    components: list[ConnectedComponent],
+    divisions: list[SpectralPartition],
+    set_aside: int,
+    labels: Array,
 ) -> Iterator[str]:
     """Say what the clusters leave out, or show only weakly."""
     pairs = list(zip(components, divisions))
@@ -113,5 +119,5 @@ def cautions(
         yield f"Nodes without edges ({isolated:,}) have the label -1."
 
 
-def _total(divisions: list[Division]) -> int:
+def _total(divisions: list[SpectralPartition]) -> int:
     return sum(len(division.centers) for division in divisions)

@@ -16,7 +16,7 @@ from ..spaces.mesh import COMPARISON_PROBES, Mesh
 from ..spaces.points import lie_in, probes, wrap
 from ..spectral import comparison
 from ..spectral.comparison import Comparison, HasDecomposition
-from ..spectral.decompositions import Decomposition
+from ..spectral.decompositions import Decomposition, system_of
 from .base import Operator
 from .dispatch import discretization_of
 from .elementary import FiniteRank, terms_of
@@ -118,7 +118,7 @@ def _in_spaces_of(model: Operator, learned: Operator) -> Operator:
             f"{domain!r} and {learned.domain!r} do not overlap, so they cannot be compared."
         )
     projected = as_projection(learned)
-    terms = learned.svd().terms(None) if projected is None else terms_of(projected)
+    terms = system_of(learned.svd()).terms(None) if projected is None else terms_of(projected)
     outputs, inputs = (Extended(functions, domain) for functions in terms)
     basis = whiten(model.source.base.gram(inputs, inputs))
     images, orthonormal = outputs.linear_combinations(basis), inputs.linear_combinations(basis)

@@ -9,7 +9,7 @@ from ..spaces.domains import UNIT_INTERVAL, same_domain
 from ..spaces.function_sets import Functions, Joined, Parts
 from ..spaces.functions import Function, FunctionLike, as_function
 from ..spaces.l2 import L2
-from ..spectral.decompositions import Decomposition
+from ..spectral.decompositions import Decomposition, system_of
 from ..spectral.dynamics import OperatorKind
 from .base import GalerkinOperator, as_space
 from .expressions import BuiltIn
@@ -114,9 +114,9 @@ class LowRank(FiniteRank):
     def __init__(self, decomposition: Decomposition, rank: int | None = None) -> None:
         if not isinstance(decomposition, Decomposition):
             raise InputError(f"LowRank takes the result of eig or svd, not {decomposition!r}.")
-        outputs, inputs = decomposition.terms(rank)
+        outputs, inputs = system_of(decomposition).terms(rank)
         symbols = f"A[{len(outputs)}]", f"A_{{[{len(outputs)}]}}"
-        is_real = decomposition.dynamics.kind is not OperatorKind.OTHER
+        is_real = system_of(decomposition).dynamics.kind is not OperatorKind.OTHER
         if is_real and np.iscomplexobj(decomposition.values):
             outputs, inputs = Parts(outputs), Parts(inputs)
         super().__init__(outputs, inputs, decomposition.source, decomposition.target, symbols)

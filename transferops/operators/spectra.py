@@ -9,6 +9,7 @@ import numpy as np
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spectral.decompositions import Decomposition, EigenDecomposition, SingularValueDecomposition
+from ..spectral.systems import Eigensystem, SingularSystem
 from .base import GalerkinOperator, Operator
 from .discretization import Discretization, SpectralProblem, offered_by
 from .dispatch import decomposition_of, discretization_of, has_positive_form, image_of
@@ -64,8 +65,8 @@ def _decompose(operator: Operator, k: int | None, which: str | None) -> Decompos
         "conditions": modes.conditions,
     }
     if modes.partners is None:
-        return SingularValueDecomposition(**fields)
-    return EigenDecomposition(**fields, left_functions=modes.partners)
+        return SingularValueDecomposition(SingularSystem(**fields))
+    return EigenDecomposition(Eigensystem(**fields, left_functions=modes.partners))
 
 
 def _within_bounds(values: Array, problem: SpectralProblem) -> Array:

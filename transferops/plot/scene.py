@@ -19,8 +19,8 @@ from ..signals.result import Analysis, findings_of
 from ..spaces.domains import Array, Categories, Domain
 from ..spaces.partitions import Partition, PointMasses
 from ..spaces.points import is_missing, probes, tensor, wrap
-from ..spectral.clustering import Clustering
-from ..spectral.decompositions import Decomposition
+from ..spectral.clustering import Clustering, clusters_of
+from ..spectral.decompositions import Decomposition, system_of
 from . import style
 
 if TYPE_CHECKING:
@@ -83,10 +83,12 @@ class Scene:
                 domain,
                 findings.trace.names,
                 wrap(domain, values[~is_missing(values)]),
-                boxes=source.decomposition.dynamics.boxes,
+                boxes=system_of(source.decomposition).dynamics.boxes,
                 plane=tuple(findings.telling_columns[:2]),
             )
-        dynamics = source.dynamics if isinstance(source, (Decomposition, Clustering)) else None
+        dynamics = system_of(source).dynamics if isinstance(source, Decomposition) else None
+        if isinstance(source, Clustering):
+            dynamics = clusters_of(source).dynamics
         graph = source if isinstance(source, (Graphon, TransitionKernel)) else dynamics
         if graph is not None and graph.nodes:
             return cls(domain, ("node",), nodes=len(graph.nodes))

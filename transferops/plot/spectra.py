@@ -15,7 +15,7 @@ from ..spaces.domains import Array
 from ..spaces.points import as_given, lie_in
 from ..spectral.clustering import Clustering
 from ..spectral.comparison import compare, compared_functions
-from ..spectral.decompositions import Decomposition, EigenDecomposition
+from ..spectral.decompositions import Decomposition, EigenDecomposition, system_of
 from . import style
 from .scene import Scene, clustering_of, decomposition_of
 
@@ -67,10 +67,12 @@ def spectrum(
     found = source if isinstance(source, SpatioTemporalDecomposition) else decomposition_of(source)
     values, ax, color = found.values, style.axes(ax), style.colors(1)[0]
     if isinstance(source, GraphAnalysis):
-        values = source.decomposition.all_values
+        values = system_of(source.decomposition).all_values
     if np.iscomplexobj(values) and isinstance(found, Decomposition):
         ax.plot(values.real, values.imag, "o", color=color, mec="white", mew=0.5, zorder=3)
-        if found.dynamics.kind.is_markov:  # the unit circle means nothing for a generator
+        if system_of(
+            found
+        ).dynamics.kind.is_markov:  # the unit circle means nothing for a generator
             circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
             ax.plot(circle.real, circle.imag, color=style.GREY, lw=0.8, ls="--")
             ax.set_aspect("equal")
@@ -223,7 +225,7 @@ def comparison(
     """
     pair = decomposition_of(a), decomposition_of(b)
     values, scene, ax = compare(*pair).values, Scene.of(a), style.axes(ax, 5.6, 4.2)
-    names = ["quadrature" if each.dynamics.n_pairs is None else "data" for each in pair]
+    names = ["quadrature" if system_of(each).dynamics.n_pairs is None else "data" for each in pair]
     names = ["first", "second"] if names[0] == names[1] else names
     if scene.domain.dimension > 1:
         for column, marker, color, name in zip(values.T, "ox", style.colors(2), names):
@@ -232,7 +234,7 @@ def comparison(
         style.legend(ax)
         return ax
     across, x = (each[lie_in(pair[1].domain, scene.points)] for each in scene.curve())
-    weights = pair[0].dynamics.mu(x)
+    weights = system_of(pair[0]).dynamics.mu(x)
     curves = (compared_functions(each)(x).T for each in pair)
     for f, g, both, color in zip(*curves, values, style.colors(min(len(values), _MAX_CURVES))):
         g = g * np.exp(1j * np.angle(np.vdot(g, weights * f)))

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
 from ..kernels.forecast import Forecast
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..networks.result import GraphAnalysis
-from ..recordings.inputs import as_signal, as_trajectories
+from ..recordings.inputs import as_signal, as_trajectories, read_input
 from ..recordings.pairs import floats
 from ..recordings.signal import Signal, default_names
 from ..recordings.time.units import TimeStep, plural
@@ -28,7 +27,7 @@ from ..signals.states.hidden_clustering import HiddenClustering
 from ..signals.trace import Trace
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.points import as_given, columns, flatten, is_missing
-from ..spectral.clustering import Clustering
+from ..spectral.clustering import Clustering, clusters_of
 from ..spectral.decompositions import Decomposition
 from . import style
 from .scene import MOST_CELLS, Scene, clustering_of, dot_size, refuse
@@ -166,9 +165,9 @@ def _labels(source: Analysis | Signal | ArrayLike, clustering: Clustering, point
     if isinstance(source, Analysis) and clustering is source.clustering:
         return findings_of(source).trace.labels(clustering)
     if isinstance(source, Analysis) or not isinstance(clustering, HiddenClustering):
-        return clustering.regions.locate(points)
+        return clusters_of(clustering).regions.locate(points)
     recordings = read_input(source, None, 1, clustering.domain)[0]
-    labels = np.concatenate(list(map(clustering.label_recording, recordings)))
+    labels = np.concatenate(list(map(clusters_of(clustering).label_recording, recordings)))
     return labels[:: -(-len(labels) // _MAX_DOTS)]
 
 
@@ -196,7 +195,7 @@ def clusters(
     """
     clustering, scene = clustering_of(source), Scene.of(source)
     x, n, ax = scene.points, clustering.n_clusters, style.axes(ax)
-    labels = clustering.regions.locate(x)
+    labels = clusters_of(clustering).regions.locate(x)
     if scene.domain.dimension > 1:
         style.cluster_bar(ax, scene.paint(ax, labels, **style.categories(n)), n)
         badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.5}

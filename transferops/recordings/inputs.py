@@ -17,11 +17,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spaces.domains import Array, Categories, Domain
 from ..spaces.values import as_floats
-from .codes import as_codes, may_hold_codes, on_domain, share_categories
+from .codes import as_codes, domain_of_codes, may_hold_codes, on_domain, share_categories
 from .indexed import in_time_order, index_axis, is_xarray, time_first
 from .map_reduce import CHUNK
 from .pairs import SHORT, LazyArray, Recording, floats, is_dask
-from .signal import Signal, in_callers_order, names_of, short_holes
+from .signal import Signal, in_callers_order, join, names_of, short_holes, with_time_step
 
 T = TypeVar("T")
 # One trajectory, or a list of several.
@@ -312,6 +312,33 @@ def copy_if_small(array: T) -> T:
     if isinstance(array, np.ndarray) and array.size <= _COPIED:
         return cast(T, array.copy())
     return array
+
+
+def _signals_in(x: object) -> list[Signal]:
+    """Return the signals in a result of `as_signal`."""
+    if isinstance(x, Signal):
+        return [x]
+    return x if isinstance(x, list) and x and isinstance(x[0], Signal) else []
+
+
+def _joined(signals: list[Signal]) -> Signal | None:
+    """Return one signal for a list of them, unless that would only load memory maps."""
+    mapped = any(isinstance(signal.values, np.memmap) for signal in signals)
+    if not signals or (mapped and all(signal.rows is None for signal in signals)):
+        return None
+    titles = [str(k) for k in range(len(signals))]
+    return join(list(map(with_time_step, signals)), titles, "trajectories")
+
+
+def read_input(
+    x: SignalLike, weights: ArrayLike | None, lag: int, domain: Domain | None
+) -> tuple[list[Recording], list[int], Signal | None, Domain | None]:
+    """Return the recordings, the lengths of a list, the times and names, and any categories."""
+    x = as_signal(x, domain)
+    domain = domain or domain_of_codes(_signals_in(x))
+    recordings, lengths = as_recordings(x, weights, lag, domain)
+    signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
+    return recordings, lengths, signal, domain
 
 
 def label_each(locate: Callable[[Array], Array], states: LazyArray) -> LazyArray:

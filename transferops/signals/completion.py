@@ -16,8 +16,9 @@ from ..recordings.map_reduce import Pairing, Reduction, Statistic, Stretch
 from ..recordings.windows import windows
 from ..runtime.progress import Progress
 from ..spaces.domains import Array
-from ..spectral.clustering import Clustering
-from ..spectral.decompositions import Decomposition, clustering_into
+from ..spectral.clustering import Clustering, clusters_of
+from ..spectral.decompositions import system_of
+from ..spectral.systems import SpectralSystem
 from .findings import Findings
 from .states.hidden_chain import OVERLAP
 from .states.hidden_clustering import HiddenClustering
@@ -32,12 +33,12 @@ def samples_of(result: Findings) -> Dataset | None:
     return data if data and data.keeps_samples else None
 
 
-def likely_clusterings(decomposition: Decomposition) -> list[Clustering]:
+def likely_clusterings(system: SpectralSystem) -> list[Clustering]:
     """Find the likely clusterings now, since their transition matrices need the process."""
-    for n in range(1, min(len(decomposition), SAVED_CLUSTERS) + 1):
+    for n in range(1, min(len(system), SAVED_CLUSTERS) + 1):
         with suppress(InputError):
-            clustering_into(decomposition, n)
-    return list(decomposition.clusterings.values())
+            system.clustering(n)
+    return list(system.clusterings.values())
 
 
 def complete(result: Findings) -> None:
@@ -69,7 +70,7 @@ def labelled_samples(
                 for how, reduction in reductions.items():
                     reduction.add(Stretch(how, window, rows, slots[how] + first, done - own.start))
                 if label:
-                    labels = np.asarray(clustering.label_recording(window))[own]
+                    labels = np.asarray(clusters_of(clustering).label_recording(window))[own]
                     kept += [labels] * keeps
                     original = given.states[start : start + len(labels)]
                     yield np.asanyarray(window.states[own] if given is used else original), labels
@@ -82,7 +83,7 @@ def labelled_samples(
     if keeps:
         labels = np.concatenate(kept)
         parts = [labels if is_hidden else data.as_given(labels)]
-        clustering.known_labels = joined_labels(parts, data.lengths, data.signal)
+        clusters_of(clustering).known_labels = joined_labels(parts, data.lengths, data.signal)
 
 
 def _unknown(result: Findings, data: Dataset) -> dict[Pairing, list[Statistic]]:
@@ -90,7 +91,11 @@ def _unknown(result: Findings, data: Dataset) -> dict[Pairing, list[Statistic]]:
     is_worthwhile = data.source.is_lazy and all(each.is_plain for each in data.recordings)
     if result.validator is None or not is_worthwhile:
         return {}
-    clusterings = likely_clusterings(result.decomposition)
+    clusterings = likely_clusterings(system_of(result.decomposition))
     return result.validator.unknown(
-        [CountsOf(c.regions.pieces[0]) for c in clusterings if c.counts_its_steps]
+        [
+            CountsOf(clusters_of(c).regions.pieces[0])
+            for c in clusterings
+            if clusters_of(c).needs_flows
+        ]
     )

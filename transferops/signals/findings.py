@@ -15,7 +15,7 @@ from ..recordings.time.units import TimeStep
 from ..spaces.domains import Array, Domain
 from ..spaces.points import is_missing
 from ..spectral.clustering import Clustering
-from ..spectral.decompositions import Decomposition, clustering_into
+from ..spectral.decompositions import Decomposition, system_of
 from ..spectral.dynamics import timescales
 from ..tables import Table, Tabular
 from .forecasts.history_model import HistoryModel
@@ -235,7 +235,7 @@ class Findings:
         if steps is None and self.checks.chapman_kolmogorov is not None:
             return self.checks.chapman_kolmogorov
         validator, n = self._validator, max(2, self.clustering.n_clusters)
-        found = validator.chapman_kolmogorov(steps, clustering_into(self.decomposition, n))
+        found = validator.chapman_kolmogorov(steps, system_of(self.decomposition).clustering(n))
         if steps is None:
             self.checks.chapman_kolmogorov = found
         return found

@@ -11,9 +11,9 @@ from ..bases.dictionaries import Dictionary
 from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
 from ..data.survey import surveyed
-from ..data.trajectories import Trajectories, as_flag, dataset_of, read_input
+from ..data.trajectories import Trajectories, as_flag, dataset_of
 from ..errors import InputError, UnavailableError, warn, whole_number
-from ..recordings.inputs import SignalLike
+from ..recordings.inputs import SignalLike, read_input
 from ..recordings.pairs import is_dask
 from ..recordings.signal import time_step_of
 from ..recordings.time.units import StepLike, TimeStep, parse_step

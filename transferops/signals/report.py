@@ -25,6 +25,7 @@ from ..spaces.domains import Array, Categories
 from ..spaces.partitions import PointMasses
 from ..spaces.points import as_given, columns
 from ..spectral.clustering import Clustering
+from ..spectral.decompositions import system_of
 from ..tables import table_of
 from . import summary
 from .completion import labelled_samples, samples_of
@@ -124,14 +125,14 @@ def _subject(names: tuple[str, ...]) -> str:
 
 def _has_codes(result: Findings) -> bool:
     """Say whether the signal takes only separate values."""
-    boxes = result.decomposition.dynamics.boxes
+    boxes = system_of(result.decomposition).dynamics.boxes
     is_discrete = isinstance(boxes, PointMasses) and boxes.cells is None
     return is_discrete or isinstance(result.domain, Categories)
 
 
 def _has_masses(result: Findings) -> bool:
     """Say whether a continuous signal has values with a probability of their own."""
-    boxes = result.decomposition.dynamics.boxes
+    boxes = system_of(result.decomposition).dynamics.boxes
     return isinstance(boxes, PointMasses) and boxes.cells is not None and len(boxes.values) > 0
 
 

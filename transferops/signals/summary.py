@@ -12,6 +12,8 @@ from ..presentation import plain
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.partitions import PointMasses
 from ..spaces.points import as_given
+from ..spectral.clustering import clusters_of
+from ..spectral.decompositions import system_of
 from ..spectral.dynamics import timescales
 from ..tables import Table, enumerated
 from .findings import Findings
@@ -25,7 +27,7 @@ _LEAST_GAIN = 0.01  # nats per step; a smaller lead over the baseline is of no p
 
 def _has_boundaries(result: Findings) -> bool:
     """Say whether boundaries mean something. Those between codes do not."""
-    boxes = result.decomposition.dynamics.boxes
+    boxes = system_of(result.decomposition).dynamics.boxes
     codes = isinstance(boxes, PointMasses) and boxes.cells is None
     if not isinstance(result.domain, Axis) or isinstance(result.domain, Categories):
         return False
@@ -162,8 +164,8 @@ def cluster_tables(result: Findings) -> list[Table]:
 
 def _places(result: Findings) -> tuple[list[str], str]:
     """Say where each cluster lies: by a typical point, or by its most frequent codes."""
-    clustering, regions = result.clustering, result.clustering.regions
-    boxes, places = result.decomposition.dynamics.boxes, []
+    clustering, regions = result.clustering, clusters_of(result.clustering).regions
+    boxes, places = system_of(result.decomposition).dynamics.boxes, []
     if not isinstance(boxes, PointMasses) or boxes.cells is not None:
         for point in clustering.representatives.reshape(clustering.n_clusters, -1):
             text = ", ".join([f"{x:.6g}" for x in point[:3]] + ["..."] * (len(point) > 3))

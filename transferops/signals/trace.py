@@ -13,7 +13,7 @@ from ..errors import UnavailableError
 from ..recordings.pairs import is_dask
 from ..recordings.signal import names_of
 from ..spaces.domains import Array
-from ..spectral.clustering import Clustering
+from ..spectral.clustering import Clustering, clusters_of
 from .states.hidden_clustering import HiddenClustering
 
 
@@ -41,7 +41,7 @@ class Trace:
                 return np.asarray(
                     (np.hstack(found) if isinstance(found, list) else found)[self.rows]
                 )
-        return clustering.regions.locate(self.values)
+        return clusters_of(clustering).regions.locate(self.values)
 
 
 def column_names(x: object, data: Dataset) -> tuple[str, ...]:

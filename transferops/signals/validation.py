@@ -15,7 +15,7 @@ from ..recordings.map_reduce import Pairing, Statistic
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.l2 import whiten
-from ..spectral.clustering import Clustering
+from ..spectral.clustering import Clustering, clusters_of
 from ..spectral.dynamics import timescales
 from ..spectral.galerkin import GalerkinProblem, Moments
 from ..tables import Table, Tabular
@@ -218,10 +218,13 @@ class Validator:
         self, steps: Sequence[int] | None, clustering: Clustering
     ) -> ChapmanKolmogorov:
         """Compare powers of the one-step operator with the operators of several steps."""
-        chosen, (points, weights) = self._multiples(steps, 1), clustering.dynamics.support
+        chosen, (points, weights) = (
+            self._multiples(steps, 1),
+            clusters_of(clustering).dynamics.support,
+        )
         values, scales = self._functions.evaluate(points), self._functions.scales
         basis = whiten((values.T * weights) @ values, scales)
-        member = np.eye(clustering.n_clusters)[clustering.regions.support_labels]
+        member = np.eye(clustering.n_clusters)[clusters_of(clustering).regions.support_labels]
         sets = basis @ ((values @ basis).T * weights) @ member
         one, several = self._at(self.data.lag), [self._at(k * self.data.lag) for k in chosen]
         draws = self._draws(self._at(chosen.max() * self.data.lag))

@@ -7,6 +7,7 @@ import numpy as np
 from ..data.dataset import Dataset
 from ..notes import Note, NoteKind
 from ..recordings.time.units import TimeStep
+from ..spectral.clustering import clusters_of
 from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
 from .request import Request
@@ -243,7 +244,7 @@ def _hidden_cautions(hidden: HiddenModel, clock: TimeStep) -> list[str]:
         found.append("The slowest timescale is only roughly known. A longer signal would help.")
     if hidden.clustering.n_clusters > 1:
         moduli = np.sort(np.abs(np.linalg.eigvals(hidden.clustering.transition_matrix)))
-        implied = float(timescales(moduli[-2], hidden.clustering.dynamics.lag))
+        implied = float(timescales(moduli[-2], clusters_of(hidden.clustering).dynamics.lag))
         if abs(np.log(implied / slowest.timescale)) > max(np.log(_MISMATCH), 2 * slowest.log_error):
             found.append(
                 f"The states have memory of their own: their transitions imply a timescale of "

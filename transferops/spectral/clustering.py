@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.trajectories import read_input
 from ..errors import InputError, UnavailableError
 from ..portable import Portable
-from ..recordings.inputs import Labels, SignalLike, joined_labels, label_each
+from ..recordings.inputs import Labels, SignalLike, joined_labels, label_each, read_input
 from ..recordings.pairs import LazyArray, Recording
 from ..spaces.domains import Array, Domain
 from ..spaces.function_sets import Functions
@@ -109,21 +108,6 @@ class Clustering(Tabular, Portable):
         self._clusters = Clusters(
             Regions(rule, dynamics.support), dynamics, transition_matrix, labels
         )
-
-    def __getattr__(self, name: str) -> Any:  # forwarding
-        if name in (
-            "regions",
-            "dynamics",
-            "known_labels",
-            "label_recording",
-            "counts_its_steps",
-            "chain",
-        ):
-            return getattr(self._clusters, "needs_flows" if name == "counts_its_steps" else name)
-        raise AttributeError(name)
-
-    def __setattr__(self, name: str, value: Any) -> None:  # forwarding
-        object.__setattr__(self._clusters if name == "known_labels" else self, name, value)
 
     @property
     def domain(self) -> Domain:
@@ -316,9 +300,9 @@ class NodeClustering(Clustering):
         Nodes are given by name, or as floats in [0, 1]. The row of a node without edges is zero.
         """
         points = self._points(x)
-        return self.shares_at(points) * (super().predict(points) >= 0)[..., None]
+        return self._shares_at(points) * (super().predict(points) >= 0)[..., None]
 
-    def shares_at(self, points: ArrayLike) -> Array:
+    def _shares_at(self, points: ArrayLike) -> Array:
         """Return the memberships at points of [0, 1]."""
         return self._clusters.memberships(points)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, TypeVar
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ..tables import Table, Tabular
 from .clustering import Clustering
 from .conditioning import check_expansion
 from .dynamics import OperatorKind, relaxation_times, timescales
-from .gap import Gap, find_gap, noise_level
+from .gap import find_gap, noise_level
 from .reconstruction import graphon_from, kernel_from
 from .systems import Eigensystem, SingularSystem, SpectralSystem
 
@@ -26,33 +27,12 @@ _LOST = 1e-14  # an eigenvalue of a walk under this size is mostly rounding
 _NOTABLE_CONDITION = 100  # the table shows condition numbers if one costs two digits or more
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Tabular, Portable):
-    """What eigenvalue and singular value decompositions share.
-
-    Attributes
-    ----------
-    values, error, dimension, source, target, residuals, conditions : object
-        See the properties.
-    """
+    """What eigenvalue and singular value decompositions share."""
 
     _system: SpectralSystem
     _heading: ClassVar[str]
-
-    # forwarding {
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def __init__(self, *fields: Any, **named: Any) -> None:
-        kind = Eigensystem if isinstance(self, EigenDecomposition) else SingularSystem
-        self._system = fields[0] if len(fields) == 1 else kind(*fields, **named)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith(("_", "clustering")) and name != "clusterings":
-            raise AttributeError(name)
-        return (
-            (lambda index: subset(self, index)) if name == "subset" else getattr(self._system, name)
-        )
-
-    # } forwarding
 
     @property
     def values(self) -> Array:
@@ -227,6 +207,7 @@ class Decomposition(Tabular, Portable):
         return Table(self._title(), ["", "value"], list(enumerate(self.values.tolist(), 1)))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class EigenDecomposition(Decomposition):
     r"""Eigenvalues and eigenfunctions, with :math:`A \varphi_\ell = \lambda_\ell \varphi_\ell`.
 
@@ -293,6 +274,7 @@ class EigenDecomposition(Decomposition):
         return Table(self._title(), list(columns), list(rows))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class SingularValueDecomposition(Decomposition):
     r"""The decomposition :math:`A = \sum_\ell \sigma_\ell \, u_\ell \otimes v_\ell`.
 
@@ -329,16 +311,3 @@ def system_of(decomposition: Decomposition) -> SpectralSystem:
 def subset(decomposition: AnyDecomposition, index: Array) -> AnyDecomposition:
     """Keep only the values with these indices."""
     return type(decomposition)(decomposition._system.subset(index))
-
-
-# forwarding {
-def clustering_into(decomposition: Decomposition, n: int) -> Clustering:
-    return decomposition._system.clustering(n)
-
-
-def clustering_doubts(decomposition: Decomposition, n: int, gap: Gap) -> list[str]:
-    return decomposition._system.clustering_doubts(n, gap)
-
-
-EigenDecomposition.__dataclass_fields__ = Eigensystem.__dataclass_fields__
-# } forwarding

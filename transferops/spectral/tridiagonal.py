@@ -180,5 +180,3 @@ class Tridiagonal:
             return found
 
         return sweep(self.steps), sweep([step.T for step in reversed(self.steps)])[::-1]
-
-    echoes = schur_complements  # forwarding

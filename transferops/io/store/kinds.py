@@ -42,7 +42,7 @@ from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, Fas
 from ...signals.forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
 from ...signals.result import Analysis, findings_of
 from ...signals.states.hidden_chain import HiddenChain
-from ...signals.states.hidden_clustering import HiddenClustering
+from ...signals.states.hidden_clustering import HiddenClustering, chain_of
 from ...signals.trace import Trace
 from ...signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from ...spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
@@ -53,10 +53,11 @@ from ...spaces.l2 import L2
 from ...spaces.nodes import NodeIntervals
 from ...spaces.partitions import Cells, Lattice, PointMasses, Tree
 from ...spaces.piecewise import Piecewise, Steps
-from ...spectral.clustering import Clustering, NodeClustering
-from ...spectral.decompositions import EigenDecomposition, SingularValueDecomposition
+from ...spectral.clustering import Clustering, NodeClustering, clusters_of
+from ...spectral.decompositions import EigenDecomposition, SingularValueDecomposition, system_of
 from ...spectral.dynamics import OperatorKind, StoredDynamics
 from ...spectral.regions import NearestCenter, Regions
+from ...spectral.systems import Eigensystem, SingularSystem
 from .fields import Field, front, kind, record
 
 _ROLES = {
@@ -176,8 +177,9 @@ def _tracked(
 
 
 _NODES = Field("nodes", lambda item: item.nodes and _plain_name(item.nodes))
-_RULE = Field("rule", lambda clustering: clustering.regions.rule)
-_LABELS = Field("labels", lambda clustering: clustering.known_labels)
+_RULE = Field("rule", lambda clustering: clusters_of(clustering).regions.rule)
+_ORIGIN = Field("dynamics", lambda clustering: clusters_of(clustering).dynamics)
+_LABELS = Field("labels", lambda clustering: clusters_of(clustering).known_labels)
 _ROLE = Field(
     "kind",
     write=lambda dynamics: next(name for name, role in _ROLES.items() if role is dynamics.kind),
@@ -185,7 +187,7 @@ _ROLE = Field(
 )
 _OF_NODES: dict[str, str | Field] = {
     "rule": _RULE,
-    "origin": "dynamics",
+    "origin": _ORIGIN,
     "transition_matrix": Field("transition_matrix", _transition_matrix),
 }
 _DECOMPOSITION: dict[str, str | Field] = {
@@ -284,7 +286,7 @@ KINDS = {
     "clustering": kind(
         Clustering,
         rule=_RULE,
-        origin="dynamics",
+        origin=_ORIGIN,
         transition_matrix=Field("transition_matrix", _transition_matrix),
         labels=_LABELS,
     ),
@@ -292,10 +294,20 @@ KINDS = {
     "communities": kind(Communities, **_OF_NODES),
     "hidden_chain": record(HiddenChain, "boxes transitions populations emissions redundancy"),
     "hidden_clustering": kind(
-        HiddenClustering, rule=_RULE, origin="dynamics", chain="chain", labels=_LABELS
+        HiddenClustering,
+        rule=_RULE,
+        origin=_ORIGIN,
+        chain=Field("chain", chain_of),
+        labels=_LABELS,
     ),
-    "eigen": kind(EigenDecomposition, **_DECOMPOSITION, partners="left_functions"),
-    "singular": kind(SingularValueDecomposition, **_DECOMPOSITION),
+    "eigen": front(
+        EigenDecomposition,
+        system_of,
+        kind(Eigensystem, **_DECOMPOSITION, partners="left_functions"),
+    ),
+    "singular": front(
+        SingularValueDecomposition, system_of, kind(SingularSystem, **_DECOMPOSITION)
+    ),
     # Analyses of signals
     "errors": record(StandardErrors, "values boundaries transition_matrix gain groups noise"),
     "trace": record(Trace, "times values names timed breaks rows"),

@@ -24,7 +24,7 @@ from ...spaces.domains import Array
 from ...spaces.function_sets import Functions, Joined, Member
 from ...spaces.functions import Function
 from ...spaces.piecewise import resolve
-from ...spectral.clustering import Clustering
+from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.decompositions import Decomposition
 from ..atomic import write_files
 from . import archive, migrations
@@ -199,7 +199,10 @@ def _interpolated(functions: Functions) -> Functions:
 
 
 def _labels(clustering: Clustering) -> Array | list[Array] | None:
-    if clustering.known_labels is None and (clustering.dynamics.n_pairs or 0) > MOST_LABELS:
+    if (
+        clusters_of(clustering).known_labels is None
+        and (clusters_of(clustering).dynamics.n_pairs or 0) > MOST_LABELS
+    ):
         return None
     with suppress(UnavailableError):
         labels = clustering.labels

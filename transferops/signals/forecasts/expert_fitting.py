@@ -9,8 +9,7 @@ import numpy as np
 
 from ...spaces.coordinates import Coordinates
 from ...spaces.domains import Array
-from ...spectral.clusterer import memberships
-from ...spectral.kmeans import kmeans
+from ...spectral.clusterer import cluster_points, memberships
 from .experts import ExpertModel, Experts, FastPart, Past
 
 FINEST = 1e-10  # variance in standardised coordinates; it keeps exact relations finite
@@ -145,8 +144,8 @@ class WeightedRows:
     def seeded_moments(self, count: int) -> Array:
         """Return first `moments`, from k-means on the starts and ends of the steps."""
         pairs, few, most = self._pairs
-        centers = kmeans(pairs[few], self.weights[few], min(count, most), restarts=1)
-        return self.moments(memberships(pairs, centers) * 1.0)
+        found = cluster_points(pairs[few], min(count, most), self.weights[few], restarts=1)
+        return self.moments(memberships(pairs, found.centers) * 1.0)
 
 
 def _maximize(moments: Array, r: int, floor: Array, single: Experts | None) -> Experts:

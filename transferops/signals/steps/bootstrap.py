@@ -13,7 +13,7 @@ from ...spaces.domains import Array, Axis
 from ...spaces.function_sets import Functions
 from ...spaces.partitions import PointMasses
 from ...spectral.clusterer import lloyd, memberships
-from ...spectral.clustering import Clustering, stochastic
+from ...spectral.clustering import Clustering, clusters_of, stochastic
 from ...spectral.dynamics import timescales
 from ...spectral.galerkin import GalerkinProblem, Moments
 from .box_counts import BinnedPairs
@@ -187,7 +187,7 @@ class Bootstrap:
 
     def cluster_errors(self, clustering: Clustering, binned: BinnedPairs) -> tuple[Array, Array]:
         """Return the standard errors of the boundaries and of the transition probabilities."""
-        n, (points, weights) = clustering.n_clusters, clustering.dynamics.support
+        n, (points, weights) = clustering.n_clusters, clusters_of(clustering).dynamics.support
         if n == 1:
             return np.empty(0), np.zeros((1, 1))
         multiplicities, box = self.draws.multiplicities, binned.boxes.locate(points)
@@ -195,10 +195,13 @@ class Bootstrap:
         embedded = np.tensordot(coefficients, values, (1, 1)).swapaxes(1, 2)
         starts = binned.starts
         drawn = weights * (multiplicities @ starts / np.maximum(starts.sum(axis=0), 1e-12))[:, box]
-        in_cluster = np.eye(n)[clustering.regions.support_labels].T * weights
+        in_cluster = np.eye(n)[clusters_of(clustering).regions.support_labels].T * weights
         centers = lloyd(embedded, drawn, in_cluster @ embedded / in_cluster.sum(axis=1)[:, None])
         member = _box_sums(memberships(embedded, centers), weights, box, len(binned.points))
-        member += ~member[0].any(axis=0) * np.eye(n)[:, clustering.regions.locate(binned.points)]
+        member += (
+            ~member[0].any(axis=0)
+            * np.eye(n)[:, clusters_of(clustering).regions.locate(binned.points)]
+        )
         member /= member.sum(axis=1, keepdims=True)
         transitions = stochastic(_flows(member, multiplicities, binned.counts))
         # A step that was never seen is still uncertain by about one count.
@@ -226,11 +229,14 @@ def _flows(member: Array, multiplicities: Array, counts: BlockCounts) -> Array:
 
 def _shifts(clustering: Clustering, embedded: Array, centers: Array) -> Array:
     """Return how far each boundary, a column, moves with each replicate's embedding."""
-    axis, points = clustering.domain, clustering.dynamics.support[0]
+    axis, points = clustering.domain, clusters_of(clustering).dynamics.support[0]
     if not isinstance(axis, Axis):
         return np.empty((len(centers), 0))
-    boundaries, labels = clustering.regions.intervals
-    boxes, shifts = clustering.dynamics.boxes, np.zeros((len(centers), len(boundaries)))
+    boundaries, labels = clusters_of(clustering).regions.intervals
+    boxes, shifts = (
+        clusters_of(clustering).dynamics.boxes,
+        np.zeros((len(centers), len(boundaries))),
+    )
     if isinstance(boxes, PointMasses) and boxes.cells is None:  # they only separate the values
         return shifts
     distances = (centers**2).sum(axis=2, keepdims=True) - 2 * centers @ embedded.swapaxes(1, 2)

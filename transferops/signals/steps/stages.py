@@ -19,8 +19,8 @@ from ...operators.transfer import Koopman, Reweighted
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions, Joined
 from ...spaces.piecewise import Steps
-from ...spectral.clustering import Clustering
-from ...spectral.decompositions import Decomposition, clustering_doubts, clustering_into
+from ...spectral.clustering import Clustering, clusters_of
+from ...spectral.decompositions import Decomposition, subset, system_of
 from ...spectral.dynamics import timescales
 from ...spectral.gap import MOST_CLUSTERS, Gap, find_gap, noise_level, shows_barrier
 from ..geometry import Line, Values
@@ -185,7 +185,7 @@ class StepSpectrum:
     @cached_property
     def eigenvalues(self) -> Array:
         """The eigenvalues, also if the spectrum is one of singular values."""
-        if self.decomposition.dynamics.reversible:
+        if system_of(self.decomposition).dynamics.reversible:
             return self.all_values
         return np.linalg.eigvals(self.projected.projection.problem.square)
 
@@ -219,7 +219,7 @@ def find_spectrum(balance: Reversibility, selection: Selection, request: Request
     n = request.clusters or gap.count
     in_series = np.argsort(-np.abs(full.values), kind="stable")[: selection.choices[0].rank]
     kept = np.union1d(np.arange(min(len(full), max(VALUES_KEPT, n))), in_series)
-    decomposition = full.subset(kept)
+    decomposition = subset(full, kept)
     return StepSpectrum(
         projected,
         decomposition,
@@ -228,14 +228,14 @@ def find_spectrum(balance: Reversibility, selection: Selection, request: Request
         bootstrap.value_errors(kept),
         noise,
         gap,
-        clustering_into(decomposition, n),
-        clustering_doubts(decomposition, n, gap),
+        system_of(decomposition).clustering(n),
+        system_of(decomposition).clustering_doubts(n, gap),
     )
 
 
 def within_variance_ratio(clustering: Clustering) -> float:
     """Return the largest share of a slow function's variance that lies within the clusters."""
-    regions = clustering.regions
+    regions = clusters_of(clustering).regions
     values, scale = regions.rule.embedding.evaluate(regions.points), np.sqrt(regions.weights)
     within = (values - regions.rule.centers[regions.support_labels]) * scale[:, None]
     return float(np.linalg.norm(within, 2) ** 2 / regions.weights.sum())
@@ -245,7 +245,7 @@ def with_low_barrier(spectrum: StepSpectrum, data: Dataset) -> StepSpectrum:
     """Divide a Markov signal in two at a barrier that is too low to open a gap."""
     if not spectrum.gap.count == 1 < spectrum.gap.supported:
         return spectrum
-    halves = clustering_into(spectrum.decomposition, 2)
+    halves = system_of(spectrum.decomposition).clustering(2)
     length = data.source.effective_pairs / timescales(spectrum.all_values[1], data.lag)
     if not shows_barrier(within_variance_ratio(halves), max(float(length), 1)):
         return spectrum
@@ -256,7 +256,9 @@ def count_steps(
     balance: Reversibility, selection: Selection, clusterings: list[Clustering]
 ) -> None:
     """Count the steps between clusters. Over a Dask array, that pass also serves the kernel."""
-    sets = [each.regions.pieces[0] for each in clusterings if each.counts_its_steps]
+    sets = [
+        clusters_of(each).regions.pieces[0] for each in clusterings if clusters_of(each).needs_flows
+    ]
     source, is_line = balance.data.source, isinstance(balance.prepared.geometry, Line)
     series = families(selection.choices) if is_line and source.is_lazy else []
     source.gather([*map(CountsOf, sets), *(MomentsOf(each, by_blocks=True) for each in series)])
@@ -293,5 +295,5 @@ def plain_alternatives(spectrum: StepSpectrum) -> list[Clustering]:
     found = []
     for count in range(2, min(3, spectrum.gap.supported, len(spectrum.decomposition)) + 1):
         with suppress(InputError):
-            found.append(clustering_into(spectrum.decomposition, count))
+            found.append(system_of(spectrum.decomposition).clustering(count))
     return found

@@ -10,7 +10,7 @@ from ...recordings.map_reduce import BLOCKS
 from ...spaces.coordinates import OnSlowCoordinates
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions, Joined
-from ...spectral.clustering import Clustering
+from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.dynamics import timescales
 from ..request import Request
 from ..states.counting import split_of_clusters
@@ -91,7 +91,7 @@ def _error_with_jumps(
     others = np.arange(1, clustering.n_clusters)[:, None]
 
     def indicators(x: Array) -> Array:
-        return (clustering.regions.locate(x) == others).T * 1.0
+        return (clusters_of(clustering).regions.locate(x) == others).T * 1.0
 
     if len(features.views) > 1:  # noise shows at two steps already, which is far quicker to see
         consecutive = features.beginnings(_LABELLED // BLOCKS).extended(indicators)

@@ -1,5 +1,0 @@
-"""Forwards to `clustering`."""
-
-from .clustering import NodeClustering
-
-__all__ = ["NodeClustering"]
