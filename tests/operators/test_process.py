@@ -148,3 +148,21 @@ class Unfinished(to.Process):
 def test_a_wrong_process_is_refused(process, remedy):
     with pytest.raises(to.InputError, match=remedy):
         to.Koopman(process)
+
+
+def test_an_atom_has_no_transition_density(tmp_path):
+    found = to.Koopman(lazy(TRIPLE.kernel, 0.5)).eig(3)
+    to.save(found, tmp_path / "lazy.npz")
+    for spectrum in found, to.load(tmp_path / "lazy.npz"):
+        with pytest.raises(to.UnavailableError, match="atom"):
+            spectrum.kernel()
+
+
+def test_values_under_the_noise_of_a_process_are_no_clusters(tmp_path):
+    process = Given(lambda x, w: TRIPLE.kernel(x[:, None], x) * w)
+    assert to.Koopman(process).eig(4).cluster().n_clusters == 3
+    process.noise_level = lambda dimension: 0.8  # above the third value, 0.706
+    found = to.Koopman(process).eig(4)
+    to.save(found, tmp_path / "noisy.npz")
+    for spectrum in found, to.load(tmp_path / "noisy.npz"):
+        assert spectrum.cluster().n_clusters == 2

@@ -11,10 +11,10 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import UnavailableError
 from ..operators.action import ColumnMap, act
-from ..operators.base import GalerkinOperator, Operator
+from ..operators.base import GalerkinOperator, Operator, projection_of
 from ..operators.discretization import offered_by
 from ..operators.dynamics import KnownDynamics
-from ..operators.elementary import FiniteRank
+from ..operators.elementary import FiniteRank, terms_of
 from ..operators.expressions import Identity, leaves, substituted, unwrapped
 from ..operators.galerkin import Galerkin
 from ..operators.integral import KernelOperator
@@ -122,9 +122,9 @@ class OnSamples(Galerkin):
         dictionaries: list[Functions] = []
         for leaf in map(unwrapped, leaves(operator)):
             if isinstance(leaf, GalerkinOperator):
-                dictionaries.append(leaf.projection.functions)
+                dictionaries.append(projection_of(leaf).functions)
             elif isinstance(leaf, FiniteRank):
-                dictionaries += [_underlying(leaf.outputs), _underlying(leaf.inputs)]
+                dictionaries += map(_underlying, terms_of(leaf))
             elif not isinstance(leaf, Identity):
                 raise UnavailableError(
                     f"Data cannot give {leaf} itself, only its projection on a dictionary. "
@@ -141,7 +141,7 @@ class OnSamples(Galerkin):
         known = super().dynamics(projected)
         if not isinstance(known.start_space, SampleSpace):
             return known
-        return ObservedDynamics(projected.original, projected.projection.functions)
+        return ObservedDynamics(projected.original, projection_of(projected).functions)
 
     def joined(self, left: Operator, right: Operator) -> tuple[Operator, Operator]:
         """Widen the domains of consecutive sets of pairs, each of which has only its own range."""
@@ -280,20 +280,23 @@ class ObservedDynamics(KnownDynamics):
         return space.estimate
 
     @property
-    def dataset(self) -> Dataset:
+    def samples(self) -> Dataset:
         return self.start_space.dataset
+
+    def noise_level(self, dimension: int) -> float:
+        return ObservedProcess(self.samples).noise_level(dimension)
 
     @property
     def lag(self) -> float:
-        return self.dataset.lag * self.steps
+        return self.samples.lag * self.steps
 
     @property
     def n_pairs(self) -> float:
-        return self.dataset.source.effective_pairs
+        return self.samples.source.effective_pairs
 
     @property
     def boxes(self) -> Partition:
-        return self.dataset.boxes
+        return self.samples.boxes
 
     @property
     def support(self) -> tuple[Array, Array]:
@@ -303,7 +306,7 @@ class ObservedDynamics(KnownDynamics):
         # With the indicators in the dictionary, only the states between the steps are projected.
         indicators, n = SetIndicators(sets, step.domain), len(sets)
         functions = Joined((self._dictionary, indicators)) if self._dictionary else indicators
-        return np.maximum(step.galerkin(functions).projection.moments.xy[-n:, -n:], 0)
+        return np.maximum(projection_of(step.galerkin(functions)).moments.xy[-n:, -n:], 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -43,7 +43,7 @@ def surveyed(recordings: list[Recording], lag: int, domain: Domain | None) -> Ar
     return source
 
 
-def views_of(source: ArraySource) -> list[Sequences]:
+def excerpts_of(source: ArraySource) -> list[Sequences]:
     """Return the excerpts of the samples, with no further pass if they were surveyed."""
     known = list(map(source.recall, _excerpts(source.n_rows, source.domain.dimension)))
     if None in known:

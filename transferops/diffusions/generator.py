@@ -65,7 +65,12 @@ class KoopmanGenerator(BuiltIn):
                 "discrete steps, use Koopman or Laplacian."
             )
         super().__init__(L2(diffusion.invariant_density, name="π"), symbol="G")
-        self.diffusion = diffusion
+        self._diffusion = diffusion
+
+    @property
+    def diffusion(self) -> Diffusion:
+        """The process."""
+        return self._diffusion
 
     def eig(self, k: int | None = None, which: str = "largest") -> EigenDecomposition:
         """Return the k eigenvalues of largest real part, and their functions.

@@ -7,10 +7,7 @@ import numpy as np
 from ..data import adaptive
 from ..spaces.domains import Array
 from ..spectral.regions import Regions
-from .evolution import Evolution
-from .graphs import GraphViews
-from .known import KnownViews
-from .observed import ObservedViews
+from .evolution import Evolution, views_of
 from .partitioning import CountSelection, ViewPartition, partition_views
 from .result import ClusteredView, TrackedClustering
 from .tracking import Places, find_events, name_clusters
@@ -22,10 +19,10 @@ _PLACING_POINTS = 20_000  # of all views together
 
 def track_clusters(evolution: Evolution, method: Method, n: int | None) -> TrackedClustering:
     """Return at most n clusters in each view, or as many as the spectra show."""
-    views, slow = evolution.views, method.slow_part(n)
+    views, slow = views_of(evolution), method.slow_part(n)
     selection, is_network = (
         CountSelection(slow.spectra, evolution.domain),
-        isinstance(views, GraphViews),
+        views.is_network,
     )
     most, is_clear = (n, True) if n else selection.most_clusters()
     counts = selection.counts(most)
@@ -61,8 +58,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
             f"{most} clusters were asked for, but no step supports more than {counts.max()}: the "
             "other values are no larger than noise."
         )
-    is_signal = isinstance(views, ObservedViews) and views.has_trajectories
-    if events and is_signal and selection.is_short(counts):
+    if events and views.has_trajectories and selection.is_short(counts):
         warnings.append(
             "Each step is only a few timescales long. The signal may miss a cluster in it by "
             "chance, so the events are uncertain. Use longer windows."
@@ -74,7 +70,7 @@ def track_clusters(evolution: Evolution, method: Method, n: int | None) -> Track
         times=evolution.times,
         values=slow.spectra.values[:, :most],
         nodes=views.nodes,
-        points=items[0].points if isinstance(views, KnownViews) else None,
+        points=views.points,
         notes=(*evolution.notes, *method.choices),
         warnings=tuple(warnings),
     )

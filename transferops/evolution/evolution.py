@@ -70,8 +70,6 @@ class Evolution(Portable):
     np.float64(0.616666667)
     """
 
-    views: Views
-
     def __init__(
         self,
         processes: Iterable[ProcessLike],
@@ -84,7 +82,7 @@ class Evolution(Portable):
         self._initialize(_new_views(_as_steps(processes), density, teleportation), times)
 
     def _initialize(self, views: Views, times: ArrayLike | None, notes: Iterable[str] = ()) -> None:
-        self.views, self._notes = views, (*notes, *views.notes)
+        self._views, self._notes = views, (*notes, *views.notes)
         self._times = _times_of_views(times, len(views.processes) + 1)
 
     @classmethod
@@ -227,7 +225,7 @@ class Evolution(Portable):
     @property
     def processes(self) -> tuple[Process, ...]:
         """The steps as processes, which every transfer operator takes."""
-        return tuple(self.views.processes)
+        return tuple(self._views.processes)
 
     @cached_property
     def steps(self) -> tuple[Koopman, ...]:
@@ -252,12 +250,12 @@ class Evolution(Portable):
     @property
     def domain(self) -> Domain:
         """Where the walk takes place. Node i of n is the interval [i / n, (i + 1) / n)."""
-        return self.views.processes[0].start_space.domain
+        return self._views.processes[0].start_space.domain
 
     @property
     def nodes(self) -> tuple[Hashable, ...] | None:
         """For graphs, the names of the nodes of all of them."""
-        return self.views.nodes
+        return self._views.nodes
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -265,7 +263,12 @@ class Evolution(Portable):
         return self._notes
 
     def __repr__(self) -> str:
-        return f"<Evolution of {self.views.description}>"
+        return f"<Evolution of {self._views.description}>"
+
+
+def views_of(evolution: Evolution) -> Views:
+    """Return the object behind an evolution."""
+    return evolution._views
 
 
 def of_timed_edges(edges: TimedEdges, whole: Graph, window: StepLike) -> Evolution:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -19,7 +20,7 @@ from ..spaces.function_sets import Functions
 from ..spaces.functions import Function, FunctionLike
 from ..tables import Table, Tabular
 from .clustering import track_clusters
-from .evolution import Evolution
+from .evolution import Evolution, views_of
 from .projection import Projected
 from .result import TrackedClustering
 from .views import Method, Solution
@@ -83,7 +84,7 @@ class SpatioTemporal(Portable):
 
     @cached_property
     def _method(self) -> Method:
-        views = self.evolution.views
+        views = views_of(self.evolution)
         if self._basis is None:
             return views.method
         functions = bind(self._basis, self.evolution.domain)
@@ -167,8 +168,8 @@ class SpatioTemporal(Portable):
             error=solution.error,
             residuals=found.residuals,
             notes=(*self.evolution.notes, *self._method.choices * is_chosen),
-            clusterings=self._clusterings,
-            find_clusters=self._clustering,
+            _clusterings=self._clusterings,
+            _find_clusters=self._clustering,
         )
 
     def _functions(self, solution: Solution) -> tuple[Functions, ...]:
@@ -180,7 +181,7 @@ class SpatioTemporal(Portable):
         ]
         products = np.zeros(len(found[0]))
         for view, functions in enumerate(found):
-            points, weights = self.evolution.views.support(view)
+            points, weights = views_of(self.evolution).support(view)
             reference = sign_reference(functions.domain, points) * np.exp(
                 -_DECAY * view / len(found)
             )
@@ -251,8 +252,8 @@ class SpatioTemporalDecomposition(Tabular, Portable):
     error: float | None
     residuals: Array
     notes: tuple[str, ...]
-    clusterings: Clusterings = field(default_factory=dict)
-    find_clusters: Callable[[int | None], TrackedClustering] | None = None
+    _clusterings: Clusterings = field(default_factory=dict)
+    _find_clusters: Callable[[int | None], TrackedClustering] | None = None
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = self.residuals.flags.writeable = False
@@ -276,16 +277,16 @@ class SpatioTemporalDecomposition(Tabular, Portable):
         TrackedClustering
             The labels and the events.
         """
-        return _with_warnings(self.find_clusters or self._saved_clustering, n)
+        return _with_warnings(self._find_clusters or self._saved_clustering, n)
 
     def _saved_clustering(self, n: int | None) -> TrackedClustering:
-        if n not in self.clusterings:
-            numbers = sorted(each for each in self.clusterings if each)
+        if n not in self._clusterings:
+            numbers = sorted(each for each in self._clusterings if each)
             raise UnavailableError(
                 f"The file holds the clusterings for n in {numbers}. For another, call cluster(n) "
                 "before saving."
             )
-        return self.clusterings[n]
+        return self._clusterings[n]
 
     def _table(self) -> Table:
         title = f"Spatial eigenvalues of {len(self.functions):,} views"
@@ -294,6 +295,15 @@ class SpatioTemporalDecomposition(Tabular, Portable):
 
     def __repr__(self) -> str:
         return "\n".join([str(self._table()), *self.notes])
+
+
+def clusterings_up_to(found: SpatioTemporalDecomposition, most: int) -> Clusterings:
+    """Find the clusterings of up to so many clusters while the process is at hand. Return all."""
+    if found._find_clusters:
+        with suppress(InputError):
+            for n in (None, *range(1, min(len(found) + 1, most) + 1)):
+                found._find_clusters(n)
+    return found._clusterings
 
 
 def _with_warnings(

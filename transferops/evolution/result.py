@@ -198,7 +198,7 @@ class TrackedClustering(Result):
         return _EvolutionPresentation(self)
 
 
-def views_of(clustering: TrackedClustering) -> tuple[ClusteredView, ...]:
+def clustered_views_of(clustering: TrackedClustering) -> tuple[ClusteredView, ...]:
     """Return the clusters of each view."""
     return clustering._views
 
@@ -208,7 +208,7 @@ def view_of(clustering: TrackedClustering, view: int) -> ClusteredView:
     count = clustering.n_views
     if whole_number(view, "view", -count) >= count:
         raise InputError(f"There is no view {view}. The views are 0 to {count - 1}.")
-    return views_of(clustering)[view]
+    return clustered_views_of(clustering)[view]
 
 
 def is_timed(clustering: TrackedClustering) -> bool:
@@ -257,7 +257,7 @@ class _EvolutionPresentation(Presentation):
         timed, populations = is_timed(result), result.populations
         shown = np.sort(np.argsort(-populations.sum(axis=0), kind="stable")[:_MOST_CLUSTERS])
         rows = [
-            [t, *[str(result.times[t])] * timed, len(views_of(result)[t].names)]
+            [t, *[str(result.times[t])] * timed, len(clustered_views_of(result)[t].names)]
             + [f"{share:.0%}" if share else "" for share in populations[t, shown]]
             for t in range(0, result.n_views, stride)
         ]
@@ -296,7 +296,7 @@ class _EvolutionPresentation(Presentation):
         times = list(map(str, result.times))
 
         def chunks() -> Iterator[list[Column]]:
-            for t, view in enumerate(views_of(result)):
+            for t, view in enumerate(clustered_views_of(result)):
                 present = [names[i] for i in view.columns]
                 yield [np.full(len(present), t), [times[t]] * len(present), present, view.labels]
 

@@ -190,31 +190,19 @@ class Graph:
                 f"The graph has no node {error}. Its names begin with {tuple(self._names[:3])}."
             ) from None
 
-    def with_notes(self, notes: Iterable[str]) -> Graph:
-        """Return the same graph with other notes.
-
-        :meta private:
-
-        Parameters
-        ----------
-        notes : iterable of str
-            All the sentences that `notes` is to hold.
-
-        Returns
-        -------
-        Graph
-            A graph that shares the matrix.
-        """
-        other = Graph.__new__(Graph)
-        vars(other).update(vars(self), _notes=tuple(notes))
-        return other
-
     def __len__(self) -> int:
         return len(self._names)
 
     def __repr__(self) -> str:
         size = f"{counted(len(self), 'node')} and {counted(self.n_edges, 'edge')}"
         return f"<Graph of {size}, {'directed' if self.directed else 'undirected'}>"
+
+
+def with_notes(graph: Graph, notes: Iterable[str]) -> Graph:
+    """Return a graph that shares the matrix, and has these notes in place of its own."""
+    other = Graph.__new__(Graph)
+    vars(other).update(vars(graph), _notes=tuple(notes))
+    return other
 
 
 def has_edges(graph: Graph) -> Array:

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..spaces.function_sets import conjugate
 from ..spaces.functions import combine
-from .base import GalerkinOperator, Operator
+from .base import GalerkinOperator, Operator, projection_of
 from .comparison import is_real
 from .dispatch import adjoint_of, dual_of, has_positive_form
-from .elementary import FiniteRank, Multiplication, terms_of
+from .elementary import FiniteRank, Multiplication, latex_of, terms_of
 from .expressions import (
     BuiltIn,
     FunctionOf,
@@ -28,14 +28,15 @@ from .user_defined import variant
 
 
 def _starred(A: FiniteRank) -> Operator:
-    symbols = f"{A.symbol}*", f"{{{A.latex}}}^*"
-    return _paired(A, FiniteRank(A.inputs, A.outputs, A.target, A.source, symbols))
+    symbols = f"{A.symbol}*", f"{{{latex_of(A)}}}^*"
+    outputs, inputs = terms_of(A)
+    return _paired(A, FiniteRank(inputs, outputs, A.target, A.source, symbols))
 
 
 def _projected_adjoint(A: GalerkinOperator) -> Operator:
     if A.original.is_self_adjoint:
         return A
-    return _paired(A, GalerkinOperator(A.original.adjoint, A.basis, A.projection.adjoint))
+    return _paired(A, GalerkinOperator(A.original.adjoint, A.basis, projection_of(A).adjoint))
 
 
 def _paired(operator: Operator, adjoint: Operator) -> Operator:

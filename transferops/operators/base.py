@@ -584,7 +584,12 @@ class GalerkinOperator(Operator):
         self, original: Operator, basis: Dictionary | Functions, projection: Projection
     ) -> None:
         super().__init__(projection.source, projection.target, f"{original.symbol}_V")
-        self.original, self._basis, self.projection = original, basis, projection
+        self._original, self._basis, self._projection = original, basis, projection
+
+    @property
+    def original(self) -> Operator:
+        """The operator that was projected."""
+        return self._original
 
     @property
     def basis(self) -> Dictionary | Functions:
@@ -594,18 +599,23 @@ class GalerkinOperator(Operator):
     @property
     def matrix(self) -> Array:
         """The matrix that acts on the dictionary's coefficients. For K it is Cxx⁻¹ Cxy."""
-        return self.projection.problem.target_basis @ self.projection.problem.images
+        return self._projection.problem.target_basis @ self._projection.problem.images
 
     @property
     def rank(self) -> int:
         """The number of the dictionary's functions that are linearly independent here."""
-        return min(self.projection.problem.core.shape)
+        return min(self._projection.problem.core.shape)
 
     def __repr__(self) -> str:
-        size, original = len(self.projection.functions), repr(self.original)
+        size, original = len(self._projection.functions), repr(self.original)
         kept = f"  # {self.rank} of {size} directions kept" if self.rank < size else ""
         original = f"({original})" if self.original.symbol == COMPOSITE else original
         return f"{original}.galerkin({self.basis!r}){kept}"
+
+
+def projection_of(projected: GalerkinOperator) -> Projection:
+    """Return the moments and the dictionary behind a projected operator."""
+    return projected._projection
 
 
 def as_image(image: object, method: str, domain: Domain) -> Function:

@@ -22,7 +22,6 @@ from ..spaces.l2 import L2
 from ..spaces.quadrature import Grid, Quadrature
 from ..spectral import krylov, solvers
 from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
-from ..spectral.dynamics import Dynamics
 from .projection import Projection
 
 if TYPE_CHECKING:
@@ -103,7 +102,7 @@ class SpectralProblem:
     operator: AnyOperator
     k: int | None
     which: str | None
-    dynamics: Dynamics
+    dynamics: Any  # a `KnownDynamics`, whose module imports this one
 
     @property
     def is_hermitian(self) -> bool:

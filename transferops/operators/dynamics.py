@@ -7,15 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property, partial
-from typing import Any
 
 from ..spaces.domains import Array
 from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
+from ..spaces.mesh import COMPARISON_PROBES
 from ..spaces.partitions import Labelling, Partition
-from ..spectral.dynamics import OperatorKind, refuse_flows
+from ..spaces.points import probes
+from ..spectral.dynamics import OperatorKind, Samples, refuse_flows
+from ..spectral.gap import noise_level
 from .action import act_on_grid
 from .base import Operator
+from .essential import multiplier
 from .expressions import leaves, unprojected, unwrapped
 from .integrals import discretize_density, integrate_flows
 from .properties import kind_of, mesh_of, processes_of, steps_of
@@ -77,8 +80,21 @@ class KnownDynamics:
         return None
 
     @property
-    def dataset(self) -> Any:
+    def samples(self) -> Samples | None:
         return None
+
+    @cached_property
+    def has_atom(self) -> bool:
+        if not self.kind.has_transition_density:
+            return False
+        points = probes(self._operator.domain, COMPARISON_PROBES)
+        values = multiplier(unprojected(self._operator), points)
+        return values is not None and bool(values.any())
+
+    def noise_level(self, dimension: int) -> float:
+        """Return the largest value that the errors of the processes alone could give."""
+        levels = (process.noise_level(dimension) for process in self._processes)
+        return max(levels, default=noise_level(dimension, None))
 
     @property
     def graph_noise(self) -> float | None:

@@ -11,7 +11,7 @@ from ..spaces.functions import Function, FunctionLike, as_function
 from ..spaces.l2 import L2
 from ..spectral.decompositions import Decomposition, system_of
 from ..spectral.dynamics import OperatorKind
-from .base import GalerkinOperator, as_space
+from .base import GalerkinOperator, as_space, projection_of
 from .expressions import BuiltIn
 
 
@@ -33,7 +33,12 @@ class Multiplication(BuiltIn):
 
     def __init__(self, f: FunctionLike, space: L2) -> None:
         super().__init__(space, space, "M")
-        self.factor = as_function(f, space.domain)
+        self._factor = as_function(f, space.domain)
+
+    @property
+    def factor(self) -> Function:
+        """The function f."""
+        return self._factor
 
     def __repr__(self) -> str:
         return f"Multiplication({self.factor!r}, {self.source!r})"
@@ -54,10 +59,10 @@ class FiniteRank(BuiltIn):
         symbols: tuple[str, str] = ("A", "A"),
     ) -> None:
         super().__init__(source, target, symbols[0])
-        self.outputs, self.inputs, self.latex = outputs, inputs, symbols[1]
+        self._terms, self._latex = (outputs, inputs), symbols[1]
 
     def __repr__(self) -> str:
-        return f"<operator of rank {len(self.outputs)} from {self.source!r} to {self.target!r}>"
+        return f"<operator of rank {len(self._terms[0])} from {self.source!r} to {self.target!r}>"
 
 
 class RankOne(FiniteRank):
@@ -127,5 +132,12 @@ class LowRank(FiniteRank):
 
 def terms_of(operator: FiniteRank | GalerkinOperator) -> tuple[Functions, Functions]:
     """Return the outputs and the inputs of any operator of finite rank."""
-    holder = operator.projection if isinstance(operator, GalerkinOperator) else operator
-    return holder.outputs, holder.inputs
+    if isinstance(operator, FiniteRank):
+        return operator._terms
+    projection = projection_of(operator)
+    return projection.outputs, projection.inputs
+
+
+def latex_of(operator: FiniteRank) -> str:
+    """Return the symbol of an operator of finite rank in LaTeX."""
+    return operator._latex

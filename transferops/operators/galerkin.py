@@ -12,7 +12,7 @@ from ..spaces.function_sets import Functions
 from ..spaces.functions import Function
 from ..spectral import solvers
 from ..spectral.dynamics import Dynamics
-from .base import GalerkinOperator, Operator
+from .base import GalerkinOperator, Operator, projection_of
 from .discretization import MatrixSpectrum, Modes, SpectralProblem, check_solution, least_norm
 from .dynamics import KnownDynamics
 from .nystrom import Nystrom
@@ -35,11 +35,11 @@ class Galerkin(Nystrom):
 
     def dynamics(self, projected: GalerkinOperator) -> KnownDynamics:
         """Return the walk behind a projection."""
-        return KnownDynamics(projected.original, projected.projection.functions)
+        return KnownDynamics(projected.original, projection_of(projected).functions)
 
     def apply(self, operator: Operator, f: Function) -> Function:
         """Project f on the dictionary, and return its image."""
-        projection = self.projected(operator, f).projection
+        projection = projection_of(self.projected(operator, f))
         problem = projection.problem
         coordinates = problem.source_basis.T @ projection.products(f, operator.source)
         image = projection.span(problem.target_basis @ (problem.core @ coordinates))
@@ -48,7 +48,7 @@ class Galerkin(Nystrom):
     def solve(self, operator: Operator, f: Function) -> Function:
         """Return the function in the dictionary's span whose image is the projection of f."""
         projected = self.projected(operator, f)
-        projection, problem = projected.projection, projected.projection.problem
+        projection, problem = projection_of(projected), projection_of(projected).problem
         image = problem.target_basis.T @ projection.products(f, operator.target)
         u, unique, residual = least_norm(problem.core, image)
         check_solution(projected, unique, residual)
@@ -67,7 +67,7 @@ class Galerkin(Nystrom):
         return SpectralProblem(projected, k, which, dynamics)
 
     def modes(self, problem: SpectralProblem) -> Modes:
-        projection = problem.operator.projection
+        projection = projection_of(problem.operator)
         small, moments = projection.problem, projection.moments
         source = SpanCoordinates(projection, small.source_basis, moments.yy)
         target = SpanCoordinates(projection, small.target_basis, moments.xx)
@@ -79,7 +79,7 @@ class Galerkin(Nystrom):
         return spectrum.modes(None, lambda left: source.functions(small.core.conj().T @ left))
 
     def square_matrix(self, operator: Operator, nodes: int) -> Array:
-        return self.pose(operator, None, "modulus").operator.projection.problem.square
+        return projection_of(self.pose(operator, None, "modulus").operator).problem.square
 
 
 @dataclass(frozen=True, eq=False)

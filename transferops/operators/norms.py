@@ -12,7 +12,7 @@ from ..spaces.mesh import refine
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
 from .action import orthonormal_matrix
-from .base import Operator
+from .base import Operator, projection_of
 from .dispatch import discretization_of, norm_of, trace_of
 from .essential import essential_spectrum
 from .expressions import Sum
@@ -34,7 +34,7 @@ def _trace(operator: Operator) -> complex:
             "space. The two are equal only if the reference density is invariant."
         )
     if (projected := as_projection(operator)) is not None:
-        value = np.trace(projected.projection.problem.square)
+        value = np.trace(projection_of(projected).problem.square)
     else:
         _check_compact(operator, "trace")
         has_grid = discretization_of(operator).has_grid
@@ -61,7 +61,7 @@ def _norm(operator: Operator, kind: str) -> float:
     if kind not in ("operator", "hilbert-schmidt"):
         raise InputError(f'The norm must be "operator" or "hilbert-schmidt", not {kind!r}.')
     if (projected := as_projection(operator)) is not None:
-        core = projected.projection.problem.core
+        core = projection_of(projected).problem.core
         return float(np.linalg.norm(core, 2 if kind == "operator" else "fro"))
     return _operator_norm(operator) if kind == "operator" else _hilbert_schmidt_norm(operator)
 

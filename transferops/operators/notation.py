@@ -10,7 +10,7 @@ from functools import singledispatch
 from .base import GalerkinOperator, Operator
 from .comparison import are_same, key_of
 from .dispatch import formula_of
-from .elementary import FiniteRank
+from .elementary import FiniteRank, latex_of
 from .expressions import (
     Composite,
     FunctionOf,
@@ -71,7 +71,7 @@ def _projected(A: GalerkinOperator, latex: bool) -> str:
 _symbol.register(Variant | KernelVariant, _starred)
 _symbol.register(OnDensities, _on_densities)
 _symbol.register(GalerkinOperator, _projected)
-_symbol.register(FiniteRank, lambda A, latex: A.latex if latex else A.symbol)
+_symbol.register(FiniteRank, lambda A, latex: latex_of(A) if latex else A.symbol)
 
 
 def _numbers(operator: Operator) -> dict[int, int]:

@@ -17,7 +17,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .base import GalerkinOperator, Operator
+from .base import GalerkinOperator, Operator, projection_of
 from .comparison import are_same, defines_equality, key_of
 from .dispatch import are_equal, simplified
 from .expressions import (
@@ -100,7 +100,7 @@ def _have_one_matrix(a: Operator, b: Operator) -> bool:
     if not (span_of(both) and any(isinstance(A, FunctionOf) and span_of(A) for A in originals)):
         return False
     size, difference = (
-        np.linalg.norm(A.projection.problem.core) for A in map(as_projection, (a, both)) if A
+        np.linalg.norm(projection_of(A).problem.core) for A in map(as_projection, (a, both)) if A
     )
     return bool(difference <= _SAME_MATRIX * size)
 

@@ -11,7 +11,7 @@ from ..errors import UnavailableError
 from ..kernels.markov_chain import matrix_power
 from ..spaces.domains import Array
 from ..spectral.galerkin import Moments
-from .base import GalerkinOperator, Operator
+from .base import GalerkinOperator, Operator, projection_of
 from .dispatch import matrix_of
 from .essential import size_of_identity
 from .expressions import (
@@ -34,7 +34,10 @@ def span_of(operator: Operator) -> GalerkinOperator | None:
         return None
     shared = all(
         isinstance(leaf, GalerkinOperator)
-        and (leaf.projection.functions is first.projection.functions or leaf.basis == first.basis)
+        and (
+            projection_of(leaf).functions is projection_of(first).functions
+            or leaf.basis == first.basis
+        )
         for leaf in others
     )
     return first if shared else None
@@ -50,7 +53,7 @@ def as_projection(operator: Operator) -> GalerkinOperator | None:
 
 def shifted_on_span(projected: GalerkinOperator, c: complex, original: Operator) -> Operator:
     """Add c times the identity of the span. `original` is the same sum with the true identity."""
-    projection = projected.projection
+    projection = projection_of(projected)
     xx, xy = projection.moments.xx, projection.moments.xy
     return GalerkinOperator(original, projected.basis, _with_products(projection, xy + c * xx))
 
@@ -85,7 +88,7 @@ def _projection(operator: Operator) -> Projection:
     raise NotImplementedError
 
 
-_projection.register(GalerkinOperator, lambda A: A.projection)
+_projection.register(GalerkinOperator, projection_of)
 _projection.register(
     OnDensities, lambda A: replace(_projection(A.inner), source=A.source, target=A.target)
 )

@@ -56,6 +56,7 @@ def _decompose(operator: Operator, k: int | None, which: str | None) -> Decompos
         "all_values": modes.all_values,
         "error": modes.error,
         "dimension": modes.dimension,
+        "noise": problem.dynamics.noise_level(modes.dimension),
         "source": operator.source,
         "target": operator.target,
         "dynamics": problem.dynamics,

@@ -22,13 +22,18 @@ class Transfer(BuiltIn):
     _letter: ClassVar[str]
 
     def __init__(self, process: ProcessLike, reference: FunctionLike | L2 | None = None) -> None:
-        self.process: BoundProcess = as_process(process, reference)
+        self._process = as_process(process, reference)
         source, target = self._spaces(self.process.start_space, self.process.end_space)
         super().__init__(source, target, self._letter)
 
     def _spaces(self, start: L2, end: L2) -> tuple[L2, L2]:
         """Return the source and the target, given L2(mu) and L2(nu)."""
         raise NotImplementedError
+
+    @property
+    def process(self) -> BoundProcess:
+        """The `Process`, with its reference density. Every transfer operator takes it."""
+        return self._process
 
     @property
     def mu(self) -> Function:
@@ -261,7 +266,11 @@ class Adjacency(KernelOperator):
         weight = adjacency_weight(graphon)
         space = L2(weight.domain)
         super().__init__(weight, graphon, space, space, "W")
-        self.graphon = graphon
+
+    @property
+    def graphon(self) -> ProcessLike:
+        """The graphon or the graph."""
+        return self._given
 
     _is_real = True
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
-from ..evolution.result import ClusteredView, TrackedClustering, is_timed, view_of, views_of
+from ..evolution.result import (
+    ClusteredView,
+    TrackedClustering,
+    clustered_views_of,
+    is_timed,
+    view_of,
+)
 from ..spaces.domains import Array, Axis, Categories
 from . import style
 from .scene import refuse
@@ -98,7 +104,7 @@ def _draw_line(ax: Axes, clustering: TrackedClustering, palette: Array, axis: Ax
     if isinstance(axis, Categories):  # each name has one whole row
         x, low, high = np.array(axis.names), low - 0.5, high + 0.5
     image = palette[[clustering.predict(x, t) for t in range(clustering.n_views)]]
-    for column, view in zip(image, views_of(clustering)):
+    for column, view in zip(image, clustered_views_of(clustering)):
         assert view.regions is not None
         points, weights = view.regions.points, view.regions.weights
         # Blocks and codes have no density to shade by.
@@ -115,7 +121,7 @@ def _draw_line(ax: Axes, clustering: TrackedClustering, palette: Array, axis: Ax
 def _draw_nodes(ax: Axes, clustering: TrackedClustering, palette: Array) -> None:
     nodes = np.arange(0, clustering.n_items, -(-clustering.n_items // _MOST_NODES))
     labels = np.full((clustering.n_views, len(nodes)), -1)
-    for row, view in zip(labels, views_of(clustering)):
+    for row, view in zip(labels, clustered_views_of(clustering)):
         _, shown, own = np.intersect1d(nodes, view.columns, True, return_indices=True)
         row[shown] = view.labels[own]
     usual = [np.bincount(own[own >= 0], minlength=1).argmax() for own in labels.T]

@@ -95,7 +95,7 @@ class Scene:
         boxes = None if dynamics is None else dynamics.boxes
         if dynamics is None or dynamics.n_pairs is None:
             return cls(domain, names, boxes=boxes)
-        data = dynamics.dataset
+        data = dynamics.samples
         if data is None:
             return cls(domain, names, dynamics.support[0], boxes=boxes)
         samples = data.points[:: -(-len(data.points) // _DOTS)]

@@ -10,7 +10,7 @@ import numpy as np
 from ..data.adaptive import SampleSpacing
 from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
-from ..data.survey import views_of
+from ..data.survey import excerpts_of
 from ..recordings.pairs import floats, is_dask
 from ..recordings.sequences import Sequences, excerpt_rows
 from ..spaces.coordinates import Coordinates
@@ -97,7 +97,7 @@ def prepare(data: Dataset, names: tuple[str, ...], request: Request) -> Prepared
     source, coordinates = data.source, standardized(data.domain, data.points)
     views = []
     if isinstance(source, ArraySource) and all(each.is_plain for each in source.recordings):
-        views = views_of(source)
+        views = excerpts_of(source)
     if values is not None:
         data = data.changed(partition=values[0].masses)
         return Prepared(data, values[0], coordinates, views, [values[1]], warnings)

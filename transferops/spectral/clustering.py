@@ -60,11 +60,11 @@ class Clusters:
     def labels(self) -> Labels:
         """The cluster of each sample, or of each node."""
         if self.known_labels is None:
-            nodes, dataset = self.dynamics.nodes, self.dynamics.dataset
+            nodes, samples = self.dynamics.nodes, self.dynamics.samples
             if nodes:
                 self.known_labels = self.regions.locate(node_intervals(len(nodes)).centers)
-            elif dataset is not None:
-                self.known_labels = dataset.labels(self.label_recording)
+            elif samples is not None:
+                self.known_labels = samples.labels(self.label_recording)
             else:
                 raise UnavailableError("There are no samples here to label. Use predict(x).")
         return self.known_labels

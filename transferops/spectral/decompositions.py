@@ -19,7 +19,7 @@ from ..tables import Table, Tabular
 from .clustering import Clustering
 from .conditioning import check_expansion
 from .dynamics import OperatorKind, relaxation_times, timescales
-from .gap import find_gap, noise_level
+from .gap import find_gap
 from .reconstruction import graphon_from, kernel_from
 from .systems import Eigensystem, SingularSystem, SpectralSystem
 
@@ -118,7 +118,7 @@ class Decomposition(Tabular, Portable):
         array([0.6])
         """
         system = self._system
-        noise = max(noise_level(self.dimension, system.dynamics.n_pairs), self.error or 0)
+        noise = max(system.noise, self.error or 0)
         gap = find_gap(system.one_step_spectrum, noise, self.domain, most=len(self))
         if n is None:
             n = gap.count if gap.count > 1 else min(len(self), gap.supported)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NoReturn, Protocol
 
 import numpy as np
 
-from ..data.dataset import Dataset
 from ..errors import UnavailableError
+from ..recordings.inputs import Labels
+from ..recordings.pairs import LazyArray, Recording
+from ..recordings.signal import Signal
 from ..spaces.domains import Array
 from ..spaces.functions import Function
 from ..spaces.partitions import Labelling, Partition
@@ -54,6 +56,21 @@ class OperatorKind(Enum):
         if self is OperatorKind.ROUND_TRIP:
             return np.sqrt(np.abs(values))
         return values if self.is_markov else values / (largest or 1)
+
+
+class Samples(Protocol):
+    """The samples from which a walk was learned."""
+
+    @property
+    def signal(self) -> Signal | None:
+        """The names, times and notes that came with them."""
+
+    @property
+    def points(self) -> Array:
+        """A subsample that shows where they lie."""
+
+    def labels(self, label: Callable[[Recording], LazyArray]) -> Labels:
+        """Label every recording, and line up the result with what the user gave."""
 
 
 class Dynamics(Protocol):
@@ -104,7 +121,11 @@ class Dynamics(Protocol):
         """For the walk on a finite graph, the largest value that random edges would give."""
 
     @property
-    def dataset(self) -> Dataset | None:
+    def has_atom(self) -> bool:
+        """Whether the walk can stay exactly where it is, so that it has no transition density."""
+
+    @property
+    def samples(self) -> Samples | None:
         """The samples, if they are at hand."""
 
     def flows(self, sets: Labelling) -> Array:
@@ -126,7 +147,8 @@ class StoredDynamics:
     nodes: tuple[Hashable, ...] | None
     graph_noise: float | None = None
     steps: float = 1
-    dataset = None
+    has_atom: bool = False
+    samples = None
 
     def flows(self, sets: Labelling) -> Array:
         refuse_flows()

@@ -30,7 +30,8 @@ class SpectralSystem:
 
     The operator is built from ``outputs[l] * <inputs[l], .>``. In a space of densities, both sets
     of functions are stored divided by the reference density. `all_values` holds every value that
-    was found, which shows the gap after the last one kept. `Decomposition` describes the others.
+    was found, which shows the gap after the last one kept. `noise` is the largest value that the
+    errors of the process alone could give. `Decomposition` describes the others.
     """
 
     values: Array
@@ -42,6 +43,7 @@ class SpectralSystem:
     dynamics: Dynamics
     outputs: Functions
     inputs: Functions
+    noise: float = field(kw_only=True)
     clusterings: dict[int, Clustering] = field(default_factory=dict, kw_only=True)
     residuals: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
     conditions: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
@@ -93,6 +95,11 @@ class SpectralSystem:
                 "Only the Koopman, Perron-Frobenius and reweighted operators, and products in one "
                 "direction, have a transition density. Decompose one of those, as in "
                 "Reweighted(process).svd(k)."
+            )
+        if self.dynamics.has_atom:
+            raise UnavailableError(
+                "This walk can stay exactly where it is. Such an atom has no transition density, "
+                "and no series of functions converges to it. Decompose the walk of its moves."
             )
         outputs, inputs = self.real_terms(rank)
         forward = self.dynamics.kind is OperatorKind.FORWARD

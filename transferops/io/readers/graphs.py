@@ -13,7 +13,7 @@ from ...errors import FormatError, InputError, warn
 from ...evolution.cutting import TimedEdges
 from ...evolution.evolution import Evolution, of_timed_edges
 from ...networks.edges import Links
-from ...networks.graph import Graph
+from ...networks.graph import Graph, with_notes
 from ...recordings.time.units import StepLike
 from ...tables import counted
 from . import formats
@@ -148,8 +148,8 @@ def read_graph(
     edges = counted(graph.n_edges, f"{'' if graph.directed else 'un'}directed edge")
     if loops := int(np.count_nonzero(graph.adjacency.diagonal())):
         edges += f", with {counted(loops, 'loop')} among them"
-    graph = graph.with_notes(
-        [f"Read {title}: {counted(len(graph), 'node')}, {edges}.", *graph.notes]
+    graph = with_notes(
+        graph, [f"Read {title}: {counted(len(graph), 'node')}, {edges}.", *graph.notes]
     )
     return graph if timed is None or window is None else of_timed_edges(timed, graph, window)
 

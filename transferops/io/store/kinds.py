@@ -26,14 +26,14 @@ from ...data.dataset import SampleSpace
 from ...data.density import Exponential
 from ...data.process import ObservedDynamics
 from ...diffusions.equilibrium import ExactExponential
-from ...errors import InputError, UnavailableError, warn
-from ...evolution.operator import SpatioTemporalDecomposition
-from ...evolution.result import ClusteredView, TrackedClustering, views_of
+from ...errors import UnavailableError, warn
+from ...evolution.operator import SpatioTemporalDecomposition, clusterings_up_to
+from ...evolution.result import ClusteredView, TrackedClustering, clustered_views_of
 from ...evolution.tracking import event_at
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
-from ...networks.graph import Graph
+from ...networks.graph import Graph, with_notes
 from ...networks.result import Communities, GraphAnalysis
 from ...operators.dynamics import KnownDynamics
 from ...signals.completion import SAVED_CLUSTERS, likely_clusterings
@@ -156,16 +156,7 @@ def _graph(
     nodes = _names_from_bytes(names)
     matrix = csr_array((weights, targets, starts), shape=(len(nodes), len(nodes)))
     matrix.check_format(full_check=True)  # SciPy's compiled loops trust the indices
-    return Graph(matrix, directed, nodes=nodes).with_notes(notes)
-
-
-def _clusterings(found: SpatioTemporalDecomposition) -> list[tuple[int | None, TrackedClustering]]:
-    """Find the likely clusterings now, since they need the process."""
-    if found.find_clusters:
-        with suppress(InputError):
-            for n in (None, *range(1, min(len(found) + 1, SAVED_CLUSTERS) + 1)):
-                found.find_clusters(n)
-    return list(found.clusterings.items())
+    return with_notes(Graph(matrix, directed, nodes=nodes), notes)
 
 
 def _tracked(
@@ -197,6 +188,7 @@ _DECOMPOSITION: dict[str, str | Field] = {
     "values": "values",
     "error": "error",
     "dimension": "dimension",
+    "noise": "noise",
     "source": "source",
     "target": "target",
     "spectrum": "all_values",
@@ -281,6 +273,7 @@ KINDS = {
         nodes=_NODES,
         graph_noise="graph_noise",
         steps="steps",
+        has_atom="has_atom",
     ),
     "nearest": kind(NearestCenter, embedding="embedding", centers="centers"),
     "clustering": kind(
@@ -381,7 +374,7 @@ KINDS = {
     "tracked": kind(
         TrackedClustering,
         _tracked,
-        views=Field("views", views_of),
+        views=Field("views", clustered_views_of),
         n_items="n_items",
         events=Field(
             "events", lambda found: tuple((e.view, e.kind, e.before, e.after) for e in found.events)
@@ -404,11 +397,16 @@ KINDS = {
     ),
     "spatio_temporal": kind(
         SpatioTemporalDecomposition,
+        lambda **fields: SpatioTemporalDecomposition(*fields.values()),
         values="values",
         functions="functions",
         error="error",
         residuals="residuals",
         notes="notes",
-        clusterings=Field("clusterings", _clusterings, dict),
+        clusterings=Field(
+            "clusterings",
+            lambda found: list(clusterings_up_to(found, SAVED_CLUSTERS).items()),
+            dict,
+        ),
     ),
 }

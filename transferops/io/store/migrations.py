@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from ...spaces.domains import Array
@@ -38,11 +39,14 @@ def _add_conditions(manifest: Manifest, arrays: list[Array]) -> None:
 
 
 def _add_steps_and_notes(manifest: Manifest, arrays: list[Array]) -> None:
-    """Format 3 did not tell a power from a single step, and its sentences had no kinds."""
+    """Format 3 knew no powers and no atoms, stored no level of noise, and had no kinds of notes."""
     for entry in manifest["objects"]:
         if entry["kind"] == "origin":
             entry.setdefault("graph_noise", None)
-            entry["steps"] = 1
+            entry.update(steps=1, has_atom=False)
+        elif entry["kind"] in ("eigen", "singular"):  # the level that release 0.2 computed
+            pairs = manifest["objects"][entry["origin"]["object"]]["n_pairs"]
+            entry["noise"] = 1e-8 if pairs is None else 2.3 * math.sqrt(entry["dimension"] / pairs)
         elif entry["kind"] == "analysis":
             for field in "patterns", "warnings":
                 entry[field] = [

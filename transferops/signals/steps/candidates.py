@@ -12,7 +12,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...data.dataset import Dataset
-from ...operators.base import GalerkinOperator
+from ...operators.base import GalerkinOperator, projection_of
 from ...spaces.function_sets import Functions, Joined
 from ...spaces.l2 import whiten
 from ...spectral.galerkin import GalerkinProblem, Moments
@@ -42,7 +42,7 @@ class Candidate:
 
 def reduced(projected: GalerkinOperator, name: str, most: int = MOST_RESAMPLED) -> Candidate:
     """Return a dictionary or, if it is too large to resample, its leading combinations."""
-    functions = projected.projection.functions
+    functions = projection_of(projected).functions
     if len(functions) <= most:
         return Candidate(functions, name)
     if projected.is_self_adjoint:

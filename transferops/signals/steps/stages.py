@@ -14,7 +14,7 @@ from ...data.dataset import Dataset
 from ...data.moments import CountsOf, MomentsOf
 from ...data.process import ObservedProcess
 from ...errors import InputError
-from ...operators.base import GalerkinOperator, Operator
+from ...operators.base import GalerkinOperator, Operator, projection_of
 from ...operators.transfer import Koopman, Reweighted
 from ...spaces.domains import Array
 from ...spaces.function_sets import Functions, Joined
@@ -187,7 +187,7 @@ class StepSpectrum:
         """The eigenvalues, also if the spectrum is one of singular values."""
         if system_of(self.decomposition).dynamics.reversible:
             return self.all_values
-        return np.linalg.eigvals(self.projected.projection.problem.square)
+        return np.linalg.eigvals(projection_of(self.projected).problem.square)
 
     @property
     def is_connected(self) -> bool:
