@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property, partial
+from functools import partial
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..spaces.breakpoints import find_mesh
 from ..spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
 from ..spaces.domains import Array, Domain

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from .. import limits
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain, same_domain
 from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.partitions import Cells, Lattice, Partition

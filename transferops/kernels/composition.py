@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from ..errors import UnavailableError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.functions import Function
 from ..spaces.l2 import reciprocal

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError, UnavailableError, whole_number
 from ..networks.graph import Graph
+from ..runtime.caching import cached_property
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike
 from ..spaces.mesh import Breakpoints, Mesh

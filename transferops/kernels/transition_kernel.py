@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from functools import cached_property, partial
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..recordings.inputs import SignalLike, as_trajectories
 from ..recordings.map_reduce import Stretches, map_reduce
 from ..recordings.pairs import Recording, pairs_of
 from ..recordings.sample_range import SampleRange, range_of_recordings
+from ..runtime.caching import cached_property
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
 
 from ..errors import UnavailableError
+from ..runtime.caching import cached_property, with_latest
 from ..spaces.domains import Array
 from ..spaces.functions import Derived, Function, in_chunks
 from ..spaces.l2 import reciprocal
@@ -46,14 +47,11 @@ class WalkQuadrature:
 
     def chain(self, grid: Grid) -> MarkovChain:
         """Return the chain on a grid, which is cached."""
-        chain = self._chains.pop(grid.key, None) or MarkovChain(self.weight, grid)
-        room = _CACHED_ENTRIES - chain.matrix.size
-        while self._chains and (
-            len(self._chains) >= _CACHED_CHAINS
-            or sum(c.matrix.size for c in self._chains.values()) > room
-        ):
-            del self._chains[next(iter(self._chains))]
-        self._chains[grid.key] = chain
+        chain = self._chains.get(grid.key) or MarkovChain(self.weight, grid)
+        chains = with_latest(self._chains, grid.key, chain, _CACHED_CHAINS)
+        while len(chains) > 1 and sum(c.matrix.size for c in chains.values()) > _CACHED_ENTRIES:
+            del chains[next(iter(chains))]
+        self._chains = chains
         return chain
 
     @cached_property

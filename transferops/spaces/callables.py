@@ -6,7 +6,6 @@ sympy is imported only if the user has done so.
 from __future__ import annotations
 
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -135,8 +134,7 @@ def _agree(first: Array | Exception, second: Array | Exception) -> bool:
 def try_call(call: Callable[..., Array], *points: Array) -> Array | Exception:
     """Return the result of a trial call, or the exception that it raises."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):  # unlike the warning filters, this is local to the thread
             return call(*points)
     except Exception as error:
         return error

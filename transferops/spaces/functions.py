@@ -6,7 +6,7 @@ import numbers
 import operator
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import reduce
 from inspect import isroutine
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
 from .callables import as_callable, is_symbolic, vectorized

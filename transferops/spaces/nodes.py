@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from .domains import UNIT_INTERVAL, Array
 from .function_sets import Member
 from .functions import Function

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..errors import warn
+from ..runtime.caching import cached_property
 from .domains import Array, Domain, product
 from .function_sets import Functions
 from .functions import in_chunks

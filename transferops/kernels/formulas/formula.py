@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from ...errors import InputError
+from ...runtime.caching import cached_property, with_latest
 from ...spaces.callables import as_callable, tabulated, vectorized
 from ...spaces.domains import Array, Axis, Domain
 from ...spaces.functions import FunctionLike
@@ -150,7 +150,7 @@ class Formula(BivariateFunction):
         if isinstance(self.domain, Axis):
             mesh = line_mesh(self.broadcast, self.declared, *self._scan, self.is_symmetric)
             levels = 0 if mesh.curves else _LINE_START_LEVELS
-            del self._scan  # it is large, and no longer needed
+            vars(self).pop("_scan", None)  # it is large, and no longer needed
         else:
             mesh, levels = box_mesh(self.table, self.declared), _BOX_START_LEVELS
         # A narrow band of edges can pass between the nodes of a coarse grid.
@@ -177,13 +177,11 @@ class Formula(BivariateFunction):
     def matrix(self, grid: Grid) -> Array:
         if not self._curves or not grid.is_gauss:
             return self._plain_matrix(grid)
-        if grid.key not in self._matrices:
-            if len(self._matrices) >= _CACHED_MATRICES:
-                del self._matrices[next(iter(self._matrices))]
-            self._matrices[grid.key] = self._curves.matrix(
-                grid, self.is_symmetric, not self._signed
-            )
-        return self._matrices[grid.key].copy()
+        matrix = self._matrices.get(grid.key)
+        if matrix is None:
+            matrix = self._curves.matrix(grid, self.is_symmetric, not self._signed)
+            self._matrices = with_latest(self._matrices, grid.key, matrix, _CACHED_MATRICES)
+        return matrix.copy()
 
 
 def _refuse(bad: Array, cause: str, x: Array, y: Array) -> None:
