@@ -5,14 +5,13 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, UnavailableError, whole_number
-from ..networks.graph import Graph
 from ..runtime.caching import cached_property
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike
@@ -30,6 +29,16 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray
 
 _PROBABILITY_SLACK = 1e-9  # a weight may exceed 1 by rounding and still be a probability
+
+
+@runtime_checkable
+class SparseGraph(Protocol):
+    """The attributes of a `Graph` that define its step graphon."""
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]: ...
+    @property
+    def adjacency(self) -> sparray: ...
 
 
 def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable[..., Graphon]:
@@ -144,7 +153,9 @@ class Graphon(BivariateFunction):
 
     @classmethod
     def from_graph(
-        cls, graph: Graph | ArrayLike | sparray | networkx.Graph, weight: str | None = "weight"
+        cls,
+        graph: SparseGraph | ArrayLike | sparray | networkx.Graph,
+        weight: str | None = "weight",
     ) -> Graphon:
         """Return the step graphon of a finite graph, whose walk is the graph's own.
 
@@ -169,10 +180,10 @@ class Graphon(BivariateFunction):
         (0, 1)
         """
         nodes = None
-        if isinstance(graph, Graph):
-            nodes, graph = graph.nodes, graph.adjacency
-        elif hasattr(graph, "is_directed"):
+        if hasattr(graph, "is_directed"):
             nodes, graph = _from_networkx(graph, weight)
+        elif isinstance(graph, SparseGraph):
+            nodes, graph = graph.nodes, graph.adjacency
         values = _square(graph)
         nodes = nodes or tuple(range(len(values)))
         return cls.from_kernel(TransitionKernel.from_weight(cls.blocks(values).weight, nodes=nodes))
