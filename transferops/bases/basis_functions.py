@@ -10,7 +10,7 @@ import numpy as np
 
 from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain, product
-from ..spaces.function_sets import Functions
+from ..spaces.function_sets import Family
 from ..spaces.mesh import Mesh
 from ..spaces.points import columns, embed, from_columns
 
@@ -23,7 +23,7 @@ _MAX_UNGRADED_SIZE, _DEGREES_PER_PANEL = 64, 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AxisBasis(Functions):
+class AxisBasis(Family):
     """The first `size` functions of some kind on one axis."""
 
     domain: Axis
@@ -101,7 +101,7 @@ class FourierBasis(AxisBasis):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SplineBasis(Functions):
+class SplineBasis(Family):
     """The B-splines on strictly increasing knots. They are non-negative and sum to 1.
 
     On an interval they stay constant beyond the outer knots. On a circle the last knot is the
@@ -171,10 +171,10 @@ class SplineBasis(Functions):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TensorProductBasis(Functions):
+class TensorProductBasis(Family):
     """All products of one function from each family, each family on axes of its own."""
 
-    parts: tuple[Functions, ...]
+    parts: tuple[Family, ...]
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
@@ -208,7 +208,7 @@ class TensorProductBasis(Functions):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NormalizedGaussianBasis(Functions):
+class NormalizedGaussianBasis(Family):
     """Gaussians about given centres, divided by their sum so that they span the constants.
 
     Distances are taken in the domain's Euclidean embedding, each coordinate divided by its entry

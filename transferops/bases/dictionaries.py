@@ -16,7 +16,7 @@ from .. import limits
 from ..errors import InputError, whole_number
 from ..spaces.callables import listed_formulas
 from ..spaces.domains import Array, Axis, Domain, as_domain, same_domain
-from ..spaces.function_sets import Functions, Joined
+from ..spaces.function_sets import Family, Functions, Joined, family_of
 from ..spaces.functions import FunctionLike, as_function
 from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
@@ -163,14 +163,13 @@ class Dictionary:
         Functions
             The family, which can be called and indexed.
         """
-        domain = as_domain(domain)
-        return _family(snapshot(self, domain), domain)
+        return bind(self, as_domain(domain)).front
 
-    def _inherited_family(self, domain: Domain) -> Functions:
+    def _inherited_family(self, domain: Domain) -> Family:
         """Return the family that ignores overridden hooks, so that they may call ``super()``."""
-        return self._build(domain) if _has_hooks(self) else self.on(domain)
+        return self._build(domain) if _has_hooks(self) else bind(self, domain)
 
-    def _build(self, domain: Domain) -> Functions:
+    def _build(self, domain: Domain) -> Family:
         functions, breakpoints = self._definition or ((), ())
         if not callable(functions):
             if not functions:
@@ -207,7 +206,7 @@ def _has_hooks(dictionary: Dictionary) -> bool:
     return _overrides(dictionary, "evaluate") or _overrides(dictionary, "breakpoints")
 
 
-def _build_family(dictionary: Dictionary, domain: Domain) -> Functions:
+def _build_family(dictionary: Dictionary, domain: Domain) -> Family:
     """Build the family from the public hooks, if a subclass overrides any."""
     if not _has_hooks(dictionary):
         return dictionary._build(domain)
@@ -224,7 +223,7 @@ def _build_family(dictionary: Dictionary, domain: Domain) -> Functions:
 
 
 @lru_cache(maxsize=_CACHED_FAMILIES)
-def _family(dictionary: Dictionary, domain: Domain) -> Functions:
+def _family(dictionary: Dictionary, domain: Domain) -> Family:
     # Processes cache moments by family, so equal dictionaries must give the same object.
     functions = _build_family(dictionary, domain)
     limits.check_dictionary(len(functions))
@@ -263,7 +262,7 @@ class _Snapshot(Dictionary):
             tuple(each.tobytes() for each in Mesh.of(domain, cuts).breakpoints),
         )
 
-    def _build(self, domain: Domain) -> Functions:
+    def _build(self, domain: Domain) -> Family:
         return self._functions
 
     def __eq__(self, other: object) -> bool:
@@ -279,13 +278,13 @@ class _Snapshot(Dictionary):
         return repr(self._original)
 
 
-def bind(basis: object, domain: Domain) -> Functions:
-    """Accept a dictionary, or a family of functions on this domain."""
+def bind(basis: object, domain: Domain) -> Family:
+    """Return the family of a dictionary on a domain, or accept functions that are on it."""
     if isinstance(basis, Dictionary):
-        return basis.on(domain)
-    if isinstance(basis, Functions):
+        return _family(snapshot(basis, domain), domain)
+    if isinstance(basis, (Family, Functions)):
         same_domain(basis.domain, domain)
-        return basis
+        return basis if isinstance(basis, Family) else family_of(basis)
     raise InputError(
         f"basis must be a dictionary such as Gaussians(20) or Dictionary(callable), not {basis!r}."
     )
@@ -296,8 +295,8 @@ class _Union(Dictionary):
     first: Dictionary
     second: Dictionary
 
-    def _build(self, domain: Domain) -> Functions:
-        return Joined((self.first.on(domain), self.second.on(domain)))
+    def _build(self, domain: Domain) -> Family:
+        return Joined((bind(self.first, domain), bind(self.second, domain)))
 
     def __repr__(self) -> str:
         return f"{self.first!r} + {self.second!r}"
@@ -316,8 +315,8 @@ class _Product(Dictionary):
             )
         return domain.factors
 
-    def _build(self, domain: Domain) -> Functions:
-        families = tuple(part.on(axis) for part, axis in zip(self.parts, self.axes(domain)))
+    def _build(self, domain: Domain) -> Family:
+        families = tuple(map(bind, self.parts, self.axes(domain)))
         partitions = (f.partition for f in families if isinstance(f, Steps))
         cells = tuple(each for each in partitions if isinstance(each, Cells))
         if len(cells) == len(families):
@@ -341,10 +340,10 @@ class SizedDictionary(Dictionary):
     def __len__(self) -> int:
         return self.n
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         raise NotImplementedError
 
-    def _build(self, domain: Domain) -> Functions:
+    def _build(self, domain: Domain) -> Family:
         if not isinstance(domain, Axis):
             raise InputError(
                 f"{self!r} is for one axis, but the domain is {domain!r}. Multiply one dictionary "

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, whole_number
 from ..spaces.domains import Axis
-from ..spaces.function_sets import Functions
+from ..spaces.function_sets import Family
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import Steps
 from .basis_functions import FourierBasis, GaussianBasis, PolynomialBasis, SplineBasis
@@ -35,7 +35,7 @@ class Indicators(SizedDictionary):
     array([0., 1., 0., 0.])
     """
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         return Steps(Cells.regular(axis, self.n))
 
 
@@ -74,7 +74,7 @@ class Gaussians(SizedDictionary):
                 f"bandwidth must be a positive fraction of the domain's length, not {width!r}."
             )
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         return GaussianBasis(axis, self.n, float(self.bandwidth or 1 / self.n))
 
 
@@ -92,7 +92,7 @@ class Legendre(SizedDictionary):
     array([ 1.   ,  0.5  , -0.125])
     """
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         return PolynomialBasis(axis, self.n, orthogonal=True)
 
 
@@ -107,7 +107,7 @@ class Monomials(SizedDictionary):
         The number of functions.
     """
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         return PolynomialBasis(axis, self.n, orthogonal=False)
 
 
@@ -122,7 +122,7 @@ class Fourier(SizedDictionary):
         The number of functions.
     """
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         return FourierBasis(axis, self.n)
 
 
@@ -154,6 +154,6 @@ class BSplines(SizedDictionary):
         if self.n <= whole_number(self.degree, "degree", least=0):
             raise InputError(f"B-splines of degree {self.degree} need n > {self.degree}.")
 
-    def _along(self, axis: Axis) -> Functions:
+    def _along(self, axis: Axis) -> Family:
         cells = self.n if axis.periodic else self.n - self.degree
         return SplineBasis(axis, np.linspace(axis.a, axis.b, cells + 1), self.degree)

@@ -14,7 +14,7 @@ from ..runtime.caching import cached_property
 from ..spaces.breakpoints import find_mesh
 from ..spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions
+from ..spaces.function_sets import Family
 from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.points import describe, probes
 
@@ -22,7 +22,7 @@ _SCALE_PROBES = 256  # points at which the size of each function is estimated
 _SHORT_TRIAL = 5  # points of a second trial call; any other number than the first call's will do
 
 
-class UserBasis(Functions):
+class UserBasis(Family):
     """The columns of a function that maps m points to an array of shape ``(m, n)``."""
 
     def __init__(

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..portable import Portable
 from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain
-from ..spaces.function_sets import Functions
+from ..spaces.function_sets import Family
 from ..spaces.functions import in_chunks
 from ..spaces.mesh import Curves, Mesh
 from ..spaces.partitions import Partition
@@ -36,149 +36,67 @@ _BILINEAR_TOLERANCE, _CLIPPED_TOLERANCE = 1e-3, 1e-4
 
 
 class BivariateFunction(Portable):
-    """A function of two points of one domain, which broadcasts like a NumPy function."""
+    """A function of two points of one domain, as the library computes with it.
+
+    Its methods take lists of m points, of shape ``(m,)`` or ``(m, d)``, that are already checked
+    and wrapped. Users get a `KernelFunction`.
+    """
 
     domain: Domain
     is_cheap = True  # whether `broadcast` is exact, and quick enough for a million values
 
     @property
     def mesh(self) -> Mesh:
-        """The breakpoints and the smoothness in either variable, for quadrature.
-
-        :meta private:
-        """
+        """The breakpoints and the smoothness in either variable, for quadrature."""
         raise NotImplementedError
 
     def at_pairs(self, x: Array, y: Array) -> Array:
-        """Evaluate at the pairs (x[k], y[k]).
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, each of shape ``(m,)`` or ``(m, d)``.
-
-        Returns
-        -------
-        ndarray
-            One value for each pair.
-        """
+        """Evaluate at the pairs (x[k], y[k])."""
         raise NotImplementedError
 
     def table(self, x: Array, y: Array) -> Array:
-        """Evaluate at all pairs (x[i], y[j]).
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, for the rows and for the columns.
-
-        Returns
-        -------
-        ndarray
-            The values, of shape ``(len(x), len(y))``.
-        """
+        """Evaluate at all pairs (x[i], y[j]), with a row for each x."""
         raise NotImplementedError
 
     def broadcast(self, x: Array, y: Array) -> Array:
-        """Evaluate on a line, where a pole gives infinity.
-
-        :meta private:
-
-        Parameters
-        ----------
-        x, y : ndarray
-            Checked and wrapped points, in arrays that broadcast.
-
-        Returns
-        -------
-        ndarray
-            The values, in the broadcast shape.
-        """
+        """Evaluate on a line at arrays that broadcast, where a pole gives infinity."""
         x, y = np.broadcast_arrays(x, y)
         return self.at_pairs(x.ravel(), y.ravel()).reshape(x.shape)
 
     @property
     def curves_by_axis(self) -> list[tuple[Curves, ...]]:
-        """For each axis, the curves along which the function is rough in that coordinate.
-
-        :meta private:
-        """
+        """For each axis, the curves along which the function is rough in that coordinate."""
         return [self.mesh.curves] * self.domain.dimension
 
     @property
     def has_curves(self) -> bool:
-        """Whether sums over quadrature nodes fail, so that only `matrix` gives exact integrals.
-
-        :meta private:
-        """
+        """Whether sums over quadrature nodes fail, so that only `matrix` gives exact integrals."""
         return any(self.curves_by_axis)
 
     def matrix(self, grid: Grid) -> Array:
         """Return the matrix of the integral operator, which acts on values at the nodes.
 
-        :meta private:
-
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid with m nodes.
-
-        Returns
-        -------
-        ndarray
-            A new array of shape ``(m, m)``. With the weights of the grid, its adjoint is the matrix
-            of the adjoint operator.
+        It is a new array. With the weights of the grid, its adjoint is the matrix of the adjoint
+        operator.
         """
         matrix = self.table(grid.points, grid.points)
         matrix *= grid.weights
         return matrix
 
     def row_integrals(self, x: Array) -> Array | None:
-        """Return the integrals over y, if they are known without quadrature.
-
-        :meta private:
-
-        Parameters
-        ----------
-        x : ndarray
-            Checked and wrapped points.
-
-        Returns
-        -------
-        ndarray or None
-            One integral for each point, or None if there is no closed form.
-        """
+        """Return the integrals over y, if they are known without quadrature."""
         return None
 
     @cached_property
     def is_symmetric(self) -> bool:
-        """Whether exchanging x and y leaves the values at several hundred points unchanged.
-
-        :meta private:
-        """
+        """Whether exchanging x and y leaves the values at several hundred points unchanged."""
         x = probes(self.domain, _SYMMETRY_PROBES)
         if self.domain.dimension == 1:  # a small block may lie between the probes
             x = self.mesh.comparison_points()[:MAX_SYMMETRY_POINTS]
         return is_symmetric(self.table(x, x))
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """Evaluate at points x and y.
-
-        Parameters
-        ----------
-        x, y : array_like
-            Points whose shapes broadcast against each other. On a box, the last axis holds the
-            coordinates.
-
-        Returns
-        -------
-        ndarray or scalar
-            The values, in the broadcast shape. A NaN point gives NaN.
-        """
+        """Evaluate at a user's points, whose shapes broadcast. A NaN point gives NaN."""
         (first, x_shape), (second, y_shape) = flatten(self.domain, x), flatten(self.domain, y)
         try:
             shape = np.broadcast_shapes(x_shape, y_shape)
@@ -204,6 +122,42 @@ class BivariateFunction(Portable):
             values = values.astype(found.dtype)
             values[known] = found
         return values[()]
+
+
+class KernelFunction(Portable):
+    """A function of two points of one domain, which broadcasts like a NumPy function."""
+
+    def __init__(self, function: BivariateFunction) -> None:
+        self._function = function
+
+    @property
+    def domain(self) -> Domain:
+        """Where each of the two points lies."""
+        return self._function.domain
+
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """Evaluate at points x and y.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Points whose shapes broadcast against each other. On a box, the last axis holds the
+            coordinates.
+
+        Returns
+        -------
+        ndarray or scalar
+            The values, in the broadcast shape. A NaN point gives NaN.
+        """
+        return self._function(x, y)
+
+    def __repr__(self) -> str:
+        return repr(self._function)
+
+
+def bivariate_of(kernel: KernelFunction) -> BivariateFunction:
+    """Return the function behind a graphon, a transition kernel or a series that a user holds."""
+    return kernel._function
 
 
 def distinct(points: Array) -> tuple[Array, Array]:
@@ -308,8 +262,8 @@ class Bilinear(BivariateFunction):
 class Series(BivariateFunction):
     """The real part of ``sum_l left[l](x) * right[l](y)``."""
 
-    left: Functions
-    right: Functions
+    left: Family
+    right: Family
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]

@@ -17,7 +17,7 @@ from ..spaces.points import columns, from_columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .formulas.formula import Formula
-from .walk_quadrature import WalkQuadrature
+from .walk_quadrature import RandomWalk
 
 Operand = BivariateFunction | float
 
@@ -58,7 +58,7 @@ def combined_weight(
     return formula
 
 
-def tensor_weight(first: WalkQuadrature, second: WalkQuadrature) -> BivariateFunction:
+def tensor_weight(first: RandomWalk, second: RandomWalk) -> BivariateFunction:
     """Return the weight of independent steps of two walks. Blocks on lines give blocks."""
     a, b = first.weight, second.weight
     if not (isinstance(a, Blocks) and isinstance(b, Blocks)):
@@ -73,7 +73,7 @@ def tensor_weight(first: WalkQuadrature, second: WalkQuadrature) -> BivariateFun
 class Tensor(BivariateFunction):
     """The product of two weights, each a function of its own coordinates."""
 
-    factors: tuple[WalkQuadrature, WalkQuadrature]
+    factors: tuple[RandomWalk, RandomWalk]
 
     @cached_property
     def domain(self) -> Domain:  # type: ignore[override]

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import UnavailableError
 from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Function
+from ..spaces.functions import Function, values_at
 from ..spaces.l2 import reciprocal
 from ..spaces.mesh import Curves, Mesh, union
 from ..spaces.piecewise import resolve
@@ -18,10 +18,10 @@ from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, distinct
 from .combination import common_partition
 from .markov_chain import matrix_power
-from .walk_quadrature import WalkQuadrature, finer_grid
+from .walk_quadrature import RandomWalk, finer_grid
 
 # Walks in the order of their steps, each with its number of steps.
-Factors = list[tuple[WalkQuadrature, int]]
+Factors = list[tuple[RandomWalk, int]]
 
 _ROWS_PER_MESH = 4  # with curves, so many rows share a mesh; each adds its own breakpoints
 _TABULATED_CELLS = 512  # as many as the sampler has
@@ -67,7 +67,7 @@ class Composed(BivariateFunction):
 
     @cached_property
     def mesh(self) -> Mesh:
-        return union(factor.for_walk.mesh for factor, _ in self.factors).without_degree()
+        return union(factor.mesh for factor, _ in self.factors).without_degree()
 
     @property
     def curves_by_axis(self) -> list[tuple[Curves, ...]]:
@@ -124,7 +124,7 @@ class Composed(BivariateFunction):
         )
 
 
-def reversed_weight(forward: WalkQuadrature, density: Function) -> BivariateFunction:
+def reversed_weight(forward: RandomWalk, density: Function) -> BivariateFunction:
     """Return the weight pi(y) p(y, x), whose walk is the stationary one run backwards."""
     weight = Reversed(forward, density)
     partition = common_partition([forward.weight])
@@ -137,7 +137,7 @@ def reversed_weight(forward: WalkQuadrature, density: Function) -> BivariateFunc
 class Reversed(BivariateFunction):
     """The weight pi(y) w(y, x) / d(y), where pi is the `density` of the `forward` walk."""
 
-    forward: WalkQuadrature
+    forward: RandomWalk
     density: Function
     is_cheap = False
     is_symmetric = False  # a reversible walk is its own reversal
@@ -148,14 +148,14 @@ class Reversed(BivariateFunction):
 
     @property
     def mesh(self) -> Mesh:
-        return self.forward.for_walk.mesh.without_degree()
+        return self.forward.mesh.without_degree()
 
     @property
     def curves_by_axis(self) -> list[tuple[Curves, ...]]:
         return self.forward.weight.curves_by_axis
 
     def _shares(self, y: Array) -> Array:
-        return self.density.evaluate(y) * reciprocal(self.forward.degrees(y))
+        return values_at(self.density, y) * reciprocal(self.forward.degrees(y))
 
     def at_pairs(self, x: Array, y: Array) -> Array:
         return self.forward.weight.at_pairs(y, x) * self._shares(y)
@@ -177,4 +177,4 @@ class Reversed(BivariateFunction):
         return chain.matrix.T * chain.stationary / grid.weights[:, None]
 
     def row_integrals(self, x: Array) -> Array:
-        return self.density.evaluate(x)
+        return values_at(self.density, x)

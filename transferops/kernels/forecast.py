@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Derived
+from ..spaces.functions import Derived, mesh_of, values_on
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells
 from ..spaces.points import columns, describe, from_columns
@@ -56,7 +56,7 @@ class Forecast(Derived):
 
     @cached_property
     def _masses(self) -> Array:
-        masses = self.on_grid(self._grid) * self._grid.weights
+        masses = values_on(self, self._grid) * self._grid.weights
         return masses / masses.sum()
 
     @cached_property
@@ -118,9 +118,9 @@ class Forecast(Derived):
                 found.append((np.repeat(edges, 2), cdf.ravel()))
             return found
         d = self.domain.dimension
-        cells: list[Cells] = self.mesh.cells(round(_CDF_CELLS ** (1 / d)))
+        cells: list[Cells] = mesh_of(self).cells(round(_CDF_CELLS ** (1 / d)))
         grid = Grid.gauss(cells, [1] * d)
-        masses = (self.on_grid(grid) * grid.weights).reshape([len(each) for each in cells])
+        masses = (values_on(self, grid) * grid.weights).reshape([len(each) for each in cells])
         sums = (np.moveaxis(masses, i, 0).reshape(len(cells[i]), -1).sum(1) for i in range(d))
         return [(c.edges, np.append(0, s.cumsum() / s.sum())) for c, s in zip(cells, sums)]
 

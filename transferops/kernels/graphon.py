@@ -5,7 +5,8 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,8 @@ from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
 from .combination import combined_weight, tensor_weight
 from .formulas.formula import Formula
-from .transition_kernel import TransitionKernel, as_generator
+from .transition_kernel import TransitionKernel, as_generator, kernel_from_weight
+from .walk_quadrature import RandomWalk, WalkFront, walk_of
 
 if TYPE_CHECKING:
     import networkx
@@ -46,17 +48,17 @@ def _arithmetic(operation: Callable[..., Array], swap: bool = False) -> Callable
         is_number = isinstance(other, numbers.Real) or getattr(other, "is_number", False)  # sympy's
         if not (is_number or isinstance(other, Graphon)):
             return NotImplemented
-        second = other.weight if isinstance(other, Graphon) else float(other)
+        second = other._walk.weight if isinstance(other, Graphon) else float(other)
         weight = combined_weight(
-            operation, (second, self.weight) if swap else (self.weight, second)
+            operation, (second, self._walk.weight) if swap else (self._walk.weight, second)
         )
         nodes = self.nodes if getattr(other, "nodes", self.nodes) == self.nodes else None
-        return Graphon.from_kernel(TransitionKernel.from_weight(weight, nodes=nodes))
+        return graphon_from_kernel(kernel_from_weight(weight, nodes=nodes))
 
     return method
 
 
-class Graphon(BivariateFunction):
+class Graphon(WalkFront):
     r"""A weight :math:`w(x, y) \ge 0` on the edge from each point x to each point y.
 
     Its random walk steps with the density :math:`p(x, y) = w(x, y) / d_\mathrm{out}(x)`. Graphons
@@ -92,28 +94,18 @@ class Graphon(BivariateFunction):
     ) -> None:
         if isinstance(w, (list, tuple, np.ndarray)) and np.ndim(np.array(w, object)) == 2:
             raise InputError("Graphon takes a function w(x, y). For a matrix, use Graphon.blocks.")
-        self._kernel = TransitionKernel.from_weight(Formula(w, as_domain(domain), breakpoints))
-        self.weight.mesh  # noqa: B018 (checks the weights early)
+        self._wrap(kernel_from_weight(Formula(w, as_domain(domain), breakpoints)))
+        self._walk.weight.mesh  # noqa: B018 (checks the weights early)
 
-    @classmethod
-    def from_kernel(cls, kernel: TransitionKernel) -> Graphon:
-        """Return the graphon whose weight is the one that a kernel normalises.
-
-        :meta private:
-
-        Parameters
-        ----------
-        kernel : TransitionKernel
-            The kernel of the random walk.
-
-        Returns
-        -------
-        Graphon
-            A graphon that shares the kernel.
-        """
-        self = cls.__new__(cls)
-        self._kernel = kernel
+    def _wrap(self, kernel: TransitionKernel) -> Self:
+        super().__init__(walk_of(kernel))
+        self._kernel, self._function = kernel, GraphonWeight(self._walk)
         return self
+
+    @staticmethod
+    def from_kernel(kernel: TransitionKernel) -> Graphon:
+        """:meta private:"""
+        return graphon_from_kernel(kernel)
 
     @classmethod
     def blocks(
@@ -149,7 +141,7 @@ class Graphon(BivariateFunction):
         inner = axis.a + axis.length * np.cumsum(lengths[:-1]) / lengths.sum()
         cells = Cells(axis, np.concatenate([[axis.a], inner, [axis.b]]))
         check_weights(values, cells.centers, cells.centers)
-        return cls.from_kernel(TransitionKernel.from_weight(Blocks(cells, values)))
+        return cls.__new__(cls)._wrap(kernel_from_weight(Blocks(cells, values)))
 
     @classmethod
     def from_graph(
@@ -186,85 +178,46 @@ class Graphon(BivariateFunction):
             nodes, graph = graph.nodes, graph.adjacency
         values = _square(graph)
         nodes = nodes or tuple(range(len(values)))
-        return cls.from_kernel(TransitionKernel.from_weight(cls.blocks(values).weight, nodes=nodes))
-
-    @property
-    def weight(self) -> BivariateFunction:
-        """The function w, without the random walk.
-
-        :meta private:
-        """
-        return self._kernel.weight
-
-    @property
-    def mesh(self) -> Mesh:
-        """The breakpoints and the smoothness in either variable, for quadrature.
-
-        :meta private:
-        """
-        return self._kernel.quadrature.converged.mesh
-
-    def at_pairs(self, x: Array, y: Array) -> Array:
-        return self.weight.at_pairs(x, y)
-
-    def table(self, x: Array, y: Array) -> Array:
-        return self.weight.table(x, y)
-
-    def broadcast(self, x: Array, y: Array) -> Array:
-        return self.weight.broadcast(x, y)
-
-    def matrix(self, grid: Grid) -> Array:
-        chain = self._kernel.quadrature.chain(grid)
-        return chain.degrees[:, None] * chain.matrix
-
-    @property
-    def domain(self) -> Domain:  # type: ignore[override]
-        """The set of vertices."""
-        return self._kernel.domain
+        blocks = cls.blocks(values)._walk.weight
+        return cls.__new__(cls)._wrap(kernel_from_weight(blocks, nodes=nodes))
 
     @property
     def kernel(self) -> TransitionKernel:
         """The transition density of the random walk. It needs a positive out-degree everywhere."""
-        self._kernel.markov_chain(next(self.weight.mesh.grids())[1])
+        self._walk.markov_chain(next(self._walk.weight.mesh.grids())[1])
         return self._kernel
-
-    @property
-    def nodes(self) -> tuple[Hashable, ...] | None:
-        """The nodes of the graph that this came from, in order, or None."""
-        return self._kernel.nodes
 
     @property
     def is_symmetric(self) -> bool:
         """Whether w(x, y) = w(y, x), tested on several hundred points."""
-        return self.weight.is_symmetric
+        return self._walk.weight.is_symmetric
 
     @property
     def is_connected(self) -> bool:
         """Whether edges lead out of every set to the rest, tested on the quadrature grid."""
-        return self._kernel.quadrature.support.is_irreducible
+        return self._walk.support.is_irreducible
 
     @cached_property
     def _grid(self) -> Grid:
-        self._kernel.quadrature.converged.checked("The quadrature of the graphon")
-        return self._kernel.quadrature.converged.grid
+        self._walk.weight_quadrature.checked("The quadrature of the graphon")
+        return self._walk.weight_quadrature.grid
 
     @cached_property
     def out_degree(self) -> Function:
         r"""The function :math:`\int w(x, y) \, dy`."""
         self._grid  # noqa: B018 (warns if the integrals are inexact)
-        return Derived(self._kernel.quadrature.degrees, self.domain, lambda: self.mesh)
+        return Derived(self._walk.degrees, self.domain, lambda: self._function.mesh)
 
     @cached_property
     def in_degree(self) -> Function:
         r"""The function :math:`\int w(y, x) \, dy`."""
-        quadrature = self._kernel.quadrature
+        mesh = self._function.mesh
 
         def masses(grid: Grid) -> Array:
-            return quadrature.chain(grid).degrees * grid.weights
+            return self._walk.chain(grid).degrees * grid.weights
 
-        return Derived(
-            quadrature.density_after(masses, self.mesh, self._grid), self.domain, lambda: self.mesh
-        )
+        degrees = self._walk.density_after(masses, mesh, self._grid)
+        return Derived(degrees, self.domain, lambda: mesh)
 
     @property
     def degree(self) -> Function:
@@ -278,7 +231,7 @@ class Graphon(BivariateFunction):
     @property
     def Z(self) -> float:
         """The total weight, which is the integral of either degree."""
-        return float(self._kernel.quadrature.chain(self._grid).degrees @ self._grid.weights)
+        return float(self._walk.chain(self._grid).degrees @ self._grid.weights)
 
     def sample_graph(
         self, n: int, rng: int | np.random.Generator | None = None, *, positions: bool = False
@@ -313,7 +266,7 @@ class Graphon(BivariateFunction):
         rng = as_generator(rng)
         coordinates = np.array([rng.uniform(axis.a, axis.b, n) for axis in self.domain.factors])
         points = from_columns(coordinates[:, coordinates[0].argsort()])
-        probabilities = self.table(points, points)
+        probabilities = self._function.table(points, points)
         if probabilities.max() > 1 + _PROBABILITY_SLACK:
             raise InputError(
                 f"The weights reach {probabilities.max():.6g}, so they give no probabilities. "
@@ -349,8 +302,8 @@ class Graphon(BivariateFunction):
         """
         if not isinstance(other, Graphon):
             raise InputError(f"tensor takes another Graphon, not {type(other).__name__}.")
-        weight = tensor_weight(self._kernel.quadrature, other._kernel.quadrature)
-        return Graphon.from_kernel(TransitionKernel.from_weight(weight))
+        weight = tensor_weight(self._walk, other._walk)
+        return graphon_from_kernel(kernel_from_weight(weight))
 
     __array_ufunc__ = None  # so that a NumPy number times a graphon comes to __rmul__
     __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
@@ -366,6 +319,43 @@ class Graphon(BivariateFunction):
 
     def __repr__(self) -> str:
         return f"<Graphon on {self.domain!r}, {'symmetric' if self.is_symmetric else 'directed'}>"
+
+
+def graphon_from_kernel(kernel: TransitionKernel) -> Graphon:
+    """Return the graphon that shares a kernel, whose weight is the one that this normalises."""
+    return Graphon.__new__(Graphon)._wrap(kernel)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GraphonWeight(BivariateFunction):
+    """The weight of a walk, with the mesh and the matrices that the walk has found already."""
+
+    walk: RandomWalk
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.walk.weight.domain
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.walk.weight_quadrature.mesh
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.walk.weight.is_symmetric
+
+    def at_pairs(self, x: Array, y: Array) -> Array:
+        return self.walk.weight.at_pairs(x, y)
+
+    def table(self, x: Array, y: Array) -> Array:
+        return self.walk.weight.table(x, y)
+
+    def broadcast(self, x: Array, y: Array) -> Array:
+        return self.walk.weight.broadcast(x, y)
+
+    def matrix(self, grid: Grid) -> Array:
+        chain = self.walk.chain(grid)
+        return chain.degrees[:, None] * chain.matrix
 
 
 def _from_networkx(graph: networkx.Graph, weight: str | None) -> tuple[tuple[Hashable, ...], Array]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import Array, Domain
-from ..spaces.functions import Derived, Function
+from ..spaces.functions import Derived, Function, mesh_of, values_at
 from ..spaces.mesh import Mesh, union
 from ..spaces.piecewise import resolve
 from ..spaces.points import columns, describe
@@ -43,9 +43,9 @@ def indicator(region: Region, domain: Domain) -> Function:
     if isinstance(region, list) and region:
         parts = [indicator(part, domain) for part in region]
         return Derived(
-            lambda x: np.max([part.evaluate(x) for part in parts], axis=0),
+            lambda x: np.max([values_at(part, x) for part in parts], axis=0),
             domain,
-            lambda: union(part.mesh for part in parts),
+            lambda: union(mesh_of(part) for part in parts),
         )
     if isinstance(region, list) or not (callable(region) or is_symbolic(region)):
         raise InputError(
@@ -53,9 +53,9 @@ def indicator(region: Region, domain: Domain) -> Function:
         )
     test = Function(region, domain)
     return Derived(
-        lambda x: (test.evaluate(x) != 0) * 1.0,
+        lambda x: (values_at(test, x) != 0) * 1.0,
         domain,
-        lambda: replace(test.mesh, degree=0 if domain.dimension == 1 else None),
+        lambda: replace(mesh_of(test), degree=0 if domain.dimension == 1 else None),
     )
 
 
@@ -71,7 +71,7 @@ def first_passage(
     values = np.array([value for _, value in boundary_values], dtype=float)
 
     def membership(points: Array) -> Array:
-        return np.array([each.evaluate(points) for each in sets])
+        return np.array([values_at(each, points) for each in sets])
 
     def solve(grid: Grid) -> Array:
         chain, member = chain_on(grid), membership(grid.points)
@@ -93,12 +93,12 @@ def first_passage(
             u[free] = solve_absorbing(steps, exits, cost + (chain.matrix @ u)[free, None])[:, 0]
         return (cost + chain.matrix @ u)[:, None]  # smooth across the sets' edges, unlike u
 
-    mesh = union([mesh, *(each.mesh for each in sets)])
+    mesh = union([mesh, *(mesh_of(each) for each in sets)])
     outside = resolve(mesh, solve, "The solution")[0]
 
     def evaluate(points: Array) -> Array:
         member = membership(points)
-        smooth = np.clip(outside.evaluate(points), cost, np.inf if cost else values.max())
+        smooth = np.clip(values_at(outside, points), cost, np.inf if cost else values.max())
         return np.where(member.any(axis=0), values[member.argmax(axis=0)], smooth)
 
-    return Derived(evaluate, domain, lambda: outside.mesh)
+    return Derived(evaluate, domain, lambda: mesh_of(outside))

@@ -22,7 +22,7 @@ from .combination import Tensor
 from .composition import Composed
 from .markov_chain import check_degrees
 from .quantile_sampler import QuantileSampler
-from .walk_quadrature import WalkQuadrature
+from .walk_quadrature import RandomWalk
 
 _COMPILED_STEPS = 300_000  # about as many as Python takes while numba loads
 _BATCH = 1 << 16  # steps drawn at once; between batches, Ctrl-C is noticed
@@ -60,11 +60,11 @@ class Sampler(Protocol):
         """Return one path from each start."""
 
 
-def sampler_for(quadrature: WalkQuadrature) -> Sampler:
+def sampler_for(walk: RandomWalk) -> Sampler:
     """Choose the method that suits a kernel."""
-    weight = quadrature.weight
+    weight = walk.weight
     if not weight.has_curves:
-        return BoxSampler(weight, quadrature.converged.mesh)
+        return BoxSampler(weight, walk.weight_quadrature.mesh)
     if isinstance(weight, Composed):
         return SuccessiveSampler([(sampler_for(factor), n) for factor, n in weight.factors])
     if isinstance(weight, Tensor):

@@ -1,8 +1,13 @@
-"""Transition kernels: known or learned laws of a random walk."""
+"""Transition kernels: known or learned laws of a random walk.
+
+A kernel whose density is not that of its weight is a subclass. It overrides `_at_pairs`, `_table`,
+`_log_pairs`, `_paths` and `_forecast`, and the checks that do not apply to it.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from functools import partial
 from typing import cast
 
@@ -19,7 +24,16 @@ from ..recordings.sample_range import SampleRange, range_of_recordings
 from ..runtime.caching import cached_property
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
-from ..spaces.functions import Derived, Function, FunctionLike, as_function, in_chunks
+from ..spaces.functions import (
+    Derived,
+    Function,
+    FunctionLike,
+    as_function,
+    in_chunks,
+    mesh_of,
+    values_at,
+    values_on,
+)
 from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
 from ..spaces.points import as_given, describe, flatten
 from ..spaces.quadrature import Grid
@@ -30,7 +44,7 @@ from .formulas.formula import Formula
 from .kinetics import Region, first_passage
 from .markov_chain import MarkovChain, check_degrees
 from .random_walk import Sampler, fine_boxes, given_starts, sampler_for
-from .walk_quadrature import WalkQuadrature, finer_grid
+from .walk_quadrature import RandomWalk, WalkFront, finer_grid
 
 # How far a row's integral may be from 1. Where quadrature does not converge, single rows are far
 # less accurate than their mean.
@@ -39,7 +53,7 @@ _TINY_WEIGHT = 1e-7  # of a node, relative to the domain
 _NEGATIVE_MASS = 1e-9  # relative; a starting density may be negative by rounding
 
 
-class TransitionKernel(BivariateFunction):
+class TransitionKernel(WalkFront):
     r"""A transition density: :math:`p(x, \cdot)` is the law of the next state, given x.
 
     ``p @ q`` is the kernel of a step of p followed by one of q, and ``p ** n`` that of n steps.
@@ -68,19 +82,19 @@ class TransitionKernel(BivariateFunction):
     1.5
     """
 
-    is_cheap = False  # each x needs its degree
+    _normalized = False  # whether the weight is a density already
 
     def __init__(
         self, p: FunctionLike, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()
     ) -> None:
-        self.weight: BivariateFunction = Formula(p, as_domain(domain), breakpoints)
-        self._initialize()
+        weight = Formula(p, as_domain(domain), breakpoints)
+        super().__init__(RandomWalk(weight))
         self._normalized = True
-        chain = self.markov_chain(self.converged_quadrature.grid)
+        chain = self._walk.markov_chain(self._walk.quadrature.grid)
         # In the tiny panels at a pole of a kernel with curves, the degrees are not accurate.
-        counts = chain.grid.weights > _TINY_WEIGHT * self.domain.volume * self.weight.has_curves
+        counts = chain.grid.weights > _TINY_WEIGHT * self.domain.volume * weight.has_curves
         worst = (np.abs(chain.degrees - 1) * counts).argmax()
-        converged = self.converged_quadrature.converged
+        converged = self._walk.quadrature.converged
         tolerance = _NORMALIZATION_TOLERANCE if converged else _UNCONVERGED_TOLERANCE
         if abs(chain.degrees[worst] - 1) > tolerance:
             raise InputError(
@@ -89,168 +103,114 @@ class TransitionKernel(BivariateFunction):
                 "Use Graphon(p, domain).kernel to have it normalised."
             )
 
-    def _initialize(self, lag: int = 1, nodes: tuple[Hashable, ...] | None = None) -> None:
-        self._normalized, self._lag, self.nodes = False, lag, nodes
-        self.ignores_memory = False  # analyze sets it if the signal fails the Markov test
-
-    @cached_property
-    def quadrature(self) -> WalkQuadrature:
-        """The integrals of the weight.
-
-        :meta private:
-        """
-        return WalkQuadrature(self.weight)
-
-    @classmethod
-    def from_weight(
-        cls, weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
-    ) -> TransitionKernel:
-        """Return the kernel whose rows are those of a weight function, normalised.
-
-        :meta private:
-
-        Parameters
-        ----------
-        weight : BivariateFunction
-            The non-negative weight.
-        lag : int, optional
-            The number of samples that one step spans.
-        nodes : tuple, optional
-            The nodes of the graph that the weight represents.
-
-        Returns
-        -------
-        TransitionKernel
-            The kernel.
-        """
-        self = cls.__new__(cls)
-        self.weight = weight
-        self._initialize(lag, nodes)
-        return self
-
-    @property
-    def domain(self) -> Domain:  # type: ignore[override]
-        """The state space of the walk."""
-        return self.weight.domain
-
     @property
     def lag(self) -> int:
         """For a learned kernel, the number of samples that one step spans; otherwise 1."""
-        return self._lag
+        return self._walk.lag
 
-    def markov_chain(self, grid: Grid) -> MarkovChain:
-        """Return the finite Markov chain on a grid, which is cached.
+    @property
+    def _function(self) -> BivariateFunction:  # type: ignore[override]
+        return TransitionDensity(self)
 
-        :meta private:
+    # Forwarding, until the callers use the functions of this module.
 
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid.
+    @staticmethod
+    def from_weight(
+        weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
+    ) -> TransitionKernel:
+        """:meta private:"""
+        return kernel_from_weight(weight, lag, nodes)
 
-        Returns
-        -------
-        MarkovChain
-            The chain between the nodes.
-        """
-        chain = self.quadrature.chain(grid)
-        check_degrees(chain.degrees, grid.points, self.nodes)
-        return chain
+    @property
+    def quadrature(self) -> RandomWalk:
+        return self._walk
 
     @property
     def converged_quadrature(self) -> Refined[Array]:
-        """The result of refining the grid until some test integrals of the kernel converge.
-
-        :meta private:
-        """
-        return self.quadrature.for_walk
+        return self._walk.quadrature
 
     @property
-    def mesh(self) -> Mesh:
-        """The breakpoints and the smoothness in either variable, for quadrature.
+    def ignores_memory(self) -> bool:
+        return self._walk.ignores_memory
 
-        :meta private:
-        """
-        return self.converged_quadrature.mesh
+    @ignores_memory.setter
+    def ignores_memory(self, value: bool) -> None:
+        self._walk.ignores_memory = value
+
+    def markov_chain(self, grid: Grid) -> MarkovChain:
+        """:meta private:"""
+        return self._walk.markov_chain(grid)
+
+    def at_pairs(self, x: Array, y: Array) -> Array:
+        return self._at_pairs(x, y)
+
+    def table(self, x: Array, y: Array) -> Array:
+        return self._table(x, y)
 
     def _normalizers(self, x: Array) -> Array:
-        if not isinstance(self.weight, (Bilinear, Blocks)):
+        if not isinstance(self._walk.weight, (Bilinear, Blocks)):
             self._check_inside(x)
-        elif not self.mesh.covers(x).all():
+        elif not self._walk.mesh.covers(x).all():
             warn(
                 f"Some x lie outside the kernel's domain, {self.domain!r}, and get the nearest row "
                 "inside it. To cover them, learn the kernel with a wider domain=."
             )
-        return np.ones(len(x)) if self._normalized else check_degrees(self.quadrature.degrees(x), x)
+        return np.ones(len(x)) if self._normalized else check_degrees(self._walk.degrees(x), x)
 
     def _check_inside(self, x: Array) -> None:
-        outside = np.flatnonzero(~self.mesh.covers(x))
+        outside = np.flatnonzero(~self._walk.mesh.covers(x))
         if len(outside):
             raise InputError(
                 f"The state {describe(x[outside[0]])} is outside the kernel's domain, "
                 f"{self.domain!r}. Start inside it, or learn the kernel with a wider domain=."
             )
 
-    def at_pairs(self, x: Array, y: Array) -> Array:
-        normalizers, inside = self._normalizers(x), self.mesh.covers(y)
+    def _at_pairs(self, x: Array, y: Array) -> Array:
+        normalizers, inside = self._normalizers(x), self._walk.mesh.covers(y)
         values = np.zeros(len(x))
-        values[inside] = self.weight.at_pairs(x[inside], y[inside])
+        values[inside] = self._walk.weight.at_pairs(x[inside], y[inside])
         return values / normalizers
 
-    def table(self, x: Array, y: Array) -> Array:
-        normalizers, inside = self._normalizers(x), self.mesh.covers(y)
+    def _table(self, x: Array, y: Array) -> Array:
+        normalizers, inside = self._normalizers(x), self._walk.mesh.covers(y)
         values = np.zeros((len(x), len(y)))
         if inside.any():
-            values[:, inside] = self.weight.table(x, y[inside])
+            values[:, inside] = self._walk.weight.table(x, y[inside])
         return values / normalizers[:, None]
-
-    def matrix(self, grid: Grid) -> Array:
-        return self.markov_chain(grid).matrix.copy()
 
     def _density_after_step(self, x: Array, masses: Array) -> Callable[[Array], Array]:
         """Return the density one step after a distribution on some points."""
         shares = masses / self._normalizers(x)
-        return partial(in_chunks, lambda y: shares @ self.weight.table(x, y), width=len(x))
-
-    def _stationary_density(self) -> Callable[[Array], Array]:
-        """Return an invariant density that is positive on every part that the walk never leaves."""
-        chain = self.markov_chain(self.converged_quadrature.grid)
-        if self.weight.is_symmetric:
-            total = chain.degrees @ chain.grid.weights
-            return lambda x: self.quadrature.degrees(x) / total
-        self.quadrature.check_drift()
-        return self.quadrature.density_after(
-            lambda grid: self.markov_chain(grid).stationary, self.mesh, chain.grid
-        )
+        return partial(in_chunks, lambda y: shares @ self._walk.weight.table(x, y), width=len(x))
 
     @cached_property
     def invariant_density(self) -> Function:
         r"""The density :math:`\pi` that a step leaves unchanged, if there is just one."""
-        chain = self.quadrature.support
+        chain = self._walk.support
         if len(chain.closed_classes) > 1:
             raise UnavailableError(
                 f"The walk has {len(chain.closed_classes)} parts that it never leaves, so its "
                 "invariant density is not unique. Study each part on a domain of its own."
             )
         return Derived(
-            self._stationary_density(),
+            self._walk.stationary_density(),
             self.domain,
-            lambda: self.mesh,
-            lambda grid: self.markov_chain(grid).stationary / grid.weights,
+            lambda: self._walk.mesh,
+            lambda grid: self._walk.markov_chain(grid).stationary / grid.weights,
         )
 
     @cached_property
     def is_reversible(self) -> bool:
         r"""Whether :math:`\pi(x) p(x, y) = \pi(y) p(y, x)` for some positive density."""
-        if self.weight.is_symmetric:
+        if self._walk.weight.is_symmetric:
             return True
-        chain, support = self.markov_chain(self.converged_quadrature.grid), self.quadrature.support
+        chain, support = self._walk.markov_chain(self._walk.quadrature.grid), self._walk.support
         recurrent = sum(map(len, support.closed_classes)) == len(support.grid)
         return recurrent and chain.balances(chain.stationary)
 
     @cached_property
     def _sampler(self) -> Sampler:
-        return sampler_for(self.quadrature)
+        return sampler_for(self._walk)
 
     @cached_property
     def reversed(self) -> TransitionKernel:
@@ -258,14 +218,12 @@ class TransitionKernel(BivariateFunction):
         if self.is_reversible:
             return self
         density = self.invariant_density
-        if not self.quadrature.support.is_irreducible:
+        if not self._walk.support.is_irreducible:
             raise UnavailableError(
                 "The walk leaves a part of the domain for good, so no step leads back there, and "
                 "it cannot be reversed. Restrict the domain to the part that the walk stays in."
             )
-        kernel = TransitionKernel.from_weight(
-            reversed_weight(self.quadrature, density), self.lag, self.nodes
-        )
+        kernel = kernel_from_weight(reversed_weight(self._walk, density), self.lag, self.nodes)
         vars(kernel).update(reversed=self)
         return kernel
 
@@ -279,11 +237,11 @@ class TransitionKernel(BivariateFunction):
         return self if n == 1 else self._composed([(self, n)])
 
     def _composed(self, factors: list[tuple[TransitionKernel, int]]) -> TransitionKernel:
-        weight = composed_weight([(kernel.quadrature, n) for kernel, n in factors])
+        weight = composed_weight([(kernel._walk, n) for kernel, n in factors])
         nodes = self.nodes if all(kernel.nodes == self.nodes for kernel, _ in factors) else None
-        result = TransitionKernel.from_weight(weight, sum(k.lag * n for k, n in factors), nodes)
-        result.ignores_memory = any(kernel.ignores_memory for kernel, _ in factors)
-        return result
+        lag = sum(kernel.lag * n for kernel, n in factors)
+        ignores_memory = any(kernel._walk.ignores_memory for kernel, _ in factors)
+        return kernel_from_weight(weight, lag, nodes, ignores_memory)
 
     def walk(
         self,
@@ -319,9 +277,9 @@ class TransitionKernel(BivariateFunction):
         steps = whole_number(steps, "steps", least=0)
         count = 1 if walkers is None else whole_number(walkers, "walkers")
         limits.check(count * (steps + 1), limits.WALK_STATES, "states", "Walk in several pieces.")
-        rng, boxes = as_generator(rng), fine_boxes(self.mesh)
+        rng, boxes = as_generator(rng), fine_boxes(self._walk.mesh)
         if start is None:
-            masses = self._stationary_density()(boxes.centers) * boxes.volumes
+            masses = self._walk.stationary_density()(boxes.centers) * boxes.volumes
             first = rng.choice(len(boxes), count, p=masses / masses.sum())
             starts = boxes.sample(first, rng)
         else:
@@ -356,21 +314,25 @@ class TransitionKernel(BivariateFunction):
         >>> round(float(p.forecast(0.2).mean), 6)
         0.375
         """
-        steps, mesh, grid = whole_number(steps, "steps"), self.mesh, self.converged_quadrature.grid
-        self.converged_quadrature.checked("The quadrature of the kernel")
+        steps, mesh, grid = (
+            whole_number(steps, "steps"),
+            self._walk.mesh,
+            self._walk.quadrature.grid,
+        )
+        self._walk.quadrature.checked("The quadrature of the kernel")
         if callable(x) or (is_symbolic(x) and not getattr(x, "is_number", False)):
             density = as_function(cast(FunctionLike, x), self.domain)
             grid = refine(
-                mesh | density.mesh, lambda g: g.weights @ np.abs(density.on_grid(g))
+                mesh | mesh_of(density), lambda g: g.weights @ np.abs(values_on(density, g))
             ).grid
-            points, masses = grid.points, density.on_grid(grid) * grid.weights
+            points, masses = grid.points, values_on(density, grid) * grid.weights
             if masses.min() < -_NEGATIVE_MASS * masses.max() or masses.max() <= 0:
                 raise InputError("A forecast starts from a point, or a density that is positive.")
             masses = masses / masses.sum()
-            if self.weight.has_curves:
-                start = density / (density.on_grid(grid) @ grid.weights)
-                mesh = self.quadrature.mesh_for_densities | density.mesh
-                return self._curved_forecast(start.on_grid, mesh, steps)
+            if self._walk.weight.has_curves:
+                start = density / (values_on(density, grid) @ grid.weights)
+                mesh = self._walk.mesh_for_densities | mesh_of(density)
+                return self._curved_forecast(partial(values_on, start), mesh, steps)
         else:
             points, masses = flatten(self.domain, x)[0], np.ones(1)
             if len(points) != 1:
@@ -379,22 +341,22 @@ class TransitionKernel(BivariateFunction):
         return self._forecast(points, masses, steps)
 
     def _forecast(self, points: Array, masses: Array, steps: int) -> Forecast:
-        mesh, grid = self.mesh, self.converged_quadrature.grid
-        if self.weight.has_curves:
-            row = partial(self.table, points)
-            mesh = self.quadrature.mesh_from(points)
+        mesh, grid = self._walk.mesh, self._walk.quadrature.grid
+        if self._walk.weight.has_curves:
+            row = partial(self._table, points)
+            mesh = self._walk.mesh_from(points)
             if steps == 1:
                 return Forecast(lambda y: row(y)[0], mesh, finer_grid(mesh))
             return self._curved_forecast(lambda grid: row(grid.points)[0], mesh, steps - 1)
         if steps > 1:
             masses = self._density_after_step(points, masses)(grid.points) * grid.weights
             points, masses = grid.points, masses / masses.sum()
-            masses = self.markov_chain(grid).advance(masses, steps - 2)
+            masses = self._walk.markov_chain(grid).advance(masses, steps - 2)
         return Forecast(self._density_after_step(points, masses), mesh, grid)
 
     def _curved_forecast(self, start: Callable[[Grid], Array], mesh: Mesh, steps: int) -> Forecast:
-        found = self.quadrature.resolved_density(lambda g: start(g) * g.weights, mesh, steps)
-        return Forecast(found.evaluate, found.mesh, finer_grid(found.mesh))
+        found = self._walk.resolved_density(lambda g: start(g) * g.weights, mesh, steps)
+        return Forecast(partial(values_at, found), mesh_of(found), finer_grid(mesh_of(found)))
 
     def log_likelihood(self, trajectory: SignalLike | Trajectories) -> float:
         """Return the mean of log p(x, y) over the pairs of a trajectory, in nats.
@@ -433,7 +395,7 @@ class TransitionKernel(BivariateFunction):
         extent.check_inside(self.domain)
 
     def _log_pairs(self, x: Array, y: Array) -> Array:
-        values = in_chunks(lambda i: self.at_pairs(x[i], y[i]), np.arange(len(x)), WORK_PER_PAIR)
+        values = in_chunks(lambda i: self._at_pairs(x[i], y[i]), np.arange(len(x)), WORK_PER_PAIR)
         with np.errstate(divide="ignore"):
             return np.log(values)
 
@@ -463,7 +425,7 @@ class TransitionKernel(BivariateFunction):
         0.75
         """
         self._warn_of_memory()
-        return first_passage(self.markov_chain, self.mesh, [(A, 0), (B, 1)], cost=0)
+        return first_passage(self._walk.markov_chain, self._walk.mesh, [(A, 0), (B, 1)], cost=0)
 
     def mean_first_passage_time(self, B: Region) -> Function:
         """Return the expected number of steps to reach the set B, as a function of the start.
@@ -487,10 +449,10 @@ class TransitionKernel(BivariateFunction):
         4.0
         """
         self._warn_of_memory()
-        return first_passage(self.markov_chain, self.mesh, [(B, 0)], cost=1)
+        return first_passage(self._walk.markov_chain, self._walk.mesh, [(B, 0)], cost=1)
 
     def _warn_of_memory(self) -> None:
-        if self.ignores_memory:
+        if self._walk.ignores_memory:
             warn(
                 "This kernel describes single steps of a signal with memory, so its passage times "
                 "and committors can be far off. Use the dwell times and the transition matrix of "
@@ -498,11 +460,47 @@ class TransitionKernel(BivariateFunction):
             )
 
     def __getstate__(self) -> dict[str, object]:
-        kept = ("weight", "_normalized", "_lag", "nodes", "ignores_memory")
-        return {name: value for name, value in vars(self).items() if name in kept}
+        return {"_walk": self._walk, "_normalized": self._normalized}
 
     def __repr__(self) -> str:
         return f"<TransitionKernel on {self.domain!r}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransitionDensity(BivariateFunction):
+    """The density p(x, y) of a kernel."""
+
+    kernel: TransitionKernel
+    is_cheap = False  # each x needs its degree
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.kernel.domain
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.kernel._walk.mesh
+
+    def at_pairs(self, x: Array, y: Array) -> Array:
+        return self.kernel.at_pairs(x, y)
+
+    def table(self, x: Array, y: Array) -> Array:
+        return self.kernel.table(x, y)
+
+    def matrix(self, grid: Grid) -> Array:
+        return self.kernel._walk.markov_chain(grid).matrix.copy()
+
+
+def kernel_from_weight(
+    weight: BivariateFunction,
+    lag: int = 1,
+    nodes: tuple[Hashable, ...] | None = None,
+    ignores_memory: bool = False,
+) -> TransitionKernel:
+    """Return the kernel whose rows are those of a weight, normalised."""
+    kernel = TransitionKernel.__new__(TransitionKernel)
+    WalkFront.__init__(kernel, RandomWalk(weight, lag, nodes, ignores_memory))
+    return kernel
 
 
 def as_generator(rng: int | np.random.Generator | None) -> np.random.Generator:

@@ -9,7 +9,7 @@ import numpy as np
 from ..runtime.caching import cached_property
 from ..runtime.pool import is_compiling
 from .domains import Array, Domain
-from .function_sets import Functions
+from .function_sets import Family
 from .partitions import Partition
 from .points import columns, wrap
 
@@ -85,13 +85,13 @@ def unrolled(domain: Domain, cuts: Array, points: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OnSlowCoordinates(Functions):
+class OnSlowCoordinates(Family):
     """Functions of the slow coordinates, as functions on the whole domain.
 
     With no `basis`, they are the slow coordinates themselves.
     """
 
-    basis: Functions | None
+    basis: Family | None
     coordinates: Coordinates
 
     @property

@@ -179,7 +179,13 @@ class Circle(Axis):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Categories(Interval):
-    """The interval [0, n - 1], whose whole numbers stand for n names."""
+    """The interval [0, n - 1], whose whole numbers stand for n names.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The name of each whole number.
+    """
 
     names: tuple[str, ...]
 
@@ -196,44 +202,58 @@ class Categories(Interval):
         codes = {to_float(name): k for k, name in enumerate(self.names)}
         return {} if None in codes else codes
 
+    # Forwarding, until the callers use the functions of this module.
+
     @property
     def is_numeric(self) -> bool:
-        """Whether all names are numbers, so that `encode` reads a number as a name."""
-        return bool(self._by_value)
+        return has_numeric_names(self)
 
     def encode(self, x: object) -> Array:
-        """Return the code of each name as a float, and NaN for a missing one.
-
-        Numbers are taken as codes already, unless the names themselves are numbers.
-        """
-        if not self.is_numeric and isinstance(x, np.ndarray) and x.dtype.kind in "iuf":
-            return as_floats(x)
-        codes = {name: k for k, name in enumerate(self.names)}
-
-        def code(value: object) -> float:
-            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if not is_number and str(value) in codes:
-                return codes[str(value)]
-            if is_absent(value):
-                return math.nan
-            if (number := to_float(value)) in self._by_value:
-                return self._by_value[number]
-            if is_number and number is not None and not self.is_numeric:
-                return number
-            raise InputError(f"{value!r} is not among the codes of the signal, {self!r}.")
-
-        distinct, index = distinct_values(x)
-        return np.array(list(map(code, distinct)), dtype=float)[index.ravel()].reshape(index.shape)
+        return codes_of(self, x)
 
     def decode(self, points: ArrayLike) -> Array:
-        """Return the name that is nearest to each point, and the empty string for NaN."""
-        nearest = np.clip(np.rint(as_floats(points)), self.a, self.b)
-        return np.array([*self.names, ""])[np.nan_to_num(nearest, nan=-1).astype(np.intp)]
+        return names_at(self, points)
 
     def __repr__(self) -> str:
         omitted = len(self.names) - _MAX_LISTED_NAMES
         listed = ", ".join(map(repr, self.names[:_MAX_LISTED_NAMES]))
         return f"Categories({listed}{f' and {omitted} more' if omitted > 0 else ''})"
+
+
+def has_numeric_names(domain: Categories) -> bool:
+    """Say whether all names are numbers, so that `codes_of` reads a number as a name."""
+    return bool(domain._by_value)
+
+
+def codes_of(domain: Categories, x: object) -> Array:
+    """Return the code of each name as a float, and NaN for a missing one.
+
+    Numbers are taken as codes already, unless the names themselves are numbers.
+    """
+    if not has_numeric_names(domain) and isinstance(x, np.ndarray) and x.dtype.kind in "iuf":
+        return as_floats(x)
+    codes = {name: k for k, name in enumerate(domain.names)}
+
+    def code(value: object) -> float:
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not is_number and str(value) in codes:
+            return codes[str(value)]
+        if is_absent(value):
+            return math.nan
+        if (number := to_float(value)) in domain._by_value:
+            return domain._by_value[number]
+        if is_number and number is not None and not has_numeric_names(domain):
+            return number
+        raise InputError(f"{value!r} is not among the codes of the signal, {domain!r}.")
+
+    distinct, index = distinct_values(x)
+    return np.array(list(map(code, distinct)), dtype=float)[index.ravel()].reshape(index.shape)
+
+
+def names_at(domain: Categories, points: ArrayLike) -> Array:
+    """Return the name that is nearest to each point, and the empty string for NaN."""
+    nearest = np.clip(np.rint(as_floats(points)), domain.a, domain.b)
+    return np.array([*domain.names, ""])[np.nan_to_num(nearest, nan=-1).astype(np.intp)]
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -305,7 +325,7 @@ def same_domain(first: Domain, second: Domain) -> Domain:
 def read_points(domain: Domain, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
     """Return a user's points as floats, and the shape of a result with one entry for each."""
     if isinstance(domain, Categories):
-        x = domain.encode(x)
+        x = codes_of(domain, x)
     try:
         points = as_floats(x)
     except (TypeError, ValueError) as error:

@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from ..portable import Portable
 from ..runtime.caching import cached_property
 from .domains import Array, Domain
-from .functions import Derived, Function, evaluate_at, in_chunks
+from .functions import Derived, Function, evaluate_at, in_chunks, mesh_of, values_at, values_on
 from .mesh import Mesh, union
 from .quadrature import Grid
 
 
-class Functions(Portable):
-    """A family of k functions on one domain, such as eigenfunctions.
+class Family(Portable):
+    """The k functions on one domain that the library computes with. Users get its `front`.
 
-    Calling it on m points gives an array of shape ``(m, k)``. ``family[i]`` is one `Function`,
-    and a slice or a list of indices is a smaller family.
+    Its methods take m points of shape ``(m,)`` or ``(m, d)`` that are already checked and wrapped,
+    and give values of shape ``(m, k)``. Coefficients have one row for each function, and one column
+    for each linear combination.
     """
 
     domain: Domain
@@ -31,111 +32,45 @@ class Functions(Portable):
         raise NotImplementedError
 
     def evaluate(self, points: Array) -> Array:
-        """Evaluate every function at points that are already checked and wrapped.
-
-        :meta private:
-
-        Parameters
-        ----------
-        points : ndarray
-            The m points, of shape ``(m,)`` or ``(m, d)``.
-
-        Returns
-        -------
-        ndarray
-            The values, of shape ``(m, k)``.
-        """
+        """Evaluate every function."""
         raise NotImplementedError
 
     @property
     def mesh(self) -> Mesh:
-        """The breakpoints and the smoothness of the functions, for quadrature.
-
-        :meta private:
-        """
+        """The breakpoints and the smoothness of the functions, for quadrature."""
         return Mesh.of(self.domain)
 
     @property
     def scales(self) -> Array:
-        """The approximate size of each function, so that a cut-off treats all of them equally.
-
-        :meta private:
-        """
+        """The approximate size of each function, so that a cut-off treats all of them equally."""
         return np.ones(len(self))
 
     def on_grid(self, grid: Grid) -> Array:
-        """Evaluate every function at the nodes of a grid.
-
-        :meta private:
-
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid with m nodes.
-
-        Returns
-        -------
-        ndarray
-            The values, of shape ``(m, k)``.
-        """
+        """Evaluate every function at the nodes of a grid."""
         return self.evaluate(grid.points)
 
     def combine(self, points: Array, coefficients: Array) -> Array:
-        """Evaluate linear combinations, without holding every function's values at once.
-
-        :meta private:
-
-        Parameters
-        ----------
-        points : ndarray
-            The m points, already checked and wrapped.
-        coefficients : ndarray
-            One row for each function, and one column for each combination.
-
-        Returns
-        -------
-        ndarray
-            The values, with a row for each point.
-        """
+        """Evaluate linear combinations, without holding every function's values at once."""
         return in_chunks(lambda x: self.evaluate(x) @ coefficients, points, len(self))
 
-    def linear_combinations(self, coefficients: Array) -> Functions:
-        """Return linear combinations of the functions.
-
-        :meta private:
-
-        Parameters
-        ----------
-        coefficients : ndarray
-            One row for each function, and one column for each combination.
-
-        Returns
-        -------
-        Functions
-            The combinations.
-        """
+    def linear_combinations(self, coefficients: Array) -> Family:
+        """Return linear combinations of the functions."""
         return Span(self, coefficients)
 
+    @cached_property
+    def front(self) -> Functions:
+        """These functions as users get them."""
+        return self
+
     def __call__(self, x: ArrayLike) -> Array:
-        """Evaluate every function.
-
-        Parameters
-        ----------
-        x : array_like
-            Points. On a box, the last axis holds the coordinates.
-
-        Returns
-        -------
-        ndarray
-            The values, with the functions along the last axis. A NaN point gives NaN.
-        """
+        """Evaluate at a user's points, with the functions along the last axis."""
         return evaluate_at(self.evaluate, self.domain, x)
 
     @overload
     def __getitem__(self, index: int) -> Function: ...
     @overload
-    def __getitem__(self, index: slice | Sequence[int] | Array) -> Functions: ...
-    def __getitem__(self, index: int | slice | Sequence[int] | Array) -> Function | Functions:
+    def __getitem__(self, index: slice | Sequence[int] | Array) -> Family: ...
+    def __getitem__(self, index: int | slice | Sequence[int] | Array) -> Function | Family:
         chosen = np.arange(len(self))[index]
         selection = np.equal.outer(np.arange(len(self)), np.ravel(chosen)) * 1.0
         part = self.linear_combinations(selection)
@@ -148,11 +83,14 @@ class Functions(Portable):
         return f"<{len(self)} functions on {self.domain!r}>"
 
 
+Functions = Family  # forwarding, until the callers use Family
+
+
 class Member(Derived):
     """The only function of a family of length 1."""
 
-    def __init__(self, family: Functions) -> None:
-        self.family = family
+    def __init__(self, family: Family) -> None:
+        self._family = self.family = family
         super().__init__(
             lambda x: family.evaluate(x)[:, 0],
             family.domain,
@@ -161,10 +99,39 @@ class Member(Derived):
         )
 
 
-class Dependent(Functions):
+def family_of(functions: Functions | Member) -> Family:
+    """Return the family behind the functions that a user holds."""
+    return functions if isinstance(functions, Family) else functions._family
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Singleton(Family):
+    """The family of one function."""
+
+    function: Function
+
+    @property
+    def domain(self) -> Domain:  # type: ignore[override]
+        return self.function.domain
+
+    def __len__(self) -> int:
+        return 1
+
+    def evaluate(self, points: Array) -> Array:
+        return values_at(self.function, points)[:, None]
+
+    def on_grid(self, grid: Grid) -> Array:
+        return values_on(self.function, grid)[:, None]
+
+    @property
+    def mesh(self) -> Mesh:
+        return mesh_of(self.function)
+
+
+class Dependent(Family):
     """A family that is built on another, its `basis`."""
 
-    basis: Functions
+    basis: Family
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
@@ -175,7 +142,7 @@ class Dependent(Functions):
 class Span(Dependent):
     """Linear combinations of a family: function j is ``sum_i coefficients[i, j] * basis[i]``."""
 
-    basis: Functions
+    basis: Family
     coefficients: Array
 
     def __len__(self) -> int:
@@ -191,7 +158,7 @@ class Span(Dependent):
     def mesh(self) -> Mesh:
         return self.basis.mesh
 
-    def linear_combinations(self, coefficients: Array) -> Functions:
+    def linear_combinations(self, coefficients: Array) -> Family:
         return Span(self.basis, self.coefficients @ coefficients)
 
 
@@ -199,23 +166,23 @@ class Span(Dependent):
 class Weighted(Dependent):
     """Every function of a family times one `weight`."""
 
-    basis: Functions
+    basis: Family
     weight: Function
 
     def __len__(self) -> int:
         return len(self.basis)
 
     def evaluate(self, points: Array) -> Array:
-        return self.basis.evaluate(points) * self.weight.evaluate(points)[:, None]
+        return self.basis.evaluate(points) * values_at(self.weight, points)[:, None]
 
     def on_grid(self, grid: Grid) -> Array:
-        return self.basis.on_grid(grid) * self.weight.on_grid(grid)[:, None]
+        return self.basis.on_grid(grid) * values_on(self.weight, grid)[:, None]
 
     @property
     def mesh(self) -> Mesh:
-        return (self.basis.mesh | self.weight.mesh).without_degree()
+        return (self.basis.mesh | mesh_of(self.weight)).without_degree()
 
-    def linear_combinations(self, coefficients: Array) -> Functions:
+    def linear_combinations(self, coefficients: Array) -> Family:
         return Weighted(self.basis.linear_combinations(coefficients), self.weight)
 
 
@@ -223,7 +190,7 @@ class Weighted(Dependent):
 class Parts(Dependent):
     """The real parts of a family, then its imaginary parts."""
 
-    basis: Functions
+    basis: Family
 
     def __len__(self) -> int:
         return 2 * len(self.basis)
@@ -238,10 +205,14 @@ class Parts(Dependent):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Joined(Functions):
+class Joined(Family):
     """Families and single functions, one after the other."""
 
-    parts: tuple[Functions | Function, ...]
+    parts: tuple[Family | Function, ...]
+
+    @cached_property
+    def _families(self) -> list[Family]:
+        return [Singleton(part) if isinstance(part, Function) else part for part in self.parts]
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
@@ -251,7 +222,7 @@ class Joined(Functions):
         return len(self.scales)
 
     def evaluate(self, points: Array) -> Array:
-        rows = [np.atleast_2d(part.evaluate(points).T) for part in self.parts]
+        rows = [family.evaluate(points).T for family in self._families]
         if len(rows) == 1:
             return rows[0].T
         # With the points along the fast axis, whatever the order of each part.
@@ -259,9 +230,9 @@ class Joined(Functions):
         return np.concatenate(rows, out=found).T
 
     def combine(self, points: Array, coefficients: Array) -> Array:
-        families = [part for part in self.parts if isinstance(part, Functions)]
-        if len(families) < len(self.parts):
+        if any(isinstance(part, Function) for part in self.parts):
             return super().combine(points, coefficients)
+        families = self._families
         shares = np.split(coefficients, np.cumsum(list(map(len, families)))[:-1])
 
         def summed(x: Array) -> Array:
@@ -270,17 +241,17 @@ class Joined(Functions):
         return in_chunks(summed, points, coefficients.shape[1] * len(families) or 1)
 
     def on_grid(self, grid: Grid) -> Array:
-        return np.column_stack([part.on_grid(grid) for part in self.parts])
+        return np.column_stack([family.on_grid(grid) for family in self._families])
 
     @cached_property
     def mesh(self) -> Mesh:
-        return union(part.mesh for part in self.parts)
+        return union(family.mesh for family in self._families)
 
     @cached_property
     def scales(self) -> Array:
-        return np.hstack([p.scales if isinstance(p, Functions) else 1.0 for p in self.parts])
+        return np.hstack([family.scales for family in self._families])
 
 
-def conjugate(functions: Functions) -> Functions:
+def conjugate(functions: Family) -> Family:
     """Return the complex conjugates of the functions."""
     return Parts(functions).linear_combinations(np.kron([[1], [-1j]], np.eye(len(functions))))

@@ -1,4 +1,7 @@
-"""Functions on a domain, with arithmetic and integrals."""
+"""Functions on a domain, with arithmetic and integrals.
+
+The library itself reads a `Function` with `values_at`, `values_on` and `mesh_of`.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import numbers
 import operator
 from collections import Counter
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from inspect import isroutine
 
 import numpy as np
@@ -86,7 +89,7 @@ class Function(Portable):
     ) -> None:
         self._domain = as_domain(domain)
         f = as_callable(f, self._domain)
-        self.evaluate = vectorized(f, self._domain)
+        self._evaluate = vectorized(f, self._domain)
         self._declared = Mesh.of(self._domain, breakpoints, None if callable(f) else 0)
 
     @property
@@ -107,7 +110,7 @@ class Function(Portable):
         ndarray or scalar
             One value for each point. A NaN point gives NaN.
         """
-        return evaluate_at(self.evaluate, self.domain, x)
+        return evaluate_at(self._evaluate, self.domain, x)
 
     def integral(self) -> float | complex:
         """Return the integral over the domain.
@@ -122,68 +125,46 @@ class Function(Portable):
 
         def both(grid: Grid) -> Array:
             # The error is measured relative to the integral of |f|.
-            values = self.on_grid(grid)
+            values = self._on_grid(grid)
             return np.array([grid.weights @ values, grid.weights @ np.abs(values)])
 
         def change(new: Array, old: Array) -> float:
             return float(abs(new[0] - old[0]) / (abs(new[1]) or 1))
 
-        return refine(self.mesh, both, change).checked("The integral")[0].item()
+        return refine(self._mesh, both, change).checked("The integral")[0].item()
 
-    def on_grid(self, grid: Grid) -> Array:
-        """Evaluate at the nodes of a grid.
-
-        :meta private:
-
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid with m nodes.
-
-        Returns
-        -------
-        ndarray
-            The m values.
-        """
-        return self.finite_values(grid.points)
-
-    def finite_values(self, points: Array) -> Array:
-        """Evaluate, and raise an error if a value is not finite.
-
-        :meta private:
-
-        Parameters
-        ----------
-        points : ndarray
-            The m points, of shape ``(m,)`` or ``(m, d)``.
-
-        Returns
-        -------
-        ndarray
-            The m values.
-        """
-        values = self.evaluate(points)
-        bad = np.flatnonzero(~np.isfinite(values))
-        if len(bad):
-            raise InputError(
-                f"The function is {values[bad[0]]} at x = {describe(points[bad[0]])}. "
-                f"It must be finite inside {self.domain!r}."
-            )
-        return values
+    def _on_grid(self, grid: Grid) -> Array:
+        return finite_values(self, grid.points)
 
     @cached_property
-    def mesh(self) -> Mesh:
-        """The breakpoints and the smoothness of the function, for quadrature.
-
-        :meta private:
-        """
+    def _mesh(self) -> Mesh:
         if self._declared.degree == 0:
             return self._declared
-        mesh = self._declared | find_mesh(self.finite_values, self.domain)
+        values = partial(finite_values, self)
+        mesh = self._declared | find_mesh(values, self.domain)
         if self.domain.dimension > 1:
             return mesh
         axis, cuts = self.domain.factors[0], mesh.breakpoints[0]
-        return mesh | Mesh.of(axis, graded_breakpoints(self.finite_values, axis, cuts))
+        return mesh | Mesh.of(axis, graded_breakpoints(values, axis, cuts))
+
+    # Forwarding, until the callers use the functions of this module.
+
+    def evaluate(self, points: Array) -> Array:
+        """:meta private:"""
+        return values_at(self, points)
+
+    def on_grid(self, grid: Grid) -> Array:
+        """:meta private:"""
+        return values_on(self, grid)
+
+    def finite_values(self, points: Array) -> Array:
+        """:meta private:"""
+        return finite_values(self, points)
+
+    @property
+    def mesh(self) -> Mesh:
+        """:meta private:"""
+        return mesh_of(self)
 
     __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
     __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
@@ -207,10 +188,37 @@ class Function(Portable):
         if ufunc in (np.add, np.subtract, np.multiply, np.true_divide, np.conjugate):
             return result
         # Functions such as abs and maximum add new kinks, so the search must be repeated.
-        return Function(result.evaluate, self.domain, result.mesh.breakpoints)
+        return Function(result._evaluate, self.domain, result._mesh.breakpoints)
 
     def __repr__(self) -> str:
         return f"<Function on {self.domain!r}>"
+
+
+def values_at(f: Function, points: Array) -> Array:
+    """Evaluate at m points of shape ``(m,)`` or ``(m, d)``, already checked and wrapped."""
+    return f._evaluate(points)
+
+
+def values_on(f: Function, grid: Grid) -> Array:
+    """Evaluate at the nodes of a grid. A density gives the values that are invariant there."""
+    return f._on_grid(grid)
+
+
+def mesh_of(f: Function) -> Mesh:
+    """Return the breakpoints and the smoothness of a function, for quadrature."""
+    return f._mesh
+
+
+def finite_values(f: Function, points: Array) -> Array:
+    """Evaluate as `values_at` does, and raise an error if a value is not finite."""
+    values = values_at(f, points)
+    bad = np.flatnonzero(~np.isfinite(values))
+    if len(bad):
+        raise InputError(
+            f"The function is {values[bad[0]]} at x = {describe(points[bad[0]])}. "
+            f"It must be finite inside {f.domain!r}."
+        )
+    return values
 
 
 class Derived(Function):
@@ -226,46 +234,29 @@ class Derived(Function):
         mesh: Callable[[], Mesh],
         nodal: Callable[[Grid], Array] | None = None,
     ) -> None:
-        self.evaluate, self._domain, self._find_mesh, self._nodal = evaluate, domain, mesh, nodal
+        self._evaluate, self._domain = evaluate, domain
+        self._find_mesh, self._nodal = mesh, nodal
 
     @cached_property
-    def mesh(self) -> Mesh:
-        """The breakpoints and the smoothness of the function, for quadrature.
-
-        :meta private:
-        """
+    def _mesh(self) -> Mesh:
         return self._find_mesh()
 
-    def on_grid(self, grid: Grid) -> Array:
-        """Evaluate at the nodes of a grid, using `nodal` if it was given.
-
-        :meta private:
-
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid with m nodes.
-
-        Returns
-        -------
-        ndarray
-            The m values.
-        """
-        return self._nodal(grid) if self._nodal else super().on_grid(grid)
+    def _on_grid(self, grid: Grid) -> Array:
+        return self._nodal(grid) if self._nodal else super()._on_grid(grid)
 
 
 class Combination(Derived):
     """An operation applied point by point to functions and numbers."""
 
     def __init__(self, operation: Callable[..., Array], operands: tuple[object, ...]) -> None:
-        self.operation, self.operands = operation, operands
+        self._operation, self._operands = operation, operands
         super().__init__(
-            lambda x: self._fold(lambda f: f.evaluate(x)),
+            lambda x: self._fold(lambda f: f._evaluate(x)),
             reduce(same_domain, (f.domain for f in operands if isinstance(f, Function))),
             lambda: union(
-                f.mesh for f in self._steps if not isinstance(f, Combination)
+                f._mesh for f in self._steps if not isinstance(f, Combination)
             ).without_degree(),
-            lambda grid: self._fold(lambda f: f.on_grid(grid)),
+            lambda grid: self._fold(lambda f: f._on_grid(grid)),
         )
 
     @cached_property
@@ -295,14 +286,14 @@ class Combination(Derived):
 
         for f in self._steps:
             if isinstance(f, Combination):
-                values[id(f)] = f.operation(*map(take, f.operands))
+                values[id(f)] = f._operation(*map(take, f._operands))
             else:
                 values[id(f)] = evaluate(f)
         return values[id(self)]
 
 
 def _operands_of(f: Function) -> tuple[object, ...]:
-    return f.operands if isinstance(f, Combination) else ()
+    return f._operands if isinstance(f, Combination) else ()
 
 
 def combine(operation: Callable[..., Array], *operands: object) -> Function:

@@ -10,8 +10,18 @@ from ..errors import InputError
 from ..runtime.caching import cached_property
 from .callables import as_callable
 from .domains import UNIT_INTERVAL, Array, Domain, as_domain
-from .function_sets import Functions, Joined, Weighted
-from .functions import Derived, Function, FunctionLike, as_function, combine
+from .function_sets import Family, Joined, Weighted
+from .functions import (
+    Derived,
+    Function,
+    FunctionLike,
+    as_function,
+    combine,
+    finite_values,
+    mesh_of,
+    values_at,
+    values_on,
+)
 from .mesh import COMPARISON_PROBES, refine
 from .points import describe, probes
 from .quadrature import Grid
@@ -48,6 +58,13 @@ class L2:
     name : str, optional
         The name of the weight in formulas and messages.
 
+    Attributes
+    ----------
+    name : str
+        The name of the weight.
+    predual : L2 or None
+        For a space of densities, L2(1/mu), the space L2(mu) whose `dual` it is.
+
     Examples
     --------
     >>> space = to.L2(lambda x: 2 * x)
@@ -55,7 +72,6 @@ class L2:
     0.666666666667
     """
 
-    # On a space of densities, L2(1/mu), this is L2(mu).
     predual: L2 | None = None
 
     def __init__(
@@ -71,7 +87,7 @@ class L2:
         # The library names its own densities. They are not tested, since that can be expensive.
         if name is None or not isinstance(self._density, Derived):
             points = probes(self.domain, _POSITIVITY_PROBES)
-            values = self._density.finite_values(points)
+            values = finite_values(self._density, points)
             is_zero = name is None and not values.any()  # a named one may lie between the probes
             if np.iscomplexobj(values) or values.min() < 0 or is_zero:
                 worst = values.argmin()
@@ -95,7 +111,7 @@ class L2:
         r"""The space with weight :math:`1/\rho`, dual to this one in the unweighted pairing."""
         if self.predual is not None:
             return self.predual
-        if self.name == "1" and _close(self.probe_values, np.ones(1)):
+        if self.name == "1" and _close(self._probe_values, np.ones(1)):
             return self
         space = L2(combine(reciprocal, self._density), name=f"1/{self.name}")
         space.predual = self
@@ -117,7 +133,7 @@ class L2:
             The integral :math:`\int \bar f g \rho \, dx`.
         """
         left, right = (Joined((as_function(each, self.domain),)) for each in (f, g))
-        return self.gram(left, right).item()
+        return gram_matrix(self, left, right).item()
 
     def norm(self, f: FunctionLike) -> float:
         """Return the norm of a function.
@@ -135,106 +151,53 @@ class L2:
         f = as_function(f, self.domain)
         return float(np.sqrt(np.real(self.inner(f, f))))
 
-    def weights_on(self, grid: Grid) -> Array:
-        """Return the quadrature weights of this space on a grid.
-
-        :meta private:
-
-        Parameters
-        ----------
-        grid : Grid
-            A quadrature grid with m nodes.
-
-        Returns
-        -------
-        ndarray
-            The weights of the grid, multiplied by the density.
-        """
-        return grid.weights * self._density.on_grid(grid)
-
-    def gram(self, left: Functions, right: Functions) -> Array:
-        """Return the inner products between two families.
-
-        :meta private:
-
-        Parameters
-        ----------
-        left, right : Functions
-            The families for the rows and for the columns. `left` is conjugated.
-
-        Returns
-        -------
-        ndarray
-            The Gram matrix.
-        """
+    def _gram(self, left: Family, right: Family) -> Array:
+        """Integrate by quadrature. A space with another measure overrides this."""
         if self.predual is not None:
-            return self.predual.gram(self.lower(left), self.lower(right))
+            return gram_matrix(self.predual, lowered(self, left), lowered(self, right))
 
         def compute(grid: Grid) -> tuple[Array, Array]:
-            weights, f, g = self.weights_on(grid), left.on_grid(grid), right.on_grid(grid)
+            weights, f, g = weights_on(self, grid), left.on_grid(grid), right.on_grid(grid)
             sizes = np.sqrt(np.outer(weights @ np.abs(f) ** 2, weights @ np.abs(g) ** 2))
             return (f.conj().T * weights) @ g, sizes
 
         def change(new: tuple[Array, Array], old: tuple[Array, Array]) -> float:
             return float(np.max(np.abs(new[0] - old[0]) * reciprocal(new[1])))
 
-        mesh = self._density.mesh | left.mesh | right.mesh
+        mesh = mesh_of(self._density) | left.mesh | right.mesh
         return refine(mesh, compute, change).checked("The inner product")[0]
 
-    def lift(self, functions: Functions) -> Functions:
-        """Map a family from `base` into this space.
+    @cached_property
+    def _probe_values(self) -> Array:
+        return values_at(self._density, probes(self.domain, COMPARISON_PROBES))
 
-        :meta private:
+    # Forwarding, until the callers use the functions of this module.
 
-        Parameters
-        ----------
-        functions : Functions
-            A family in `base`.
+    def weights_on(self, grid: Grid) -> Array:
+        """:meta private:"""
+        return weights_on(self, grid)
 
-        Returns
-        -------
-        Functions
-            In a space of densities, L2(1/mu), the family times mu. Otherwise the family itself.
-        """
-        return functions if self.predual is None else Weighted(functions, self.predual.density)
+    def gram(self, left: Family, right: Family) -> Array:
+        """:meta private:"""
+        return self._gram(left, right)
 
-    def lower(self, functions: Functions) -> Functions:
-        """Map a family from this space into `base`, which undoes `lift`.
+    def lift(self, functions: Family) -> Family:
+        """:meta private:"""
+        return lifted(self, functions)
 
-        :meta private:
-
-        Parameters
-        ----------
-        functions : Functions
-            A family in this space.
-
-        Returns
-        -------
-        Functions
-            In a space of densities, L2(1/mu), the family divided by mu. Otherwise the family
-            itself.
-        """
-        if self.predual is None:
-            return functions
-        if isinstance(functions, Weighted) and functions.weight is self.predual.density:
-            return functions.basis
-        return Weighted(functions, self.density)
+    def lower(self, functions: Family) -> Family:
+        """:meta private:"""
+        return lowered(self, functions)
 
     @property
     def base(self) -> L2:
-        """The space L2(mu) if this is a space of densities, L2(1/mu), and otherwise this space.
+        """:meta private:"""
+        return base_of(self)
 
-        :meta private:
-        """
-        return self.predual or self
-
-    @cached_property
+    @property
     def probe_values(self) -> Array:
-        """The weight at fixed points, for a quick comparison of spaces.
-
-        :meta private:
-        """
-        return self._density.evaluate(probes(self.domain, COMPARISON_PROBES))
+        """:meta private:"""
+        return probe_values(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, L2):
@@ -245,10 +208,10 @@ class L2:
             return False
         if self.predual is not None and other.predual is not None:
             return self.predual == other.predual
-        if not _close(self.probe_values, other.probe_values):
+        if not _close(self._probe_values, other._probe_values):
             return False
-        points = (self._density.mesh | other.density.mesh).comparison_points()
-        return _close(self._density.evaluate(points), other.density.evaluate(points))
+        points = (mesh_of(self._density) | mesh_of(other.density)).comparison_points()
+        return _close(values_at(self._density, points), values_at(other.density, points))
 
     def __hash__(self) -> int:
         return hash(self.domain)
@@ -256,6 +219,40 @@ class L2:
     def __repr__(self) -> str:
         weight = "" if self.name == "1" else f"({self.name})"
         return f"L2{weight} on {self.domain!r}"
+
+
+def gram_matrix(space: L2, left: Family, right: Family) -> Array:
+    """Return the inner products of `left`, conjugated and along the rows, with `right`."""
+    return space.gram(left, right)
+
+
+def weights_on(space: L2, grid: Grid) -> Array:
+    """Return the weights of a grid, multiplied by the density of a space."""
+    return grid.weights * values_on(space.density, grid)
+
+
+def probe_values(space: L2) -> Array:
+    """Return the density at fixed points, for a quick comparison of spaces."""
+    return space._probe_values
+
+
+def base_of(space: L2) -> L2:
+    """Return L2(mu) for a space of densities, L2(1/mu), and otherwise the space itself."""
+    return space.predual or space
+
+
+def lifted(space: L2, functions: Family) -> Family:
+    """Map a family from the base of a space into it: for L2(1/mu), multiply it by mu."""
+    return functions if space.predual is None else Weighted(functions, space.predual.density)
+
+
+def lowered(space: L2, functions: Family) -> Family:
+    """Map a family from a space into its base, which undoes `lifted`."""
+    if space.predual is None:
+        return functions
+    if isinstance(functions, Weighted) and functions.weight is space.predual.density:
+        return functions.basis
+    return Weighted(functions, space.density)
 
 
 def whiten(gram: Array, scales: Array | float = 1.0) -> Array:

@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import legvander
 from ..errors import warn
 from ..runtime.caching import cached_property
 from .domains import Array, Domain, product
-from .function_sets import Functions
+from .function_sets import Family
 from .functions import in_chunks
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
@@ -24,7 +24,7 @@ _NEGLIGIBLE_PANEL = 1e-5  # relative to the axis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Steps(Functions):
+class Steps(Family):
     """Functions that are constant on the boxes of a partition: its indicators, or given rows."""
 
     partition: Partition
@@ -47,7 +47,7 @@ class Steps(Functions):
     def mesh(self) -> Mesh:
         return partition_mesh(self.partition)
 
-    def linear_combinations(self, coefficients: Array) -> Functions:
+    def linear_combinations(self, coefficients: Array) -> Family:
         values = coefficients if self.values is None else self.values @ coefficients
         return Steps(self.partition, values)
 
@@ -73,7 +73,7 @@ def lagrange(t: Array, order: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Piecewise(Functions):
+class Piecewise(Family):
     """The polynomials that take given values at the nodes of a composite Gauss grid."""
 
     panels: tuple[Cells, ...]
@@ -124,18 +124,18 @@ class Piecewise(Functions):
             return self.known_mesh
         return replace(partition_mesh(Lattice(self.panels)), degree=max(self.orders) - 1)
 
-    def linear_combinations(self, coefficients: Array) -> Functions:
+    def linear_combinations(self, coefficients: Array) -> Family:
         return replace(self, values=self.values @ coefficients)
 
 
-def interpolate(grid: Grid, values: Array, mesh: Mesh | None = None) -> Functions:
+def interpolate(grid: Grid, values: Array, mesh: Mesh | None = None) -> Family:
     """Interpolate each column of values. `mesh` is that of the functions being approximated."""
     if grid.partition is not None:
         return Steps(grid.partition, values)
     return Piecewise(grid.panels, grid.orders, values, mesh)
 
 
-def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: float = 0) -> Functions:
+def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: float = 0) -> Family:
     """Refine until the columns that ``compute(grid)`` gives describe the same functions.
 
     Changes are measured relative to the largest value, or to `scale` if that is larger.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .domains import Array, Categories, Domain, read_points, within
+from .domains import Array, Categories, Domain, names_at, read_points, within
 
 # Square roots of primes are rationally independent, so their multiples fill a box evenly.
 _STRIDES = np.sqrt([2.0, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
@@ -42,7 +42,7 @@ def lie_in(domain: Domain, points: Array) -> Array:
 
 def as_given(domain: Domain, points: Array) -> Array:
     """Return points as a user would write them: codes become their names."""
-    return domain.decode(points) if isinstance(domain, Categories) else points
+    return names_at(domain, points) if isinstance(domain, Categories) else points
 
 
 def is_missing(points: Array) -> Array:

@@ -224,7 +224,7 @@ class Quadrature:
             The weighted sum of the values at the nodes.
         """
         domain = as_domain(domain)
-        grid = self.grid(domain, [()] * domain.dimension)
+        grid = grid_of(self, domain, [()] * domain.dimension)
         values = np.asarray(f(grid.points))
         if values.size not in (1, len(grid)):
             raise InputError(
@@ -233,38 +233,30 @@ class Quadrature:
             )
         return np.sum(grid.weights * values.ravel()).item()
 
+    # Forwarding, until the callers use the functions of this module.
+
     def grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
-        """Return the nodes and weights of this rule on a domain.
-
-        :meta private:
-
-        Parameters
-        ----------
-        domain : Domain
-            The domain of integration.
-        breakpoints : sequence of array_like
-            For each axis, the sorted interior points where a panel must end.
-
-        Returns
-        -------
-        Grid
-            The nodes and weights.
-        """
-        panels = [
-            Cells.cut(axis, np.asarray(cuts), self.panels)
-            for axis, cuts in zip(domain.factors, breakpoints)
-        ]
-        boxes = math.prod(map(len, panels))
-        if self._nodes.ndim == 1:
-            limits.check_nodes(boxes * len(self._weights) ** len(panels))
-            return Grid.composite(panels, [(self._nodes, self._weights)] * len(panels))
-        if domain.dimension != 2:
-            raise InputError(f"{self!r} is for two dimensions, not for {domain!r}.")
-        limits.check_nodes(boxes * len(self._weights))
-        lattice = Lattice(tuple(panels))
-        lower, upper = lattice.corners
-        points = lower[:, None] + (upper - lower)[:, None] * self._nodes
-        return Grid(domain, points.reshape(-1, 2), np.outer(lattice.volumes, self._weights).ravel())
+        """:meta private:"""
+        return grid_of(self, domain, breakpoints)
 
     def __repr__(self) -> str:
         return f"Quadrature({self._name}, panels={self.panels})"
+
+
+def grid_of(rule: Quadrature, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
+    """Return the grid of a rule, whose panels end at the sorted interior points of each axis."""
+    panels = [
+        Cells.cut(axis, np.asarray(cuts), rule.panels)
+        for axis, cuts in zip(domain.factors, breakpoints)
+    ]
+    boxes = math.prod(map(len, panels))
+    if rule._nodes.ndim == 1:
+        limits.check_nodes(boxes * len(rule._weights) ** len(panels))
+        return Grid.composite(panels, [(rule._nodes, rule._weights)] * len(panels))
+    if domain.dimension != 2:
+        raise InputError(f"{rule!r} is for two dimensions, not for {domain!r}.")
+    limits.check_nodes(boxes * len(rule._weights))
+    lattice = Lattice(tuple(panels))
+    lower, upper = lattice.corners
+    points = lower[:, None] + (upper - lower)[:, None] * rule._nodes
+    return Grid(domain, points.reshape(-1, 2), np.outer(lattice.volumes, rule._weights).ravel())
