@@ -14,6 +14,7 @@ from scipy.special import eval_legendre
 import transferops as to
 from tests.known_graphons import X, close, cosine
 from transferops.bases.basis_functions import SplineBasis
+from transferops.bases.dictionaries import bind
 from transferops.data import array_source, stream_source
 
 LINE, CIRCLE = to.Interval(-40, 10), to.Circle(-180, 180)
@@ -370,7 +371,7 @@ def test_periodic_splines_on_few_knots_are_sums_over_periods(knots, degree):
 def test_splines_at_missing_points_and_at_none(domain):
     splines = to.BSplines(6).on(domain)
     assert splines([]).shape == (0, 6) and np.isnan(splines([np.nan])).all()
-    values = splines.evaluate(np.array([np.nan, 3.0]))
+    values = bind(to.BSplines(6), domain).evaluate(np.array([np.nan, 3.0]))
     assert np.isnan(values[0]).any()
     close(values[1], splines(3.0))
 
