@@ -7,10 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import transferops as to
 from transferops.data import survey
 from transferops.io.labels import write_labels
-from transferops.recordings import inputs, map_reduce, sequences, windows
-from transferops.runtime import pool
+from transferops.recordings import inputs, sequences, windows
+from transferops.runtime.progress import Progress
 from transferops.signals import completion
-from transferops.spectral.decompositions import clustering_into
+from transferops.signals.result import findings_of
+from transferops.spectral.clustering import clusters_of
+from transferops.spectral.decompositions import system_of
 
 da = pytest.importorskip("dask.array")
 
@@ -91,9 +93,13 @@ def test_a_long_array_takes_three_passes_and_one_to_save(name, long_signals, tmp
     assert found.to_dict()["finding"] == expected.to_dict()["finding"]
     assert lazy.passes() <= 3
     assert_allclose(found.decomposition.values, expected.decomposition.values, atol=1e-7)
-    assert_allclose(found.standard_errors.values, expected.standard_errors.values, atol=1e-7)
+    assert_allclose(
+        findings_of(found).standard_errors.values,
+        findings_of(expected).standard_errors.values,
+        atol=1e-7,
+    )
     assert found.log_likelihood == pytest.approx(expected.log_likelihood, abs=1e-6)
-    assert_array_equal(found.trace.values, expected.trace.values)
+    assert_array_equal(findings_of(found).trace.values, findings_of(expected).trace.values)
 
     to.save(found, tmp_path / "model.npz")
     labels = [
@@ -105,7 +111,7 @@ def test_a_long_array_takes_three_passes_and_one_to_save(name, long_signals, tmp
     loaded = to.load(tmp_path / "model.npz")
     assert_allclose(loaded.implied_timescales().upper, expected.implied_timescales().upper, 1e-4)
     assert_allclose(loaded.vamp_score().scores, expected.vamp_score().scores, 1e-6)
-    halves = (clustering_into(each.decomposition, 2) for each in (loaded, expected))
+    halves = (system_of(each.decomposition).clustering(2) for each in (loaded, expected))
     assert_allclose(*(each.transition_matrix for each in halves))
 
 
@@ -137,9 +143,9 @@ def test_too_many_labels_are_not_kept(long_signals, monkeypatch):
     lazy = Counted()
     result = to.analyze(lazy(peaks()))
     lazy.passes()
-    completion.complete(result)
-    assert len(result.available_checks()) == 3
-    assert (lazy.passes(), result.clustering.known_labels) == (1, None)
+    completion.complete(findings_of(result))
+    assert len(findings_of(result).available_checks()) == 3
+    assert (lazy.passes(), clusters_of(result.clustering).known_labels) == (1, None)
 
 
 def test_a_small_array_is_read_once_and_its_labels_stay_lazy(tmp_path):
@@ -159,8 +165,6 @@ def test_an_infinite_sample_is_named(long_signals):
 
 def test_a_pass_over_a_dask_array_reports_its_progress(monkeypatch):
     shown = []
-    monkeypatch.setattr(pool.Progress, "show", lambda self, done: shown.append(done))
-    recordings = to.Trajectories(Counted()(peaks())).dataset.recordings
-    shown.clear()
-    assert map_reduce.map_reduce(recordings, 1, lambda stretches: len(list(stretches)))[0] > 7
-    assert len(shown) > 7 and shown == sorted(shown) and shown[-1] == LENGTH - 1
+    monkeypatch.setattr(Progress, "show", lambda self, done: shown.append(done))
+    to.Trajectories(Counted()(peaks()))
+    assert len(shown) > 7 and shown == sorted(shown) and shown[-1] == LENGTH

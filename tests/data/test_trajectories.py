@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
-from transferops.spectral.decompositions import clustering_into
+from transferops.data.trajectories import dataset_of
+from transferops.spectral.decompositions import system_of
 
 UNIT = to.Interval(0, 1)
 BASIS = to.Legendre(3)
@@ -77,10 +78,10 @@ def test_long_and_short_trajectories_mix(monkeypatch):
     weights = [noise(len(path)) for path in paths]
     data = to.Trajectories(paths, 4, UNIT, weights=weights)
     assert_has_pairs(data, listed_pairs(paths, 4, weights))
-    clustering = clustering_into(to.Reweighted(data).galerkin(BASIS).svd(2), 2)
+    clustering = system_of(to.Reweighted(data).galerkin(BASIS).svd(2)).clustering(2)
     for path, labels in zip(paths, clustering.labels, strict=True):
         assert_array_equal(labels, clustering.predict(path))
-    assert_array_equal(data.dataset.source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
+    assert_array_equal(dataset_of(data).source.trace(70)[1], np.concatenate(paths)[::-7][::-1])
 
 
 @pytest.mark.parametrize("copies", [1, 2])
@@ -91,7 +92,7 @@ def test_a_signal_is_cut_at_its_breaks(copies):
     data = to.Trajectories(given, 3, UNIT, weights=weights)
     rows = listed_pairs(np.split(x, [30, 32]) * copies, 3, np.split(w, [30, 32]) * copies)
     assert_has_pairs(data, rows)
-    labels = clustering_into(to.Reweighted(data).galerkin(BASIS).svd(2), 2).labels
+    labels = system_of(to.Reweighted(data).galerkin(BASIS).svd(2)).clustering(2).labels
     assert np.shape(labels) == ((90,) if copies == 1 else (2, 90))
 
 
@@ -128,7 +129,7 @@ def test_a_few_weighted_pairs_among_many_show_their_density():
 
 
 def at_lag(data, lag):
-    return to.Trajectories._from_dataset(data.dataset.at_lag(lag))
+    return to.Trajectories._from_dataset(dataset_of(data).at_lag(lag))
 
 
 def test_another_lag_of_the_same_samples():
@@ -146,10 +147,10 @@ def test_blocks_of_time_add_up_even_if_some_are_empty(basis):
     x = noise(2000)
     x[300:1200] = np.nan
     data, functions = to.Trajectories([x, x[:100]], 2, UNIT), basis.on(UNIT)
-    blocks, source = data.dataset.block_moments(functions), data.dataset.source
+    blocks, source = dataset_of(data).block_moments(functions), dataset_of(data).source
     expected = np.histogram(source.subsample.positions, source.bounds)[0]
     assert_array_equal(blocks.weight, expected)
-    assert_allclose(blocks.total().means().xy, data.dataset.moments(functions).xy, atol=1e-14)
+    assert_allclose(blocks.total().means().xy, dataset_of(data).moments(functions).xy, atol=1e-14)
 
 
 def test_later_edits_of_the_input_change_nothing():

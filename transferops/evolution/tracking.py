@@ -11,7 +11,7 @@ import numpy as np
 from ..spaces.domains import Array
 from ..spaces.l2 import reciprocal
 from ..tables import enumerated
-from .partitioning import Division
+from .partitioning import ViewPartition
 from .views import StepSpectra
 
 _MAJORITY = 0.6  # a cluster comes from, or goes to, the one that has more than this share of it
@@ -47,33 +47,6 @@ class Event:
     before: tuple[int, ...]
     after: tuple[int, ...]
 
-    @classmethod
-    def at(
-        cls, view: int, times: Array, kind: str, before: tuple[int, ...], after: tuple[int, ...]
-    ) -> Event:
-        """Return the event in one view.
-
-        :meta private:
-
-        Parameters
-        ----------
-        view : int
-            The view.
-        times : ndarray
-            The times of all views.
-        kind : str
-            What happens.
-        before, after : tuple of int
-            The clusters that take part.
-
-        Returns
-        -------
-        Event
-            The event, with the time of its view.
-        """
-        time = times[view] if times.dtype.kind == "M" else times[view].item()
-        return cls(kind, view, time, before, after)
-
     def __str__(self) -> str:
         before, after = enumerated(self.before), enumerated(self.after)
         what = {
@@ -86,8 +59,16 @@ class Event:
         return f"In view {self.view}{time}, {what[self.kind]}."
 
 
+def event_at(
+    view: int, times: Array, kind: str, before: tuple[int, ...], after: tuple[int, ...]
+) -> Event:
+    """Return an event, with the time of its view among the times of all views."""
+    time = times[view] if times.dtype.kind == "M" else times[view].item()
+    return Event(kind, view, time, before, after)
+
+
 def name_clusters(
-    divisions: Sequence[Division], spectra: StepSpectra, nodes: Sequence[Array] | None
+    divisions: Sequence[ViewPartition], spectra: StepSpectra, nodes: Sequence[Array] | None
 ) -> list[Array]:
     """Return for each view the lasting label of each of its clusters.
 
@@ -115,7 +96,7 @@ def name_clusters(
 
 
 def _add_memories(
-    votes: Array, divisions: Sequence[Division], names: Sequence[Array], nodes: Sequence[Array]
+    votes: Array, divisions: Sequence[ViewPartition], names: Sequence[Array], nodes: Sequence[Array]
 ) -> None:
     """Count how often the members of each cluster of the next view have had each label."""
     view = len(names)
@@ -160,7 +141,7 @@ def _shares(flows: Array) -> Array:
 class Places:
     """Where the mass of each view lies: `boxes` holds the box of each point of its support."""
 
-    divisions: Sequence[Division]
+    divisions: Sequence[ViewPartition]
     boxes: Sequence[Array]
     count: int
 
@@ -182,9 +163,9 @@ def find_events(places: Places, names: Sequence[Array], times: Array) -> Iterato
         later = range(view, min(view + _FILLING_VIEWS, len(names)))
         ending = _changes(places, names, view - 1, view, flows.T, later)
         for heir, group in ending:
-            yield Event.at(view, times, "merger" if heir else "end", group, heir)
+            yield event_at(view, times, "merger" if heir else "end", group, heir)
         for parent, group in _changes(places, names, view, view - 1, flows, earlier):
-            yield Event.at(view, times, "split" if parent else "birth", parent, group)
+            yield event_at(view, times, "split" if parent else "birth", parent, group)
 
 
 def _changes(

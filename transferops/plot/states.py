@@ -9,28 +9,28 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.trajectories import read_input
 from ..errors import InputError, whole_number
 from ..kernels.forecast import Forecast
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..networks.result import GraphAnalysis
-from ..recordings.clock import Clock
-from ..recordings.inputs import as_signal, as_trajectories
+from ..recordings.inputs import as_signal, as_trajectories, read_input
 from ..recordings.pairs import floats
 from ..recordings.signal import Signal, default_names
-from ..recordings.timing import plural
+from ..recordings.time.units import TimeStep, plural
 from ..signals.completion import samples_of
+from ..signals.findings import Findings
 from ..signals.forecasts.forecasting import as_sequences, forecasts
-from ..signals.result import Analysis
+from ..signals.report import drawn_boundaries
+from ..signals.result import Analysis, findings_of
 from ..signals.states.hidden_clustering import HiddenClustering
 from ..signals.trace import Trace
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.points import as_given, columns, flatten, is_missing
-from ..spectral.clustering import Clustering
+from ..spectral.clustering import Clustering, clusters_of
 from ..spectral.decompositions import Decomposition
 from . import style
-from .scene import MOST_CELLS, Scene, clustering_of, dot_size, drawn_boundaries, refuse
+from .scene import MOST_CELLS, Scene, clustering_of, dot_size, refuse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,13 +121,13 @@ def signal(
 
 def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | None) -> _Samples:
     if isinstance(source, Analysis):
-        trace, clock = source.trace, source.clock
+        trace, clock = findings_of(source).trace, findings_of(source).clock
         times, timed = trace.times, trace.timed
         if timed and trace.rows is not None and _starts_again(times):  # they would overlap
             times, timed = np.sort(trace.rows), False
         name = "time" if timed else "sample"
-        if not timed and clock.step is not None:
-            times, name = times * clock.step, f"time ({clock.label})"
+        if not timed and clock.size is not None:
+            times, name = times * clock.size, f"time ({clock.label})"
         elif timed and _counts_in_unit(trace, clock):
             name = f"time ({clock.label})"
         return _Samples(times, trace.values, trace.breaks, trace.names, name)
@@ -148,12 +148,12 @@ def _samples(source: Analysis | Signal | ArrayLike, clustering: Clustering | Non
     return _Samples(times, points, breaks, source.names, name, source.categories or ())
 
 
-def _counts_in_unit(trace: Trace, clock: Clock) -> bool:
+def _counts_in_unit(trace: Trace, clock: TimeStep) -> bool:
     """Say whether the times are numbers in the clock's unit, which ``dt=`` may have replaced."""
-    if trace.times.dtype.kind == "M" or trace.rows is None or not (clock.unit and clock.step):
+    if trace.times.dtype.kind == "M" or trace.rows is None or not (clock.unit and clock.size):
         return False
     step = np.median(np.abs(np.diff(trace.times) / np.diff(trace.rows)))
-    return bool(np.isclose(step, clock.step, rtol=_SAME_STEP, atol=0))
+    return bool(np.isclose(step, clock.size, rtol=_SAME_STEP, atol=0))
 
 
 def _starts_again(times: Array) -> bool:
@@ -163,17 +163,12 @@ def _starts_again(times: Array) -> bool:
 def _labels(source: Analysis | Signal | ArrayLike, clustering: Clustering, points: Array) -> Array:
     """Label the samples that are drawn. A hidden state depends on all the others too."""
     if isinstance(source, Analysis) and clustering is source.clustering:
-        return source.trace.labels(clustering)
+        return findings_of(source).trace.labels(clustering)
     if isinstance(source, Analysis) or not isinstance(clustering, HiddenClustering):
-        return clustering.regions.locate(points)
+        return clusters_of(clustering).regions.locate(points)
     recordings = read_input(source, None, 1, clustering.domain)[0]
-    labels = np.concatenate(list(map(clustering.label_recording, recordings)))
+    labels = np.concatenate(list(map(clusters_of(clustering).label_recording, recordings)))
     return labels[:: -(-len(labels) // _MAX_DOTS)]
-
-
-def is_thinned(result: Analysis) -> bool:
-    """Say whether an analysis kept only some of its samples for drawing."""
-    return bool(np.sum(~is_missing(result.trace.values)) < result.n_samples)
 
 
 def clusters(
@@ -200,7 +195,7 @@ def clusters(
     """
     clustering, scene = clustering_of(source), Scene.of(source)
     x, n, ax = scene.points, clustering.n_clusters, style.axes(ax)
-    labels = clustering.regions.locate(x)
+    labels = clusters_of(clustering).regions.locate(x)
     if scene.domain.dimension > 1:
         style.cluster_bar(ax, scene.paint(ax, labels, **style.categories(n)), n)
         badge = {"boxstyle": "circle,pad=0.2", "fc": "white", "lw": 0.5}
@@ -232,7 +227,7 @@ def clusters(
     return ax
 
 
-def _last_run(result: Analysis) -> Array | None:
+def _last_run(result: Findings) -> Array | None:
     """Return the end of a signal with memory, up to its last valid sample, if it was kept."""
     if result.history is None or (data := samples_of(result)) is None:
         return None
@@ -281,17 +276,18 @@ def forecast(
     if whole_number(column, "column", least=0) >= len(scene.names):
         raise InputError(f"column must be from 0 to {len(scene.names) - 1}, not {column}.")
     if start is None and scene.samples is not None:
-        history = _last_run(source) if isinstance(source, Analysis) else None
+        history = _last_run(findings_of(source)) if isinstance(source, Analysis) else None
         start = as_given(scene.domain, scene.samples[-1] if history is None else history)
     if start is None or callable(start):
         raise InputError("A forecast needs the point that it starts from. Pass it as start=.")
     counts = range(1, whole_number(steps, "steps") + 1)
     if isinstance(source, Analysis):
-        found = forecasts(kernel, source.history, as_sequences(start, scene.domain), counts)
+        model = findings_of(source).history
+        found = forecasts(kernel, model, as_sequences(start, scene.domain), counts)
     else:
         found = (kernel.forecast(start, k) for k in counts)
     now = columns(flatten(scene.domain, start)[0])[column][-1]
-    clock = source.clock if isinstance(source, Analysis) else Clock()
+    clock = findings_of(source).clock if isinstance(source, Analysis) else TimeStep()
     ax, ahead = style.axes(ax, 6, 3.6), np.arange(len(counts) + 1) * kernel.lag * clock.scale
     has_names = isinstance(scene.domain, Categories)
     if scene.codes is not None and (has_names or len(scene.codes) <= _FEW_VALUES):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +17,11 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..spaces.domains import Array, Categories, Domain
 from ..spaces.values import as_floats
-from .codes import as_codes, may_hold_codes, on_domain, share_categories
-from .indexed import clock_of, in_time_order, is_xarray, time_first
+from .codes import as_codes, domain_of_codes, may_hold_codes, on_domain, share_categories
+from .indexed import in_time_order, index_axis, is_xarray, time_first
 from .map_reduce import CHUNK
 from .pairs import SHORT, LazyArray, Recording, floats, is_dask
-from .signal import Signal, in_callers_order, names_of, short_holes
-
-if TYPE_CHECKING:
-    pass
+from .signal import Signal, in_callers_order, join, names_of, short_holes, with_time_step
 
 T = TypeVar("T")
 # One trajectory, or a list of several.
@@ -121,14 +118,14 @@ def _are_plain_numbers(trajectories: Sequence[Any]) -> bool:
 def _as_signals(given: Sequence[Any], domain: Domain | None) -> list[Any]:
     """Convert all trajectories to signals if any is one or needs to be, and otherwise none."""
     items = list(map(time_first, given))
-    clocks = {i: clock for i, x in enumerate(items) if (clock := clock_of(x)) is not None}
+    axes = {i: axis for i, x in enumerate(items) if (axis := index_axis(x)) is not None}
     items = as_codes(items)
-    if not clocks and not any(isinstance(x, Signal) for x in items):
+    if not axes and not any(isinstance(x, Signal) for x in items):
         return list(given)
     signals = [x if isinstance(x, Signal) else _untimed(x) for x in items]
-    if clocks:
-        arranged = in_time_order([signals[i] for i in clocks], list(clocks.values()))
-        for i, signal in zip(clocks, arranged):
+    if axes:
+        arranged = in_time_order([signals[i] for i in axes], list(axes.values()))
+        for i, signal in zip(axes, arranged):
             signals[i] = signal
     if len({s.categories for s in signals}) > 1 or any(s is not x for s, x in zip(signals, given)):
         signals = share_categories(signals)
@@ -315,6 +312,33 @@ def copy_if_small(array: T) -> T:
     if isinstance(array, np.ndarray) and array.size <= _COPIED:
         return cast(T, array.copy())
     return array
+
+
+def _signals_in(x: object) -> list[Signal]:
+    """Return the signals in a result of `as_signal`."""
+    if isinstance(x, Signal):
+        return [x]
+    return x if isinstance(x, list) and x and isinstance(x[0], Signal) else []
+
+
+def _joined(signals: list[Signal]) -> Signal | None:
+    """Return one signal for a list of them, unless that would only load memory maps."""
+    mapped = any(isinstance(signal.values, np.memmap) for signal in signals)
+    if not signals or (mapped and all(signal.rows is None for signal in signals)):
+        return None
+    titles = [str(k) for k in range(len(signals))]
+    return join(list(map(with_time_step, signals)), titles, "trajectories")
+
+
+def read_input(
+    x: SignalLike, weights: ArrayLike | None, lag: int, domain: Domain | None
+) -> tuple[list[Recording], list[int], Signal | None, Domain | None]:
+    """Return the recordings, the lengths of a list, the times and names, and any categories."""
+    x = as_signal(x, domain)
+    domain = domain or domain_of_codes(_signals_in(x))
+    recordings, lengths = as_recordings(x, weights, lag, domain)
+    signal = with_time_step(x) if isinstance(x, Signal) else _joined(_signals_in(x))
+    return recordings, lengths, signal, domain
 
 
 def label_each(locate: Callable[[Array], Array], states: LazyArray) -> LazyArray:

@@ -89,6 +89,18 @@ class Recording:
         return starts[starts < stops], stops[starts < stops]
 
 
+class PairedSamples:
+    """Samples that bring their own lag. This is how the layers below `Trajectories` know them."""
+
+    def _recordings(self) -> tuple[list[Recording], int]:
+        raise NotImplementedError
+
+
+def recordings_of(samples: PairedSamples) -> tuple[list[Recording], int]:
+    """Return the recordings and the lag."""
+    return samples._recordings()
+
+
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Valid pairs in float64, with their weights, and their positions among all slots.
@@ -153,18 +165,22 @@ def floats(values: ArrayLike) -> Array:
 
 
 def paths_of(
-    recording: Recording, start: int, lag: int, domain: Domain, gaps: bool
+    recording: Recording, start: int, lag: int, domain: Domain | None, gaps: bool
 ) -> Iterator[Pairs]:
     """Read a stretch that begins at slot `start`: long runs as views, many short ones as one copy.
 
     Without `gaps`, the stretch is known to have no missing value.
+    Angles are wrapped into a `domain`.
     """
-    starts, stops = recording.runs(lag, gaps)
-    states = wrap(domain, floats(recording.states))
+
+    def points(values: LazyArray) -> Array:
+        return floats(values) if domain is None else wrap(domain, floats(values))
+
+    (starts, stops), states = recording.runs(lag, gaps), points(recording.states)
     if recording.successors is None:
         x, y, shift = states[: recording.slots(lag)], states[lag:], lag
     else:
-        x, y, shift = states, wrap(domain, floats(recording.successors)), 0
+        x, y, shift = states, points(recording.successors), 0
     weights = None if recording.weights is None else floats(recording.weights)[: len(x)]
     slots = Pairs(x, y, weights, range(start, start + len(x)), shift)
     if 0 < len(starts) <= _FREE_RUNS + len(x) // SHORT:
@@ -174,11 +190,6 @@ def paths_of(
     chosen = np.repeat(stops - lengths.cumsum(), lengths)
     chosen += np.arange(len(chosen))
     yield slots[chosen]
-
-
-def pairs_of(recording: Recording, start: int, lag: int, domain: Domain, gaps: bool) -> Pairs:
-    """Return the pairs of `paths_of` in one piece."""
-    return Pairs.join(list(paths_of(recording, start, lag, domain, gaps)))
 
 
 def is_dask(x: object) -> TypeGuard[dask.array.Array]:

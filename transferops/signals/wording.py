@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..recordings.clock import Clock
+from ..notes import Note, NoteKind
+from ..recordings.time.units import TimeStep
+from ..spectral.clustering import clusters_of
 from ..spectral.dynamics import timescales
 from ..spectral.gap import Gap
-from .findings import ALTERNATES
 from .request import Request
 from .states.hidden import HiddenModel
 from .steps.equilibrium import LEVEL
 from .steps.selection import Choice, LearnedKernel
-from .steps.stages import Balance, Selection, StepSpectrum
-from .timescales.memory_check import Memory
+from .steps.stages import Reversibility, Selection, StepSpectrum
+from .timescales.memory_check import MarkovTest
 
 _VALIDATED = "chosen by cross-validation"
 _FEW_PAIRS = 500
@@ -54,11 +55,11 @@ def _domain(data: Dataset) -> str:
 
 def choices(
     request: Request,
-    balance: Balance,
+    balance: Reversibility,
     selection: Selection,
     spectrum: StepSpectrum,
     learned: LearnedKernel,
-    memory: Memory,
+    memory: MarkovTest,
     hidden: HiddenModel | None,
     several_lags: bool,
 ) -> tuple[str, ...]:
@@ -84,7 +85,7 @@ def _reversibility(reversible: bool, given: bool, p_value: float) -> str:
     return f"{choice} the test of detailed balance finds {found}."
 
 
-def _memory(memory: Memory, modelled: bool, several_lags: bool) -> str:
+def _memory(memory: MarkovTest, modelled: bool, several_lags: bool) -> str:
     if memory.is_markov is None:
         return "Memory: not tested. That needs unweighted runs of at least five steps, in memory."
     found = "none found; single steps predict the correlations at longer lags."
@@ -138,17 +139,18 @@ def _hidden_clusters(hidden: HiddenModel, given: bool) -> str:
     return f"Clusters: {n} hidden states; smoothed in time, the slow functions have so many levels."
 
 
-def patterns(balance: Balance, spectrum: StepSpectrum, clock: Clock) -> tuple[str, ...]:
+def patterns(balance: Reversibility, spectrum: StepSpectrum, clock: TimeStep) -> tuple[str, ...]:
     """Name the strong negative and complex eigenvalues of single steps."""
     values = spectrum.all_values if balance.data.has_separate_pairs else spectrum.eigenvalues
     turning = values[(np.abs(np.angle(values)) > 0) & (values.imag >= 0)]
     # A slow rotation is the drift of a metastable process, unless it outlasts a third of a turn.
     lasting = np.abs(turning) ** (2 / np.abs(np.angle(turning))) > _STRONG
     strong = turning[lasting & (np.abs(turning) > max(_STRONG, spectrum.noise))]
-    found = []
+    found: list[str] = []
     for value in strong[np.argsort(-np.abs(strong))][:_MOST_CYCLES]:
         if value.imag == 0:
-            found.append(f"The eigenvalue {value.real:.3f} shows that {ALTERNATES}.")
+            text = f"The eigenvalue {value.real:.3f} shows that the signal alternates."
+            found.append(Note(text, NoteKind.ALTERNATION))
         else:
             length = clock.text(2 * np.pi * balance.data.lag / np.angle(value))
             found.append(
@@ -158,7 +160,7 @@ def patterns(balance: Balance, spectrum: StepSpectrum, clock: Clock) -> tuple[st
     return tuple(found)
 
 
-def ignored_memory(memory: Memory, request: Request) -> list[str]:
+def ignored_memory(memory: MarkovTest, request: Request) -> list[str]:
     """Warn if the user asked for single steps of a signal that has memory."""
     if memory.is_markov is not False or not request.wants_single_steps:
         return []
@@ -170,11 +172,11 @@ def ignored_memory(memory: Memory, request: Request) -> list[str]:
 
 
 def cautions(
-    balance: Balance,
+    balance: Reversibility,
     spectrum: StepSpectrum,
-    memory: Memory,
+    memory: MarkovTest,
     hidden: HiddenModel | None,
-    clock: Clock,
+    clock: TimeStep,
 ) -> list[str]:
     """Say what limits the result, the most serious first."""
     data, values = balance.data, spectrum.all_values
@@ -208,10 +210,11 @@ def cautions(
             "The signal has a direction in time, but was taken as reversible. Its cycles are lost."
         )
     if values.min() < -max(_STRONG, spectrum.noise, _BESIDE_SLOW * second):
-        found.append(
-            f"There is an eigenvalue of {values.min():.3f}: {ALTERNATES} between sets. "
+        text = (
+            f"There is an eigenvalue of {values.min():.3f}: the signal alternates between sets. "
             "Take it as not reversible to have those as its clusters."
         )
+        found.append(Note(text, NoteKind.ALTERNATION))
     if hidden is not None and not memory.drifts:
         found += _hidden_cautions(hidden, clock)
     if (pairs := data.source.effective_pairs) < _FEW_PAIRS:
@@ -226,7 +229,7 @@ def cautions(
     return found
 
 
-def _hidden_cautions(hidden: HiddenModel, clock: Clock) -> list[str]:
+def _hidden_cautions(hidden: HiddenModel, clock: TimeStep) -> list[str]:
     found, slowest = [], hidden.processes[0]
     if hidden.clustering.n_clusters == 1 and not hidden.distinct:
         found.append(
@@ -241,7 +244,7 @@ def _hidden_cautions(hidden: HiddenModel, clock: Clock) -> list[str]:
         found.append("The slowest timescale is only roughly known. A longer signal would help.")
     if hidden.clustering.n_clusters > 1:
         moduli = np.sort(np.abs(np.linalg.eigvals(hidden.clustering.transition_matrix)))
-        implied = float(timescales(moduli[-2], hidden.clustering.dynamics.lag))
+        implied = float(timescales(moduli[-2], clusters_of(hidden.clustering).dynamics.lag))
         if abs(np.log(implied / slowest.timescale)) > max(np.log(_MISMATCH), 2 * slowest.log_error):
             found.append(
                 f"The states have memory of their own: their transitions imply a timescale of "

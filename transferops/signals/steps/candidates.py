@@ -12,13 +12,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from ...data.dataset import Dataset
-from ...operators.galerkin import GalerkinOperator
+from ...operators.base import GalerkinOperator
 from ...spaces.function_sets import Functions, Joined
 from ...spaces.l2 import whiten
 from ...spectral.galerkin import GalerkinProblem, Moments
 from ...spectral.gap import MOST_CLUSTERS, noise_level
 from ..geometry import Geometry, Values
-from .box_counts import BoxCounts, sketch_boxes
+from .box_counts import BinnedPairs, sketch_boxes
 
 MOST_RESAMPLED = 100  # functions; the bootstrap needs their moments in every block of time
 _SPLINE_COUNTS = (6, 9, 12, 16, 21, 28, 37, 48, 64)  # each about a third more than the last
@@ -59,7 +59,7 @@ def leading_combinations(
     If some are to be `spare`, all those above the noise are kept too. A pass over the samples is
     far quicker with these few.
     """
-    moments = Moments.of_counts(data.sums.counts(data.boxes)[0], functions.evaluate(data.box_means))
+    moments = Moments.of_counts(data.counts(data.boxes), functions.evaluate(data.box_means))
     problem = GalerkinProblem((moments.symmetrized() if data.reversible else moments).means())
     found = problem.slow_spectrum(data.reversible)
     moduli, noise = np.abs(found.values), noise_level(len(functions), data.source.effective_pairs)
@@ -92,9 +92,9 @@ class Candidates:
         self._known: dict[int, Candidate] = {}
 
     @cached_property
-    def binned(self) -> BoxCounts:
+    def binned(self) -> BinnedPairs:
         """The counts between `boxes`."""
-        return BoxCounts(self._data, self.geometry, self.boxes)
+        return BinnedPairs(self._data, self.geometry, self.boxes)
 
     @cached_property
     def _visited(self) -> int:
@@ -121,7 +121,7 @@ class Candidates:
         if size not in self._known:
             functions = self._merge_weak(self.family(size), by_steps=not size)
             name = f"{len(functions)} {self.geometry.description}"
-            self._known[size] = Candidate(functions, name)
+            self._known.setdefault(size, Candidate(functions, name))  # a thread may have been first
         return self._known[size]
 
     def _merge_weak(self, functions: Functions, by_steps: bool) -> Functions:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,18 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import UnavailableError
-from ....recordings.timing import known_unit, seconds_in
+from ....recordings.time.axis import MIN_MONTH_DAYS
+from ....recordings.time.units import MONTHS_IN, known_unit, seconds_in
 from ..columns import dates
 from ..failures import require
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
-_MONTHS_IN = {"month": 1, "year": 12}
-# Times in a model's calendar get real dates if they are at least this many seconds apart: 25 days.
-_MONTHLY_SECONDS = 25 * 86400
 # Every month of every calendar has this day.
 _LAST_COMMON_DAY = 28
 # Stored times are rounded to seconds if all are this near to one, in seconds.
 _ROUNDING_SECONDS = 1e-3
+_JULIAN_DAY_1970 = 2440588
+_JULIAN_CYCLE_DAYS = 1461  # in four years of the Julian calendar
 
 
 def decoded(
@@ -105,32 +104,51 @@ def _dates(
     values: NDArray[np.float64], unit: str | None, origin: str, calendar: str
 ) -> NDArray[np.datetime64] | None:
     """Return the dates of times since an origin, or None if real dates would have false gaps."""
-    if unit in _MONTHS_IN and (start := re.match(r"\s*(\d+)-?(\d*)", origin)):
-        months = np.floor(np.round(values * _MONTHS_IN[unit], 2)) + int(start[2] or 1) - 1
+    if unit in MONTHS_IN and (start := re.match(r"\s*(\d+)-?(\d*)", origin)):
+        months = np.floor(np.round(values * MONTHS_IN[unit], 2)) + int(start[2] or 1) - 1
         if len(np.unique(months)) < len(np.unique(values)):
             return None
         first = np.datetime64(f"{int(start[1]):04}-01")
         return (first + months.astype("timedelta64[M]")).astype("datetime64[D]")
     if (span := seconds_in(unit)) is None:
         return None
-    cftime = require("cftime", "The time of a NetCDF file", "netcdf")
     seconds, known = values * span, ~np.isnan(values)
-
-    def in_calendar(seconds: Any) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # they are about the year 0
-            return cftime.num2date(seconds, f"seconds since {origin}", calendar)
-
     if calendar in _REAL_CALENDARS:
         # A fraction of a day, such as an hour, is stored with a rounding error.
-        if np.nanmax(np.abs(seconds - seconds.round())) < _ROUNDING_SECONDS and span > 1:
+        if span > 1 and not (np.abs(seconds - seconds.round()) >= _ROUNDING_SECONDS).any():
             seconds = seconds.round()
         first = np.floor(seconds[known][0])
-        anchor = in_calendar(first).change_calendar("proleptic_gregorian").isoformat()
-        return dates.add_seconds(np.full(len(values), np.datetime64(anchor)), seconds - first)
-    if np.abs(np.diff(seconds[known])).min(initial=np.inf) < _MONTHLY_SECONDS:
+        anchor = _real_date(int(first), origin, calendar)
+        return dates.add_seconds(np.full(len(values), anchor), seconds - first)
+    # Times in a model's calendar get real dates only if they are months apart.
+    if np.abs(np.diff(seconds[known])).min(initial=np.inf) < MIN_MONTH_DAYS * 86400:
         return None
-    parts = np.full((len(values), 3), np.nan)
-    parts[known] = [(d.year, d.month, d.day) for d in in_calendar(seconds[known])]
+    found, parts = _in_calendar(seconds[known], origin, calendar), np.full((len(values), 3), np.nan)
+    parts[known] = [(d.year, d.month, d.day) for d in found]
     months = (12 * (parts[:, 0] - 1970) + parts[:, 1] - 1).astype("timedelta64[M]")
     days = (np.minimum(parts[:, 2], _LAST_COMMON_DAY) - 1).astype("timedelta64[D]")
     return np.datetime64("1970-01") + months + days
+
+
+def _in_calendar(seconds: Any, origin: str, calendar: str) -> Any:
+    cftime = require("cftime", "The time of a NetCDF file", "netcdf")
+    return cftime.num2date(seconds, f"seconds since {origin}", calendar)
+
+
+def _real_date(seconds: int, origin: str, calendar: str) -> np.datetime64:
+    """Return the date that is some seconds after an origin in one of the real calendars.
+
+    cftime only gives the Julian day of the origin, since its conversion between calendars changes
+    the warning filters of the process.
+    """
+    cycles = 0
+    if calendar != "proleptic_gregorian" and (bc := re.match(r"\s*-0*([1-9]\d*)", origin)):
+        # cftime warns of a year before 1, so take a later one with the same leap days.
+        year = 1 - int(bc[1])  # these calendars have no year 0
+        cycles = 2 - year // 4
+        origin = f"{year + 4 * cycles}{origin[bc.end() :]}"
+    start = _in_calendar(0, origin, calendar)
+    days = start.toordinal() - cycles * _JULIAN_CYCLE_DAYS - _JULIAN_DAY_1970
+    seconds += 86400 * days + 3600 * start.hour + 60 * start.minute + start.second
+    date = np.datetime64(10**6 * seconds + start.microsecond, "us")
+    return date if start.microsecond else date.astype("datetime64[s]")
