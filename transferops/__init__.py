@@ -55,7 +55,7 @@ from .signals.pipeline import analyze
 from .signals.result import Analysis
 from .signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from .spaces.domains import Box, Circle, Domain, Interval
-from .spaces.function_sets import Functions
+from .spaces.families import Functions
 from .spaces.functions import Function
 from .spaces.l2 import L2
 from .spaces.quadrature import Quadrature

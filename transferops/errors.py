@@ -7,6 +7,8 @@ import os
 import sys
 import warnings
 
+import numpy as np
+
 
 class TransferOpsError(Exception):
     """The base class of every error that this library raises."""
@@ -52,3 +54,11 @@ def whole_number(value: object, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def as_generator(rng: int | np.random.Generator | None) -> np.random.Generator:
+    """Accept a seed, a generator or None."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}.") from None

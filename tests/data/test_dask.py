@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
+from transferops.bases.dictionaries import bind
 from transferops.data import moments
 from transferops.data.trajectories import dataset_of
 from transferops.recordings import map_reduce
@@ -52,7 +53,9 @@ def test_every_sum_is_that_of_the_array(walk):
     x = np.ma.array(walk, mask=np.isin(np.arange(2000), [701, 1000]))
     lazy, held = assert_same(da.from_array(x, UNEVEN), x, lag=4, domain=UNIT)
     for basis in (GAUSSIANS, to.Indicators(5)):
-        found, expected = (dataset_of(data).block_moments(basis.on(UNIT)) for data in (lazy, held))
+        found, expected = (
+            dataset_of(data).block_moments(bind(basis, UNIT)) for data in (lazy, held)
+        )
         assert_allclose(found.xy, expected.xy, atol=1e-12)
     assert_array_equal(
         dataset_of(lazy).source.subsample.positions, dataset_of(held).source.subsample.positions

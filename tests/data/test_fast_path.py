@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import transferops as to
 from transferops.bases.basis_functions import SplineBasis, TensorProductBasis
+from transferops.bases.dictionaries import bind
 from transferops.data import array_source, cell_moments, moments
 from transferops.data.moments import MomentsOf
 from transferops.data.trajectories import dataset_of
@@ -45,7 +46,7 @@ def dense(basis, domain, x, y, weights=1.0):
     frames = []
     for points in (x, y):
         table = basis.on(domain)(points) * np.sqrt(np.reshape(weights, (-1, 1)))
-        u, s, _ = np.linalg.svd(table / basis.on(domain).scales, full_matrices=False)
+        u, s, _ = np.linalg.svd(table / bind(basis, domain).scales, full_matrices=False)
         frames.append(u[:, s > 1e-5 * s[0]])
     return np.linalg.svd(frames[0].T @ frames[1], compute_uv=False)[:4]
 
@@ -83,7 +84,7 @@ def test_every_dictionary(walk, path, basis, domain, monkeypatch):
 def test_deeptime_agrees(walk, path, basis):
     from deeptime.decomposition import EDMD, VAMP
 
-    functions, data = basis.on(UNIT), to.Trajectories(walk, 2, UNIT)
+    functions, data = bind(basis, UNIT), to.Trajectories(walk, 2, UNIT)
     projected = to.Koopman(data).galerkin(basis)
     edmd = EDMD(lambda x: functions(x[:, 0])).fit((walk[:-2, None], walk[2:, None])).fetch_model()
     expected = np.sort(np.abs(edmd.eigenvalues))[:-5:-1]
@@ -246,7 +247,7 @@ def product_case(walk, case):
     domain = to.Box(*(UNIT if kind == "i" else to.Circle(0, 1) for kind in kinds))
     x = np.column_stack([np.roll(walk, 2 * axis)[:9000] for axis in range(len(kinds))])
     x[::3] = ((1.2 * x[::3] - 0.1).clip(0, 1) * 30).round() / 30
-    return basis.on(domain), x
+    return bind(basis, domain), x
 
 
 def assert_sums(found, functions, x, y, weights):
@@ -296,7 +297,7 @@ def test_splines_on_uneven_knots_in_any_units(walk, path, offset, unit):
 
 
 def test_the_whole_is_the_sum_of_known_blocks(walk, monkeypatch):
-    functions, data = GAUSSIANS.on(UNIT), dataset_of(to.Trajectories(walk, domain=UNIT))
+    functions, data = bind(GAUSSIANS, UNIT), dataset_of(to.Trajectories(walk, domain=UNIT))
     data.block_moments(functions)
     monkeypatch.setattr(array_source, "reduce", None)
     expected = functions(walk[:-1]).T @ functions(walk[1:]) / N

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
+from transferops.bases.dictionaries import bind
 from transferops.data.moments import CountsOf, MomentsOf
 from transferops.recordings import map_reduce
 from transferops.recordings.map_reduce import Pairing, reduce
@@ -36,7 +37,7 @@ def test_every_sample_and_every_pair_counts_once(way, lag, monkeypatch):
     x, y = slots[valid, 0], slots[valid, -1]
     if way == "dask":
         paths = [pytest.importorskip("dask.array").from_array(path, 50) for path in paths]
-    recordings, functions = list(map(Recording, paths)), to.Legendre(3).on(UNIT)
+    recordings, functions = list(map(Recording, paths)), bind(to.Legendre(3), UNIT)
     pairing = Pairing.of(recordings, lag, UNIT, n_blocks=5)
     statistics = [
         RangeOfSamples(),
@@ -44,7 +45,7 @@ def test_every_sample_and_every_pair_counts_once(way, lag, monkeypatch):
         Subsample(1),
         PairCount(by_blocks=True),
         WeightedSum(np.multiply),
-        CountsOf(to.Indicators(4).on(UNIT).partition),
+        CountsOf(bind(to.Indicators(4), UNIT).partition),
         MomentsOf(functions, by_blocks=True),
     ]
     extent, rows, pairs, sizes, sums, counts, moments = reduce(statistics, recordings, pairing)

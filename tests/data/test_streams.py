@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
+from transferops.bases.dictionaries import bind
 from transferops.data import stream_source
 from transferops.data.trajectories import dataset_of
 
@@ -66,7 +67,7 @@ def test_pairs_across_borders_count_once(walk, either, size, lag, holes):
 
 @pytest.mark.parametrize("slots", [1999, 2000, 2001, 8000, 8001, 16_000, 16_001])
 def test_blocks_are_halved_as_the_stream_grows(walk, long, slots):
-    x, functions = walk[: slots + 3], to.Legendre(4).on(UNIT)
+    x, functions = walk[: slots + 3], bind(to.Legendre(4), UNIT)
     data = to.Trajectories.from_chunks(pieces(x, 900), UNIT, lag=3)
     bounds, blocks = dataset_of(data).source.bounds, dataset_of(data).block_moments(functions)
     assert bounds[0] == 0 and bounds[-1] == slots and len(bounds) <= 5
@@ -75,7 +76,7 @@ def test_blocks_are_halved_as_the_stream_grows(walk, long, slots):
         expected = functions(x[start:stop]).T @ functions(x[start + 3 : stop + 3])
         assert_allclose(xy, expected, atol=1e-8)
     for n in (10, 300):
-        counts = dataset_of(data).block_counts(to.Indicators(n).on(UNIT).partition).toarray()
+        counts = dataset_of(data).block_counts(bind(to.Indicators(n), UNIT).partition).toarray()
         assert_allclose(counts.sum(axis=(1, 2)), np.diff(bounds), atol=5)
 
 
@@ -95,7 +96,7 @@ def test_a_dictionary_that_the_cells_cannot_follow_must_be_named(walk, long, bas
     assert_same(named, to.Trajectories(walk, domain=UNIT), basis)
     assert_same(pickle.loads(pickle.dumps(named)), named, basis)
     assert (
-        len(dataset_of(named).block_moments(basis.on(UNIT)).xx)
+        len(dataset_of(named).block_moments(bind(basis, UNIT)).xx)
         == len(dataset_of(named).source.bounds) - 1
     )
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
+from transferops.bases.dictionaries import bind
 from transferops.data.trajectories import dataset_of
 from transferops.spectral.decompositions import system_of
 
@@ -146,7 +147,7 @@ def test_another_lag_of_the_same_samples():
 def test_blocks_of_time_add_up_even_if_some_are_empty(basis):
     x = noise(2000)
     x[300:1200] = np.nan
-    data, functions = to.Trajectories([x, x[:100]], 2, UNIT), basis.on(UNIT)
+    data, functions = to.Trajectories([x, x[:100]], 2, UNIT), bind(basis, UNIT)
     blocks, source = dataset_of(data).block_moments(functions), dataset_of(data).source
     expected = np.histogram(source.subsample.positions, source.bounds)[0]
     assert_array_equal(blocks.weight, expected)

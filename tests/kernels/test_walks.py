@@ -6,7 +6,7 @@ from scipy import stats
 
 import transferops as to
 from tests.known_graphons import NODES, WEIGHTS, Dense, X, close, cosine
-from transferops.kernels import random_walk
+from transferops.kernels import sampling
 
 TRIPLE, QUADRUPLE = to.examples.triple_peak(), to.examples.quadruple_peak()
 
@@ -53,7 +53,7 @@ def test_shapes_and_seeds():
 
 def test_the_compiled_walk_is_the_plain_one(monkeypatch):
     plain = QUADRUPLE.kernel.walk(5000, rng=0, walkers=2)
-    monkeypatch.setattr(random_walk, "_COMPILED_STEPS", 0)
+    monkeypatch.setattr(sampling, "_COMPILED_STEPS", 0)
     assert np.array_equal(QUADRUPLE.kernel.walk(5000, rng=0, walkers=2), plain)
 
 

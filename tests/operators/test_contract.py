@@ -16,6 +16,8 @@ from tests.known_graphons import (
     random_function,
     random_weight,
 )
+from transferops.bases.dictionaries import bind
+from transferops.spaces.l2 import lifted
 
 f, h = random_function(1), random_function(2)
 BASIS = to.Legendre(4)
@@ -174,7 +176,7 @@ def test_dual_identity(known_operator):
 def test_the_residual_of_a_projection_is_orthogonal_to_the_dictionary(name):
     A = KNOWN[name]
     V = A.galerkin(BASIS)
-    trial, test = (space.lift(BASIS.on(A.domain)) for space in (A.source, A.target))
+    trial, test = (lifted(space, bind(BASIS, A.domain)) for space in (A.source, A.target))
     image = A(trial[2])(NODES)
     residual = (image - test(NODES) @ V.matrix[:, 2]) * A.target.density(NODES)
     close(integral(test(NODES) * residual[:, None]), 0, 1e-8 * np.abs(image).max())

@@ -7,6 +7,7 @@ import pytest
 
 import transferops as to
 from tests.known_graphons import close, lazy
+from transferops.bases.dictionaries import bind
 from transferops.operators.process import as_process
 from transferops.spaces.partitions import Cells
 from transferops.spectral.galerkin import GalerkinProblem
@@ -26,7 +27,7 @@ def test_every_process_delivers_the_same(given):
     assert isinstance(process, to.Process) and process == as_process(given)
     assert (process.reversible, process.lag, process.nodes) == (True, 1, None)
     assert process.start_space == process.end_space
-    moments = process.moments(to.Indicators(2).on(BLOCKS.domain))
+    moments = process.moments(bind(to.Indicators(2), BLOCKS.domain))
     close(moments.xy, np.array([[3, 1], [1, 1]]) / 6)
     close([moments.xx, moments.yy], [np.diag([4, 2]) / 6] * 2)
     close(GalerkinProblem(moments).slow_spectrum(reversible=True).values, [1, 0.25])
@@ -37,7 +38,7 @@ def test_every_process_delivers_the_same(given):
 def test_a_graph_is_a_process_like_its_step_graphon():
     process = as_process(to.Graph([[3, 1], [1, 1]]))
     assert isinstance(process, to.Process) and process.nodes == (0, 1) and process.reversible
-    close(process.moments(to.Indicators(2).on(BLOCKS.domain)).xy, np.array([[3, 1], [1, 1]]) / 6)
+    close(process.moments(bind(to.Indicators(2), BLOCKS.domain)).xy, np.array([[3, 1], [1, 1]]) / 6)
     close(process.flows(Cells.regular(BLOCKS.domain, 2)), np.array([[3, 1], [1, 1]]) / 6)
 
 

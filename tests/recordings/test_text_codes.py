@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import transferops as to
 from transferops.data.trajectories import dataset_of
 from transferops.recordings.inputs import as_trajectories
-from transferops.spaces.domains import Categories
+from transferops.spaces.domains import Categories, codes_of, names_at
 from transferops.spaces.points import flatten
 
 WORDS = ["rain", "dry", "dry", None, "snow", "rain", "dry"]
@@ -48,10 +48,10 @@ def test_text_is_a_signal_of_codes(x):
 def test_the_domain():
     assert WEATHER != to.Interval(0, 2) != WEATHER != Categories("abc")
     assert {pickle.loads(pickle.dumps(WEATHER))} == {WEATHER} and (WEATHER.a, WEATHER.b) == (0, 2)
-    assert WEATHER.encode("snow") == WEATHER.encode(2) == 2
-    assert WEATHER.decode([0.2, np.nan, 2]).tolist() == ["dry", "", "snow"]
+    assert codes_of(WEATHER, "snow") == codes_of(WEATHER, 2) == 2
+    assert names_at(WEATHER, [0.2, np.nan, 2]).tolist() == ["dry", "", "snow"]
     with pytest.raises(to.InputError, match="'hail' is not among"):
-        WEATHER.encode(["dry", "hail"])
+        codes_of(WEATHER, ["dry", "hail"])
 
 
 def test_names_that_are_numbers():
@@ -59,7 +59,7 @@ def test_names_that_are_numbers():
     for x in pd.Categorical(values), [v and str(v) for v in values]:
         domain = to.Trajectories(x).domain
         assert domain.names == ("2", "30", "1000")
-        assert_array_equal(domain.encode(x), [2, 0, np.nan, 0, 1, 2])
+        assert_array_equal(codes_of(domain, x), [2, 0, np.nan, 0, 1, 2])
         assert_array_equal(as_trajectories(np.array([30.0, 2]), domain)[0][0], [1, 0])
     assert to.Trajectories(np.array(["1", "3", "1"], object)).domain == to.Interval(1, 3)
     signal = dataset_of(to.Trajectories(pd.Categorical(values), domain=(0, 1000))).signal

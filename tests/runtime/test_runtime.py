@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import transferops as to
-from transferops.kernels import random_walk
+from transferops.kernels import sampling
 from transferops.recordings import map_reduce
 from transferops.recordings.pairs import Recording
 from transferops.runtime import pool, progress
@@ -164,7 +164,7 @@ def test_ctrl_c_stops_a_sweep(interruptible, processors, monkeypatch, threads):
 
 
 def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
-    steps, run = [], random_walk.BoxSampler._compiled
+    steps, run = [], sampling.BoxSampler._compiled
 
     def interrupted(self, starts, uniform):
         steps.append(uniform.size)
@@ -172,7 +172,7 @@ def test_ctrl_c_stops_a_walk(interruptible, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         return run(self, starts, uniform)
 
-    monkeypatch.setattr(random_walk.BoxSampler, "_compiled", interrupted)
+    monkeypatch.setattr(sampling.BoxSampler, "_compiled", interrupted)
     with pytest.raises(KeyboardInterrupt):
         to.examples.triple_peak().kernel.walk(10**7, rng=0)
     assert sum(steps) < 10**6

@@ -10,8 +10,10 @@ from scipy.interpolate import BSpline
 
 import transferops as to
 from transferops.bases.basis_functions import SplineBasis
+from transferops.bases.dictionaries import bind
 from transferops.data import adaptive
 from transferops.data.trajectories import dataset_of
+from transferops.kernels.random_walk import walk_of
 from transferops.recordings import sequences
 from transferops.recordings.pairs import Pairs
 from transferops.recordings.sequences import Sequences
@@ -147,7 +149,7 @@ def test_sparse_counts_by_blocks_are_the_dense_ones(rng):
 @pytest.mark.parametrize("shape", [(140_000, 6), (30_000, 38)])  # both too large to be copied
 def test_the_table_in_slow_coordinates_waits_and_needs_no_samples(rng, monkeypatch, shape):
     x = np.hstack([corners(rng, shape[0]), rng.normal(size=shape)])
-    expected = to.analyze(x).kernel.weight
+    expected = walk_of(to.analyze(x).kernel).weight
     with monkeypatch.context() as patch:
         patch.setattr(box_kernel, "AveragedSeries", None)
         result = to.analyze(x)
@@ -155,7 +157,9 @@ def test_the_table_in_slow_coordinates_waits_and_needs_no_samples(rng, monkeypat
     points = x[:50].copy()
     x[:] = 0
     for kernel in pickle.loads(pickle.dumps(result.kernel)), result.kernel:
-        assert_allclose(kernel.weight.table(points, points), expected.table(points, points))
+        assert_allclose(
+            walk_of(kernel).weight.table(points, points), expected.table(points, points)
+        )
 
 
 def test_linear_models_from_sums(rng):
@@ -173,7 +177,7 @@ def test_linear_models_from_sums(rng):
 def test_replicates_are_those_of_solving_each_in_full(rng, reversible):
     graphon = to.examples.triple_peak() if reversible else to.examples.quadruple_peak()
     data = dataset_of(to.Trajectories(graphon.kernel.walk(20_000, rng=0), reversible=reversible))
-    functions = to.BSplines(24).on(data.domain)
+    functions = bind(to.BSplines(24), data.domain)
     blocks, draws = data.block_moments(functions), rng.multinomial(40, np.full(40, 1 / 40), 50)
     found = Replicates(blocks, functions.scales, reversible, draws, count=3)
     exact = [

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain, product
-from ..spaces.function_sets import Family
+from ..spaces.families import Family
 from ..spaces.mesh import Mesh
 from ..spaces.points import columns, embed, from_columns
 

@@ -16,15 +16,14 @@ from .. import limits
 from ..errors import InputError, whole_number
 from ..spaces.callables import listed_formulas
 from ..spaces.domains import Array, Axis, Domain, as_domain, same_domain
-from ..spaces.function_sets import Family, Functions, Joined, family_of
+from ..spaces.families import Family, Functions, Joined, family_of
 from ..spaces.functions import FunctionLike, as_function
 from ..spaces.mesh import COMPARISON_PROBES, Breakpoints, Mesh
 from ..spaces.partitions import Cells, Lattice
 from ..spaces.piecewise import Steps
 from ..spaces.points import probes
 from .basis_functions import TensorProductBasis
-from .state import independent_copy, state_key
-from .user_basis import CheckedHook, UserBasis, as_table
+from .user_basis import CheckedHook, UserBasis, as_table, independent_copy, state_key
 
 _CACHED_FAMILIES = 64  # more dictionaries than one comparison is likely to use
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, whole_number
 from ..spaces.domains import Axis
-from ..spaces.function_sets import Family
+from ..spaces.families import Family
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import Steps
 from .basis_functions import FourierBasis, GaussianBasis, PolynomialBasis, SplineBasis

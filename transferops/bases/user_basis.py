@@ -1,10 +1,17 @@
-"""The families of functions that users define, by callables or by a subclass of `Dictionary`."""
+"""The families of functions that users define, by callables or by a subclass of `Dictionary`.
+
+A user's objects may be mutable and unhashable, so they need copies and cache keys of their own.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import copy
+import io
+import pickle
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
-from typing import cast
+from types import FunctionType
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +21,14 @@ from ..runtime.caching import cached_property
 from ..spaces.breakpoints import find_mesh
 from ..spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Family
+from ..spaces.families import Family
 from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.points import describe, probes
 
 _SCALE_PROBES = 256  # points at which the size of each function is estimated
 _SHORT_TRIAL = 5  # points of a second trial call; any other number than the first call's will do
+
+T = TypeVar("T")
 
 
 class UserBasis(Family):
@@ -127,3 +136,33 @@ def _from_columns(f: Callable[..., ArrayLike], points: Array) -> Array:
 
 def _point_by_point(f: Callable[..., ArrayLike], points: Array) -> Array:
     return np.array([np.ravel(f(x)) for x in points]) * 1.0
+
+
+class _StatePickler(pickle.Pickler):
+    """Writes classes and functions by identity, so that local classes and lambdas work too."""
+
+    def persistent_id(self, value: object) -> int | None:
+        return id(value) if isinstance(value, (type, FunctionType)) else None
+
+
+def independent_copy(value: T) -> T:
+    """Return a deep copy, or a shallow one if the value holds something like an open file."""
+    try:
+        return copy.deepcopy(value)
+    except Exception:  # copying runs the user's code, which may raise anything
+        return copy.copy(value)
+
+
+def state_key(value: object) -> Hashable:
+    """Return a key that is equal only for objects of one class with equal attributes.
+
+    The key is valid while the value exists. If the state cannot be read, the key equals no other.
+    """
+    buffer = io.BytesIO()
+    pickler = _StatePickler(buffer)
+    pickler.fast = True  # without the memo, it does not matter which equal attributes are shared
+    try:
+        pickler.dump(value)
+    except Exception:
+        return object()
+    return buffer.getvalue()

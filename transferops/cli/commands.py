@@ -20,7 +20,14 @@ from typing import Any, NoReturn
 from ..bases.dictionaries import Dictionary
 from ..bases.standard import Gaussians
 from ..data.trajectories import Trajectories
-from ..errors import FormatError, InputError, TransferOpsError, TransferOpsWarning, whole_number
+from ..errors import (
+    FormatError,
+    InputError,
+    TransferOpsError,
+    TransferOpsWarning,
+    as_generator,
+    whole_number,
+)
 from ..evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
 from ..evolution.result import TrackedClustering
 from ..io.labels import text_cell
@@ -28,7 +35,7 @@ from ..io.readers.graphs import read_graph
 from ..io.readers.reading import read_signal
 from ..io.store.saving import load
 from ..kernels.graphon import Graphon
-from ..kernels.transition_kernel import TransitionKernel, as_generator
+from ..kernels.transition_kernel import TransitionKernel
 from ..networks.graph import Graph
 from ..networks.pipeline import analyze_graph
 from ..networks.result import GraphAnalysis

@@ -14,7 +14,7 @@ from ..recordings.pairs import Pairs, Recording, is_dask
 from ..recordings.sample_range import SampleRange, range_of_recordings
 from ..recordings.statistics import PairCount, SamplesAt, Subsample, WeightSums
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions, Joined, Span
+from ..spaces.families import Family, Joined, Span
 from ..spaces.piecewise import Steps
 from .moments import CountsOf, MomentsOf
 from .source import Source
@@ -89,7 +89,7 @@ class ArraySource(Source):
         statistic = replace(statistic, functions=self._from_known(statistic.functions))
         return statistic.computed(self.result, self.n_pairs, self.effective_pairs)
 
-    def _from_known(self, functions: Functions) -> Functions:
+    def _from_known(self, functions: Family) -> Family:
         """Return the same functions in a form whose moments follow from known blocks, if any does.
 
         Combinations are joined so as to be evaluated directly, but sums at hand are quicker.

@@ -23,7 +23,7 @@ from ..recordings.pairs import Pairs
 from ..recordings.statistics import thinned
 from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.l2 import whiten
 from ..spaces.partitions import Cells
 from ..spaces.quadrature import gauss_rule
@@ -150,7 +150,7 @@ class CellExpansion:
     scales: Array
 
     @classmethod
-    def of(cls, functions: Functions, cells: Cells, order: int) -> CellExpansion:
+    def of(cls, functions: Family, cells: Cells, order: int) -> CellExpansion:
         """Interpolate at each cell's Gauss nodes, and test between and beyond them."""
 
         def sample(t: Array) -> tuple[Array, Array]:
@@ -171,7 +171,7 @@ class CellExpansion:
         """The largest error, relative to the size of the function."""
         return float(np.abs(self.errors / self.scales).max())
 
-    def error_at(self, functions: Functions, points: Array) -> float:
+    def error_at(self, functions: Family, points: Array) -> float:
         """Return the largest relative error at other points, such as samples."""
         cell, powers = _local_powers(self.cells, points, self.order)
         found = np.einsum("mq,mqk->mk", powers, self.coefficients[cell])
@@ -252,7 +252,7 @@ class _ExpansionSums(Statistic):
 
 
 def moments_from_cells(
-    functions: Functions,
+    functions: Family,
     by_blocks: bool,
     result: Callable[[Statistic], Any],
     n_pairs: int,
@@ -272,7 +272,7 @@ def moments_from_cells(
     return None
 
 
-def _expansions(functions: Functions) -> Iterator[CellExpansion]:
+def _expansions(functions: Family) -> Iterator[CellExpansion]:
     """Yield expansions that follow the dictionary closely, the least expensive first."""
     mesh = functions.mesh
     options = _ORDERS_AND_CELLS
@@ -286,7 +286,7 @@ def _expansions(functions: Functions) -> Iterator[CellExpansion]:
                 yield expansion
 
 
-def _is_continuous(functions: Functions, expansion: CellExpansion) -> bool:
+def _is_continuous(functions: Family, expansion: CellExpansion) -> bool:
     """Check both ends of each cell. Rounded samples lie on jumps, and may fall to either side."""
     try:
         with np.errstate(all="ignore"):

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,9 +11,10 @@ from ..errors import InputError, UnavailableError
 from ..recordings.inputs import Labels, joined_labels
 from ..recordings.pairs import LazyArray, Recording, is_dask
 from ..recordings.signal import Signal
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions, Joined, Parts
-from ..spaces.functions import Derived, Function
+from ..spaces.families import Family, Joined, Parts
+from ..spaces.functions import Derived, Function, mesh_of, values_at
 from ..spaces.l2 import L2
 from ..spaces.partitions import Labelling, Partition
 from ..spaces.points import probes
@@ -27,8 +26,6 @@ from .density import estimate_density
 from .moments import CountsOf, MomentsOf
 from .stream_source import StreamSource
 
-T = TypeVar("T")
-
 # The fine boxes on which densities, clusters and learned kernels are tabulated.
 _BOXES_ON_A_LINE = 768
 _MOST_BOXES = 900
@@ -37,15 +34,6 @@ _SAMPLES_PER_BOX = 8
 # With fewer pairs, or fewer pairs per sample, the last samples of the trajectories matter.
 _MANY_PAIRS = 1000
 _LONG_TRAJECTORIES = 0.9
-
-
-class _unique_property(cached_property[T]):
-    """A cached property that gives all threads the same object, even if several compute one."""
-
-    def __get__(self, instance: Any, owner: Any = None) -> Any:
-        if instance is None:
-            return self
-        return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 class Dataset:
@@ -162,11 +150,11 @@ class Dataset:
             self._on_domains.setdefault(domain, found)  # another thread may have been first
         return self._on_domains.get(domain, self)
 
-    def moments(self, functions: Functions) -> Moments:
+    def moments(self, functions: Family) -> Moments:
         """Return the means Cxx, Cxy and Cyy."""
         return self._counted(self.source.result(MomentsOf(functions))).means()
 
-    def block_moments(self, functions: Functions) -> Moments:
+    def block_moments(self, functions: Family) -> Moments:
         """Return the sums over each block of time, along a leading axis."""
         return self._counted(self.source.result(MomentsOf(functions, by_blocks=True)))
 
@@ -197,7 +185,7 @@ class Dataset:
         size = int(np.clip(len(self.points) // _SAMPLES_PER_BOX, _FEWEST_BOXES, _MOST_BOXES))
         return _BOXES_ON_A_LINE if self.domain.dimension == 1 else size
 
-    @_unique_property
+    @cached_property
     def boxes(self) -> Partition:
         """Fine boxes that follow the data."""
         return self._partition or adaptive.partition(self.domain, self.points, self.box_count)
@@ -215,12 +203,12 @@ class Dataset:
         """The mean of the samples in each box, or its centre if it has none."""
         return adaptive.representatives(self.boxes, self.points)
 
-    @_unique_property
+    @cached_property
     def start_space(self) -> SampleSpace:
         """L2 of the first points of the pairs."""
         return SampleSpace(self, is_start=True)
 
-    @_unique_property
+    @cached_property
     def end_space(self) -> SampleSpace:
         """L2 of the second points. Along a trajectory it counts as equal to `start_space`."""
         differs = self.has_separate_pairs and not self.reversible
@@ -260,19 +248,47 @@ class SampleSpace(L2):
     """L2 of the sample itself: inner products are means over the first or the second points."""
 
     def __init__(self, dataset: Dataset, is_start: bool, equal_to: L2 | None = None) -> None:
-        self.dataset, self.is_start = dataset, is_start
+        self._measure = measure = EmpiricalMeasure(dataset, is_start)
         # Most uses of a space never need its density, which takes a pass over the data.
         lazy = Derived(
-            lambda x: self.estimate.evaluate(x), dataset.domain, lambda: self.estimate.mesh
+            lambda x: values_at(measure.estimate, x),
+            dataset.domain,
+            lambda: mesh_of(measure.estimate),
         )
         name = "μ of the sample" if is_start or equal_to else "ν of the sample"
         super().__init__(equal_to.density if equal_to else lazy, name=name)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return getattr, (self.dataset, "start_space" if self.is_start else "end_space")
+    def _gram(self, left: Family, right: Family) -> Array:
+        return self._measure.gram(left, right)
 
-    def has_points_of(self, other: SampleSpace) -> bool:
-        """Say whether both spaces are those of the same points of separate pairs."""
+    def __reduce__(self) -> tuple[object, ...]:
+        return getattr, (
+            self._measure.dataset,
+            "start_space" if self._measure.is_start else "end_space",
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, SampleSpace) and other._measure.dataset is not self._measure.dataset:
+            same = self.domain == other.domain and self._measure.has_points_of(other._measure)
+            return same or super().__eq__(other)
+        return super().__eq__(other)
+
+    __hash__ = L2.__hash__
+
+
+def measure_of(space: SampleSpace) -> EmpiricalMeasure:
+    """Return the measure behind the space of a sample."""
+    return space._measure
+
+
+class EmpiricalMeasure:
+    """The distribution of the first points of the pairs of a data set, or of the second."""
+
+    def __init__(self, dataset: Dataset, is_start: bool) -> None:
+        self.dataset, self.is_start = dataset, is_start
+
+    def has_points_of(self, other: EmpiricalMeasure) -> bool:
+        """Say whether both measures are those of the same points of separate pairs."""
         both = self, other
         if not all(s.dataset.has_separate_pairs and not s.dataset.reversible for s in both):
             return False
@@ -280,14 +296,6 @@ class SampleSpace(L2):
         points = first.states if self.is_start else first.successors
         others = second.states if other.is_start else second.successors
         return _same_array(points, others) and _same_array(first.weights, second.weights)
-
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, SampleSpace) and other.dataset is not self.dataset:
-            same = self.domain == other.domain and self.has_points_of(other)
-            return same or super().__eq__(other)
-        return super().__eq__(other)
-
-    __hash__ = L2.__hash__
 
     @property
     def _counts(self) -> Array:
@@ -297,7 +305,7 @@ class SampleSpace(L2):
     def estimate(self) -> Function:
         """The estimated density of the points."""
         if self.dataset.reversible and not self.is_start:
-            return self.dataset.start_space.estimate
+            return measure_of(self.dataset.start_space).estimate
         return estimate_density(self.dataset.boxes, self._counts)
 
     @cached_property
@@ -306,17 +314,17 @@ class SampleSpace(L2):
         points, occupied = self.dataset.box_means, self._counts > 0
         return points[occupied], self._counts[occupied] / self._counts[occupied].sum()
 
-    def gram(self, left: Functions, right: Functions) -> Array:
+    def gram(self, left: Family, right: Family) -> Array:
         """Return the mean of ``conj(left[i]) * right[j]`` over the points."""
         both = left if left is right else Joined((left, right))
-        if np.iscomplexobj(both.evaluate(probes(self.domain, 1))):
+        if np.iscomplexobj(both.evaluate(probes(self.dataset.domain, 1))):
             join = np.kron([[1], [1j]], np.eye(len(both)))
             gram = join.conj().T @ self.real_gram(Parts(both)) @ join
         else:
             gram = self.real_gram(both)
         return gram[: len(left), len(both) - len(right) :]
 
-    def real_gram(self, functions: Functions) -> Array:
-        """Return Cxx or Cyy of real functions, whichever is their Gram matrix in this space."""
+    def real_gram(self, functions: Family) -> Array:
+        """Return Cxx or Cyy of real functions, whichever is their Gram matrix here."""
         moments = self.dataset.moments(functions)
         return moments.xx if self.is_start else moments.yy

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..bases.basis_functions import SplineBasis
 from ..spaces.domains import Array
-from ..spaces.function_sets import Dependent, Functions, Member
+from ..spaces.families import Dependent, Family, Member
 from ..spaces.functions import Function
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition
@@ -32,7 +32,7 @@ _MAX_WIDENING = 0.4  # about log(1.5), the growth of graded cells; it limits add
 class Exponential(Dependent):
     """The exponentials of a family."""
 
-    basis: Functions
+    basis: Family
 
     def __len__(self) -> int:
         return len(self.basis)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..bases.basis_functions import SplineBasis, TensorProductBasis
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.piecewise import Steps
 
 # Values held at once: enough for many pairs in each pair of cells, and few enough for the cache.
@@ -64,7 +64,7 @@ class LocalEvaluation:
         self.rows = _BATCH_VALUES // self.width
 
     @staticmethod
-    def of(functions: Functions) -> LocalEvaluation | None:
+    def of(functions: Family) -> LocalEvaluation | None:
         """Return the evaluation of a family, if it is faster than the direct one."""
         if not (isinstance(functions, TensorProductBasis) and len(functions.parts) > 1):
             return None
@@ -84,7 +84,7 @@ class LocalEvaluation:
         add_sparse_inner(sums, *tables, left.numbers, left is right)
 
 
-def _numbers(functions: Functions) -> Array:
+def _numbers(functions: Family) -> Array:
     """Return, for each cell, the numbers of the functions that may be nonzero there."""
     if isinstance(functions, SplineBasis):
         first = np.arange(len(functions.knots) - 1)
@@ -94,7 +94,7 @@ def _numbers(functions: Functions) -> Array:
     return np.arange(len(functions))[None]
 
 
-def _factor(functions: Functions, points: Array) -> LocalValues:
+def _factor(functions: Family, points: Array) -> LocalValues:
     from ..runtime.compiled_products import spline_values
 
     if isinstance(functions, SplineBasis):

@@ -13,7 +13,7 @@ from ..recordings.pairs import Pairs
 from ..recordings.statistics import WeightSums
 from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions, Span
+from ..spaces.families import Family, Span
 from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import Steps
 from ..spectral.galerkin import Moments
@@ -73,7 +73,7 @@ def count_directly(sets: Labelling, parts: list[Pairs], total: Array | None = No
 class MomentsOf(Statistic):
     """The `Moments` of real functions. By blocks, they have a leading axis."""
 
-    functions: Functions
+    functions: Family
 
     def computed(
         self, result: Callable[[Statistic], Any], n_pairs: int, effective_pairs: float
@@ -147,7 +147,7 @@ class Evaluation(Protocol[TableType]):
 class DenseEvaluation:
     """The `Evaluation` of every function at every point."""
 
-    def __init__(self, functions: Functions) -> None:
+    def __init__(self, functions: Family) -> None:
         self._functions, self.size = functions, len(functions)
         worthwhile = min(_ROWS_PER_FUNCTION * self.size, _MOST_VALUES // self.size)
         self.width = self.size

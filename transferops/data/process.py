@@ -24,15 +24,15 @@ from ..operators.scalar_functions import ScalarFunction
 from ..operators.transfer import Transfer
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array, Domain, hull
-from ..spaces.function_sets import Functions, Joined, Parts, Span, Weighted
+from ..spaces.families import Family, Functions, Joined, Parts, Span, Weighted
 from ..spaces.functions import Function
-from ..spaces.l2 import L2, whiten
+from ..spaces.l2 import L2, base_of, gram_matrix, lifted, lowered, whiten
 from ..spaces.partitions import Labelling, Partition
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import Grid, Quadrature
 from ..spectral.galerkin import Moments
 from ..spectral.gap import noise_level
-from .dataset import Dataset, SampleSpace
+from .dataset import Dataset, SampleSpace, measure_of
 from .density import histogram
 from .trajectories import Trajectories, dataset_of
 
@@ -68,7 +68,7 @@ class ObservedProcess(BoundProcess):
             "To reweight the sample, pass weights= to Trajectories."
         )
 
-    def moments(self, functions: Functions) -> Moments:
+    def moments(self, functions: Family) -> Moments:
         return self.dataset.moments(functions)
 
     def markov_chain(self, grid: Grid) -> NoReturn:
@@ -102,8 +102,10 @@ class OnSamples(Galerkin):
                 "On data, integrals are means over the samples. Leave out quadrature=."
             )
         # Consecutive sets of pairs may visit different places, and the coordinates must serve all.
-        ends = [each.base for leaf in leaves(operator) for each in (leaf.source, leaf.target)]
-        datasets = dict.fromkeys(each.dataset for each in ends if isinstance(each, SampleSpace))
+        ends = [base_of(each) for leaf in leaves(operator) for each in (leaf.source, leaf.target)]
+        datasets = dict.fromkeys(
+            measure_of(each).dataset for each in ends if isinstance(each, SampleSpace)
+        )
         first, *others = (dataset.moments(functions) for dataset in datasets)
         on = Coefficients(functions, sum(others, first))
         images = act(operator, np.eye(len(on.from_dictionary)), on)
@@ -119,7 +121,7 @@ class OnSamples(Galerkin):
         """
         if isinstance(operator, GalerkinOperator):
             return operator
-        dictionaries: list[Functions] = []
+        dictionaries: list[Family] = []
         for leaf in map(unwrapped, leaves(operator)):
             if isinstance(leaf, GalerkinOperator):
                 dictionaries.append(projection_of(leaf).functions)
@@ -132,10 +134,10 @@ class OnSamples(Galerkin):
                 )
         parts = list({id(each): each for each in dictionaries}.values())
         if f is not None:
-            parts.append(operator.source.lower(Joined((f,))))
+            parts.append(lowered(operator.source, Joined((f,))))
         if not parts:
             raise UnavailableError("Data cannot give the identity a spectrum. Project it first.")
-        return operator.galerkin(parts[0] if len(parts) == 1 else Joined(tuple(parts)))
+        return operator.galerkin((parts[0] if len(parts) == 1 else Joined(tuple(parts))).front)
 
     def dynamics(self, projected: GalerkinOperator) -> KnownDynamics:
         known = super().dynamics(projected)
@@ -145,7 +147,7 @@ class OnSamples(Galerkin):
 
     def joined(self, left: Operator, right: Operator) -> tuple[Operator, Operator]:
         """Widen the domains of consecutive sets of pairs, each of which has only its own range."""
-        a, b = left.source.base, right.target.base
+        a, b = base_of(left.source), base_of(right.target)
         if not (isinstance(a, SampleSpace) and isinstance(b, SampleSpace)) or a.domain == b.domain:
             return left, right
         parts = [unwrapped(leaf) for factor in (left, right) for leaf in leaves(factor)]
@@ -154,7 +156,7 @@ class OnSamples(Galerkin):
             hull(a.domain, b.domain),
             all(isinstance(part, Transfer) for part in parts),
         )
-        if domain is None or not is_free or not a.has_points_of(b):
+        if domain is None or not is_free or not measure_of(a).has_points_of(measure_of(b)):
             return left, right
 
         def widened(leaf: Operator) -> Operator:
@@ -170,7 +172,7 @@ class OnSamples(Galerkin):
                 "An operator of data has the spaces of its sample. Build the other factor on those "
                 "spaces, or turn the learned one into a kernel first, as in V.svd().kernel()."
             )
-        if a.has_points_of(b):
+        if measure_of(a).has_points_of(measure_of(b)):
             return (
                 "Give both sets of pairs the same domain=, or multiply first and project "
                 "afterwards."
@@ -183,7 +185,7 @@ class OnSamples(Galerkin):
         )
 
 
-def _underlying(functions: Functions) -> Functions:
+def _underlying(functions: Family) -> Family:
     """Return the real dictionary that the functions are linear combinations of."""
     while isinstance(functions, (Span, Parts)):
         functions = functions.basis
@@ -199,7 +201,7 @@ class Coefficients:
 
     is_matrix_free = False
 
-    def __init__(self, dictionary: Functions, moments: Moments) -> None:
+    def __init__(self, dictionary: Family, moments: Moments) -> None:
         pooled = (moments.xx + moments.yy) / 2
         self.dictionary = dictionary
         self.to_dictionary = whiten(pooled, dictionary.scales)
@@ -209,7 +211,7 @@ class Coefficients:
 
     def gram(self, space: L2) -> Array:
         """Return the dictionary's Gram matrix in a space."""
-        return space.base.gram(self.dictionary, self.dictionary)
+        return gram_matrix(base_of(space), self.dictionary, self.dictionary)
 
     def _project(self, products: Array, space: L2) -> Array:
         """Return the columns of the functions that have these products with the dictionary."""
@@ -245,14 +247,14 @@ class Coefficients:
     def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
         return action(values)
 
-    def encode(self, functions: Functions, space: L2) -> Array:
-        return self._project(space.base.gram(self.dictionary, functions), space)
+    def encode(self, functions: Family, space: L2) -> Array:
+        return self._project(gram_matrix(base_of(space), self.dictionary, functions), space)
 
-    def decode(self, values: Array, space: L2) -> Functions:
-        return space.lift(self._orthonormal.linear_combinations(values))
+    def decode(self, values: Array, space: L2) -> Family:
+        return lifted(space, self._orthonormal.linear_combinations(values))
 
-    def products(self, functions: Functions, space: L2, values: Array) -> Array:
-        return space.base.gram(functions, self._orthonormal) @ values
+    def products(self, functions: Family, space: L2, values: Array) -> Array:
+        return gram_matrix(base_of(space), functions, self._orthonormal) @ values
 
 
 class ObservedDynamics(KnownDynamics):
@@ -273,15 +275,16 @@ class ObservedDynamics(KnownDynamics):
             return space.density
         if isinstance(self._dictionary, Steps) and self._dictionary.values is None:
             # Ulam's method comes with its own histogram.
-            shares = np.diag(space.real_gram(self._dictionary))
+            shares = np.diag(measure_of(space).real_gram(self._dictionary))
             return histogram(
-                self._dictionary.partition, shares * space.dataset.source.effective_pairs
+                self._dictionary.partition,
+                shares * measure_of(space).dataset.source.effective_pairs,
             )
-        return space.estimate
+        return measure_of(space).estimate
 
     @property
     def samples(self) -> Dataset:
-        return self.start_space.dataset
+        return measure_of(self.start_space).dataset
 
     def noise_level(self, dimension: int) -> float:
         return ObservedProcess(self.samples).noise_level(dimension)
@@ -300,17 +303,17 @@ class ObservedDynamics(KnownDynamics):
 
     @property
     def support(self) -> tuple[Array, Array]:
-        return self.start_space.support
+        return measure_of(self.start_space).support
 
     def _flows_of(self, step: Operator, sets: Labelling) -> Array:
         # With the indicators in the dictionary, only the states between the steps are projected.
         indicators, n = SetIndicators(sets, step.domain), len(sets)
         functions = Joined((self._dictionary, indicators)) if self._dictionary else indicators
-        return np.maximum(projection_of(step.galerkin(functions)).moments.xy[-n:, -n:], 0)
+        return np.maximum(projection_of(step.galerkin(functions.front)).moments.xy[-n:, -n:], 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SetIndicators(Functions):
+class SetIndicators(Family):
     """The indicator function of each of some sets."""
 
     sets: Labelling

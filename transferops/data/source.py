@@ -10,7 +10,7 @@ from typing import Any
 from ..recordings.map_reduce import Statistic
 from ..recordings.sample_range import SampleRange
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Span
+from ..spaces.families import Span
 from ..spaces.partitions import Cells
 from ..spaces.piecewise import Steps
 from .moments import CountsOf, MomentsOf

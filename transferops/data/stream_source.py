@@ -20,7 +20,7 @@ from ..recordings.signal import Signal
 from ..recordings.statistics import thinned
 from ..runtime.progress import Progress
 from ..spaces.domains import Array, Axis, Domain
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
@@ -114,7 +114,7 @@ class StreamSource(Source):
         lag: int,
         domain: Domain,
         basis: Dictionary | None,
-        named: Functions | None,
+        named: Family | None,
     ) -> None:
         if named is None and not isinstance(domain, Axis):
             raise InputError("In several dimensions a long stream needs its dictionary as basis=.")
@@ -206,7 +206,7 @@ class StreamSource(Source):
             return BlockCounts.stack(map(as_sparse, counts)) if statistic.by_blocks else counts[0]
         raise UnavailableError("A long stream keeps no samples. Pass the trajectory itself.")
 
-    def _moments_of(self, functions: Functions, blocked: bool) -> Moments:
+    def _moments_of(self, functions: Family, blocked: bool) -> Moments:
         """Return the moments of a family along a leading axis, if the pass kept enough."""
         # The dictionary is bound again after pickling, or after it has left the cache.
         if self._basis is not None and functions in (self._named, bind(self._basis, self.domain)):
@@ -245,7 +245,7 @@ def _merge_pairs(blocks: list[Sums]) -> list[Sums]:
     return [a + b for a, b in zip(blocks[::2], blocks[1::2])]
 
 
-def _least_squares(functions: Functions, cells: Cells, order: int) -> Array:
+def _least_squares(functions: Family, cells: Cells, order: int) -> Array:
     """Return the polynomials that are nearest, on each cell, to functions with jumps."""
     nodes, weights = gauss_rule(_FIT_NODES)
     values = functions.evaluate(cells.spread(nodes)).reshape(len(cells), len(nodes), -1)

@@ -10,19 +10,13 @@ from numpy.typing import ArrayLike
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
 from ..recordings.codes import as_codes, domain_of_codes, share_categories
-from ..recordings.inputs import (
-    SignalLike,
-    as_states,
-    as_weights,
-    copy_if_small,
-    read_input,
-)
+from ..recordings.inputs import SignalLike, as_states, as_weights, copy_if_small, read_input
 from ..recordings.pairs import PairedSamples, Recording
 from ..recordings.signal import Signal
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
 from .array_source import ArraySource
-from .dataset import Dataset
+from .dataset import Dataset, measure_of
 from .stream_source import read_stream
 
 
@@ -204,12 +198,12 @@ class Trajectories(PairedSamples):
     @property
     def mu(self) -> Function:
         """The estimated density of the first points of the pairs."""
-        return self._dataset.start_space.estimate
+        return measure_of(self._dataset.start_space).estimate
 
     @property
     def nu(self) -> Function:
         """The estimated density of the second points of the pairs."""
-        return self._dataset.end_space.estimate
+        return measure_of(self._dataset.end_space).estimate
 
     @property
     def invariant_density(self) -> Function:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..errors import InputError, whole_number
-from ..kernels.bivariate import BivariateFunction
-from ..kernels.random_walk import given_starts
-from ..kernels.transition_kernel import TransitionKernel, as_generator
+from ..errors import InputError, as_generator, whole_number
+from ..kernels.random_walk import RandomWalk
+from ..kernels.sampling import given_starts
+from ..kernels.transition_kernel import TransitionKernel
 from ..portable import Portable
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import Array, Domain, as_domain
@@ -233,18 +233,25 @@ def equilibrium_of(diffusion: Diffusion) -> Equilibrium:
 
 
 class DiffusionKernel(TransitionKernel):
-    """The steps of a diffusion, which already knows its equilibrium and how to walk."""
+    """The steps of a diffusion, which already knows its equilibrium and how to walk.
+
+    Attributes
+    ----------
+    diffusion : Diffusion
+        The diffusion.
+    time : float
+        The time that one step takes.
+    """
 
     def __init__(self, diffusion: Diffusion, time: float) -> None:
         self.diffusion, self.time = diffusion, time
-        self._normalized, self._lag, self.nodes, self.ignores_memory = True, 1, None, False
+        # The table of the density is expensive, and many results do not need it.
+        self._walk = RandomWalk(
+            lambda: propagate(coefficients_of(diffusion), equilibrium_of(diffusion), time)
+        )
+        self._normalized = True
         self.invariant_density = diffusion.invariant_density
         self.is_reversible = diffusion.is_reversible
-
-    @cached_property
-    def weight(self) -> BivariateFunction:  # type: ignore[override]
-        """The table of the density. It is expensive, and many results do not need it."""
-        return propagate(coefficients_of(self.diffusion), equilibrium_of(self.diffusion), self.time)
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]

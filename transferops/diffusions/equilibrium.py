@@ -10,7 +10,7 @@ import numpy as np
 from ..data.density import Exponential
 from ..spaces.breakpoints import graded_breakpoints
 from ..spaces.domains import Array, Axis
-from ..spaces.function_sets import Member
+from ..spaces.families import Member
 from ..spaces.functions import Function
 from ..spaces.mesh import Mesh, refine
 from ..spaces.piecewise import Piecewise, resolve

@@ -17,7 +17,8 @@ from ..operators.expressions import BuiltIn, OnDensities
 from ..operators.properties import kind_of, leaf_mesh
 from ..operators.transfer import Koopman
 from ..spaces.domains import Array
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.functions import mesh_of
+from ..spaces.l2 import L2, reciprocal, weights_on
 from ..spaces.mesh import Mesh
 from ..spectral.decompositions import EigenDecomposition
 from ..spectral.dynamics import OperatorKind
@@ -108,7 +109,7 @@ def _matrix(A: KoopmanGenerator, on: Columns) -> tuple[GeneratorMatrix, Array]:
     """Return the matrix of the forward process, and the masses of the nodes as a column."""
     if not isinstance(on, NodalValues):
         raise InputError("A generator cannot be combined with data. Project each of them first.")
-    return GeneratorMatrix(coefficients_of(A.diffusion), on.grid), A.source.weights_on(on.grid)[
+    return GeneratorMatrix(coefficients_of(A.diffusion), on.grid), weights_on(A.source, on.grid)[
         :, None
     ]
 
@@ -142,7 +143,7 @@ dual_of.register(KoopmanGenerator, lambda A: OnDensities(AdjointGenerator(A.diff
 dual_of.register(AdjointGenerator, lambda A: OnDensities(KoopmanGenerator(A.diffusion)))
 key_of.register(KoopmanGenerator, lambda A: (A.diffusion.is_reversible or A.symbol, A.diffusion))
 are_same.register(KoopmanGenerator, lambda A, B: True)
-leaf_mesh.register(KoopmanGenerator, lambda A: for_derivatives(A.source.density.mesh))
+leaf_mesh.register(KoopmanGenerator, lambda A: for_derivatives(mesh_of(A.source.density)))
 multiplier.register(KoopmanGenerator, lambda A, points: np.full(len(points), -np.inf))
 kind_of.register(KoopmanGenerator, lambda A: OperatorKind.GENERATOR)
 kind_of.register(AdjointGenerator, lambda A: OperatorKind.BACKWARD_GENERATOR)

@@ -28,13 +28,13 @@ from ..operators.known import KnownProcess
 from ..operators.nystrom import Nystrom, project_action
 from ..operators.process import BoundProcess, bind_process
 from ..operators.projection import Projection, signs_on_grid
-from ..operators.properties import mesh_of
+from ..operators.properties import operator_mesh
 from ..operators.transfer import Koopman, PerronFrobenius, Reweighted, Transfer
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.families import Functions
+from ..spaces.functions import Function, mesh_of, values_on
+from ..spaces.l2 import L2, base_of, reciprocal, weights_on
 from ..spaces.mesh import Mesh, refine, relative_change
 from ..spaces.partitions import Labelling
 from ..spaces.piecewise import interpolate, resolve
@@ -83,7 +83,7 @@ class DiffusionProcess(KnownProcess):
 
     @property
     def mesh(self) -> Mesh:
-        return self.start_space.density.mesh if self.is_planar else super().mesh
+        return mesh_of(self.start_space.density) if self.is_planar else super().mesh
 
     def semigroup(self, grid: Grid) -> Semigroup:
         """Return the steps on a Gauss grid, which are cached."""
@@ -91,7 +91,7 @@ class DiffusionProcess(KnownProcess):
             if len(self._semigroups) >= _CACHED_SEMIGROUPS:
                 self._semigroups.clear()
             coefficients = coefficients_of(self.kernel.diffusion)
-            masses, time = self.start_space.weights_on(grid), self.kernel.time
+            masses, time = weights_on(self.start_space, grid), self.kernel.time
             found = self._semigroups[grid.key] = Semigroup(coefficients, grid, masses, time)
         return found
 
@@ -118,7 +118,7 @@ class SemigroupValues(NodalValues):
     def reweighted(self, process: BoundProcess, values: Array) -> Array:
         if process.reversible:
             return self.koopman(process, values)
-        density = process.start_space.density.on_grid(self.grid)[:, None]
+        density = values_on(process.start_space.density, self.grid)[:, None]
         return reciprocal(density) * self.perron_frobenius(process, density * values)
 
     def perron_frobenius(self, process: BoundProcess, values: Array) -> Array:
@@ -147,11 +147,11 @@ class BySemigroup(Nystrom):
     def apply(self, operator: Operator, f: Function) -> Function:
         if f.domain.dimension == 1:
             return super().apply(operator, f)
-        mesh = ElementMesh.like(mesh_of(operator) | f.mesh)
-        scale = float(np.abs(f.on_grid(next(mesh.grids())[1])).max())
+        mesh = ElementMesh.like(operator_mesh(operator) | mesh_of(f))
+        scale = float(np.abs(values_on(f, next(mesh.grids())[1])).max())
 
         def image(grid: Grid) -> Array:
-            return _act(operator, f.on_grid(grid)[:, None], grid)
+            return _act(operator, values_on(f, grid)[:, None], grid)
 
         return resolve(mesh, image, "The image of the function", scale)[0]
 
@@ -160,7 +160,7 @@ class BySemigroup(Nystrom):
     ) -> Projection:
         if operator.domain.dimension == 1 or quadrature is not None:
             return super().project(operator, basis, quadrature)
-        functions, mesh = bind(basis, operator.domain), ElementMesh.like(mesh_of(operator))
+        functions, mesh = bind(basis, operator.domain), ElementMesh.like(operator_mesh(operator))
         return project_action(operator, partial(_act, operator), mesh, functions, None)
 
     def modes(self, problem: SpectralProblem) -> Modes:
@@ -198,7 +198,7 @@ def _eigenmodes(step: Transfer, n: int, k: int | None) -> Modes:
 
 def _singular_modes(step: Transfer, n: int, k: int) -> Modes:
     """Return the singular values and functions of the n-th power of K, T or P."""
-    process, space, mesh = _as_diffusion(step.process), step.source.base, mesh_of(step)
+    process, space, mesh = _as_diffusion(step.process), base_of(step.source), operator_mesh(step)
     refined = refine(
         ElementMesh.like(mesh),
         partial(_singular_functions, process, n, k + _EXTRA_VALUES),
@@ -210,7 +210,7 @@ def _singular_modes(step: Transfer, n: int, k: int) -> Modes:
         refined.grid,
     )
     u, v = (starts, ends) if isinstance(step, Koopman) else (ends, starts)
-    signs = signs_on_grid(np.sqrt(space.weights_on(grid))[:, None] * v, space, grid)
+    signs = signs_on_grid(np.sqrt(weights_on(space, grid))[:, None] * v, space, grid)
     outputs, inputs = (interpolate(grid, (each * signs)[:, :k], mesh) for each in (u, v))
     return Modes(
         *(np.minimum(all_values[:k], 1), all_values, len(grid), outputs, inputs, None),
@@ -224,7 +224,7 @@ def _singular_functions(process: DiffusionProcess, n: int, k: int, grid: Grid) -
     """Return the values of K^n, the functions of a step's start and of its end, and residuals."""
     from scipy.sparse.linalg import LinearOperator
 
-    masses, semigroup = process.start_space.weights_on(grid), process.semigroup(grid)
+    masses, semigroup = weights_on(process.start_space, grid), process.semigroup(grid)
     roots = np.sqrt(masses + _FLOOR * grid.weights / grid.domain.volume)[:, None]
 
     def steps(columns: Array, transposed: bool = False) -> Array:

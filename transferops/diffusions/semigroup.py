@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import UnavailableError, warn
 from ..kernels.bivariate import BivariateFunction
 from ..spaces.domains import Array
-from ..spaces.functions import in_chunks
+from ..spaces.functions import in_chunks, values_on
 from ..spaces.mesh import Mesh
 from ..spaces.quadrature import Grid
 from .coefficients import Coefficients
@@ -161,7 +161,7 @@ def propagate(coefficients: Coefficients, equilibrium: Equilibrium, time: float)
         if previous is not None and len(grid) > _MOST_NODES:
             break
         known = _mesh_of_table(mesh, level, grid, _QUADRATURE_SHARE * tolerance)
-        masses = equilibrium.density.on_grid(grid) * grid.weights
+        masses = values_on(equilibrium.density, grid) * grid.weights
         values = Semigroup(coefficients, grid, masses, time).dense() / grid.weights
         found = Propagator(grid, values, equilibrium, known)
         if previous is not None:

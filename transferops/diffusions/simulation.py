@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime.progress import Progress
 from ..spaces.domains import Array
+from ..spaces.functions import values_at
 from ..spaces.mesh import Mesh
 from ..spaces.points import wrap
 from .coefficients import Coefficients
@@ -30,7 +31,7 @@ class Simulator:
         self._boxes = Mesh.of(self._domain).boxes(_CELLS[d])
         points, shape = self._boxes.centers, (_CELLS[d],) * d
         drift, spread = coefficients.drift(points), coefficients.diffusivity(points)
-        density = equilibrium.density.evaluate(points)
+        density = values_at(equilibrium.density, points)
         self._masses = density / density.sum()
 
         inverse = np.linalg.inv(spread)

@@ -36,12 +36,12 @@ from ..operators.expressions import (
 )
 from ..operators.nystrom import Nystrom, project_action
 from ..operators.projection import Projection, signs_on_grid
-from ..operators.properties import kind_of, mesh_of, mesh_with_weights
+from ..operators.properties import kind_of, mesh_with_weights, operator_mesh
 from ..operators.user_defined import apply_in_turn
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions, Weighted
-from ..spaces.functions import Derived, Function
-from ..spaces.l2 import reciprocal
+from ..spaces.families import Family, Functions, Weighted
+from ..spaces.functions import Derived, Function, mesh_of, values_on
+from ..spaces.l2 import base_of, reciprocal, weights_on
 from ..spaces.mesh import refine
 from ..spaces.piecewise import interpolate, resolve
 from ..spaces.points import embed
@@ -127,10 +127,10 @@ def _sparse(operator: Operator, grid: Grid) -> csr_array:
         matrix = GeneratorMatrix(coefficients_of(operator.diffusion), grid).assembled()
         if not isinstance(operator, AdjointGenerator):
             return matrix
-        masses = operator.source.weights_on(grid)
+        masses = weights_on(operator.source, grid)
         return diagonal(reciprocal(masses)) @ matrix.T @ diagonal(masses)
     if isinstance(operator, OnDensities) and _generators(operator):
-        density = operator.source.base.density.on_grid(grid)
+        density = values_on(base_of(operator.source).density, grid)
         return diagonal(density) @ _sparse(operator.inner, grid) @ diagonal(reciprocal(density))
     if isinstance(operator, (Identity, Multiplication)):
         return diagonal(act_on_grid(operator, np.ones((len(grid), 1)), grid)[:, 0])
@@ -166,7 +166,7 @@ def _apply(operator: Operator, f: Function) -> Function:
 
     def change_of_density(grid: Grid) -> Array:
         slopes = [AxisCalculus(grid, i).derivative for i in range(domain.dimension)]
-        rho = f.on_grid(grid)[:, None]
+        rho = values_on(f, grid)[:, None]
         spread = coefficients.diffusivity(grid.points) * rho[:, None]
         flux = coefficients.drift(grid.points) * rho - sum(
             D @ spread[:, j] for j, D in enumerate(slopes)
@@ -174,11 +174,11 @@ def _apply(operator: Operator, f: Function) -> Function:
         return -np.sum([D @ flux[:, [i]] for i, D in enumerate(slopes)], axis=0)
 
     # With this scale, the image of the invariant density, which is zero, counts as converged.
-    mesh = (mesh_of(operator) | f.mesh).without_degree()
+    mesh = (operator_mesh(operator) | mesh_of(f)).without_degree()
     coarse = next(mesh.grids())[1]
     spread = np.einsum("mii->mi", coefficients.diffusivity(coarse.points))
     rates = coefficients.drift_rates(coarse.points) + spread @ _lengths(f) ** -2
-    scale = float(np.abs(rates * f.on_grid(coarse)).max())
+    scale = float(np.abs(rates * values_on(f, coarse)).max())
     return resolve(mesh, change_of_density, "The image of the density", scale)[0]
 
 
@@ -189,14 +189,14 @@ def _lengths(f: Function) -> Array:
 def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
     """Interpolate the derivatives of f, and leave the coefficients as formulas."""
     diffusion, d, lengths = generator.diffusion, f.domain.dimension, _lengths(f)
-    coefficients, mesh = coefficients_of(diffusion), for_derivatives(f.mesh)
+    coefficients, mesh = coefficients_of(diffusion), for_derivatives(mesh_of(f))
 
     def derivatives(grid: Grid) -> Array:
         slopes = [AxisCalculus(grid, i).derivative * lengths[i] for i in range(d)]
-        first = np.column_stack([D @ f.on_grid(grid) for D in slopes])
+        first = np.column_stack([D @ values_on(f, grid) for D in slopes])
         return np.hstack([first, *(D @ first for D in slopes)])
 
-    scale = float(np.abs(f.on_grid(next(mesh.grids())[1])).max())
+    scale = float(np.abs(values_on(f, next(mesh.grids())[1])).max())
     table = resolve(mesh, derivatives, "The derivatives of the function", scale)
 
     def image(x: Array) -> Array:
@@ -239,13 +239,13 @@ def _solve(operator: Operator, f: Function) -> Function:
 
     def solution(grid: Grid) -> Array:
         nonlocal residual
-        matrix, values = _sparse(operator, grid), f.on_grid(grid)[:, None]
+        matrix, values = _sparse(operator, grid), values_on(f, grid)[:, None]
         matrix = matrix.astype(np.result_type(matrix.dtype, values))
         if not singular:
             return factorize(matrix).solve(values)
         # The constants, or pi among densities, span the null space and are orthogonal to the range.
-        null = space.base.density.on_grid(grid) if space.predual else np.ones(len(grid))
-        mean = grid.weights if space.predual else space.weights_on(grid)
+        null = values_on(base_of(space).density, grid) if space.predual else np.ones(len(grid))
+        mean = grid.weights if space.predual else weights_on(space, grid)
         bordered = bmat([[matrix, null[:, None]], [mean[None], None]], "csr")
         u = factorize(bordered).solve(np.vstack([values, [0]]))
         residual = float(abs(u[-1, 0]) / (mean @ np.abs(values[:, 0]) or 1))
@@ -253,7 +253,7 @@ def _solve(operator: Operator, f: Function) -> Function:
             check_solution(operator, False, residual)
         return u[:-1]
 
-    mesh = (mesh_of(operator) | f.mesh).without_degree()
+    mesh = (operator_mesh(operator) | mesh_of(f)).without_degree()
     found = resolve(ElementMesh.like(mesh), solution, "The solution")[0]
     check_solution(operator, not singular, residual if residual > mesh.tolerance else 0)
     return found
@@ -291,7 +291,7 @@ def _eigenmodes(operator: Operator, k: int, which: str) -> Modes:
         return float(max(sizes[:k].max(), _SMALLEST_SCALE * sizes.max()))
 
     # The values are corrected for rounding, so they can meet the tolerance of the density.
-    mesh = replace(mesh_of(operator), tolerance=space.base.density.mesh.tolerance)
+    mesh = replace(operator_mesh(operator), tolerance=mesh_of(base_of(space).density).tolerance)
     decompose = partial(_decompose, forward, k, which, hermitian)
     least = _NODES_PER_VALUE * (k + _EXTRA_VALUES)
     refined = refine(ElementMesh.like(mesh), decompose, change, least)
@@ -314,12 +314,12 @@ def _eigenmodes(operator: Operator, k: int, which: str) -> Modes:
     mesh = (
         replace(mesh, level=max(mesh.level, refined.mesh.level)) if grid.points.ndim == 1 else mesh
     )
-    outputs: Functions = interpolate(grid, found.right, mesh)
+    outputs: Family = interpolate(grid, found.right, mesh)
     partners = outputs
     if not hermitian:  # a density is smooth on the grid, but not its ratio to a tiny pi
         ratio = equilibrium_of(_generators(forward)[0].diffusion).reciprocal
         partners = Weighted(interpolate(grid, found.left / grid.weights[:, None], mesh), ratio)
-    all_values, masses = found.all_values, space.base.weights_on(grid)
+    all_values, masses = found.all_values, weights_on(base_of(space), grid)
     misfits = act_on_grid(forward, found.right, grid) - values * found.right
     residuals = np.sqrt((masses @ np.abs(misfits) ** 2) / (masses @ np.abs(found.right) ** 2))
     if flipped and not hermitian:
@@ -350,7 +350,7 @@ def _decompose(
     from scipy.linalg import eigh
     from scipy.sparse.linalg import LinearOperator
 
-    matrix, masses, n = _sparse(operator, grid), operator.source.weights_on(grid), len(grid)
+    matrix, masses, n = _sparse(operator, grid), weights_on(operator.source, grid), len(grid)
     trace = matrix.trace()
     if abs(trace.imag) >= abs(trace.real):
         raise UnavailableError(

@@ -13,12 +13,11 @@ from ..networks.graph import Graph, GraphWeight, has_edges
 from ..networks.process import GraphProcess, indicators, node_masses
 from ..operators.process import BoundProcess
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
-from ..spaces.functions import FunctionLike
+from ..spaces.families import Family
+from ..spaces.functions import FunctionLike, values_at
 from ..spaces.l2 import L2, reciprocal
-from ..spaces.nodes import node_function
 from ..spaces.partitions import Labelling
-from ..spaces.piecewise import Steps
+from ..spaces.piecewise import Steps, node_function
 from ..tables import counted
 from .graph_spectra import RegularizedGraphs
 from .projection import Projected
@@ -43,7 +42,7 @@ class GraphStep(GraphProcess):
         self._inverse_degrees = reciprocal(totals)[:, None]
         self._jumping = np.where(totals > 0, (totals - degrees) * reciprocal(totals), 1)
         self._jump = targets / targets.sum()
-        self._masses = start.density.evaluate(self.weight.intervals.centers) / len(graph)
+        self._masses = values_at(start.density, self.weight.intervals.centers) / len(graph)
         following = self.backward(self._masses[:, None])[:, 0]
         self._spaces = start, self._space(following, space_name(view + 1)), False
 
@@ -112,12 +111,12 @@ class GraphViews:
     def description(self) -> str:
         return f"{counted(len(self.processes), 'graph')} on {counted(self.n_items, 'node')}"
 
-    def projected(self, functions: Functions, choice: str) -> Projected:
+    def projected(self, functions: Family, choice: str) -> Projected:
         return Projected(self.processes, functions, choice)
 
     def leading(self, k: int) -> Solution:
         spaces = [self.processes[0].start_space, *(step.end_space for step in self.processes)]
-        masses = [space.density.evaluate(self._intervals.centers) for space in spaces]
+        masses = [values_at(space.density, self._intervals.centers) for space in spaces]
         walks = [(step.forward, step.backward) for step in self.processes]
         discretized = on_nodes(walks, masses, partial(Steps, self._intervals))
         if not discretized.matrix.count:

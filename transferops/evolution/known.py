@@ -9,11 +9,12 @@ from functools import cache, cached_property, partial, reduce
 import numpy as np
 
 from ..kernels.markov_chain import smooth_tests
-from ..kernels.random_walk import fine_boxes
+from ..kernels.random_walk import walk_of
+from ..kernels.sampling import fine_boxes
 from ..operators.known import KnownProcess, check_kernel, reference_masses
 from ..spaces.domains import Array, same_domain
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Derived, Function, FunctionLike, as_function
+from ..spaces.families import Family
+from ..spaces.functions import Derived, Function, FunctionLike, as_function, mesh_of, values_at
 from ..spaces.l2 import L2
 from ..spaces.mesh import Refined, refine, union
 from ..spaces.partitions import Partition
@@ -53,8 +54,8 @@ class KnownDensities:
         for kernel in kernels:
             check_kernel(kernel)
         self._masses: dict[bytes, list[Array]] = {}
-        meshes = (kernel.quadrature.mesh_for_densities for kernel in kernels)
-        self.mesh = (union(meshes) | reference.mesh).without_degree()
+        meshes = (walk_of(kernel).mesh_for_densities for kernel in kernels)
+        self.mesh = (union(meshes) | mesh_of(reference)).without_degree()
 
     def masses(self, grid: Grid) -> list[Array]:
         """Return each view's distribution on the nodes of a grid."""
@@ -64,7 +65,7 @@ class KnownDensities:
             found = [reference_masses(self._reference, grid)]
             found[0] = found[0] / found[0].sum()
             for kernel in self.kernels:  # with curves, a mass of zero can come out negative
-                found.append(np.abs(found[-1] @ kernel.markov_chain(grid).matrix))
+                found.append(np.abs(found[-1] @ walk_of(kernel).markov_chain(grid).matrix))
             self._masses[grid.key] = found
         return found
 
@@ -86,7 +87,7 @@ class KnownDensities:
 
     def _after(self, step: int) -> Function:
         mesh, grid = self.converged.mesh, self.converged.grid
-        anywhere = self.kernels[step].quadrature.density_after(
+        anywhere = walk_of(self.kernels[step]).density_after(
             lambda grid: self.masses(grid)[step], mesh, grid
         )
         return Derived(
@@ -117,7 +118,7 @@ class KnownViews:
     def points(self) -> Array:
         return self._boxes.centers
 
-    def projected(self, functions: Functions, choice: str) -> Projected:
+    def projected(self, functions: Family, choice: str) -> Projected:
         return Projected(self.processes, functions, choice, self.step_spectra)
 
     def _discretized(self, grid: Grid) -> Discretized:
@@ -197,7 +198,7 @@ class KnownViews:
 
     def support(self, view: int) -> tuple[Array, Array]:
         space = self.processes[view - 1].end_space if view else self.processes[0].start_space
-        masses = space.density.evaluate(self._boxes.centers) * self._boxes.volumes
+        masses = values_at(space.density, self._boxes.centers) * self._boxes.volumes
         kept = masses > _NEGLIGIBLE_MASS * masses.sum()
         return self._boxes.centers[kept], masses[kept] / masses[kept].sum()
 

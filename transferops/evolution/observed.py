@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..bases.basis_functions import TensorProductBasis
+from ..bases.dictionaries import bind
 from ..bases.standard import Indicators
 from ..data import adaptive
 from ..data.array_source import ArraySource
@@ -20,7 +21,7 @@ from ..recordings.pairs import Pairs, Recording, floats
 from ..recordings.sample_range import range_of_recordings
 from ..signals.geometry import Line, continuous
 from ..spaces.domains import Array, Categories, Domain, hull
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.l2 import reciprocal
 from ..spaces.points import columns, is_missing, wrap
 from ..spectral.gap import MOST_CLUSTERS, noise_level
@@ -108,7 +109,7 @@ class ObservedViews:
         choice = f"The dictionary has {len(functions)} {name}. For another, use galerkin(basis)."
         return self.projected(functions, choice)
 
-    def projected(self, functions: Functions, choice: str) -> Projected:
+    def projected(self, functions: Family, choice: str) -> Projected:
         return ProjectedSamples(self.processes, functions, choice)
 
     @property
@@ -188,7 +189,7 @@ class ProjectedSamples(Projected):
         return StepSpectra(padded(values, width), self._pairs, np.array(noise), samples=counts)
 
 
-def _carrying_samples(functions: Functions, process: ObservedProcess) -> Array:
+def _carrying_samples(functions: Family, process: ObservedProcess) -> Array:
     """Count the samples that hold each function's variance. For a rare cluster they are its own."""
     source = process.dataset.source
     pairs = source.subsample[:: -(-len(source.subsample) // PROBES)]
@@ -215,15 +216,13 @@ def _from_settled_start(process: ObservedProcess) -> ObservedProcess:
     return ObservedProcess(Dataset(reweighted, reversible=False))
 
 
-def _dictionary(
-    domain: Domain, points: Array, pairs: float, spread: float
-) -> tuple[Functions, str]:
+def _dictionary(domain: Domain, points: Array, pairs: float, spread: float) -> tuple[Family, str]:
     """Return functions for steps of so many pairs, and what they are called.
 
     All views together fill `spread` times the space of one.
     """
     if isinstance(domain, Categories):
-        return Indicators(len(domain.names)).on(domain), "indicators of the codes"
+        return bind(Indicators(len(domain.names)), domain), "indicators of the codes"
     size = np.clip(spread * pairs / _PAIRS_PER_FUNCTION, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)
     if domain.dimension == 1:
         size = np.clip(spread * _SPLINE_FACTOR * np.cbrt(pairs), _FEWEST_SPLINES, _MOST_SPLINES)

@@ -16,7 +16,7 @@ from ..operators.discretization import DEFAULT_VALUES
 from ..operators.projection import sign_reference
 from ..portable import Portable
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family, Functions
 from ..spaces.functions import Function, FunctionLike
 from ..tables import Table, Tabular
 from .clustering import track_clusters
@@ -164,7 +164,7 @@ class SpatioTemporal(Portable):
         is_chosen = isinstance(self._method, Projected)
         return SpatioTemporalDecomposition(
             values=np.clip(found.values, 0, 1),
-            functions=self._functions(solution),
+            functions=tuple(each.front for each in self._functions(solution)),
             error=solution.error,
             residuals=found.residuals,
             notes=(*self.evolution.notes, *self._method.choices * is_chosen),
@@ -172,7 +172,7 @@ class SpatioTemporal(Portable):
             _find_clusters=self._clustering,
         )
 
-    def _functions(self, solution: Solution) -> tuple[Functions, ...]:
+    def _functions(self, solution: Solution) -> tuple[Family, ...]:
         """Give the functions the mean square 1 over the views, and fix their signs."""
         neighbors, decode = solution.discretized.matrix.neighbors, solution.discretized.decode
         factors = np.sqrt(neighbors.sum() / neighbors)

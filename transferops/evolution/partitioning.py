@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.l2 import reciprocal
 from ..spaces.piecewise import Steps
 from ..spaces.points import columns
@@ -220,7 +220,7 @@ def partition_views(views: Views, slow: SlowPart, counts: Array) -> Iterator[Vie
         yield before
 
 
-def _embedding(slow: SlowFunctions, count: int, ends: Array, masses: Array) -> Functions:
+def _embedding(slow: SlowFunctions, count: int, ends: Array, masses: Array) -> Family:
     """Return one function less than there are clusters.
 
     Of functions that are about equally slow, those win that tell the earlier clusters apart, whose
@@ -260,7 +260,7 @@ def _explained(values: Array, masses: Array) -> Array:
     return means.T @ means
 
 
-def _smoothed_in_time(embedding: Functions, ends: Array, masses: Array) -> Functions:
+def _smoothed_in_time(embedding: Family, ends: Array, masses: Array) -> Family:
     """Scale each node's row to the length 1, since its length mostly shows the degree.
 
     Then draw it towards the mean of its earlier cluster, which decides if its edges say little.

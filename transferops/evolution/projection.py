@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..operators.process import BoundProcess
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions, Joined
+from ..spaces.families import Family, Joined
 from ..spaces.functions import Function
 from ..spaces.l2 import whiten
 from ..spaces.points import probes
@@ -34,7 +34,7 @@ class Projected:
     def __init__(
         self,
         processes: Sequence[BoundProcess],
-        functions: Functions,
+        functions: Family,
         choice: str,
         exact_spectra: Callable[[int], StepSpectra] | None = None,
     ) -> None:

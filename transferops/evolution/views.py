@@ -12,7 +12,7 @@ import numpy as np
 from ..operators.action import ColumnMap
 from ..operators.process import BoundProcess
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.l2 import reciprocal
 from ..spectral.krylov import linear_operator
 from ..spectral.tridiagonal import Eigenvectors, Tridiagonal
@@ -37,7 +37,7 @@ class SlowFunctions:
     the part that comes from the later ones.
     """
 
-    functions: Functions
+    functions: Family
     echoes: Array
     future: Array
 
@@ -47,7 +47,7 @@ class Discretized:
     """The spatial part of C in orthonormal coordinates, and the way from these to functions."""
 
     matrix: Tridiagonal
-    decode: Callable[[int, Array], Functions]
+    decode: Callable[[int, Array], Family]
 
     def leading(self, k: int) -> Eigenvectors:
         """Return the k largest values, or as many as are not negative."""
@@ -174,7 +174,7 @@ class Views(Protocol):
     def n_items(self) -> int:
         """The number of columns of the labels."""
 
-    def projected(self, functions: Functions, choice: str) -> Method:
+    def projected(self, functions: Family, choice: str) -> Method:
         """Return the method of a dictionary. `choice` is the sentence that names it."""
 
     def items(self, view: int) -> Items:
@@ -206,7 +206,7 @@ def space_name(view: int) -> str:
 def on_nodes(
     walks: Sequence[tuple[ColumnMap, ColumnMap]],
     masses: Sequence[Array],
-    as_functions: Callable[[Array], Functions],
+    as_functions: Callable[[Array], Family],
 ) -> Discretized:
     """Return the operator, given the products with each step's matrix and with its transpose.
 
@@ -214,7 +214,7 @@ def on_nodes(
     """
     roots = [np.sqrt(each / each.sum())[:, None] for each in masses]
 
-    def decode(view: int, coordinates: Array) -> Functions:
+    def decode(view: int, coordinates: Array) -> Family:
         return as_functions(coordinates * reciprocal(roots[view] * (roots[view] > _LEAST_ROOT)))
 
     steps = [_spatial_step(*walk, *roots[t : t + 2]) for t, walk in enumerate(walks)]

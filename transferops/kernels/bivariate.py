@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..portable import Portable
 from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain
-from ..spaces.function_sets import Family
+from ..spaces.families import Family
 from ..spaces.functions import in_chunks
 from ..spaces.mesh import Curves, Mesh
 from ..spaces.partitions import Partition

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..errors import InputError, UnavailableError, whole_number
+from ..errors import InputError, UnavailableError, as_generator, whole_number
 from ..runtime.caching import cached_property
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike
@@ -21,10 +21,10 @@ from ..spaces.partitions import Cells
 from ..spaces.points import from_columns
 from ..spaces.quadrature import Grid
 from .bivariate import BivariateFunction, Blocks, check_weights
-from .combination import combined_weight, tensor_weight
+from .composite import combined_weight, tensor_weight
 from .formulas.formula import Formula
-from .transition_kernel import TransitionKernel, as_generator, kernel_from_weight
-from .walk_quadrature import RandomWalk, WalkFront, walk_of
+from .random_walk import RandomWalk, WalkFront, walk_of
+from .transition_kernel import TransitionKernel, kernel_from_weight
 
 if TYPE_CHECKING:
     import networkx
@@ -101,11 +101,6 @@ class Graphon(WalkFront):
         super().__init__(walk_of(kernel))
         self._kernel, self._function = kernel, GraphonWeight(self._walk)
         return self
-
-    @staticmethod
-    def from_kernel(kernel: TransitionKernel) -> Graphon:
-        """:meta private:"""
-        return graphon_from_kernel(kernel)
 
     @classmethod
     def blocks(

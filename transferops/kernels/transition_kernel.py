@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..errors import InputError, UnavailableError, warn, whole_number
+from ..errors import InputError, UnavailableError, as_generator, warn, whole_number
 from ..recordings.inputs import SignalLike, as_trajectories
 from ..recordings.map_reduce import Pairing, reduce
 from ..recordings.pairs import PairedSamples, Recording, recordings_of
@@ -34,17 +34,17 @@ from ..spaces.functions import (
     values_at,
     values_on,
 )
-from ..spaces.mesh import Breakpoints, Mesh, Refined, refine
+from ..spaces.mesh import Breakpoints, Mesh, refine
 from ..spaces.points import as_given, describe, flatten
 from ..spaces.quadrature import Grid
 from .bivariate import WORK_PER_PAIR, Bilinear, BivariateFunction, Blocks
-from .composition import composed_weight, reversed_weight
+from .composite import composed_weight, reversed_weight
 from .forecast import Forecast
 from .formulas.formula import Formula
 from .kinetics import Region, first_passage
-from .markov_chain import MarkovChain, check_degrees
-from .random_walk import Sampler, fine_boxes, given_starts, sampler_for
-from .walk_quadrature import RandomWalk, WalkFront, finer_grid
+from .markov_chain import check_degrees
+from .random_walk import RandomWalk, WalkFront, finer_grid
+from .sampling import Sampler, fine_boxes, given_starts, sampler_for
 
 # How far a row's integral may be from 1. Where quadrature does not converge, single rows are far
 # less accurate than their mean.
@@ -111,41 +111,6 @@ class TransitionKernel(WalkFront):
     @property
     def _function(self) -> BivariateFunction:  # type: ignore[override]
         return TransitionDensity(self)
-
-    # Forwarding, until the callers use the functions of this module.
-
-    @staticmethod
-    def from_weight(
-        weight: BivariateFunction, lag: int = 1, nodes: tuple[Hashable, ...] | None = None
-    ) -> TransitionKernel:
-        """:meta private:"""
-        return kernel_from_weight(weight, lag, nodes)
-
-    @property
-    def quadrature(self) -> RandomWalk:
-        return self._walk
-
-    @property
-    def converged_quadrature(self) -> Refined[Array]:
-        return self._walk.quadrature
-
-    @property
-    def ignores_memory(self) -> bool:
-        return self._walk.ignores_memory
-
-    @ignores_memory.setter
-    def ignores_memory(self, value: bool) -> None:
-        self._walk.ignores_memory = value
-
-    def markov_chain(self, grid: Grid) -> MarkovChain:
-        """:meta private:"""
-        return self._walk.markov_chain(grid)
-
-    def at_pairs(self, x: Array, y: Array) -> Array:
-        return self._at_pairs(x, y)
-
-    def table(self, x: Array, y: Array) -> Array:
-        return self._table(x, y)
 
     def _normalizers(self, x: Array) -> Array:
         if not isinstance(self._walk.weight, (Bilinear, Blocks)):
@@ -474,10 +439,10 @@ class TransitionDensity(BivariateFunction):
         return self.kernel._walk.mesh
 
     def at_pairs(self, x: Array, y: Array) -> Array:
-        return self.kernel.at_pairs(x, y)
+        return self.kernel._at_pairs(x, y)
 
     def table(self, x: Array, y: Array) -> Array:
-        return self.kernel.table(x, y)
+        return self.kernel._table(x, y)
 
     def matrix(self, grid: Grid) -> Array:
         return self.kernel._walk.markov_chain(grid).matrix.copy()
@@ -493,11 +458,3 @@ def kernel_from_weight(
     kernel = TransitionKernel.__new__(TransitionKernel)
     WalkFront.__init__(kernel, RandomWalk(weight, lag, nodes, ignores_memory))
     return kernel
-
-
-def as_generator(rng: int | np.random.Generator | None) -> np.random.Generator:
-    """Accept a seed, a generator or None."""
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(f"rng must be a seed of 0 or more, or a Generator, not {rng!r}.") from None

@@ -14,8 +14,7 @@ from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
 from ..spaces.domains import UNIT_INTERVAL, Array
 from ..spaces.mesh import Mesh
-from ..spaces.nodes import node_intervals
-from ..spaces.piecewise import partition_mesh
+from ..spaces.piecewise import node_intervals, partition_mesh
 from ..tables import counted
 from .edges import Links, both_ways, edge_list, read_links
 

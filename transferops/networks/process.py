@@ -33,13 +33,12 @@ from ..operators.process import BoundProcess, bind_process
 from ..operators.transfer import Transfer, adjacency_weight
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import UNIT_INTERVAL, Array
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Function, as_function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.families import Family
+from ..spaces.functions import Function, as_function, mesh_of, values_on
+from ..spaces.l2 import L2, base_of, reciprocal, weights_on
 from ..spaces.mesh import Mesh, refine
-from ..spaces.nodes import by_node, node_function
 from ..spaces.partitions import Labelling, Partition
-from ..spaces.piecewise import Steps
+from ..spaces.piecewise import Steps, by_node, node_function
 from ..spaces.quadrature import Grid
 from ..spectral import krylov
 from ..spectral.galerkin import Moments
@@ -203,7 +202,7 @@ class GraphProcess(BoundProcess):
     def markov_chain(self, grid: Grid) -> MarkovChain:
         return MarkovChain(self._dense_steps, grid)
 
-    def moments(self, functions: Functions) -> Moments:
+    def moments(self, functions: Family) -> Moments:
         def step(values: Array, grid: Grid) -> Array:
             return by_node(self.forward, self.weight.intervals, grid, values)
 
@@ -235,13 +234,13 @@ def node_masses(reference: FunctionLike, weight: GraphWeight) -> Array:
     mu = as_function(reference, UNIT_INTERVAL)
 
     def integrals(grid: Grid) -> Array:
-        values = mu.on_grid(grid)
+        values = values_on(mu, grid)
         if np.iscomplexobj(values) or not (values.min() >= 0 and 0 < values.max() < np.inf):
             raise InputError("A reference density must be positive or zero on every node.")
         node = weight.intervals.locate(grid.points)
         return np.bincount(node, values * grid.weights, len(weight.graph))
 
-    return refine(weight.mesh | mu.mesh, integrals).value
+    return refine(weight.mesh | mesh_of(mu), integrals).value
 
 
 def indicators(labels: Array, count: int) -> csr_array:
@@ -273,7 +272,7 @@ class SparseValues(NodalValues):
 
     def reweighted(self, process: BoundProcess, values: Array) -> Array:
         start, end = (
-            s.density.on_grid(self.grid) for s in (process.start_space, process.end_space)
+            values_on(s.density, self.grid) for s in (process.start_space, process.end_space)
         )
         return reciprocal(end)[:, None] * self.perron_frobenius(process, start[:, None] * values)
 
@@ -321,7 +320,9 @@ class OnNodes(Nystrom):
             problem, k, A.linear() if is_few else A.dense(), A.source, A.target
         )
         if problem.which:
-            check_lost_mass(np.delete(operator.source.base.weights_on(A.grid), A.target.kept).sum())
+            check_lost_mass(
+                np.delete(weights_on(base_of(operator.source), A.grid), A.target.kept).sum()
+            )
         errors = spectrum.residuals * (spectrum.sensitivity.conditions if is_few else 1)
         if errors.max() > _CONVERGED * max(spectrum.scale, 1):
             warn(
@@ -336,7 +337,7 @@ class OnNodes(Nystrom):
         A, hermitian = NodeMatrix(operator, operator.source, self), operator.is_self_adjoint
         if not self.is_matrix_free and len(A.source) == len(A.target) == len(A.grid):
             return super().solve(operator, f)
-        matrix, image = A.linear(), A.target.vectors(f.on_grid(A.grid)[:, None])[:, 0]
+        matrix, image = A.linear(), A.target.vectors(values_on(f, A.grid)[:, None])[:, 0]
         u, residual = krylov.least_norm(matrix, image, hermitian)
         check_solution(operator, True, residual)
         trial = np.random.default_rng(0).standard_normal(len(A.source))
@@ -368,7 +369,7 @@ class NodeMatrix:
 
     def linear(self) -> LinearOperator:
         """Return the matrix, known only by its products."""
-        own, used = (s.weights_on(self.grid) for s in (self.operator.source, self.source.space))
+        own, used = (weights_on(s, self.grid) for s in (self.operator.source, self.source.space))
         ratios = (own * reciprocal(used))[:, None]
         return krylov.linear_operator(
             (len(self.target), len(self.source)),

@@ -28,8 +28,7 @@ from ..presentation import (
     plain,
 )
 from ..spaces.domains import Array
-from ..spaces.nodes import node_function, node_intervals
-from ..spaces.piecewise import Steps
+from ..spaces.piecewise import Steps, node_function, node_intervals
 from ..spectral.clustering import NodeClustering, clusters_of
 from ..spectral.decompositions import EigenDecomposition, SingularValueDecomposition, system_of
 from ..spectral.regions import NearestCenter
@@ -130,7 +129,9 @@ class GraphAnalysis(Result, Portable):
         weights = self.graph.adjacency.sum(axis=1) + self.graph.adjacency.sum(axis=0)
         values /= np.sqrt(np.einsum("i,ij,ij->j", weights / weights.sum(), values, values))
         dictionary = Steps(self._process.weight.intervals, values)
-        walk = (Reweighted if self.graph.directed else Koopman)(self._process).galerkin(dictionary)
+        walk = (Reweighted if self.graph.directed else Koopman)(self._process).galerkin(
+            dictionary.front
+        )
         k = min(self.memberships.shape[1], walk.rank)
         if self.graph.directed:
             return walk.svd(k)

@@ -13,9 +13,9 @@ from .. import limits
 from ..errors import InputError
 from ..kernels.markov_chain import matrix_power
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.families import Family
+from ..spaces.functions import Function, values_on
+from ..spaces.l2 import L2, lifted, lowered, reciprocal, weights_on
 from ..spaces.piecewise import interpolate
 from ..spaces.quadrature import Grid
 from ..spectral import krylov
@@ -73,13 +73,13 @@ class Columns(Protocol):
     def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
         """Divide by the source's density, apply the action, and multiply by the target's."""
 
-    def encode(self, functions: Functions, space: L2) -> Array:
+    def encode(self, functions: Family, space: L2) -> Array:
         """Return the columns of functions of a space. Densities come divided by mu."""
 
-    def decode(self, values: Array, space: L2) -> Functions:
+    def decode(self, values: Array, space: L2) -> Family:
         """Return the functions of a space that the columns stand for."""
 
-    def products(self, functions: Functions, space: L2, values: Array) -> Array:
+    def products(self, functions: Family, space: L2, values: Array) -> Array:
         """Return the inner products of functions, given as for `encode`, with the columns."""
 
 
@@ -98,7 +98,7 @@ class NodalValues:
 
     def reweighted(self, process: BoundProcess, values: Array) -> Array:
         steps = process.markov_chain(self.grid).matrix
-        masses = process.start_space.weights_on(self.grid)
+        masses = weights_on(process.start_space, self.grid)
         return reciprocal(masses @ steps)[:, None] * (steps.T @ (masses[:, None] * values))
 
     def perron_frobenius(self, process: BoundProcess, values: Array) -> Array:
@@ -111,21 +111,21 @@ class NodalValues:
     def function_of(self, f: ScalarFunction, matrix: Array, space: L2, scale: float) -> Array:
         if not f.needs_self_adjoint:  # the plain values stay exact where the density is tiny
             return f.of_matrix(matrix, scale)
-        roots = np.sqrt(space.weights_on(self.grid))
+        roots = np.sqrt(weights_on(space, self.grid))
         image = f.of_matrix(roots[:, None] * matrix * reciprocal(roots), scale)
         return reciprocal(roots)[:, None] * image * roots
 
     def multiply(self, factor: Function, space: L2, values: Array) -> Array:
-        return factor.on_grid(self.grid)[:, None] * values
+        return values_on(factor, self.grid)[:, None] * values
 
     def on_densities(self, action: ColumnMap, source: L2, target: L2, values: Array) -> Array:
-        before, after = (space.density.on_grid(self.grid)[:, None] for space in (source, target))
+        before, after = (values_on(space.density, self.grid)[:, None] for space in (source, target))
         return after * action(reciprocal(before) * values)
 
-    def encode(self, functions: Functions, space: L2) -> Array:
-        return space.lift(functions).on_grid(self.grid)
+    def encode(self, functions: Family, space: L2) -> Array:
+        return lifted(space, functions).on_grid(self.grid)
 
-    def decode(self, values: Array, space: L2) -> Functions:
+    def decode(self, values: Array, space: L2) -> Family:
         if not self.grid.panels and self.grid.partition is None:
             raise InputError(
                 "A user-defined operator cannot use a quadrature rule for the square. "
@@ -133,15 +133,15 @@ class NodalValues:
             )
         return interpolate(self.grid, values)
 
-    def products(self, functions: Functions, space: L2, values: Array) -> Array:
-        return (self.encode(functions, space).conj().T * space.weights_on(self.grid)) @ values
+    def products(self, functions: Family, space: L2, values: Array) -> Array:
+        return (self.encode(functions, space).conj().T * weights_on(space, self.grid)) @ values
 
 
 @singledispatch
 def act_alone(leaf: Operator, values: Array, on: Columns) -> Array:
     """Apply one leaf of an expression to each column. A user's operator gets them as functions."""
     found = images(leaf, on.decode(values, leaf.source))
-    return on.encode(leaf.target.lower(found), leaf.target)
+    return on.encode(lowered(leaf.target, found), leaf.target)
 
 
 act_alone.register(Identity, lambda A, values, on: values)
@@ -268,12 +268,14 @@ matrix_on_grid.register(KernelOperator, kernel_matrix)
 
 @matrix_on_grid.register
 def _reweighted_matrix(A: Reweighted, grid: Grid) -> Array:
-    flows = A.process.markov_chain(grid).matrix.T * A.source.weights_on(grid)
+    flows = A.process.markov_chain(grid).matrix.T * weights_on(A.source, grid)
     flows *= reciprocal(flows.sum(axis=1, keepdims=True))
     return flows
 
 
 def orthonormal_matrix(operator: Operator, grid: Grid) -> Array:
     """Return the matrix in coordinates that are orthonormal in the operator's two spaces."""
-    source, target = (np.sqrt(each.weights_on(grid)) for each in (operator.source, operator.target))
+    source, target = (
+        np.sqrt(weights_on(each, grid)) for each in (operator.source, operator.target)
+    )
     return target[:, None] * matrix_on_grid(operator, grid) * reciprocal(source)

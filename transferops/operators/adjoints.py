@@ -6,7 +6,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from ..spaces.function_sets import conjugate
+from ..spaces.families import conjugate
 from ..spaces.functions import combine
 from .base import GalerkinOperator, Operator, projection_of
 from .comparison import is_real

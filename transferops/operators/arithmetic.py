@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import SpaceError
-from ..spaces.l2 import L2
+from ..spaces.l2 import L2, base_of
 from ..spaces.points import describe, probes
 from .base import Operator
 from .discretization import Discretization, offered_by
@@ -43,14 +43,14 @@ multiple_of.register(Operator, lambda A, c: linear_combination([(c, A)]))
 @product_of.register
 def _compose(left: Operator, right: Operator) -> Operator:
     discretization = (
-        offered_by(left.source.base) or offered_by(right.target.base) or Discretization()
+        offered_by(base_of(left.source)) or offered_by(base_of(right.target)) or Discretization()
     )
     left, right = discretization.joined(left, right)
     if left.source != right.target:
         raise SpaceError(
             f"Cannot compose: {_brief(left)} acts on {left.source!r}, but {_brief(right)} maps "
             f"into {right.target!r}{_difference(left.source, right.target)}. "
-            + discretization.advice(left.source.base, right.target.base)
+            + discretization.advice(base_of(left.source), base_of(right.target))
         )
     scale: complex = 1
     factors: list[Operator] = []

@@ -16,7 +16,7 @@ from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
 from ..portable import Portable
 from ..spaces.domains import Array, Domain, same_domain
-from ..spaces.function_sets import Functions
+from ..spaces.families import Functions
 from ..spaces.functions import Function, FunctionLike, as_function
 from ..spaces.l2 import L2
 from ..spaces.quadrature import Quadrature

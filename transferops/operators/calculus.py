@@ -15,7 +15,7 @@ from .base import GalerkinOperator, Operator
 from .dispatch import discretization_of, function_of, shift_of
 from .essential import essential_spectrum, size_of_identity
 from .expressions import FunctionOf, Identity, as_multiple
-from .properties import mesh_of
+from .properties import operator_mesh
 from .scalar_functions import SINGULAR, Exponential, Reciprocal, ScalarFunction, regularity
 from .spans import as_projection, shifted_on_span, span_of
 
@@ -65,7 +65,7 @@ def _function(operator: Operator, function: ScalarFunction) -> Operator:
         return result
     discretization = discretization_of(operator)
     if discretization.is_matrix_free:
-        grid = next(mesh_of(result).grids())[1]  # the iteration fails if there is no inverse
+        grid = next(operator_mesh(result).grids())[1]  # the iteration fails if there is no inverse
         act_on_grid(result, np.random.default_rng(0).random((len(grid), 1)), grid)
     # Data has no spectrum yet. There the same objections are raised by the projection.
     elif discretization.has_grid:
@@ -122,7 +122,7 @@ def _check_regular(result: FunctionOf) -> None:
         return found
 
     # If the operator is singular, the distance keeps falling as the grid is refined.
-    refine(mesh_of(result), distance, lambda new, old: float(new < old / 2))
+    refine(operator_mesh(result), distance, lambda new, old: float(new < old / 2))
 
 
 def _check_eigenvalues(result: FunctionOf) -> None:
@@ -139,7 +139,7 @@ def _check_eigenvalues(result: FunctionOf) -> None:
         return float((np.abs(new - old) > _SETTLED * new + SINGULAR).any())
 
     try:
-        refine(mesh_of(result), ends, change)
+        refine(operator_mesh(result), ends, change)
     except UnavailableError as error:
         values = essential_spectrum(result.base)
         if values is None or not np.isinf(values).any():

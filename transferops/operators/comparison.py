@@ -8,6 +8,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..spaces.domains import Array
+from ..spaces.functions import mesh_of, values_at
 from ..spaces.mesh import Mesh
 from ..spaces.points import probes
 from .base import GalerkinOperator, Operator
@@ -27,7 +28,7 @@ _TOLERANCE = 1e-10  # relative; quadrature is converged to about this
 
 def _fingerprint(operator: GivenByFunctions, points: Array) -> Array:
     if isinstance(operator, Multiplication):
-        return operator.factor.evaluate(points)
+        return values_at(operator.factor, points)
     weights = np.cos(np.outer(range(_RANDOM_SUMS), range(len(points))) ** 1.5)
     outputs, inputs = (weights @ each.evaluate(points) for each in terms_of(operator))
     return outputs @ inputs.conj().T
@@ -36,7 +37,7 @@ def _fingerprint(operator: GivenByFunctions, points: Array) -> Array:
 def mesh_of_functions(operator: GivenByFunctions) -> Mesh:
     """Return where the functions that define an operator are not smooth."""
     if isinstance(operator, Multiplication):
-        return operator.factor.mesh
+        return mesh_of(operator.factor)
     outputs, inputs = terms_of(operator)
     return outputs.mesh | inputs.mesh
 

@@ -16,7 +16,7 @@ import numpy as np
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, warn
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family, Functions
 from ..spaces.functions import Function
 from ..spaces.l2 import L2
 from ..spaces.quadrature import Grid, Quadrature
@@ -126,9 +126,9 @@ class Modes:
     values: Array
     all_values: Array
     dimension: int
-    outputs: Functions
-    inputs: Functions
-    partners: Functions | None
+    outputs: Family
+    inputs: Family
+    partners: Family | None
     residuals: Array
     conditions: Array
     error: float | None
@@ -140,7 +140,7 @@ class Coordinates(Protocol):
     def signs(self, vectors: Array) -> Array:
         """Return the factors that fix the signs of the functions with these coordinates."""
 
-    def functions(self, vectors: Array) -> Functions:
+    def functions(self, vectors: Array) -> Family:
         """Return the functions with these coordinates. Densities come divided by mu."""
 
 
@@ -223,7 +223,7 @@ class MatrixSpectrum:
         signs = self.source.signs(self.right)
         return self.right * signs, self.left * signs
 
-    def modes(self, error: float | None, adjoint: Callable[[Array], Functions]) -> Modes:
+    def modes(self, error: float | None, adjoint: Callable[[Array], Family]) -> Modes:
         """Return the functions of the vectors. `adjoint` applies A* to the target's coordinates."""
         right, left = self.checked_vectors()
         outputs = self.source.functions(right)
@@ -235,9 +235,9 @@ class MatrixSpectrum:
 
     def with_functions(
         self,
-        outputs: Functions,
-        inputs: Functions,
-        partners: Functions | None,
+        outputs: Family,
+        inputs: Family,
+        partners: Family | None,
         residuals: Array,
         error: float | None,
     ) -> Modes:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError, SpaceError
 from ..spaces.domains import Array, Domain, same_domain
-from ..spaces.function_sets import Functions
-from ..spaces.l2 import L2, whiten
+from ..spaces.families import Family
+from ..spaces.l2 import L2, base_of, gram_matrix, whiten
 from ..spaces.mesh import COMPARISON_PROBES, Mesh
 from ..spaces.points import lie_in, probes, wrap
 from ..spectral import comparison
@@ -120,16 +120,16 @@ def _in_spaces_of(model: Operator, learned: Operator) -> Operator:
     projected = as_projection(learned)
     terms = system_of(learned.svd()).terms(None) if projected is None else terms_of(projected)
     outputs, inputs = (Extended(functions, domain) for functions in terms)
-    basis = whiten(model.source.base.gram(inputs, inputs))
+    basis = whiten(gram_matrix(base_of(model.source), inputs, inputs))
     images, orthonormal = outputs.linear_combinations(basis), inputs.linear_combinations(basis)
     return FiniteRank(images, orthonormal, model.source, model.target)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Extended(Functions):
+class Extended(Family):
     """A family on another domain. It is zero where it was not defined."""
 
-    family: Functions
+    family: Family
     domain: Domain
 
     def __len__(self) -> int:

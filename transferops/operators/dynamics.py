@@ -9,8 +9,9 @@ from collections.abc import Hashable
 from functools import cached_property, partial
 
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.functions import Function
+from ..spaces.l2 import base_of
 from ..spaces.mesh import COMPARISON_PROBES
 from ..spaces.partitions import Labelling, Partition
 from ..spaces.points import probes
@@ -21,7 +22,7 @@ from .base import Operator
 from .essential import multiplier
 from .expressions import leaves, unprojected, unwrapped
 from .integrals import discretize_density, integrate_flows
-from .properties import kind_of, mesh_of, processes_of, steps_of
+from .properties import kind_of, operator_mesh, processes_of, steps_of
 from .transfer import Adjacency, Transfer
 
 
@@ -31,12 +32,12 @@ class KnownDynamics:
     def __init__(
         self,
         operator: Operator,
-        dictionary: Functions | None = None,
+        dictionary: Family | None = None,
         kind: OperatorKind | None = None,
     ) -> None:
         self._operator, self._dictionary = operator, dictionary
         self.kind = kind or kind_of(unprojected(operator))
-        spaces = operator.target.base, operator.source.base
+        spaces = base_of(operator.target), base_of(operator.source)
         self.start_space, self.end_space = (
             spaces[::-1] if self.kind is OperatorKind.BACKWARD else spaces
         )
@@ -53,7 +54,7 @@ class KnownDynamics:
 
     @cached_property
     def support(self) -> tuple[Array, Array]:
-        return discretize_density(self.mu, mesh_of(self._operator))
+        return discretize_density(self.mu, operator_mesh(self._operator))
 
     @cached_property
     def reversible(self) -> bool:
@@ -122,4 +123,6 @@ class KnownDynamics:
 
     def _flows_of(self, step: Operator, sets: Labelling) -> Array:
         """Return the products of the sets' indicators with their images."""
-        return integrate_flows(partial(act_on_grid, step), self.start_space, mesh_of(step), sets)
+        return integrate_flows(
+            partial(act_on_grid, step), self.start_space, operator_mesh(step), sets
+        )

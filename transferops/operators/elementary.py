@@ -6,9 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..spaces.domains import UNIT_INTERVAL, same_domain
-from ..spaces.function_sets import Functions, Joined, Parts
+from ..spaces.families import Family, Joined, Parts
 from ..spaces.functions import Function, FunctionLike, as_function
-from ..spaces.l2 import L2
+from ..spaces.l2 import L2, lowered
 from ..spectral.decompositions import Decomposition, system_of
 from ..spectral.dynamics import OperatorKind
 from .base import GalerkinOperator, as_space, projection_of
@@ -52,8 +52,8 @@ class FiniteRank(BuiltIn):
 
     def __init__(
         self,
-        outputs: Functions,
-        inputs: Functions,
+        outputs: Family,
+        inputs: Family,
         source: L2,
         target: L2,
         symbols: tuple[str, str] = ("A", "A"),
@@ -91,8 +91,8 @@ class RankOne(FiniteRank):
             source = L2(next(known, UNIT_INTERVAL))
         target = source if target is None else target
         domain = same_domain(as_space(source).domain, as_space(target).domain)
-        outputs = target.lower(Joined((as_function(s, domain),)))
-        inputs = source.lower(Joined((as_function(r, domain),)))
+        outputs = lowered(target, Joined((as_function(s, domain),)))
+        inputs = lowered(source, Joined((as_function(r, domain),)))
         super().__init__(outputs, inputs, source, target, ("(s⊗r)", r"(s \otimes r)"))
 
     def __repr__(self) -> str:
@@ -130,7 +130,7 @@ class LowRank(FiniteRank):
         return f"LowRank({super().__repr__()})"
 
 
-def terms_of(operator: FiniteRank | GalerkinOperator) -> tuple[Functions, Functions]:
+def terms_of(operator: FiniteRank | GalerkinOperator) -> tuple[Family, Family]:
     """Return the outputs and the inputs of any operator of finite rank."""
     if isinstance(operator, FiniteRank):
         return operator._terms

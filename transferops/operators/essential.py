@@ -13,6 +13,7 @@ from functools import singledispatch
 import numpy as np
 
 from ..spaces.domains import Array
+from ..spaces.functions import values_at
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.points import columns, from_columns, probes, tensor, wrap
 from .base import GalerkinOperator, Operator
@@ -29,7 +30,7 @@ from .expressions import (
     unprojected,
 )
 from .integral import KernelOperator
-from .properties import mesh_of
+from .properties import operator_mesh
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 
 _CANCELLED = 1e-13  # a sum this much smaller than its terms is zero
@@ -51,7 +52,7 @@ def multiplier(operator: Operator, points: Array) -> Array | None:
 
 
 multiplier.register(Identity, lambda A, points: np.ones(len(points)))
-multiplier.register(Multiplication, lambda A, points: A.factor.evaluate(points))
+multiplier.register(Multiplication, lambda A, points: values_at(A.factor, points))
 multiplier.register(Defined, lambda A, points: multiplier(A.definition, points))
 multiplier.register(OnDensities, lambda A, points: multiplier(A.inner, points))
 multiplier.register(Koopman | PerronFrobenius, lambda A, points: A.process.atom(points))
@@ -69,7 +70,7 @@ def _of_reweighted(A: Reweighted, points: Array) -> Array:
 def _density_ratio(above: L2, below: L2, points: Array) -> Array | float:
     if above == below:
         return 1.0
-    return above.density.evaluate(points) * reciprocal(below.density.evaluate(points))
+    return values_at(above.density, points) * reciprocal(values_at(below.density, points))
 
 
 @multiplier.register
@@ -131,7 +132,7 @@ def essential_spectrum(operator: Operator) -> Array | None:
     with np.errstate(all="ignore"):
         if multiplier(operator, probes(domain, _FEW_POINTS)) is None:
             return None
-        points = mesh_of(operator).comparison_points()
+        points = operator_mesh(operator).comparison_points()
         values = _values(operator, points)
         if (values == values[0]).all() or np.isnan(values).all():
             return values[:1]

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..errors import InputError, SpaceError, warn
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.functions import Function
+from ..spaces.l2 import lifted
 from ..spectral import solvers
 from ..spectral.dynamics import Dynamics
 from .base import GalerkinOperator, Operator, projection_of
@@ -43,7 +44,7 @@ class Galerkin(Nystrom):
         problem = projection.problem
         coordinates = problem.source_basis.T @ projection.products(f, operator.source)
         image = projection.span(problem.target_basis @ (problem.core @ coordinates))
-        return operator.target.lift(image)[0]
+        return lifted(operator.target, image)[0]
 
     def solve(self, operator: Operator, f: Function) -> Function:
         """Return the function in the dictionary's span whose image is the projection of f."""
@@ -52,7 +53,7 @@ class Galerkin(Nystrom):
         image = problem.target_basis.T @ projection.products(f, operator.target)
         u, unique, residual = least_norm(problem.core, image)
         check_solution(projected, unique, residual)
-        return operator.source.lift(projection.span(problem.source_basis @ u))[0]
+        return lifted(operator.source, projection.span(problem.source_basis @ u))[0]
 
     def pose(self, operator: Operator, k: int | None, which: str | None) -> SpectralProblem:
         projected, source, target = self.projected(operator), operator.source, operator.target
@@ -93,7 +94,7 @@ class SpanCoordinates:
     def signs(self, vectors: Array) -> Array:
         return solvers.phases(vectors, self.projection.reference @ self.gram @ self.basis)
 
-    def functions(self, vectors: Array) -> Functions:
+    def functions(self, vectors: Array) -> Family:
         return self.projection.span(self.basis @ vectors)
 
 

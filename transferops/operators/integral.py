@@ -9,11 +9,11 @@ from itertools import islice
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.bivariate import BivariateFunction
+from ..kernels.bivariate import BivariateFunction, KernelFunction, bivariate_of
 from ..kernels.formulas.formula import Formula
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
-from ..spaces.functions import FunctionLike
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.functions import FunctionLike, mesh_of
+from ..spaces.l2 import L2, probe_values, reciprocal, weights_on
 from ..spaces.mesh import Breakpoints
 from ..spaces.points import describe
 from ..spaces.quadrature import Grid
@@ -50,12 +50,12 @@ class KernelOperator(BuiltIn):
         """Whether the kernel, divided by the weight at y, equals its conjugate transpose."""
         if self.source != self.target:
             return False
-        mesh = self._function.mesh | self.source.density.mesh
+        mesh = self._function.mesh | mesh_of(self.source.density)
         *_, (_, grid) = islice(mesh.grids(), _TRIAL_GRIDS)
         matrix = self._matrix_on(grid)
-        if np.isrealobj(matrix) and np.ptp(self.source.probe_values) == 0:
+        if np.isrealobj(matrix) and np.ptp(probe_values(self.source)) == 0:
             return self._function.is_symmetric
-        form = self.source.weights_on(grid)[:, None] * matrix
+        form = weights_on(self.source, grid)[:, None] * matrix
         return bool(np.abs(form - form.conj().T).max() <= _HERMITIAN * np.abs(form).max())
 
     @property
@@ -76,7 +76,7 @@ class KernelVariant(KernelOperator):
     def _matrix_on(self, grid: Grid) -> Array:
         matrix = self.original._matrix_on(grid)
         if self.is_adjoint:
-            before, after = self.source.weights_on(grid), self.target.weights_on(grid)
+            before, after = weights_on(self.source, grid), weights_on(self.target, grid)
             matrix = reciprocal(after)[:, None] * matrix.conj().T * before
         return matrix.conj() if self.is_conjugate else matrix
 
@@ -137,18 +137,18 @@ class IntegralOperator(KernelOperator):
 
     def __init__(
         self,
-        k: FunctionLike | BivariateFunction,
+        k: FunctionLike | KernelFunction,
         source: L2 | Domain | None = None,
         target: L2 | Domain | None = None,
         *,
         breakpoints: Breakpoints = (),
     ) -> None:
         if source is None:
-            source = k.domain if isinstance(k, BivariateFunction) else UNIT_INTERVAL
+            source = k.domain if isinstance(k, KernelFunction) else UNIT_INTERVAL
         source = _as_space(source)
-        if isinstance(k, BivariateFunction):
+        if isinstance(k, KernelFunction):
             same_domain(k.domain, source.domain)
-            function = k
+            function = bivariate_of(k)
         else:
             function = Formula(k, source.domain, breakpoints, signed=True)
         super().__init__(function, k, source, source if target is None else _as_space(target), "A")

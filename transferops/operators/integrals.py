@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from ..kernels.random_walk import fine_boxes
+from ..kernels.sampling import fine_boxes
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.families import Family
+from ..spaces.functions import Function, values_at
+from ..spaces.l2 import L2, lifted, reciprocal, weights_on
 from ..spaces.mesh import Mesh, refine
 from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import partition_mesh, resolve
-from ..spaces.quadrature import Grid, Quadrature
+from ..spaces.quadrature import Grid, Quadrature, grid_of
 from ..spectral.galerkin import Moments
 
 # The action of an operator on columns of values at the nodes of a grid.
@@ -31,15 +31,15 @@ def integrate_moments(
     source: L2,
     target: L2,
     mesh: Mesh,
-    functions: Functions,
+    functions: Family,
     quadrature: Quadrature | None = None,
 ) -> Moments:
     """Return the Gram matrices in both spaces, and the products of phi_i with A phi_j."""
 
     def integrals(grid: Grid) -> Array:
-        trial, test = (space.lift(functions).on_grid(grid) for space in (source, target))
-        weighted = test.T * target.weights_on(grid)
-        source_gram = (trial.T * source.weights_on(grid)) @ trial
+        trial, test = (lifted(space, functions).on_grid(grid) for space in (source, target))
+        weighted = test.T * weights_on(target, grid)
+        source_gram = (trial.T * weights_on(source, grid)) @ trial
         return np.stack([weighted @ test, weighted @ action(trial, grid), source_gram])
 
     def change(new: Array, old: Array) -> float:
@@ -55,7 +55,7 @@ def integrate_moments(
         least = min(pieces * (degree + 1), _MOST_SPLINE_NODES) if degree else 1
         xx, xy, yy = refine(mesh, integrals, change, least).checked("The projection")
     else:
-        xx, xy, yy = integrals(quadrature.grid(mesh.domain, mesh.breakpoints))
+        xx, xy, yy = integrals(grid_of(quadrature, mesh.domain, mesh.breakpoints))
     return Moments(xx.real, xy, yy.real)
 
 
@@ -71,20 +71,20 @@ def integrate_flows(action: GridAction, space: L2, mesh: Mesh, sets: Labelling) 
 def flows_on_grid(action: GridAction, space: L2, sets: Labelling, grid: Grid) -> Array:
     """Return those inner products on one grid."""
     indicators = np.equal.outer(sets.locate(grid.points), np.arange(len(sets))) * 1.0
-    return (indicators.T * space.weights_on(grid)) @ action(indicators, grid)
+    return (indicators.T * weights_on(space, grid)) @ action(indicators, grid)
 
 
 def discretize_density(density: Function, mesh: Mesh) -> tuple[Array, Array]:
     """Return fine points and their weights, which together stand for a known density."""
     is_line = mesh.domain.dimension == 1 and mesh.degree != 0
     boxes = mesh.cells(_SUPPORT_CELLS)[0] if is_line else fine_boxes(mesh)
-    weights = density.evaluate(boxes.centers) * boxes.volumes
+    weights = values_at(density, boxes.centers) * boxes.volumes
     return boxes.centers[weights > 0], weights[weights > 0] / weights.sum()
 
 
 def anywhere(f: Function) -> Callable[[Array], Array]:
     """Let a function on a line take arrays of any shape."""
-    return lambda x: f.evaluate(np.ravel(x)).reshape(np.shape(x))
+    return lambda x: values_at(f, np.ravel(x)).reshape(np.shape(x))
 
 
 def interpolated(mesh: Mesh, on_grid: Callable[[Grid], Array]) -> Callable[[Array], Array]:

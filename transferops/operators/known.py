@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,15 +11,16 @@ from ..errors import InputError, warn
 from ..kernels.bivariate import BivariateFunction
 from ..kernels.graphon import Graphon
 from ..kernels.markov_chain import MarkovChain
-from ..kernels.transition_kernel import TransitionKernel
+from ..kernels.random_walk import walk_of
+from ..kernels.transition_kernel import TransitionKernel, kernel_from_weight
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Derived, Function, as_function
-from ..spaces.l2 import L2, reciprocal
+from ..spaces.families import Family
+from ..spaces.functions import Derived, Function, as_function, mesh_of, values_on
+from ..spaces.l2 import L2, reciprocal, weights_on
 from ..spaces.mesh import Mesh, refine
-from ..spaces.nodes import node_intervals
 from ..spaces.partitions import Labelling
+from ..spaces.piecewise import node_intervals
 from ..spaces.points import describe
 from ..spaces.quadrature import Grid
 from ..spectral.galerkin import Moments
@@ -57,7 +58,7 @@ class KnownProcess(BoundProcess):
     def _spaces(self) -> tuple[L2, L2, bool]:  # type: ignore[override]
         kernel, mu = self.kernel, self._mu
         check_kernel(kernel)
-        if mu is None and not kernel.quadrature.support.is_irreducible:
+        if mu is None and not walk_of(kernel).support.is_irreducible:
             mu = _reference_of_parts(kernel)
         # Looking into the cache avoids computing an invariant density that nobody asked for.
         if mu is None or mu is vars(kernel).get("invariant_density"):
@@ -67,18 +68,20 @@ class KnownProcess(BoundProcess):
 
     def _spaces_from(self, mu: Function) -> tuple[L2, L2, bool]:
         """Normalise mu, and find nu = P mu."""
-        mesh = (self.kernel.quadrature.mesh_for_densities | mu.mesh).without_degree()
+        mesh = (walk_of(self.kernel).mesh_for_densities | mesh_of(mu)).without_degree()
         total = refine(mesh, lambda grid: reference_masses(mu, grid).sum())
         start = L2(mu if abs(total.value - 1) < _NORMALIZED else mu / total.value, name="μ")
-        masses, chain = start.weights_on(total.grid), self.markov_chain(total.grid)
+        masses, chain = weights_on(start, total.grid), self.markov_chain(total.grid)
         if np.allclose(masses @ chain.matrix, masses, rtol=_INVARIANT, atol=0):
             return start, start, chain.balances(masses)
 
         def on_grid(grid: Grid) -> Array:
             # With curves, a density that is zero except for rounding can come out negative.
-            return np.abs(start.weights_on(grid) @ self.markov_chain(grid).matrix) / grid.weights
+            return np.abs(weights_on(start, grid) @ self.markov_chain(grid).matrix) / grid.weights
 
-        anywhere = self.kernel.quadrature.density_after(start.weights_on, total.mesh, total.grid)
+        anywhere = walk_of(self.kernel).density_after(
+            partial(weights_on, start), total.mesh, total.grid
+        )
         nu = Derived(anywhere, self.domain, lambda: total.mesh, on_grid)
         return start, L2(nu, name="ν"), False
 
@@ -99,32 +102,34 @@ class KnownProcess(BoundProcess):
         if not self.nodes:
             return None
         middles = node_intervals(len(self.nodes)).centers
-        return noise_of_graph(self.kernel.weight.table(middles, middles))
+        return noise_of_graph(walk_of(self.kernel).weight.table(middles, middles))
 
     @property
     def mesh(self) -> Mesh:
-        return self.kernel.mesh | self.start_space.density.mesh
+        return walk_of(self.kernel).mesh | mesh_of(self.start_space.density)
 
     @property
     def mesh_for_densities(self) -> Mesh:
         mesh = super().mesh_for_densities
-        return mesh | self.kernel.quadrature.mesh_for_densities if mesh.curves else mesh
+        return mesh | walk_of(self.kernel).mesh_for_densities if mesh.curves else mesh
 
     def transition_density(self) -> Kernel | None:
         kernel = self.kernel
-        if not kernel.weight.is_cheap:
+        if not walk_of(kernel).weight.is_cheap:
             return None
-        degree = interpolated(kernel.mesh, lambda grid: kernel.markov_chain(grid).degrees)
-        return lambda x, y: kernel.weight.broadcast(x, y) * reciprocal(degree(x))
+        degree = interpolated(
+            walk_of(kernel).mesh, lambda grid: walk_of(kernel).markov_chain(grid).degrees
+        )
+        return lambda x, y: walk_of(kernel).weight.broadcast(x, y) * reciprocal(degree(x))
 
     def markov_chain(self, grid: Grid) -> MarkovChain:
-        return self.kernel.markov_chain(grid)
+        return walk_of(self.kernel).markov_chain(grid)
 
     def _step(self, values: Array, grid: Grid) -> Array:
         return self.markov_chain(grid).matrix @ values
 
-    def moments(self, functions: Functions) -> Moments:
-        mesh = self.mesh | self.end_space.density.mesh
+    def moments(self, functions: Family) -> Moments:
+        mesh = self.mesh | mesh_of(self.end_space.density)
         return integrate_moments(self._step, self.end_space, self.start_space, mesh, functions)
 
     def flows(self, sets: Labelling) -> Array:
@@ -177,7 +182,7 @@ class UserProcess(KnownProcess):
     """A user's subclass of `Process`, with a reference density."""
 
     def __init__(self, given: Process, mu: FunctionLike | None = None) -> None:
-        super().__init__(TransitionKernel.from_weight(MatrixWeight(given)), mu)
+        super().__init__(kernel_from_weight(MatrixWeight(given)), mu)
         self._given = given
         self._check_matrices()
 
@@ -202,8 +207,8 @@ class UserProcess(KnownProcess):
 
     def _check_matrices(self) -> None:
         """Refuse rows that do not sum to 1, and a diagonal that contradicts the atom."""
-        name, converged = type(self._given).__name__, self.kernel.converged_quadrature
-        sums = self.kernel.quadrature.chain(converged.grid).degrees
+        name, converged = type(self._given).__name__, walk_of(self.kernel).quadrature
+        sums = walk_of(self.kernel).chain(converged.grid).degrees
         worst = np.abs(sums - 1).argmax()
         if abs(sums[worst] - 1) > (_ROW_SUM if converged.converged else _UNRELIABLE_ERROR):
             raise InputError(
@@ -236,15 +241,17 @@ bind_process.register(Process, UserProcess)
 
 def check_kernel(kernel: TransitionKernel) -> None:
     """Refuse a degree of zero, and warn if the kernel's integrals are far from converged."""
-    if kernel.converged_quadrature.error > _UNRELIABLE_ERROR:
-        kernel.converged_quadrature.checked("The quadrature of the kernel")
-    kernel.markov_chain(kernel.converged_quadrature.grid)
+    if walk_of(kernel).quadrature.error > _UNRELIABLE_ERROR:
+        walk_of(kernel).quadrature.checked("The quadrature of the kernel")
+    walk_of(kernel).markov_chain(walk_of(kernel).quadrature.grid)
 
 
 def _reference_of_parts(kernel: TransitionKernel) -> Function:
     """Choose the reference density of a walk that has several invariant ones, or none."""
-    if kernel.nodes and kernel.weight.is_symmetric:  # the degree is the usual choice for a graph
-        return Derived(kernel.quadrature.degrees, kernel.domain, lambda: kernel.mesh)
+    if (
+        kernel.nodes and walk_of(kernel).weight.is_symmetric
+    ):  # the degree is the usual choice for a graph
+        return Derived(walk_of(kernel).degrees, kernel.domain, lambda: walk_of(kernel).mesh)
     warn(
         "The walk cannot go from everywhere to everywhere, so it has no unique positive "
         "invariant density. The reference density is uniform; pass reference= for another."
@@ -254,7 +261,7 @@ def _reference_of_parts(kernel: TransitionKernel) -> Function:
 
 def reference_masses(mu: Function, grid: Grid) -> Array:
     """Return a density times the weights of a grid, and refuse one that is not positive."""
-    values = mu.on_grid(grid)
+    values = values_on(mu, grid)
     if np.iscomplexobj(values) or values.min() < 0 or values.max() == 0:
         raise InputError(
             f"A reference density must be positive, but this one is {values.min():.6g} at "

@@ -17,7 +17,7 @@ from .dispatch import discretization_of, norm_of, trace_of
 from .essential import essential_spectrum
 from .expressions import Sum
 from .pointwise import exact_hilbert_schmidt_norm, exact_trace
-from .properties import mesh_of, mesh_with_weights
+from .properties import mesh_with_weights, operator_mesh
 from .rules import multiplied_out
 from .spans import as_projection
 
@@ -44,7 +44,7 @@ def _trace(operator: Operator) -> complex:
 
 def _known_trace(operator: Operator) -> complex:
     """With curves, integrate the kernels of the terms that have one. Matrices serve the rest."""
-    if not mesh_of(operator).curves:
+    if not operator_mesh(operator).curves:
         return _refined(operator, np.trace, "trace")
     expanded = multiplied_out(operator)
     terms = expanded.terms if isinstance(expanded, Sum) else ((1, expanded),)
@@ -70,7 +70,7 @@ def _hilbert_schmidt_norm(operator: Operator) -> float:
     _check_compact(operator, "Hilbert-Schmidt norm")
     if not discretization_of(operator).has_grid:
         return float(np.linalg.norm(operator.svd().values))
-    if mesh_of(operator).curves:
+    if operator_mesh(operator).curves:
         exact = exact_hilbert_schmidt_norm(multiplied_out(operator), _floor(operator))
         if exact is not None:
             return exact

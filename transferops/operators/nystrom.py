@@ -11,9 +11,9 @@ import numpy as np
 from ..bases.dictionaries import Dictionary, bind
 from ..errors import InputError, warn
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
-from ..spaces.functions import Function
-from ..spaces.l2 import CUTOFF, L2, reciprocal
+from ..spaces.families import Family, Functions
+from ..spaces.functions import Function, mesh_of, values_on
+from ..spaces.l2 import CUTOFF, L2, base_of, lifted, reciprocal, weights_on
 from ..spaces.mesh import Mesh, refine
 from ..spaces.piecewise import Steps, interpolate, resolve
 from ..spaces.quadrature import Grid, Quadrature
@@ -39,7 +39,7 @@ from .essential import finite_end
 from .expressions import Power, Product, Sum, once_per_node
 from .integrals import GridAction, integrate_moments
 from .projection import Projection, signs_on_grid
-from .properties import mesh_of, mesh_with_weights
+from .properties import mesh_with_weights, operator_mesh
 from .tails import warn_of_tails, with_tails
 from .user_defined import has_user_defined, images
 
@@ -56,13 +56,13 @@ class Nystrom(Discretization):
         return NodalValues(grid)
 
     def apply(self, operator: Operator, f: Function) -> Function:
-        mesh = (mesh_of(operator) | f.mesh).without_degree()
+        mesh = (operator_mesh(operator) | mesh_of(f)).without_degree()
         # With this scale, an image that is zero except for rounding counts as converged.
         coarse = next(mesh.grids())[1]
-        scale = _CANCELLATION * _rough_norm(operator, coarse) * np.abs(f.on_grid(coarse)).max()
+        scale = _CANCELLATION * _rough_norm(operator, coarse) * np.abs(values_on(f, coarse)).max()
 
         def image(grid: Grid) -> Array:
-            return act_on_grid(operator, f.on_grid(grid)[:, None], grid)
+            return act_on_grid(operator, values_on(f, grid)[:, None], grid)
 
         return resolve(mesh, image, "The image of the function", scale)[0]
 
@@ -73,7 +73,7 @@ class Nystrom(Discretization):
 
         def solution(grid: Grid) -> Array:
             nonlocal unique, residual
-            nodal, values = NodalMatrix(operator, grid), f.on_grid(grid)[:, None]
+            nodal, values = NodalMatrix(operator, grid), values_on(f, grid)[:, None]
             factorize, condition, substitute = get_lapack_funcs(
                 ("getrf", "gecon", "getrs"), (nodal.matrix, values)
             )
@@ -90,7 +90,9 @@ class Nystrom(Discretization):
                 check_solution(operator, unique, residual)
             return nodal.source.values(u)
 
-        found = resolve((mesh_of(operator) | f.mesh).without_degree(), solution, "The solution")[0]
+        found = resolve(
+            (operator_mesh(operator) | mesh_of(f)).without_degree(), solution, "The solution"
+        )[0]
         check_solution(operator, unique, residual)
         return found
 
@@ -102,8 +104,8 @@ class Nystrom(Discretization):
             action, mesh = partial(act_on_grid, operator), mesh_with_weights(operator)
             return project_action(operator, action, mesh, functions, quadrature)
         # A user's operator is applied once, so that the panels can follow the images.
-        found = images(operator, operator.source.lift(functions))
-        mesh = mesh_of(operator) | found.mesh
+        found = images(operator, lifted(operator.source, functions))
+        mesh = operator_mesh(operator) | found.mesh
         return project_action(operator, lambda _, g: found.on_grid(g), mesh, functions, quadrature)
 
     def pose(self, operator: Operator, k: int | None, which: str | None) -> SpectralProblem:
@@ -113,7 +115,7 @@ class Nystrom(Discretization):
 
     def modes(self, problem: SpectralProblem) -> Modes:
         operator, k = problem.operator, problem.k or DEFAULT_VALUES
-        mesh = mesh_of(operator) if problem.which else mesh_with_weights(operator)
+        mesh = operator_mesh(operator) if problem.which else mesh_with_weights(operator)
         floor = _CANCELLATION * _rough_norm(operator, next(mesh.grids(k))[1])
         latest: list[NodalSpectrum] = []
 
@@ -130,7 +132,7 @@ class Nystrom(Discretization):
     def square_matrix(self, operator: Operator, nodes: int) -> Array:
         """The grid is the finest one of at most `nodes` nodes, or else the coarsest."""
         # A second node in each block of a step function shows the null space.
-        mesh = mesh_of(operator)
+        mesh = operator_mesh(operator)
         coarsest = next(mesh.grids())[1]
         grids = mesh.grids(
             2 * len(coarsest) if mesh.degree == 0 and len(coarsest) < nodes / 2 else 1
@@ -148,7 +150,7 @@ def project_action(
     operator: Operator,
     action: GridAction,
     mesh: Mesh,
-    functions: Functions,
+    functions: Family,
     quadrature: Quadrature | None,
 ) -> Projection:
     """Project an operator, given how it acts on the grids of a mesh."""
@@ -181,7 +183,7 @@ class NodalCoordinates:
     """
 
     def __init__(self, space: L2, grid: Grid, drops_massless: bool = False) -> None:
-        self.space, self.grid, weights = space, grid, space.weights_on(grid)
+        self.space, self.grid, weights = space, grid, weights_on(space, grid)
         is_whole = not drops_massless or weights.all()
         self.kept: Array | slice = slice(None) if is_whole else np.flatnonzero(weights)
         self.roots = np.sqrt(weights[self.kept])[:, None]
@@ -209,20 +211,20 @@ class NodalCoordinates:
     def signs(self, vectors: Array) -> Array:
         return signs_on_grid(vectors, self.space, self.grid, self.kept)
 
-    def functions(self, vectors: Array) -> Functions:
+    def functions(self, vectors: Array) -> Family:
         return self.interpolate(self.values(vectors))
 
-    def interpolate(self, values: Array, mesh: Mesh | None = None) -> Functions:
+    def interpolate(self, values: Array, mesh: Mesh | None = None) -> Family:
         """Interpolate columns of values. Densities are divided by the reference density."""
         if self.space.predual is not None:
-            values = self.space.density.on_grid(self.grid)[:, None] * values
+            values = values_on(self.space.density, self.grid)[:, None] * values
         return interpolate(self.grid, values, mesh)
 
     def with_tails(self, step: ColumnMap, values: Array, functions: Array) -> tuple[Array, Array]:
         """Mend the eigenfunctions of `step` where the weight is tiny. See `tails.with_tails`."""
         space, grid = self.space, self.grid
-        units = space.predual.density.on_grid(grid) if space.predual else np.ones(1)
-        return with_tails(step, values, functions, space.base.weights_on(grid), units[:, None])
+        units = values_on(space.predual.density, grid) if space.predual else np.ones(1)
+        return with_tails(step, values, functions, weights_on(base_of(space), grid), units[:, None])
 
 
 class NodalMatrix:
@@ -265,7 +267,7 @@ class NodalSpectrum(MatrixSpectrum):
         operator, kind = self.problem.operator, self.problem.dynamics.kind
         right, left = map(space.values, self.checked_vectors())
         unseen = space.roots[:, 0] == 0
-        lost = operator.source.base.weights_on(nodal.grid)[unseen].sum()
+        lost = weights_on(base_of(operator.source), nodal.grid)[unseen].sum()
         if not (nodal.matrix[unseen].any() and check_lost_mass(lost)):
             right, failed = space.with_tails(nodal.apply, values, right)
             warn_of_tails(failed)
@@ -336,7 +338,7 @@ def _rough_norm(operator: Operator, grid: Grid) -> float:
         return min(math.prod(norms), max(norms))
     tests = np.cos(np.outer(np.arange(len(grid)), [0, 1]))
     if operator.source.predual is not None:
-        tests = tests * operator.source.predual.density.on_grid(grid)[:, None]
+        tests = tests * values_on(operator.source.predual.density, grid)[:, None]
     after = NodalCoordinates(operator.target, grid).vectors(act_on_grid(operator, tests, grid))
     before = NodalCoordinates(operator.source, grid).vectors(tests)
     return float(np.linalg.norm(after)) / float(np.linalg.norm(before))

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import singledispatch
+from functools import partial, singledispatch
 
 import numpy as np
 
 from ..errors import InputError, UnavailableError
 from ..kernels.formulas.formula import Formula
 from ..spaces.domains import Array
-from ..spaces.functions import Function
+from ..spaces.functions import Function, mesh_of, values_on
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import refine
 from ..spaces.points import probes
@@ -38,8 +38,12 @@ def _density(space: L2) -> Callable[[Array], Array]:
     if space.predual is not None:
         density = _density(space.predual)
         return lambda x: reciprocal(density(x))
-    mesh = space.density.mesh
-    return interpolated(mesh, space.density.on_grid) if mesh.curves else anywhere(space.density)
+    mesh = mesh_of(space.density)
+    return (
+        interpolated(mesh, partial(values_on, space.density))
+        if mesh.curves
+        else anywhere(space.density)
+    )
 
 
 def _adjoint(k: Kernel | None, adjoint: Operator) -> Kernel | None:

@@ -12,7 +12,8 @@ from ..errors import InputError, UnavailableError
 from ..kernels.markov_chain import MarkovChain
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
+from ..spaces.functions import mesh_of
 from ..spaces.l2 import L2
 from ..spaces.mesh import Breakpoints, Mesh
 from ..spaces.partitions import Labelling
@@ -203,7 +204,7 @@ class BoundProcess(Process):
     @property
     def mesh_for_densities(self) -> Mesh:
         """The same for steps from any density."""
-        return self.mesh | self.end_space.density.mesh
+        return self.mesh | mesh_of(self.end_space.density)
 
     def starting_from(self, reference: FunctionLike) -> BoundProcess:
         """Return the same law with another reference density."""
@@ -220,7 +221,7 @@ class BoundProcess(Process):
         """Return p(x, y) on a line, if it exists and takes no integral."""
         return None
 
-    def moments(self, functions: Functions) -> Moments:
+    def moments(self, functions: Family) -> Moments:
         """Return the means of phi(x) phi(x)^T, phi(x) phi(y)^T and phi(y) phi(y)^T."""
         raise NotImplementedError
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions, Joined
+from ..spaces.families import Family, Joined
 from ..spaces.functions import Function
-from ..spaces.l2 import L2
+from ..spaces.l2 import L2, base_of, gram_matrix, lowered, weights_on
 from ..spaces.points import columns, probes
 from ..spaces.quadrature import Grid
 from ..spectral import solvers
@@ -35,7 +35,7 @@ def signs_on_grid(
 
     These are the values at the `kept` nodes, times the square roots of the space's weights.
     """
-    roots = np.sqrt(space.base.weights_on(grid))
+    roots = np.sqrt(weights_on(base_of(space), grid))
     return solvers.phases(vectors, (roots * sign_reference(grid.domain, grid.points))[kept])
 
 
@@ -48,7 +48,7 @@ class Projection:
 
     source: L2
     target: L2
-    functions: Functions
+    functions: Family
     moments: Moments
 
     def __post_init__(self) -> None:
@@ -65,12 +65,12 @@ class Projection:
         return Projection(self.target, self.source, self.functions, self.moments.reversed())
 
     @cached_property
-    def outputs(self) -> Functions:
+    def outputs(self) -> Family:
         """The images of `inputs`."""
         return self.span(self.problem.target_basis @ self.problem.core)
 
     @cached_property
-    def inputs(self) -> Functions:
+    def inputs(self) -> Family:
         """An orthonormal basis in the source space."""
         return self.span(self.problem.source_basis)
 
@@ -83,10 +83,10 @@ class Projection:
         normal = values.T @ values + _FIT_RIDGE * np.eye(len(scales))
         return np.linalg.solve(normal, values.T @ sign_reference(domain, points)) / scales
 
-    def span(self, coefficients: Array) -> Functions:
+    def span(self, coefficients: Array) -> Family:
         """Return the functions with these columns of coefficients."""
         return self.functions.linear_combinations(coefficients)
 
     def products(self, f: Function, space: L2) -> Array:
         """Return the inner products of the dictionary's functions with f, as one column."""
-        return space.base.gram(self.functions, space.lower(Joined((f,))))
+        return gram_matrix(base_of(space), self.functions, lowered(space, Joined((f,))))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import singledispatch
 
+from ..spaces.functions import mesh_of
 from ..spaces.mesh import Mesh, union
 from ..spectral.dynamics import OperatorKind
 from .base import GalerkinOperator, Operator
@@ -41,18 +42,18 @@ from .transfer import (
 _ROUNDING = 1e-12  # of the weights of a mixture, which sum to 1
 
 
-def mesh_of(operator: Operator) -> Mesh:
+def operator_mesh(operator: Operator) -> Mesh:
     """Return the mesh that serves every part of an expression."""
     return union(leaf_mesh(unwrapped(leaf)) for leaf in leaves(operator)).without_degree()
 
 
 def mesh_with_weights(operator: Operator) -> Mesh:
     """Return a mesh that also resolves the weights of both spaces, as singular values need."""
-    return (mesh_of(operator) | _mesh_of_spaces(operator)).without_degree()
+    return (operator_mesh(operator) | _mesh_of_spaces(operator)).without_degree()
 
 
 def _mesh_of_spaces(A: Operator) -> Mesh:
-    return A.source.density.mesh | A.target.density.mesh
+    return mesh_of(A.source.density) | mesh_of(A.target.density)
 
 
 @singledispatch
@@ -63,7 +64,7 @@ def leaf_mesh(leaf: Operator) -> Mesh:
 
 
 leaf_mesh.register(BuiltIn, _mesh_of_spaces)
-leaf_mesh.register(Transfer, lambda A: A.process.mesh | A.process.end_space.density.mesh)
+leaf_mesh.register(Transfer, lambda A: A.process.mesh | mesh_of(A.process.end_space.density))
 leaf_mesh.register(Koopman | Laplacian, lambda A: A.process.mesh)  # these do not divide by nu
 leaf_mesh.register(PerronFrobenius, lambda A: A.process.mesh_for_densities)
 leaf_mesh.register(KernelOperator, lambda A: _mesh_of_spaces(A) | kernel_function(A).mesh)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..spaces.domains import Array
 from ..spaces.functions import Function
+from ..spaces.l2 import base_of
 from ..spectral.decompositions import Decomposition, EigenDecomposition, SingularValueDecomposition
 from ..spectral.systems import Eigensystem, SingularSystem
 from .base import GalerkinOperator, Operator
@@ -35,7 +36,7 @@ def _choose(operator: Operator) -> Discretization:
     Spaces come first, since on a space of samples nothing else is possible.
     """
     parts = [unwrapped(leaf) for leaf in leaves(operator)]
-    spaces = [space.base for part in parts for space in (part.source, part.target)]
+    spaces = [base_of(space) for part in parts for space in (part.source, part.target)]
     offers = dict.fromkeys(filter(None, map(offered_by, [*spaces, *parts])))
     return next((offer for offer in offers if offer.serves(operator)), Nystrom())
 

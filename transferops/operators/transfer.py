@@ -6,7 +6,7 @@ from functools import cached_property, singledispatch
 from typing import ClassVar
 
 from ..errors import UnavailableError
-from ..kernels.bivariate import BivariateFunction
+from ..kernels.bivariate import BivariateFunction, bivariate_of
 from ..kernels.graphon import Graphon
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
@@ -240,7 +240,7 @@ def adjacency_weight(given: object) -> BivariateFunction:
     )
 
 
-adjacency_weight.register(Graphon, lambda graphon: graphon)
+adjacency_weight.register(Graphon, bivariate_of)
 
 
 class Adjacency(KernelOperator):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import UnavailableError
-from ..spaces.function_sets import Functions, Joined
+from ..spaces.families import Family, Joined
 from ..spaces.functions import Function, as_function, combine
 from .base import GalerkinOperator, Operator, as_image
 from .expressions import BuiltIn, FunctionOf, OnDensities, Power, Product, Sum, leaves, unwrapped
@@ -86,6 +86,6 @@ def apply_in_turn(operator: Operator, f: Function) -> Function | None:
     return f
 
 
-def images(operator: Operator, functions: Functions) -> Functions:
+def images(operator: Operator, functions: Family) -> Family:
     """Apply an operator to each of the functions."""
     return Joined(tuple(operator(f) for f in functions))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, UnavailableError
-from ..kernels.bivariate import BivariateFunction
+from ..kernels.bivariate import KernelFunction, bivariate_of
 from ..kernels.graphon import Graphon
 from ..networks.result import GraphAnalysis
 from ..signals.result import Analysis
@@ -82,7 +82,7 @@ def graphon(
 
 
 def transition_density(
-    source: Analysis | Decomposition | BivariateFunction,
+    source: Analysis | Decomposition | KernelFunction,
     *,
     rank: int | None = None,
     start: ArrayLike | None = None,
@@ -111,13 +111,13 @@ def transition_density(
     p: object = source.kernel if isinstance(source, (Analysis, Graphon)) else source
     if rank is not None or isinstance(source, Decomposition):
         p = decomposition_of(source).transition_density(rank)
-    if not isinstance(p, BivariateFunction):
+    if not isinstance(p, KernelFunction):
         raise refuse(source, "an analysis, a decomposition, a Graphon or a TransitionKernel")
     return _surface(p, Scene.of(source), "transition density p", start, ax)
 
 
 def _surface(
-    f: BivariateFunction,
+    f: KernelFunction,
     scene: Scene,
     title: str,
     start: ArrayLike | None,
@@ -129,7 +129,7 @@ def _surface(
     if start is not None:
         raise InputError("On a line the figure shows every start at once. Leave out start=.")
     edges, x = scene.cells(min(scene.nodes, MOST_CELLS) or _HEATMAP_CELLS)
-    values, name = f.table(x, x).T, scene.names[0]
+    values, name = bivariate_of(f).table(x, x).T, scene.names[0]
     values = np.minimum(values, values[np.isfinite(values)].max())  # a pole gets the darkest colour
     if scene.nodes and not isinstance(f, Graphon):
         values, title = values / scene.nodes, "transition probability"
@@ -146,7 +146,7 @@ def _surface(
 
 
 def _section(
-    f: BivariateFunction, scene: Scene, title: str, start: ArrayLike | None, ax: Axes | None
+    f: KernelFunction, scene: Scene, title: str, start: ArrayLike | None, ax: Axes | None
 ) -> Axes:
     points = scene.points
     if start is None:
@@ -155,11 +155,15 @@ def _section(
         z = embed(product([scene.domain.factors[i] for i in scene.plane]), few[:, scene.plane])
         z = z / np.maximum(z.std(axis=0), 1e-300)
         near = np.exp(-_NEIGHBOUR_DECAY * ((z[:, None] - z) ** 2).sum(axis=-1))
-        start = few[(f.table(few, few) if scene.samples is None else near).sum(axis=0).argmax()]
+        start = few[
+            (bivariate_of(f).table(few, few) if scene.samples is None else near)
+            .sum(axis=0)
+            .argmax()
+        ]
     start = flatten(scene.domain, start)[0]
     if len(start) != 1 or not np.isfinite(start).all():
         raise InputError(f"start must be one point of {scene.domain!r}.")
-    values = f.table(start, points)[0]
+    values = bivariate_of(f).table(start, points)[0]
     ax = style.axes(ax, 4.8, 3.9)
     if scene.samples is not None:  # on white, samples with the value zero would be invisible
         ax.set_facecolor("#e4e4e4")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.bivariate import BivariateFunction
+from ..kernels.bivariate import KernelFunction
 from ..kernels.graphon import Graphon
 from ..kernels.transition_kernel import TransitionKernel
 from ..networks.result import GraphAnalysis
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.collections import Collection
 
-Drawable = Analysis | GraphAnalysis | Decomposition | Clustering | BivariateFunction
+Drawable = Analysis | GraphAnalysis | Decomposition | Clustering | KernelFunction
 
 _DOTS = 20_000
 _CURVE_POINTS, _MAP_CELLS = 1000, 128  # finer than a figure's pixels can show

@@ -26,6 +26,7 @@ from ..signals.result import Analysis, findings_of
 from ..signals.states.hidden_clustering import HiddenClustering
 from ..signals.trace import Trace
 from ..spaces.domains import Array, Axis, Categories
+from ..spaces.functions import values_at
 from ..spaces.points import as_given, columns, flatten, is_missing
 from ..spectral.clustering import Clustering, clusters_of
 from ..spectral.decompositions import Decomposition
@@ -325,7 +326,7 @@ def _draw_probabilities(
     ax: Axes, scene: Scene, ahead: Array, now: float, found: Sequence[Forecast]
 ) -> None:
     edges, x = scene.cells(MOST_CELLS)
-    chances = np.column_stack([each.evaluate(x) for each in found])
+    chances = np.column_stack([values_at(each, x) for each in found])
     times, color = ahead + ahead[1] / 2, style.colors(2)[1]
     drawn = ax.pcolormesh(times, edges, chances, rasterized=True, **style.intensities(chances))
     style.color_bar(ax, drawn, "probability")

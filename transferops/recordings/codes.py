@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..spaces.domains import Array, Categories, Domain
+from ..spaces.domains import Array, Categories, Domain, codes_of
 from ..spaces.values import distinct_values, is_absent, to_float
 from .signal import Signal, names_of
 
@@ -135,8 +135,8 @@ def on_domain(signal: Signal, domain: Domain | None) -> Signal:
     own = signal.categories
     if isinstance(domain, Categories) and own != domain.names:
         if not own:
-            return replace(signal, values=domain.encode(signal.values), categories=domain.names)
-        return _recoded(signal, domain.encode(own), domain.names)
+            return replace(signal, values=codes_of(domain, signal.values), categories=domain.names)
+        return _recoded(signal, codes_of(domain, own), domain.names)
     if not own or domain is None or isinstance(domain, Categories):
         return signal
     if None in (numbers := list(map(to_float, own))):

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..spaces.domains import Array, Categories, Domain
+from ..spaces.domains import Array, Categories, Domain, codes_of, has_numeric_names
 from ..spaces.values import as_floats
 from .codes import as_codes, domain_of_codes, may_hold_codes, on_domain, share_categories
 from .indexed import in_time_order, index_axis, is_xarray, time_first
@@ -144,8 +144,8 @@ def as_states(given: SignalLike, domain: Domain | None) -> LazyArray:
     dimension = domain.dimension if domain else None
     if isinstance(given, Signal):
         given = on_domain(given, domain)
-    elif isinstance(domain, Categories) and (may_hold_codes(given) or domain.is_numeric):
-        given = domain.encode(given)
+    elif isinstance(domain, Categories) and (may_hold_codes(given) or has_numeric_names(domain)):
+        given = codes_of(domain, given)
     x = as_array(given)
     if x.size == 0:
         return np.empty((0, dimension) if dimension and dimension > 1 else 0)

@@ -12,7 +12,7 @@ from ..bases.basis_functions import NormalizedGaussianBasis, SplineBasis
 from ..data import adaptive
 from ..spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ..spaces.domains import Array, Axis, Domain, Interval, product
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.partitions import Cells, Partition, PointMasses, Tree
 from ..spaces.piecewise import Steps
 from ..spaces.points import columns, embed
@@ -39,7 +39,7 @@ class Geometry(Protocol):
     def sketch(self, size: int) -> Partition:
         """Return up to `MOST_SKETCHED` boxes for counting steps. Their volumes do not matter."""
 
-    def functions(self, size: int) -> Functions:
+    def functions(self, size: int) -> Family:
         """Return about so many functions."""
 
 
@@ -59,7 +59,7 @@ class Line:
 
     sketch = boxes
 
-    def functions(self, size: int) -> Functions:
+    def functions(self, size: int) -> Family:
         knots, cells = (
             self._spacing.knots(size if self.axis.periodic else size - 3),
             self.fixed_cells,
@@ -118,7 +118,7 @@ class PointCloud:
             scales += [np.sqrt(own.var(axis=0).sum()) or axis.length] * (1 + axis.periodic)
         return np.array(scales)
 
-    def functions(self, size: int) -> Functions:
+    def functions(self, size: int) -> Family:
         boxes = self.sketch(size)
         centers = adaptive.representatives(boxes, *self._leaves)[boxes.order]
         placed = embed(self.domain, centers) / self._scales
@@ -154,7 +154,7 @@ class SlowSubspace:
     def sketch(self, size: int) -> Partition:
         return SlowPartition(self._inner.sketch(size), self._coordinates)
 
-    def functions(self, size: int) -> Functions:
+    def functions(self, size: int) -> Family:
         return OnSlowCoordinates(self._inner.functions(size), self._coordinates)
 
 
@@ -180,7 +180,7 @@ class Values:
 
     sketch = boxes
 
-    def functions(self, size: int) -> Functions:
+    def functions(self, size: int) -> Family:
         indicators = np.eye(len(self.masses))[:, self.separate]
         if self.rest is None:
             return Steps(self.masses, indicators)

@@ -13,6 +13,7 @@ from ..data.dataset import Dataset
 from ..data.survey import surveyed
 from ..data.trajectories import Trajectories, as_flag, dataset_of
 from ..errors import InputError, UnavailableError, warn, whole_number
+from ..kernels.random_walk import walk_of
 from ..recordings.inputs import SignalLike, read_input
 from ..recordings.pairs import is_dask
 from ..recordings.signal import time_step_of
@@ -196,7 +197,7 @@ def _analyze(
     count_steps(balance, selection, [clustering, *alternatives])
     errors = _cluster_errors(balance, spectrum, hidden)
     learned = learning()
-    learned.kernel.ignores_memory = tests.is_markov is False
+    walk_of(learned.kernel).ignores_memory = tests.is_markov is False
     is_reduced = coordinates.n_slow < data.domain.dimension
     return Findings(
         decomposition=spectrum.decomposition,

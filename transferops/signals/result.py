@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.trajectories import Trajectories
-from ..errors import whole_number
+from ..errors import as_generator, whole_number
 from ..kernels.forecast import Forecast
-from ..kernels.graphon import Graphon
-from ..kernels.transition_kernel import TransitionKernel, as_generator
+from ..kernels.graphon import Graphon, graphon_from_kernel
+from ..kernels.transition_kernel import TransitionKernel
 from ..portable import Portable
 from ..presentation import Presentation, Result
 from ..recordings.inputs import SignalLike
@@ -60,7 +60,7 @@ class Analysis(Result, Portable):
     @property
     def graphon(self) -> Graphon | None:
         """The graphon whose walk is `kernel`, scaled to a maximum of 1. None unless reversible."""
-        return Graphon.from_kernel(self.kernel) if self.reversible else None
+        return graphon_from_kernel(self.kernel) if self.reversible else None
 
     @property
     def timescales(self) -> Array:

@@ -13,7 +13,7 @@ from ..data.moments import MomentsOf
 from ..errors import InputError, UnavailableError, whole_number
 from ..recordings.map_reduce import Pairing, Statistic
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.l2 import whiten
 from ..spectral.clustering import Clustering, clusters_of
 from ..spectral.dynamics import timescales
@@ -136,8 +136,8 @@ class Validator:
     def __init__(
         self,
         data: Dataset,
-        dictionary: Functions,
-        functions: Functions,
+        dictionary: Family,
+        functions: Family,
         held_out: Array,
         bootstrap: Bootstrap,
         noise: float,

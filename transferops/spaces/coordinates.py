@@ -9,7 +9,7 @@ import numpy as np
 from ..runtime.caching import cached_property
 from ..runtime.pool import is_compiling
 from .domains import Array, Domain
-from .function_sets import Family
+from .families import Family
 from .partitions import Partition
 from .points import columns, wrap
 

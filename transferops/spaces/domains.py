@@ -202,18 +202,6 @@ class Categories(Interval):
         codes = {to_float(name): k for k, name in enumerate(self.names)}
         return {} if None in codes else codes
 
-    # Forwarding, until the callers use the functions of this module.
-
-    @property
-    def is_numeric(self) -> bool:
-        return has_numeric_names(self)
-
-    def encode(self, x: object) -> Array:
-        return codes_of(self, x)
-
-    def decode(self, points: ArrayLike) -> Array:
-        return names_at(self, points)
-
     def __repr__(self) -> str:
         omitted = len(self.names) - _MAX_LISTED_NAMES
         listed = ", ".join(map(repr, self.names[:_MAX_LISTED_NAMES]))

@@ -147,25 +147,6 @@ class Function(Portable):
         axis, cuts = self.domain.factors[0], mesh.breakpoints[0]
         return mesh | Mesh.of(axis, graded_breakpoints(values, axis, cuts))
 
-    # Forwarding, until the callers use the functions of this module.
-
-    def evaluate(self, points: Array) -> Array:
-        """:meta private:"""
-        return values_at(self, points)
-
-    def on_grid(self, grid: Grid) -> Array:
-        """:meta private:"""
-        return values_on(self, grid)
-
-    def finite_values(self, points: Array) -> Array:
-        """:meta private:"""
-        return finite_values(self, points)
-
-    @property
-    def mesh(self) -> Mesh:
-        """:meta private:"""
-        return mesh_of(self)
-
     __add__, __radd__ = _arithmetic(operator.add), _arithmetic(operator.add, True)
     __sub__, __rsub__ = _arithmetic(operator.sub), _arithmetic(operator.sub, True)
     __mul__, __rmul__ = _arithmetic(operator.mul), _arithmetic(operator.mul, True)

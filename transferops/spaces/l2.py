@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..runtime.caching import cached_property
 from .callables import as_callable
 from .domains import UNIT_INTERVAL, Array, Domain, as_domain
-from .function_sets import Family, Joined, Weighted
+from .families import Family, Joined, Weighted
 from .functions import (
     Derived,
     Function,
@@ -171,34 +171,6 @@ class L2:
     def _probe_values(self) -> Array:
         return values_at(self._density, probes(self.domain, COMPARISON_PROBES))
 
-    # Forwarding, until the callers use the functions of this module.
-
-    def weights_on(self, grid: Grid) -> Array:
-        """:meta private:"""
-        return weights_on(self, grid)
-
-    def gram(self, left: Family, right: Family) -> Array:
-        """:meta private:"""
-        return self._gram(left, right)
-
-    def lift(self, functions: Family) -> Family:
-        """:meta private:"""
-        return lifted(self, functions)
-
-    def lower(self, functions: Family) -> Family:
-        """:meta private:"""
-        return lowered(self, functions)
-
-    @property
-    def base(self) -> L2:
-        """:meta private:"""
-        return base_of(self)
-
-    @property
-    def probe_values(self) -> Array:
-        """:meta private:"""
-        return probe_values(self)
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, L2):
             return NotImplemented
@@ -223,7 +195,7 @@ class L2:
 
 def gram_matrix(space: L2, left: Family, right: Family) -> Array:
     """Return the inner products of `left`, conjugated and along the rows, with `right`."""
-    return space.gram(left, right)
+    return space._gram(left, right)
 
 
 def weights_on(space: L2, grid: Grid) -> Array:

@@ -1,4 +1,7 @@
-"""Piecewise polynomials, which interpolate values on a grid."""
+"""Piecewise polynomials, which interpolate values on a grid, and step functions.
+
+A function on the nodes of a graph is a step function: node i of n is [i / n, (i + 1) / n).
+"""
 
 from __future__ import annotations
 
@@ -11,9 +14,9 @@ from numpy.polynomial.legendre import legvander
 
 from ..errors import warn
 from ..runtime.caching import cached_property
-from .domains import Array, Domain, product
-from .function_sets import Family
-from .functions import in_chunks
+from .domains import UNIT_INTERVAL, Array, Domain, product
+from .families import Family, Member
+from .functions import Function, in_chunks
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
 from .points import columns, lie_in
@@ -21,6 +24,9 @@ from .quadrature import Grid, gauss_rule
 
 _WORK_PER_POINT = 64  # an allowance for the interpolation weights, when chunks are sized
 _NEGLIGIBLE_PANEL = 1e-5  # relative to the axis
+
+# Up to so many nodes, quadrature has enough points to resolve a formula inside each of them.
+_RESOLVED_NODES = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,3 +156,50 @@ def resolve(mesh: Mesh, compute: Callable[[Grid], Array], what: str, scale: floa
 
     found = refine(mesh, lambda grid: (grid, compute(grid)), change)
     return interpolate(*found.checked(what), found.mesh)
+
+
+@dataclass(frozen=True)
+class NodeIntervals(Partition):
+    """The intervals of a large graph's nodes. Quadrature uses only the middle of each."""
+
+    count: int
+    domain = UNIT_INTERVAL
+
+    @cached_property
+    def _cells(self) -> Cells:
+        return Cells.regular(UNIT_INTERVAL, self.count)
+
+    @property
+    def corners(self) -> tuple[Array, Array]:
+        return self._cells.corners
+
+    @property
+    def volumes(self) -> Array:
+        return np.full(self.count, 1 / self.count)
+
+    def locate(self, points: Array) -> Array:
+        return self._cells.locate(points)
+
+
+def node_intervals(n: int) -> Partition:
+    """Return the intervals of n nodes."""
+    return Cells.regular(UNIT_INTERVAL, n) if n <= _RESOLVED_NODES else NodeIntervals(n)
+
+
+def node_function(intervals: Partition, values: Array) -> Function:
+    """Return the function that has one given value on each node."""
+    return Member(Steps(intervals, values[:, None]))
+
+
+def by_node(
+    action: Callable[[Array], Array], intervals: Partition, grid: Grid, values: Array
+) -> Array:
+    """Apply a map of the nodes' values to the means, over each node, of columns on a grid."""
+    from scipy.sparse import csr_array
+
+    if grid.partition == intervals:
+        return action(values)
+    node = intervals.locate(grid.points)
+    shape = len(intervals), len(grid)
+    means = csr_array((grid.weights * len(intervals), (node, np.arange(len(grid)))), shape)
+    return action(means @ values)[node]

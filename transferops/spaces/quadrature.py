@@ -233,12 +233,6 @@ class Quadrature:
             )
         return np.sum(grid.weights * values.ravel()).item()
 
-    # Forwarding, until the callers use the functions of this module.
-
-    def grid(self, domain: Domain, breakpoints: Sequence[ArrayLike]) -> Grid:
-        """:meta private:"""
-        return grid_of(self, domain, breakpoints)
-
     def __repr__(self) -> str:
         return f"Quadrature({self._name}, panels={self.panels})"
 

@@ -16,8 +16,8 @@ from ..portable import Portable
 from ..recordings.inputs import Labels, SignalLike, joined_labels, label_each, read_input
 from ..recordings.pairs import LazyArray, Recording
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions
-from ..spaces.nodes import node_intervals
+from ..spaces.families import Family
+from ..spaces.piecewise import node_intervals
 from ..spaces.points import describe, flatten
 from ..tables import Table, Tabular, counted
 from .clusterer import cluster_points, membership_map
@@ -327,7 +327,7 @@ def clusters_of(clustering: Clustering) -> Clusters:
     return clustering._clusters
 
 
-def find_clusters(embedding: Functions, n: int, dynamics: Dynamics) -> Clustering:
+def find_clusters(embedding: Family, n: int, dynamics: Dynamics) -> Clustering:
     """Cluster the embedded support of the reference density, and number from left to right."""
     points, weights = dynamics.support
     found = cluster_points(embedding.evaluate(points), n, weights)

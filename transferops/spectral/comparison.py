@@ -9,8 +9,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ..errors import InputError, SpaceError
+from ..kernels.bivariate import bivariate_of
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions
+from ..spaces.families import Family
 from ..spaces.mesh import Mesh
 from ..spaces.points import lie_in
 from ..spaces.quadrature import Grid
@@ -88,13 +89,15 @@ def compare(a: Decomposition | HasDecomposition, b: Decomposition | HasDecomposi
     if all(system_of(each).dynamics.kind.has_transition_density for each in (a, b)):
         d = a.domain.dimension
         grid = Grid.gauss(Mesh.of(a.domain).cells(round(_DISTANCE_NODES ** (1 / d))), [1] * d)
-        p, q = (each.transition_density(k).table(points, grid.points) for each in (a, b))
+        p, q = (
+            bivariate_of(each.transition_density(k)).table(points, grid.points) for each in (a, b)
+        )
         difference = np.abs(p - q * lie_in(b.domain, grid.points))
         distance = float(weights @ difference @ grid.weights / 2)
     return Comparison(values, np.abs(values[:, 0] - values[:, 1]), angles, distance)
 
 
-def compared_functions(decomposition: Decomposition) -> Functions:
+def compared_functions(decomposition: Decomposition) -> Family:
     """Return the eigenfunctions, or the singular functions of a step's start."""
     if isinstance(decomposition, EigenDecomposition):
         return system_of(decomposition).outputs

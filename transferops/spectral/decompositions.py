@@ -8,13 +8,13 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from ..errors import UnavailableError, warn
-from ..kernels.bivariate import Series
-from ..kernels.graphon import Graphon
+from ..kernels.bivariate import KernelFunction, Series
+from ..kernels.graphon import Graphon, graphon_from_kernel
 from ..kernels.transition_kernel import TransitionKernel
 from ..portable import Portable
 from ..spaces.domains import Array, Domain
-from ..spaces.function_sets import Functions, Weighted, conjugate
-from ..spaces.l2 import L2
+from ..spaces.families import Functions, Weighted, conjugate
+from ..spaces.l2 import L2, lifted
 from ..tables import Table, Tabular
 from .clustering import Clustering
 from .conditioning import check_expansion
@@ -137,7 +137,7 @@ class Decomposition(Tabular, Portable):
             warn(doubt)
         return system.clustering(n)
 
-    def transition_density(self, rank: int | None = None) -> Series:
+    def transition_density(self, rank: int | None = None) -> KernelFunction:
         r"""Return the truncated series for the transition density p.
 
         It is :math:`\sum_\ell \lambda_\ell \varphi_\ell(x) \hat\varphi_\ell(y)` for eigenvalues,
@@ -155,7 +155,7 @@ class Decomposition(Tabular, Portable):
             A function of x and y, which broadcasts.
         """
         ratio = self._system.density_ratio(rank)
-        return Series(ratio.left, Weighted(ratio.right, self._system.dynamics.nu))
+        return KernelFunction(Series(ratio.left, Weighted(ratio.right, self._system.dynamics.nu)))
 
     def kernel(self, rank: int | None = None) -> TransitionKernel:
         """Return `transition_density` with negative values removed and each row normalised.
@@ -196,7 +196,7 @@ class Decomposition(Tabular, Portable):
                 "graphon: w(x, y) and c(x) w(x, y) give the same walk. Use kernel(). If you know "
                 "that your data is reversible, use Trajectories(x, reversible=True)."
             )
-        return Graphon.from_kernel(self.kernel(rank))
+        return graphon_from_kernel(self.kernel(rank))
 
     def _title(self) -> str:
         if self.error is None:
@@ -228,7 +228,7 @@ class EigenDecomposition(Decomposition):
     @property
     def functions(self) -> Functions:
         """The eigenfunctions. m points give shape ``(m, k)``, and ``[i]`` is one `Function`."""
-        return self.target.lift(self._system.outputs)
+        return lifted(self.target, self._system.outputs).front
 
     @property
     def densities(self) -> Functions:
@@ -239,10 +239,12 @@ class EigenDecomposition(Decomposition):
         """
         system, dynamics = self._system, self._system.dynamics
         if dynamics.kind in (OperatorKind.BACKWARD, OperatorKind.BACKWARD_GENERATOR):
-            return Weighted(system.outputs, dynamics.nu)
+            return Weighted(system.outputs, dynamics.nu).front
         check_expansion(self.values, self.conditions, system.all_values, "these densities")
         left = system.left_functions
-        return Weighted(conjugate(left) if np.iscomplexobj(self.values) else left, dynamics.mu)
+        return Weighted(
+            conjugate(left) if np.iscomplexobj(self.values) else left, dynamics.mu
+        ).front
 
     @property
     def timescales(self) -> Array:
@@ -292,12 +294,12 @@ class SingularValueDecomposition(Decomposition):
     @property
     def left(self) -> Functions:
         r"""The functions :math:`u_\ell`, in the operator's target space."""
-        return self.target.lift(self._system.outputs)
+        return lifted(self.target, self._system.outputs).front
 
     @property
     def right(self) -> Functions:
         r"""The functions :math:`v_\ell`, in the operator's source space."""
-        return self.source.lift(self._system.inputs)
+        return lifted(self.source, self._system.inputs).front
 
 
 AnyDecomposition = TypeVar("AnyDecomposition", bound=Decomposition)

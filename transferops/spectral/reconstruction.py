@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..kernels.bivariate import Bilinear, BivariateFunction, Blocks, Clipped, Series
-from ..kernels.graphon import Graphon
-from ..kernels.random_walk import fine_boxes
-from ..kernels.transition_kernel import TransitionKernel
+from ..kernels.graphon import Graphon, graphon_from_kernel
+from ..kernels.sampling import fine_boxes
+from ..kernels.transition_kernel import TransitionKernel, kernel_from_weight
 from ..spaces.domains import Array
-from ..spaces.function_sets import Weighted
+from ..spaces.families import Weighted
+from ..spaces.functions import values_at
 from ..spaces.partitions import Cells, Partition
 from ..spaces.piecewise import Steps
 from ..spaces.points import columns, tensor, wrap
@@ -35,17 +36,15 @@ def kernel_from(ratio: Series, dynamics: Dynamics) -> TransitionKernel:
     if dynamics.n_pairs is None or dynamics.boxes is None:
         joint = Series(Weighted(ratio.left, dynamics.mu), Weighted(ratio.right, dynamics.nu))
         weight = Clipped(joint, dynamics.reversible)
-        return TransitionKernel.from_weight(
-            replace(weight, scale=_maximum(weight)), lag, dynamics.nodes
-        )
+        return kernel_from_weight(replace(weight, scale=_maximum(weight)), lag, dynamics.nodes)
     layout = TableLayout.of(dynamics.boxes)
     if isinstance(ratio.left, Steps):
         layout = TableLayout(ratio.left.partition)
     x = layout.points
     # One extra pair, spread evenly, makes every step possible and no row empty.
     floor = 1 / (dynamics.n_pairs * ratio.domain.volume)
-    rows = np.maximum(ratio.table(x, x), 0) * dynamics.nu.evaluate(x) + floor
-    joint = dynamics.mu.evaluate(x)[:, None] * rows
+    rows = np.maximum(ratio.table(x, x), 0) * values_at(dynamics.nu, x) + floor
+    joint = values_at(dynamics.mu, x)[:, None] * rows
     return layout.kernel(joint, dynamics.reversible, lag)
 
 
@@ -54,7 +53,7 @@ def graphon_from(series: Series) -> Graphon:
     x = series.mesh.comparison_points()
     table = series.table(x, x)
     symmetric = bool(np.abs(table - table.T).max() <= _SYMMETRIC * np.abs(table).max())
-    return Graphon.from_kernel(TransitionKernel.from_weight(Clipped(series, symmetric)))
+    return graphon_from_kernel(kernel_from_weight(Clipped(series, symmetric)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +99,7 @@ class TableLayout:
     def kernel(self, joint: Array, symmetric: bool, lag: int) -> TransitionKernel:
         """Return the kernel whose weight is this table, scaled to a maximum of 1."""
         joint = joint + joint.T if symmetric else joint
-        return TransitionKernel.from_weight(
+        return kernel_from_weight(
             self.surface(np.maximum(joint / joint.max(), _SMALLEST_WEIGHT)), lag
         )
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..errors import UnavailableError
 from ..spaces.domains import Array, Axis, Domain
-from ..spaces.function_sets import Functions
-from ..spaces.functions import in_chunks
-from ..spaces.nodes import node_intervals
+from ..spaces.families import Family
+from ..spaces.functions import in_chunks, values_at
 from ..spaces.partitions import Cells, Labelling
+from ..spaces.piecewise import node_intervals
 from ..spaces.points import embed, is_missing, wrap
 from .clusterer import nearest
 from .dynamics import Dynamics
@@ -25,7 +25,7 @@ _TYPICAL_WIDTH = 8  # functions in an embedding; it only sets the size of the ch
 class NearestCenter:
     """Labels a point by the centre that is nearest to it in an embedding."""
 
-    embedding: Functions
+    embedding: Family
     centers: Array
 
     def __len__(self) -> int:
@@ -109,7 +109,7 @@ class NodeRegions(Regions):
     def labels(self) -> Array:
         """The cluster of each node, and -1 where no step starts or ends."""
         x = self.nodes.centers
-        is_visited = self._dynamics.mu.evaluate(x) + self._dynamics.nu.evaluate(x) > 0
+        is_visited = values_at(self._dynamics.mu, x) + values_at(self._dynamics.nu, x) > 0
         labels = np.where(is_visited, self.rule.locate(x), -1)
         labels.flags.writeable = False
         return labels

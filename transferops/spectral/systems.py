@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..kernels.bivariate import Series
 from ..spaces.domains import Array
-from ..spaces.function_sets import Functions, Parts
+from ..spaces.families import Family, Parts
 from ..spaces.l2 import L2
 from .clustering import Clustering, find_clusters
 from .conditioning import check_expansion, check_truncation
@@ -41,8 +41,8 @@ class SpectralSystem:
     target: L2
     all_values: Array
     dynamics: Dynamics
-    outputs: Functions
-    inputs: Functions
+    outputs: Family
+    inputs: Family
     noise: float = field(kw_only=True)
     clusterings: dict[int, Clustering] = field(default_factory=dict, kw_only=True)
     residuals: Array = field(default_factory=lambda: np.empty(0), kw_only=True)
@@ -58,11 +58,11 @@ class SpectralSystem:
     def __len__(self) -> int:
         return len(self.values)
 
-    def terms(self, rank: int | None) -> tuple[Functions, Functions]:
+    def terms(self, rank: int | None) -> tuple[Family, Family]:
         """Return the outputs and inputs of the largest terms of the series, by default of all."""
         raise NotImplementedError
 
-    def embedding(self, chosen: Array) -> Functions:
+    def embedding(self, chosen: Array) -> Family:
         """Return the real functions on which k-means runs, one for each index of a value."""
         raise NotImplementedError
 
@@ -105,7 +105,7 @@ class SpectralSystem:
         forward = self.dynamics.kind is OperatorKind.FORWARD
         return Series(outputs, inputs) if forward else Series(inputs, outputs)
 
-    def real_terms(self, rank: int | None) -> tuple[Functions, Functions]:
+    def real_terms(self, rank: int | None) -> tuple[Family, Family]:
         """Return the `terms` of the real part of the series."""
         outputs, inputs = self.terms(rank)
         if np.iscomplexobj(self.values):  # the real part of outputs(x) * conj(inputs(y))
@@ -162,9 +162,9 @@ class SpectralSystem:
 class Eigensystem(SpectralSystem):
     """Eigenvalues, with the right eigenfunctions as `outputs`."""
 
-    left_functions: Functions  # the left eigenfunctions, biorthogonal to the right ones
+    left_functions: Family  # the left eigenfunctions, biorthogonal to the right ones
 
-    def terms(self, rank: int | None) -> tuple[Functions, Functions]:
+    def terms(self, rank: int | None) -> tuple[Family, Family]:
         rank = self.checked_count(rank, "The rank")
         chosen = ordering(self.values, "modulus")[:rank]
         values, conditions = self.values[chosen], self.conditions[chosen]
@@ -177,7 +177,7 @@ class Eigensystem(SpectralSystem):
             )
         return self.outputs[chosen], self.inputs[chosen]
 
-    def embedding(self, chosen: Array) -> Functions:
+    def embedding(self, chosen: Array) -> Family:
         if np.isrealobj(self.values):
             return self.outputs[chosen]
         # A conjugate pair gives one real and one imaginary part.
@@ -193,11 +193,11 @@ class Eigensystem(SpectralSystem):
 class SingularSystem(SpectralSystem):
     """Singular values, with the left functions as `outputs` and the right ones as `inputs`."""
 
-    def terms(self, rank: int | None) -> tuple[Functions, Functions]:
+    def terms(self, rank: int | None) -> tuple[Family, Family]:
         rank = self.checked_count(rank, "The rank")
         return self.outputs.linear_combinations(np.diag(self.values)[:, :rank]), self.inputs[:rank]
 
-    def embedding(self, chosen: Array) -> Functions:
+    def embedding(self, chosen: Array) -> Family:
         # Coherent sets are drawn where the steps begin.
         backward = self.dynamics.kind is OperatorKind.BACKWARD
         return (self.inputs if backward else self.outputs)[chosen]

@@ -8,7 +8,7 @@ name. So a class can change freely, as long as its row here keeps the meaning of
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -22,7 +22,7 @@ from ...bases.basis_functions import (
     SplineBasis,
     TensorProductBasis,
 )
-from ...data.dataset import SampleSpace
+from ...data.dataset import SampleSpace, measure_of
 from ...data.density import Exponential
 from ...data.process import ObservedDynamics
 from ...diffusions.equilibrium import ExactExponential
@@ -31,14 +31,15 @@ from ...evolution.operator import SpatioTemporalDecomposition, clusterings_up_to
 from ...evolution.result import ClusteredView, TrackedClustering, clustered_views_of
 from ...evolution.tracking import event_at
 from ...kernels.bivariate import Bilinear, Blocks, Clipped, Series
-from ...kernels.graphon import Graphon
-from ...kernels.transition_kernel import TransitionKernel
+from ...kernels.graphon import Graphon, graphon_from_kernel
+from ...kernels.random_walk import walk_of
+from ...kernels.transition_kernel import TransitionKernel, kernel_from_weight
 from ...networks.graph import Graph, with_notes
 from ...networks.result import Communities, GraphAnalysis
 from ...operators.dynamics import KnownDynamics
 from ...signals.completion import SAVED_CLUSTERS, likely_clusterings
 from ...signals.findings import CandidateSplit, Checks, Findings, SlowTimescales, StandardErrors
-from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, FastPart
+from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, FastPart, model_of
 from ...signals.forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
 from ...signals.result import Analysis, findings_of
 from ...signals.states.hidden_chain import HiddenChain
@@ -47,12 +48,11 @@ from ...signals.trace import Trace
 from ...signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from ...spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ...spaces.domains import Array, Box, Categories, Circle, Interval
-from ...spaces.function_sets import Joined, Member, Parts, Span, Weighted
+from ...spaces.families import Joined, Member, Parts, Span, Weighted, family_of
 from ...spaces.functions import Function
-from ...spaces.l2 import L2
-from ...spaces.nodes import NodeIntervals
+from ...spaces.l2 import L2, base_of
 from ...spaces.partitions import Cells, Lattice, PointMasses, Tree
-from ...spaces.piecewise import Piecewise, Steps
+from ...spaces.piecewise import NodeIntervals, Piecewise, Steps
 from ...spectral.clustering import Clustering, NodeClustering, clusters_of
 from ...spectral.decompositions import EigenDecomposition, SingularValueDecomposition, system_of
 from ...spectral.dynamics import OperatorKind, StoredDynamics
@@ -78,20 +78,27 @@ def _space(density: Function, name: str, lifted: bool) -> L2:
 
 
 def _density(space: L2) -> Function:
-    base = space.base
+    base = base_of(space)
     if not isinstance(base, SampleSpace):
         return base.density
-    start = base.dataset.start_space  # two spaces that count as equal must still do so when loaded
-    return start.estimate if base.density is start.density else base.estimate
+    start = measure_of(
+        base
+    ).dataset.start_space  # two spaces that count as equal must still do so when loaded
+    return (
+        measure_of(start).estimate if base.density is start.density else measure_of(base).estimate
+    )
 
 
-def _marked(constructor: Callable[..., TransitionKernel]) -> Callable[..., TransitionKernel]:
-    def build(ignores_memory: bool, **arguments: object) -> TransitionKernel:
-        kernel = constructor(**arguments)
-        kernel.ignores_memory = ignores_memory
-        return kernel
+def _expert_kernel(
+    weight: Blocks, model: ExpertModel, lag: int, ignores_memory: bool
+) -> ExpertKernel:
+    kernel = ExpertKernel(weight, model, lag)
+    walk_of(kernel).ignores_memory = ignores_memory
+    return kernel
 
-    return build
+
+def _of_walk(name: str) -> Field:
+    return Field(name, lambda kernel: getattr(walk_of(kernel), name))
 
 
 def _transition_matrix(clustering: Clustering) -> Array | None:
@@ -226,7 +233,7 @@ KINDS = {
     "parts": kind(Parts, basis="basis"),
     "exponential": kind((Exponential, ExactExponential), basis="basis"),
     "slow_functions": record(OnSlowCoordinates, "basis coordinates"),
-    "function": kind(Member, family="family"),
+    "function": kind(Member, family=Field("family", family_of)),
     # Functions of two points
     "blocks": kind(Blocks, partition="partition", values="values"),
     "bilinear": kind(Bilinear, domain="domain", nodes="nodes", values="values"),
@@ -234,30 +241,30 @@ KINDS = {
     "clipped": kind(Clipped, surface="surface", symmetric="symmetric", scale="scale"),
     "kernel": kind(
         TransitionKernel,
-        _marked(TransitionKernel.from_weight),
-        weight="weight",
+        kernel_from_weight,
+        weight=_of_walk("weight"),
         lag="lag",
         nodes=_NODES,
-        ignores_memory="ignores_memory",
+        ignores_memory=_of_walk("ignores_memory"),
     ),
     "experts": record(Experts, "weights centers spreads slopes noises"),
     "fast_part": record(FastPart, "coupling slopes noise"),
     "expert_model": record(ExpertModel, "coordinates lags decays by_state fast bounds horizon"),
     "expert_kernel": kind(
         ExpertKernel,
-        _marked(ExpertKernel),
-        weight="weight",
-        model="model",
+        _expert_kernel,
+        weight=_of_walk("weight"),
+        model=Field("model", model_of),
         lag="lag",
-        ignores_memory="ignores_memory",
+        ignores_memory=_of_walk("ignores_memory"),
     ),
-    "graphon": kind(Graphon, Graphon.from_kernel, kernel="kernel"),
+    "graphon": kind(Graphon, graphon_from_kernel, kernel="kernel"),
     # Decompositions and clusters
     "space": kind(
         (L2, SampleSpace),
         _space,
         density=Field("density", _density),
-        name=Field("name", lambda space: space.base.name),
+        name=Field("name", lambda space: base_of(space).name),
         lifted=Field("lifted", lambda space: space.predual is not None),
     ),
     "origin": kind(

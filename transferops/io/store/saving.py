@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError, TransferOpsError, UnavailableError
 from ...evolution.operator import SpatioTemporalDecomposition
-from ...kernels.bivariate import BivariateFunction
+from ...kernels.bivariate import BivariateFunction, KernelFunction
 from ...kernels.graphon import Graphon
 from ...kernels.transition_kernel import TransitionKernel
 from ...networks.graph import Graph
@@ -21,7 +21,7 @@ from ...presentation import Result
 from ...signals.completion import MOST_LABELS, complete
 from ...signals.result import Analysis, findings_of
 from ...spaces.domains import Array
-from ...spaces.function_sets import Functions, Joined, Member
+from ...spaces.families import Family, Joined, Member
 from ...spaces.functions import Function
 from ...spaces.piecewise import resolve
 from ...spectral.clustering import Clustering, clusters_of
@@ -178,13 +178,13 @@ class _Writer:
         return {"object": len(self.objects) - 1}
 
 
-def _tabulated(value: object) -> Function | Functions:
+def _tabulated(value: object) -> Function | Family:
     """Replace a formula, which is code, by piecewise polynomials that match it."""
     if isinstance(value, Function):
         return Member(_interpolated(Joined((value,))))
-    if isinstance(value, Functions):
+    if isinstance(value, Family):
         return _interpolated(value)
-    if isinstance(value, BivariateFunction):
+    if isinstance(value, (BivariateFunction, KernelFunction)):
         raise InputError(
             "A graphon or kernel that is given by a formula is code, which files do not hold. "
             "Keep the formula, or save a decomposition of its operator."
@@ -192,7 +192,7 @@ def _tabulated(value: object) -> Function | Functions:
     raise InputError(f"The result holds a {type(value).__name__}, which files cannot hold.")
 
 
-def _interpolated(functions: Functions) -> Functions:
+def _interpolated(functions: Family) -> Family:
     scales, mesh = functions.scales, functions.mesh.without_degree()
     table = resolve(mesh, lambda grid: functions.on_grid(grid) / scales, "A saved function")
     return table.linear_combinations(np.diag(scales))

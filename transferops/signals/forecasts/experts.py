@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernels.bivariate import Blocks
 from ...kernels.forecast import Forecast, SampledForecast
+from ...kernels.random_walk import RandomWalk
 from ...kernels.transition_kernel import TransitionKernel
 from ...recordings.sample_range import SampleRange
 from ...recordings.sequences import Sequences
@@ -296,31 +297,23 @@ class ExpertKernel(TransitionKernel):
     def __init__(
         self, weight: Blocks | Callable[[], Blocks], model: ExpertModel, lag: int = 1
     ) -> None:
-        self._initialize(lag)
-        self._weight, self.model = weight, model
-
-    @property
-    def weight(self) -> Blocks:  # type: ignore[override]
-        """The table of steps between boxes."""
-        if not isinstance(weight := self._weight, Blocks):
-            self._weight = weight = weight()
-        return weight
+        self._walk, self._model = RandomWalk(weight, lag), model
 
     @property
     def domain(self) -> Domain:  # type: ignore[override]
-        return self.model.coordinates.domain
+        return self._model.coordinates.domain
 
-    def at_pairs(self, x: Array, y: Array) -> Array:
+    def _at_pairs(self, x: Array, y: Array) -> Array:
         return np.exp(self._log_pairs(x, y))
 
-    def table(self, x: Array, y: Array) -> Array:
+    def _table(self, x: Array, y: Array) -> Array:
         starts, ends = np.divmod(np.arange(len(x) * len(y)), max(len(y), 1))
-        return self.at_pairs(x[starts], y[ends]).reshape(len(x), len(y))
+        return self._at_pairs(x[starts], y[ends]).reshape(len(x), len(y))
 
     def _log_pairs(self, x: Array, y: Array) -> Array:
         if not len(x):
             return np.empty(0)
-        return self.model.log_densities(self.model.at_rest(x), y)[:, 0]
+        return self._model.log_densities(self._model.at_rest(x), y)[:, 0]
 
     def _check_inside(self, x: Array) -> None:
         """Accept every point. In many dimensions, new data always passes some old extreme."""
@@ -329,18 +322,23 @@ class ExpertKernel(TransitionKernel):
         """Accept every signal, for the same reason."""
 
     def _normalizers(self, x: Array) -> Array:
-        return self.quadrature.degrees(x)
+        return self._walk.degrees(x)
 
     def _paths(self, starts: Array, steps: int, rng: np.random.Generator) -> Array:
         states = np.zeros((len(starts), steps), np.intp)
-        later = self.model.advance(self.model.at_rest(starts), states, rng)[1]
+        later = self._model.advance(self._model.at_rest(starts), states, rng)[1]
         return np.concatenate([starts[:, None], later], axis=1)
 
     def _forecast(self, points: Array, masses: Array, steps: int) -> Forecast:
         count = len(points) if len(points) == 1 else 4 * len(points)
         chosen = np.searchsorted(np.cumsum(masses), (np.arange(count) + 0.5) / count)
-        past = self.model.at_rest(points[chosen])
-        return next(self.model.forecast_from(past, np.ones(1), np.ones((1, 1)), [steps]))
+        past = self._model.at_rest(points[chosen])
+        return next(self._model.forecast_from(past, np.ones(1), np.ones((1, 1)), [steps]))
 
     def __getstate__(self) -> dict[str, object]:
-        return {**super().__getstate__(), "_weight": self.weight, "model": self.model}
+        return {**super().__getstate__(), "_model": self._model}
+
+
+def model_of(kernel: ExpertKernel) -> ExpertModel:
+    """Return the model behind a kernel."""
+    return kernel._model

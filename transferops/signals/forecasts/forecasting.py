@@ -11,12 +11,13 @@ from ... import limits
 from ...data.trajectories import Trajectories, dataset_of
 from ...errors import InputError
 from ...kernels.forecast import Forecast
+from ...kernels.random_walk import walk_of
 from ...kernels.transition_kernel import TransitionKernel
 from ...recordings.inputs import SignalLike, as_recordings
 from ...recordings.sequences import Sequences
 from ...spaces.domains import Array, Domain
 from ...spaces.points import as_given, columns, flatten, from_columns
-from .experts import ExpertKernel
+from .experts import ExpertKernel, model_of
 from .history_model import HistoryModel
 
 _TAIL = 0.01  # share of an axis over which a table's density falls to a quarter, beyond its end
@@ -93,7 +94,7 @@ def simulate_in_pieces(
             yield path[1:] if done else path
         return
     first = None if start is None else flatten(kernel.domain, start)[0]
-    if first is not None and (len(first) != 1 or not kernel.mesh.covers(first).all()):
+    if first is not None and (len(first) != 1 or not walk_of(kernel).mesh.covers(first).all()):
         raise InputError(f"start must be one point of {kernel.domain!r}.")
     lag = kernel.lag
     for index, samples in enumerate(
@@ -112,9 +113,9 @@ def score(kernel: TransitionKernel, model: HistoryModel | None, samples: Sequenc
         return float(model.log_densities(samples).mean())
     x, y = samples.values[starts], samples.values[starts + lag]
     if isinstance(kernel, ExpertKernel):
-        return float(kernel.model.log_densities(kernel.model.at_rest(x), y).mean())
+        return float(model_of(kernel).log_densities(model_of(kernel).at_rest(x), y).mean())
     (x, _), (y, beyond) = _nearest_inside(kernel.domain, x), _nearest_inside(kernel.domain, y)
-    densities = kernel.weight.at_pairs(x, y) / kernel.quadrature.degrees(x)
+    densities = walk_of(kernel).weight.at_pairs(x, y) / walk_of(kernel).degrees(x)
     return float(np.mean(np.log(densities) - 2 * np.log1p(beyond / _TAIL)))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -14,6 +14,7 @@ from ...kernels.forecast import Forecast
 from ...recordings.sequences import Sequences
 from ...spaces.coordinates import Coordinates
 from ...spaces.domains import Array
+from ...spaces.functions import values_at
 from ...spaces.partitions import Partition
 from ...spaces.piecewise import Steps, partition_mesh
 from ...spaces.quadrature import Grid
@@ -195,7 +196,9 @@ class BoxSteps:
                 if np.abs(joint - before).max() < _SETTLED:
                     break
             density = Steps(self.boxes, (joint.sum(axis=0) / self.boxes.volumes)[:, None])[0]
-            yield Forecast(density.evaluate, partition_mesh(self.boxes), Grid.midpoints(self.boxes))
+            yield Forecast(
+                partial(values_at, density), partition_mesh(self.boxes), Grid.midpoints(self.boxes)
+            )
 
 
 def fit_expert_steps(

@@ -10,7 +10,7 @@ from ...data.block_counts import BlockCounts
 from ...data.dataset import Dataset
 from ...errors import InputError
 from ...spaces.domains import Array, Axis
-from ...spaces.function_sets import Functions
+from ...spaces.families import Family
 from ...spaces.partitions import PointMasses
 from ...spectral.clusterer import lloyd, memberships
 from ...spectral.clustering import Clustering, clusters_of, stochastic
@@ -161,7 +161,7 @@ class Bootstrap:
     """The spectrum of each replicate, and from it that replicate's own clusters."""
 
     def __init__(
-        self, data: Dataset, functions: Functions, values: Array, count: int, floor: float
+        self, data: Dataset, functions: Family, values: Array, count: int, floor: float
     ) -> None:
         """Solve for the first `count` values, and for the negative ones below `-floor`."""
         blocks, self._functions = data.block_moments(functions), functions

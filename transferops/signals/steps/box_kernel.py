@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.dataset import Dataset
 from ...kernels.bivariate import Blocks
-from ...kernels.transition_kernel import TransitionKernel
+from ...kernels.transition_kernel import kernel_from_weight
 from ...spaces.domains import Array
 from ...spectral.galerkin import Moments
 from ..forecasts.expert_fitting import ObservedSteps, fit_model, horizon_of
@@ -173,7 +173,7 @@ def learn_box_kernel(
     data: Dataset, table: BoxTable, gaussians: LocalGaussians | None, timescale: float
 ) -> LearnedKernel:
     """Return the table or, if they predict better, the Gaussians."""
-    kernel = TransitionKernel.from_weight(table.weight, data.lag)
+    kernel = kernel_from_weight(table.weight, data.lag)
     text = mixture_text({"counted steps": table.shares[1], "independent samples": table.shares[2]})
     if gaussians is None:
         rival = "independent samples", table.independent_log_densities

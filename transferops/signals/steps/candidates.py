@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.dataset import Dataset
 from ...operators.base import GalerkinOperator, projection_of
-from ...spaces.function_sets import Functions, Joined
+from ...spaces.families import Family, Joined, family_of
 from ...spaces.l2 import whiten
 from ...spectral.galerkin import GalerkinProblem, Moments
 from ...spectral.gap import MOST_CLUSTERS, noise_level
@@ -36,7 +36,7 @@ _WEAKEST_FUNCTION = 0.15
 class Candidate:
     """A dictionary on the data's domain, and what to call it."""
 
-    functions: Functions
+    functions: Family
     name: str
 
 
@@ -46,14 +46,12 @@ def reduced(projected: GalerkinOperator, name: str, most: int = MOST_RESAMPLED) 
     if len(functions) <= most:
         return Candidate(functions, name)
     if projected.is_self_adjoint:
-        return Candidate(Joined((projected.svd(min(projected.rank, most)).left,)), name)
+        return Candidate(Joined((family_of(projected.svd(min(projected.rank, most)).left),)), name)
     found = projected.svd(min(projected.rank, most // 2))
-    return Candidate(Joined((found.left, found.right)), name)
+    return Candidate(Joined((family_of(found.left), family_of(found.right))), name)
 
 
-def leading_combinations(
-    functions: Functions, data: Dataset, count: int, spare: int = 0
-) -> Functions:
+def leading_combinations(functions: Family, data: Dataset, count: int, spare: int = 0) -> Family:
     """Return the `count` leading combinations of functions, as the counts on fine boxes show them.
 
     If some are to be `spare`, all those above the noise are kept too. A pass over the samples is
@@ -124,7 +122,7 @@ class Candidates:
             self._known.setdefault(size, Candidate(functions, name))  # a thread may have been first
         return self._known[size]
 
-    def _merge_weak(self, functions: Functions, by_steps: bool) -> Functions:
+    def _merge_weak(self, functions: Family, by_steps: bool) -> Family:
         """Add each function that covers too few samples to the one that it overlaps most.
 
         Indicators do not overlap, so for those the steps between them count.

@@ -11,7 +11,7 @@ from ...data.dataset import Dataset
 from ...recordings.pairs import floats, is_dask
 from ...recordings.sequences import Sequences
 from ...spaces.domains import Array
-from ...spaces.function_sets import Functions
+from ...spaces.families import Family
 from ...spaces.points import wrap
 from ...spectral.galerkin import GalerkinProblem
 from ..timescales.correlations import SIGNIFICANT, jackknife_error
@@ -75,7 +75,7 @@ def has_many_runs(views: list[Sequences]) -> bool:
     return bool(views) and views[0].runs[-1] + 1 >= _FEWEST_RUNS and views[-1].runs[-1] > 0
 
 
-def equilibrium_weight(data: Dataset, functions: Functions) -> Functions | None:
+def equilibrium_weight(data: Dataset, functions: Family) -> Family | None:
     """Return the invariant density over that of the samples, or None if the two are the same.
 
     The weight w solves K^T w = w, with the mean 1. The functions sum to 1, so the row sums of their
@@ -96,7 +96,7 @@ def equilibrium_weight(data: Dataset, functions: Functions) -> Functions | None:
     return functions.linear_combinations(problem.target_basis @ weight[:, None])
 
 
-def reweighted(data: Dataset, weight: Functions) -> Dataset | None:
+def reweighted(data: Dataset, weight: Family) -> Dataset | None:
     """Weigh each pair by its start, or return None if too few pairs would count."""
     if any(is_dask(each.states) for each in data.recordings):
         return None

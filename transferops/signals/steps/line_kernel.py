@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...data.dataset import Dataset
+from ...data.dataset import Dataset, measure_of
 from ...recordings.pairs import Pairs
 from ...spaces.domains import Array
-from ...spaces.functions import Function
+from ...spaces.functions import Function, values_at
 from ...spectral.reconstruction import FEWEST_INTERVALS, TableLayout
 from .autoregression import Autoregression
 from .box_counts import PRIOR_PAIRS, BinnedPairs, Fold
@@ -92,7 +92,7 @@ class Mixture:
 
     def tables(self, used: Array, mu: Function, nu: Function, line: Autoregression) -> list[Array]:
         """Return the joint density with no share for the AR(1), and with the whole share."""
-        before, after = mu.evaluate(self._points), nu.evaluate(self._points)
+        before, after = values_at(mu, self._points), values_at(nu, self._points)
         learned = self._series.table(
             {f: each.weighted_sum(used) for f, each in self._blocks.items()}
         )
@@ -142,7 +142,7 @@ def learn_line_kernel(
     scores = np.array([np.average(logs(share), weights=masses) for share in _SHARES])
     as_good = (scores.max() - scores) * min(binned.n_pairs, len(masses)) <= _INDIFFERENCE
     share = float(_SHARES[np.argmax(as_good)])
-    mu, nu = data.start_space.estimate, data.end_space.estimate
+    mu, nu = measure_of(data.start_space).estimate, measure_of(data.end_space).estimate
     learned, linear = mixture.tables(np.ones(len(binned.counts)), mu, nu, mixture.autoregression)
     kernel = mixture.layout.kernel(learned + share * (linear - learned), data.reversible, data.lag)
     shares = {

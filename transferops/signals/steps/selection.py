@@ -16,7 +16,8 @@ import numpy as np
 
 from ...kernels.transition_kernel import TransitionKernel
 from ...spaces.domains import Array
-from ...spaces.function_sets import Functions
+from ...spaces.families import Family
+from ...spaces.functions import values_at
 from ...spectral.galerkin import GalerkinProblem, Moments
 from .box_counts import PRIOR_PAIRS, BinnedPairs, Fold
 from .candidates import Candidate
@@ -70,7 +71,7 @@ class Choice:
     rank: int
 
 
-def families(choices: list[Choice]) -> list[Functions]:
+def families(choices: list[Choice]) -> list[Family]:
     """Return the different dictionaries among some choices."""
     return list(dict.fromkeys(choice.candidate.functions for choice in choices))
 
@@ -82,7 +83,7 @@ class AveragedSeries:
         self._choices, self._reversible = choices, reversible
         self.values = {functions: functions.evaluate(points) for functions in families(choices)}
 
-    def table(self, moments: dict[Functions, Moments]) -> Array:
+    def table(self, moments: dict[Family, Moments]) -> Array:
         """Return the series with each dictionary's moments, its negative values set to zero."""
         best = self._choices[0].score
         weights = tempered_likelihood(np.array([best - choice.score for choice in self._choices]))
@@ -154,7 +155,7 @@ class HeldOutLikelihood:
         test = np.triu(fold.test) + np.tril(fold.test, -1).T if reversible else fold.test
         self._volumes, self._seen = volumes, np.flatnonzero(test)
         self._held, self._starts = test.take(self._seen), fold.test.sum(axis=1)
-        self._mu, self._nu = fold.mu.evaluate(points), fold.nu.evaluate(points)
+        self._mu, self._nu = values_at(fold.mu, points), values_at(fold.nu, points)
         if fold.autoregression is None:  # independent samples, and one more in every box
             landings = fold.train.sum(axis=0) + 1
             steps = landings / landings.sum() / volumes

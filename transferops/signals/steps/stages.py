@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...operators.base import GalerkinOperator, Operator, projection_of
 from ...operators.transfer import Koopman, Reweighted
 from ...spaces.domains import Array
-from ...spaces.function_sets import Functions, Joined
+from ...spaces.families import Family, Joined
 from ...spaces.piecewise import Steps
 from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.decompositions import Decomposition, subset, system_of
@@ -98,7 +98,7 @@ def _counted(prepared: Prepared, request: Request) -> Candidates:
     return candidates
 
 
-def _at_equilibrium(prepared: Prepared, weight: Functions, request: Request) -> Prepared:
+def _at_equilibrium(prepared: Prepared, weight: Family, request: Request) -> Prepared:
     data = (
         None if request.wants_single_steps or request.memory else reweighted(prepared.data, weight)
     )
@@ -119,7 +119,7 @@ class Selection:
     choices : list of Choice
         The series that predict best, the very best first.
     folds : list of Fold
-    dictionary : Functions
+    dictionary : Family
         The functions on which the spectrum is computed.
     used : Candidate
         The same or, for a large dictionary of the user's, its leading combinations.
@@ -129,7 +129,7 @@ class Selection:
 
     choices: list[Choice]
     folds: list[Fold]
-    dictionary: Functions
+    dictionary: Family
     used: Candidate
     finest: int | None = None
 
@@ -159,7 +159,7 @@ def choose_dictionary(balance: Reversibility, request: Request) -> Selection:
     dictionary = used.functions
     if balance.has_codes:
         most = max(_RESAMPLED_FUNCTIONS, 3 * (request.clusters or 0))
-        used = reduced(transfer_operator(data).galerkin(dictionary), used.name, most)
+        used = reduced(transfer_operator(data).galerkin(dictionary.front), used.name, most)
     return Selection(choices, folds, dictionary, used)
 
 
@@ -199,7 +199,7 @@ def find_spectrum(balance: Reversibility, selection: Selection, request: Request
     """Project the operator, find the gap against the bootstrap's errors, and cluster."""
     data = balance.data
     data.block_moments(selection.used.functions)  # the whole then needs no pass
-    projected = transfer_operator(data).galerkin(selection.dictionary)
+    projected = transfer_operator(data).galerkin(selection.dictionary.front)
     full = projected.eig(which="largest") if data.reversible else projected.svd()
     available = min(len(full), len(selection.used.functions))
     for name, count in request.counts.items():

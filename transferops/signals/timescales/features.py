@@ -11,7 +11,7 @@ import numpy as np
 from ...recordings.sequences import Sequences
 from ...runtime.pool import in_threads
 from ...spaces.domains import Array
-from ...spaces.function_sets import Functions
+from ...spaces.families import Family
 from ...spaces.l2 import whiten
 from .correlations import LaggedCovariances, TICAComponents, WindowSums, levels
 
@@ -100,11 +100,11 @@ class FeatureSeries:
 class Features(FeatureSeries):
     """Orthonormal functions ``functions(x) - mean``, with their values in each view."""
 
-    functions: Functions
+    functions: Family
     mean: Array
 
     @classmethod
-    def of(cls, dictionary: Functions, views: Sequence[Sequences], states: int = 0) -> Features:
+    def of(cls, dictionary: Family, views: Sequence[Sequences], states: int = 0) -> Features:
         """Keep the combinations of a dictionary that are most correlated, at short or long lags."""
         tables, mean = _centred(dictionary.evaluate, views)
         basis = whiten(tables[-1].T @ tables[-1] / views[-1].valid.sum(), dictionary.scales)

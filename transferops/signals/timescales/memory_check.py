@@ -9,7 +9,7 @@ import numpy as np
 from ...recordings.map_reduce import BLOCKS
 from ...spaces.coordinates import OnSlowCoordinates
 from ...spaces.domains import Array
-from ...spaces.function_sets import Functions, Joined
+from ...spaces.families import Family, Joined
 from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.dynamics import timescales
 from ..request import Request
@@ -51,7 +51,7 @@ class MarkovTest:
         return self.trend or self.period is not None
 
 
-def check_memory(balance: Reversibility, dictionary: Functions, request: Request) -> MarkovTest:
+def check_memory(balance: Reversibility, dictionary: Family, request: Request) -> MarkovTest:
     """Test the Markov property, and look for a trend and an oscillation.
 
     This needs no spectrum, and so can run beside the stages that find one.
@@ -100,7 +100,7 @@ def _error_with_jumps(
     return prediction_error(features.extended(indicators), lag) or 0.0
 
 
-def fine_functions(balance: Reversibility, request: Request) -> Functions:
+def fine_functions(balance: Reversibility, request: Request) -> Family:
     """Return functions that resolve the slow ones well, since what they miss looks like memory."""
     prepared, domain = balance.prepared, balance.data.domain
     size = prepared.size_for_views(_FUNCTIONS, _FEWEST_FUNCTIONS, _MOST_FUNCTIONS)

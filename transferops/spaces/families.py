@@ -60,7 +60,9 @@ class Family(Portable):
     @cached_property
     def front(self) -> Functions:
         """These functions as users get them."""
-        return self
+        front = Functions()
+        front._family = self
+        return front
 
     def __call__(self, x: ArrayLike) -> Array:
         """Evaluate at a user's points, with the functions along the last axis."""
@@ -83,14 +85,58 @@ class Family(Portable):
         return f"<{len(self)} functions on {self.domain!r}>"
 
 
-Functions = Family  # forwarding, until the callers use Family
+class Functions(Portable):
+    """A family of k functions on one domain, such as eigenfunctions.
+
+    Calling it on m points gives an array of shape ``(m, k)``. ``family[i]`` is one `Function`,
+    and a slice or a list of indices is a smaller family.
+    """
+
+    _family: Family
+
+    @property
+    def domain(self) -> Domain:
+        """Where the functions are defined."""
+        return self._family.domain
+
+    def __len__(self) -> int:
+        return len(self._family)
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Evaluate every function.
+
+        Parameters
+        ----------
+        x : array_like
+            Points. On a box, the last axis holds the coordinates.
+
+        Returns
+        -------
+        ndarray
+            The values, with the functions along the last axis. A NaN point gives NaN.
+        """
+        return self._family(x)
+
+    @overload
+    def __getitem__(self, index: int) -> Function: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | Array) -> Functions: ...
+    def __getitem__(self, index: int | slice | Sequence[int] | Array) -> Function | Functions:
+        part = self._family[index]
+        return part if isinstance(part, Function) else part.front
+
+    def __iter__(self) -> Iterator[Function]:
+        return iter(self._family)
+
+    def __repr__(self) -> str:
+        return repr(self._family)
 
 
 class Member(Derived):
     """The only function of a family of length 1."""
 
     def __init__(self, family: Family) -> None:
-        self._family = self.family = family
+        self._family = family
         super().__init__(
             lambda x: family.evaluate(x)[:, 0],
             family.domain,
@@ -101,7 +147,7 @@ class Member(Derived):
 
 def family_of(functions: Functions | Member) -> Family:
     """Return the family behind the functions that a user holds."""
-    return functions if isinstance(functions, Family) else functions._family
+    return functions._family
 
 
 @dataclass(frozen=True, eq=False, repr=False)
