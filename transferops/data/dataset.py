@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ..errors import InputError, UnavailableError
 from ..recordings.inputs import Labels, joined_labels
 from ..recordings.pairs import LazyArray, Recording, is_dask
 from ..recordings.signal import Signal
-from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.families import Family, Joined, Parts
 from ..spaces.functions import Derived, Function, mesh_of, values_at

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -21,7 +21,6 @@ from ..recordings.map_reduce import Pairing, reduce
 from ..recordings.pairs import PairedSamples, Recording, recordings_of
 from ..recordings.sample_range import SampleRange, range_of_recordings
 from ..recordings.statistics import WeightedSum
-from ..runtime.caching import cached_property
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import (

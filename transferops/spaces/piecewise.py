@@ -7,13 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..errors import warn
-from ..runtime.caching import cached_property
 from .domains import UNIT_INTERVAL, Array, Domain, product
 from .families import Family, Member
 from .functions import Function, in_chunks

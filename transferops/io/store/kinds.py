@@ -406,7 +406,11 @@ KINDS = {
         SpatioTemporalDecomposition,
         lambda **fields: SpatioTemporalDecomposition(*fields.values()),
         values="values",
-        functions="functions",
+        functions=Field(
+            "functions",
+            lambda found: tuple(map(family_of, found.functions)),
+            lambda families: tuple(each.front for each in families),
+        ),
         error="error",
         residuals="residuals",
         notes="notes",
