@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 import transferops as to
 from transferops.bases.basis_functions import SplineBasis, TensorProductBasis
 from transferops.bases.dictionaries import bind
-from transferops.data import array_source, cell_moments, moments
+from transferops.data import cell_moments, moments, source
 from transferops.data.moments import MomentsOf
 from transferops.data.trajectories import dataset_of
 from transferops.recordings import map_reduce
@@ -299,6 +299,6 @@ def test_splines_on_uneven_knots_in_any_units(walk, path, offset, unit):
 def test_the_whole_is_the_sum_of_known_blocks(walk, monkeypatch):
     functions, data = bind(GAUSSIANS, UNIT), dataset_of(to.Trajectories(walk, domain=UNIT))
     data.block_moments(functions)
-    monkeypatch.setattr(array_source, "reduce", None)
+    monkeypatch.setattr(source, "reduce", None)
     expected = functions(walk[:-1]).T @ functions(walk[1:]) / N
     assert_allclose(data.moments(functions).xy, expected, rtol=0, atol=1e-14)

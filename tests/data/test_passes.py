@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import transferops as to
-from transferops.data import survey
+from transferops.data import source
 from transferops.io.labels import write_labels
-from transferops.recordings import inputs, sequences, windows
+from transferops.recordings import inputs, pairs, sequences
 from transferops.runtime.progress import Progress
 from transferops.signals import completion
 from transferops.signals.result import findings_of
@@ -47,12 +47,12 @@ class Counted:
 @pytest.fixture
 def long_signals(monkeypatch):
     """Let short signals stand for those that cannot be held."""
-    monkeypatch.setattr(survey, "MOST_NUMBERS", 0)
+    monkeypatch.setattr(source, "MOST_NUMBERS", 0)
     monkeypatch.setattr(inputs, "_COPIED", 0)
     monkeypatch.setattr(inputs, "SHORT", 0)
     monkeypatch.setattr(sequences, "MOST_ROWS", 16_000)
-    monkeypatch.setattr(windows, "_WINDOW_NUMBERS", 7_000)
-    monkeypatch.setattr(windows, "_BATCH_NUMBERS", 6_000)
+    monkeypatch.setattr(pairs, "_WINDOW_NUMBERS", 7_000)
+    monkeypatch.setattr(pairs, "_BATCH_NUMBERS", 6_000)
 
 
 def peaks(seed=0):

@@ -14,8 +14,13 @@ from transferops.data.moments import CountsOf, MomentsOf
 from transferops.recordings import map_reduce
 from transferops.recordings.map_reduce import Pairing, reduce
 from transferops.recordings.pairs import Pairs, Recording
-from transferops.recordings.sample_range import RangeOfSamples
-from transferops.recordings.statistics import PairCount, SamplesAt, Subsample, WeightedSum
+from transferops.recordings.statistics import (
+    PairCount,
+    RangeOfSamples,
+    SamplesAt,
+    Subsample,
+    WeightedSum,
+)
 from transferops.runtime import pool
 
 UNIT = to.Interval(0, 1)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain, product
 from ..spaces.families import Family
 from ..spaces.mesh import Mesh

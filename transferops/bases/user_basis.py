@@ -9,7 +9,7 @@ import copy
 import io
 import pickle
 from collections.abc import Callable, Hashable, Iterable
-from functools import cached_property, partial
+from functools import partial
 from types import FunctionType
 from typing import TypeVar, cast
 
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..spaces.breakpoints import find_mesh
 from ..spaces.callables import TRIAL_POINTS, TRIAL_TOLERANCE, try_call
 from ..spaces.domains import Array, Domain

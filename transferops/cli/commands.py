@@ -17,6 +17,7 @@ from signal import SIG_DFL, SIGTERM, getsignal
 from signal import signal as set_handler
 from typing import Any, NoReturn
 
+from .. import examples, plot
 from ..bases.dictionaries import Dictionary
 from ..bases.standard import Gaussians
 from ..data.trajectories import Trajectories
@@ -30,6 +31,7 @@ from ..errors import (
 )
 from ..evolution.operator import SpatioTemporal, SpatioTemporalDecomposition
 from ..evolution.result import TrackedClustering
+from ..io.atomic import write_files
 from ..io.labels import text_cell
 from ..io.readers.graphs import read_graph
 from ..io.readers.reading import read_signal
@@ -39,6 +41,7 @@ from ..kernels.transition_kernel import TransitionKernel
 from ..networks.graph import Graph
 from ..networks.pipeline import analyze_graph
 from ..networks.result import GraphAnalysis
+from ..operators.transfer import Koopman
 from ..plot.report import check_destination, report, report_files
 from ..presentation import Result, presentation_of
 from ..recordings.signal import Signal
@@ -47,11 +50,14 @@ from ..signals.pipeline import analyze
 from ..signals.result import Analysis, findings_of
 from ..spaces.domains import Categories, Circle, Domain, product
 from ..spectral.decompositions import Decomposition
+from ..tables import Table
 from .arguments import BASES, DEFAULT_SIZE, parser
-from .demo import demo
 
 # A walk is printed in chunks of this many rows, so that its text is never in memory all at once.
 _CHUNK_ROWS = 10_000
+
+# The length of the walk, as in the paper.
+_STEPS = 20_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -255,3 +261,41 @@ def _start(words: list[str], domain: Domain) -> list[str] | list[float]:
         return words if isinstance(domain, Categories) else list(map(float, words))
     except ValueError:
         raise InputError(f"--start takes numbers, not {' '.join(words)!r}.") from None
+
+
+def demo(folder: Path) -> None:
+    """Print the learned values beside the true ones, and write a figure of both."""
+    from matplotlib.figure import Figure
+
+    graphon = examples.triple_peak()
+    result = analyze(graphon.kernel.walk(_STEPS, rng=0), domain=graphon.domain)
+    exact, intervals = Koopman(graphon).eig(3), result.confidence_intervals()
+    learned, true = result.clustering, exact.cluster()
+    rows: list[list[object]] = [
+        ["reversible", result.reversible, "", graphon.kernel.is_reversible],
+        ["clusters", learned.n_clusters, "", true.n_clusters],
+    ]
+    stays = (learned.transition_matrix, intervals.transition_matrix, true.transition_matrix)
+    for name, first, (estimates, ends, truths) in [
+        ("eigenvalue", 1, (result.decomposition.values, intervals.values, exact.values)),
+        ("boundary", 1, (learned.boundaries, intervals.boundaries, true.boundaries)),
+        ("stay in cluster", 0, (each.diagonal().T for each in stays)),
+    ]:
+        for i, (estimate, (low, high), truth) in enumerate(zip(estimates, ends, truths), first):
+            rows.append(
+                [f"{name} {i}", f"{estimate:.4f}", f"{low:.4f} to {high:.4f}", f"{truth:.4f}"]
+            )
+    title = f"The triple-peak graphon, learned from a walk of {_STEPS:,} steps"
+    print(Table(title, ["", "learned", "95% interval", "true"], rows))
+
+    figure = Figure(figsize=(12, 6.6), layout="constrained")
+    axes = figure.subplot_mosaic("AAB;CDE")
+    plot.signal(result, ax=axes["A"]).set_title("The walk, coloured by cluster")
+    plot.spectrum(result, ax=axes["B"])
+    plot.comparison(exact, result, ax=axes["C"])
+    plot.graphon(result, ax=axes["D"]).set_title("Learned graphon")
+    plot.graphon(exact, ax=axes["E"]).set_title("True graphon, scaled to 1")
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / "transferops-demo.png"
+    write_files({path: lambda file: figure.savefig(file, format="png", dpi=110)})
+    print(f"\nWrote {path}")

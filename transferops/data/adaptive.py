@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.mesh import Mesh
 from ..spaces.partitions import Cells, Partition, PointMasses, Tree

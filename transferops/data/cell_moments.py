@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from ..errors import InputError
 from ..recordings.map_reduce import Statistic, Stretch
 from ..recordings.pairs import Pairs
 from ..recordings.statistics import thinned
+from ..runtime.caching import cached_property
 from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
 from ..spaces.families import Family

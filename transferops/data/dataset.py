@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..errors import InputError, UnavailableError
 from ..recordings.inputs import Labels, joined_labels
 from ..recordings.pairs import LazyArray, Recording, is_dask
 from ..recordings.signal import Signal
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.families import Family, Joined, Parts
 from ..spaces.functions import Derived, Function, mesh_of, values_at
@@ -20,10 +20,9 @@ from ..spaces.partitions import Labelling, Partition
 from ..spaces.points import probes
 from ..spectral.galerkin import Moments
 from . import adaptive
-from .array_source import ArraySource
-from .block_counts import BlockCounts
 from .density import estimate_density
-from .moments import CountsOf, MomentsOf
+from .moments import BlockCounts, CountsOf, MomentsOf
+from .source import ArraySource
 from .stream_source import StreamSource
 
 # The fine boxes on which densities, clusters and learned kernels are tabulated.

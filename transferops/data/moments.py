@@ -1,25 +1,30 @@
-"""The statistics that every operator on data is built from: moments, and counts between sets."""
+"""The moments of functions and the counts between sets, as statistics of the pairs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self, TypeVar
+from functools import reduce
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
 
+from ..bases.basis_functions import SplineBasis, TensorProductBasis
 from ..recordings.map_reduce import Statistic, Stretch
 from ..recordings.pairs import Pairs
 from ..recordings.statistics import WeightSums
+from ..runtime.caching import cached_property
 from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
 from ..spaces.families import Family, Span
 from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import Steps
 from ..spectral.galerkin import Moments
-from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CellMoments, moments_from_cells
-from .local_values import LocalEvaluation
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # Loading numba takes as long as evaluating about this many function values, or counts.
 _COMPILED_VALUES = 10**7
@@ -30,6 +35,58 @@ _FEWEST_ROWS = 512
 _CACHED_VALUES = 2**15
 _ROWS_PER_FUNCTION = 12  # with fewer, adding up the matrices costs as much as their products
 _MOST_VALUES = 2**20
+
+# Values held at once: enough for many pairs in each pair of cells, and few enough for the cache.
+_BATCH_VALUES = 2**19
+_MAX_WIDTH = 1024  # with more nonzero functions at a point, BLAS makes better use of the cache
+
+
+def as_sparse(counts: Array) -> csr_array:
+    """Convert a square matrix. SciPy's own conversion takes several times as long."""
+    from scipy.sparse import csr_array
+
+    n, places = len(counts), np.flatnonzero(counts != 0)
+    row_starts = places.searchsorted(n * np.arange(n + 1))
+    return csr_array((counts.ravel()[places], places % n, row_starts), shape=counts.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockCounts:
+    """An array of shape (blocks, sets, sets). `matrix` holds the blocks one below the other."""
+
+    matrix: csr_array
+
+    @classmethod
+    def stack(cls, blocks: Iterable[csr_array]) -> BlockCounts:
+        """Join the counts of each block."""
+        from scipy.sparse import vstack
+
+        return cls(vstack(list(blocks), format="csr"))
+
+    def __len__(self) -> int:
+        return self.matrix.shape[0] // self.matrix.shape[1]
+
+    def __matmul__(self, values: Array) -> Array:
+        """Multiply each block by a vector or a matrix."""
+        return (self.matrix @ values).reshape(len(self), *values.shape)
+
+    def toarray(self) -> Array:
+        """Return all entries."""
+        return self.matrix.toarray().reshape(len(self), -1, self.matrix.shape[1])
+
+    def total(self, weights: Array | None = None) -> Array:
+        """Add the blocks, each with its weight."""
+        n, counts = self.matrix.shape[1], self.matrix.data
+        if weights is not None:
+            counts = counts * np.repeat(weights, np.diff(self.matrix.indptr[::n]))
+        return np.bincount(self._places, counts, n * n).reshape(n, n)
+
+    @cached_property
+    def _places(self) -> Array:
+        """Where each entry lies in a flattened block."""
+        n = self.matrix.shape[1]
+        rows = np.repeat(np.tile(n * np.arange(n), len(self)), np.diff(self.matrix.indptr))
+        return rows + self.matrix.indices
 
 
 @dataclass(frozen=True)
@@ -211,3 +268,87 @@ def _add_products(
         grams = [(xx, before[:shift]), (shared, before[shift:]), (yy, after[-shift:])]
     for sums, table in grams:
         evaluation.add_inner(sums, table, table)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalValues:
+    """A sparse table of `size` functions at some points.
+
+    At point k, the functions ``numbers[cells[k]]`` have the values with which ``values[k]`` begins.
+    All others are zero.
+    """
+
+    cells: Array
+    values: Array
+    numbers: Array
+    size: int
+
+    def __getitem__(self, rows: slice) -> LocalValues:
+        return LocalValues(self.cells[rows], self.values[rows], self.numbers, self.size)
+
+    def __mul__(self, factors: Array) -> LocalValues:
+        return LocalValues(self.cells, self.values * factors, self.numbers, self.size)
+
+    def tensor(self, other: LocalValues) -> LocalValues:
+        """Return the table of all products with the functions of one more factor."""
+        from ..runtime.compiled_products import row_products
+
+        numbers = self.numbers[:, None, :, None] * other.size + other.numbers[:, None, :]
+        return LocalValues(
+            self.cells * len(other.numbers) + other.cells,
+            row_products(self.values, self.numbers.shape[1], other.values),
+            numbers.reshape(len(self.numbers) * len(other.numbers), -1),
+            self.size * other.size,
+        )
+
+
+class LocalEvaluation:
+    """The `Evaluation` of a tensor product that leaves out the functions that are zero."""
+
+    def __init__(self, functions: TensorProductBasis) -> None:
+        self._functions, self.size = functions, len(functions)
+        self.width = math.prod(_numbers(part).shape[1] for part in functions.parts)
+        self.rows = _BATCH_VALUES // self.width
+
+    @staticmethod
+    def of(functions: Family) -> LocalEvaluation | None:
+        """Return the evaluation of a family, if it is faster than the direct one."""
+        if not (isinstance(functions, TensorProductBasis) and len(functions.parts) > 1):
+            return None
+        evaluation = LocalEvaluation(functions)
+        return evaluation if evaluation.width <= _MAX_WIDTH else None
+
+    def table(self, points: Array) -> LocalValues:
+        """Return the nonzero values at the points."""
+        factors = map(_factor, self._functions.parts, self._functions.split(points))
+        return reduce(LocalValues.tensor, factors)
+
+    def add_inner(self, sums: Array, left: LocalValues, right: LocalValues) -> None:
+        """Add the sums over the points of all products of two functions."""
+        from ..runtime.compiled_products import add_sparse_inner
+
+        tables = (left.cells, left.values), (right.cells, right.values)
+        add_sparse_inner(sums, *tables, left.numbers, left is right)
+
+
+def _numbers(functions: Family) -> Array:
+    """Return, for each cell, the numbers of the functions that may be nonzero there."""
+    if isinstance(functions, SplineBasis):
+        first = np.arange(len(functions.knots) - 1)
+        return (first[:, None] + np.arange(functions.degree + 1)) % len(functions)
+    if isinstance(functions, Steps) and functions.values is None:
+        return np.arange(len(functions))[:, None]
+    return np.arange(len(functions))[None]
+
+
+def _factor(functions: Family, points: Array) -> LocalValues:
+    from ..runtime.compiled_products import spline_values
+
+    if isinstance(functions, SplineBasis):
+        cells, values = spline_values(functions.inside(points), functions.knots, functions.pieces)
+    elif isinstance(functions, Steps) and functions.values is None:
+        cells, values = functions.partition.locate(points), np.ones((len(points), 1))
+    else:
+        cells = np.zeros(len(points), np.intp)
+        values = np.ascontiguousarray(functions.evaluate(points), float)
+    return LocalValues(cells, values, _numbers(functions), len(functions))

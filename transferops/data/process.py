@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -22,6 +21,7 @@ from ..operators.process import BoundProcess, bind_process
 from ..operators.projection import Projection
 from ..operators.scalar_functions import ScalarFunction
 from ..operators.transfer import Transfer
+from ..runtime.caching import cached_property
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array, Domain, hull
 from ..spaces.families import Family, Functions, Joined, Parts, Span, Weighted
@@ -107,7 +107,7 @@ class OnSamples(Galerkin):
             measure_of(each).dataset for each in ends if isinstance(each, SampleSpace)
         )
         first, *others = (dataset.moments(functions) for dataset in datasets)
-        on = Coefficients(functions, sum(others, first))
+        on = DictionaryCoefficients(functions, sum(others, first))
         images = act(operator, np.eye(len(on.from_dictionary)), on)
         gram = on.gram(operator.target)
         cross = gram @ on.to_dictionary @ images @ on.from_dictionary
@@ -192,7 +192,7 @@ def _underlying(functions: Family) -> Family:
     return functions
 
 
-class Coefficients:
+class DictionaryCoefficients:
     """A column holds coefficients in a dictionary, and each operation ends with a projection.
 
     The dictionary is first made orthonormal over both ends of all pairs, so that long products stay

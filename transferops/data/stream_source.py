@@ -15,9 +15,8 @@ from ..errors import InputError, UnavailableError, warn
 from ..recordings.inputs import SignalLike, as_states
 from ..recordings.map_reduce import BLOCKS, Pairing, Reduction, Statistic, Stretch
 from ..recordings.pairs import Pairs, Recording, floats
-from ..recordings.sample_range import SampleRange
 from ..recordings.signal import Signal
-from ..recordings.statistics import thinned
+from ..recordings.statistics import SampleRange, thinned
 from ..runtime.progress import Progress
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.families import Family
@@ -25,11 +24,17 @@ from ..spaces.partitions import Cells, Labelling
 from ..spaces.piecewise import Steps
 from ..spaces.quadrature import gauss_rule
 from ..spectral.galerkin import Moments
-from .array_source import SUBSAMPLE, ArraySource
-from .block_counts import BlockCounts, as_sparse
 from .cell_moments import CHECK_SAMPLES, CellExpansion, CellMoments, CellSums
-from .moments import CountsOf, DenseEvaluation, MomentsOf, ProductSums, count_directly
-from .source import Source
+from .moments import (
+    BlockCounts,
+    CountsOf,
+    DenseEvaluation,
+    MomentsOf,
+    ProductSums,
+    as_sparse,
+    count_directly,
+)
+from .source import SUBSAMPLE, ArraySource, Source
 
 Sums = TypeVar("Sums", CellMoments, Moments)
 

@@ -15,8 +15,8 @@ from ..recordings.pairs import PairedSamples, Recording
 from ..recordings.signal import Signal
 from ..spaces.domains import Domain, as_domain
 from ..spaces.functions import Function
-from .array_source import ArraySource
 from .dataset import Dataset, measure_of
+from .source import ArraySource
 from .stream_source import read_stream
 
 

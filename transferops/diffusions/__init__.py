@@ -1,5 +1,5 @@
 """Diffusions: their coefficients, generator, equilibrium, kernel and paths."""
 
-from . import process  # adds the rows of diffusions to the tables of the operators
+from . import process
 
 __all__ = ["process"]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..spaces.breakpoints import find_jumps, find_mesh, sections
 from ..spaces.callables import (
     TRIAL_POINTS,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-from functools import cached_property
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..kernels.random_walk import RandomWalk
 from ..kernels.sampling import given_starts
 from ..kernels.transition_kernel import TransitionKernel
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import Array, Domain, as_domain
 from ..spaces.functions import Function

@@ -10,13 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ..errors import InputError, UnavailableError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.mesh import Mesh
 from ..spaces.piecewise import lagrange
@@ -155,21 +155,23 @@ class AxisCalculus:
         return (pieces.cumsum(axis=1) - pieces + inside).ravel(), pieces.sum(axis=1).ravel()
 
 
-def _stabilized(spread: Array, drift: Array, grid: Grid) -> Array:
+def _stabilized(diffusivity: Array, drift: Array, grid: Grid) -> Array:
     """Raise the diffusion in panels that cannot resolve the drift, as at a pole.
 
     Otherwise a mode of the size of such a panel can grow. Resolved panels are left as they are.
     """
     shape = [n for cells, order in zip(grid.panels, grid.orders) for n in (len(cells), order)]
-    inside, spread = tuple(range(1, len(shape), 2)), spread.copy()
+    inside, diffusivity = tuple(range(1, len(shape), 2)), diffusivity.copy()
     for i, cells in enumerate(grid.panels):
         widths = cells.volumes.reshape([-1] + [1] * (len(shape) - 2 * i - 1))
         for position, order in zip(inside, grid.orders):
             series = np.linalg.inv(legendre.legvander(2 * gauss_rule(order)[0] - 1, order - 1))
             last = np.tensordot(drift[:, i].reshape(shape), series[-1], (position, 0))
             rough = np.abs(np.expand_dims(last, position)).max(axis=inside, keepdims=True) * widths
-            spread[:, i, i] = np.maximum(spread[:, i, i], np.broadcast_to(rough, shape).ravel())
-    return spread
+            diffusivity[:, i, i] = np.maximum(
+                diffusivity[:, i, i], np.broadcast_to(rough, shape).ravel()
+            )
+    return diffusivity
 
 
 class GeneratorMatrix:
@@ -179,8 +181,8 @@ class GeneratorMatrix:
     """
 
     def __init__(self, coefficients: Coefficients, grid: Grid) -> None:
-        drift, spread = coefficients.drift(grid.points), coefficients.diffusivity(grid.points)
-        spread = _stabilized(spread, drift, grid)
+        drift, diffusivity = coefficients.drift(grid.points), coefficients.diffusivity(grid.points)
+        diffusivity = _stabilized(diffusivity, drift, grid)
         self._gradient, divergence, transport = [], [], []
         for i, b in enumerate(drift.T):
             axis = AxisCalculus(grid, i)
@@ -195,15 +197,15 @@ class GeneratorMatrix:
             # below, as in the divergence, so the transposed matrix is right where b or A jumps.
             upwind = below.T @ diagonal(np.maximum(below @ b, 0))
             upwind += (
-                diagonal(spread[:, i, i])
+                diagonal(diffusivity[:, i, i])
                 @ above.T
-                @ diagonal(np.minimum(below @ (b / spread[:, i, i]), 0))
+                @ diagonal(np.minimum(below @ (b / diffusivity[:, i, i]), 0))
             )
             transport.append(diagonal(b) @ axis.derivative + lift @ upwind @ jumps)
         self._transport = sum(transport[1:], transport[0])
         self._terms = [
-            (diagonal(spread[:, i, j]) @ divergence[i], self._gradient[j])
-            for i, j in np.argwhere(spread.any(axis=0))
+            (diagonal(diffusivity[:, i, j]) @ divergence[i], self._gradient[j])
+            for i, j in np.argwhere(diffusivity.any(axis=0))
         ]
 
     def apply(self, values: Array) -> Array:

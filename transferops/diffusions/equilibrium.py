@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ..data.density import Exponential
+from ..runtime.caching import cached_property
 from ..spaces.breakpoints import graded_breakpoints
 from ..spaces.domains import Array, Axis
 from ..spaces.families import Member
@@ -97,8 +98,8 @@ def _slope(coefficients: Coefficients, x: Array) -> Array:
 
 def _roughness(coefficients: Coefficients, x: Array) -> Array:
     """Return a function that is steep wherever b / A or log A is."""
-    spread = coefficients.diffusivity(x)[:, 0, 0]
-    return _slope(coefficients, x) * coefficients.domain.volume + np.log(spread)
+    diffusivity = coefficients.diffusivity(x)[:, 0, 0]
+    return _slope(coefficients, x) * coefficients.domain.volume + np.log(diffusivity)
 
 
 def _with_wide_panels(mesh: Mesh, cuts: Array) -> Mesh:
@@ -156,11 +157,14 @@ def _of_gradient_field(coefficients: Coefficients, grid: Grid) -> tuple[Array, b
     """Integrate the field A^-1 (b - div A), if that does not depend on the path."""
     if any(map(len, coefficients.noise_jumps.breakpoints)):
         return None
-    axes, spread = [AxisCalculus(grid, i) for i in (0, 1)], coefficients.diffusivity(grid.points)
-    force = coefficients.drift(grid.points) - sum(
-        axis.derivative @ spread[:, i] for i, axis in enumerate(axes)
+    axes, diffusivity = (
+        [AxisCalculus(grid, i) for i in (0, 1)],
+        coefficients.diffusivity(grid.points),
     )
-    field = np.linalg.solve(spread, force[..., None])[..., 0]
+    force = coefficients.drift(grid.points) - sum(
+        axis.derivative @ diffusivity[:, i] for i, axis in enumerate(axes)
+    )
+    field = np.linalg.solve(diffusivity, force[..., None])[..., 0]
     integrals = []
     for i, axis in enumerate(axes):
         along, turns = axis.integrate(field[:, i])

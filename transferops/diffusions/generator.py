@@ -10,10 +10,10 @@ from ..errors import InputError, UnavailableError
 from ..operators.action import Columns, NodalValues, act_alone
 from ..operators.base import Operator
 from ..operators.calculus import exponential_of
-from ..operators.comparison import are_same, key_of
 from ..operators.dispatch import adjoint_of, dual_of
 from ..operators.essential import multiplier
 from ..operators.expressions import BuiltIn, OnDensities
+from ..operators.leaf_equality import are_same, key_of
 from ..operators.properties import kind_of, leaf_mesh
 from ..operators.transfer import Koopman
 from ..spaces.domains import Array

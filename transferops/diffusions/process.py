@@ -6,7 +6,7 @@ Its transfer operators are exponentials of the generator.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -23,13 +23,13 @@ from ..operators.discretization import (
     offered_by,
 )
 from ..operators.expressions import Power, Product, Sum, as_power, once_per_node
-from ..operators.integrals import flows_on_grid
 from ..operators.known import KnownProcess
 from ..operators.nystrom import Nystrom, project_action
 from ..operators.process import BoundProcess, bind_process
-from ..operators.projection import Projection, signs_on_grid
+from ..operators.projection import Projection, flows_on_grid, signs_on_grid
 from ..operators.properties import operator_mesh
 from ..operators.transfer import Koopman, PerronFrobenius, Reweighted, Transfer
+from ..runtime.caching import cached_property
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array
 from ..spaces.families import Functions
@@ -42,10 +42,10 @@ from ..spaces.quadrature import Grid, Quadrature
 from ..spectral import solvers
 from ..spectral.arpack import arpack_pairs
 from .diffusion import Diffusion, DiffusionKernel, coefficients_of
+from .discretization import ByElements
 from .elements import ElementMesh
 from .generator import KoopmanGenerator
 from .semigroup import Semigroup
-from .unbounded import ByElements
 
 _EXTRA_VALUES = 3  # beyond those asked for; they show the gap, and complete repeated values
 _NODES_PER_VALUE = 8  # fewer cannot resolve the singular functions

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import UnavailableError, warn
 from ..kernels.bivariate import BivariateFunction
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.functions import in_chunks, values_on
 from ..spaces.mesh import Mesh

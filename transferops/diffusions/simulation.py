@@ -30,24 +30,24 @@ class Simulator:
         self._domain, d = coefficients.domain, coefficients.domain.dimension
         self._boxes = Mesh.of(self._domain).boxes(_CELLS[d])
         points, shape = self._boxes.centers, (_CELLS[d],) * d
-        drift, spread = coefficients.drift(points), coefficients.diffusivity(points)
+        drift, diffusivity = coefficients.drift(points), coefficients.diffusivity(points)
         density = values_at(equilibrium.density, points)
         self._masses = density / density.sum()
 
-        inverse = np.linalg.inv(spread)
+        inverse = np.linalg.inv(diffusivity)
         rates = coefficients.drift_rates(points)
         rate, first_order = self._masses @ rates, any(map(len, coefficients.mesh.breakpoints))
         for i, axis in enumerate(self._domain.factors):
-            slopes = np.gradient(spread.reshape(*shape, d, d), axis.length / _CELLS[d], axis=i)
-            relative = np.square(inverse @ slopes.reshape(spread.shape)).sum(axis=(1, 2))
-            rate += self._masses @ (spread[:, i, i] * (relative + (np.pi / axis.length) ** 2))
+            slopes = np.gradient(diffusivity.reshape(*shape, d, d), axis.length / _CELLS[d], axis=i)
+            relative = np.square(inverse @ slopes.reshape(diffusivity.shape)).sum(axis=(1, 2))
+            rate += self._masses @ (diffusivity[:, i, i] * (relative + (np.pi / axis.length) ** 2))
             at_wall = density.reshape(shape).take([0, -1], i).max() * (not axis.periodic)
             first_order |= bool(slopes.any() or at_wall > _WALL_DENSITY * density.max())
         self._step = (_FIRST_ORDER_STEP if first_order else _STEP) / rate
 
         # A line is a box with one cell across. Each cell holds b, the factor of 2 A, and a step.
         table = np.zeros((len(points), 6))
-        factors = np.linalg.cholesky(2 * spread)
+        factors = np.linalg.cholesky(2 * diffusivity)
         table[:, :d], table[:, 2] = drift, factors[:, 0, 0]
         table[:, 3:5] = factors[:, 1] if d == 2 else 0
         table[:, 5] = _LOCAL_STEP / np.maximum(rates, _LOCAL_STEP / self._step)
@@ -61,7 +61,7 @@ class Simulator:
         self, starts: Array, steps: int, dt: float, substeps: int | None, rng: np.random.Generator
     ) -> Array:
         """Return one path from each start."""
-        from ..runtime.compiled_diffusion import diffuse
+        from .compiled import diffuse
 
         axes, adaptive = self._domain.factors, substeps is None
         substeps = substeps or math.ceil(dt / self._step)

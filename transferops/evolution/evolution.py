@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from itertools import pairwise
 from typing import Any
 
@@ -27,6 +27,7 @@ from ..recordings.pairs import Recording, floats
 from ..recordings.signal import Signal
 from ..recordings.time.axis import TimeAxis, local_times
 from ..recordings.time.units import StepLike
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain, as_domain
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..kernels.markov_chain import smooth_tests
 from ..kernels.random_walk import walk_of
 from ..kernels.sampling import fine_boxes
 from ..operators.known import KnownProcess, check_kernel, reference_masses
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, same_domain
 from ..spaces.families import Family
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, mesh_of, values_at

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +11,14 @@ from ..bases.basis_functions import TensorProductBasis
 from ..bases.dictionaries import bind
 from ..bases.standard import Indicators
 from ..data import adaptive
-from ..data.array_source import ArraySource
 from ..data.dataset import Dataset, SampleSpace
 from ..data.moments import count_directly
 from ..data.process import ObservedProcess
+from ..data.source import ArraySource
 from ..errors import InputError, UnavailableError
 from ..recordings.pairs import Pairs, Recording, floats
-from ..recordings.sample_range import range_of_recordings
+from ..recordings.statistics import range_of_recordings
+from ..runtime.caching import cached_property
 from ..signals.geometry import Line, continuous
 from ..spaces.domains import Array, Categories, Domain, hull
 from ..spaces.families import Family

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..operators.base import Operator
 from ..operators.discretization import DEFAULT_VALUES
 from ..operators.projection import sign_reference
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.families import Family, Functions
 from ..spaces.functions import Function, FunctionLike

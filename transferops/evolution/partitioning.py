@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.families import Family
 from ..spaces.l2 import reciprocal
@@ -203,7 +203,7 @@ def partition_views(views: Views, slow: SlowPart, counts: Array) -> Iterator[Vie
     before: ViewPartition | None = None
     for view, (count, own) in enumerate(zip(counts, slow.views)):
         # A cluster of the step may lie where this view has no mass.
-        count = min(count, 1 + int(np.sum(own.echoes > _ROUNDING)))
+        count = min(count, 1 + int(np.sum(own.schur_values > _ROUNDING)))
         points, weights = views.support(view)
         ends, masses = points[:0], np.empty((0, 0))
         if before:
@@ -227,8 +227,8 @@ def _embedding(slow: SlowFunctions, count: int, ends: Array, masses: Array) -> F
     `masses` have arrived at the points `ends`. If the count changes, or one of the functions
     ends here, the future decides.
     """
-    size = min(2 * max(count, masses.shape[1]), len(slow.echoes))
-    functions, roots = slow.functions[:size], np.sqrt(slow.echoes[:size])
+    size = min(2 * max(count, masses.shape[1]), len(slow.schur_values))
+    functions, roots = slow.functions[:size], np.sqrt(slow.schur_values[:size])
     explained = _explained(functions.evaluate(ends), masses)
     preference = roots[:, None] * (np.eye(size) + _PERSISTENCE * explained) * roots
     future, before = slow.future[:size, :size], masses.shape[1]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from ..errors import InputError
 from ..operators.process import BoundProcess
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.families import Family, Joined
 from ..spaces.functions import Function

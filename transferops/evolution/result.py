@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import InitVar, dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from ..presentation import (
     Sentences,
     plain,
 )
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.points import flatten
 from ..spectral.regions import Regions

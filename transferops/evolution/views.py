@@ -33,12 +33,12 @@ Locate = Callable[[Array], Array]
 class SlowFunctions:
     """The slowest functions of one view, which are orthonormal.
 
-    `echoes` says how much of each comes back from the other views, and `future` is the matrix of
-    the part that comes from the later ones.
+    They are eigenfunctions of the Schur complements of the earlier and the later views, added up.
+    `schur_values` are the eigenvalues, and `future` is the matrix of the later views alone.
     """
 
     functions: Family
-    echoes: Array
+    schur_values: Array
     future: Array
 
 
@@ -61,10 +61,15 @@ class Discretized:
         """
         found = []
         for view, (past, future) in enumerate(zip(*self.matrix.schur_complements())):
-            echoes, vectors = np.linalg.eigh(past + future)
-            echoes, vectors = np.maximum(echoes[::-1][:width], 0), vectors[:, ::-1][:, :width]
+            schur_values, vectors = np.linalg.eigh(past + future)
+            schur_values, vectors = (
+                np.maximum(schur_values[::-1][:width], 0),
+                vectors[:, ::-1][:, :width],
+            )
             found.append(
-                SlowFunctions(self.decode(view, vectors), echoes, vectors.T @ future @ vectors)
+                SlowFunctions(
+                    self.decode(view, vectors), schur_values, vectors.T @ future @ vectors
+                )
             )
         return found
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.families import Family
 from ..spaces.functions import in_chunks

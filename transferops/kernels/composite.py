@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
 from .. import limits
 from ..errors import UnavailableError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain, same_domain
 from ..spaces.functions import Function, values_at
 from ..spaces.l2 import reciprocal

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.functions import Derived, mesh_of, values_on
 from ..spaces.mesh import Mesh

@@ -6,7 +6,6 @@ import numbers
 import operator
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, UnavailableError, as_generator, whole_number
+from ..runtime.caching import cached_property
 from ..spaces.domains import UNIT_INTERVAL, Array, Axis, Domain, as_domain
 from ..spaces.functions import Derived, Function, FunctionLike
 from ..spaces.mesh import Breakpoints, Mesh

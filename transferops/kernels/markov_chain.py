@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.points import describe, embed, probes
 from ..spaces.quadrature import Grid

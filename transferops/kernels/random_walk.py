@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
 
 from ..errors import UnavailableError
-from ..runtime.caching import with_latest
+from ..runtime.caching import cached_property, with_latest
 from ..spaces.domains import Array, Domain
 from ..spaces.functions import Derived, Function, in_chunks, mesh_of, values_at
 from ..spaces.l2 import reciprocal

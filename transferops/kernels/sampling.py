@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..runtime.progress import Progress
 from ..spaces.domains import Array, Domain
 from ..spaces.mesh import Mesh

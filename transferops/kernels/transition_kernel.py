@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -19,8 +19,8 @@ from ..errors import InputError, UnavailableError, as_generator, warn, whole_num
 from ..recordings.inputs import SignalLike, as_trajectories
 from ..recordings.map_reduce import Pairing, reduce
 from ..recordings.pairs import PairedSamples, Recording, recordings_of
-from ..recordings.sample_range import SampleRange, range_of_recordings
-from ..recordings.statistics import WeightedSum
+from ..recordings.statistics import SampleRange, WeightedSum, range_of_recordings
+from ..runtime.caching import cached_property
 from ..spaces.callables import is_symbolic
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.functions import (

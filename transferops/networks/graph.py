@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction
+from ..runtime.caching import cached_property
 from ..spaces.domains import UNIT_INTERVAL, Array
 from ..spaces.mesh import Mesh
 from ..spaces.piecewise import node_intervals, partition_mesh

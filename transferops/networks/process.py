@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,10 +26,11 @@ from ..operators.discretization import (
 )
 from ..operators.expressions import leaves, unwrapped
 from ..operators.integral import KernelOperator, KernelVariant, kernel_function
-from ..operators.integrals import integrate_moments
 from ..operators.nystrom import NodalCoordinates, Nystrom
 from ..operators.process import BoundProcess, bind_process
+from ..operators.projection import integrate_moments
 from ..operators.transfer import Transfer, adjacency_weight
+from ..runtime.caching import cached_property
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import UNIT_INTERVAL, Array
 from ..spaces.families import Family

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from ..presentation import (
     Sentences,
     plain,
 )
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.piecewise import Steps, node_function, node_intervals
 from ..spectral.clustering import NodeClustering, clusters_of

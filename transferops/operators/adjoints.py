@@ -9,7 +9,6 @@ import numpy as np
 from ..spaces.families import conjugate
 from ..spaces.functions import combine
 from .base import GalerkinOperator, Operator, projection_of
-from .comparison import is_real
 from .dispatch import adjoint_of, dual_of, has_positive_form
 from .elementary import FiniteRank, Multiplication, latex_of, terms_of
 from .expressions import (
@@ -23,6 +22,7 @@ from .expressions import (
     once_per_node,
 )
 from .integral import KernelOperator, kernel_variant
+from .leaf_equality import is_real
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 from .user_defined import variant
 

@@ -6,7 +6,6 @@ import cmath
 import numbers
 import operator
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, SupportsComplex, cast, overload
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import DTypeLike
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, whole_number
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain, same_domain
 from ..spaces.families import Functions
 from ..spaces.functions import Function, FunctionLike, as_function

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any, NoReturn, Protocol, Self, TypeAlias
 
 import numpy as np
 
 from ..bases.dictionaries import Dictionary
 from ..errors import InputError, UnavailableError, warn
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.families import Family, Functions
 from ..spaces.functions import Function
@@ -22,6 +23,7 @@ from ..spaces.l2 import L2
 from ..spaces.quadrature import Grid, Quadrature
 from ..spectral import krylov, solvers
 from ..spectral.conditioning import Eigenpairs, Sensitivity, is_nonzero
+from ..spectral.dynamics import Dynamics
 from .projection import Projection
 
 if TYPE_CHECKING:
@@ -92,6 +94,13 @@ def offered_by(part: object) -> Discretization | None:
     return None
 
 
+class LiveDynamics(Dynamics, Protocol):
+    """The `Dynamics` of an expression whose processes are at hand."""
+
+    def noise_level(self, dimension: int) -> float:
+        """Return the largest value that the errors of the processes alone could give."""
+
+
 @dataclass(frozen=True, eq=False)
 class SpectralProblem:
     """A request for k eigenvalues from one end of the spectrum, or for k singular values.
@@ -102,7 +111,7 @@ class SpectralProblem:
     operator: AnyOperator
     k: int | None
     which: str | None
-    dynamics: Any  # a `KnownDynamics`, whose module imports this one
+    dynamics: LiveDynamics
 
     @property
     def is_hermitian(self) -> bool:
@@ -134,8 +143,8 @@ class Modes:
     error: float | None
 
 
-class Coordinates(Protocol):
-    """Orthonormal coordinates of a space."""
+class OrthonormalCoordinates(Protocol):
+    """The way from vectors back to the functions of a space."""
 
     def signs(self, vectors: Array) -> Array:
         """Return the factors that fix the signs of the functions with these coordinates."""
@@ -156,8 +165,8 @@ class MatrixSpectrum:
         problem: SpectralProblem,
         k: int,
         matrix: Array | LinearOperator,
-        source: Coordinates,
-        target: Coordinates,
+        source: OrthonormalCoordinates,
+        target: OrthonormalCoordinates,
         norm_floor: float = 0.0,
     ) -> None:
         self.problem, self.matrix, self.norm_floor = problem, matrix, norm_floor

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import overload
 
 import numpy as np
 
 from ..errors import InputError, SpaceError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain, same_domain
 from ..spaces.families import Family
 from ..spaces.l2 import L2, base_of, gram_matrix, whiten

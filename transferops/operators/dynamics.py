@@ -6,8 +6,9 @@ Each fact is found only when it is asked for, since on data it may take a pass.
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property, partial
+from functools import partial
 
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.families import Family
 from ..spaces.functions import Function
@@ -21,7 +22,7 @@ from .action import act_on_grid
 from .base import Operator
 from .essential import multiplier
 from .expressions import leaves, unprojected, unwrapped
-from .integrals import discretize_density, integrate_flows
+from .projection import discretize_density, integrate_flows
 from .properties import kind_of, operator_mesh, processes_of, steps_of
 from .transfer import Adjacency, Transfer
 
@@ -93,7 +94,6 @@ class KnownDynamics:
         return values is not None and bool(values.any())
 
     def noise_level(self, dimension: int) -> float:
-        """Return the largest value that the errors of the processes alone could give."""
         levels = (process.noise_level(dimension) for process in self._processes)
         return max(levels, default=noise_level(dimension, None))
 

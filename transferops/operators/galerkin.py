@@ -85,7 +85,7 @@ class Galerkin(Nystrom):
 
 @dataclass(frozen=True, eq=False)
 class SpanCoordinates:
-    """`Coordinates` in a basis of the dictionary's span that is orthonormal for a Gram matrix."""
+    """`OrthonormalCoordinates` on the span of a dictionary, for the given Gram matrix."""
 
     projection: Projection
     basis: Array

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.bivariate import BivariateFunction, KernelFunction, bivariate_of
 from ..kernels.formulas.formula import Formula
+from ..runtime.caching import cached_property
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain, same_domain
 from ..spaces.functions import FunctionLike, mesh_of
 from ..spaces.l2 import L2, probe_values, reciprocal, weights_on

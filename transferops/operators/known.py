@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..kernels.graphon import Graphon
 from ..kernels.markov_chain import MarkovChain
 from ..kernels.random_walk import walk_of
 from ..kernels.transition_kernel import TransitionKernel, kernel_from_weight
+from ..runtime.caching import cached_property
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array, Domain
 from ..spaces.families import Family
@@ -20,13 +21,13 @@ from ..spaces.functions import Derived, Function, as_function, mesh_of, values_o
 from ..spaces.l2 import L2, reciprocal, weights_on
 from ..spaces.mesh import Mesh, refine
 from ..spaces.partitions import Labelling
-from ..spaces.piecewise import node_intervals
+from ..spaces.piecewise import interpolant, node_intervals
 from ..spaces.points import describe
 from ..spaces.quadrature import Grid
 from ..spectral.galerkin import Moments
 from ..spectral.gap import noise_of_graph
-from .integrals import integrate_flows, integrate_moments, interpolated
 from .process import BoundProcess, Kernel, Process, bind_process, declared_mesh
+from .projection import integrate_flows, integrate_moments
 
 _UNRELIABLE_ERROR = 0.05  # above this, wrong results can agree from one grid to the next
 _NORMALIZED = 1e-12  # a density whose integral is this close to 1 is used as it is
@@ -117,7 +118,7 @@ class KnownProcess(BoundProcess):
         kernel = self.kernel
         if not walk_of(kernel).weight.is_cheap:
             return None
-        degree = interpolated(
+        degree = interpolant(
             walk_of(kernel).mesh, lambda grid: walk_of(kernel).markov_chain(grid).degrees
         )
         return lambda x, y: walk_of(kernel).weight.broadcast(x, y) * reciprocal(degree(x))

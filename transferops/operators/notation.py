@@ -8,7 +8,6 @@ from collections.abc import Hashable
 from functools import singledispatch
 
 from .base import GalerkinOperator, Operator
-from .comparison import are_same, key_of
 from .dispatch import formula_of
 from .elementary import FiniteRank, latex_of
 from .expressions import (
@@ -23,6 +22,7 @@ from .expressions import (
     unwrapped,
 )
 from .integral import KernelVariant
+from .leaf_equality import are_same, key_of
 from .scalar_functions import GivenFunction, RealPower, Reciprocal
 from .transfer import Transfer
 from .user_defined import Variant

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -37,15 +38,18 @@ from .discretization import (
 from .dynamics import KnownDynamics
 from .essential import finite_end
 from .expressions import Power, Product, Sum, once_per_node
-from .integrals import GridAction, integrate_moments
-from .projection import Projection, signs_on_grid
+from .projection import GridAction, Projection, integrate_moments, signs_on_grid
 from .properties import mesh_with_weights, operator_mesh
-from .tails import warn_of_tails, with_tails
 from .user_defined import has_user_defined, images
 
 _CANCELLATION = 1e-3  # a result under this share of the terms' norms is judged against that share
 _WELL_CONDITIONED = 1e-12  # the least reciprocal condition number for a plain LU solution
 _SMALLEST_DIVISOR = 1e-3  # dividing an image by a smaller value would magnify its rounding
+
+_EPSILON = float(np.finfo(float).eps)
+_FAINT = 1e-5  # an orthonormal coordinate of this size still has eleven correct digits
+_SATISFIED = 1e-9  # the relative residual at a node under which nothing needs to be solved
+_USABLE = 1e-4  # the largest relative error of a tail that is accepted
 
 
 @dataclass(frozen=True)
@@ -177,7 +181,7 @@ def _warn_of_rare_boxes(masses: Array) -> None:
 
 
 class NodalCoordinates:
-    """Orthonormal `Coordinates` of a space: values at nodes, times the roots of their weights.
+    """`OrthonormalCoordinates` of a space: values at nodes, times the roots of their weights.
 
     If `drops_massless`, the nodes of weight zero have no coordinate.
     """
@@ -342,3 +346,56 @@ def _rough_norm(operator: Operator, grid: Grid) -> float:
     after = NodalCoordinates(operator.target, grid).vectors(act_on_grid(operator, tests, grid))
     before = NodalCoordinates(operator.source, grid).vectors(tests)
     return float(np.linalg.norm(after)) / float(np.linalg.norm(before))
+
+
+def with_tails(
+    step: Callable[[Array], Array], values: Array, functions: Array, weights: Array, units: Array
+) -> tuple[Array, Array]:
+    """Solve ``step(f) = value * f`` at the faint nodes, given f at the others.
+
+    `functions` are columns of values at the nodes. Divided by `units`, they have norm 1 for the
+    `weights`. Return the new columns, and for each whether its tail is still unreliable.
+    """
+    roots, failed = np.sqrt(weights)[:, None], np.zeros(len(values), bool)
+    faint = roots < _FAINT * roots.max()
+    if not faint.any():
+        return functions, failed
+    from scipy.linalg import get_lapack_funcs
+
+    def plain_step(columns: Array) -> Array:
+        return reciprocal(units) * step(units * columns)
+
+    plain, largest = reciprocal(units) * functions, np.abs(values).max()
+    # A function that lives in a rare region is known there.
+    unknown = faint & (np.abs(roots * plain) < _FAINT)
+    wrong = np.abs(plain_step(plain) - values * plain) > _SATISFIED * largest * (1 + np.abs(plain))
+    chosen = np.flatnonzero((wrong & unknown).any(axis=0))
+    if not len(chosen):
+        return functions, failed
+    nodes = np.flatnonzero(faint)
+    block = plain_step(np.equal.outer(np.arange(len(roots)), nodes) * 1.0)[nodes]
+    sources = plain_step(np.where(unknown, 0, plain))
+    noise = plain_step(np.where(unknown, 0, _EPSILON * reciprocal(roots)))
+    for j in chosen:
+        tail, inside = unknown[:, j], unknown[nodes, j]
+        system = values[j] * np.eye(inside.sum()) - block[np.ix_(inside, inside)]
+        factorize, substitute = get_lapack_funcs(("getrf", "getrs"), (system, sources))
+        lu, pivots, _ = factorize(system)
+        with np.errstate(all="ignore"):  # a singular system fails the test below
+            found = substitute(lu, pivots, sources[tail, j])[0]
+            error = substitute(lu, pivots, noise[tail, j] + _EPSILON * largest * found)[0]
+            failed[j] = not np.all(np.abs(error) / (1 + np.abs(found)) <= _USABLE)
+        if not failed[j]:
+            plain[tail, j] = found
+    # The functions of the value zero are arbitrary, so nobody relies on their tails.
+    return units * plain, failed & is_nonzero(values, values)
+
+
+def warn_of_tails(failed: Array) -> None:
+    """Warn of the functions whose tails could not be computed."""
+    if failed.any():
+        warn(
+            f"Where the reference density is under {_FAINT**2:.0e} of its maximum, the functions "
+            f"from number {failed.argmax() + 1} on may be inaccurate. Ask for fewer values, or use "
+            "a smaller domain."
+        )

@@ -18,13 +18,13 @@ from ..spaces.domains import Array
 from ..spaces.functions import Function, mesh_of, values_on
 from ..spaces.l2 import L2, reciprocal
 from ..spaces.mesh import refine
+from ..spaces.piecewise import broadcasting, interpolant
 from ..spaces.points import probes
 from ..spaces.quadrature import Grid
 from .base import GalerkinOperator, Operator
 from .elementary import FiniteRank, Multiplication, terms_of
 from .expressions import Identity, Power, Product, Sum
 from .integral import KernelOperator, KernelVariant, kernel_function
-from .integrals import anywhere, interpolated
 from .process import Kernel
 from .transfer import Defined, Koopman, PerronFrobenius, Reweighted
 
@@ -40,9 +40,9 @@ def _density(space: L2) -> Callable[[Array], Array]:
         return lambda x: reciprocal(density(x))
     mesh = mesh_of(space.density)
     return (
-        interpolated(mesh, partial(values_on, space.density))
+        interpolant(mesh, partial(values_on, space.density))
         if mesh.curves
-        else anywhere(space.density)
+        else broadcasting(space.density)
     )
 
 
@@ -129,7 +129,7 @@ def _kernels_of_factors(A: Operator) -> list[Kernel] | None:
 
 def _scaled(k: Kernel, left: list[Function], right: list[Function]) -> Kernel:
     def scaled(x: Array, y: Array) -> Array:
-        factors = [anywhere(f)(x) for f in left] + [anywhere(f)(y) for f in right]
+        factors = [broadcasting(f)(x) for f in left] + [broadcasting(f)(y) for f in right]
         return math.prod(factors, start=k(x, y))
 
     return scaled

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..errors import InputError, UnavailableError
 from ..kernels.markov_chain import MarkovChain
+from ..runtime.caching import cached_property
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import UNIT_INTERVAL, Array, Domain, as_domain
 from ..spaces.families import Family

@@ -1,18 +1,24 @@
-"""An operator restricted to the span of a dictionary, between two spaces."""
+"""An operator on the span of a dictionary, and its moments and flows by quadrature."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
+from ..kernels.sampling import fine_boxes
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.families import Family, Joined
-from ..spaces.functions import Function
-from ..spaces.l2 import L2, base_of, gram_matrix, lowered, weights_on
+from ..spaces.functions import Function, values_at
+from ..spaces.l2 import L2, base_of, gram_matrix, lifted, lowered, reciprocal, weights_on
+from ..spaces.mesh import Mesh, refine
+from ..spaces.partitions import Cells, Labelling
+from ..spaces.piecewise import partition_mesh
 from ..spaces.points import columns, probes
-from ..spaces.quadrature import Grid
+from ..spaces.quadrature import Grid, Quadrature, grid_of
 from ..spectral import solvers
 from ..spectral.galerkin import GalerkinProblem, Moments
 
@@ -20,6 +26,13 @@ from ..spectral.galerkin import GalerkinProblem, Moments
 _FIT_POINTS, _FIT_POINTS_PER_FUNCTION = 64, 3
 _FIT_RIDGE = 1e-6
 _DECAY = 3  # of the reference function along the first axis; it is slower along each later one
+
+# The action of an operator on columns of values at the nodes of a grid.
+GridAction = Callable[[Array, Grid], Array]
+
+_SUPPORT_CELLS = 2048  # of a line, on which k-means sees a known density
+_MOST_SPLINE_NODES = 3000  # caps the first grid of a dictionary with very many pieces
+_SMALLEST_IMAGE = 1e-3  # an image smaller than this share of the Gram matrix may be all rounding
 
 
 def sign_reference(domain: Domain, points: Array) -> Array:
@@ -90,3 +103,59 @@ class Projection:
     def products(self, f: Function, space: L2) -> Array:
         """Return the inner products of the dictionary's functions with f, as one column."""
         return gram_matrix(base_of(space), self.functions, lowered(space, Joined((f,))))
+
+
+def integrate_moments(
+    action: GridAction,
+    source: L2,
+    target: L2,
+    mesh: Mesh,
+    functions: Family,
+    quadrature: Quadrature | None = None,
+) -> Moments:
+    """Return the Gram matrices in both spaces, and the products of phi_i with A phi_j."""
+
+    def integrals(grid: Grid) -> Array:
+        trial, test = (lifted(space, functions).on_grid(grid) for space in (source, target))
+        weighted = test.T * weights_on(target, grid)
+        source_gram = (trial.T * weights_on(source, grid)) @ trial
+        return np.stack([weighted @ test, weighted @ action(trial, grid), source_gram])
+
+    def change(new: Array, old: Array) -> float:
+        unit = np.outer(functions.scales, functions.scales)
+        sizes = np.abs(new / unit).max(axis=(1, 2))
+        sizes[1] = max(sizes[1], _SMALLEST_IMAGE * sizes[0])
+        return float((np.abs((new - old) / unit).max(axis=(1, 2)) * reciprocal(sizes)).max())
+
+    mesh = (mesh | functions.mesh).without_degree()
+    if quadrature is None:
+        # The Gram matrix of splines needs as many nodes as their pieces have coefficients.
+        pieces, degree = len(functions.mesh.breakpoints[0]) + 1, functions.mesh.degree
+        least = min(pieces * (degree + 1), _MOST_SPLINE_NODES) if degree else 1
+        xx, xy, yy = refine(mesh, integrals, change, least).checked("The projection")
+    else:
+        xx, xy, yy = integrals(grid_of(quadrature, mesh.domain, mesh.breakpoints))
+    return Moments(xx.real, xy, yy.real)
+
+
+def integrate_flows(action: GridAction, space: L2, mesh: Mesh, sets: Labelling) -> Array:
+    """Return the inner product of the indicator of set i with the image of that of set j."""
+    compute = partial(flows_on_grid, action, space, sets)
+    if isinstance(sets, Cells):
+        return refine(mesh | partition_mesh(sets), compute).value
+    # Panels cannot follow curved borders, so refinement would cost much and gain little.
+    return compute(Grid.midpoints(fine_boxes(mesh)))
+
+
+def flows_on_grid(action: GridAction, space: L2, sets: Labelling, grid: Grid) -> Array:
+    """Return those inner products on one grid."""
+    indicators = np.equal.outer(sets.locate(grid.points), np.arange(len(sets))) * 1.0
+    return (indicators.T * weights_on(space, grid)) @ action(indicators, grid)
+
+
+def discretize_density(density: Function, mesh: Mesh) -> tuple[Array, Array]:
+    """Return fine points and their weights, which together stand for a known density."""
+    is_line = mesh.domain.dimension == 1 and mesh.degree != 0
+    boxes = mesh.cells(_SUPPORT_CELLS)[0] if is_line else fine_boxes(mesh)
+    weights = values_at(density, boxes.centers) * boxes.volumes
+    return boxes.centers[weights > 0], weights[weights > 0] / weights.sum()

@@ -9,7 +9,6 @@ from ..spaces.functions import mesh_of
 from ..spaces.mesh import Mesh, union
 from ..spectral.dynamics import OperatorKind
 from .base import GalerkinOperator, Operator
-from .comparison import GivenByFunctions, mesh_of_functions
 from .dispatch import has_positive_form
 from .expressions import (
     BuiltIn,
@@ -26,6 +25,7 @@ from .expressions import (
     unwrapped,
 )
 from .integral import KernelOperator, kernel_function
+from .leaf_equality import GivenByFunctions, mesh_of_functions
 from .process import BoundProcess
 from .scalar_functions import Exponential, RealPower, Reciprocal
 from .transfer import (

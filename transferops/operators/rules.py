@@ -18,7 +18,6 @@ from fractions import Fraction
 import numpy as np
 
 from .base import GalerkinOperator, Operator, projection_of
-from .comparison import are_same, defines_equality, key_of
 from .dispatch import are_equal, simplified
 from .expressions import (
     Composite,
@@ -32,6 +31,7 @@ from .expressions import (
     once_per_node,
     raised,
 )
+from .leaf_equality import are_same, defines_equality, key_of
 from .scalar_functions import Exponential, RealPower, Reciprocal
 from .spans import as_projection, span_of
 from .transfer import (

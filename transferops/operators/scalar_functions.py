@@ -5,11 +5,11 @@ from __future__ import annotations
 import cmath
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError, UnavailableError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spectral.krylov import finite_exponential
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from typing import ClassVar
 
 from ..errors import UnavailableError
 from ..kernels.bivariate import BivariateFunction, bivariate_of
 from ..kernels.graphon import Graphon
+from ..runtime.caching import cached_property
 from ..spaces.functions import Function, FunctionLike
 from ..spaces.l2 import L2
 from .base import Operator

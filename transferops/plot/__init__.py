@@ -9,8 +9,7 @@ from .evolution import evolution
 from .heatmaps import graphon, transition_density, transition_matrix
 from .networks import adjacency
 from .panels import overview
-from .pseudospectra import pseudospectrum
-from .spectra import comparison, functions, spectrum
+from .spectra import comparison, functions, pseudospectrum, spectrum
 from .states import clusters, forecast, signal
 
 __all__ = [

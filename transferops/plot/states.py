@@ -19,12 +19,11 @@ from ..recordings.pairs import floats
 from ..recordings.signal import Signal, default_names
 from ..recordings.time.units import TimeStep, plural
 from ..signals.completion import samples_of
-from ..signals.findings import Findings
+from ..signals.findings import Findings, Trace
 from ..signals.forecasts.forecasting import as_sequences, forecasts
 from ..signals.report import drawn_boundaries
 from ..signals.result import Analysis, findings_of
 from ..signals.states.hidden_clustering import HiddenClustering
-from ..signals.trace import Trace
 from ..spaces.domains import Array, Axis, Categories
 from ..spaces.functions import values_at
 from ..spaces.points import as_given, columns, flatten, is_missing

@@ -10,13 +10,14 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..runtime import pool
+from ..runtime.caching import cached_property
 from ..runtime.progress import Progress
 from ..spaces.domains import Array, Domain
 from .pairs import LazyArray, Pairs, Recording, floats, is_dask, paths_of

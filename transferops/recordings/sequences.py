@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.points import is_missing, wrap
 from .map_reduce import BLOCKS

@@ -13,7 +13,7 @@ from ..data.moments import CountsOf
 from ..errors import InputError
 from ..recordings.inputs import joined_labels
 from ..recordings.map_reduce import Pairing, Reduction, Statistic, Stretch
-from ..recordings.windows import windows
+from ..recordings.pairs import windows
 from ..runtime.progress import Progress
 from ..spaces.domains import Array
 from ..spectral.clustering import Clustering, clusters_of

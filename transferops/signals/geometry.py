@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ..bases.basis_functions import NormalizedGaussianBasis, SplineBasis
 from ..data import adaptive
+from ..runtime.caching import cached_property
 from ..spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ..spaces.domains import Array, Axis, Domain, Interval, product
 from ..spaces.families import Family

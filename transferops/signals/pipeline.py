@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 
 from ..bases.dictionaries import Dictionary
-from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
-from ..data.survey import surveyed
+from ..data.source import ArraySource, surveyed
 from ..data.trajectories import Trajectories, as_flag, dataset_of
 from ..errors import InputError, UnavailableError, warn, whole_number
 from ..kernels.random_walk import walk_of
@@ -21,7 +20,14 @@ from ..recordings.time.units import StepLike, TimeStep, parse_step
 from ..runtime.pool import TaskGroup, single_blas_thread
 from ..spaces.domains import Array, Domain, as_domain
 from . import wording
-from .findings import CandidateSplit, Findings, SlowTimescales, StandardErrors
+from .findings import (
+    CandidateSplit,
+    Findings,
+    SlowTimescales,
+    StandardErrors,
+    column_names,
+    trace_of,
+)
 from .geometry import Line
 from .preparation import prepare
 from .request import Request, check_is_a_signal
@@ -48,7 +54,6 @@ from .timescales.memory_check import (
     judged,
 )
 from .timescales.processes import SlowProcess
-from .trace import column_names, trace_of
 from .validation import Validator
 
 

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..data.adaptive import SampleSpacing
-from ..data.array_source import ArraySource
 from ..data.dataset import Dataset
-from ..data.survey import excerpts_of
+from ..data.source import ArraySource, excerpts_of
 from ..recordings.pairs import floats, is_dask
 from ..recordings.sequences import Sequences, excerpt_rows
+from ..runtime.caching import cached_property
 from ..spaces.coordinates import Coordinates
 from ..spaces.domains import Array
 from ..spaces.points import columns, describe

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from ..runtime.pool import is_compiling
 from .domains import Array, Domain
 from .families import Family

@@ -6,13 +6,13 @@ import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError, SpaceError
+from ..runtime.caching import cached_property
 from .values import as_floats, distinct_values, is_absent, to_float
 
 Array = NDArray[Any]

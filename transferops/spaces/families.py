@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from .domains import Array, Domain
 from .functions import Derived, Function, evaluate_at, in_chunks, mesh_of, values_at, values_on
 from .mesh import Mesh, union

@@ -9,7 +9,7 @@ import numbers
 import operator
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from inspect import isroutine
 
 import numpy as np
@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..portable import Portable
+from ..runtime.caching import cached_property
 from .breakpoints import find_mesh, graded_breakpoints
 from .callables import FunctionLike as FunctionLike
 from .callables import as_callable, is_symbolic, vectorized

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from .callables import as_callable
 from .domains import UNIT_INTERVAL, Array, Domain, as_domain
 from .families import Family, Joined, Weighted

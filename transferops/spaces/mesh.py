@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError, warn
+from ..runtime.caching import cached_property
 from .domains import Array, Axis, Domain, same_domain
 from .partitions import Cells, Lattice, Partition
 from .points import lie_in, probes

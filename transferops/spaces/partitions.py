@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from .domains import Array, Axis, Domain, product
 from .points import columns, from_columns, tensor
 

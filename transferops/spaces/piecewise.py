@@ -7,15 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..errors import warn
+from ..runtime.caching import cached_property
 from .domains import UNIT_INTERVAL, Array, Domain, product
 from .families import Family, Member
-from .functions import Function, in_chunks
+from .functions import Function, in_chunks, values_at
 from .mesh import Mesh, refine
 from .partitions import Cells, Lattice, Partition
 from .points import columns, lie_in
@@ -202,3 +203,13 @@ def by_node(
     shape = len(intervals), len(grid)
     means = csr_array((grid.weights * len(intervals), (node, np.arange(len(grid)))), shape)
     return action(means @ values)[node]
+
+
+def broadcasting(f: Function) -> Callable[[Array], Array]:
+    """Let a function on a line take arrays of any shape."""
+    return lambda x: values_at(f, np.ravel(x)).reshape(np.shape(x))
+
+
+def interpolant(mesh: Mesh, on_grid: Callable[[Grid], Array]) -> Callable[[Array], Array]:
+    """Return a quick stand-in for a function whose values each cost an integral."""
+    return broadcasting(resolve(mesh, lambda grid: on_grid(grid)[:, None], "The density")[0])

@@ -8,11 +8,11 @@ analysis.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 
 # K-means:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..errors import InputError, UnavailableError
 from ..portable import Portable
 from ..recordings.inputs import Labels, SignalLike, joined_labels, label_each, read_input
 from ..recordings.pairs import LazyArray, Recording
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Domain
 from ..spaces.families import Family
 from ..spaces.piecewise import node_intervals

@@ -7,17 +7,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.l2 import whiten
 from . import solvers
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class GalerkinSpectrum:
     """Values and functions. Each function is a column of coefficients in the dictionary.
 
     Attributes
@@ -73,21 +73,21 @@ class GalerkinProblem:
         """The matrix from the target's basis to itself, which has the eigenvalues."""
         return self.images @ self.target_basis
 
-    def eig(self, k: int | None, which: str, self_adjoint: bool) -> Spectrum:
+    def eig(self, k: int | None, which: str, self_adjoint: bool) -> GalerkinSpectrum:
         """Return k eigenvalues, or all. The signs of the functions are arbitrary."""
         basis = self.target_basis
         values, right, left, found = solvers.eigen(
             self.square, k or len(self.square), which, self_adjoint
         )
         right = basis @ right
-        return Spectrum(values, found, right, right if self_adjoint else basis @ left)
+        return GalerkinSpectrum(values, found, right, right if self_adjoint else basis @ left)
 
-    def svd(self, k: int | None = None) -> Spectrum:
+    def svd(self, k: int | None = None) -> GalerkinSpectrum:
         """Return the k largest singular values, or all."""
         values, left, right, found = solvers.singular(self.core, k or min(self.core.shape))
-        return Spectrum(values, found, self.source_basis @ right, self.target_basis @ left)
+        return GalerkinSpectrum(values, found, self.source_basis @ right, self.target_basis @ left)
 
-    def slow_spectrum(self, reversible: bool) -> Spectrum:
+    def slow_spectrum(self, reversible: bool) -> GalerkinSpectrum:
         """Return all eigenvalues from the top if `reversible`, and else all singular values.
 
         In both cases `left` holds the functions of a step's start.

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import UnavailableError
+from ..runtime.caching import cached_property
 from ..spaces.domains import Array, Axis, Domain
 from ..spaces.families import Family
 from ..spaces.functions import in_chunks, values_at

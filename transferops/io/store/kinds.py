@@ -38,13 +38,19 @@ from ...networks.graph import Graph, with_notes
 from ...networks.result import Communities, GraphAnalysis
 from ...operators.dynamics import KnownDynamics
 from ...signals.completion import SAVED_CLUSTERS, likely_clusterings
-from ...signals.findings import CandidateSplit, Checks, Findings, SlowTimescales, StandardErrors
+from ...signals.findings import (
+    CandidateSplit,
+    Checks,
+    Findings,
+    SlowTimescales,
+    StandardErrors,
+    Trace,
+)
 from ...signals.forecasts.experts import ExpertKernel, ExpertModel, Experts, FastPart, model_of
 from ...signals.forecasts.history_model import BoxSteps, DeferredSteps, HistoryModel, StepModel
 from ...signals.result import Analysis, findings_of
 from ...signals.states.hidden_chain import HiddenChain
 from ...signals.states.hidden_clustering import HiddenClustering, chain_of
-from ...signals.trace import Trace
 from ...signals.validation import ChapmanKolmogorov, ImpliedTimescales, VampScore
 from ...spaces.coordinates import Coordinates, OnSlowCoordinates, SlowPartition
 from ...spaces.domains import Array, Box, Categories, Circle, Interval

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from ...errors import InputError
-from ...runtime.caching import with_latest
+from ...runtime.caching import cached_property, with_latest
 from ...spaces.callables import as_callable, tabulated, vectorized
 from ...spaces.domains import Array, Axis, Domain
 from ...spaces.functions import FunctionLike

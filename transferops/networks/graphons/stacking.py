@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ...runtime.caching import cached_property
 from ...spaces.domains import Array
 from ...spectral.clusterer import unit_rows
 from .models import (

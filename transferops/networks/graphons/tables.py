@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...runtime.caching import cached_property
 from ...spaces.domains import Array
 
 if TYPE_CHECKING:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...runtime.caching import cached_property
 from ...spaces.coordinates import Coordinates
 from ...spaces.domains import Array
 from ...spectral.clusterer import cluster_points, memberships

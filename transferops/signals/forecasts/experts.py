@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +11,9 @@ from ...kernels.bivariate import Blocks
 from ...kernels.forecast import Forecast, SampledForecast
 from ...kernels.random_walk import RandomWalk
 from ...kernels.transition_kernel import TransitionKernel
-from ...recordings.sample_range import SampleRange
 from ...recordings.sequences import Sequences
+from ...recordings.statistics import SampleRange
+from ...runtime.caching import cached_property
 from ...spaces.coordinates import Coordinates
 from ...spaces.domains import Array, Domain
 from ...spaces.functions import in_chunks

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ...kernels.forecast import Forecast
 from ...recordings.sequences import Sequences
+from ...runtime.caching import cached_property
 from ...spaces.coordinates import Coordinates
 from ...spaces.domains import Array
 from ...spaces.functions import values_at

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...errors import InputError
+from ...runtime.caching import cached_property
 from ...spaces.domains import Array
 from ...spaces.l2 import whiten
 from ...spectral.clusterer import cluster_points, nearest

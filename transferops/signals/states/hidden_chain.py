@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ...recordings.map_reduce import BLOCKS
 from ...recordings.pairs import LazyArray, floats
 from ...recordings.sequences import Sequences
+from ...runtime.caching import cached_property
 from ...runtime.pool import in_threads
 from ...spaces.domains import Array
 from ...spaces.partitions import Partition

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.block_counts import BlockCounts
 from ...data.dataset import Dataset
+from ...data.moments import BlockCounts
 from ...errors import InputError
 from ...spaces.domains import Array, Axis
 from ...spaces.families import Family

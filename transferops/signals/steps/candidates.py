@@ -7,12 +7,13 @@ just a few samples, since outliers would then look like slow processes.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from ...data.dataset import Dataset
 from ...operators.base import GalerkinOperator, projection_of
+from ...runtime.caching import cached_property
 from ...spaces.families import Family, Joined, family_of
 from ...spaces.l2 import whiten
 from ...spectral.galerkin import GalerkinProblem, Moments

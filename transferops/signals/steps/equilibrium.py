@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.array_source import ArraySource
 from ...data.dataset import Dataset
+from ...data.source import ArraySource
 from ...recordings.pairs import floats, is_dask
 from ...recordings.sequences import Sequences
 from ...spaces.domains import Array

@@ -9,8 +9,7 @@ from ...recordings.pairs import Pairs
 from ...spaces.domains import Array
 from ...spaces.functions import Function, values_at
 from ...spectral.reconstruction import FEWEST_INTERVALS, TableLayout
-from .autoregression import Autoregression
-from .box_counts import PRIOR_PAIRS, BinnedPairs, Fold
+from .box_counts import PRIOR_PAIRS, Autoregression, BinnedPairs, Fold
 from .selection import AveragedSeries, Choice, LearnedKernel, families, mixture_text, symmetrized
 
 _WIDTHS = 0.7 / 1.3 ** np.arange(12)  # in standard deviations of the signal, the widest first

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...data.process import ObservedProcess
 from ...errors import InputError
 from ...operators.base import GalerkinOperator, Operator, projection_of
 from ...operators.transfer import Koopman, Reweighted
+from ...runtime.caching import cached_property
 from ...spaces.domains import Array
 from ...spaces.families import Family, Joined
 from ...spaces.piecewise import Steps

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import chain, pairwise
 
 import numpy as np
 
 from ...recordings.map_reduce import BLOCKS
 from ...recordings.sequences import Sequences
+from ...runtime.caching import cached_property
 from ...runtime.pool import in_threads
 from ...spaces.domains import Array
 from ...spectral.galerkin import GalerkinProblem, Moments

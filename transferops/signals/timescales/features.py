@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ...recordings.sequences import Sequences
+from ...runtime.caching import cached_property
 from ...runtime.pool import in_threads
 from ...spaces.domains import Array
 from ...spaces.families import Family

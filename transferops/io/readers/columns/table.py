@@ -7,7 +7,6 @@ import numbers
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from ....errors import InputError
 from ....recordings.text import fold, without_unit
+from ....runtime.caching import cached_property
 from ....spaces.values import distinct_values
 from .cells import Cells
 

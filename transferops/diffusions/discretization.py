@@ -167,17 +167,17 @@ def _apply(operator: Operator, f: Function) -> Function:
     def change_of_density(grid: Grid) -> Array:
         slopes = [AxisCalculus(grid, i).derivative for i in range(domain.dimension)]
         rho = values_on(f, grid)[:, None]
-        spread = coefficients.diffusivity(grid.points) * rho[:, None]
+        diffusivity = coefficients.diffusivity(grid.points) * rho[:, None]
         flux = coefficients.drift(grid.points) * rho - sum(
-            D @ spread[:, j] for j, D in enumerate(slopes)
+            D @ diffusivity[:, j] for j, D in enumerate(slopes)
         )
         return -np.sum([D @ flux[:, [i]] for i, D in enumerate(slopes)], axis=0)
 
     # With this scale, the image of the invariant density, which is zero, counts as converged.
     mesh = (operator_mesh(operator) | mesh_of(f)).without_degree()
     coarse = next(mesh.grids())[1]
-    spread = np.einsum("mii->mi", coefficients.diffusivity(coarse.points))
-    rates = coefficients.drift_rates(coarse.points) + spread @ _lengths(f) ** -2
+    diffusivity = np.einsum("mii->mi", coefficients.diffusivity(coarse.points))
+    rates = coefficients.drift_rates(coarse.points) + diffusivity @ _lengths(f) ** -2
     scale = float(np.abs(rates * values_on(f, coarse)).max())
     return resolve(mesh, change_of_density, "The image of the density", scale)[0]
 
@@ -200,7 +200,7 @@ def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
     table = resolve(mesh, derivatives, "The derivatives of the function", scale)
 
     def image(x: Array) -> Array:
-        drift, spread, values = (
+        drift, diffusivity, values = (
             coefficients.drift(x),
             coefficients.diffusivity(x),
             table.evaluate(x),
@@ -208,7 +208,9 @@ def _differentiate(generator: KoopmanGenerator, f: Function) -> Function:
         if isinstance(generator, AdjointGenerator):
             drift = _reversed_drift(generator, x)
         second = values[:, d:].reshape(-1, d, d) / np.outer(lengths, lengths)
-        return (drift * values[:, :d] / lengths).sum(axis=1) + (spread * second).sum(axis=(1, 2))
+        return (drift * values[:, :d] / lengths).sum(axis=1) + (diffusivity * second).sum(
+            axis=(1, 2)
+        )
 
     return Derived(image, f.domain, lambda: coefficients.mesh | table.mesh)
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .compiled import Array, compile_loop
+from ..runtime.compiled import Array, compile_loop
 
 
 @compile_loop
