@@ -45,11 +45,6 @@ def parameters(function):
     ]
 
 
-def is_internal(member):
-    """Say whether a member is marked as being for the library's own use."""
-    return ":meta private:" in (inspect.getdoc(member) or "")
-
-
 def is_documented(field, cls):
     """Say whether the class or a base lists a field under Parameters or Attributes."""
     entry = re.compile(rf"^ *(\w+, )*{field}(, \w+)* : ", re.MULTILINE)
@@ -63,7 +58,7 @@ def members(cls):
     for name in dir(cls):
         member = getattr(cls, name)
         hidden = name.startswith("_") and name not in OPERATORS
-        if hidden or name in fields or hasattr(Exception, name) or is_internal(member):
+        if hidden or name in fields or hasattr(Exception, name):
             continue
         is_method = callable(member) and not isinstance(member, cached_property)
         found[name] = parameters(member) if is_method else None

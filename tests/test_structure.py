@@ -1,4 +1,4 @@
-"""The shape of the inside: imports run one way, and public classes show only public names."""
+"""The shape of the inside: imports run one way."""
 
 import ast
 import graphlib
