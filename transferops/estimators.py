@@ -117,7 +117,7 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
         Parameters
         ----------
-        X : array_like, shape (n_samples, n_features)
+        X : array_like, shape ``(n_samples, n_features)``
             The samples in the order of time.
         y : None
             It is ignored.
@@ -151,7 +151,7 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
         Parameters
         ----------
-        X : array_like, shape (n_samples, n_features)
+        X : array_like, shape ``(n_samples, n_features)``
             Any samples.
 
         Returns
@@ -172,7 +172,7 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
         Parameters
         ----------
-        X : array_like, shape (n_samples, n_features)
+        X : array_like, shape ``(n_samples, n_features)``
             Samples in the order of time.
 
         Returns
@@ -188,7 +188,7 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
         Parameters
         ----------
-        X : array_like, shape (n_samples, n_features)
+        X : array_like, shape ``(n_samples, n_features)``
             The samples in the order of time.
         y : None
             It is ignored.
@@ -208,7 +208,7 @@ class TransferOperatorModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
         Parameters
         ----------
-        X : array_like, shape (n_samples, n_features)
+        X : array_like, shape ``(n_samples, n_features)``
             Samples in the order of time.
         y : None
             It is ignored.

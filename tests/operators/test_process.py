@@ -1,6 +1,7 @@
 """One interface for all processes, and processes that users define, against closed forms."""
 
 import pickle
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -76,7 +77,7 @@ def test_a_lazy_walk_is_the_mean_of_the_identity_and_the_walk(graphon):
 
 
 def test_the_clusters_of_a_lazy_walk_are_left_half_as_often():
-    found = to.Koopman(lazy(TRIPLE.kernel, 0.5)).eig(3).cluster(3)
+    found = to.Koopman(lazy(TRIPLE.kernel, 0.5)).eig().cluster()
     plain = to.Koopman(TRIPLE).eig(3).cluster(3)
     close(found.boundaries, plain.boundaries, 1e-6)
     close(found.dwell_times, 2 * plain.dwell_times, 1e-3)
@@ -139,6 +140,7 @@ class Unfinished(to.Process):
         (Given(lambda x, w: (np.eye(len(x)) + w) / 2), r"Give the class a method atom\(x\)"),
         (Given(lambda x, w: np.tile(w, (len(x), 1)), lambda x: 0.5), "differs from its atom"),
         (Given(lambda x, w: np.tile(w, (len(x), 1)) / 2), "sums to 0.5, not to 1"),
+        (Given(lambda x, w: (1 + 3 * np.cos(2 * np.pi * (x[:, None] - x))) * w), "negative"),
         (Given(lambda x, w: w), "square array"),
         (Given(lambda x, w: np.nan * np.eye(len(x))), "not finite"),
         (Given(lambda x, w: np.eye(len(x)), lambda x: 2), "from 0 to 1"),
@@ -167,3 +169,18 @@ def test_values_under_the_noise_of_a_process_are_no_clusters(tmp_path):
     to.save(found, tmp_path / "noisy.npz")
     for spectrum in found, to.load(tmp_path / "noisy.npz"):
         assert spectrum.cluster().n_clusters == 2
+
+
+def test_resting_makes_no_clusters():
+    assert to.Koopman(staying(lambda x: np.full(len(x), 0.9))).eig().cluster().n_clusters == 1
+
+
+def test_a_data_class_may_have_its_domain_as_a_field():
+    @dataclass(frozen=True)
+    class Uniform(to.Process):
+        domain: to.Domain
+
+        def transition_matrix(self, points, weights):
+            return np.tile(weights / weights.sum(), (len(points), 1))
+
+    close(to.Koopman(Uniform(to.Interval(0, 4))).mu(1), 0.25)

@@ -56,3 +56,11 @@ def test_the_iteration_of_newton_and_schulz_finds_the_inverse():
     for _ in range(9):
         X = 2 * X - X @ A @ X
     close(X(np.cos)([0.2, 0.9]), A.solve(np.cos)([0.2, 0.9]), 1e-9)
+
+
+def test_an_expression_that_is_too_long_to_write_is_abridged():
+    A = averaged(to.Koopman(TRIPLE), 19)
+    assert str(A) == repr(A) == "(an expression of 1,048,575 operators; see its simplify())"
+    assert str(A.simplify()).endswith("K^20") and len(A._repr_latex_()) < 100
+    with pytest.raises(to.UnavailableError, match="is compact"):
+        A.inverse  # noqa: B018

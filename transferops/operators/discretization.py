@@ -98,7 +98,7 @@ class LiveDynamics(Dynamics, Protocol):
     """The `Dynamics` of an expression whose processes are at hand."""
 
     def noise_level(self, dimension: int) -> float:
-        """Return the largest value that the errors of the processes alone could give."""
+        """Return the largest value that the errors of the processes, or their atoms, could give."""
 
 
 @dataclass(frozen=True, eq=False)

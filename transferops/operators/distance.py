@@ -58,7 +58,7 @@ def compare(
 
     Parameters
     ----------
-    a, b : decomposition, Analysis or Operator
+    a, b : Decomposition, Analysis or Operator
         Two results of ``eig``, two results of ``svd``, or two operators.
 
     Returns

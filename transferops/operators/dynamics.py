@@ -12,7 +12,7 @@ from ..runtime.caching import cached_property
 from ..spaces.domains import Array
 from ..spaces.families import Family
 from ..spaces.functions import Function
-from ..spaces.l2 import base_of
+from ..spaces.l2 import L2, base_of
 from ..spaces.mesh import COMPARISON_PROBES
 from ..spaces.partitions import Labelling, Partition
 from ..spaces.points import probes
@@ -20,8 +20,10 @@ from ..spectral.dynamics import OperatorKind, Samples, refuse_flows
 from ..spectral.gap import noise_level
 from .action import act_on_grid
 from .base import Operator
-from .essential import multiplier
+from .elementary import Multiplication
+from .essential import essential_spectrum, multiplier
 from .expressions import leaves, unprojected, unwrapped
+from .process import BoundProcess
 from .projection import discretize_density, integrate_flows
 from .properties import kind_of, operator_mesh, processes_of, steps_of
 from .transfer import Adjacency, Transfer
@@ -94,7 +96,9 @@ class KnownDynamics:
         return values is not None and bool(values.any())
 
     def noise_level(self, dimension: int) -> float:
-        levels = (process.noise_level(dimension) for process in self._processes)
+        levels = (
+            max(each.noise_level(dimension), _resting_level(each)) for each in self._processes
+        )
         return max(levels, default=noise_level(dimension, None))
 
     @property
@@ -126,3 +130,13 @@ class KnownDynamics:
         return integrate_flows(
             partial(act_on_grid, step), self.start_space, operator_mesh(step), sets
         )
+
+
+def _resting_level(process: BoundProcess) -> float:
+    """Return the largest value that the atom alone gives. Resting makes no set a cluster."""
+    if not process.atom(probes(process.domain, COMPARISON_PROBES)).any():
+        return 0.0
+    atom = Function(process.atom, process.domain)
+    values = essential_spectrum(Multiplication(atom, L2(process.domain)))
+    assert values is not None
+    return float(values.max()) + noise_level(1, None)

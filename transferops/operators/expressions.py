@@ -11,6 +11,8 @@ from ..spaces.l2 import L2
 from .base import COMPOSITE, GalerkinOperator, Operator
 from .scalar_functions import Exponential, GivenFunction, RealPower, Reciprocal, ScalarFunction
 
+_LONGEST_WRITTEN = 1000  # symbols; each round of a loop can double their number
+
 T = TypeVar("T")
 Term = tuple[complex, Operator]
 
@@ -63,7 +65,15 @@ class Composite(BuiltIn):
         self.children = tuple(children)
         nested = [child for child in self.children if isinstance(child, Composite)]
         self.depth: int = 1 + max((child.depth for child in nested), default=0)
+        self.size: int = sum(map(written_size, self.children)) or 1
         self.has_function: bool = any(child.has_function for child in nested)
+
+    def __repr__(self) -> str:
+        return abridged(self) or self._code()
+
+    def _code(self) -> str:
+        """Write the expression as Python."""
+        raise NotImplementedError
 
 
 class Sum(Composite):
@@ -73,7 +83,7 @@ class Sum(Composite):
         self.terms = tuple(terms)
         super().__init__((operator for _, operator in self.terms), source, target)
 
-    def __repr__(self) -> str:
+    def _code(self) -> str:
         parts = (repr(term) if c == 1 else f"{c:.12g} * ({term!r})" for c, term in self.terms)
         return " + ".join(parts) or "0"
 
@@ -85,7 +95,7 @@ class Product(Composite):
         self.factors = tuple(factors)
         super().__init__(self.factors, self.factors[-1].source, self.factors[0].target)
 
-    def __repr__(self) -> str:
+    def _code(self) -> str:
         return " @ ".join(f"({f!r})" if isinstance(f, Sum) else repr(f) for f in self.factors)
 
 
@@ -96,7 +106,7 @@ class Power(Composite):
         super().__init__([base], base.source, base.target)
         self.base, self.exponent = base, exponent
 
-    def __repr__(self) -> str:
+    def _code(self) -> str:
         base = f"({self.base!r})" if isinstance(self.base, Composite) else repr(self.base)
         return f"{base} ** {self.exponent}"
 
@@ -108,7 +118,7 @@ class FunctionOf(Composite):
         super().__init__([base], base.target, base.source)
         self.base, self.function, self.has_function = base, function, True
 
-    def __repr__(self) -> str:
+    def _code(self) -> str:
         base = f"({self.base!r})" if isinstance(self.base, Composite) else repr(self.base)
         if isinstance(self.function, RealPower):
             return f"{base} ** {self.function.exponent}"
@@ -149,6 +159,18 @@ def leaves(operator: Operator) -> list[Operator]:
             else:
                 found.append(node)
     return found
+
+
+def written_size(operator: Operator) -> int:
+    """Return the number of symbols in an expression, where a shared part counts in each place."""
+    return operator.size if isinstance(operator, Composite) else 1
+
+
+def abridged(operator: Operator) -> str | None:
+    """Return words that stand for an expression whose shared parts make it too long to write."""
+    if written_size(operator) <= _LONGEST_WRITTEN or not shared_parts(operator):
+        return None
+    return f"(an expression of {written_size(operator):,} operators; see its simplify())"
 
 
 def shared_parts(operator: Operator) -> set[int]:

@@ -33,7 +33,7 @@ _UNRELIABLE_ERROR = 0.05  # above this, wrong results can agree from one grid to
 _NORMALIZED = 1e-12  # a density whose integral is this close to 1 is used as it is
 _INVARIANT = 1e-9  # relative change under which a step leaves the density as it was
 _ROW_SUM = 1e-5  # by how much a row of a converged matrix may differ from 1
-_ROUNDING = 1e-8  # a diagonal that differs from the atom by less agrees with it
+_ROUNDING = 1e-12  # of a probability
 
 
 class KnownProcess(BoundProcess):
@@ -160,11 +160,12 @@ class MatrixWeight(BivariateFunction):
     has_curves = True  # as with curves, densities must come from the matrices, and not from a table
 
     def __init__(self, process: Process) -> None:
-        self.process, self.domain = process, process.domain
+        self.process, self._mesh = process, declared_mesh(process)
+        self.domain = self._mesh.domain
 
     @property
     def mesh(self) -> Mesh:
-        return declared_mesh(self.process)
+        return self._mesh
 
     def matrix(self, grid: Grid) -> Array:
         found = np.array(self.process.transition_matrix(grid.points.copy(), grid.weights.copy()))
@@ -174,8 +175,9 @@ class MatrixWeight(BivariateFunction):
                 f"For {len(grid)} nodes, {method} must return a square array of real numbers, but "
                 f"it returned the shape {found.shape} and the type {found.dtype}."
             )
-        if not np.isfinite(found).all():
-            raise InputError(f"{method} must return probabilities, but some are not finite.")
+        if not (found.min() >= -_ROUNDING and found.max() < np.inf):
+            cause = "negative" if found.min() < 0 else "not finite"
+            raise InputError(f"{method} must return probabilities, but some are {cause}.")
         return found.astype(float, copy=False)
 
 

@@ -18,6 +18,7 @@ from .expressions import (
     Power,
     Product,
     Sum,
+    abridged,
     leaves,
     unwrapped,
 )
@@ -98,6 +99,8 @@ def _numbers(operator: Operator) -> dict[int, int]:
 
 @formula_of.register
 def _formula(operator: Operator, latex: bool) -> str:
+    if words := abridged(operator):
+        return _text(words) if latex else words
     numbers = _numbers(operator)
 
     def operand(node: Operator, needs_brackets: type[Operator]) -> str:

@@ -63,21 +63,19 @@ class Process:
     (array([1.  , 0.25]), 4.0)
     """
 
+    _breakpoints: Breakpoints = ()
+
     def __init__(self, domain: Domain = UNIT_INTERVAL, breakpoints: Breakpoints = ()) -> None:
         # Unlike assignment, this also works in a subclass that is a frozen data class.
-        vars(self)["_mesh"] = Mesh.of(as_domain(domain), breakpoints)
+        vars(self).update(domain=as_domain(domain), _breakpoints=breakpoints)
 
     @cached_property
-    def _mesh(self) -> Mesh:
+    def domain(self) -> Domain:
+        """The state space."""
         raise InputError(
             f"{type(self).__name__} has no domain. Call super().__init__(domain) in its "
             "constructor."
         )
-
-    @property
-    def domain(self) -> Domain:
-        """The state space."""
-        return self._mesh.domain
 
     def transition_matrix(self, points: Array, weights: Array) -> Array:
         """Return the probabilities of a step between the nodes of a quadrature rule.
@@ -143,7 +141,7 @@ class Process:
 
 def declared_mesh(process: Process) -> Mesh:
     """Return the domain and the breakpoints that a user's process was given."""
-    return process._mesh
+    return Mesh.of(as_domain(process.domain), process._breakpoints)
 
 
 class BoundProcess(Process):

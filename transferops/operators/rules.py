@@ -28,8 +28,8 @@ from .expressions import (
     Product,
     Sum,
     leaves,
-    once_per_node,
     raised,
+    written_size,
 )
 from .leaf_equality import are_same, defines_equality, key_of
 from .scalar_functions import Exponential, RealPower, Reciprocal
@@ -110,7 +110,7 @@ def _shortest_form(operator: Operator) -> Operator:
     """Collect like terms with and without multiplying out, and return the shorter result."""
     operator = _cancelled(operator)
     forms = (Algebra(way).rewrite(operator) for way in (False, True))
-    return min(forms, key=_size)
+    return min(forms, key=written_size)
 
 
 def _cancelled(operator: Operator) -> Operator:
@@ -123,11 +123,6 @@ def _cancelled(operator: Operator) -> Operator:
 def multiplied_out(operator: Operator) -> Operator:
     """Return the expression as a sum of products."""
     return Algebra(multiply_out=True).rewrite(operator)
-
-
-@once_per_node
-def _size(operator: Operator) -> int:
-    return (sum(map(_size, operator.children)) if isinstance(operator, Composite) else 0) or 1
 
 
 def _close(a: Polynomial, b: Polynomial) -> bool:

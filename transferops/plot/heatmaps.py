@@ -44,7 +44,7 @@ def graphon(
 
     Parameters
     ----------
-    source : Analysis, GraphAnalysis, decomposition or Graphon
+    source : Analysis, GraphAnalysis, Decomposition or Graphon
         What to draw. The analysis of a signal, or a decomposition, must be of a reversible process.
     rank : int, optional
         Reconstruct w from this many terms of the decomposition.
@@ -94,7 +94,7 @@ def transition_density(
 
     Parameters
     ----------
-    source : Analysis, decomposition, Graphon, TransitionKernel or series
+    source : Analysis, Decomposition, Graphon, TransitionKernel or series
         For an analysis or a graphon the kernel is drawn, and for a decomposition its series.
     rank : int, optional
         Draw the series of the decomposition with this many terms.
@@ -181,7 +181,7 @@ def transition_matrix(
 
     Parameters
     ----------
-    source : Analysis, GraphAnalysis, Clustering or decomposition
+    source : Analysis, GraphAnalysis, Clustering or Decomposition
         The clusters. A decomposition is first clustered with the default settings.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is created.

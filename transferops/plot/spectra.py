@@ -59,7 +59,7 @@ def spectrum(
 
     Parameters
     ----------
-    source : Analysis, GraphAnalysis or decomposition
+    source : Analysis, GraphAnalysis or Decomposition
         The result of `analyze` or `analyze_graph`, or of an operator's ``eig`` or ``svd``.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is created.
@@ -133,7 +133,7 @@ def functions(
 
     Parameters
     ----------
-    source : Analysis, GraphAnalysis or decomposition
+    source : Analysis, GraphAnalysis or Decomposition
         The result of `analyze` or `analyze_graph`, or of an operator's ``eig`` or ``svd``.
     which : {"functions", "densities", "left", "right"}, optional
         The attribute of the decomposition to draw. The default is ``functions`` or ``right``.
@@ -220,9 +220,9 @@ def comparison(
 
     Parameters
     ----------
-    a : Analysis or decomposition
+    a : Analysis or Decomposition
         The result that is drawn with solid lines, such as one computed by quadrature.
-    b : Analysis or decomposition
+    b : Analysis or Decomposition
         The result that is drawn with dashed lines, such as one estimated from data. Both results
         must come from ``eig``, or both from ``svd``.
     ax : matplotlib.axes.Axes, optional

@@ -183,7 +183,7 @@ def clusters(
 
     Parameters
     ----------
-    source : Analysis, GraphAnalysis, Clustering or decomposition
+    source : Analysis, GraphAnalysis, Clustering or Decomposition
         The clusters. A decomposition is first clustered with the default settings.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is created.

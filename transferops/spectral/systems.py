@@ -31,7 +31,7 @@ class SpectralSystem:
     The operator is built from ``outputs[l] * <inputs[l], .>``. In a space of densities, both sets
     of functions are stored divided by the reference density. `all_values` holds every value that
     was found, which shows the gap after the last one kept. `noise` is the largest value that the
-    errors of the process alone could give. `Decomposition` describes the others.
+    errors of the process, or its atom, could give. `Decomposition` describes the others.
     """
 
     values: Array

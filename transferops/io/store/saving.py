@@ -51,7 +51,7 @@ def save(result: Saved, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    result : Analysis, GraphAnalysis, decomposition, clustering, TransitionKernel, Graphon or Graph
+    result : Analysis, GraphAnalysis, Decomposition, Clustering, TransitionKernel, Graphon or Graph
         A kernel or graphon must be learned or made of blocks, since a formula is code.
     path : str or path-like
         It is used as given. The usual ending is ``.npz``.
@@ -93,7 +93,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Returns
     -------
-    Analysis, GraphAnalysis, decomposition, clustering, TransitionKernel, Graphon or Graph
+    Analysis, GraphAnalysis, Decomposition, Clustering, TransitionKernel, Graphon or Graph
         What was saved.
 
     Raises
