@@ -1,7 +1,9 @@
 """Several statistics in one pass, and one set of trajectories in several threads."""
 
+import gc
 import pickle
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +14,7 @@ import transferops as to
 from transferops.bases.dictionaries import bind
 from transferops.data.moments import CountsOf, MomentsOf
 from transferops.recordings import map_reduce
-from transferops.recordings.map_reduce import Pairing, reduce
+from transferops.recordings.map_reduce import Pairing, Stretch, reduce
 from transferops.recordings.pairs import Pairs, Recording
 from transferops.recordings.statistics import (
     PairCount,
@@ -87,3 +89,17 @@ def test_threads_share_one_set_of_trajectories(eager_switching):
         assert_array_equal(each.matrix, projected(basis, to.Trajectories(x)).matrix)
     copy = pickle.loads(pickle.dumps(shared))
     assert_array_equal(projected(bases[0], copy).matrix, found[0].matrix)
+
+
+def test_a_stretch_is_freed_without_the_garbage_collector():
+    recording = Recording(np.linspace(0, 1, 100))
+    pairing = Pairing.of([recording], 1, to.Interval(0, 1))
+    stretch = Stretch(pairing, recording, range(100))
+    alive = weakref.ref(stretch)
+    gc.disable()
+    try:
+        MomentsOf(bind(to.Legendre(3), pairing.domain)).over(stretch)
+        del stretch
+        assert alive() is None
+    finally:
+        gc.enable()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ..bases.basis_functions import SplineBasis, TensorProductBasis
 from ..recordings.map_reduce import Statistic, Stretch
 from ..recordings.pairs import Pairs
-from ..recordings.statistics import WeightSums
+from ..recordings.statistics import SampleSize, WeightSums
 from ..runtime.caching import cached_property
 from ..runtime.pool import is_compiling
 from ..spaces.domains import Array
@@ -164,16 +164,19 @@ class MomentsOf(Statistic):
         # A pass that serves several statistics is never repeated for one that came out too rough.
         # So each stretch chooses and checks its own way, while it is in memory.
         size = WeightSums().over(stretch)
-
-        def result(statistic: Statistic) -> Any:
-            if isinstance(statistic, MomentsOf):
-                return statistic.computed(result, size.positive, size.effective)
-            return statistic.over(stretch)
-
-        return total + result(MomentsOf(self.functions)) if size.positive else total
+        if not size.positive:
+            return total
+        return total + _over(stretch, size, MomentsOf(self.functions))
 
     def stacked(self, blocks: list[Moments]) -> Moments:
         return Moments.stack(blocks)
+
+
+def _over(stretch: Stretch, size: SampleSize, statistic: Statistic) -> Any:
+    """Return a statistic of one stretch. As a closure, this would keep the stretch in memory."""
+    if isinstance(statistic, MomentsOf):
+        return statistic.computed(partial(_over, stretch, size), size.positive, size.effective)
+    return statistic.over(stretch)
 
 
 class Table(Protocol):
