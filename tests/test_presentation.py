@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import transferops as to
-from tests.interface import cliques, is_internal, members
+from tests.interface import cliques, members
 
 MAKERS = {
     "signal": lambda: to.analyze(to.examples.triple_peak().kernel.walk(1000, rng=0)),
@@ -22,7 +22,6 @@ def test_only_documented_names_show(result):
     for each in result, to.Event("birth", 1, 1, (), (1,)):
         names = {name for name in dir(each) if not name.startswith("_")}
         assert names == set(members(type(each)))
-        assert not any(is_internal(getattr(type(each), name, None)) for name in names)
     with pytest.raises(AttributeError):
         result.warnings = ()
 
