@@ -29,7 +29,7 @@ from ..operators.process import BoundProcess, bind_process
 from ..operators.projection import Projection, flows_on_grid, signs_on_grid
 from ..operators.properties import operator_mesh
 from ..operators.transfer import Koopman, PerronFrobenius, Reweighted, Transfer
-from ..runtime.caching import cached_property
+from ..runtime.caching import cached_property, with_latest
 from ..spaces.callables import FunctionLike
 from ..spaces.domains import Array
 from ..spaces.families import Functions
@@ -88,11 +88,10 @@ class DiffusionProcess(KnownProcess):
     def semigroup(self, grid: Grid) -> Semigroup:
         """Return the steps on a Gauss grid, which are cached."""
         if (found := self._semigroups.get(grid.key)) is None:
-            if len(self._semigroups) >= _CACHED_SEMIGROUPS:
-                self._semigroups.clear()
             coefficients = coefficients_of(self.kernel.diffusion)
             masses, time = weights_on(self.start_space, grid), self.kernel.time
-            found = self._semigroups[grid.key] = Semigroup(coefficients, grid, masses, time)
+            found = Semigroup(coefficients, grid, masses, time)
+            self._semigroups = with_latest(self._semigroups, grid.key, found, _CACHED_SEMIGROUPS)
         return found
 
     def flows(self, sets: Labelling) -> Array:

@@ -12,7 +12,7 @@ from ..kernels.markov_chain import smooth_tests
 from ..kernels.random_walk import walk_of
 from ..kernels.sampling import fine_boxes
 from ..operators.known import KnownProcess, check_kernel, reference_masses
-from ..runtime.caching import cached_property
+from ..runtime.caching import cached_property, with_latest
 from ..spaces.domains import Array, same_domain
 from ..spaces.families import Family
 from ..spaces.functions import Derived, Function, FunctionLike, as_function, mesh_of, values_at
@@ -61,13 +61,11 @@ class KnownDensities:
     def masses(self, grid: Grid) -> list[Array]:
         """Return each view's distribution on the nodes of a grid."""
         if (found := self._masses.get(grid.key)) is None:
-            if len(self._masses) >= _REMEMBERED_GRIDS:
-                self._masses.clear()
             found = [reference_masses(self._reference, grid)]
             found[0] = found[0] / found[0].sum()
             for kernel in self.kernels:  # with curves, a mass of zero can come out negative
                 found.append(np.abs(found[-1] @ walk_of(kernel).markov_chain(grid).matrix))
-            self._masses[grid.key] = found
+            self._masses = with_latest(self._masses, grid.key, found, _REMEMBERED_GRIDS)
         return found
 
     @cached_property

@@ -204,31 +204,22 @@ def once_per_node(function: Callable[..., T]) -> Callable[..., T]:
     return remembering
 
 
-def substituted(operator: Operator, replacement: Callable[[Operator], Operator]) -> Operator:
+@once_per_node
+def substituted(node: Operator, replacement: Callable[[Operator], Operator]) -> Operator:
     """Return the same expression in other leaves."""
-    done: dict[int, Operator] = {}
-
-    def visit(node: Operator) -> Operator:
-        if id(node) not in done:
-            done[id(node)] = rebuild(node)
-        return done[id(node)]
-
-    def rebuild(node: Operator) -> Operator:
-        if isinstance(node, OnDensities):
-            inner = visit(node.inner)
-            return node if inner is node.inner else inner.adjoint.dual
-        if not isinstance(node, Composite):
-            return replacement(node)
-        parts = [visit(child) for child in node.children]
-        if all(new is old for new, old in zip(parts, node.children)):
-            return node
-        if isinstance(node, Sum):
-            return Sum(zip((c for c, _ in node.terms), parts), parts[-1].source, parts[-1].target)
-        if isinstance(node, FunctionOf):
-            return FunctionOf(parts[0], node.function)
-        return Power(parts[0], node.exponent) if isinstance(node, Power) else Product(parts)
-
-    return visit(operator)
+    if isinstance(node, OnDensities):
+        inner = substituted(node.inner, replacement)
+        return node if inner is node.inner else inner.adjoint.dual
+    if not isinstance(node, Composite):
+        return replacement(node)
+    parts = [substituted(child, replacement) for child in node.children]
+    if all(new is old for new, old in zip(parts, node.children)):
+        return node
+    if isinstance(node, Sum):
+        return Sum(zip((c for c, _ in node.terms), parts), parts[-1].source, parts[-1].target)
+    if isinstance(node, FunctionOf):
+        return FunctionOf(parts[0], node.function)
+    return Power(parts[0], node.exponent) if isinstance(node, Power) else Product(parts)
 
 
 def unprojected(operator: Operator) -> Operator:

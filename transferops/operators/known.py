@@ -115,13 +115,11 @@ class KnownProcess(BoundProcess):
         return mesh | walk_of(self.kernel).mesh_for_densities if mesh.curves else mesh
 
     def transition_density(self) -> Kernel | None:
-        kernel = self.kernel
-        if not walk_of(kernel).weight.is_cheap:
+        walk = walk_of(self.kernel)
+        if not walk.weight.is_cheap:
             return None
-        degree = interpolant(
-            walk_of(kernel).mesh, lambda grid: walk_of(kernel).markov_chain(grid).degrees
-        )
-        return lambda x, y: walk_of(kernel).weight.broadcast(x, y) * reciprocal(degree(x))
+        degree = interpolant(walk.mesh, lambda grid: walk.markov_chain(grid).degrees)
+        return lambda x, y: walk.weight.broadcast(x, y) * reciprocal(degree(x))
 
     def markov_chain(self, grid: Grid) -> MarkovChain:
         return walk_of(self.kernel).markov_chain(grid)
@@ -244,17 +242,17 @@ bind_process.register(Process, UserProcess)
 
 def check_kernel(kernel: TransitionKernel) -> None:
     """Refuse a degree of zero, and warn if the kernel's integrals are far from converged."""
-    if walk_of(kernel).quadrature.error > _UNRELIABLE_ERROR:
-        walk_of(kernel).quadrature.checked("The quadrature of the kernel")
-    walk_of(kernel).markov_chain(walk_of(kernel).quadrature.grid)
+    walk = walk_of(kernel)
+    if walk.quadrature.error > _UNRELIABLE_ERROR:
+        walk.quadrature.checked("The quadrature of the kernel")
+    walk.markov_chain(walk.quadrature.grid)
 
 
 def _reference_of_parts(kernel: TransitionKernel) -> Function:
     """Choose the reference density of a walk that has several invariant ones, or none."""
-    if (
-        kernel.nodes and walk_of(kernel).weight.is_symmetric
-    ):  # the degree is the usual choice for a graph
-        return Derived(walk_of(kernel).degrees, kernel.domain, lambda: walk_of(kernel).mesh)
+    walk = walk_of(kernel)
+    if kernel.nodes and walk.weight.is_symmetric:  # the degree is the usual choice for a graph
+        return Derived(walk.degrees, kernel.domain, lambda: walk.mesh)
     warn(
         "The walk cannot go from everywhere to everywhere, so it has no unique positive "
         "invariant density. The reference density is uniform; pass reference= for another."

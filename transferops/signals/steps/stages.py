@@ -20,6 +20,7 @@ from ...runtime.caching import cached_property
 from ...spaces.domains import Array
 from ...spaces.families import Family, Joined
 from ...spaces.piecewise import Steps
+from ...spectral.clusterer import KMeans
 from ...spectral.clustering import Clustering, clusters_of
 from ...spectral.decompositions import Decomposition, subset, system_of
 from ...spectral.dynamics import timescales
@@ -237,9 +238,8 @@ def find_spectrum(balance: Reversibility, selection: Selection, request: Request
 def within_variance_ratio(clustering: Clustering) -> float:
     """Return the largest share of a slow function's variance that lies within the clusters."""
     regions = clusters_of(clustering).regions
-    values, scale = regions.rule.embedding.evaluate(regions.points), np.sqrt(regions.weights)
-    within = (values - regions.rule.centers[regions.support_labels]) * scale[:, None]
-    return float(np.linalg.norm(within, 2) ** 2 / regions.weights.sum())
+    values = regions.rule.embedding.evaluate(regions.points)
+    return KMeans(values, regions.weights, regions.rule.centers).within_variance
 
 
 def with_low_barrier(spectrum: StepSpectrum, data: Dataset) -> StepSpectrum:
